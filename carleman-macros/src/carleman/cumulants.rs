@@ -1,0 +1,258 @@
+//! Expectations of polynomials in the displacement from the mean, when the cumulants above a degree
+//! are zero.
+//!
+//! Cumulants are carried in place of moments. The two obey equivalent equations, but those of the
+//! cumulants lack all the terms that would only cancel, and a Gaussian is simply zeros.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use super::{packed, triangle};
+use crate::graph::{Expr, Graph, Memo};
+use crate::taylor::{Monomial, Polynomial, Term};
+
+/// A polynomial that [`Cumulants`] remembers things about.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct FunctionId(usize);
+
+pub(super) struct Cumulants {
+    degree: usize,
+    gaussian: Vec<bool>,
+    /// The cumulants above degree 2 that something has used, in the order of the kernel's input.
+    pub(super) higher: Vec<Monomial>,
+    leaves: Memo<Monomial, Expr>,
+    moments: Memo<Monomial, Expr>,
+    functions: Vec<Polynomial>,
+    steps: Memo<(FunctionId, Monomial), Rc<[Step]>>,
+    tilted: Memo<(FunctionId, Monomial, Monomial), Expr>,
+    weighted: Memo<(FunctionId, Monomial), Expr>,
+}
+
+/// A further derivative δ that a function has, with 1/δ!.
+#[derive(Clone, Copy)]
+struct Step {
+    delta: Monomial,
+    weight: f64,
+}
+
+impl Cumulants {
+    pub(super) fn new(degree: usize, gaussian: &[bool]) -> Self {
+        Self {
+            degree,
+            gaussian: gaussian.to_vec(),
+            higher: Vec::new(),
+            leaves: Memo::default(),
+            moments: Memo::default(),
+            functions: Vec::new(),
+            steps: Memo::default(),
+            tilted: Memo::default(),
+            weighted: Memo::default(),
+        }
+    }
+
+    pub(super) fn function(&mut self, polynomial: Polynomial) -> FunctionId {
+        self.functions.push(polynomial);
+        FunctionId(self.functions.len() - 1)
+    }
+
+    /// E\[g\].
+    pub(super) fn mean(&mut self, graph: &mut Graph, g: FunctionId) -> Expr {
+        self.tilt(graph, g, Monomial::ONE, Monomial::ONE)
+    }
+
+    /// E\[∂ᵢ g\].
+    pub(super) fn slope(&mut self, graph: &mut Graph, g: FunctionId, i: usize) -> Expr {
+        self.tilt(graph, g, Monomial::variable(i), Monomial::ONE)
+    }
+
+    /// The joint cumulant of g with the states in β.
+    pub(super) fn joint(&mut self, graph: &mut Graph, g: FunctionId, beta: Monomial) -> Expr {
+        self.tilt(graph, g, Monomial::ONE, beta)
+    }
+
+    /// Cov(g, xⱼ) − Σᵢ E\[∂ᵢ g\] Pᵢⱼ, which is zero for a Gaussian.
+    pub(super) fn skew_covariance(&mut self, graph: &mut Graph, g: FunctionId, j: usize) -> Expr {
+        let steps: Vec<_> = self
+            .steps(g, Monomial::ONE)
+            .iter()
+            .copied()
+            .filter(|step| step.delta.degree() > 1)
+            .collect();
+        self.tilt_by(graph, g, Monomial::ONE, Monomial::variable(j), &steps)
+    }
+
+    /// E\[g h\].
+    pub(super) fn product(&mut self, graph: &mut Graph, g: FunctionId, h: FunctionId) -> Expr {
+        let terms = self.functions[g.0].clone();
+        let products: Vec<_> = terms
+            .iter()
+            .map(|term| (term.coefficient, self.weighted(graph, h, term.monomial)))
+            .collect();
+        graph.dot(products)
+    }
+
+    /// Cov(g, h). The constants are left out first, since they would cancel with a loss of digits.
+    pub(super) fn covariance(&mut self, graph: &mut Graph, g: FunctionId, h: FunctionId) -> Expr {
+        let [g, h] = [g, h].map(|function| {
+            let varying = self.functions[function.0]
+                .iter()
+                .copied()
+                .filter(|term| term.monomial != Monomial::ONE);
+            self.function(varying.collect())
+        });
+        let means = [g, h].map(|function| self.mean(graph, function));
+        let product = self.product(graph, g, h);
+        graph.dot([(product, Expr::ONE), (means[0].times(-1.0), means[1])])
+    }
+
+    /// E\[g φ^μ\].
+    pub(super) fn weighted(&mut self, graph: &mut Graph, g: FunctionId, mu: Monomial) -> Expr {
+        if let Some(known) = self.weighted.get(&(g, mu)) {
+            return *known;
+        }
+        let terms = self.functions[g.0].clone();
+        if !graph.spend(2 * terms.len()) {
+            return Expr::ZERO;
+        }
+        let products: Vec<_> = terms
+            .iter()
+            .map(|term| (term.coefficient, self.moment(graph, term.monomial.times(mu))))
+            .collect();
+        let value = graph.dot(products);
+        self.weighted.insert((g, mu), value);
+        value
+    }
+
+    /// Whether κ_α, of degree 2 or more, can differ from zero.
+    fn is_carried(&self, alpha: Monomial) -> bool {
+        let degree = alpha.degree();
+        degree == 2
+            || (degree <= self.degree && alpha.powers().any(|power| !self.gaussian[power.variable]))
+    }
+
+    fn cumulant(&mut self, graph: &mut Graph, alpha: Monomial) -> Expr {
+        let states = self.gaussian.len();
+        *self.leaves.entry(alpha).or_insert_with(|| {
+            let i = alpha.first_variable().unwrap_or_default();
+            let position = match alpha.over(Monomial::variable(i)).first_variable() {
+                Some(j) if alpha.degree() == 2 => packed(i, j),
+                _ => {
+                    self.higher.push(alpha);
+                    triangle(states) + self.higher.len() - 1
+                }
+            };
+            graph.state(states + position)
+        })
+    }
+
+    /// The central moment m_(δ+eⱼ) = Σ C(δ, ε) κ_(ε+eⱼ) m_(δ−ε), over ε that are not zero.
+    fn moment(&mut self, graph: &mut Graph, alpha: Monomial) -> Expr {
+        let Some(j) = alpha.first_variable().map(Monomial::variable) else { return Expr::ONE };
+        if let Some(known) = self.moments.get(&alpha) {
+            return *known;
+        }
+        let delta = alpha.over(j);
+        let divisors = delta.divisors(self.degree - 1);
+        if !graph.spend(3 * divisors.len()) {
+            return Expr::ZERO;
+        }
+        let mut products = Vec::new();
+        for (epsilon, binomial) in divisors.into_iter().skip(1) {
+            if self.is_carried(epsilon.times(j)) {
+                let rest = self.moment(graph, delta.over(epsilon));
+                if !rest.is_zero() {
+                    products.push((self.cumulant(graph, epsilon.times(j)).times(binomial), rest));
+                }
+            }
+        }
+        let moment = graph.dot(products);
+        self.moments.insert(alpha, moment);
+        moment
+    }
+
+    /// The joint cumulant of ∂^γ g with the states in β.
+    ///
+    /// Tilt the distribution by exp(θ·x): the joint cumulants are the derivatives in θ of the tilted
+    /// mean. One such derivative is a covariance, Cov(xⱼ, h) = Σ κ_(δ+eⱼ) E\[∂^δ h\] / δ!, and the rest
+    /// follow by Leibniz's rule.
+    fn tilt(&mut self, graph: &mut Graph, g: FunctionId, gamma: Monomial, beta: Monomial) -> Expr {
+        if let Some(known) = self.tilted.get(&(g, gamma, beta)) {
+            return *known;
+        }
+        let value = if beta == Monomial::ONE {
+            self.derivative_mean(graph, g, gamma)
+        } else {
+            let steps = self.steps(g, gamma);
+            self.tilt_by(graph, g, gamma, beta, &steps)
+        };
+        self.tilted.insert((g, gamma, beta), value);
+        value
+    }
+
+    fn tilt_by(
+        &mut self,
+        graph: &mut Graph,
+        g: FunctionId,
+        gamma: Monomial,
+        beta: Monomial,
+        steps: &[Step],
+    ) -> Expr {
+        let Some(j) = beta.first_variable().filter(|_| !steps.is_empty()) else {
+            return Expr::ZERO;
+        };
+        let others = beta.over(Monomial::variable(j));
+        let shares = others.divisors(self.degree - 2);
+        if !graph.spend(2 * steps.len() * shares.len() + 4) {
+            return Expr::ZERO;
+        }
+        let mut products = Vec::new();
+        for Step { delta, weight } in steps {
+            for (share, binomial) in &shares {
+                let alpha = delta.times(*share).times(Monomial::variable(j));
+                if self.is_carried(alpha) {
+                    let rest = self.tilt(graph, g, gamma.times(*delta), others.over(*share));
+                    if !rest.is_zero() {
+                        products.push((self.cumulant(graph, alpha).times(weight * binomial), rest));
+                    }
+                }
+            }
+        }
+        graph.dot(products)
+    }
+
+    /// E\[∂^γ g\].
+    fn derivative_mean(&mut self, graph: &mut Graph, g: FunctionId, gamma: Monomial) -> Expr {
+        let terms = self.functions[g.0].clone();
+        if !graph.spend(terms.len() / 4) {
+            return Expr::ZERO;
+        }
+        let mut products = Vec::new();
+        for Term { monomial, coefficient } in
+            terms.iter().filter(|term| gamma.divides(term.monomial))
+        {
+            let delta = monomial.over(gamma);
+            products.push((
+                coefficient.times(monomial.factorial() / delta.factorial()),
+                self.moment(graph, delta),
+            ));
+        }
+        graph.dot(products)
+    }
+
+    /// The δ for which ∂^(γ+δ) g is not zero, as far as a carried cumulant can meet them.
+    fn steps(&mut self, g: FunctionId, gamma: Monomial) -> Rc<[Step]> {
+        let (terms, most) = (&self.functions[g.0], self.degree - 1);
+        let steps = self.steps.entry((g, gamma)).or_insert_with(|| {
+            let multiples = terms.iter().filter(|term| gamma.divides(term.monomial));
+            let deltas: BTreeSet<_> = multiples
+                .flat_map(|term| term.monomial.over(gamma).divisors(most).into_iter().skip(1))
+                .map(|(delta, _)| delta)
+                .collect();
+            deltas
+                .into_iter()
+                .map(|delta| Step { delta, weight: delta.factorial().recip() })
+                .collect()
+        });
+        steps.clone()
+    }
+}

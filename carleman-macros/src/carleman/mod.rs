@@ -1,0 +1,176 @@
+//! From an equation to the kernels of every method, as lists of graph expressions.
+//!
+//! Everything here follows from Itô's formula for the monomials φ^α of the displacement:
+//! d E\[φ^α\]/dt = Σᵢ αᵢ E\[φ^(α−eᵢ) fᵢ\] + ½ Σᵢⱼ αᵢ (αⱼ − δᵢⱼ) E\[φ^(α−eᵢ−eⱼ) Γᵢⱼ\].
+
+mod bilinear;
+mod closure;
+mod cumulants;
+mod dynamics;
+mod embedding;
+mod kernels;
+mod linearisation;
+mod rows;
+mod sensor;
+mod series;
+mod squares;
+
+pub use bilinear::Bilinear;
+pub use closure::Closure;
+pub use embedding::Embedding;
+pub use kernels::{Kernel, KernelId, Kernels, Label, Role, SparseTerm};
+pub use linearisation::Linearisation;
+
+use self::dynamics::Dynamics;
+use self::series::{Series, Target};
+use crate::graph::{Expr, Graph};
+use crate::taylor::Taylor;
+
+/// dx = f dt + Σ gⱼ dWⱼ, and the functions of x that matter.
+pub struct Equation {
+    pub drift: Vec<Expr>,
+    /// The columns gⱼ.
+    pub diffusion: Vec<Vec<Expr>>,
+    pub sensors: Vec<Sensor>,
+    pub expectations: Vec<Vec<Expr>>,
+}
+
+pub struct Sensor {
+    pub outputs: Vec<Expr>,
+    /// The covariance of the noise, by rows.
+    pub noise: Vec<Expr>,
+}
+
+/// How far to expand.
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub order: usize,
+    pub degree: usize,
+    pub embedding: Option<usize>,
+    pub stratonovich: bool,
+}
+
+/// The setting that took the model past its budget.
+#[derive(Clone, Copy)]
+pub enum Excess {
+    Order,
+    Degree,
+    Embedding,
+}
+
+/// All that is to be emitted.
+pub struct Plan {
+    pub kernels: Kernels,
+    pub states: usize,
+    pub noises: usize,
+    pub domain: KernelId,
+    pub coefficients: KernelId,
+    /// By degree from 1, which stands for the EKF.
+    pub closures: Vec<Closure>,
+    /// Whether each sensor is linear in the state.
+    pub linear_sensors: Vec<bool>,
+    pub bilinears: Vec<Bilinear>,
+    pub linearisation: Linearisation,
+    /// The mean, the covariance, and then each expectation.
+    pub quantities: Vec<Quantity>,
+}
+
+/// Something to predict from a point.
+pub struct Quantity {
+    pub size: usize,
+    pub series: KernelId,
+    pub terminates: Vec<bool>,
+    /// Whether the moment equations of degree 2 give it exactly.
+    pub exact: bool,
+    pub embedding: Option<Embedding>,
+}
+
+/// What every stage works with.
+struct Context<'a> {
+    graph: &'a mut Graph,
+    kernels: Kernels,
+    equation: &'a Equation,
+    dynamics: Dynamics,
+    /// The expansion in the states, at a fixed time.
+    spatial: Taylor,
+    /// The expansion in the states and time.
+    temporal: Taylor,
+}
+
+impl Context<'_> {
+    fn states(&self) -> usize {
+        self.equation.drift.len()
+    }
+
+    fn within_budget(&mut self, excess: Excess) -> Result<(), Excess> {
+        if self.graph.spend(0) { Ok(()) } else { Err(excess) }
+    }
+}
+
+pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Result<Plan, Excess> {
+    let states = equation.drift.len();
+    let mut spatial = Taylor::in_states(states);
+    let dynamics = Dynamics::new(graph, &mut spatial, equation, settings.stratonovich);
+    let temporal = Taylor::in_states_and_time(states);
+    let cx =
+        &mut Context { graph, kernels: Kernels::default(), equation, dynamics, spatial, temporal };
+
+    let expectations = equation
+        .expectations
+        .iter()
+        .enumerate()
+        .map(|(index, outputs)| Target::Function(index, outputs));
+    let targets: Vec<_> =
+        [Target::Mean, Target::Covariance].into_iter().chain(expectations).collect();
+    let closures = (1..=settings.degree).map(|degree| Closure::new(cx, degree, &targets)).collect();
+    let bilinears = (2..=settings.degree).map_while(|degree| Bilinear::new(cx, degree)).collect();
+    let linearisation = Linearisation::new(cx);
+    cx.within_budget(Excess::Degree)?;
+
+    let mut series = Series::new(cx, settings.order);
+    let mut quantities: Vec<_> =
+        targets.iter().map(|target| series.quantity(cx, *target)).collect();
+    cx.within_budget(Excess::Order)?;
+    if let Some(degree) = settings.embedding {
+        for (quantity, target) in quantities.iter_mut().zip(&targets) {
+            quantity.embedding =
+                Some(Embedding::new(cx, *target, degree).ok_or(Excess::Embedding)?);
+        }
+    }
+    cx.within_budget(Excess::Embedding)?;
+
+    let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
+    let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
+    Ok(Plan {
+        states,
+        noises: equation.diffusion.len(),
+        domain: cx.kernels.add(Label::of(Role::Domain), cx.dynamics.radicands.clone()),
+        coefficients: cx.kernels.add(Label::of(Role::Coefficients), coefficients),
+        closures,
+        linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
+        bilinears,
+        linearisation,
+        quantities,
+        kernels: std::mem::take(&mut cx.kernels),
+    })
+}
+
+impl Sensor {
+    fn is_linear(&self, graph: &Graph) -> bool {
+        self.outputs.iter().all(|output| graph.facts(output.node).degree <= 1)
+    }
+}
+
+/// The pairs i ≤ j below `n`, in the order in which symmetric matrices are packed.
+fn pairs(n: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+    (0..n).flat_map(|j| (0..=j).map(move |i| (i, j)))
+}
+
+/// Where a pair is among [`pairs`].
+fn packed(i: usize, j: usize) -> usize {
+    triangle(i.max(j)) + i.min(j)
+}
+
+pub fn triangle(n: usize) -> usize {
+    n * (n + 1) / 2
+}

@@ -1,0 +1,109 @@
+//! What a correction needs to know of a sensor.
+
+use super::closure::Expander;
+use super::cumulants::{Cumulants, FunctionId};
+use super::{Context, Sensor, packed, pairs};
+use crate::graph::{Expr, Graph};
+use crate::taylor::{Collector, Monomial, Polynomial, Term};
+
+/// With h = E\[h\] + H φ + e and H = E\[∂h\]: E\[h\], H, the mean noise, Cov(e) packed and Cov(e, x).
+///
+/// The remainder e is kept apart so that the correction can use Joseph's form.
+pub(super) fn expected(
+    cx: &mut Context<'_>,
+    expander: &mut Expander,
+    sensor: &Sensor,
+) -> Vec<Expr> {
+    let states = cx.states();
+    let functions: Vec<_> =
+        sensor.outputs.iter().map(|output| expander.function(cx, *output)).collect();
+    let noises: Vec<_> = sensor.noise.iter().map(|noise| expander.noise(cx, *noise)).collect();
+    let remainders: Vec<_> =
+        sensor.outputs.iter().map(|output| remainder(cx, expander, *output)).collect();
+    let (graph, cumulants) = (&mut *cx.graph, &mut expander.cumulants);
+    let entries = || functions.iter().flat_map(|h| (0..states).map(move |i| (*h, i)));
+
+    let mut outputs: Vec<_> = functions.iter().map(|h| cumulants.mean(graph, *h)).collect();
+    outputs.extend(entries().map(|(h, i)| cumulants.slope(graph, h, i)));
+    outputs.extend(noises.iter().map(|noise| cumulants.mean(graph, *noise)));
+    outputs.extend(
+        pairs(functions.len()).map(|(a, b)| cumulants.product(graph, remainders[a], remainders[b])),
+    );
+    outputs.extend(entries().map(|(h, i)| cumulants.skew_covariance(graph, h, i)));
+    outputs
+}
+
+/// The terms of degree 2 and more, less their own mean and mean slope.
+fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> FunctionId {
+    let expansion = cx.spatial.expand(cx.graph, output, expander.reach());
+    let mut terms: Vec<_> =
+        expansion.iter().copied().filter(|term| term.monomial.degree() > 1).collect();
+    let cumulants = &mut expander.cumulants;
+    let curved = cumulants.function(terms[..].into());
+    for i in 0..cx.states() {
+        terms.push(Term {
+            monomial: Monomial::variable(i),
+            coefficient: cumulants.slope(cx.graph, curved, i).times(-1.0),
+        });
+    }
+    terms.push(Term {
+        monomial: Monomial::ONE,
+        coefficient: cumulants.mean(cx.graph, curved).times(-1.0),
+    });
+    terms.retain(|term| !term.coefficient.is_zero());
+    cumulants.function(terms.into())
+}
+
+/// With u the centred outputs and q their products in pairs: κ(x, q), κ(q, u) and κ(q, q) packed.
+///
+/// These take the sensor to second order. The fourth power of a longer expansion would cost far
+/// more than the rest of the filter.
+pub(super) fn higher_cumulants(
+    cx: &mut Context<'_>,
+    cumulants: &mut Cumulants,
+    sensor: &Sensor,
+) -> Vec<Expr> {
+    let (states, size) = (cx.states(), sensor.outputs.len());
+    let expansions: Vec<_> =
+        sensor.outputs.iter().map(|output| cx.spatial.expand(cx.graph, *output, 2)).collect();
+    let graph = &mut *cx.graph;
+    let centred: Vec<_> =
+        expansions.iter().map(|expansion| centre(graph, cumulants, expansion)).collect();
+    let singles: Vec<_> = centred.iter().map(|u| cumulants.function(u.clone())).collect();
+    let mut products = Vec::new();
+    for (a, b) in pairs(size) {
+        let mut product = Collector::default();
+        product.push_product(graph, &centred[a], &centred[b], |_, _| 1.0);
+        products.push(cumulants.function(product.finish(graph)));
+    }
+    let spread: Vec<_> = products.iter().map(|q| cumulants.mean(graph, *q)).collect();
+
+    let mut outputs = Vec::new();
+    for i in 0..states {
+        outputs
+            .extend(products.iter().map(|q| cumulants.weighted(graph, *q, Monomial::variable(i))));
+    }
+    for q in &products {
+        outputs.extend(singles.iter().map(|u| cumulants.product(graph, *u, *q)));
+    }
+    let members: Vec<_> = pairs(size).collect();
+    for (p, q) in pairs(products.len()) {
+        let ((a, b), (c, d)) = (members[p], members[q]);
+        let pairings = [[a, b, c, d], [a, c, b, d], [a, d, b, c]];
+        let gaussian =
+            graph.dot(pairings.map(|[a, b, c, d]| (spread[packed(a, b)], spread[packed(c, d)])));
+        let moment = cumulants.product(graph, products[p], products[q]);
+        outputs.push(graph.sub(moment, gaussian));
+    }
+    outputs
+}
+
+fn centre(graph: &mut Graph, cumulants: &mut Cumulants, expansion: &[Term]) -> Polynomial {
+    let varying: Polynomial =
+        expansion.iter().copied().filter(|term| term.monomial != Monomial::ONE).collect();
+    let mut centred = Collector::default();
+    centred.push_all(&varying, 1.0);
+    let function = cumulants.function(varying);
+    centred.push(Monomial::ONE, cumulants.mean(graph, function).times(-1.0));
+    centred.finish(graph)
+}

@@ -1,0 +1,134 @@
+//! The series in time of an expectation, from a point.
+//!
+//! With ζ the means of the monomials, ζ′ = A ζ and ζ(0) = (1, 0, 0, …). Each derivative at zero
+//! has finitely many entries that are not zero, so no coefficient suffers any truncation.
+
+use super::rows::Rows;
+use super::{Context, Label, Quantity, Role, pairs};
+use crate::graph::{Expr, Memo};
+use crate::taylor::{Monomial, Taylor};
+
+/// What is to be predicted.
+#[derive(Clone, Copy)]
+pub(super) enum Target<'a> {
+    Mean,
+    Covariance,
+    /// The expectation with this number and these outputs.
+    Function(usize, &'a [Expr]),
+}
+
+impl Target<'_> {
+    pub(super) fn label(self, role: Role) -> Label {
+        Label::of(role).for_function(if let Self::Function(index, _) = self {
+            Some(index)
+        } else {
+            None
+        })
+    }
+}
+
+pub(super) struct Series {
+    order: usize,
+    /// A state that noise drives directly moves like √t, and counts for 1. Any other counts for 2,
+    /// as time does. The k-th derivative then reaches only the monomials of degree up to 2k.
+    taylor: Taylor,
+    rows: Rows,
+    derivatives: Memo<(usize, Monomial), Expr>,
+}
+
+impl Series {
+    pub(super) fn new(cx: &Context<'_>, order: usize) -> Self {
+        let weights =
+            (0..cx.states()).map(|i| if cx.dynamics.gamma(i, i).is_zero() { 2 } else { 1 });
+        Self {
+            order,
+            taylor: Taylor::weighted(weights.chain([2]).collect()),
+            rows: Rows::default(),
+            derivatives: Memo::default(),
+        }
+    }
+
+    pub(super) fn quantity(&mut self, cx: &mut Context<'_>, target: Target<'_>) -> Quantity {
+        let states: Vec<_> = (0..cx.states()).map(|i| cx.graph.state(i)).collect();
+        let (functions, role) = match target {
+            Target::Mean => (&states[..], Role::Series),
+            Target::Covariance => (&[][..], Role::CovarianceSeries),
+            Target::Function(_, outputs) => (outputs, Role::Series),
+        };
+        let mut outputs = Vec::new();
+        for k in 0..=self.order {
+            outputs.extend(functions.iter().map(|function| self.expectation(cx, k, *function)));
+            if let Target::Covariance = target {
+                outputs.extend(pairs(states.len()).map(|(i, j)| self.covariance(cx, k, i, j)));
+            }
+        }
+        let size = outputs.len() / (self.order + 1);
+        // If a derivative of an expectation is zero at every point, so are all later ones. That does
+        // not hold for a covariance, which is not itself an expectation of the state.
+        let last = &outputs[outputs.len() - size..];
+        let terminates = last.iter().map(|last| last.is_zero() && !functions.is_empty()).collect();
+        let degree = functions
+            .iter()
+            .map(|function| cx.graph.facts(function.node).degree)
+            .max()
+            .unwrap_or(2);
+        let exact = match degree {
+            0 | 1 => cx.dynamics.closes_mean(cx.graph),
+            2 => cx.dynamics.closes_covariance(cx.graph),
+            _ => false,
+        };
+        Quantity {
+            size,
+            series: cx.kernels.add(target.label(role), outputs),
+            terminates,
+            exact,
+            embedding: None,
+        }
+    }
+
+    /// The k-th derivative of E\[function\].
+    fn expectation(&mut self, cx: &mut Context<'_>, k: usize, function: Expr) -> Expr {
+        let expansion = self.taylor.expand(cx.graph, function, 2 * k);
+        let products: Vec<_> = expansion
+            .iter()
+            .map(|term| (term.coefficient, self.derivative(cx, k, term.monomial)))
+            .collect();
+        cx.graph.dot(products)
+    }
+
+    /// The k-th derivative of E\[φᵢ φⱼ\] − E\[φᵢ\] E\[φⱼ\], by Leibniz's rule.
+    fn covariance(&mut self, cx: &mut Context<'_>, k: usize, i: usize, j: usize) -> Expr {
+        let mut products = vec![(self.derivative(cx, k, Monomial::pair(i, j)), Expr::ONE)];
+        let mut binomial = 1.0;
+        for l in 1..k {
+            binomial *= (k + 1 - l) as f64 / l as f64;
+            let [left, right] = [(l, i), (k - l, j)]
+                .map(|(order, state)| self.derivative(cx, order, Monomial::variable(state)));
+            products.push((left.times(-binomial.round()), right));
+        }
+        cx.graph.dot(products)
+    }
+
+    /// The k-th derivative of E\[φ^α\] at the start.
+    fn derivative(&mut self, cx: &mut Context<'_>, k: usize, alpha: Monomial) -> Expr {
+        if k == 0 || alpha == Monomial::ONE {
+            return if k == 0 && alpha == Monomial::ONE { Expr::ONE } else { Expr::ZERO };
+        }
+        if let Some(known) = self.derivatives.get(&(k, alpha)) {
+            return *known;
+        }
+        if !cx.graph.spend(8) {
+            return Expr::ZERO;
+        }
+        let row = self.rows.drift(cx.graph, &mut self.taylor, &cx.dynamics, alpha, 2 * (k - 1));
+        let products: Vec<_> = row
+            .iter()
+            .map(|term| {
+                (term.value.times(term.weight as f64), self.derivative(cx, k - 1, term.column))
+            })
+            .collect();
+        let derivative = cx.graph.dot(products);
+        self.derivatives.insert((k, alpha), derivative);
+        derivative
+    }
+}

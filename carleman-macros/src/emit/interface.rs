@@ -1,0 +1,100 @@
+//! The generated items that users name.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::Ident;
+use syn::ext::IdentExt;
+
+use super::Emitter;
+use crate::carleman::{KernelId, Label, Role};
+
+impl Emitter<'_> {
+    /// `<Model>Predictor` and `<Model>Filter`.
+    pub(super) fn aliases(&self) -> TokenStream {
+        let (target, runtime) = (&self.model.target, &self.model.arguments.runtime);
+        let (name, ty, states, degree) =
+            (target.name.unraw(), &target.ty, self.plan.states, self.plan.closures.len());
+        let (_, parameters, _) = target.generics.split_for_impl();
+        let [predictor, filter] =
+            ["Predictor", "Filter"].map(|suffix| format_ident!("{name}{suffix}"));
+        let predictor_doc = format!("Predicts `{name}` from a known point.");
+        let filter_doc = format!("Filters `{name}` with its cumulants up to degree {degree}.");
+        // The impl cannot see how visible its struct is.
+        let lints = quote!(#[allow(dead_code, non_camel_case_types, private_interfaces, unreachable_pub, clippy::pedantic)]);
+        quote! {
+            #[doc = #predictor_doc]
+            #lints
+            pub type #predictor #parameters = #runtime::Predictor<#ty, #states>;
+
+            #[doc = #filter_doc]
+            #lints
+            pub type #filter #parameters = #runtime::Filter<#ty, #runtime::Carleman<#degree>, #states>;
+        }
+    }
+
+    pub(super) fn inherent(&self) -> TokenStream {
+        let (scalar, states, degree) =
+            (&self.model.target.scalar, self.plan.states, self.plan.closures.len());
+        let sensors =
+            self.model.sensors.iter().enumerate().filter(|(_, sensor)| !sensor.is_default);
+        let sensors = sensors.map(|(index, sensor)| {
+            handle(&sensor.name, "Sensor", self.sensor_id(index), sensor.angles.len())
+        });
+        let expectations =
+            self.model.expectations.iter().zip(&self.model.equation.expectations).enumerate();
+        let expectations = expectations
+            .map(|(id, (name, outputs))| handle(name, "Expectation", id, outputs.len()));
+        let costs = self.plan.kernels.uses.iter().filter_map(|(label, id)| self.cost(*label, *id));
+        let header = self.header(&quote!(), &quote!(__c::Leaf + __runtime::Float));
+        quote! {
+            #header {
+                /// The operation count of each generated kernel that computes anything.
+                pub const OPERATIONS: &'static [__runtime::KernelCost] = &[#(#costs),*];
+                #(#sensors)*
+                #(#expectations)*
+
+                /// Predicts this model from a known point.
+                pub fn predictor(self) -> __runtime::Predictor<Self, #states> {
+                    __runtime::Predictor::new(self)
+                }
+
+                /// Filters this model from `prior` at `time`, with all the moments that it was
+                /// generated for.
+                pub fn filter(
+                    self,
+                    time: f64,
+                    prior: impl __runtime::Prior<#scalar, #states>,
+                ) -> __runtime::Filter<Self, __runtime::Carleman<#degree>, #states> {
+                    __runtime::Filter::new(self, __runtime::Carleman::new(), time, prior)
+                }
+            }
+        }
+    }
+
+    fn cost(&self, Label { role, function, degree }: Label, id: KernelId) -> Option<TokenStream> {
+        let operations = self.programs.kernels[id.0].run.operations;
+        let function = optional(function.map(|index| match role {
+            Role::Sensor | Role::Quadratic => self.model.sensors[index].name.to_string(),
+            _ => self.model.expectations[index].to_string(),
+        }));
+        let (role, degree) = (format_ident!("{}", format!("{role:?}")), optional(degree));
+        (operations > 0).then(|| quote!(__runtime::KernelCost::__new(__runtime::KernelRole::#role, #function, #degree, #operations)))
+    }
+}
+
+fn handle(function: &Ident, kind: &str, id: usize, size: usize) -> TokenStream {
+    let (name, kind) =
+        (format_ident!("{}", function.unraw().to_string().to_uppercase()), format_ident!("{kind}"));
+    let doc = format!("Names the function `{function}`.");
+    quote! {
+        #[doc = #doc]
+        pub const #name: __runtime::#kind<Self, #id, #size> = __runtime::#kind::__NEW;
+    }
+}
+
+fn optional(value: Option<impl quote::ToTokens>) -> TokenStream {
+    value.map_or(
+        quote!(::core::option::Option::None),
+        |value| quote!(::core::option::Option::Some(#value)),
+    )
+}

@@ -1,0 +1,93 @@
+//! Each kernel as a type that implements the runtime's `Kernel`.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::quote;
+
+use super::program::{Input, Program, Scheduled, Slice};
+use super::table::Table;
+use super::traits::marker;
+use super::{Emitter, len, straight};
+use crate::carleman::KernelId;
+
+impl Emitter<'_> {
+    pub(super) fn kernels(&self) -> TokenStream {
+        self.programs
+            .kernels
+            .iter()
+            .enumerate()
+            .map(|(index, kernel)| self.kernel(KernelId(index), kernel))
+            .collect()
+    }
+
+    fn kernel(&self, id: KernelId, Scheduled { hoist, run, table }: &Scheduled) -> TokenStream {
+        let (hoisted, output) = (len(hoist.outputs.len()), len(run.outputs.len()));
+        let (operations, signals) = (run.operations, run.reach(Slice::Signals));
+        let body = table
+            .as_ref()
+            .map_or_else(|| self.straight(run, |field| quote!(__inputs.#field)), Table::body);
+        let hoist = (!hoist.outputs.is_empty()).then(|| {
+            let body = self.straight(hoist, |_| quote!(__parameters));
+            quote! {
+                #[inline(always)]
+                fn hoist<__S: __c::Number>(__parameters: &[__S], __output: &mut [__S]) { #body }
+            }
+        });
+        marker(
+            &quote!(#id),
+            &quote!(__c::Kernel),
+            &quote! {
+                    type Hoisted = #hoisted;
+                    type Output = #output;
+                    const OPERATIONS: usize = #operations;
+                    const SIGNALS: usize = #signals;
+                    #hoist
+                    #[inline(always)]
+                    fn run<__S: __c::Number>(
+                        __inputs: __c::Inputs<'_, __S>,
+                        __outside: &impl __c::Outside<__S>,
+                        __output: &mut [__S],
+                    ) { #body }
+            },
+        )
+    }
+
+    /// Views each slice as an array first, so that no index is checked at run time.
+    fn straight(&self, program: &Program, source: impl Fn(Ident) -> TokenStream) -> TokenStream {
+        let slices = [Slice::Parameters, Slice::Hoisted, Slice::Signals, Slice::State];
+        let views = slices.into_iter().filter(|slice| program.reach(*slice) > 0).map(|slice| {
+            let (name, reach) = (view(slice), program.reach(slice));
+            let source = source(Ident::new(field(slice), Span::call_site()));
+            quote!(let ::core::option::Option::Some(#name) = #source.first_chunk::<#reach>() else { return };)
+        });
+        let load = |Input { slice, index }| {
+            let name = view(slice);
+            quote!(#name[#index])
+        };
+        let statements = straight::statements(
+            &self.model.graph,
+            program,
+            load,
+            |k, value| quote!(__output[#k] = #value;),
+        );
+        let outputs = program.outputs.len();
+        quote! {
+            #(#views)*
+            let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#outputs>() else { return };
+            #statements
+        }
+    }
+}
+
+/// The slice's field in the runtime's `Inputs`.
+fn field(slice: Slice) -> &'static str {
+    match slice {
+        Slice::Parameters => "parameters",
+        Slice::Hoisted => "hoisted",
+        Slice::Signals => "signals",
+        Slice::State => "state",
+    }
+}
+
+fn view(slice: Slice) -> Ident {
+    Ident::new(&format!("__{}", field(slice)), Span::mixed_site())
+}

@@ -1,0 +1,106 @@
+//! From a plan to tokens. Nothing here can fail.
+
+mod declaration;
+mod fields;
+mod interface;
+mod kernel;
+mod program;
+mod straight;
+mod table;
+mod traits;
+
+pub use declaration::declaration;
+pub use program::Programs;
+
+use proc_macro2::{Literal, TokenStream};
+use quote::{ToTokens, format_ident, quote};
+
+use crate::carleman::{KernelId, Plan};
+use crate::model::Model;
+
+/// All that is generated for a model.
+pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
+    let emitter = Emitter { model, plan, programs };
+    let runtime = &model.arguments.runtime;
+    let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
+    let (aliases, inherent) = (emitter.aliases(), emitter.inherent());
+    let lints = allowed_lints();
+    quote! {
+        #aliases
+        #lints
+        const _: () = {
+            use #runtime as __runtime;
+            use #runtime::__private as __c;
+            #inherent
+            #fields
+            #traits
+            #kernels
+        };
+    }
+}
+
+/// The user's own expressions are repeated in generated code, and must not be linted twice.
+fn allowed_lints() -> TokenStream {
+    quote! {
+        #[allow(
+            deprecated, non_snake_case, private_interfaces, trivial_casts, trivial_numeric_casts,
+            unreachable_patterns, unreachable_pub, unused, unused_qualifications,
+            clippy::all, clippy::nursery, clippy::pedantic, clippy::restriction
+        )]
+    }
+}
+
+struct Emitter<'a> {
+    model: &'a Model,
+    plan: &'a Plan,
+    programs: &'a Programs,
+}
+
+impl Emitter<'_> {
+    /// `impl` of a trait for the model, whose scalar is a `bound` if it is generic.
+    fn implement(
+        &self,
+        name: &TokenStream,
+        bound: &TokenStream,
+        items: &TokenStream,
+    ) -> TokenStream {
+        let header = self.header(&quote!(#name for), bound);
+        quote!(#[automatically_derived] #header { #items })
+    }
+
+    fn header(&self, name: &TokenStream, bound: &TokenStream) -> TokenStream {
+        let target = &self.model.target;
+        let (mut generics, ty, scalar) = (target.generics.clone(), &target.ty, &target.scalar);
+        if generics.type_params().next().is_some() {
+            generics.make_where_clause().predicates.push(syn::parse_quote!(#scalar: #bound));
+        }
+        let (parameters, _, bounds) = generics.split_for_impl();
+        quote!(impl #parameters #name #ty #bounds)
+    }
+}
+
+impl ToTokens for KernelId {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        format_ident!("__Kernel{}", self.0).to_tokens(tokens);
+    }
+}
+
+/// A length as a type.
+fn len(length: usize) -> TokenStream {
+    quote!(__c::Len<#length>)
+}
+
+fn float(value: f64) -> TokenStream {
+    if value.is_finite() {
+        Literal::f64_suffixed(value).into_token_stream()
+    } else {
+        let bits = value.to_bits();
+        quote!(::core::primitive::f64::from_bits(#bits))
+    }
+}
+
+/// Little-endian `u16` as a byte string, which rustc reads far faster than an array.
+fn words(words: impl IntoIterator<Item = usize>) -> Literal {
+    let bytes: Vec<u8> = words.into_iter().flat_map(|word| (word as u16).to_le_bytes()).collect();
+    Literal::byte_string(&bytes)
+}

@@ -1,0 +1,261 @@
+//! The runtime's traits, which tell it which kernel is which.
+
+use proc_macro2::{Literal, TokenStream};
+use quote::{format_ident, quote};
+
+use super::{Emitter, len, words};
+use crate::carleman::{Bilinear, Closure, Embedding, KernelId, Quantity, SparseTerm, triangle};
+use crate::taylor::Monomial;
+
+impl Emitter<'_> {
+    pub(super) fn traits(&self) -> TokenStream {
+        let plan = self.plan;
+        let mut tokens = self.model_trait();
+        tokens.extend(self.linearisation());
+        tokens.extend(
+            plan.closures.iter().zip(1..).map(|(closure, degree)| self.closure(closure, degree)),
+        );
+        tokens.extend(plan.bilinears.iter().map(|bilinear| self.bilinear(bilinear)));
+        tokens.extend((0..self.model.sensors.len()).map(|index| self.sensor(index)));
+        tokens.extend(
+            plan.quantities
+                .iter()
+                .enumerate()
+                .map(|(index, quantity)| self.quantity(index, quantity)),
+        );
+        tokens
+    }
+
+    /// A sensor's number, which is 0 for `observe` alone.
+    pub(super) fn sensor_id(&self, index: usize) -> usize {
+        if self.model.sensors[index].is_default { 0 } else { index + 1 }
+    }
+
+    fn for_model(&self, name: TokenStream, items: TokenStream) -> TokenStream {
+        self.implement(&name, &quote!(__c::Leaf + __runtime::Float), &items)
+    }
+
+    fn model_trait(&self) -> TokenStream {
+        let (plan, sensors, scalar) = (self.plan, &self.model.sensors, &self.model.target.scalar);
+        let (states, domain, coefficients, noises) =
+            (plan.states, plan.domain, plan.coefficients, len(plan.noises));
+        let [highest, lower, lowest] =
+            [0, 1, 2].map(|less| plan.closures.len().saturating_sub(less).max(1));
+        let widest = len(sensors.iter().map(|sensor| sensor.angles.len()).max().unwrap_or(0));
+        let names = sensors.iter().map(|sensor| sensor.name.to_string());
+        let arms = sensors.iter().enumerate().map(|(index, sensor)| {
+            let (id, size) = (self.sensor_id(index), sensor.angles.len());
+            quote!(#id => ::core::option::Option::Some(__visitor.visit::<#id, #size>()),)
+        });
+        self.for_model(quote!(__runtime::Model<#states>), quote! {
+            type Scalar = #scalar;
+            type Domain = #domain;
+            type Coefficients = #coefficients;
+            type Noises = #noises;
+            type Linearisation = __Linearisation;
+            type Mean = __Quantity0;
+            type Covariance = __Quantity1;
+            type Highest = __c::Degree<#highest>;
+            type Lower = __c::Degree<#lower>;
+            type Lowest = __c::Degree<#lowest>;
+            type Widest = #widest;
+            const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
+
+            #[inline]
+            fn __visit<__V: __c::SensorVisitor<Self>>(__id: usize, __visitor: __V) -> ::core::option::Option<__V::Output> {
+                match __id { #(#arms)* _ => ::core::option::Option::None }
+            }
+        })
+    }
+
+    fn closure(
+        &self,
+        Closure { higher, rates, slope, .. }: &Closure,
+        degree: usize,
+    ) -> TokenStream {
+        let states = self.plan.states;
+        let joint = len(states + triangle(states) + higher.len() + states * states);
+        let higher = variables(higher, degree);
+        self.for_model(
+            quote!(__c::Closure<#degree>),
+            quote! {
+                type Rates = #rates;
+                type Slope = #slope;
+                type Joint = #joint;
+                const HIGHER: &'static [u8] = #higher;
+            },
+        )
+    }
+
+    fn bilinear(
+        &self,
+        Bilinear { degree, monomials, drift, noise, entries }: &Bilinear,
+    ) -> TokenStream {
+        let (count, moments) =
+            (len(monomials.len()), len(monomials.len() + triangle(monomials.len())));
+        let (drift, noise, variables) = (terms(drift), terms(noise), variables(monomials, *degree));
+        self.for_model(
+            quote!(__c::Bilinearisation<#degree>),
+            quote! {
+                type Monomials = #count;
+                type Moments = #moments;
+                type Entries = #entries;
+                const DRIFT: __c::Terms = #drift;
+                const NOISE: __c::Terms = #noise;
+                const VARIABLES: &'static [u8] = #variables;
+            },
+        )
+    }
+
+    fn linearisation(&self) -> TokenStream {
+        let linear = &self.plan.linearisation;
+        let (entries, append, multiplicative, singular) =
+            (linear.entries, linear.append, linear.multiplicative, linear.singular);
+        let n = linear.states;
+        let [states, moments, variables, products] =
+            [n, n + triangle(n), n + 2, triangle(n + 2)].map(len);
+        let [drift, noise] = [&linear.drift, &linear.noise]
+            .map(|orders| orders.each_ref().map(|order| terms(order)));
+        marker(
+            &quote!(__Linearisation),
+            &quote!(__c::Linearisation),
+            &quote! {
+                type States = #states;
+                type Moments = #moments;
+                type Variables = #variables;
+                type Products = #products;
+                type Entries = #entries;
+                type Append = #append;
+                const DRIFT: [__c::Terms; 2] = [#(#drift),*];
+                const NOISE: [__c::Terms; 2] = [#(#noise),*];
+                const MULTIPLICATIVE: bool = #multiplicative;
+                const SINGULAR: bool = #singular;
+            },
+        )
+    }
+
+    fn sensor(&self, index: usize) -> TokenStream {
+        let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
+        let (angles, size) = (&sensor.angles, sensor.angles.len());
+        let (linear, appended) = (plan.linear_sensors[index], plan.linearisation.offsets[index]);
+        let pairs = len(triangle(size));
+        let (expected_len, expected) =
+            self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
+        let (cumulants_len, cumulants) =
+            self.by_degree(&quote!(cumulants), |closure| closure.quadratic.get(index));
+        let mut tokens = self.for_model(
+            quote!(__c::Sensing<#id, #size>),
+            quote! {
+                const ANGLES: [bool; #size] = [#(#angles),*];
+                const LINEAR: bool = #linear;
+                const APPENDED: usize = #appended;
+                type Expected = #expected_len;
+                type Pairs = #pairs;
+                type Cumulants = #cumulants_len;
+                #expected
+                #cumulants
+            },
+        );
+        tokens.extend(
+            sensor.is_default.then(|| self.for_model(quote!(__runtime::Observe<#size>), quote!())),
+        );
+        tokens
+    }
+
+    fn quantity(
+        &self,
+        index: usize,
+        Quantity { size, series, terminates, exact, embedding }: &Quantity,
+    ) -> TokenStream {
+        let name = format_ident!("__Quantity{index}");
+        let (length, read) = self.by_degree(&quote!(read), |closure| closure.readouts.get(index));
+        let embedded = embedding.as_ref().map_or(quote!(()), |_| quote!(Self));
+        let mut tokens = marker(
+            &quote!(#name),
+            &quote!(__c::Quantity),
+            &quote! {
+                type Size = #length;
+                type Series = #series;
+                type Embedding = #embedded;
+                const TERMINATES: &'static [bool] = &[#(#terminates),*];
+                const EXACT: bool = #exact;
+                #read
+            },
+        );
+        if let Some(Embedding { len: length, lower_cuts, terms: matrix, entries, readout }) =
+            embedding
+        {
+            let (length, matrix) = (len(*length), terms(matrix));
+            tokens.extend(quote! {
+                #[automatically_derived]
+                impl __c::Embedding for #name {
+                    type Size = #length;
+                    type Entries = #entries;
+                    type Readout = #readout;
+                    const TERMS: __c::Terms = #matrix;
+                    const LOWER_CUTS: [usize; 2] = [#(#lower_cuts),*];
+                }
+            });
+        }
+        // The mean and the covariance come first.
+        if let Some(id) = index.checked_sub(2) {
+            tokens.extend(
+                self.for_model(quote!(__c::Expects<#id, #size>), quote!(type Quantity = #name;)),
+            );
+        }
+        tokens
+    }
+
+    /// The length of some kernels' output, and a function that picks among them by degree.
+    fn by_degree(
+        &self,
+        name: &TokenStream,
+        kernel: impl Fn(&Closure) -> Option<&KernelId>,
+    ) -> (TokenStream, TokenStream) {
+        let (degrees, kernels): (Vec<usize>, Vec<KernelId>) = (1..)
+            .zip(&self.plan.closures)
+            .filter_map(|(degree, closure)| Some((degree, *kernel(closure)?)))
+            .unzip();
+        let length = kernels.first().map_or(0, |id| self.plan.kernels.distinct[id.0].outputs.len());
+        let function = quote! {
+            #[inline(always)]
+            fn #name<__S: __c::Number, const __D: usize>(__at: &impl __c::Run<__S>, __moments: &[__S], __output: &mut [__S]) {
+                match __D { #(#degrees => __at.run::<#kernels>(__moments, __output),)* _ => {} }
+            }
+        };
+        (len(length), function)
+    }
+}
+
+/// A type that exists only to implement a trait.
+pub(super) fn marker(
+    name: &TokenStream,
+    implemented: &TokenStream,
+    items: &TokenStream,
+) -> TokenStream {
+    quote! {
+        #[doc(hidden)]
+        pub enum #name {}
+
+        #[automatically_derived]
+        impl #implemented for #name { #items }
+    }
+}
+
+fn terms(terms: &[SparseTerm]) -> TokenStream {
+    let bytes = words(
+        terms.iter().flat_map(|term| [term.noise, term.row, term.column, term.entry, term.weight]),
+    );
+    quote!(__c::Terms(#bytes))
+}
+
+/// The variables of each monomial, padded to `degree` with 255.
+fn variables(monomials: &[Monomial], degree: usize) -> Literal {
+    let padded = |monomial: &Monomial| {
+        let listed = monomial
+            .powers()
+            .flat_map(|power| std::iter::repeat_n(power.variable as u8, power.exponent));
+        listed.chain(std::iter::repeat(u8::MAX)).take(degree)
+    };
+    Literal::byte_string(&monomials.iter().flat_map(padded).collect::<Vec<_>>())
+}

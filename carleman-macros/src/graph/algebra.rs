@@ -1,0 +1,141 @@
+//! Arithmetic, with constants folded and zeros dropped.
+
+use super::{Expr, Graph, Node, Op};
+
+/// Factors are gathered only within this range, so that no order of multiplication that the user
+/// did not write can leave the range of `f32`.
+const MODEST: (f64, f64) = (1e-9, 1e9);
+
+fn is_modest(factor: f64) -> bool {
+    MODEST.0 < factor.abs() && factor.abs() < MODEST.1
+}
+
+impl Graph {
+    pub fn add(&mut self, a: Expr, b: Expr) -> Expr {
+        if a.is_zero() {
+            return b;
+        }
+        if b.is_zero() {
+            return a;
+        }
+        if a.node == b.node {
+            return Expr { factor: 1.0, node: a.node }.times(a.factor + b.factor);
+        }
+        let (a, b) = if a.node.0 < b.node.0 { (a, b) } else { (b, a) };
+        let shares_factor = a.factor.abs() == b.factor.abs() && a.factor.is_finite();
+        let (lead, other) = if shares_factor || a.factor.abs() == 1.0 {
+            (a, b)
+        } else if b.factor.abs() == 1.0 {
+            (b, a)
+        } else {
+            (self.rigid(a), b)
+        };
+        self.insert(Op::Add(lead.node, other.factor / lead.factor, other.node)).times(lead.factor)
+    }
+
+    pub fn sub(&mut self, a: Expr, b: Expr) -> Expr {
+        self.add(a, b.times(-1.0))
+    }
+
+    pub fn mul(&mut self, a: Expr, b: Expr) -> Expr {
+        if a.is_zero() || b.is_zero() {
+            return Expr::ZERO;
+        }
+        let (a, b) = if a.node.0 <= b.node.0 { (a, b) } else { (b, a) };
+        let modest = is_modest(a.factor * b.factor);
+        if a.node.0 == 0 {
+            return if modest || b.node.0 == 0 { b } else { self.rigid(b) }.times(a.factor);
+        }
+        let (a, b) = if modest { (a, b) } else { (self.rigid(a), self.rigid(b)) };
+        self.insert(Op::Mul(a.node, b.node)).times(a.factor * b.factor)
+    }
+
+    pub fn div(&mut self, a: Expr, b: Expr) -> Expr {
+        match (a.as_constant(), b.as_constant()) {
+            (Some(a), Some(b)) => return Expr::constant(a / b),
+            (None, Some(b)) => return self.mul(a, Expr::constant(b.recip())),
+            _ if a.is_zero() => return Expr::ZERO,
+            _ => {}
+        }
+        if self.facts(a.node).varies() && !self.facts(b.node).varies() {
+            // The reciprocal of a parameter can be hoisted.
+            let reciprocal = self.div(Expr::ONE, b);
+            return self.mul(a, reciprocal);
+        }
+        let (a, b) =
+            if is_modest(a.factor / b.factor) { (a, b) } else { (self.rigid(a), self.rigid(b)) };
+        self.insert(Op::Div(a.node, b.node)).times(a.factor / b.factor)
+    }
+
+    /// A whole power, by repeated squaring.
+    pub fn powi(&mut self, base: Expr, exponent: i32) -> Expr {
+        let (mut result, mut square, mut rest) = (Expr::ONE, base, exponent.unsigned_abs());
+        while rest > 0 {
+            if rest % 2 == 1 {
+                result = self.mul(result, square);
+            }
+            square = self.mul(square, square);
+            rest /= 2;
+        }
+        if exponent < 0 { self.div(Expr::ONE, result) } else { result }
+    }
+
+    /// A sum in any order: like terms merge, and terms with the same factor share its product.
+    pub fn sum(&mut self, mut terms: Vec<Expr>) -> Expr {
+        match terms[..] {
+            [] => return Expr::ZERO,
+            [only] => return only,
+            [a, b] if a.node != b.node => return self.add(a, b),
+            _ => {}
+        }
+        terms.sort_by_key(|term| term.node.0);
+        terms.dedup_by(|next, kept| {
+            let same = next.node == kept.node;
+            if same {
+                // Factors such as 3 × ⅓ − 1 cancel in theory, and must leave no term.
+                let total = kept.factor + next.factor;
+                kept.factor = if total.abs() < 1e-14 * kept.factor.abs() { 0.0 } else { total };
+            }
+            same
+        });
+        terms.sort_by_key(|term| term.factor.abs().to_bits());
+        let (mut total, mut group) = (Expr::ZERO, Expr::ZERO);
+        for term in terms {
+            if term.factor.abs() != group.factor.abs() {
+                total = self.add(total, group);
+                group = Expr::ZERO;
+            }
+            group = self.add(group, term);
+        }
+        self.add(total, group)
+    }
+
+    /// Σ aᵢ bᵢ.
+    pub fn dot(&mut self, pairs: impl IntoIterator<Item = (Expr, Expr)>) -> Expr {
+        let products =
+            pairs.into_iter().map(|(a, b)| self.mul(a, b)).filter(|product| !product.is_zero());
+        let products = products.collect();
+        self.sum(products)
+    }
+
+    pub fn narrow(&mut self, expr: Expr) -> Expr {
+        let facts = self.facts(expr.node);
+        if !facts.timed || facts.degree > 0 {
+            return expr;
+        }
+        let node = self.node(expr);
+        self.insert(Op::Narrow(node))
+    }
+
+    pub fn outside(&mut self, function: usize, order: usize, argument: Expr) -> Expr {
+        let argument = self.node(argument);
+        self.insert(Op::Outside { function, order, argument })
+    }
+
+    /// The same value with its factor multiplied in.
+    fn rigid(&mut self, expr: Expr) -> Expr {
+        let sign = if expr.factor < 0.0 { -1.0 } else { 1.0 };
+        let node: Node = self.node(expr.times(sign));
+        Expr { factor: sign, node }
+    }
+}

@@ -1,0 +1,184 @@
+//! The elementary functions. Each states its derivative once, and the Taylor stage makes a
+//! recurrence of that.
+
+use std::f64::consts::{LN_2, LN_10};
+
+use super::{Expr, Graph, Op};
+
+macro_rules! functions {
+    (
+        |$g:ident, $u:ident, $w:ident|
+        smooth { $($smooth:ident => $slope:expr,)* }
+        cornered { $($cornered:ident => $side:expr,)* }
+    ) => {
+        /// A function of one argument, named as its method on `f64`.
+        #[expect(non_camel_case_types, reason = "each variant is a method's name")]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Function {
+            $($smooth,)*
+            $($cornered,)*
+        }
+
+        impl Function {
+            pub const ALL: &[Self] = &[$(Self::$smooth,)* $(Self::$cornered,)*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$smooth => stringify!($smooth),)*
+                    $(Self::$cornered => stringify!($cornered),)*
+                }
+            }
+
+            pub fn is_smooth(self) -> bool {
+                matches!(self, $(Self::$smooth)|*)
+            }
+
+            /// The derivative at `u`, where the function's value is `w`.
+            pub fn derivative(self, $g: &mut Graph, $u: Expr, $w: Expr) -> Expr {
+                use Function::*;
+                match self {
+                    $($smooth => $slope,)*
+                    $($cornered => $side,)*
+                }
+            }
+
+            fn fold(self, x: f64) -> f64 {
+                match self {
+                    $(Self::$smooth => x.$smooth(),)*
+                    $(Self::$cornered => x.$cornered(),)*
+                }
+            }
+        }
+    };
+}
+
+functions! {
+    |g, u, w|
+    smooth {
+        exp => w,
+        exp2 => w.times(LN_2),
+        exp_m1 => g.apply(exp, u),
+        ln => g.powi(u, -1),
+        ln_1p => { let shifted = g.add(u, Expr::ONE); g.powi(shifted, -1) },
+        log2 => g.powi(u, -1).times(LN_2.recip()),
+        log10 => g.powi(u, -1).times(LN_10.recip()),
+        sqrt => g.powi(w, -1).times(0.5),
+        cbrt => g.powi(w, -2).times(1.0 / 3.0),
+        sin => g.apply(cos, u),
+        cos => g.apply(sin, u).times(-1.0),
+        tan => g.quadratic(1.0, 1.0, w),
+        asin => g.quadratic_power(1.0, -1.0, u, -0.5),
+        acos => g.quadratic_power(1.0, -1.0, u, -0.5).times(-1.0),
+        atan => g.quadratic_power(1.0, 1.0, u, -1.0),
+        sinh => g.apply(cosh, u),
+        cosh => g.apply(sinh, u),
+        tanh => g.quadratic(1.0, -1.0, w),
+        asinh => g.quadratic_power(1.0, 1.0, u, -0.5),
+        acosh => g.quadratic_power(-1.0, 1.0, u, -0.5),
+        atanh => g.quadratic_power(1.0, -1.0, u, -1.0),
+    }
+    cornered {
+        abs => g.apply(signum, u),
+        ceil => Expr::ZERO,
+        floor => Expr::ZERO,
+        round => Expr::ZERO,
+        signum => Expr::ZERO,
+        trunc => Expr::ZERO,
+    }
+}
+
+/// A function of two arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binary {
+    Atan2,
+    Equal,
+    Hypot,
+    Less,
+    LessOrEqual,
+    Power,
+    Remainder,
+}
+
+impl Binary {
+    pub fn is_smooth(self) -> bool {
+        matches!(self, Self::Atan2 | Self::Hypot | Self::Power)
+    }
+
+    /// The derivatives in `a` and in `b`, where the function's value is `w`.
+    pub fn derivatives(self, g: &mut Graph, a: Expr, b: Expr, w: Expr) -> [Expr; 2] {
+        match self {
+            Self::Equal | Self::Less | Self::LessOrEqual => [Expr::ZERO; 2],
+            Self::Atan2 => {
+                let squares = g.dot([(a, a), (b, b)]);
+                [g.div(b, squares), g.div(a, squares).times(-1.0)]
+            }
+            Self::Hypot => [g.div(a, w), g.div(b, w)],
+            Self::Power => {
+                // A lower power, and not w / a, so that a zero base works. An exponent that has
+                // run down to zero ends the chain before 0 × ∞ can arise.
+                let lower = g.sub(b, Expr::ONE);
+                let power = g.binary(Self::Power, a, lower);
+                let slope = g.mul(b, power);
+                let ended =
+                    if g.facts(b.node).varies() { Expr::ZERO } else { g.equal(b, Expr::ZERO) };
+                let logarithm = g.apply(Function::ln, a);
+                [g.select(ended, Expr::ZERO, slope), g.mul(w, logarithm)]
+            }
+            Self::Remainder => {
+                let quotient = g.div(a, b);
+                [Expr::ONE, g.apply(Function::trunc, quotient).times(-1.0)]
+            }
+        }
+    }
+
+    fn fold(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Atan2 => a.atan2(b),
+            Self::Equal => f64::from(a == b),
+            Self::Hypot => a.hypot(b),
+            Self::Less => f64::from(a < b),
+            Self::LessOrEqual => f64::from(a <= b),
+            Self::Power => a.powf(b),
+            Self::Remainder => a % b,
+        }
+    }
+}
+
+impl Graph {
+    pub fn apply(&mut self, function: Function, x: Expr) -> Expr {
+        if let Some(value) = x.as_constant() {
+            return Expr::constant(function.fold(value));
+        }
+        let x = self.node(x);
+        self.insert(Op::Unary(function, x))
+    }
+
+    pub fn binary(&mut self, function: Binary, a: Expr, b: Expr) -> Expr {
+        match (function, a.as_constant(), b.as_constant()) {
+            (_, Some(a), Some(b)) => Expr::constant(function.fold(a, b)),
+            (Binary::Power, _, Some(0.5)) => self.apply(Function::sqrt, a),
+            (Binary::Power, _, Some(-0.5)) => {
+                let root = self.apply(Function::sqrt, a);
+                self.powi(root, -1)
+            }
+            (Binary::Power, _, Some(b)) if b.fract() == 0.0 && b.abs() <= 64.0 => {
+                self.powi(a, b as i32)
+            }
+            _ => {
+                let (a, b) = (self.node(a), self.node(b));
+                self.insert(Op::Binary(function, a, b))
+            }
+        }
+    }
+
+    /// `constant + factor * x²`.
+    fn quadratic(&mut self, constant: f64, factor: f64, x: Expr) -> Expr {
+        let square = self.mul(x, x);
+        self.add(Expr::constant(constant), square.times(factor))
+    }
+
+    fn quadratic_power(&mut self, constant: f64, factor: f64, x: Expr, exponent: f64) -> Expr {
+        let base = self.quadratic(constant, factor, x);
+        self.binary(Binary::Power, base, Expr::constant(exponent))
+    }
+}

@@ -1,0 +1,272 @@
+//! Checks the model's functions against one another, and evaluates them into one equation.
+
+use quote::quote;
+use syn::{ImplItemFn, ItemImpl, Type};
+
+use super::eval::Evaluator;
+use super::macros::Macros;
+use super::members::{Members, SensorFunctions, functions};
+use super::signature::{Extent, Signature, reveal_sizes, typed_inputs};
+use super::tokens::{spelt, ungrouped_type};
+use super::types::{Shape, Types};
+use super::{Diagnostics, arguments};
+use crate::carleman::{self, Equation};
+use crate::graph::Expr;
+use crate::model::{Arguments, Model, Sensor, Target};
+
+/// `None` if the impl is not of a named type.
+pub(super) fn model(
+    item: &ItemImpl,
+    arguments: Arguments,
+    diagnostics: &mut Diagnostics,
+) -> Option<Model> {
+    let Type::Path(path) = ungrouped_type(&item.self_ty) else {
+        diagnostics.error(&item.self_ty, "`#[sde_model]` needs the impl of a struct");
+        return None;
+    };
+    let name = path.path.segments.last()?.ident.clone();
+    let members = Members::new(item, diagnostics);
+    let mut types = Types::new(item);
+    // Without a drift, any function's state serves to size the stubs.
+    let sizing = members
+        .drift
+        .or(members.diffusion)
+        .or(members.sensors.first().map(|sensor| sensor.function));
+    if let Some(state) = sizing.and_then(|function| typed_inputs(function).last()) {
+        let element = types.element(&state.ty);
+        if matches!(&element, Type::Path(path) if path.path.get_ident().is_some()) {
+            types.scalar = element;
+        }
+    }
+    functions(item).for_each(|function| reveal_sizes(function, &mut types));
+
+    let macros = Macros::new(item);
+    let mut assembler = Assembler {
+        evaluator: Evaluator::new(item, &macros, name.to_string(), types, diagnostics),
+        states: None,
+    };
+    let drift = members.drift.and_then(|function| assembler.drift(function));
+    let diffusion =
+        members.diffusion.and_then(|function| assembler.diffusion(function)).unwrap_or_default();
+    let (sensors, outputs) = members.sensors.iter().map(|sensor| assembler.sensor(sensor)).unzip();
+    let expectations =
+        members.expectations.iter().map(|function| assembler.expectation(function)).collect();
+    let drift = drift.unwrap_or_else(|| vec![Expr::ZERO; assembler.states.unwrap_or(1)]);
+
+    let scalar = assembler.evaluator.types.scalar.clone();
+    let (graph, rust) = assembler.evaluator.finish();
+    Some(Model {
+        target: Target {
+            name,
+            ty: (*item.self_ty).clone(),
+            generics: item.generics.clone(),
+            scalar,
+        },
+        arguments,
+        graph,
+        equation: Equation { drift, diffusion, sensors: outputs, expectations },
+        sensors,
+        expectations: members
+            .expectations
+            .iter()
+            .map(|function| function.sig.ident.clone())
+            .collect(),
+        rust,
+    })
+}
+
+struct Assembler<'a> {
+    evaluator: Evaluator<'a>,
+    /// The number of states, as the first function gave it.
+    states: Option<usize>,
+}
+
+/// What a function returns, by rows.
+struct Output<'f> {
+    ty: &'f Type,
+    extent: Extent,
+    values: Vec<Expr>,
+}
+
+impl<'a> Assembler<'a> {
+    fn drift(&mut self, function: &'a ImplItemFn) -> Option<Vec<Expr>> {
+        let output = self.evaluate(function)?;
+        let len = self.vector(function, &output)?;
+        let states = *self.states.get_or_insert(len);
+        if len != states {
+            return self.fail(output.ty, format!("`drift` returns {len} values, but the state has {states}; return one for each state"));
+        }
+        Some(output.values)
+    }
+
+    fn diffusion(&mut self, function: &'a ImplItemFn) -> Option<Vec<Vec<Expr>>> {
+        let Output { ty, extent, values } = self.evaluate(function)?;
+        let (rows, columns, entry) = as_matrix(extent, &values);
+        let states = self.states?;
+        if rows != states {
+            let message = format!(
+                "`diffusion` has {rows} rows, but the state has {states}; give it a row for each state and a column for each noise"
+            );
+            return self.fail(ty, message);
+        }
+        let columns = (0..columns).map(|j| (0..rows).map(|i| entry(i, j)).collect::<Vec<_>>());
+        Some(columns.filter(|column| column.iter().any(|entry| !entry.is_zero())).collect())
+    }
+
+    fn sensor(&mut self, functions: &SensorFunctions<'a>) -> (Sensor, carleman::Sensor) {
+        let (function, name) = (functions.function, &functions.function.sig.ident);
+        let outputs = self
+            .evaluate(function)
+            .and_then(|output| self.vector(function, &output).and(Some(output.values)));
+        let size = outputs.as_ref().map_or(1, Vec::len);
+        let noise = functions.noise.and_then(|noise| {
+            let Output { ty, extent, values } = self.evaluate(noise)?;
+            let (rows, columns, entry) = as_matrix(extent, &values);
+            if (rows, columns) == (size, size) {
+                return Some((0..size * size).map(|k| entry(k / size, k % size)).collect());
+            }
+            outputs.as_ref()?;
+            let own = &noise.sig.ident;
+            self.fail(ty, format!("`{own}` is {rows} × {columns}, but `{name}` has {size} outputs; make it {size} × {size}"))
+        });
+        let mut angles = vec![false; size];
+        for angle in functions.angles.iter().filter(|_| outputs.is_some()) {
+            match arguments::whole_number(angle).and_then(|index| angles.get_mut(index)) {
+                Some(is_angle) => *is_angle = true,
+                None => self
+                    .evaluator
+                    .diagnostics
+                    .error(angle, format!("`{name}` has {size} outputs; number them from 0")),
+            }
+        }
+        let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
+        let sensor = Sensor { name: name.clone(), is_default: functions.is_default, angles };
+        (
+            sensor,
+            carleman::Sensor { outputs, noise: noise.unwrap_or(vec![Expr::ZERO; size * size]) },
+        )
+    }
+
+    fn expectation(&mut self, function: &'a ImplItemFn) -> Vec<Expr> {
+        let outputs = self
+            .evaluate(function)
+            .and_then(|output| self.vector(function, &output).and(Some(output.values)));
+        let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
+        if outputs.iter().any(|output| self.evaluator.graph.facts(output.node).kinked) {
+            let message = "this function has a corner or a jump in the state, which no expansion can see across; \
+                           smooth it, or average it over a `Simulator`'s paths";
+            self.evaluator.diagnostics.error(&function.sig.ident, message);
+        }
+        outputs
+    }
+
+    fn vector(&mut self, function: &ImplItemFn, output: &Output<'_>) -> Option<usize> {
+        output.extent.len().or_else(|| {
+            self.fail(
+                output.ty,
+                format!("`{}` must return a vector, not a matrix", function.sig.ident),
+            )
+        })
+    }
+
+    fn fail<T>(&mut self, at: impl quote::ToTokens, message: String) -> Option<T> {
+        self.evaluator.diagnostics.error(at, message);
+        None
+    }
+
+    /// `None` if the signature is wrong. A mistake in the body gives zeros.
+    fn evaluate(&mut self, function: &'a ImplItemFn) -> Option<Output<'a>> {
+        let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
+        let name = &function.sig.ident;
+        // Mentioning the function keeps it from being reported as dead.
+        types.confirm(quote!(let _ = Self::#name;));
+        let signature = Signature::new(function, types, diagnostics);
+        let Some(signature) = signature else {
+            let last = typed_inputs(function).last().map(|input| types.shape(&input.ty));
+            if let Some(Shape::Array(_, Some(len))) = last {
+                self.states.get_or_insert(len);
+            }
+            return None;
+        };
+        let state = match signature.state {
+            Some(state) => Some(self.state(function, &state.ty)?),
+            None => None,
+        };
+        let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
+        let extent = Extent::of(signature.output, types, diagnostics)?;
+        self.same_scalar(signature.output)?;
+        let len = match extent {
+            Extent::Matrix { rows, columns } => rows * columns,
+            _ => extent.len()?,
+        };
+        let values = self
+            .evaluator
+            .evaluate(function, signature.takes_time, state)
+            .filter(|values| values.len() == len);
+        if values.is_none() && self.evaluator.diagnostics.is_clean() {
+            self.evaluator
+                .diagnostics
+                .defer(format!("`{name}` does not give the {len} numbers that it declares"));
+        }
+        Some(Output {
+            ty: signature.output,
+            extent,
+            values: values.unwrap_or_else(|| vec![Expr::ZERO; len]),
+        })
+    }
+
+    /// Checks the type of a function's state, and returns its length.
+    fn state(&mut self, function: &ImplItemFn, ty: &Type) -> Option<usize> {
+        let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
+        let extent = Extent::of(ty, types, diagnostics)?;
+        let is_nested =
+            matches!((extent, types.shape(ty)), (Extent::Matrix { .. }, Shape::Array(..)));
+        let Some(len) = extent.len().filter(|_| extent != Extent::Scalar && !is_nested) else {
+            return self.fail(
+                ty,
+                "the state is an array or a vector, as in `[f64; 1]`, even if it is one number"
+                    .to_owned(),
+            );
+        };
+        self.same_scalar(ty)?;
+        let states = *self.states.get_or_insert(len);
+        if len != states {
+            return self.fail(
+                ty,
+                format!(
+                    "`{}` takes {len} states, but `drift` takes {states}; give both the same state",
+                    function.sig.ident
+                ),
+            );
+        }
+        Some(len)
+    }
+
+    fn same_scalar(&mut self, ty: &Type) -> Option<()> {
+        let types = &self.evaluator.types;
+        let (own, scalar) = (spelt(types.element(ty)), spelt(&types.scalar));
+        if own == scalar {
+            return Some(());
+        }
+        self.fail(
+            ty,
+            format!(
+                "this is `{own}`, but the model's state is `{scalar}`; use one scalar throughout"
+            ),
+        )
+    }
+}
+
+/// The size and the entries of a matrix, for which a vector stands as its diagonal.
+fn as_matrix(extent: Extent, values: &[Expr]) -> (usize, usize, impl Fn(usize, usize) -> Expr) {
+    let (rows, columns) = match extent {
+        Extent::Matrix { rows, columns } => (rows, columns),
+        _ => (values.len(), values.len()),
+    };
+    let entry = move |i, j| match extent {
+        Extent::Matrix { .. } => values[i * columns + j],
+        _ if i == j => values[i],
+        _ => Expr::ZERO,
+    };
+    (rows, columns, entry)
+}

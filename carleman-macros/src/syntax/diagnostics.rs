@@ -1,0 +1,100 @@
+//! Collects mistakes, so that all are reported at once.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote};
+use syn::Error;
+
+#[derive(Default)]
+pub struct Diagnostics {
+    errors: Vec<Error>,
+    /// Mistakes that rustc reports by itself.
+    deferred: Vec<String>,
+}
+
+/// How many mistakes had been found at some point.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Mark(usize, usize);
+
+impl Diagnostics {
+    pub(super) fn error(&mut self, at: impl ToTokens, message: impl std::fmt::Display) {
+        self.errors.push(Error::new_spanned(at, message));
+    }
+
+    /// Notes a mistake that is also one to rustc, which words it better.
+    pub(super) fn defer(&mut self, message: String) {
+        self.deferred.push(message);
+    }
+
+    pub fn extend(&mut self, errors: impl IntoIterator<Item = Error>) {
+        self.errors.extend(errors);
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        Mark(self.errors.len(), self.deferred.len())
+    }
+
+    pub(super) fn forget_since(&mut self, Mark(errors, deferred): Mark) {
+        self.errors.truncate(errors);
+        self.deferred.truncate(deferred);
+    }
+
+    pub fn is_clean(&self) -> bool {
+        self.mark() == Mark(0, 0)
+    }
+
+    /// A statement that fails only once all else has compiled. If rustc finds no mistake after all,
+    /// a stub must still never run.
+    pub fn deferred(&self) -> Option<TokenStream> {
+        let message =
+            format!("`#[sde_model]` could not read this model: {}", self.deferred.first()?);
+        Some(quote!(const { ::core::panic!("{}", #message) }))
+    }
+
+    /// An unrolled loop meets the same mistake many times; it is reported once.
+    pub fn into_tokens(self) -> TokenStream {
+        let mut seen = std::collections::BTreeSet::new();
+        let place = |span: Span| format!("{span:?}");
+        let distinct = self
+            .errors
+            .into_iter()
+            .filter(|error| seen.insert((place(error.span()), error.to_string())));
+        distinct.map(Error::into_compile_error).collect()
+    }
+}
+
+/// The candidate that `word` is most likely a misspelling of.
+pub(super) fn closest<'a>(
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let near = |candidate: &'a str| {
+        Some((distance(word, candidate), candidate))
+            .filter(|(edits, _)| *edits <= (candidate.len() / 4).clamp(1, 2))
+    };
+    candidates.into_iter().filter_map(near).min().map(|(_, candidate)| candidate)
+}
+
+/// "did you mean …", or else the list of all that is known.
+pub(super) fn suggestion(word: &str, known: &[&str]) -> String {
+    match closest(word, known.iter().copied()) {
+        Some(candidate) => format!("did you mean `{candidate}`?"),
+        None => format!("expected one of `{}`", known.join("`, `")),
+    }
+}
+
+/// The edits that turn one word into another, with a swap of neighbours counted as one.
+fn distance(a: &str, b: &str) -> usize {
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    let mut table: Vec<Vec<usize>> =
+        (0..=a.len()).map(|i| (0..=b.len()).map(|j| i + j).collect()).collect();
+    for i in 1..=a.len() {
+        for j in 1..=b.len() {
+            let replace = table[i - 1][j - 1] + usize::from(a[i - 1] != b[j - 1]);
+            table[i][j] = replace.min(table[i - 1][j] + 1).min(table[i][j - 1] + 1);
+            if i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1] {
+                table[i][j] = table[i][j].min(table[i - 2][j - 2] + 1);
+            }
+        }
+    }
+    table[a.len()][b.len()]
+}

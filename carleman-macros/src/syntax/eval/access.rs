@@ -1,0 +1,273 @@
+//! Building aggregates, and reading their fields and elements.
+
+use std::rc::Rc;
+
+use quote::{ToTokens, quote};
+use syn::{
+    BinOp, ExprArray, ExprField, ExprIndex, ExprRange, ExprReference, ExprRepeat, ExprStruct,
+    ExprTuple, Member, RangeLimits,
+};
+
+use super::fixed::{Fixed, Form, Source};
+use super::value::{Int, Value};
+use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
+use crate::graph::Expr;
+use crate::model::Reads;
+use crate::syntax::tokens::ungrouped;
+use crate::syntax::types::Shape;
+
+pub(super) fn element_of(shape: &Shape) -> Shape {
+    match shape {
+        Shape::Array(element, _) => (**element).clone(),
+        Shape::Matrix(_) => Shape::Float,
+        _ => Shape::Unknown,
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn array(&mut self, array: &'a ExprArray, expected: &Shape) -> Eval<'a> {
+        array
+            .elems
+            .iter()
+            .map(|element| self.eval_as(element, &element_of(expected)))
+            .collect::<Eval<_>>()
+            .map(Value::array)
+    }
+
+    pub(super) fn repeat(&mut self, repeat: &'a ExprRepeat, expected: &Shape) -> Eval<'a> {
+        let element = self.eval_as(&repeat.expr, &element_of(expected))?;
+        let written = if matches!(ungrouped(&repeat.len), syn::Expr::Infer(_)) {
+            None
+        } else {
+            self.eval(&repeat.len)?.as_index()
+        };
+        match (written, expected) {
+            (Some(len), _) | (None, &Shape::Array(_, Some(len))) if len <= MOST_ITEMS => {
+                Ok(Value::array(vec![element; len]))
+            }
+            (Some(len), _) => {
+                fault(format!("{len} elements are too many to unroll; the limit is {MOST_ITEMS}"))
+            }
+            _ => fault(
+                "the macro cannot tell this length; write it as a number, or declare the constant in this file",
+            ),
+        }
+    }
+
+    pub(super) fn tuple(&mut self, tuple: &'a ExprTuple, expected: &Shape) -> Eval<'a> {
+        let shape = |index: usize| {
+            if let Shape::Tuple(shapes) = expected { shapes.get(index) } else { None }
+        };
+        let parts = tuple
+            .elems
+            .iter()
+            .enumerate()
+            .map(|(index, part)| self.eval_as(part, shape(index).unwrap_or(&Shape::Unknown)));
+        let parts: Vec<_> = parts.collect::<Eval<_>>()?;
+        Ok(if parts.is_empty() { Value::Unit } else { Value::Tuple(Rc::new(parts)) })
+    }
+
+    pub(super) fn structure(&mut self, literal: &'a ExprStruct) -> Eval<'a> {
+        let mut fields: Vec<_> = literal
+            .fields
+            .iter()
+            .map(|field| Ok((field.member.clone(), self.eval(&field.expr)?)))
+            .collect::<Eval<_>>()?;
+        // With nothing varying in it, rustc can build it, and outside functions can take it.
+        if literal.rest.is_some() || fields.iter().all(|(_, value)| value.source().is_some()) {
+            return fault("the macro cannot read `..` in a struct of the state; give every field");
+        }
+        fields.sort_by_key(|(member, _)| member.to_token_stream().to_string());
+        let (members, values): (Vec<_>, Vec<_>) = fields.into_iter().unzip();
+        Ok(Value::Struct(members.into(), Rc::new(values)))
+    }
+
+    pub(super) fn range(&mut self, range: &'a ExprRange) -> Eval<'a> {
+        let mut end_of = |end: &'a Option<Box<syn::Expr>>| match end
+            .as_ref()
+            .map(|end| self.eval(end))
+            .transpose()?
+        {
+            None => Ok(None),
+            Some(Value::Int(int)) => Ok(Some(int)),
+            Some(Value::Poison) => Err(Stop::Poisoned),
+            Some(_) => fault(
+                "a range must be known at compile time; use numbers, or constants declared in this file",
+            ),
+        };
+        let (start, end) = (end_of(&range.start)?, end_of(&range.end)?);
+        let closed = i128::from(matches!(range.limits, RangeLimits::Closed(_)));
+        Ok(Value::Range(
+            start,
+            end.map(|end| Int { value: end.value.saturating_add(closed), ..end }),
+        ))
+    }
+
+    pub(super) fn reference(&mut self, reference: &'a ExprReference, expected: &Shape) -> Eval<'a> {
+        if reference.mutability.is_none() {
+            return Ok(self.eval_as(&reference.expr, expected)?.borrowed());
+        }
+        let borrowed = self.borrow_mutably(&reference.expr)?;
+        let first = borrowed.parts().and_then(|parts| parts.first()).unwrap_or(&borrowed);
+        Ok(if matches!(first, Value::Mutable(_) | Value::Poison) {
+            borrowed
+        } else {
+            Value::Mutable(self.allocate(borrowed))
+        })
+    }
+
+    pub(super) fn field_access(&mut self, access: &'a ExprField) -> Eval<'a> {
+        let base = self.eval(&access.base)?;
+        let part = self.field(&self.load(&base), &access.member)?;
+        Ok(self.copied(part, &base))
+    }
+
+    pub(super) fn index_access(&mut self, access: &'a ExprIndex) -> Eval<'a> {
+        let (base, index) = (self.eval(&access.expr)?, self.eval(&access.index)?);
+        let part = self.index(&self.load(&base), &index)?;
+        Ok(self.copied(part, &base))
+    }
+
+    /// An element of a mutable slice or view is read now, not when it is next used.
+    fn copied(&self, part: Value<'a>, base: &Value<'a>) -> Value<'a> {
+        if matches!(self.load(base), Value::Array(_) | Value::Matrix(_)) {
+            self.load(&part)
+        } else {
+            part
+        }
+    }
+
+    pub(super) fn field(&mut self, base: &Value<'a>, member: &Member) -> Eval<'a> {
+        let position = match (base, member) {
+            (Value::Fixed(fixed), _) => return Ok(self.fixed_field(fixed, member)),
+            (Value::Poison, _) => return Err(Stop::Poisoned),
+            (Value::Tuple(_), Member::Unnamed(index)) => Some(index.index as usize),
+            (Value::Struct(members, _), _) => members.iter().position(|own| own == member),
+            (Value::Matrix(matrix), Member::Named(name)) => match name.to_string().as_bytes() {
+                [b'm', row @ b'1'..=b'6', column @ b'1'..=b'6'] => {
+                    Some(usize::from(column - b'1') * matrix.rows + usize::from(row - b'1'))
+                }
+                [letter] => b"xyzwab".iter().position(|own| own == letter),
+                _ => return fault("the macro reads a matrix by index, or by `.x` and `.m11`"),
+            },
+            _ => None,
+        };
+        let part = position.zip(base.parts()).and_then(|(position, parts)| parts.get(position));
+        part.cloned().ok_or_else(|| {
+            Stop::Mistyped(format!("there is no field `{}`", member.to_token_stream()))
+        })
+    }
+
+    fn fixed_field(&mut self, fixed: &Fixed, member: &Member) -> Value<'a> {
+        let shape = match (&fixed.shape, member) {
+            (Shape::Named(name), _) => self.types.field(name, member),
+            (Shape::Tuple(shapes), Member::Unnamed(index)) => {
+                shapes.get(index.index as usize).cloned().unwrap_or(Shape::Unknown)
+            }
+            _ => Shape::Unknown,
+        };
+        let base = &fixed.source;
+        let mut source = Source::new(quote!(#base.#member), [base]);
+        if let Form::This = fixed.form {
+            source.tokens = quote!(self.#member);
+            source.reads =
+                Reads { fields: [member.to_token_stream().to_string()].into(), all: false };
+        }
+        let form = if matches!(fixed.form, Form::This | Form::Field) {
+            Form::Field
+        } else {
+            fixed.form_of_part()
+        };
+        self.leaf(source, shape, form)
+    }
+
+    pub(super) fn index(&mut self, base: &Value<'a>, index: &Value<'a>) -> Eval<'a> {
+        let index = self.load(index);
+        let out_of_range = || {
+            Stop::Fault(
+                "this index is out of range, so the function would panic; check the bounds"
+                    .to_owned(),
+            )
+        };
+        match (base, &index) {
+            (Value::Poison, _) => Err(Stop::Poisoned),
+            _ if index.is_poisoned() => Err(Stop::Poisoned),
+            (Value::Fixed(fixed), _) if let Some(position) = index.source() => {
+                let base = &fixed.source;
+                let position_tokens = if let Some(known) = index.as_index() {
+                    syn::Index::from(known).into_token_stream()
+                } else {
+                    position.tokens.clone()
+                };
+                let shape = if matches!(index, Value::Int(_) | Value::Tuple(_)) {
+                    element_of(&fixed.shape)
+                } else {
+                    Shape::Unknown
+                };
+                Ok(self.leaf(
+                    Source::new(quote!(#base[#position_tokens]), [base, &position]),
+                    shape,
+                    fixed.form_of_part(),
+                ))
+            }
+            (Value::Fixed(_), Value::Range(_, end)) => {
+                let whole = match end.as_ref().map(|end| end.value as usize) {
+                    Some(end) if end <= MOST_ITEMS => {
+                        (0..end).map(|i| self.index(base, &Value::index(i))).collect::<Eval<_>>()?
+                    }
+                    _ => self.elements(base, None)?,
+                };
+                self.index(&Value::array(whole), &index)
+            }
+            (Value::Array(items), Value::Range(start, end)) => {
+                let [start, end] = [(start, 0), (end, items.len())]
+                    .map(|(end, default)| end.as_ref().map_or(default, |end| end.value as usize));
+                items
+                    .get(start..end)
+                    .map(|slice| Value::array(slice.to_vec()))
+                    .ok_or_else(out_of_range)
+            }
+            (Value::Matrix(matrix), Value::Tuple(pair))
+                if let [Some(i), Some(j)] =
+                    pair.iter().map(Value::as_index).collect::<Vec<_>>()[..] =>
+            {
+                (i < matrix.rows && j < matrix.columns)
+                    .then(|| matrix.at(i, j))
+                    .ok_or_else(out_of_range)
+            }
+            (
+                Value::Array(items) | Value::Matrix(super::Matrix { entries: items, .. }),
+                Value::Int(_),
+            ) => index
+                .as_index()
+                .and_then(|index| items.get(index))
+                .cloned()
+                .ok_or_else(out_of_range),
+            // An index in a field chooses among the elements, and gives NaN beyond them.
+            (
+                Value::Array(items) | Value::Matrix(super::Matrix { entries: items, .. }),
+                Value::Fixed(_),
+            ) => {
+                let mut chosen = Value::Unit;
+                for (position, item) in items.iter().enumerate() {
+                    if let (Value::Varying(_), Value::Unit) = (item, &chosen) {
+                        chosen = Value::Varying(Expr::constant(f64::NAN));
+                    }
+                    let is_this = self.binary(
+                        BinOp::Eq(Default::default()),
+                        &index,
+                        &Value::index(position),
+                    )?;
+                    chosen = self.select(&is_this, item, &chosen)?;
+                }
+                Ok(chosen)
+            }
+            (Value::Varying(_), _) => mistyped(
+                "a number is indexed; if a field in it is a vector, bind that with its type in a `let`",
+            ),
+            _ => fault(
+                "an index cannot depend on the state; give the table its own function with `#[derivatives]`",
+            ),
+        }
+    }
+}

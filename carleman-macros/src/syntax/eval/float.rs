@@ -1,0 +1,255 @@
+//! The methods of floats and integers.
+
+use std::f64::consts::PI;
+
+use quote::quote;
+use syn::{ExprPath, Ident, Path};
+
+use super::fixed::{Fixed, Source};
+use super::value::{Int, Value};
+use super::{Eval, Evaluator};
+use crate::graph::{Binary, Expr, Function, Graph};
+use crate::syntax::tokens::transplanted;
+use crate::syntax::types::Shape;
+
+impl<'a> Evaluator<'a> {
+    /// `None` if the receiver is no number, or the method is not known.
+    pub(super) fn scalar_method(
+        &mut self,
+        receiver: &Value<'a>,
+        method: &Ident,
+        arguments: &[Value<'a>],
+    ) -> Option<Eval<'a>> {
+        let name = method.to_string();
+        match (receiver, receiver.shape(), name.as_str()) {
+            (Value::Int(int), ..) => integer_method(int, &name, arguments).map(Ok),
+            // Only a conversion such as `T::from(t)` makes an option of a number.
+            (Value::Varying(_), _, "into" | "clone" | "unwrap" | "expect") => {
+                Some(Ok(receiver.clone()))
+            }
+            (Value::Fixed(fixed), Shape::Float, "unwrap" | "expect" | "clone") => {
+                let source = &fixed.source;
+                let method = if name == "clone" { quote!(clone) } else { quote!(unwrap) };
+                Some(Ok(Fixed::computed(
+                    Source::new(quote!(#source.#method()), [source]),
+                    fixed.node,
+                    Shape::Float,
+                )))
+            }
+            (Value::Varying(_) | Value::Fixed(_), Shape::Float | Shape::Unknown, "sin_cos") => {
+                let [sine, cosine] = ["sin", "cos"].map(|name| {
+                    self.scalar_method(receiver, &Ident::new(name, method.span()), &[])
+                });
+                Some(
+                    sine?.and_then(|sine| {
+                        Ok(Value::pair(sine, cosine.unwrap_or(Ok(Value::Poison))?))
+                    }),
+                )
+            }
+            (Value::Varying(_) | Value::Fixed(_), Shape::Float | Shape::Unknown, _) => {
+                let operands = [std::slice::from_ref(receiver), arguments].concat();
+                self.float_operation(&name, &operands, |sources| {
+                    let (first, rest) = (&sources[0], &sources[1..]);
+                    quote!(#first.#method(#(#rest),*))
+                })
+            }
+            _ => None,
+        }
+    }
+
+    /// `f64::sin(x)`, `libm::sin(x)`, and conversions such as `T::from(0.5)`.
+    pub(super) fn scalar_function(
+        &mut self,
+        callee: &ExprPath,
+        owner: &Path,
+        name: &Ident,
+        arguments: &[Value<'a>],
+    ) -> Option<Eval<'a>> {
+        let (module, name) = (
+            owner.segments.last().map(|last| last.ident.to_string()).unwrap_or_default(),
+            name.to_string(),
+        );
+        let path = self.imported(transplanted(callee));
+        let rust = |sources: &[Source]| quote!(#path(#(#sources),*));
+        let is_float = !owner.segments.is_empty() && self.types.is_float(owner);
+        match (name.as_str(), arguments) {
+            ("zero" | "one", []) if is_float => {
+                Some(Ok(Fixed::float(rust(&[]), f64::from(name == "one"))))
+            }
+            ("from" | "from_f64" | "from_f32", [value]) if is_float => {
+                self.conversion(value, module == "f64", rust)
+            }
+            ("convert", [value]) if module == "nalgebra" || module == "na" => {
+                self.conversion(value, false, rust)
+            }
+            _ if is_float
+                || ["Float", "Real", "ComplexField", "RealField"].contains(&module.as_str()) =>
+            {
+                self.float_operation(&name, arguments, rust)
+            }
+            _ if module == "libm" => self.float_operation(libm_name(&name), arguments, rust),
+            _ => None,
+        }
+    }
+
+    fn conversion(
+        &mut self,
+        value: &Value<'a>,
+        widens: bool,
+        rust: impl Fn(&[Source]) -> proc_macro2::TokenStream,
+    ) -> Option<Eval<'a>> {
+        let node = match (value, value.shape()) {
+            (Value::Varying(expr), _) if widens || self.types.is_double() => *expr,
+            (Value::Varying(expr), _) => self.graph.narrow(*expr),
+            (Value::Int(_) | Value::Bool(_), _) | (_, Shape::Float) => self.number(value).ok()?,
+            _ => return None,
+        };
+        Some(Ok(match value.source() {
+            Some(source) => Fixed::computed(
+                Source::new(rust(std::slice::from_ref(&source)), [&source]),
+                node,
+                Shape::Float,
+            ),
+            None => Value::Varying(node),
+        }))
+    }
+
+    /// Applies a float method in the graph. `rust` writes the same call, for when all is fixed.
+    pub(super) fn float_operation(
+        &mut self,
+        name: &str,
+        operands: &[Value<'a>],
+        rust: impl FnOnce(&[Source]) -> proc_macro2::TokenStream,
+    ) -> Option<Eval<'a>> {
+        let mut numbers = Vec::new();
+        for (position, operand) in operands.iter().enumerate() {
+            let converted = match operand {
+                Value::Fixed(_) if name == "powi" && position == 1 => {
+                    self.convert(operand, &syn::parse_quote!(f64)).ok()?
+                }
+                _ => operand.clone(),
+            };
+            numbers.push(self.number(&converted).ok()?);
+        }
+        let node = float_method(&mut self.graph, name, &numbers)?;
+        let shape = if name.starts_with("is_") { Shape::Bool } else { operands[0].shape() };
+        Some(Ok(match operands.iter().map(Value::source).collect::<Option<Vec<_>>>() {
+            Some(sources) => Fixed::computed(Source::new(rust(&sources), &sources), node, shape),
+            None => Value::Varying(node),
+        }))
+    }
+}
+
+fn float_method(g: &mut Graph, name: &str, operands: &[Expr]) -> Option<Expr> {
+    use Function::{abs, ln, round, signum, trunc};
+    Some(match (name, operands) {
+        (_, &[x])
+            if let Some(function) =
+                Function::ALL.iter().find(|function| function.name() == name) =>
+        {
+            g.apply(*function, x)
+        }
+        ("recip", &[x]) => g.div(Expr::ONE, x),
+        ("to_radians", &[x]) => g.mul(x, Expr::constant(PI / 180.0)),
+        ("to_degrees", &[x]) => g.mul(x, Expr::constant(180.0 / PI)),
+        ("fract", &[x]) => {
+            let whole = g.apply(trunc, x);
+            g.sub(x, whole)
+        }
+        ("round_ties_even", &[x]) => {
+            let (nearest, even) = (g.apply(round, x), g.apply(round, x.times(0.5)).times(2.0));
+            let offset = g.sub(nearest, x);
+            let distance = g.apply(abs, offset);
+            let is_tie = g.equal(distance, Expr::constant(0.5));
+            g.select(is_tie, even, nearest)
+        }
+        ("is_nan", &[x]) => {
+            let is_number = g.equal(x, x);
+            g.not(is_number)
+        }
+        ("is_finite" | "is_infinite", &[x]) => {
+            let comparison = if name == "is_finite" { Binary::Less } else { Binary::Equal };
+            let size = g.apply(abs, x);
+            g.binary(comparison, size, Expr::constant(f64::INFINITY))
+        }
+        ("is_sign_positive" | "is_sign_negative", &[x]) => {
+            let sign = g.apply(signum, x);
+            g.equal(sign, Expr::constant(if name == "is_sign_positive" { 1.0 } else { -1.0 }))
+        }
+        ("powi" | "powf", &[x, exponent]) => g.binary(Binary::Power, x, exponent),
+        ("atan2", &[y, x]) => g.binary(Binary::Atan2, y, x),
+        ("hypot", &[x, y]) => {
+            let length = g.binary(Binary::Hypot, x, y);
+            g.length(length)
+        }
+        ("log", &[x, base]) => {
+            let (x, base) = (g.apply(ln, x), g.apply(ln, base));
+            g.div(x, base)
+        }
+        ("max", &[a, b]) => g.extreme(1.0, a, b),
+        ("min", &[a, b]) => g.extreme(-1.0, a, b),
+        ("midpoint", &[a, b]) => g.add(a, b).times(0.5),
+        ("copysign", &[size, sign]) => {
+            let (size, sign) = (g.apply(abs, size), g.apply(signum, sign));
+            g.mul(size, sign)
+        }
+        ("rem_euclid", &[a, b]) => {
+            let (remainder, size) = (g.binary(Binary::Remainder, a, b), g.apply(abs, b));
+            let (is_negative, raised) = (g.less(remainder, Expr::ZERO), g.add(remainder, size));
+            g.select(is_negative, raised, remainder)
+        }
+        ("div_euclid", &[a, b]) => {
+            let (remainder, ratio, sign) =
+                (g.binary(Binary::Remainder, a, b), g.div(a, b), g.apply(signum, b));
+            let quotient = g.apply(trunc, ratio);
+            let (is_negative, stepped) = (g.less(remainder, Expr::ZERO), g.sub(quotient, sign));
+            g.select(is_negative, stepped, quotient)
+        }
+        ("mul_add", &[x, a, b]) => {
+            let product = g.mul(x, a);
+            g.add(product, b)
+        }
+        ("clamp", &[x, least, most]) => {
+            let (below, above) = (g.less(x, least), g.less(most, x));
+            let capped = g.select(above, most, x);
+            g.select(below, least, capped)
+        }
+        _ => return None,
+    })
+}
+
+fn libm_name(name: &str) -> &str {
+    match name.strip_suffix('f').unwrap_or(name) {
+        "log" => "ln",
+        "log1p" => "ln_1p",
+        "expm1" => "exp_m1",
+        "pow" => "powf",
+        "fabs" => "abs",
+        "fmax" => "max",
+        "fmin" => "min",
+        "fma" => "mul_add",
+        same => same,
+    }
+}
+
+fn integer_method<'a>(int: &Int, name: &str, arguments: &[Value<'a>]) -> Option<Value<'a>> {
+    let others = arguments
+        .iter()
+        .map(|argument| if let Value::Int(other) = argument { Some(other.value) } else { None });
+    let (a, unsigned) =
+        (int.value, int.ty.as_ref().is_some_and(|ty| ty.to_string().starts_with('u')));
+    let value = match (name, &others.collect::<Option<Vec<_>>>()?[..]) {
+        ("clone", []) => a,
+        ("abs", []) => a.abs(),
+        ("min", &[b]) => a.min(b),
+        ("max", &[b]) => a.max(b),
+        ("pow", &[b]) => a.checked_pow(b.try_into().ok()?)?,
+        ("abs_diff", &[b]) => (a - b).abs(),
+        ("rem_euclid", &[b]) => a.checked_rem_euclid(b)?,
+        ("div_euclid", &[b]) => a.checked_div_euclid(b)?,
+        ("saturating_sub", &[b]) if unsigned => (a - b).max(0),
+        ("is_multiple_of", &[b]) => return Some(Value::Bool(a.checked_rem(b)? == 0)),
+        _ => return None,
+    };
+    Some(Value::Int(Int { value, ty: int.ty.clone() }))
+}

@@ -1,0 +1,295 @@
+//! Runs the model's functions at compile time, with the state left symbolic.
+//!
+//! Loops unroll, calls are inlined, and both sides of a branch are taken. What comes out is a graph
+//! of scalar operations. Whatever cannot be read, but depends on neither state nor time, is handed
+//! back to rustc as a parameter.
+
+mod access;
+mod call;
+mod control;
+mod fixed;
+mod float;
+mod matrix;
+mod matrix_methods;
+mod operator;
+mod outside;
+mod pattern;
+mod scope;
+mod sequence;
+mod shape;
+mod statement;
+mod value;
+mod verbatim;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use quote::ToTokens;
+use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit};
+
+use self::control::Control;
+use self::fixed::Fixed;
+use self::scope::Binding;
+use self::value::{Int, Matrix, Value};
+use super::Diagnostics;
+use super::macros::Macros;
+use super::signature::typed_inputs;
+use super::types::{Shape, Types};
+use crate::graph::{Expr, Graph};
+use crate::model::Rust;
+
+/// The most expressions that one model may unroll into, and the most turns of one loop.
+const MOST_STEPS: usize = 60_000;
+const MOST_ITEMS: usize = 10_000;
+/// The deepest nesting of expressions, inlined calls included.
+const DEEPEST: usize = 400;
+
+pub(super) struct Evaluator<'a> {
+    pub(super) graph: Graph,
+    pub(super) types: Types<'a>,
+    pub(super) diagnostics: &'a mut Diagnostics,
+    item: &'a ItemImpl,
+    macros: &'a Macros,
+    rust: Rust,
+    /// The number of each parameter, by its text.
+    parameters: BTreeMap<String, usize>,
+    /// `self`.
+    this: Rc<Fixed>,
+    /// The variables in scope, the latest last.
+    scope: Vec<Binding<'a>>,
+    /// The values of mutable variables.
+    store: Vec<Value<'a>>,
+    control: Control<'a>,
+    /// The `use` items in scope.
+    imports: Vec<&'a syn::ItemUse>,
+    steps: usize,
+    depth: usize,
+    calls: usize,
+}
+
+/// Why an evaluation gave no value.
+enum Stop {
+    /// A mistake, to be reported at the expression in hand.
+    Fault(String),
+    /// A mistake that rustc will report.
+    Mistyped(String),
+    /// An operand was the result of a mistake.
+    Poisoned,
+    /// A `return`, `break` or `continue` was taken.
+    Left,
+    /// A budget ran out, which has been reported.
+    Aborted,
+}
+
+type Eval<'a, T = Value<'a>> = Result<T, Stop>;
+
+fn fault<'a, T>(message: impl Into<String>) -> Eval<'a, T> {
+    Err(Stop::Fault(message.into()))
+}
+
+fn mistyped<'a, T>(message: impl Into<String>) -> Eval<'a, T> {
+    Err(Stop::Mistyped(message.into()))
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn new(
+        item: &'a ItemImpl,
+        macros: &'a Macros,
+        name: String,
+        types: Types<'a>,
+        diagnostics: &'a mut Diagnostics,
+    ) -> Self {
+        Self {
+            graph: Graph::new(),
+            types,
+            diagnostics,
+            item,
+            macros,
+            rust: Rust::default(),
+            parameters: BTreeMap::new(),
+            this: Rc::new(Fixed::this(name)),
+            scope: Vec::new(),
+            store: Vec::new(),
+            control: Control::new(),
+            imports: Vec::new(),
+            steps: 0,
+            depth: 0,
+            calls: 0,
+        }
+    }
+
+    pub(super) fn finish(mut self) -> (Graph, Rust) {
+        self.rust.checks = self.types.into_checks();
+        (self.graph, self.rust)
+    }
+
+    /// The numbers that a model function returns, by rows. `None` after a mistake.
+    pub(super) fn evaluate(
+        &mut self,
+        function: &'a ImplItemFn,
+        takes_time: bool,
+        states: Option<usize>,
+    ) -> Option<Vec<Expr>> {
+        let mut arguments: Vec<_> =
+            takes_time.then(|| Value::Varying(self.graph.time())).into_iter().collect();
+        if let Some((states, input)) = states.zip(typed_inputs(function).last()) {
+            let entries = (0..states).map(|i| Value::Varying(self.graph.state(i))).collect();
+            let is_matrix = matches!(self.types.shape(&input.ty), Shape::Matrix(_));
+            arguments.push(if is_matrix {
+                Value::Matrix(Matrix::column(entries))
+            } else {
+                Value::array(entries)
+            });
+        }
+        let numbers = self.call_helper(function, arguments).and_then(|value| self.numbers(&value));
+        numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()
+    }
+
+    fn numbers(&mut self, value: &Value<'a>) -> Eval<'a, Vec<Expr>> {
+        match self.open(value)? {
+            Value::Matrix(matrix) => {
+                matrix.transpose().entries.iter().map(|entry| self.number(entry)).collect()
+            }
+            Value::Array(items) => {
+                Ok(items.iter().map(|item| self.numbers(item)).collect::<Eval<Vec<_>>>()?.concat())
+            }
+            other => Ok(vec![self.number(&other)?]),
+        }
+    }
+
+    fn eval(&mut self, expr: &'a Syntax) -> Eval<'a> {
+        self.eval_as(expr, &Shape::Unknown)
+    }
+
+    /// Evaluates an expression whose context expects a shape. A mistake is reported and gives
+    /// [`Value::Poison`], so that evaluation goes on to find the others.
+    fn eval_as(&mut self, expr: &'a Syntax, expected: &Shape) -> Eval<'a> {
+        self.steps += 1;
+        if self.steps > MOST_STEPS || self.depth == DEEPEST {
+            return Err(self.abort(expr));
+        }
+        let before = self.diagnostics.mark();
+        self.depth += 1;
+        let outcome = self.dispatch(expr, expected);
+        self.depth -= 1;
+        let value = match outcome {
+            Ok(value) => value,
+            Err(stop) => match expr {
+                Syntax::MethodCall(call) => self.recover(stop, &call.method)?,
+                Syntax::Call(call) => self.recover(stop, &call.func)?,
+                Syntax::While(looped) => self.recover(stop, &looped.cond)?,
+                Syntax::ForLoop(looped) => self.recover(stop, &looped.expr)?,
+                Syntax::Loop(looped) => self.recover(stop, looped.loop_token)?,
+                _ => self.recover(stop, expr)?,
+            },
+        };
+        if self.diagnostics.mark() != before
+            && let Some(passed) = self.verbatim(expr)
+        {
+            self.diagnostics.forget_since(before);
+            return Ok(passed);
+        }
+        Ok(value)
+    }
+
+    /// Reports a mistake. Anything else goes on unwinding.
+    fn recover(&mut self, stop: Stop, at: impl ToTokens) -> Eval<'a> {
+        match stop {
+            Stop::Fault(message) => self.diagnostics.error(at, message),
+            Stop::Mistyped(message) => self.diagnostics.defer(message),
+            Stop::Poisoned => {}
+            Stop::Left | Stop::Aborted => return Err(stop),
+        }
+        Ok(Value::Poison)
+    }
+
+    fn abort(&mut self, at: &Syntax) -> Stop {
+        let message = if self.depth == DEEPEST {
+            format!("expressions nest more than {DEEPEST} deep here; break them up with `let`")
+        } else {
+            format!("the model unrolls into more than {MOST_STEPS} expressions; shorten its loops")
+        };
+        // Runaway recursion has been reported already, and is the cause.
+        if self.diagnostics.is_clean() {
+            self.diagnostics.error(at, message);
+        }
+        Stop::Aborted
+    }
+
+    fn dispatch(&mut self, expr: &'a Syntax, expected: &Shape) -> Eval<'a> {
+        match expr {
+            Syntax::Group(group) => self.eval_as(&group.expr, expected),
+            Syntax::Paren(paren) => self.eval_as(&paren.expr, expected),
+            Syntax::Lit(literal) => self.literal(&literal.lit),
+            Syntax::Path(path) => self.path(path),
+            Syntax::Array(array) => self.array(array, expected),
+            Syntax::Repeat(repeat) => self.repeat(repeat, expected),
+            Syntax::Tuple(tuple) => self.tuple(tuple, expected),
+            Syntax::Struct(literal) => self.structure(literal),
+            Syntax::Range(range) => self.range(range),
+            Syntax::Macro(call) => self.macro_call(&call.mac),
+            Syntax::Field(access) => self.field_access(access),
+            Syntax::Index(access) => self.index_access(access),
+            Syntax::Reference(reference) => self.reference(reference, expected),
+            Syntax::Unary(unary) => self.unary(unary),
+            Syntax::Binary(binary) => self.binary_expr(binary),
+            Syntax::Cast(cast) => self.cast(cast),
+            Syntax::Assign(assign) => self.assign(assign),
+            Syntax::Call(call) => self.call(call, expected),
+            Syntax::MethodCall(call) => self.method_call(call),
+            Syntax::Closure(closure) => Ok(self.closure(closure)),
+            Syntax::Block(block) if block.label.is_none() => self.block(&block.block, expected),
+            Syntax::Const(block) => self.block(&block.block, expected),
+            Syntax::If(branch) => self.if_else(branch, expected),
+            Syntax::Let(test) => self.let_condition(test),
+            Syntax::Match(choice) => self.match_arms(choice, expected),
+            Syntax::ForLoop(looped) => self.for_loop(looped),
+            Syntax::While(looped) => self.while_loop(looped),
+            Syntax::Return(exit) => self.return_from(exit),
+            Syntax::Break(exit) => self.leave_loop(exit.label.as_ref(), true),
+            Syntax::Continue(exit) => self.leave_loop(exit.label.as_ref(), false),
+            Syntax::Loop(_) => {
+                fault("a `loop` cannot be unrolled; use `for` over a constant range")
+            }
+            Syntax::Unsafe(_) => fault(
+                "the macro does not read `unsafe` blocks of the state; write this in safe Rust",
+            ),
+            _ => fault(
+                "the macro cannot read this kind of expression; write it with arithmetic, `if`, `for` and arrays",
+            ),
+        }
+    }
+
+    fn literal(&mut self, literal: &Lit) -> Eval<'a> {
+        let unreadable = |error: syn::Error| Stop::Mistyped(error.to_string());
+        let (digits, suffix) = match literal {
+            Lit::Bool(truth) => return Ok(Value::Bool(truth.value)),
+            Lit::Int(int) if !int.suffix().starts_with('f') => {
+                let ty =
+                    (!int.suffix().is_empty()).then(|| quote::format_ident!("{}", int.suffix()));
+                return Ok(Value::Int(Int { value: int.base10_parse().map_err(unreadable)?, ty }));
+            }
+            Lit::Int(int) => (int.base10_digits(), int.suffix()),
+            Lit::Float(float) => (float.base10_digits(), float.suffix()),
+            _ => return fault("a model computes with numbers"),
+        };
+        let value =
+            if suffix == "f32" { digits.parse::<f32>().map(f64::from) } else { digits.parse() };
+        let value = value.map_err(|error| Stop::Mistyped(error.to_string()))?;
+        Ok(Fixed::float(literal.to_token_stream(), value))
+    }
+
+    /// The value as one node of the graph.
+    fn number(&mut self, value: &Value<'a>) -> Eval<'a, Expr> {
+        match self.load(value) {
+            Value::Varying(expr) => Ok(expr),
+            Value::Bool(truth) => Ok(Expr::constant(truth.into())),
+            Value::Int(int) => Ok(Expr::constant(int.value as f64)),
+            Value::Fixed(fixed) => Ok(fixed.node),
+            Value::Poison => Err(Stop::Poisoned),
+            _ => mistyped(
+                "expected a number; if a field is a vector or a matrix, bind it with its type in a `let`",
+            ),
+        }
+    }
+}

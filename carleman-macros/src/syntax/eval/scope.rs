@@ -1,0 +1,255 @@
+//! Variables, and the places that assignments write to.
+
+use std::rc::Rc;
+
+use quote::quote;
+use syn::{Expr as Syntax, ExprAssign, ExprPath, Ident, ImplItem, UnOp};
+
+use super::fixed::{Form, Source};
+use super::value::{Int, Value};
+use super::{Eval, Evaluator, Stop, fault};
+use crate::syntax::tokens::{same_hygiene, transplanted, ungrouped};
+use crate::syntax::types::Shape;
+
+#[derive(Clone)]
+pub(super) struct Binding<'a> {
+    pub(super) name: &'a Ident,
+    pub(super) storage: Storage<'a>,
+    /// Whether it is a constant or a function, which inner functions see too.
+    pub(super) is_item: bool,
+}
+
+#[derive(Clone)]
+pub(super) enum Storage<'a> {
+    Immutable(Value<'a>),
+    /// A slot of the store.
+    Mutable(usize),
+}
+
+/// A mutable variable, or a part of one.
+#[derive(Clone, PartialEq)]
+pub(super) struct Place {
+    slot: usize,
+    path: Vec<usize>,
+}
+
+impl Binding<'_> {
+    pub(super) fn is_mutable(&self) -> bool {
+        matches!(self.storage, Storage::Mutable(_))
+    }
+}
+
+impl Place {
+    pub(super) fn part(&self, index: usize) -> Self {
+        Self { slot: self.slot, path: [&self.path[..], &[index]].concat() }
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn declare(&mut self, name: &'a Ident, value: Value<'a>, mutable: bool) {
+        let storage = if mutable {
+            Storage::Mutable(self.allocate(value).slot)
+        } else {
+            Storage::Immutable(value)
+        };
+        self.scope.push(Binding { name, storage, is_item: false });
+    }
+
+    pub(super) fn allocate(&mut self, value: Value<'a>) -> Place {
+        self.store.push(value);
+        Place { slot: self.store.len() - 1, path: Vec::new() }
+    }
+
+    pub(super) fn lookup(&self, name: &Ident) -> Option<&Binding<'a>> {
+        let text = name.to_string();
+        let mut candidates =
+            self.scope.iter().rev().filter(|binding| *binding.name == text).peekable();
+        let latest = candidates.next()?;
+        if candidates.peek().is_none() || latest.is_item || same_hygiene(latest.name, name) {
+            return Some(latest);
+        }
+        // A variable that `macro_rules!` introduced does not shadow one of the caller's.
+        candidates.find(|binding| same_hygiene(binding.name, name)).or(Some(latest))
+    }
+
+    pub(super) fn value_of(&self, binding: &Binding<'a>) -> Value<'a> {
+        match &binding.storage {
+            Storage::Immutable(value) => value.clone(),
+            Storage::Mutable(slot) => self.store[*slot].clone(),
+        }
+    }
+
+    /// Runs `body` in a scope of its own.
+    pub(super) fn scoped<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
+        let (variables, imports) = (self.scope.len(), self.imports.len());
+        let result = body(self);
+        self.scope.truncate(variables);
+        self.imports.truncate(imports);
+        result
+    }
+
+    pub(super) fn path(&mut self, expr: &'a ExprPath) -> Eval<'a> {
+        let path = &expr.path;
+        if let Some(name) = path.get_ident().filter(|_| expr.qself.is_none()) {
+            if name == "self" {
+                return Ok(Value::Fixed(self.this.clone()));
+            } else if let Some(binding) = self.lookup(name) {
+                return Ok(self.value_of(binding));
+            }
+        }
+        let own = self.item.items.iter().find_map(|item| match item {
+            ImplItem::Const(own)
+                if self.types.is_own(path)
+                    && path.segments[1].ident == own.ident
+                    && own.attrs.iter().all(|attribute| !attribute.path().is_ident("cfg")) =>
+            {
+                Some(own)
+            }
+            _ => None,
+        });
+        if let Some(own) = own {
+            return self.constant(&own.expr, &own.ty, Vec::new());
+        }
+        let shape = self.types.constant(path);
+        if self.imports.is_empty()
+            && matches!(shape, Shape::Integer(_) | Shape::Unknown)
+            && let Some(value) = self.types.integer(&Syntax::Path(expr.clone()))
+        {
+            let ty =
+                if let Shape::Integer(ty) = shape { ty } else { quote::format_ident!("usize") };
+            return Ok(Value::Int(Int { value, ty: Some(ty) }));
+        }
+        let source = Source::new(self.imported(transplanted(expr)), []);
+        Ok(self.leaf(source, shape, Form::Path(Box::new(expr.clone()))))
+    }
+
+    /// The value behind any mutable references.
+    pub(super) fn load(&self, value: &Value<'a>) -> Value<'a> {
+        match value {
+            Value::Mutable(place) => {
+                self.read(place).map_or(Value::Poison, |value| self.load(&value))
+            }
+            other => other.clone(),
+        }
+    }
+
+    pub(super) fn read(&self, place: &Place) -> Option<Value<'a>> {
+        place
+            .path
+            .iter()
+            .try_fold(&self.store[place.slot], |value, index| value.parts()?.get(*index))
+            .cloned()
+    }
+
+    pub(super) fn write(&mut self, place: &Place, value: Value<'a>) {
+        let root = &mut self.store[place.slot];
+        if let Some(target) = place
+            .path
+            .iter()
+            .try_fold(root, |value, index| Rc::make_mut(value.parts_mut()?).get_mut(*index))
+        {
+            *target = value;
+        }
+        self.control.note_write(place.slot);
+    }
+
+    pub(super) fn assign(&mut self, assign: &'a ExprAssign) -> Eval<'a> {
+        let expected = match ungrouped(&assign.left) {
+            Syntax::Path(path) => path
+                .path
+                .get_ident()
+                .and_then(|name| self.lookup(name))
+                .map(|binding| self.value_of(binding).shape()),
+            _ => None,
+        };
+        let value = self.eval_as(&assign.right, &expected.unwrap_or(Shape::Unknown))?;
+        self.assign_to(&assign.left, value)?;
+        Ok(Value::Unit)
+    }
+
+    fn assign_to(&mut self, target: &'a Syntax, value: Value<'a>) -> Eval<'a, ()> {
+        let (targets, parts) = match ungrouped(target) {
+            Syntax::Infer(_) => return Ok(()),
+            Syntax::Tuple(tuple) => (&tuple.elems, self.tuple_parts(&value, tuple.elems.len())?),
+            Syntax::Array(array) => (&array.elems, self.elements(&value, Some(array.elems.len()))?),
+            _ => {
+                let place = self.place(target)?;
+                // `.into()` leaves an array or a matrix to be converted by what receives it.
+                let value = match (self.read(&place), &value) {
+                    (Some(old @ Value::Array(_)), Value::Matrix(_))
+                    | (Some(old @ Value::Matrix(_)), Value::Array(_)) => {
+                        self.conform(&value, &old.shape())?
+                    }
+                    _ => value,
+                };
+                self.write(&place, value);
+                return Ok(());
+            }
+        };
+        targets.iter().zip(parts).try_for_each(|(target, part)| self.assign_to(target, part))
+    }
+
+    /// The place that an expression names.
+    pub(super) fn place(&mut self, expr: &'a Syntax) -> Eval<'a, Place> {
+        match self.borrow_mutably(expr)? {
+            Value::Mutable(place) => Ok(place),
+            Value::Poison => Err(Stop::Poisoned),
+            _ => fault(
+                "the macro cannot follow an assignment to this; assign to a `let mut` variable or its elements by known indices",
+            ),
+        }
+    }
+
+    /// `&mut expr`: a reference to a place, or for a slice or a view an aggregate of references.
+    pub(super) fn borrow_mutably(&mut self, expr: &'a Syntax) -> Eval<'a> {
+        match ungrouped(expr) {
+            Syntax::Path(path) => match path.path.get_ident().and_then(|name| self.lookup(name)) {
+                Some(Binding { storage: Storage::Mutable(slot), .. }) => {
+                    Ok(Value::Mutable(Place { slot: *slot, path: Vec::new() }))
+                }
+                _ => self.eval(expr),
+            },
+            Syntax::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => self.eval(&unary.expr),
+            Syntax::Field(access) => {
+                let parts = self.borrow_parts(&access.base)?;
+                self.field(&parts, &access.member)
+            }
+            Syntax::Index(access) => {
+                let (parts, index) = (self.borrow_parts(&access.expr)?, self.eval(&access.index)?);
+                self.index(&parts, &index)
+            }
+            _ => self.eval(expr),
+        }
+    }
+
+    /// An aggregate like `expr`, made of mutable references to its parts.
+    pub(super) fn borrow_parts(&mut self, expr: &'a Syntax) -> Eval<'a> {
+        let borrowed = self.borrow_mutably(expr)?;
+        self.split(&borrowed)
+    }
+
+    pub(super) fn split(&mut self, value: &Value<'a>) -> Eval<'a> {
+        let Value::Mutable(place) = value else { return Ok(value.clone()) };
+        let held = self.read(place).ok_or(Stop::Poisoned)?;
+        let is_view = held
+            .parts()
+            .and_then(|parts| parts.first())
+            .is_some_and(|first| matches!(first, Value::Mutable(_)));
+        if is_view || matches!(held, Value::Mutable(_)) {
+            return self.split(&held);
+        }
+        let whole = self.open(&held)?;
+        let Some(parts) = whole.parts() else {
+            let name = held.source().map_or(quote!(value), |source| source.tokens);
+            return fault(format!(
+                "the macro does not know the type of this copy of `{}`; give its `let` an array or a matrix type",
+                crate::syntax::tokens::spelt(name)
+            ));
+        };
+        let references = (0..parts.len()).map(|index| Value::Mutable(place.part(index))).collect();
+        if !whole.is(&held) {
+            self.write(place, whole.clone());
+        }
+        Ok(whole.with_parts(references))
+    }
+}

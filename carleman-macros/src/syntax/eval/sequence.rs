@@ -1,0 +1,354 @@
+//! Arrays, ranges and the iterators over them, all unrolled.
+
+use std::rc::Rc;
+
+use quote::quote;
+use syn::ExprMethodCall;
+
+use super::access::element_of;
+use super::fixed::{Fixed, Form, Source};
+use super::operator::Arithmetic;
+use super::value::{Int, Value};
+use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
+use crate::syntax::types::Shape;
+
+impl<'a> Evaluator<'a> {
+    /// What `for` or an iterator adapter gets from a value.
+    pub(super) fn items(&mut self, value: &Value<'a>) -> Eval<'a, Vec<Value<'a>>> {
+        match self.load(value) {
+            Value::Iter(items) => Ok(items.to_vec()),
+            Value::Range(Some(start), Some(end))
+                if end.value - start.value <= MOST_ITEMS as i128 =>
+            {
+                let ty = start.ty.or(end.ty);
+                Ok((start.value..end.value)
+                    .map(|value| Value::Int(Int { value, ty: ty.clone() }))
+                    .collect())
+            }
+            Value::Range(..) => {
+                fault(format!("this range is too long to unroll; the limit is {MOST_ITEMS}"))
+            }
+            _ => self.elements(value, None),
+        }
+    }
+
+    pub(super) fn array_from_fn(
+        &mut self,
+        written: Option<usize>,
+        element: &Value<'a>,
+        expected: &Shape,
+    ) -> Eval<'a> {
+        let ((Some(len), _) | (None, &Shape::Array(_, Some(len)))) = (written, expected) else {
+            return fault(
+                "the macro cannot tell the length of this array; give its `let` a type, as in `let a: [f64; 3] = …`",
+            );
+        };
+        let call =
+            |index| self.call_value(element, vec![Value::index(index)], &element_of(expected));
+        (0..len.min(MOST_ITEMS)).map(call).collect::<Eval<_>>().map(Value::array)
+    }
+
+    /// `None` if the receiver is no sequence, or the method is not known.
+    pub(super) fn sequence_method(
+        &mut self,
+        receiver: &Value<'a>,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Option<Eval<'a>> {
+        let is_collection = matches!(receiver.shape(), Shape::Array(_, Some(_)) | Shape::Matrix(_));
+        match (receiver, name, arguments) {
+            (
+                Value::Array(_) | Value::Tuple(_) | Value::Struct(..) | Value::Iter(_),
+                "clone" | "into" | "as_slice" | "as_ref" | "to_owned",
+                [],
+            ) => Some(Ok(receiver.clone())),
+            (_, "len", []) if is_collection => {
+                Some(self.items(receiver).map(|items| Value::index(items.len())))
+            }
+            (_, "into_iter", []) if is_collection => Some(self.items(receiver).map(Value::iter)),
+            (_, "iter", []) if is_collection => Some(
+                self.open(receiver)
+                    .and_then(|opened| self.items(&opened))
+                    .map(|items| Value::iter(items.iter().map(Value::borrowed).collect())),
+            ),
+            (_, "map", [change]) if is_collection => Some(self.open(receiver).and_then(|opened| {
+                self.map_parts(&opened, |this, item| {
+                    this.call_value(change, vec![item.clone()], &Shape::Unknown)
+                })
+            })),
+            (_, "windows" | "chunks" | "chunks_exact", [size]) if is_collection => {
+                let size = size.as_index().filter(|size| *size > 0)?;
+                Some(self.open(receiver).and_then(|opened| self.items(&opened)).map(|items| {
+                    let parts: Vec<&[_]> = match name {
+                        "windows" => items.windows(size).collect(),
+                        "chunks" => items.chunks(size).collect(),
+                        _ => items.chunks_exact(size).collect(),
+                    };
+                    Value::iter(parts.into_iter().map(|part| Value::array(part.to_vec())).collect())
+                }))
+            }
+            (Value::Range(Some(start), None), "zip", [other]) => {
+                Some(self.items(other).map(|items| {
+                    let count =
+                        (start.value..).map(|value| Value::Int(Int { value, ..start.clone() }));
+                    Value::iter(count.zip(items).map(|(a, b)| Value::pair(a, b)).collect())
+                }))
+            }
+            (Value::Iter(_) | Value::Range(..), ..) => match self.items(receiver) {
+                Ok(items) => self.iterator_method(items, name, arguments).transpose(),
+                Err(stop) => Some(Err(stop)),
+            },
+            (Value::Fixed(fixed), ..) => self.unsized_method(fixed, name, arguments),
+            _ => None,
+        }
+    }
+
+    fn iterator_method(
+        &mut self,
+        mut items: Vec<Value<'a>>,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Eval<'a, Option<Value<'a>>> {
+        let count = arguments.first().and_then(Value::as_index);
+        let items = match (name, arguments, count) {
+            ("into_iter", [], _) => items,
+            ("copied" | "cloned", [], _) => {
+                items.iter().map(|item| self.copy_of(item)).collect::<Eval<_>>()?
+            }
+            ("rev", [], _) => items.into_iter().rev().collect(),
+            ("enumerate", [], _) => items
+                .into_iter()
+                .enumerate()
+                .map(|(k, item)| Value::pair(Value::index(k), item))
+                .collect(),
+            ("skip", _, Some(count)) => items.into_iter().skip(count).collect(),
+            ("take", _, Some(count)) => items.into_iter().take(count).collect(),
+            ("step_by", _, Some(step @ 1..)) => items.into_iter().step_by(step).collect(),
+            ("chain", [other], _) => {
+                items.extend(self.items(other)?);
+                items
+            }
+            ("zip", [other], _) => {
+                let others = self.leading_items(other, items.len())?;
+                items.into_iter().zip(others).map(|(a, b)| Value::pair(a, b)).collect()
+            }
+            ("flatten", [], _) => {
+                items.iter().map(|item| self.items(item)).collect::<Eval<Vec<_>>>()?.concat()
+            }
+            ("map", [change], _) => self.lazily(change, items)?,
+            ("filter", [keep], _) => {
+                let verdicts = self.lazily(keep, items.iter().map(Value::borrowed).collect())?;
+                if verdicts.iter().any(|verdict| !matches!(verdict, Value::Bool(_))) {
+                    return fault(
+                        "which items pass is not known at compile time; use `map` with an `if` that gives zero",
+                    );
+                }
+                items
+                    .into_iter()
+                    .zip(verdicts)
+                    .filter(|(_, verdict)| verdict.is(&Value::Bool(true)))
+                    .map(|(item, _)| item)
+                    .collect()
+            }
+            _ => return self.consume(items, name, arguments),
+        };
+        Ok(Some(Value::iter(items)))
+    }
+
+    fn consume(
+        &mut self,
+        items: Vec<Value<'a>>,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Eval<'a, Option<Value<'a>>> {
+        Ok(Some(match (name, arguments) {
+            ("count" | "len", []) => Value::index(items.len()),
+            ("sum", []) => self.total(Arithmetic::Add, &items)?,
+            ("product", []) => self.total(Arithmetic::Mul, &items)?,
+            ("fold", [start, step]) => items.into_iter().try_fold(start.clone(), |sum, item| {
+                self.call_value(step, vec![sum, item], &Shape::Unknown)
+            })?,
+            ("for_each", [action]) => {
+                items.into_iter().try_for_each(|item| {
+                    self.call_value(action, vec![item], &Shape::Unknown).map(drop)
+                })?;
+                Value::Unit
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// The sum or the product of items.
+    pub(super) fn total(&mut self, operation: Arithmetic, items: &[Value<'a>]) -> Eval<'a> {
+        let [first, rest @ ..] = items else {
+            return Ok(Fixed::literal(f64::from(matches!(operation, Arithmetic::Mul))));
+        };
+        let first = self.copy_of(first)?;
+        rest.iter().try_fold(first, |total, item| self.arithmetic(operation, &total, item))
+    }
+
+    /// An item by value, whether it was a reference or not.
+    pub(super) fn copy_of(&mut self, item: &Value<'a>) -> Eval<'a> {
+        match item {
+            Value::Fixed(fixed) => Ok(fixed.with_borrow(false)),
+            other => self.dereference(other),
+        }
+    }
+
+    /// Applies an adapter's closure to all items now. Rust does so later, in an order that the rest
+    /// of the chain decides, which is the same only if the closure changes nothing outside itself.
+    fn lazily(&mut self, closure: &Value<'a>, items: Vec<Value<'a>>) -> Eval<'a, Vec<Value<'a>>> {
+        let (slots, earlier) =
+            (self.store.len(), std::mem::replace(&mut self.control.lowest_write, usize::MAX));
+        let results = items
+            .into_iter()
+            .map(|item| self.call_value(closure, vec![item], &Shape::Unknown))
+            .collect();
+        let changed_outside = self.control.lowest_write < slots;
+        self.control.note_write(earlier);
+        if changed_outside {
+            fault("the closure of an iterator adapter changes a variable; use a `for` loop")
+        } else {
+            results
+        }
+    }
+
+    /// Follows an iterator over a fixed array of unknown length, until `zip` or `take` bounds it.
+    fn unsized_method(
+        &mut self,
+        fixed: &Rc<Fixed>,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Option<Eval<'a>> {
+        let receiver = Value::Fixed(fixed.clone());
+        let form = match (&fixed.form, name, arguments) {
+            (Form::Items(array, _), "copied" | "cloned", []) => Form::Items(array.clone(), false),
+            (Form::Items(..), "zip", [other]) => {
+                return Some(self.items(other).and_then(|others| {
+                    let own = self.leading_items(&receiver, others.len())?;
+                    Ok(Value::iter(
+                        own.into_iter().zip(others).map(|(a, b)| Value::pair(a, b)).collect(),
+                    ))
+                }));
+            }
+            (Form::Items(..), "take", [count]) => {
+                return Some(self.leading_items(&receiver, count.as_index()?).map(Value::iter));
+            }
+            (Form::Items(..), ..) => return Some(self.items(&receiver).and(Err(Stop::Poisoned))),
+            (_, "iter" | "into_iter", []) => {
+                Form::Items(fixed.clone(), name == "iter" || fixed.borrowed)
+            }
+            _ => return None,
+        };
+        let (source, method) = (receiver.source()?, quote::format_ident!("{name}"));
+        let source = Source::new(quote!(#source.#method()), [&source]);
+        Some(Ok(Value::Fixed(Rc::new(Fixed {
+            source,
+            form,
+            shape: Shape::Unknown,
+            borrowed: false,
+            node: fixed.node,
+        }))))
+    }
+
+    /// The items of a value, of which at most `count` are wanted.
+    fn leading_items(&mut self, value: &Value<'a>, count: usize) -> Eval<'a, Vec<Value<'a>>> {
+        let (array, borrowed) = match value {
+            Value::Fixed(fixed) => match (&fixed.form, &fixed.shape) {
+                (Form::Items(array, borrowed), _) => (array, *borrowed),
+                (_, Shape::Array(_, None) | Shape::Unknown) => (fixed, fixed.borrowed),
+                _ => return self.items(value),
+            },
+            Value::Range(Some(start), None) => {
+                return self.items(&Value::Range(
+                    Some(start.clone()),
+                    Some(Int { value: start.value + count as i128, ty: None }),
+                ));
+            }
+            _ => return self.items(value),
+        };
+        let source = &array.source;
+        self.types.confirm(quote!(__c::at_least::<#count, _, _>(&#source);));
+        let item = |k| {
+            self.index(&Value::Fixed(array.clone()), &Value::index(k))
+                .map(|item| if borrowed { item.borrowed() } else { item })
+        };
+        (0..count.min(MOST_ITEMS)).map(item).collect()
+    }
+
+    /// The methods that write through their receiver. `None` for any other.
+    pub(super) fn mutating_method(&mut self, call: &'a ExprMethodCall) -> Option<Eval<'a>> {
+        const KNOWN: [&str; 13] = [
+            "iter_mut",
+            "fill",
+            "swap",
+            "reverse",
+            "copy_from",
+            "copy_from_slice",
+            "set_row",
+            "set_column",
+            "row_mut",
+            "column_mut",
+            "fixed_rows_mut",
+            "fixed_columns_mut",
+            "fixed_view_mut",
+        ];
+        KNOWN.iter().any(|name| call.method == name).then(|| self.mutate(call))
+    }
+
+    fn mutate(&mut self, call: &'a ExprMethodCall) -> Eval<'a> {
+        let arguments: Vec<_> =
+            call.args.iter().map(|argument| self.eval(argument)).collect::<Eval<_>>()?;
+        let (mut targets, name) = (self.borrow_parts(&call.receiver)?, call.method.to_string());
+        let sizes = self.sizes(call.turbofish.iter().flat_map(|list| &list.args));
+        let view =
+            name.strip_suffix("_mut").or(name.strip_prefix("set_")).filter(|view| *view != "iter");
+        if let Some(view) = view {
+            let position =
+                &arguments[..arguments.len().saturating_sub(usize::from(name.starts_with("set_")))];
+            targets = self
+                .matrix_method(&targets, view, &sizes, position)
+                .unwrap_or(mistyped("expected a matrix"))?;
+        }
+        let places = self.items(&targets)?;
+        let old: Vec<_> = places.iter().map(|place| self.load(place)).collect();
+        let new = match (name.as_str(), &arguments[..]) {
+            ("iter_mut", _) => return Ok(Value::iter(places)),
+            (name, _) if name.ends_with("_mut") => return Ok(targets),
+            ("fill", [value]) => vec![value.clone(); places.len()],
+            ("reverse", _) => old.into_iter().rev().collect(),
+            ("swap", [a, b])
+                if let Some((a, b)) =
+                    a.as_index().zip(b.as_index()).filter(|(a, b)| *a.max(b) < old.len()) =>
+            {
+                let mut swapped = old;
+                swapped.swap(a, b);
+                swapped
+            }
+            (_, [.., source]) if name != "swap" => {
+                let shaped = if source.shape() == Shape::Unknown && name != "copy_from_slice" {
+                    self.conform(source, &targets.shape())?
+                } else {
+                    source.clone()
+                };
+                let items = self.elements(&self.load(&shaped), Some(places.len()))?;
+                items.iter().map(|item| self.copy_of(item)).collect::<Eval<_>>()?
+            }
+            _ => return fault("the macro needs known indices within range here"),
+        };
+        if new.len() != places.len() {
+            return fault(format!(
+                "{} values are copied into {} places; make the sizes equal",
+                new.len(),
+                places.len()
+            ));
+        }
+        for (place, value) in places.iter().zip(new) {
+            let Value::Mutable(place) = place else {
+                return mistyped("expected a mutable variable");
+            };
+            self.write(place, value);
+        }
+        Ok(Value::Unit)
+    }
+}

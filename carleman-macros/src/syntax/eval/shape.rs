@@ -1,0 +1,214 @@
+//! Giving values the shapes that their types declare.
+
+use std::rc::Rc;
+
+use quote::quote;
+use syn::Type;
+
+use super::fixed::{Fixed, Form, Source};
+use super::value::{Int, Matrix, Value};
+use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
+use crate::syntax::tokens::{spelt, transplanted, ungrouped_type};
+use crate::syntax::types::{Dimensions, Shape};
+
+impl Value<'_> {
+    pub(super) fn shape(&self) -> Shape {
+        match self {
+            Self::Fixed(fixed) => fixed.shape.clone(),
+            Self::Varying(_) => Shape::Float,
+            Self::Bool(_) => Shape::Bool,
+            Self::Int(int) => {
+                Shape::Integer(int.ty.clone().unwrap_or_else(|| quote::format_ident!("i32")))
+            }
+            Self::Array(items) => Shape::Array(
+                items.first().map_or(Shape::Unknown, Self::shape).into(),
+                Some(items.len()),
+            ),
+            Self::Tuple(items) => Shape::Tuple(items.iter().map(Self::shape).collect()),
+            Self::Matrix(matrix) => matrix_shape(matrix.rows, matrix.columns),
+            _ => Shape::Unknown,
+        }
+    }
+}
+
+pub(super) fn matrix_shape(rows: usize, columns: usize) -> Shape {
+    Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), is_vector: false })
+}
+
+impl<'a> Evaluator<'a> {
+    /// The value of a variable, an argument or a result that is declared as `ty`.
+    pub(super) fn ascribe(&mut self, value: &Value<'a>, ty: &Type) -> Eval<'a> {
+        let shape = self.types.shape(ty);
+        let mut value = self.conform(value, &shape)?;
+        // A literal or a call such as `sum()` may owe its type to this declaration.
+        if let Value::Fixed(fixed) = &mut value
+            && matches!(fixed.form, Form::Computed | Form::Opaque)
+            && !fixed.borrowed
+            && !matches!(ungrouped_type(ty), Type::Reference(_))
+            && !spelt(ty).contains("impl ")
+        {
+            let (source, ty) = (&fixed.source, self.imported_type(ty));
+            let typed = Source::new(quote!(::core::convert::identity::<#ty>(#source)), [source]);
+            if matches!(fixed.form, Form::Opaque) {
+                return Ok(self.leaf(typed, fixed.shape.clone(), Form::Opaque));
+            }
+            Rc::make_mut(fixed).source = typed;
+        }
+        Ok(value)
+    }
+
+    /// A type as it can be written outside the body. One that a local `use` names is inferred.
+    fn imported_type(&self, ty: &Type) -> proc_macro2::TokenStream {
+        if self.imports.is_empty() || matches!(spelt(ty).as_str(), "f32" | "f64") {
+            transplanted(ty)
+        } else {
+            quote!(_)
+        }
+    }
+
+    pub(super) fn conform(&mut self, value: &Value<'a>, shape: &Shape) -> Eval<'a> {
+        match (value, shape) {
+            (_, Shape::Unknown) => Ok(value.clone()),
+            (Value::Int(int), Shape::Integer(ty)) => {
+                Ok(Value::Int(Int { ty: Some(ty.clone()), ..int.clone() }))
+            }
+            (Value::Fixed(fixed), _) if matches!(fixed.form, Form::This) => Ok(value.clone()),
+            (Value::Fixed(fixed), Shape::Array(_, None))
+                if matches!(fixed.shape, Shape::Array(..)) =>
+            {
+                Ok(value.clone())
+            }
+            (Value::Fixed(fixed), _) => {
+                Ok(Value::Fixed(Rc::new(Fixed { shape: shape.clone(), ..(**fixed).clone() })))
+            }
+            (Value::Array(items), Shape::Array(_, Some(len))) if items.len() != *len => mistyped(
+                format!("an array of {} stands where one of {len} is declared", items.len()),
+            ),
+            (Value::Array(items), Shape::Array(element, _)) => items
+                .iter()
+                .map(|item| self.conform(item, element))
+                .collect::<Eval<_>>()
+                .map(Value::array),
+            (Value::Tuple(items), Shape::Tuple(shapes)) if items.len() == shapes.len() => items
+                .iter()
+                .zip(shapes)
+                .map(|(item, shape)| self.conform(item, shape))
+                .collect::<Eval<_>>()
+                .map(|parts| value.with_parts(parts)),
+            // The conversions of `.into()`, in which nested arrays are columns.
+            (Value::Array(_), Shape::Matrix(dimensions)) => {
+                self.matrix_from(value, *dimensions).map(Value::Matrix)
+            }
+            (Value::Matrix(matrix), Shape::Array(element, _)) => {
+                Ok(Value::array(match **element {
+                    Shape::Array(..) => matrix
+                        .entries
+                        .chunks(matrix.rows)
+                        .map(|column| Value::array(column.to_vec()))
+                        .collect(),
+                    _ => matrix.entries.to_vec(),
+                }))
+            }
+            (
+                Value::Matrix(matrix),
+                Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), .. }),
+            ) if (matrix.rows, matrix.columns) != (*rows, *columns) => mistyped(format!(
+                "a {} × {} matrix stands where {rows} × {columns} is declared",
+                matrix.rows, matrix.columns
+            )),
+            _ => Ok(value.clone()),
+        }
+    }
+
+    /// A fixed array, tuple or matrix of known size as the aggregate of its parts.
+    pub(super) fn open(&mut self, value: &Value<'a>) -> Eval<'a> {
+        let value = self.load(value);
+        let fixed = match &value {
+            Value::Fixed(fixed) => fixed,
+            Value::Poison => return Err(Stop::Poisoned),
+            _ => return Ok(value),
+        };
+        let opened = match fixed.shape {
+            Shape::Array(_, Some(len)) if len > MOST_ITEMS => {
+                return fault(format!(
+                    "{len} elements are too many to unroll; the limit is {MOST_ITEMS}"
+                ));
+            }
+            Shape::Array(_, Some(len)) => Value::array(
+                (0..len).map(|i| self.index(&value, &Value::index(i))).collect::<Eval<_>>()?,
+            ),
+            Shape::Tuple(ref shapes) => {
+                Value::Tuple(Rc::new(self.tuple_parts(&value, shapes.len())?))
+            }
+            Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), .. }) => {
+                let position = |i, j| {
+                    if columns == 1 {
+                        Value::index(i)
+                    } else {
+                        Value::pair(Value::index(i), Value::index(j))
+                    }
+                };
+                Value::Matrix(Matrix::try_from_fn(rows, columns, |i, j| {
+                    self.index(&value, &position(i, j))
+                })?)
+            }
+            _ => return Ok(value),
+        };
+        self.types.confirm_shape(&fixed.source.tokens, &fixed.shape, |check| check);
+        Ok(opened)
+    }
+
+    /// The elements of an array, whose length a pattern may give.
+    pub(super) fn elements(
+        &mut self,
+        value: &Value<'a>,
+        len: Option<usize>,
+    ) -> Eval<'a, Vec<Value<'a>>> {
+        let value = match (self.split(value)?, len) {
+            (Value::Fixed(fixed), Some(_))
+                if !matches!(fixed.shape, Shape::Matrix(_) | Shape::Array(_, Some(_))) =>
+            {
+                self.conform(&Value::Fixed(fixed), &Shape::Array(Shape::Unknown.into(), len))?
+            }
+            (value, _) => value,
+        };
+        let is_borrowed = matches!(&value, Value::Fixed(fixed) if fixed.borrowed);
+        match self.open(&value)? {
+            // `.into()` a pattern of columns.
+            Value::Matrix(matrix) if len.is_some_and(|len| len != matrix.entries.len()) => {
+                Ok(matrix
+                    .entries
+                    .chunks(matrix.rows)
+                    .map(|column| Value::array(column.to_vec()))
+                    .collect())
+            }
+            Value::Array(items) | Value::Matrix(Matrix { entries: items, .. }) => Ok(items
+                .iter()
+                .map(|item| if is_borrowed { item.borrowed() } else { item.clone() })
+                .collect()),
+            Value::Fixed(_) => fault(
+                "the macro does not know the length of this; bind it with its type first, as in `let rates: [f64; 3] = self.rates;`",
+            ),
+            _ => mistyped("expected an array"),
+        }
+    }
+
+    pub(super) fn tuple_parts(
+        &mut self,
+        value: &Value<'a>,
+        len: usize,
+    ) -> Eval<'a, Vec<Value<'a>>> {
+        let value = self.split(value)?;
+        (0..len).map(|index| self.field_in_pattern(&value, &index.into())).collect()
+    }
+
+    /// A field as a pattern binds it: by reference, if the whole is behind one.
+    pub(super) fn field_in_pattern(&mut self, whole: &Value<'a>, member: &syn::Member) -> Eval<'a> {
+        let part = self.field(whole, member)?;
+        Ok(if matches!(whole, Value::Fixed(fixed) if fixed.borrowed) {
+            part.borrowed()
+        } else {
+            part
+        })
+    }
+}

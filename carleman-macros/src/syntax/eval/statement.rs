@@ -1,0 +1,157 @@
+//! Blocks, and the statements and items in them.
+
+use std::rc::Rc;
+
+use syn::{Block, Expr as Syntax, Item, Local, Macro, Pat, Stmt, Type};
+
+use super::scope::{Binding, Storage};
+use super::value::Value;
+use super::{Eval, Evaluator, Stop};
+use crate::syntax::tokens::{spelt, ungrouped};
+use crate::syntax::types::Shape;
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn block(&mut self, block: &'a Block, expected: &Shape) -> Eval<'a> {
+        self.scoped(|this| {
+            this.declare_items(block)?;
+            let mut value = Value::Unit;
+            for (index, statement) in block.stmts.iter().enumerate() {
+                let later = &block.stmts[index + 1..];
+                match statement {
+                    Stmt::Local(local) => this.local(
+                        local,
+                        if is_returned(local, later) { expected } else { &Shape::Unknown },
+                    )?,
+                    Stmt::Expr(tail, None) if later.is_empty() => {
+                        value = this.eval_as(tail, expected)?
+                    }
+                    Stmt::Expr(expr, _) => drop(this.eval(expr)?),
+                    Stmt::Macro(call) if later.is_empty() && call.semi_token.is_none() => {
+                        value =
+                            this.macro_call(&call.mac).or_else(|stop| this.recover(stop, call))?;
+                    }
+                    Stmt::Macro(call) => this.macro_statement(&call.mac),
+                    Stmt::Item(_) => {}
+                }
+            }
+            Ok(value)
+        })
+    }
+
+    /// Items are in scope throughout their block.
+    fn declare_items(&mut self, block: &'a Block) -> Eval<'a, ()> {
+        let items = block.stmts.iter().filter_map(|statement| {
+            if let Stmt::Item(item) = statement { Some(item) } else { None }
+        });
+        let first = self.scope.len();
+        for item in items.clone() {
+            match item {
+                Item::Use(import) => self.imports.push(import),
+                Item::Const(syn::ItemConst { ident, .. })
+                | Item::Fn(syn::ItemFn { sig: syn::Signature { ident, .. }, .. }) => {
+                    // In the store, so that items can refer to those after them.
+                    self.declare(ident, Value::Unit, true);
+                }
+                other => self.diagnostics.error(
+                    other,
+                    "the macro reads only `const`, `fn` and `use` in a body; move this item out",
+                ),
+            }
+        }
+        self.scope[first..].iter_mut().for_each(|binding| binding.is_item = true);
+        let visible: Vec<_> =
+            self.scope.iter().filter(|binding| binding.is_item).cloned().collect();
+        let slots = self.store.len() - (self.scope.len() - first)..;
+        for (item, slot) in
+            items.filter(|item| matches!(item, Item::Const(_) | Item::Fn(_))).zip(slots)
+        {
+            self.store[slot] = match item {
+                Item::Const(constant) => self
+                    .constant(&constant.expr, &constant.ty, visible.clone())
+                    .or_else(|stop| self.recover(stop, item))?,
+                Item::Fn(function) => Value::Function(Rc::new(super::call::function(
+                    &function.sig,
+                    &function.block,
+                    visible.clone(),
+                ))),
+                _ => Value::Unit,
+            };
+        }
+        for binding in &mut self.scope[first..] {
+            if let Storage::Mutable(slot) = binding.storage {
+                binding.storage = Storage::Immutable(self.store[slot].clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// The value of a constant, which sees only the items in `scope`.
+    pub(super) fn constant(
+        &mut self,
+        expr: &'a Syntax,
+        ty: &Type,
+        scope: Vec<Binding<'a>>,
+    ) -> Eval<'a> {
+        let (outer, shape) = (std::mem::replace(&mut self.scope, scope), self.types.shape(ty));
+        let value = self.eval_as(expr, &shape);
+        self.scope = outer;
+        self.ascribe(&value?, ty)
+    }
+
+    fn local(&mut self, local: &'a Local, expected: &Shape) -> Eval<'a, ()> {
+        let Some(init) = &local.init else {
+            self.bind_all(&local.pat, &Value::Unit, true);
+            return Ok(());
+        };
+        let expected = match &local.pat {
+            Pat::Type(typed) => self.types.shape(&typed.ty),
+            Pat::Slice(slice) if !spelt(slice).contains("..") => {
+                Shape::Array(Shape::Unknown.into(), Some(slice.elems.len()))
+            }
+            _ => expected.clone(),
+        };
+        let value = self.eval_as(&init.expr, &expected)?;
+        let Some((_, otherwise)) = &init.diverge else { return self.bind(&local.pat, value) };
+
+        let outer = self.scope.len();
+        let matches = self.test(&local.pat, &value);
+        let bound = self.scope.split_off(outer);
+        let outcome = matches.and_then(|matches| {
+            self.branch(&matches, |_| Ok(Value::Unit), |this| this.eval(otherwise))
+        });
+        self.scope.extend(bound);
+        outcome.or_else(|stop: Stop| self.recover(stop, &local.pat)).map(drop)
+    }
+
+    /// Assertions and logging cannot change the result. Any other macro might.
+    fn macro_statement(&mut self, call: &Macro) {
+        const HARMLESS: [&str; 8] = [
+            "assert",
+            "assert_eq",
+            "assert_ne",
+            "debug_assert",
+            "debug_assert_eq",
+            "debug_assert_ne",
+            "println",
+            "eprintln",
+        ];
+        if !call
+            .path
+            .segments
+            .last()
+            .is_some_and(|last| HARMLESS.iter().any(|name| last.ident == name))
+        {
+            self.diagnostics.error(&call.path, "the macro cannot see into another macro; write these statements out, or use a helper method");
+        }
+    }
+}
+
+/// Whether a variable is the value of its block, so that it has the block's type.
+fn is_returned(local: &Local, later: &[Stmt]) -> bool {
+    let (Pat::Ident(own), Some(Stmt::Expr(tail, None))) = (&local.pat, later.last()) else {
+        return false;
+    };
+    let shadows = |statement: &Stmt| matches!(statement, Stmt::Local(other) if super::pattern::names(&other.pat).iter().any(|name| name.ident == own.ident));
+    matches!(ungrouped(tail), Syntax::Path(path) if path.path.is_ident(&own.ident))
+        && !later.iter().any(shadows)
+}

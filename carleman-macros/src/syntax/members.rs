@@ -1,0 +1,173 @@
+//! Which function of the impl plays which part.
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::visit::Visit;
+use syn::{Attribute, Expr, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Meta, ReturnType, Type};
+
+use super::diagnostics::{closest, suggestion};
+use super::tokens::{map_members, spelt, ungrouped_type};
+use super::{Diagnostics, arguments};
+
+const MARKS: [&str; 3] = ["sensor", "expectation", "derivatives"];
+const ROLES: [&str; 4] = ["drift", "diffusion", "observe", "observe_noise"];
+
+pub(super) struct Members<'a> {
+    pub(super) drift: Option<&'a ImplItemFn>,
+    pub(super) diffusion: Option<&'a ImplItemFn>,
+    pub(super) sensors: Vec<SensorFunctions<'a>>,
+    pub(super) expectations: Vec<&'a ImplItemFn>,
+}
+
+pub(super) struct SensorFunctions<'a> {
+    pub(super) function: &'a ImplItemFn,
+    pub(super) is_default: bool,
+    pub(super) noise: Option<&'a ImplItemFn>,
+    /// The outputs that are angles, as written.
+    pub(super) angles: Vec<Expr>,
+}
+
+pub(super) fn functions(item: &ItemImpl) -> impl Iterator<Item = &ImplItemFn> + Clone {
+    item.items
+        .iter()
+        .filter_map(|item| if let ImplItem::Fn(function) = item { Some(function) } else { None })
+}
+
+pub(super) fn mark<'a>(function: &'a ImplItemFn, name: &str) -> Option<&'a Attribute> {
+    function.attrs.iter().find(|attribute| attribute.path().is_ident(name))
+}
+
+impl<'a> Members<'a> {
+    pub(super) fn new(item: &'a ItemImpl, diagnostics: &mut Diagnostics) -> Self {
+        let sensors = functions(item).filter(|function| mark(function, "sensor").is_some());
+        let noises: Vec<_> =
+            sensors.clone().map(|function| format!("{}_noise", function.sig.ident)).collect();
+        let roles: Vec<_> = ROLES.into_iter().chain(noises.iter().map(String::as_str)).collect();
+        let mut find = |role: &str| find(item, role, &roles, diagnostics);
+        let (drift, diffusion, observe, noise) =
+            (find("drift"), find("diffusion"), find("observe"), find("observe_noise"));
+        let mut all: Vec<_> = observe.map(|function| (function, true, noise)).into_iter().collect();
+        let marked = sensors.zip(&noises).filter(|(function, _)| function.sig.ident != "observe");
+        all.extend(marked.map(|(function, noise)| (function, false, find(noise))));
+
+        if drift.is_none() {
+            diagnostics.error(
+                &item.self_ty,
+                "the model has no `drift`; add `fn drift(&self, x: [f64; N]) -> [f64; N]`",
+            );
+        }
+        if let (None, Some(noise)) = (observe, noise) {
+            diagnostics.error(
+                &noise.sig.ident,
+                "`observe_noise` has no `observe`; add that function, or remove this one",
+            );
+        }
+        let expectations: Vec<_> =
+            functions(item).filter(|function| mark(function, "expectation").is_some()).collect();
+        for attribute in expectations.iter().filter_map(|function| mark(function, "expectation")) {
+            if !matches!(attribute.meta, Meta::Path(_)) {
+                diagnostics.error(attribute, "`#[expectation]` takes no arguments");
+            }
+        }
+        let sensor = |(function, is_default, noise)| SensorFunctions {
+            function,
+            is_default,
+            noise,
+            angles: angles(function, diagnostics),
+        };
+        Self { drift, diffusion, sensors: all.into_iter().map(sensor).collect(), expectations }
+    }
+}
+
+/// The function for a role. A near miss is reported and then taken, so that nothing follows from it.
+fn find<'a>(
+    item: &'a ItemImpl,
+    role: &str,
+    roles: &[&str],
+    diagnostics: &mut Diagnostics,
+) -> Option<&'a ImplItemFn> {
+    let mut exact = functions(item).filter(|function| function.sig.ident == role);
+    if let Some(function) = exact.next() {
+        if let Some(second) = exact.next() {
+            let message = format!(
+                "the macro cannot tell which `{role}` is compiled; put `#[cfg]` on whole impl blocks"
+            );
+            diagnostics.error(&second.sig.ident, message);
+        }
+        return Some(function);
+    }
+    let misspelt = functions(item).find(|function| {
+        closest(&function.sig.ident.to_string(), roles.iter().copied()) == Some(role)
+            && MARKS.iter().all(|name| mark(function, name).is_none())
+            && has_a_role_s_form(function, role)
+            && !is_called(item, &function.sig.ident)
+    })?;
+    diagnostics.error(
+        &misspelt.sig.ident,
+        format!("`{}` is not a model function; did you mean `{role}`?", misspelt.sig.ident),
+    );
+    Some(misspelt)
+}
+
+fn has_a_role_s_form(function: &ImplItemFn, role: &str) -> bool {
+    let takes_state = function.sig.inputs.iter().any(|input| matches!(input, FnArg::Typed(_)));
+    let returns_numbers = matches!(&function.sig.output, ReturnType::Type(_, ty) if {
+        matches!(ungrouped_type(ty), Type::Array(_)) || ["Vector", "Matrix"].iter().any(|word| spelt(ty).contains(word))
+    });
+    returns_numbers && (takes_state || role.ends_with("_noise"))
+}
+
+fn is_called(item: &ItemImpl, name: &Ident) -> bool {
+    struct Search<'a>(&'a Ident, bool);
+    impl Visit<'_> for Search<'_> {
+        fn visit_ident(&mut self, ident: &Ident) {
+            self.1 |= ident == self.0;
+        }
+    }
+    let mut search = Search(name, false);
+    functions(item).for_each(|function| search.visit_block(&function.block));
+    search.1
+}
+
+fn angles(function: &ImplItemFn, diagnostics: &mut Diagnostics) -> Vec<Expr> {
+    let Some(Meta::List(list)) = mark(function, "sensor").map(|attribute| &attribute.meta) else {
+        return Vec::new();
+    };
+    let mut angles = Vec::new();
+    for meta in arguments::list(list.tokens.clone(), diagnostics) {
+        match (meta.path().to_token_stream().to_string().as_str(), arguments::value(&meta)) {
+            ("angles", Some(Expr::Array(outputs))) => angles.extend(outputs.elems.iter().cloned()),
+            ("angles", _) => diagnostics
+                .error(&meta, "list the outputs that are angles, as in `angles = [1, 2]`"),
+            (name, _) => diagnostics.error(
+                meta.path(),
+                format!("unknown argument `{name}`; {}", suggestion(name, &["angles"])),
+            ),
+        }
+    }
+    angles
+}
+
+/// The impl as it was written, less the attributes that only this macro knows.
+pub(super) fn without_marks(item: TokenStream) -> TokenStream {
+    map_members(item, |members| {
+        let mut kept: Vec<TokenTree> = Vec::new();
+        for token in members {
+            let follows_hash =
+                matches!(kept.last(), Some(TokenTree::Punct(hash)) if hash.as_char() == '#');
+            let first = |group: &proc_macro2::Group| {
+                group.stream().into_iter().next().map(|first| first.to_string())
+            };
+            match &token {
+                TokenTree::Group(group)
+                    if follows_hash
+                        && first(group).is_some_and(|name| MARKS.contains(&name.as_str())) =>
+                {
+                    kept.pop();
+                }
+                _ => kept.push(token),
+            }
+        }
+        kept
+    })
+}

@@ -1,0 +1,75 @@
+//! From Rust syntax to a checked model. No other stage reads syntax.
+
+mod arguments;
+mod assemble;
+mod declaration;
+mod diagnostics;
+mod eval;
+mod hints;
+mod macros;
+mod members;
+mod signature;
+mod tokens;
+mod types;
+
+pub use diagnostics::Diagnostics;
+
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use syn::ItemImpl;
+
+use crate::model::{Declaration, Model};
+
+/// What the attribute stands on.
+pub enum Item {
+    Struct(Box<Declaration>),
+    /// The impl without its marks. After a mistake the model has the right sizes, but no more.
+    Impl {
+        item: TokenStream,
+        model: Box<Model>,
+    },
+    /// Tokens to give back as they are.
+    Other(TokenStream),
+}
+
+pub fn read(arguments: TokenStream, tokens: TokenStream, diagnostics: &mut Diagnostics) -> Item {
+    let item = match syn::parse2(tokens.clone()) {
+        Ok(syn::Item::Struct(item)) => {
+            let runtime = arguments::read(arguments, true, diagnostics).runtime;
+            return Item::Struct(declaration::read(item, runtime, diagnostics).into());
+        }
+        Ok(syn::Item::Impl(item)) if item.trait_.is_none() => item,
+        Ok(_) => {
+            let message =
+                "`#[sde_model]` goes on a struct, or on its own `impl` block with no trait";
+            diagnostics.extend([syn::Error::new(proc_macro2::Span::call_site(), message)]);
+            return Item::Other(tokens);
+        }
+        Err(error) => match signatures_only(tokens.clone()) {
+            Some(item) => {
+                diagnostics.defer(error.to_string());
+                item
+            }
+            None => {
+                diagnostics.extend([error]);
+                return Item::Other(members::without_marks(tokens));
+            }
+        },
+    };
+    let arguments = arguments::read(arguments, false, diagnostics);
+    let tokens = members::without_marks(tokens);
+    match assemble::model(&item, arguments, diagnostics) {
+        Some(model) => Item::Impl { item: tokens, model: model.into() },
+        None => Item::Other(tokens),
+    }
+}
+
+/// The impl with each body emptied, for when one is half typed.
+fn signatures_only(item: TokenStream) -> Option<ItemImpl> {
+    let empty = |token| match token {
+        TokenTree::Group(body) if body.delimiter() == Delimiter::Brace => {
+            Group::new(Delimiter::Brace, TokenStream::new()).into()
+        }
+        other => other,
+    };
+    syn::parse2(tokens::map_members(item, |members| members.into_iter().map(empty).collect())).ok()
+}

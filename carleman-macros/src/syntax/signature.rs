@@ -1,0 +1,192 @@
+//! What a model function takes and returns, and the sizes that its body reveals.
+
+use syn::{Expr, FnArg, GenericArgument, ImplItemFn, Pat, PatType, ReturnType, Stmt, Type};
+
+use super::Diagnostics;
+use super::tokens::{spelt, ungrouped, ungrouped_type};
+use super::types::{Dimensions, Shape, Types, arguments};
+
+pub(super) struct Signature<'a> {
+    pub(super) takes_time: bool,
+    pub(super) state: Option<&'a PatType>,
+    pub(super) output: &'a Type,
+}
+
+/// How many numbers a type holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extent {
+    Scalar,
+    Vector(usize),
+    Matrix { rows: usize, columns: usize },
+}
+
+impl<'a> Signature<'a> {
+    pub(super) fn new(
+        function: &'a ImplItemFn,
+        types: &mut Types<'_>,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<Self> {
+        let (signature, name) = (&function.sig, &function.sig.ident);
+        let before = diagnostics.mark();
+        if signature.receiver().is_some_and(|receiver| spelt(receiver).contains("mut")) {
+            diagnostics.error(
+                signature.receiver(),
+                format!("`{name}` must not change the model; take `&self`"),
+            );
+        }
+        if signature.generics.type_params().next().is_some()
+            || signature.generics.const_params().next().is_some()
+        {
+            diagnostics.error(
+                &signature.generics,
+                format!("`{name}` cannot be generic; make the struct and its impl generic"),
+            );
+        }
+        let inputs: Vec<_> = typed_inputs(function).collect();
+        let is_number = |input: &PatType| matches!(types.resolved(&input.ty), Type::Path(path) if types.is_float(&path.path));
+        let (time, state) = match inputs[..] {
+            [] => (None, None),
+            [time] if is_number(time) && name != "drift" => (Some(time), None),
+            [state] => (None, Some(state)),
+            [time, state] if !is_number(state) => (Some(time), Some(state)),
+            _ => {
+                let message = format!(
+                    "`{name}` takes the state, with the time before it if need be; keep inputs in fields"
+                );
+                diagnostics.error(&signature.inputs, message);
+                return None;
+            }
+        };
+        if let Some(time) = time.filter(|time| spelt(types.resolved(&time.ty)) != "f64") {
+            diagnostics.error(&time.ty, "the time is `f64` in every model; convert differences of it, as in `(t - start) as f32`");
+        }
+        let ReturnType::Type(_, output) = &signature.output else {
+            diagnostics
+                .error(name, format!("`{name}` returns nothing; return an array of numbers"));
+            return None;
+        };
+        (diagnostics.mark() == before).then_some(Self { takes_time: time.is_some(), state, output })
+    }
+}
+
+pub(super) fn typed_inputs(function: &ImplItemFn) -> impl Iterator<Item = &PatType> {
+    function
+        .sig
+        .inputs
+        .iter()
+        .filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None })
+}
+
+impl Extent {
+    pub(super) fn of(
+        ty: &Type,
+        types: &mut Types<'_>,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<Self> {
+        const UNKNOWN_SIZE: &str = "the macro cannot tell this size; write it as a number, declare the constant in this \
+                                    file, or take the array apart with a pattern";
+        let message = match types.shape(ty) {
+            Shape::Float => return Some(Self::Scalar),
+            Shape::Array(element, rows) => match (&*element, rows) {
+                (_, Some(0)) => {
+                    "this holds no numbers; give it at least one, or leave the function out"
+                }
+                (Shape::Float, Some(len)) => return Some(Self::Vector(len)),
+                (Shape::Array(inner, Some(columns)), Some(rows)) if **inner == Shape::Float => {
+                    return Some(Self::Matrix { rows, columns: *columns });
+                }
+                (_, None) | (Shape::Array(_, None), _) => UNKNOWN_SIZE,
+                _ => {
+                    "all of a model's functions use one scalar, `f64` or `f32`; use the state's here"
+                }
+            },
+            Shape::Matrix(Dimensions { rows: Some(len), is_vector: true, .. }) => {
+                return Some(Self::Vector(len));
+            }
+            Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), .. }) => {
+                return Some(Self::Matrix { rows, columns });
+            }
+            Shape::Matrix(_) => UNKNOWN_SIZE,
+            _ => {
+                "expected an array such as `[f64; 3]`, or one of nalgebra's fixed vectors or matrices"
+            }
+        };
+        diagnostics.error(ty, message);
+        None
+    }
+
+    /// The length of a scalar, a vector or a column.
+    pub(super) fn len(self) -> Option<usize> {
+        match self {
+            Self::Scalar => Some(1),
+            Self::Vector(len) | Self::Matrix { rows: len, columns: 1 } => Some(len),
+            Self::Matrix { .. } => None,
+        }
+    }
+}
+
+/// Learns named sizes from the patterns that take the inputs apart and the literal that is returned.
+pub(super) fn reveal_sizes(function: &ImplItemFn, types: &mut Types<'_>) {
+    for input in typed_inputs(function) {
+        let later =
+            function.block.stmts.iter().find_map(|statement| match (statement, &*input.pat) {
+                (Stmt::Local(local), Pat::Ident(name)) => {
+                    let source = spelt(&local.init.as_ref()?.expr);
+                    (name.ident == source.trim_start_matches(['*', '&'])).then_some(&local.pat)
+                }
+                _ => None,
+            });
+        if let (Some(len), Some(size)) =
+            (pattern_len(later.unwrap_or(&input.pat)), size_of(&input.ty))
+        {
+            types.reveal(&size, len);
+        }
+    }
+    if let (ReturnType::Type(_, ty), Some(Stmt::Expr(tail, None))) =
+        (&function.sig.output, function.block.stmts.last())
+    {
+        reveal_literal(ty, tail, types);
+    }
+}
+
+fn reveal_literal(ty: &Type, literal: &Expr, types: &mut Types<'_>) {
+    let elements: Vec<Expr> = match ungrouped(literal) {
+        Expr::Array(array) => array.elems.iter().cloned().collect(),
+        Expr::Macro(call)
+            if call.mac.path.segments.last().is_some_and(|last| last.ident == "vector") =>
+        {
+            super::macros::rows(&call.mac).unwrap_or_default().concat()
+        }
+        _ => return,
+    };
+    if let Some(size) = size_of(ty) {
+        types.reveal(&size, elements.len());
+    }
+    if let Type::Array(array) = ungrouped_type(ty) {
+        elements.iter().for_each(|element| reveal_literal(&array.elem, element, types));
+    }
+}
+
+fn pattern_len(pattern: &Pat) -> Option<usize> {
+    match pattern {
+        Pat::Reference(reference) => pattern_len(&reference.pat),
+        Pat::Type(typed) => pattern_len(&typed.pat),
+        Pat::Slice(slice) => (!spelt(slice).contains("..")).then_some(slice.elems.len()),
+        _ => None,
+    }
+}
+
+/// The outer length of an array or a vector, as written.
+fn size_of(ty: &Type) -> Option<Expr> {
+    match ungrouped_type(ty) {
+        Type::Reference(reference) => size_of(&reference.elem),
+        Type::Array(array) => Some(array.len.clone()),
+        Type::Path(path) => match arguments(&path.path)[..] {
+            [_, size @ (GenericArgument::Type(_) | GenericArgument::Const(_))] => {
+                syn::parse2(quote::quote!(#size)).ok()
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}

@@ -1,0 +1,206 @@
+//! Evaluates the graph over multivariate dual numbers, x + ε, at compile time.
+//!
+//! The coefficient of each product of ε is again a node of the graph: a Taylor coefficient as a
+//! function of the point. They are built by degree, and only as far as someone asks.
+
+mod monomial;
+mod polynomial;
+
+pub use monomial::{Monomial, Power};
+pub use polynomial::{Collector, Polynomial, Term};
+
+use crate::graph::{Expr, Graph, Node, Op};
+
+/// The expansion of nodes in the states and perhaps time, which is the variable after the states.
+pub struct Taylor {
+    /// The degree that each variable counts for. Time is held still if it has none.
+    weights: Vec<usize>,
+    time: usize,
+    /// For each node, its homogeneous parts of degree 0, 1, 2, … so far.
+    parts: Vec<Vec<Polynomial>>,
+    empty: Polynomial,
+}
+
+impl Taylor {
+    pub fn in_states(states: usize) -> Self {
+        Self {
+            weights: vec![1; states],
+            time: states,
+            parts: Vec::new(),
+            empty: Polynomial::default(),
+        }
+    }
+
+    pub fn in_states_and_time(states: usize) -> Self {
+        Self::weighted(vec![1; states + 1])
+    }
+
+    /// With a weight for each state, and then one for time.
+    pub fn weighted(weights: Vec<usize>) -> Self {
+        let states = weights.len() - 1;
+        Self { weights, ..Self::in_states(states) }
+    }
+
+    pub fn degree(&self, monomial: Monomial) -> usize {
+        monomial.powers().map(|power| power.exponent * self.weights[power.variable]).sum()
+    }
+
+    /// The terms of degree at most `degree`, the lowest first.
+    pub fn expand(&mut self, graph: &mut Graph, expr: Expr, degree: usize) -> Polynomial {
+        if expr.is_zero() {
+            return self.empty.clone();
+        }
+        // Operands first, so that the recursion stays shallow however long a chain the model has.
+        let pending = graph
+            .needed(&[expr.node], |node| self.known(node) > degree || !self.moves(graph, node));
+        for node in pending {
+            self.part(graph, node, degree);
+        }
+        let parts: Vec<_> = (0..=degree).map(|k| self.part(graph, expr.node, k)).collect();
+        let terms = parts.iter().flat_map(|part| part.iter());
+        terms
+            .map(|term| Term { coefficient: term.coefficient.times(expr.factor), ..*term })
+            .collect()
+    }
+
+    /// The partial derivative in one variable of weight 1.
+    pub fn derivative(&mut self, graph: &mut Graph, expr: Expr, variable: usize) -> Expr {
+        let terms = self.expand(graph, expr, 1);
+        let term = terms.iter().find(|term| term.monomial == Monomial::variable(variable));
+        term.map_or(Expr::ZERO, |term| term.coefficient)
+    }
+
+    fn known(&self, node: Node) -> usize {
+        self.parts.get(node.index()).map_or(0, Vec::len)
+    }
+
+    fn moves(&self, graph: &Graph, node: Node) -> bool {
+        let facts = graph.facts(node);
+        facts.degree > 0 || (facts.timed && self.weights.len() > self.time)
+    }
+
+    fn part(&mut self, graph: &mut Graph, node: Node, degree: usize) -> Polynomial {
+        if degree > 0 && !self.moves(graph, node) {
+            return self.empty.clone();
+        }
+        if self.parts.len() <= node.index() {
+            self.parts.resize(graph.len(), Vec::new());
+        }
+        while self.known(node) <= degree {
+            let part = match self.known(node) {
+                0 => single(Monomial::ONE, graph.expr(node)),
+                next if graph.spend(4) => self.build(graph, node, next),
+                _ => self.empty.clone(),
+            };
+            self.parts[node.index()].push(part);
+        }
+        self.parts[node.index()][degree].clone()
+    }
+
+    /// The part of degree `k`, at least 1, from the parts below it.
+    fn build(&mut self, graph: &mut Graph, node: Node, k: usize) -> Polynomial {
+        let mut sum = Collector::default();
+        match graph.op(node) {
+            Op::One | Op::Parameter(_) => {}
+            Op::State(variable) => return self.seed(variable, k),
+            Op::Time => return self.seed(self.time, k),
+            Op::Scale(factor, a) => sum.push_all(&self.part(graph, a, k), factor),
+            Op::Add(a, factor, b) => {
+                sum.push_all(&self.part(graph, a, k), 1.0);
+                sum.push_all(&self.part(graph, b, k), factor);
+            }
+            Op::Mul(a, b) => self.convolve(graph, &mut sum, [a, b], 0..=k, |_, _| 1.0),
+            Op::Div(a, b) => {
+                // From a = b w: wₖ = (aₖ − Σ bⱼ wₖ₋ⱼ) / b₀, over j from 1.
+                sum.push_all(&self.part(graph, a, k), 1.0);
+                self.convolve(graph, &mut sum, [b, node], 1..=k, |_, _| -1.0);
+                let reciprocal = graph.div(Expr::ONE, graph.expr(b));
+                return map(&sum.finish(graph), |coefficient| graph.mul(coefficient, reciprocal));
+            }
+            Op::Unary(function, u) => {
+                let slope = function.derivative(graph, graph.expr(u), graph.expr(node));
+                self.chain(graph, &mut sum, u, slope, k);
+            }
+            Op::Binary(function, a, b) => {
+                let slopes =
+                    function.derivatives(graph, graph.expr(a), graph.expr(b), graph.expr(node));
+                for (operand, slope) in [a, b].into_iter().zip(slopes) {
+                    self.chain(graph, &mut sum, operand, slope, k);
+                }
+            }
+            Op::Outside { function, order, argument } => {
+                let slope = graph.outside(function, order + 1, graph.expr(argument));
+                self.chain(graph, &mut sum, argument, slope, k);
+            }
+            Op::Narrow(a) => {
+                return map(&self.part(graph, a, k), |coefficient| graph.narrow(coefficient));
+            }
+            Op::Select(condition, then, otherwise) => {
+                // Coefficient by coefficient, so that a NaN on the other side cannot leak.
+                let sides = [then, otherwise].map(|side| self.part(graph, side, k));
+                let mut monomials: Vec<_> =
+                    sides.iter().flat_map(|side| side.iter().map(|term| term.monomial)).collect();
+                monomials.sort();
+                monomials.dedup();
+                for monomial in monomials {
+                    let [then, otherwise] = sides.each_ref().map(|side| {
+                        side.binary_search_by_key(&monomial, |term| term.monomial)
+                            .map_or(Expr::ZERO, |at| side[at].coefficient)
+                    });
+                    sum.push(monomial, graph.select(graph.expr(condition), then, otherwise));
+                }
+            }
+        }
+        sum.finish(graph)
+    }
+
+    fn seed(&self, variable: usize, k: usize) -> Polynomial {
+        if self.weights[variable] == k {
+            single(Monomial::variable(variable), Expr::ONE)
+        } else {
+            self.empty.clone()
+        }
+    }
+
+    /// Adds Σ aⱼ bₖ₋ⱼ over the `degrees` j, which end at k.
+    fn convolve(
+        &mut self,
+        graph: &mut Graph,
+        sum: &mut Collector,
+        [a, b]: [Node; 2],
+        degrees: std::ops::RangeInclusive<usize>,
+        weight: impl Fn(Monomial, Monomial) -> f64,
+    ) {
+        let k = *degrees.end();
+        for j in degrees {
+            let left = self.part(graph, a, j);
+            if !left.is_empty() {
+                let right = self.part(graph, b, k - j);
+                sum.push_product(graph, &left, &right, &weight);
+            }
+        }
+    }
+
+    /// The chain rule as a recurrence. For any variable i of α, ∂ᵢw = s ∂ᵢu gives
+    /// αᵢ w_α = Σ βᵢ u_β s_(α−β), which needs the slope s only to a lower degree.
+    fn chain(&mut self, graph: &mut Graph, sum: &mut Collector, u: Node, slope: Expr, k: usize) {
+        if slope.is_zero() {
+            return;
+        }
+        self.convolve(graph, sum, [u, slope.node], 1..=k, |beta, alpha| {
+            let i = alpha.first_variable().unwrap_or_default();
+            slope.factor * beta.exponent(i) as f64 / alpha.exponent(i) as f64
+        });
+    }
+}
+
+fn single(monomial: Monomial, coefficient: Expr) -> Polynomial {
+    [Term { monomial, coefficient }]
+        .into_iter()
+        .filter(|term| !term.coefficient.is_zero())
+        .collect()
+}
+
+fn map(terms: &[Term], mut change: impl FnMut(Expr) -> Expr) -> Polynomial {
+    terms.iter().map(|term| Term { coefficient: change(term.coefficient), ..*term }).collect()
+}

@@ -1,0 +1,296 @@
+//! Many filters or predictions at once, over SIMD lanes.
+//!
+//! A bank is a plain slice of filters, each with its own parameters, time and estimate. The
+//! functions here run the model's kernels on several at a time, and give each what it would get
+//! alone, to rounding. Corrections cost little beside predictions, and are made one by one.
+//!
+//! Build with `-C target-cpu=native` to use wide registers. To use several cores, give each a part
+//! of the slice.
+//!
+//! ```
+//! use carleman_runtime::{bank, prelude::*};
+//!
+//! struct Decay { rate: f64 }
+//!
+//! #[sde_model]
+//! impl Decay {
+//!     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [-self.rate * x] }
+//! }
+//!
+//! let prior = Gaussian::new([1.0], [[1.0]])?;
+//! let method = Carleman::<2>::new().fixed_steps(8);
+//! let mut filters = [0.5, 1.0, f64::NAN].map(|rate| Filter::new(Decay { rate }, method, 0.0, prior));
+//! bank::predict_to(&mut filters, 1.0, |lane, _error| assert_eq!(lane, 2));
+//! assert_eq!(filters.map(|filter| filter.time()), [1.0, 1.0, 0.0]);
+//! # Ok::<(), carleman_runtime::Error>(())
+//! ```
+
+use num_traits::{Float as _, Zero};
+
+use crate::convert::IntoVector;
+use crate::error::Error;
+use crate::filter::Filter;
+use crate::generated::{Closure, Fields, Inputs, Kernel, Outside, Prepared, Quantity, System};
+use crate::method::{Carleman, Ekf, Interval, Method, Stepping, Work, covariance_of};
+use crate::model::Model;
+use crate::numeric::runge_kutta::{self, Compensated, Stages};
+use crate::numeric::{Len, Size, Square, Vector, definite};
+use crate::predictor::{Predictor, Series};
+use crate::scalar::lanes::Lanes;
+use crate::scalar::{Float, Number, rounding};
+
+/// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "a bank cannot run `{Self}`",
+    note = "use `Ekf` or `Carleman`"
+)]
+pub trait Bankable<M: Model<N>, const N: usize>: Method<M, N> {
+    #[doc(hidden)]
+    type Rates: Kernel<Output = Self::Carried>;
+
+    #[doc(hidden)]
+    fn stepping(&self) -> &Stepping;
+}
+
+impl<M: Model<N>, const N: usize> Bankable<M, N> for Ekf {
+    type Rates = <M as Closure<1>>::Rates;
+
+    fn stepping(&self) -> &Stepping {
+        &self.stepping
+    }
+}
+
+impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Bankable<M, N> for Carleman<D> {
+    type Rates = <M as Closure<D>>::Rates;
+
+    fn stepping(&self) -> &Stepping {
+        &self.stepping
+    }
+}
+
+type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
+
+/// Calls [`Filter::predict_to`] on each filter, and `failed` with the index and error of each that
+/// stays as it was.
+///
+/// Neighbours with the same `fixed_steps` go together. A filter with adaptive steps, or one that
+/// needs a fallback, goes alone and disturbs no other.
+pub fn predict_to<M: Model<N>, F: Bankable<M, N>, const N: usize>(
+    filters: &mut [Filter<M, F, N>],
+    time: f64,
+    mut failed: impl FnMut(usize, Error),
+) {
+    let width = Wide::<M, N>::WIDTH;
+    for (group, filters) in filters.chunks_mut(width).enumerate() {
+        let together = predict_group(filters, time);
+        for (lane, filter) in filters.iter_mut().enumerate() {
+            if together & (1 << lane) == 0
+                && let Err(error) = filter.predict_to(time)
+            {
+                failed(group * width + lane, error);
+            }
+        }
+    }
+}
+
+/// Predicts up to one vector's worth of filters, and returns a bit for each that is done.
+#[inline(never)]
+fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
+    filters: &mut [Filter<M, F, N>],
+    time: f64,
+) -> u32 {
+    let Some(group) = Group::new(filters) else { return 0 };
+    let stepping = group.first.method.stepping();
+    let (fixed, Ok(Some(steps))) = (stepping.fixed, stepping.fixed_steps()) else { return 0 };
+    let interval = |filter: &Filter<M, F, N>| {
+        Interval::new::<M::Scalar>(filter.time(), time - filter.time()).ok().flatten()
+    };
+
+    let values = group.gather(|filter| &filter.track.belief.moments.values);
+    let mut state = Compensated::new(values);
+    for (k, carry) in state.carry.iter_mut().enumerate() {
+        *carry = Wide::<M, N>::gather_carry(|lane| {
+            group.member(lane).track.belief.moments.carry.get(k).copied().unwrap_or_default()
+        });
+    }
+    let span = Wide::<M, N>::gather(|lane| M::Scalar::constant(time - group.member(lane).time()));
+    let flow = Flow::<_, M, F::Rates, _, N> {
+        kernel: Prepared::new(&group.parameters(|filter| &filter.model)),
+        models: Models { group, model: |filter: &Filter<M, F, N>| -> &M { &filter.model } },
+        time: |filter: &Filter<M, F, N>, half_steps| {
+            interval(filter)
+                .map_or(time, |interval| interval.part_way(half_steps, 2 * u64::from(steps)))
+        },
+    };
+    let step = span / Wide::<M, N>::gather(|_| M::Scalar::from_count(steps));
+    runge_kutta::integrate(&flow, &mut state, step, steps);
+
+    let splat = |value| Wide::<M, N>::gather(|_| value);
+    let covariance: Square<_, Len<N>> = covariance_of(&state.values);
+    let pivots =
+        definite::pivots(&covariance, splat(rounding(N)), splat(M::Scalar::min_positive_value()));
+    // Zero where every moment is finite, and NaN elsewhere.
+    let poison = state
+        .values
+        .iter()
+        .fold(splat(M::Scalar::zero()), |sum, value| Number::fused(*value, Number::nought(), sum));
+
+    let mut done = 0;
+    for (lane, filter) in filters.iter_mut().enumerate() {
+        let mean = Vector::<_, Len<N>>::from_fn(|i| state.values.at(i).lane(lane));
+        let system = System::<M, M::Scalar>::new(&filter.model);
+        let valid = filter.method.stepping().fixed == fixed
+            && interval(filter).is_some()
+            && poison.lane(lane).is_zero()
+            && (0..N).all(|i| {
+                definite::accepts(covariance.at(i, i).lane(lane), pivots.at(i).lane(lane))
+            })
+            && system.contains(filter.time(), &filter.track.belief.moments.values)
+            && system.contains(time, &mean);
+        if valid {
+            let moments = &mut filter.track.belief.moments;
+            for (k, carry) in state.carry.iter().enumerate() {
+                moments.values.set(k, state.values.at(k).lane(lane));
+                moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
+            }
+            filter.track.arrive(time, Work { steps, failed_steps: 0, fallback: None });
+            done |= 1 << lane;
+        }
+    }
+    done
+}
+
+/// Calls [`Predictor::series_at`] for each predictor and its start, and `report` with the index and
+/// the result.
+pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
+    cases: &[(Predictor<M, N>, V)],
+    time: f64,
+    mut report: impl FnMut(usize, Result<Series<M, N>, Error>),
+) {
+    let width = Wide::<M, N>::WIDTH;
+    for (index, cases) in cases.chunks(width).enumerate() {
+        let Some(group) = Group::new(cases) else { break };
+        let models = Models {
+            group,
+            model: |(predictor, _): &(Predictor<M, N>, V)| -> &M { predictor.model() },
+        };
+        let state = Vector::<_, Len<N>>::from_fn(|i| {
+            Wide::<M, N>::gather(|lane| group.member(lane).1.entries().at(i))
+        });
+        let parameters = group.parameters(|(predictor, _)| predictor.model());
+        let signals = models.signals::<Wide<M, N>, <M::Mean as Quantity>::Series>(|_| time);
+        let mut output = Vector::<_, <<M::Mean as Quantity>::Series as Kernel>::Output>::zeros();
+        let inputs =
+            Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
+        <M::Mean as Quantity>::Series::run(inputs, &models, &mut output);
+        for (lane, (predictor, start)) in cases.iter().enumerate() {
+            let coefficients = Vector::from_fn(|k| output.at(k).lane(lane));
+            let result = match predictor.question(time, start.entries()) {
+                Ok(question) if coefficients.is_finite() => {
+                    Ok(Series::new(coefficients, question.accuracy))
+                }
+                _ => predictor.series_at(time, start),
+            };
+            report(index * width + lane, result);
+        }
+    }
+}
+
+/// The members of one vector. Spare lanes repeat the first.
+struct Group<'a, T> {
+    first: &'a T,
+    members: &'a [T],
+}
+
+impl<T> Clone for Group<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Group<'_, T> {}
+
+impl<'a, T> Group<'a, T> {
+    #[inline(always)]
+    fn new(members: &'a [T]) -> Option<Self> {
+        members.first().map(|first| Self { first, members })
+    }
+
+    #[inline(always)]
+    fn member(self, lane: usize) -> &'a T {
+        self.members.get(lane).unwrap_or(self.first)
+    }
+
+    #[inline(always)]
+    fn gather<L: Lanes, Z: Size>(
+        self,
+        values: impl Fn(&T) -> &Vector<L::Float, Z>,
+    ) -> Vector<L, Z> {
+        Vector::from_fn(|k| L::gather(|lane| values(self.member(lane)).at(k)))
+    }
+
+    /// Evaluates `values` once for each lane, and transposes.
+    #[inline(always)]
+    fn evaluate<L: Lanes, Z: Size>(
+        self,
+        values: impl Fn(&T) -> Z::Array<L::Float>,
+    ) -> Vector<L, Z> {
+        let mut lanes = [Vector::<L::Float, Z>::zeros(); MOST_LANES];
+        for (lane, slot) in lanes.iter_mut().enumerate().take(L::WIDTH) {
+            *slot = Vector(values(self.member(lane)));
+        }
+        Vector::from_fn(|k| L::gather(|lane| lanes[lane % MOST_LANES].at(k)))
+    }
+
+    #[inline(always)]
+    fn parameters<L: Lanes, M: Fields>(self, model: impl Fn(&T) -> &M) -> Vector<L, M::Parameters> {
+        self.evaluate(|member| model(member).__parameters())
+    }
+}
+
+const MOST_LANES: usize = 16;
+
+/// The model of each lane.
+struct Models<'a, T, M> {
+    group: Group<'a, T>,
+    model: fn(&T) -> &M,
+}
+
+impl<T, M: Fields> Models<'_, T, M> {
+    #[inline(always)]
+    fn signals<L: Lanes, K: Kernel>(&self, time: impl Fn(&T) -> f64) -> Vector<L, M::Signals> {
+        if M::Signals::LEN == 0 {
+            return Vector::zeros();
+        }
+        self.group.evaluate(|member| (self.model)(member).__signals(time(member), K::SIGNALS))
+    }
+}
+
+impl<T, M: Fields, L: Lanes> Outside<L> for Models<'_, T, M> {
+    fn outside(&self, function: usize, order: usize, x: L) -> L {
+        L::gather(|lane| {
+            (self.model)(self.group.member(lane)).__outside(function, order, x.lane(lane))
+        })
+    }
+}
+
+/// The moment equations of a group; `time` gives a member's time after so many half steps.
+struct Flow<'a, T, M: Model<N>, K: Kernel, C, const N: usize> {
+    kernel: Prepared<K, Wide<M, N>, M::Parameters>,
+    models: Models<'a, T, M>,
+    time: C,
+}
+
+impl<T, M: Model<N>, K: Kernel, C: Fn(&T, u64) -> f64, const N: usize> Stages<Wide<M, N>, K::Output>
+    for Flow<'_, T, M, K, C, N>
+{
+    #[inline(always)]
+    fn rates(
+        &self,
+        half_steps: u64,
+        values: &Vector<Wide<M, N>, K::Output>,
+    ) -> Vector<Wide<M, N>, K::Output> {
+        let signals = self.models.signals::<_, K>(|member| (self.time)(member, half_steps));
+        self.kernel.run(&self.models, &signals, values)
+    }
+}

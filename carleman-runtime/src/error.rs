@@ -1,0 +1,182 @@
+//! What can go wrong, and what to do about it.
+
+use core::fmt;
+
+/// Why a call failed. Whatever the call was made on is exactly as it was before.
+///
+/// ```
+/// use carleman_runtime::{Error, Gaussian, Input};
+///
+/// let prior = Gaussian::new([0.0, 0.0], [[1.0, 2.0], [2.0, 1.0]]);
+/// assert_eq!(prior, Err(Error::Indefinite(Input::Covariance)));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error {
+    /// An input holds NaN or an infinity.
+    NotFinite(Input),
+    /// A covariance is not symmetric.
+    Asymmetric(Input),
+    /// A covariance is not positive semidefinite.
+    Indefinite(Input),
+    /// The model could not be evaluated, and one of its parameters is NaN or infinite.
+    #[non_exhaustive]
+    Parameter {
+        /// The parameter as the model writes it, such as `self.sigma`.
+        name: &'static str,
+    },
+    /// A setting is out of range.
+    Setting(Setting),
+    /// The time is earlier than the present, or the horizon is negative.
+    TimeReversed,
+    /// The mean is where the model or its derivatives are not defined.
+    Domain,
+    /// The moments overflowed, or left the model's domain on the way.
+    Diverged,
+    /// No method down to the EKF kept the covariance positive semidefinite.
+    LostDefiniteness,
+    /// The integrator used up its steps.
+    #[non_exhaustive]
+    StepLimit {
+        /// The steps allowed in one call.
+        limit: u32,
+    },
+    /// Neither the state nor the sensor has any variance in a measured direction.
+    SingularInnovation,
+    /// The predictor found no value within its tolerance.
+    NotConverged,
+    /// More terms were asked for than the series has.
+    #[non_exhaustive]
+    Order {
+        /// The model's `order`.
+        available: usize,
+    },
+    /// A sample is older than all that a [`History`](crate::History) remembers.
+    TooLate,
+    /// The storage of a [`Smoother`](crate::Smoother) is full.
+    StorageFull,
+}
+
+/// The input that an [`Error`] blames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Input {
+    /// The mean of a [`Gaussian`](crate::Gaussian).
+    Mean,
+    /// The covariance of a [`Gaussian`](crate::Gaussian).
+    Covariance,
+    /// The point from which a prediction or a path starts.
+    Start,
+    /// The values of a sample.
+    Measurement,
+    /// The covariance of the measurement noise, from the model or from the sample.
+    Noise,
+    /// A time or a duration.
+    Time,
+}
+
+/// The setting that an [`Error`] blames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Setting {
+    /// A relative and an absolute tolerance.
+    Tolerance,
+    /// A number of steps.
+    Steps,
+    /// The smallest and the largest step.
+    StepRange,
+    /// The gate of a sample.
+    Gate,
+    /// The bounds on the states.
+    Bounds,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotFinite(Input::Measurement) => f.write_str(
+                "the measurement is NaN or infinite; give a missing component as `None`",
+            ),
+            Self::NotFinite(input) => write!(f, "{input} is NaN or infinite; give finite numbers"),
+            Self::Asymmetric(input) => {
+                write!(f, "{input} is not symmetric; make entry (i, j) equal entry (j, i)")
+            }
+            Self::Indefinite(input) => write!(
+                f,
+                "{input} is not positive semidefinite; look for a negative variance or a \
+                 correlation beyond 1"
+            ),
+            Self::Parameter { name } => {
+                write!(f, "the parameter `{name}` is NaN or infinite; give it a finite value")
+            }
+            Self::Setting(setting) => f.write_str(setting.rule()),
+            Self::TimeReversed => f.write_str(
+                "time cannot run backwards; sort the samples, or let a `History` take late ones",
+            ),
+            Self::Domain => f.write_str(
+                "the mean or a parameter is outside the model's domain, such as below zero under \
+                 a square root; start inside it, and keep a filter there with `set_bounds`",
+            ),
+            Self::Diverged => f.write_str(
+                "the moments overflowed or left the model's domain; take more fixed steps or a \
+                 shorter interval, and check the sample and the model",
+            ),
+            Self::LostDefiniteness => f.write_str(
+                "the covariance is no longer positive semidefinite; take more fixed steps or a \
+                 tighter tolerance",
+            ),
+            Self::StepLimit { limit } => write!(
+                f,
+                "the integrator hit its step limit of {limit}; use `LocalLinear` if the model is \
+                 stiff, or else raise `step_limit` or loosen `tolerance`"
+            ),
+            Self::SingularInnovation => f.write_str(
+                "the innovation covariance is singular, as an exact sensor measures what is \
+                 already certain; add measurement noise or process noise",
+            ),
+            Self::NotConverged => f.write_str(
+                "the prediction has not converged to its tolerance; shorten the horizon, loosen \
+                 `tolerance`, or raise `order`, `degree` or `embedding` in `#[sde_model]`",
+            ),
+            Self::Order { available } => {
+                write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")
+            }
+            Self::TooLate => {
+                f.write_str("the sample is older than the history; raise the history's capacity")
+            }
+            Self::StorageFull => f.write_str(
+                "the smoother's storage is full; give it a slot for each call of `predict_to`",
+            ),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+impl fmt::Display for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Mean => "the mean",
+            Self::Covariance => "the covariance",
+            Self::Start => "the starting point",
+            Self::Measurement => "the measurement",
+            Self::Noise => "the covariance of the measurement noise",
+            Self::Time => "the time",
+        })
+    }
+}
+
+impl Setting {
+    fn rule(self) -> &'static str {
+        match self {
+            Self::Tolerance => "tolerances must be finite, not negative, and not both zero",
+            Self::Steps => "the number of steps must be at least 1",
+            Self::StepRange => "the step range needs 0 <= smallest <= largest, and largest > 0",
+            Self::Gate => "the gate must be a positive number",
+            Self::Bounds => "each lower bound must be a number no greater than its upper bound",
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! A measurement, with what may come with it.
+
+use nalgebra::SVector;
+
+use crate::convert::IntoMatrix;
+use crate::error::{Error, Input, Setting};
+use crate::numeric::{Len, Square, Vector};
+use crate::scalar::Float;
+
+/// A measurement with its own noise, a gate, or both.
+///
+/// ```
+/// use carleman_runtime::Sample;
+///
+/// // A fix without its height, with the accuracy that the receiver reports.
+/// let fix = Sample::new([Some(12.0), Some(-3.5), None])
+///     .noise([[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 25.0]])
+///     .gate(13.8);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Sample<T: Float, const Y: usize> {
+    pub(super) values: Vector<T, Len<Y>>,
+    pub(super) present: [bool; Y],
+    pub(super) noise: Option<Square<T, Len<Y>>>,
+    pub(super) gate: Option<T>,
+}
+
+/// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
+/// be missing, a [`Sample`], or a reference to one of these. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "this sensor has {Y} outputs of `{T}`, but the measurement is `{Self}`",
+    note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
+)]
+pub trait Measurement<T: Float, const Y: usize>: sealed::Sealed {
+    #[doc(hidden)]
+    fn sample(&self) -> Sample<T, Y>;
+}
+
+impl<T: Float, const Y: usize> Sample<T, Y> {
+    /// With the model's noise and no gate.
+    #[inline(always)]
+    pub fn new(values: impl Measurement<T, Y>) -> Self {
+        values.sample()
+    }
+
+    /// The covariance of this sample's noise, in place of the model's.
+    #[must_use]
+    #[inline(always)]
+    pub fn noise(mut self, covariance: impl IntoMatrix<T, Y>) -> Self {
+        self.noise = Some(covariance.entries());
+        self
+    }
+
+    /// Rejects the sample if its [`nis`](crate::Innovation::nis) exceeds `threshold`.
+    ///
+    /// For an honest filter that is χ² distributed: one sample in a thousand exceeds 10.8, 13.8 and
+    /// 16.3 for one, two and three components.
+    #[must_use]
+    #[inline(always)]
+    pub fn gate(mut self, threshold: T) -> Self {
+        self.gate = Some(threshold);
+        self
+    }
+
+    #[inline(always)]
+    fn bare(values: [T; Y], present: [bool; Y]) -> Self {
+        Self { values: Vector(values), present, noise: None, gate: None }
+    }
+
+    #[inline(always)]
+    pub(super) fn has(&self, component: usize) -> bool {
+        self.present.get(component) == Some(&true)
+    }
+
+    #[inline(always)]
+    pub(super) fn components(&self) -> u32 {
+        self.present.iter().map(|present| u32::from(*present)).sum()
+    }
+
+    #[inline(always)]
+    pub(super) fn check(&self) -> Result<(), Error> {
+        if !self.values.is_finite() {
+            Err(Error::NotFinite(Input::Measurement))
+        } else if self.gate.is_none_or(|gate| gate > T::zero()) {
+            Ok(())
+        } else {
+            Err(Error::Setting(Setting::Gate))
+        }
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for [T; Y] {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Sample::bare(*self, [true; Y])
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for SVector<T, Y> {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Vector::from_nalgebra(self).0.sample()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for [Option<T>; Y] {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Sample::bare(
+            self.map(|value| value.unwrap_or(T::zero())),
+            self.map(|value| value.is_some()),
+        )
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for Sample<T, Y> {
+    #[inline(always)]
+    fn sample(&self) -> Self {
+        *self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, V: Measurement<T, Y>, const Y: usize> Measurement<T, Y> for &V {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        V::sample(self)
+    }
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl<T, const Y: usize> Sealed for [T; Y] {}
+    impl<T, const Y: usize> Sealed for nalgebra::SVector<T, Y> {}
+    impl<T: super::Float, const Y: usize> Sealed for super::Sample<T, Y> {}
+    impl<V: Sealed> Sealed for &V {}
+}

@@ -1,0 +1,139 @@
+//! The steps of a filter, generic over the number so that a fit can differentiate them.
+
+use num_traits::{Float as _, Zero};
+
+use super::correction::{Correction, Request};
+use super::statistics::Monitor;
+use super::{Bounds, Innovation, Sample, Statistics};
+use crate::error::Error;
+use crate::gaussian::Estimate;
+use crate::generated::{Kernel, Sensing, System};
+use crate::method::{Belief, Fallback, Interval, Method, Rider, Work};
+use crate::model::Model;
+use crate::numeric::{Len, Size, Square, Vector};
+use crate::scalar::{Float, Real};
+
+/// All that changes as a filter runs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Track<S: Real, Z: Size, const N: usize> {
+    pub(crate) time: f64,
+    pub(crate) belief: Belief<S, Z>,
+    pub(crate) log_likelihood: S,
+    carry: S::Carry,
+    pub(crate) fallback: Option<Fallback>,
+    pub(crate) statistics: Statistics,
+    pub(super) monitor: Monitor<S::Float>,
+}
+
+impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
+    pub(crate) fn new(time: f64, mean: &Vector<S, Len<N>>, covariance: &Square<S, Len<N>>) -> Self {
+        Self {
+            time,
+            belief: Belief::new(mean, covariance),
+            log_likelihood: S::nought(),
+            carry: S::Carry::default(),
+            fallback: None,
+            statistics: Statistics::default(),
+            monitor: Monitor::new(),
+        }
+    }
+
+    pub(crate) fn estimate(&self) -> Estimate<S::Float, N> {
+        Estimate { time: self.time, state: self.belief.gaussian() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn predict_to<M: Model<N>, F: Method<M, N, Carried = Z>>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        time: f64,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<(), Error> {
+        let Some(interval) = Interval::new::<S::Float>(self.time, time - self.time)? else {
+            return Ok(());
+        };
+        let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
+            method.predict(system, &mut self.belief, interval, rider)
+        } else {
+            self.predict_in_domain(system, time, |belief| {
+                method.predict(system, belief, interval, rider)
+            })
+        };
+        let work = outcome.map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        self.arrive(time, work);
+        Ok(())
+    }
+
+    /// Γ = σ²x is a number below zero too, so the edge of the domain needs a check of its own.
+    #[inline(always)]
+    fn predict_in_domain<M: Model<N>>(
+        &mut self,
+        system: &System<'_, M, S>,
+        time: f64,
+        predict: impl FnOnce(&mut Belief<S, Z>) -> Result<Work, Error>,
+    ) -> Result<Work, Error> {
+        let mut belief = self.belief;
+        if !system.contains(self.time, &belief.moments.values) {
+            return Err(Error::Domain);
+        }
+        let work = predict(&mut belief)?;
+        // A mean that decays to the edge may end a rounding error beyond it.
+        let before = system.run::<M::Domain>(self.time, &self.belief.moments.values);
+        let after = system.run::<M::Domain>(time, &belief.moments.values);
+        let slack = S::Float::by_precision(1e-5, 1e-12);
+        let inside =
+            |(before, after): (&S, &S)| after.value() + slack * before.value() >= S::Float::zero();
+        if !before.iter().zip(after.iter()).all(inside) {
+            return Err(Error::Domain);
+        }
+        self.belief = belief;
+        Ok(work)
+    }
+
+    /// Records a prediction whose moments are in place.
+    #[inline(always)]
+    pub(crate) fn arrive(&mut self, time: f64, work: Work) {
+        self.time = time;
+        self.fallback = work.fallback;
+        self.statistics.count_prediction(work);
+    }
+
+    #[inline(always)]
+    pub(crate) fn correct<M, F, const ID: usize, const Y: usize>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: &Sample<S::Float, Y>,
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+        F: Method<M, N, Carried = Z>,
+    {
+        sample.check()?;
+        let request =
+            Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
+        let Correction { shift, covariance, log_likelihood, mut innovation } =
+            request.solve(method).map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        let components = sample.components();
+        if !innovation.rejected && components > 0 {
+            let mut carry = self.carry;
+            let total = self.log_likelihood.accumulate(log_likelihood, &mut carry);
+            let mut mean = self.belief.moments.resized::<Len<N>>();
+            for i in 0..N {
+                mean.add_at(i, shift.at(i));
+            }
+            if !(mean.values.is_finite() & total.value().is_finite()) {
+                return Err(Error::Diverged);
+            }
+            innovation.bounded = bounds.is_some_and(|bounds| bounds.hold(&mut mean));
+            self.belief.moments = mean.resized();
+            self.belief.restart(&covariance);
+            (self.log_likelihood, self.carry) = (total, carry);
+            self.monitor.record(innovation.nis, components);
+        }
+        self.statistics.count_sample(&innovation);
+        Ok(innovation)
+    }
+}

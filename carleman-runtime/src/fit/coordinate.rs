@@ -1,0 +1,107 @@
+//! The numbers that a fit may change, and their maps onto the whole real line.
+
+use std::format;
+use std::string::String;
+use std::vec::Vec;
+
+use super::{FitError, Record};
+use crate::generated::{Constraint, Parameters};
+use crate::model::Model;
+use crate::scalar::Float;
+
+pub(super) struct Coordinate {
+    pub(super) name: String,
+    pub(super) place: Place,
+    pub(super) start: f64,
+    constraint: Constraint,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    Field { field: usize, index: usize },
+    InitialMean { record: usize, state: usize },
+}
+
+impl Coordinate {
+    /// The declared parameters that are not held, then the free initial means.
+    pub(super) fn all<M: Model<N> + Parameters, const N: usize>(
+        model: &M,
+        held: &[String],
+        records: &[Record<M, N>],
+    ) -> Result<Vec<Self>, FitError> {
+        let mut all = Vec::new();
+        let mut unknown: Vec<_> = held.iter().collect();
+        for (field, declared) in M::__DECLARED.iter().enumerate() {
+            for index in 0..declared.len {
+                let name = if declared.indexed {
+                    format!("{}[{index}]", declared.name)
+                } else {
+                    declared.name.into()
+                };
+                let names_this = |held: &String| *held == name || held == declared.name;
+                unknown.retain(|held| !names_this(held));
+                if !held.iter().any(names_this) {
+                    let (place, start) = (Place::Field { field, index }, model.__get(field, index));
+                    all.push(Self { name, place, start, constraint: declared.constraint });
+                }
+            }
+        }
+        if let Some(&name) = unknown.first() {
+            return Err(FitError::UnknownParameter { name: name.clone() });
+        }
+        for (record, data) in records.iter().enumerate() {
+            for (state, _) in data.free_means.iter().enumerate().filter(|(_, free)| **free) {
+                let suffix =
+                    if records.len() > 1 { format!(" of record {record}") } else { String::new() };
+                all.push(Self {
+                    name: format!("initial[{state}]{suffix}"),
+                    place: Place::InitialMean { record, state },
+                    start: data.prior.centre().at(state).to_double(),
+                    constraint: Constraint { lower: f64::NEG_INFINITY, upper: f64::INFINITY },
+                });
+            }
+        }
+        Ok(all)
+    }
+
+    pub(super) fn is_constrained(&self) -> bool {
+        self.constraint.lower.is_finite() || self.constraint.upper.is_finite()
+    }
+
+    pub(super) fn admits(&self, value: f64) -> bool {
+        self.constraint.lower < value && value < self.constraint.upper
+    }
+
+    /// The value at the position `z` of the search, which begins at zero, and its slope there.
+    ///
+    /// Each map is exponential far out, so one unit of `z` is a similar relative change in any
+    /// parameter, whatever its units.
+    pub(super) fn at(&self, z: f64) -> Mapped {
+        let Constraint { lower, upper } = self.constraint;
+        match (lower.is_finite(), upper.is_finite()) {
+            (true, true) => {
+                let odds = (self.start - lower) / (upper - self.start) * z.exp();
+                let (below, above) = (1.0 / (1.0 + odds.recip()), 1.0 / (1.0 + odds));
+                Mapped {
+                    value: lower + (upper - lower) * below,
+                    slope: (upper - lower) * below * above,
+                }
+            }
+            (false, false) => {
+                let scale = if self.start == 0.0 { 1.0 } else { self.start.abs() };
+                let angle = z + (self.start / scale).asinh();
+                Mapped { value: scale * angle.sinh(), slope: scale * angle.cosh() }
+            }
+            (from_below, _) => {
+                let edge = if from_below { lower } else { upper };
+                let distance = (self.start - edge) * z.exp();
+                Mapped { value: edge + distance, slope: distance }
+            }
+        }
+    }
+}
+
+pub(super) struct Mapped {
+    pub(super) value: f64,
+    pub(super) slope: f64,
+}

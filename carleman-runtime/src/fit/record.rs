@@ -1,0 +1,96 @@
+//! The data of one experiment.
+
+use core::fmt;
+use std::sync::Arc;
+use std::vec::Vec;
+
+use super::FitError;
+use crate::filter::{Measurement, Reading};
+use crate::gaussian::{Gaussian, Prior};
+use crate::generated::Sensing;
+use crate::model::{Model, Observe, Sensor};
+
+/// A prior, then samples and changes of input in order of time. Times may be irregular.
+#[derive(Clone)]
+pub struct Record<M: Model<N>, const N: usize> {
+    pub(super) start: f64,
+    pub(super) prior: Gaussian<M::Scalar, N>,
+    pub(super) free_means: [bool; N],
+    pub(super) entries: Vec<Entry<M, N>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Entry<M: Model<N>, const N: usize> {
+    pub(super) time: f64,
+    pub(super) event: Event<M, N>,
+}
+
+#[derive(Clone)]
+pub(super) enum Event<M: Model<N>, const N: usize> {
+    Sample(Reading<M::Scalar, M::Widest>),
+    Inputs(Arc<dyn Fn(&mut M) + Send + Sync>),
+}
+
+impl<M: Model<N>, const N: usize> Record<M, N> {
+    /// A record that starts from `prior` at `time`.
+    pub fn new(time: f64, prior: impl Prior<M::Scalar, N>) -> Self {
+        Self { start: time, prior: prior.gaussian(), free_means: [false; N], entries: Vec::new() }
+    }
+
+    /// Fits the prior's mean too, for each state marked `true`.
+    #[must_use]
+    pub fn fit_initial_mean(mut self, states: [bool; N]) -> Self {
+        self.free_means = states;
+        self
+    }
+
+    /// Adds a sample of `observe`.
+    pub fn push<const Y: usize>(&mut self, time: f64, sample: impl Measurement<M::Scalar, Y>)
+    where
+        M: Observe<Y>,
+    {
+        self.push_with(time, Sensor::<M, 0, Y>::__NEW, sample);
+    }
+
+    /// Adds a sample of a `#[sensor]`.
+    pub fn push_with<const ID: usize, const Y: usize>(
+        &mut self,
+        time: f64,
+        _sensor: Sensor<M, ID, Y>,
+        sample: impl Measurement<M::Scalar, Y>,
+    ) where
+        M: Sensing<ID, Y>,
+    {
+        self.entries.push(Entry { time, event: Event::Sample(Reading::new(ID, &sample.sample())) });
+    }
+
+    /// Changes the model's inputs from `time` on. Mark those fields `#[param(fixed)]`.
+    pub fn push_inputs(&mut self, time: f64, set: impl Fn(&mut M) + Send + Sync + 'static) {
+        self.entries.push(Entry { time, event: Event::Inputs(Arc::new(set)) });
+    }
+
+    pub(super) fn check(&self, record: usize) -> Result<(), FitError> {
+        let mut previous = self.start;
+        for (entry, &Entry { time, .. }) in self.entries.iter().enumerate() {
+            if !(time >= previous && (time - previous).is_finite()) {
+                return Err(FitError::Unsorted { record, entry });
+            }
+            previous = time;
+        }
+        if self.entries.iter().any(|entry| matches!(entry.event, Event::Sample(_))) {
+            Ok(())
+        } else {
+            Err(FitError::EmptyRecord { record })
+        }
+    }
+}
+
+impl<M: Model<N>, const N: usize> fmt::Debug for Record<M, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Record")
+            .field("start", &self.start)
+            .field("prior", &self.prior)
+            .field("entries", &self.entries.len())
+            .finish_non_exhaustive()
+    }
+}

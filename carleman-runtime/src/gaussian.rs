@@ -1,0 +1,140 @@
+//! A mean and a covariance, checked once and then trusted.
+
+use nalgebra::{SMatrix, SVector};
+
+use crate::convert::{IntoMatrix, IntoVector};
+use crate::error::{Error, Input};
+use crate::numeric::{Len, Size, Square, Vector, definite};
+use crate::scalar::{Float, rounding};
+
+/// A finite mean with a symmetric, positive semidefinite covariance.
+///
+/// ```
+/// use carleman_runtime::Gaussian;
+///
+/// let prior = Gaussian::new([1.0, 1.0], [[0.001, 0.0], [0.0, 0.1]])?;
+/// assert_eq!(prior.covariance()[(1, 1)], 0.1);
+/// # Ok::<(), carleman_runtime::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gaussian<T, const N: usize> {
+    mean: SVector<T, N>,
+    covariance: SMatrix<T, N, N>,
+}
+
+/// What is believed about the state at one time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate<T, const N: usize> {
+    /// The time.
+    pub time: f64,
+    /// The mean and covariance of the state.
+    pub state: Gaussian<T, N>,
+}
+
+/// A [`Gaussian`] with as many states as the model. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "the model has {N} states of `{T}`, but the prior is `{Self}`",
+    note = "build it with `Gaussian::new(mean, covariance)?` from {N} values and a {N} × {N} matrix"
+)]
+pub trait Prior<T: Float, const N: usize>: sealed::Sealed {
+    #[doc(hidden)]
+    fn gaussian(self) -> Gaussian<T, N>;
+}
+
+impl<T: Float, const N: usize> Gaussian<T, N> {
+    /// Checks a mean and a covariance. Variances may be zero.
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`], [`Error::Asymmetric`] or [`Error::Indefinite`], beyond what rounding
+    /// explains.
+    pub fn new(
+        mean: impl IntoVector<T, N>,
+        covariance: impl IntoMatrix<T, N>,
+    ) -> Result<Self, Error> {
+        let (mean, covariance) = (mean.entries(), covariance.entries());
+        if !mean.is_finite() {
+            return Err(Error::NotFinite(Input::Mean));
+        }
+        check_covariance(&covariance, Input::Covariance)?;
+        Ok(Self::trusted(mean, Square::symmetric(|i, j| covariance.at(i, j))))
+    }
+
+    /// The mean.
+    #[inline]
+    pub fn mean(&self) -> SVector<T, N> {
+        self.mean
+    }
+
+    /// The covariance.
+    #[inline]
+    pub fn covariance(&self) -> SMatrix<T, N, N> {
+        self.covariance
+    }
+
+    #[inline(always)]
+    pub(crate) fn trusted(mean: Vector<T, Len<N>>, covariance: Square<T, Len<N>>) -> Self {
+        Self { mean: mean.to_nalgebra(), covariance: covariance.to_nalgebra() }
+    }
+
+    pub(crate) fn centre(&self) -> Vector<T, Len<N>> {
+        Vector::from_nalgebra(&self.mean)
+    }
+
+    pub(crate) fn spread(&self) -> Square<T, Len<N>> {
+        Square::from_nalgebra(&self.covariance)
+    }
+}
+
+impl<T: Float, const N: usize> Prior<T, N> for Gaussian<T, N> {
+    fn gaussian(self) -> Self {
+        self
+    }
+}
+
+/// Checks a covariance that comes from the user.
+#[inline(always)]
+pub(crate) fn check_covariance<T: Float, Z: Size>(
+    matrix: &Square<T, Z>,
+    input: Input,
+) -> Result<(), Error> {
+    let mirrored = (0..Z::LEN).all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
+    if mirrored && definite::is_semidefinite(matrix) { Ok(()) } else { scrutinise(*matrix, input) }
+}
+
+#[cold]
+fn scrutinise<T: Float, Z: Size>(matrix: Square<T, Z>, input: Input) -> Result<(), Error> {
+    if !matrix.is_finite() {
+        return Err(Error::NotFinite(input));
+    }
+    // A product such as A P Aᵀ is symmetric only to rounding.
+    let spread = |i| matrix.at(i, i).abs().sqrt();
+    let mirrored = |i, j| {
+        (matrix.at(i, j) - matrix.at(j, i)).abs()
+            <= rounding::<T>(16 * Z::LEN) * spread(i) * spread(j)
+    };
+    if !(0..Z::LEN).all(|j| (0..j).all(|i| mirrored(i, j))) {
+        return Err(Error::Asymmetric(input));
+    }
+    if definite::is_semidefinite(&matrix) { Ok(()) } else { Err(Error::Indefinite(input)) }
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl<T, const N: usize> Sealed for super::Gaussian<T, N> {}
+}
+
+#[cfg(feature = "defmt")]
+impl<T: Float + defmt::Format, const N: usize> defmt::Format for Gaussian<T, N> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        let (mean, covariance) = (self.centre().0, self.covariance.data.0);
+        defmt::write!(f, "Gaussian {{ mean: {}, covariance: {} }}", mean, covariance);
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<T: Float + defmt::Format, const N: usize> defmt::Format for Estimate<T, N> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Estimate {{ time: {}, state: {} }}", self.time, self.state);
+    }
+}

@@ -1,0 +1,172 @@
+//! The contract between the macro and the runtime.
+//!
+//! The macro emits what depends on the model, as implementations of these traits. Moments are laid
+//! out as the mean, the packed covariance, and then whichever higher cumulants a degree carries.
+
+mod fields;
+mod kernel;
+mod parameters;
+mod system;
+mod table;
+mod terms;
+
+pub use fields::{Factor, Fields, Leaf, Opaque, assert_model, at_least, matrix_of, scalar_of};
+pub use kernel::{Inputs, Kernel, Outside, Run};
+pub use parameters::{Constraint, Declared, Parameters, Values};
+pub(crate) use system::{Prepared, System};
+pub use table::Table;
+pub use terms::Terms;
+
+pub use crate::predictor::Rung;
+
+use crate::numeric::{Len, Size};
+use crate::scalar::Number;
+
+/// The moment equations closed at degree `D`. Degree 1 stands for the EKF.
+#[diagnostic::on_unimplemented(
+    message = "this method needs `degree = {D}`, and `{Self}` was generated with less",
+    note = "write `#[sde_model(degree = {D})]` on its impl"
+)]
+pub trait Closure<const D: usize> {
+    /// From the moments to their rates of change.
+    type Rates: Kernel;
+    /// From the moments to E[∂f] and, above degree 2, to Cov(f, x) − E[∂f] P.
+    type Slope: Kernel;
+    /// Room for the moments and a square matrix.
+    type Joint: Size;
+    /// The states in each cumulant above degree 2, padded to `D` with 255.
+    const HIGHER: &'static [u8];
+}
+
+/// How many moments degree `D` carries.
+pub(crate) type Carried<M, const D: usize> = <<M as Closure<D>>::Rates as Kernel>::Output;
+
+/// The degree `D`, as a type.
+pub struct Degree<const D: usize>;
+
+/// The sensor numbered `ID`, with `Y` outputs. Number 0 is `observe`.
+pub trait Sensing<const ID: usize, const Y: usize> {
+    /// Which outputs are angles.
+    const ANGLES: [bool; Y];
+    /// Whether the outputs are linear in the state.
+    const LINEAR: bool;
+    /// Where Local Linearization appends the outputs to the state, unless they are linear.
+    const APPENDED: usize;
+    /// The length of the output of [`Self::expected`].
+    type Expected: Size;
+    /// The number of distinct products of two outputs.
+    type Pairs: Size;
+    /// The length of the output of [`Self::cumulants`].
+    type Cumulants: Size;
+
+    /// With h = E[h] + H (x − m) + e: writes E[h], H, the noise, Cov(e) packed and Cov(e, x).
+    fn expected<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+
+    /// With q the products of pairs of outputs: writes κ(x, q), κ(q, h) and κ(q, q) packed.
+    fn cumulants<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+}
+
+/// Code that is generic over a sensor which is chosen at run time.
+pub trait SensorVisitor<M> {
+    /// The result of the visit.
+    type Output;
+
+    /// Runs with the chosen sensor.
+    fn visit<const ID: usize, const Y: usize>(self) -> Self::Output
+    where
+        M: Sensing<ID, Y>;
+}
+
+/// Something that the predictor can predict from a point.
+pub trait Quantity {
+    /// The number of components.
+    type Size: Size;
+    /// From the point to the present value, and then to each coefficient of the series.
+    type Series: Kernel;
+    /// The components whose series ends with the last term, at every point.
+    const TERMINATES: &'static [bool];
+    /// Whether the moment equations of degree 2 give it exactly.
+    const EXACT: bool;
+    /// The linear system for the means of monomials.
+    type Embedding: Embedding;
+
+    /// Reads the quantity from moments of degree `D`.
+    fn read<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+}
+
+/// The `#[expectation]` numbered `ID`, with `Y` outputs.
+pub trait Expects<const ID: usize, const Y: usize> {
+    /// How to predict it.
+    type Quantity: Quantity;
+}
+
+/// A Carleman embedding cut at some degree. Its vector holds the starting point, which stays
+/// fixed, and then the means of the monomials by rising degree, from the constant on.
+pub trait Embedding {
+    /// The length of the vector; zero if the model asked for no embedding.
+    type Size: Size;
+    /// From the point to the values that [`Self::TERMS`] index.
+    type Entries: Kernel;
+    /// From the vector to the quantity.
+    type Readout: Kernel;
+    /// The sparse matrix.
+    const TERMS: Terms;
+    /// The length of the vector when cut one and two degrees lower.
+    const LOWER_CUTS: [usize; 2];
+}
+
+/// The absence of an embedding.
+impl Embedding for () {
+    type Size = Len<0>;
+    type Entries = ();
+    type Readout = ();
+    const TERMS: Terms = Terms(&[]);
+    const LOWER_CUTS: [usize; 2] = [0; 2];
+}
+
+/// The bilinear system of the monomials up to degree `D`. The states come first, and the column
+/// one past the last monomial stands for the constant.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no bilinear embedding of degree {D}",
+    note = "write `#[sde_model(degree = {D})]` on its impl; the embedding is left out if it has \
+            more than 100 monomials, as its covariance would overflow a stack"
+)]
+pub trait Bilinearisation<const D: usize> {
+    /// The number of monomials.
+    type Monomials: Size;
+    /// The length of their mean and packed covariance.
+    type Moments: Size;
+    /// From the point to the values that the terms index.
+    type Entries: Kernel;
+    /// The drift matrix.
+    const DRIFT: Terms;
+    /// The matrix of each noise, in order of noise.
+    const NOISE: Terms;
+    /// The variables in each monomial, padded to `D` with 255. Time is the variable `N`.
+    const VARIABLES: &'static [u8];
+}
+
+/// The model linearised at a point, in the variables (displacement, elapsed time, 1). The state
+/// here includes the outputs of nonlinear sensors.
+pub trait Linearisation {
+    /// The number of states.
+    type States: Size;
+    /// The length of their mean and packed covariance.
+    type Moments: Size;
+    /// The number of variables: two more than states.
+    type Variables: Size;
+    /// The number of distinct products of two variables.
+    type Products: Size;
+    /// From the point to the values that the terms index.
+    type Entries: Kernel;
+    /// From the model's own mean and covariance to [`Self::Moments`], if sensors are appended.
+    type Append: Kernel;
+    /// The drift matrix for the orders 1 and 2.
+    const DRIFT: [Terms; 2];
+    /// The matrix of each noise for the orders 1 and 2, in order of noise.
+    const NOISE: [Terms; 2];
+    /// Whether any noise depends on the state.
+    const MULTIPLICATIVE: bool;
+    /// Whether the slopes can be infinite where the model itself is defined.
+    const SINGULAR: bool;
+}

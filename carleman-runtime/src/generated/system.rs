@@ -1,0 +1,145 @@
+//! A model made ready to run its kernels over one kind of number.
+
+use num_traits::{Float as _, Zero};
+
+use super::{Fields, Inputs, Kernel, Outside, Run};
+use crate::error::Error;
+use crate::model::Model;
+use crate::numeric::{Size, Vector};
+use crate::scalar::{Number, Real};
+
+/// Kernels up to this size are worth repeating at each stage of an integrator.
+const INLINE_OPERATIONS: usize = 150;
+
+/// A model with its parameters read, once a call.
+pub struct System<'a, M: Fields, S: Real> {
+    pub(crate) model: &'a M,
+    pub(crate) parameters: Vector<S, M::Parameters>,
+}
+
+impl<'a, M: Fields, S: Real> System<'a, M, S> {
+    #[inline(always)]
+    pub(crate) fn new(model: &'a M) -> Self {
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters());
+        Self { model, parameters: Vector::from_fn(|i| S::lift(values.at(i))) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn signals<K: Kernel>(&self, time: f64) -> Vector<S, M::Signals> {
+        let values = Vector::<S::Float, M::Signals>(self.model.__signals(time, K::SIGNALS));
+        Vector::from_fn(|i| S::lift(values.at(i)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(&self, time: f64) -> impl Run<S> {
+        At { system: self, time }
+    }
+
+    #[inline(always)]
+    pub(crate) fn run<K: Kernel>(&self, time: f64, state: &[S]) -> Vector<S, K::Output> {
+        let mut output = Vector::zeros();
+        self.at(time).run::<K>(state, &mut output);
+        output
+    }
+
+    /// Whether `point` keeps each root's argument from being negative.
+    #[inline(always)]
+    pub(crate) fn contains<const N: usize>(&self, time: f64, point: &[S]) -> bool
+    where
+        M: Model<N>,
+    {
+        let radicands = self.run::<M::Domain>(time, point);
+        radicands.iter().all(|radicand| radicand.value() >= S::Float::zero())
+    }
+
+    /// Blames a parameter that is not finite, if one can explain `error`.
+    ///
+    /// Only failures are examined: an infinite limit or an unused NaN does no harm.
+    #[cold]
+    pub(crate) fn diagnose(model: &M, error: Error) -> Error {
+        use crate::error::Input::Noise;
+        if !matches!(error, Error::Domain | Error::Diverged | Error::NotFinite(Noise)) {
+            return error;
+        }
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters());
+        let named = || values.iter().zip(M::__NAMES);
+        named()
+            .find(|(value, _)| value.is_nan())
+            .or_else(|| named().find(|(value, _)| value.is_infinite()))
+            .map_or(error, |(_, name)| Error::Parameter { name })
+    }
+}
+
+struct At<'a, M: Fields, S: Real> {
+    system: &'a System<'a, M, S>,
+    time: f64,
+}
+
+impl<M: Fields, S: Real> Run<S> for At<'_, M, S> {
+    #[inline(always)]
+    fn run<K: Kernel>(&self, state: &[S], output: &mut [S]) {
+        let System { model, parameters } = self.system;
+        let hoisted = hoist::<K, S>(parameters);
+        let signals = self.system.signals::<K>(self.time);
+        K::run(Inputs { parameters, hoisted: &hoisted, signals: &signals, state }, *model, output);
+    }
+}
+
+#[inline(always)]
+fn hoist<K: Kernel, S: Number>(parameters: &[S]) -> Vector<S, K::Hoisted> {
+    let mut hoisted = Vector::zeros();
+    K::hoist(parameters, &mut hoisted);
+    hoisted
+}
+
+/// A kernel from moments to their rates, with its work on parameters done.
+pub(crate) struct Prepared<K: Kernel, S: Number, P: Size> {
+    parameters: Vector<S, P>,
+    hoisted: Vector<S, K::Hoisted>,
+}
+
+impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
+    #[inline(always)]
+    pub(crate) fn new(parameters: &Vector<S, P>) -> Self {
+        Self { parameters: *parameters, hoisted: hoist::<K, S>(parameters) }
+    }
+
+    /// Runs the kernel in place if it is small, and through its one shared copy otherwise.
+    #[inline(always)]
+    pub(crate) fn run<C: Size>(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &Vector<S, C>,
+        state: &Vector<S, K::Output>,
+    ) -> Vector<S, K::Output> {
+        if const { K::OPERATIONS <= INLINE_OPERATIONS } {
+            self.run_in_place(outside, signals, state)
+        } else {
+            self.run_shared(outside, signals, state)
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn run_shared<C: Size>(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &Vector<S, C>,
+        state: &Vector<S, K::Output>,
+    ) -> Vector<S, K::Output> {
+        self.run_in_place(outside, signals, state)
+    }
+
+    #[inline(always)]
+    fn run_in_place<C: Size>(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &Vector<S, C>,
+        state: &Vector<S, K::Output>,
+    ) -> Vector<S, K::Output> {
+        let mut output = Vector::zeros();
+        let inputs =
+            Inputs { parameters: &self.parameters, hoisted: &self.hoisted, signals, state };
+        K::run(inputs, outside, &mut output);
+        output
+    }
+}

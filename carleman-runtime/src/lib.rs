@@ -1,0 +1,115 @@
+//! Predict and filter stochastic differential equations that are written as plain Rust.
+//!
+//! [`sde_model`] does the calculus at compile time. This crate runs the result with no heap and
+//! no panics, with all dimensions checked by the compiler.
+//!
+//! ```
+//! use carleman_runtime::prelude::*;
+//!
+//! struct Pendulum {
+//!     sigma: f64,
+//! }
+//!
+//! #[sde_model(degree = 3)]
+//! impl Pendulum {
+//!     fn drift(&self, [angle, rate]: [f64; 2]) -> [f64; 2] {
+//!         [rate, -9.81 * angle.sin() - 0.2 * rate]
+//!     }
+//!     fn diffusion(&self, _: [f64; 2]) -> [f64; 2] {
+//!         [0.0, self.sigma]
+//!     }
+//!     fn observe(&self, [angle, _]: [f64; 2]) -> [f64; 1] {
+//!         [angle]
+//!     }
+//!     fn observe_noise(&self) -> [[f64; 1]; 1] {
+//!         [[0.01]]
+//!     }
+//! }
+//!
+//! let prior = Gaussian::new([1.5, 0.0], [[0.1, 0.0], [0.0, 0.1]])?;
+//! let mut filter = Pendulum { sigma: 0.7 }.filter(0.0, prior);
+//! filter.predict_to(1.0)?;
+//! let innovation = filter.correct([-1.1])?;
+//! assert!(innovation.nis < 1.0);
+//! # Ok::<(), carleman_runtime::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | follow a state through samples | [`Filter`], with a [`Method`] |
+//! | look ahead from a known point | [`Predictor`] |
+//! | take samples that arrive late | [`History`] |
+//! | revise the past with later samples | [`Smoother`] |
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `std` (default) | the platform's own elementary functions, and fused multiply-add |
+//! | `simulate` | `Simulator`: sample paths and measurements |
+//! | `fit` | the module `fit`: maximum likelihood; the only part that allocates |
+//! | `bank` | the module `bank`: many filters over SIMD lanes |
+//! | `serde`, `defmt` | storing and logging estimates |
+
+#![no_std]
+#![cfg_attr(
+    not(test),
+    warn(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::missing_errors_doc)
+)]
+
+#[cfg(feature = "std")]
+extern crate std;
+
+#[cfg(feature = "bank")]
+pub mod bank;
+mod convert;
+mod error;
+mod filter;
+#[cfg(feature = "fit")]
+pub mod fit;
+mod gaussian;
+mod generated;
+mod method;
+mod model;
+mod numeric;
+mod predictor;
+mod scalar;
+#[cfg(feature = "simulate")]
+mod simulate;
+mod smooth;
+#[cfg(feature = "serde")]
+mod stored;
+
+pub use carleman_macros::sde_model;
+pub use nalgebra;
+#[cfg(feature = "simulate")]
+pub use rand_core;
+
+pub use convert::{IntoMatrix, IntoVector};
+pub use error::{Error, Input, Setting};
+pub use filter::{
+    Consistency, Filter, History, Innovation, Measurement, Sample, Statistics, autocorrelation,
+};
+pub use gaussian::{Estimate, Gaussian, Prior};
+pub use method::{Bilinear, Carleman, Ekf, Fallback, LocalLinear, Method, Smoothable};
+pub use model::{Expectation, KernelCost, KernelRole, Model, Observe, Sensor};
+pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
+pub use scalar::Float;
+#[cfg(feature = "simulate")]
+pub use simulate::{Scheme, Simulator};
+pub use smooth::{Slot, Smoother};
+
+/// What nearly every program needs.
+pub mod prelude {
+    /// Without `std`, `sin`, `sqrt` and their kin come from this trait.
+    #[cfg(not(feature = "std"))]
+    pub use num_traits::Float as _;
+
+    pub use crate::{Bilinear, Carleman, Ekf, Filter, Gaussian, LocalLinear, Sample, sde_model};
+}
+
+/// For generated code alone. Nothing here is stable.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::generated::*;
+    pub use crate::numeric::Len;
+    pub use crate::scalar::{Binary, Literal, Number, Unary};
+}

@@ -1,0 +1,165 @@
+//! What a method works on, and what it reports.
+
+use num_traits::Zero;
+
+use super::Fallback;
+use crate::error::{Error, Input};
+use crate::gaussian::Gaussian;
+use crate::numeric::adaptive::Budget;
+use crate::numeric::definite::{self, Settled};
+use crate::numeric::runge_kutta::Compensated;
+use crate::numeric::{Len, Size, Square, Vector, packed, triangle};
+use crate::scalar::{Float, Number, Real};
+
+/// The mean, the packed covariance, and whatever else the method carries.
+#[derive(Clone, Copy, Debug)]
+pub struct Belief<S: Real, Z: Size> {
+    pub(crate) moments: Compensated<S, Z>,
+    /// The step that an adaptive method would take next, or zero.
+    pub(crate) step: S::Float,
+    /// Whether the tail holds the moments of appended sensors, under the present inputs.
+    pub(crate) appended: bool,
+}
+
+impl<S: Real, Z: Size> Belief<S, Z> {
+    /// A Gaussian belief: its higher cumulants are zero.
+    pub(crate) fn new<const N: usize>(
+        mean: &Vector<S, Len<N>>,
+        covariance: &Square<S, Len<N>>,
+    ) -> Self {
+        let mut values = Vector::padded(mean, S::nought());
+        covariance.pack_into(&mut values, N);
+        Self { moments: Compensated::new(values), step: S::Float::zero(), appended: false }
+    }
+
+    #[inline(always)]
+    pub(crate) fn mean<const N: usize>(&self) -> Vector<S, Len<N>> {
+        Vector::padded(&self.moments.values, S::nought())
+    }
+
+    #[inline(always)]
+    pub(crate) fn covariance<const N: usize>(&self) -> Square<S, Len<N>> {
+        covariance_of(&self.moments.values)
+    }
+
+    #[inline(always)]
+    pub(crate) fn gaussian<const N: usize>(&self) -> Gaussian<S::Float, N> {
+        Gaussian::trusted(self.mean().values(), self.covariance().values())
+    }
+
+    /// Sets the covariance and forgets all beyond it, as a correction does.
+    #[inline(always)]
+    pub(crate) fn restart<const N: usize>(&mut self, covariance: &Square<S, Len<N>>) {
+        for i in N..Z::LEN {
+            self.moments.set(i, S::nought());
+        }
+        covariance.pack_into(&mut self.moments.values, N);
+        self.appended = false;
+    }
+}
+
+/// The covariance among moments whose mean has the length `D`.
+#[inline(always)]
+pub(crate) fn covariance_of<S: Number, Z: Size, D: Size>(moments: &Vector<S, Z>) -> Square<S, D> {
+    Square::from_fn(|i, j| moments.at(D::LEN + packed(i, j)))
+}
+
+/// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
+#[inline(always)]
+pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: impl Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    if !moments.is_finite() {
+        return Err(Error::Diverged);
+    }
+    let mut covariance = covariance_of::<S, Z, Len<N>>(moments);
+    match definite::settle(&mut covariance, |i| allowance(i, moments.at(variance_index(N, i)))) {
+        Some(Settled::AsItWas) => Ok(None),
+        Some(Settled::Widened) => {
+            covariance.pack_into(moments, N);
+            Ok(Some(Fallback::Widened))
+        }
+        None => Err(Error::LostDefiniteness),
+    }
+}
+
+/// Where the variance of state `i` stands among the moments of `states` states.
+#[inline(always)]
+pub(crate) const fn variance_index(states: usize, i: usize) -> usize {
+    states + triangle(i) + i
+}
+
+/// The size of each mean and covariance of `D::LEN` states, and their standard deviations.
+#[inline(always)]
+pub(crate) fn gaussian_sizes<S: Real, Z: Size, D: Size>(
+    moments: &Vector<S, Z>,
+    sizes: &mut Vector<S::Float, Z>,
+    states: usize,
+) -> Vector<S::Float, D> {
+    use num_traits::Float as _;
+    let spreads =
+        Vector::<_, D>::from_fn(|i| moments.at(variance_index(states, i)).value().abs().sqrt());
+    for j in 0..D::LEN {
+        sizes.set(j, moments.at(j).value().abs() + spreads.at(j));
+        for i in 0..=j {
+            sizes.set(states + packed(i, j), spreads.at(i) * spreads.at(j));
+        }
+    }
+    spreads
+}
+
+/// A stretch of time. Only this type does arithmetic on the clock.
+#[derive(Clone, Copy, Debug)]
+pub struct Interval {
+    pub(crate) start: f64,
+    length: f64,
+}
+
+impl Interval {
+    /// `None` if the length is zero.
+    #[inline(always)]
+    pub(crate) fn new<T: Float>(start: f64, length: f64) -> Result<Option<Self>, Error> {
+        // Tests on the bits: a comparison of `f64` is a library call on a microcontroller.
+        if !T::constant(length).is_finite() {
+            Err(Error::NotFinite(Input::Time))
+        } else if length.to_bits() << 1 == 0 {
+            Ok(None)
+        } else if length.is_sign_negative() {
+            Err(Error::TimeReversed)
+        } else {
+            Ok(Some(Self { start, length }))
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn span<T: Float>(self) -> T {
+        T::constant(self.length)
+    }
+
+    #[inline(always)]
+    pub(crate) fn after<T: Float>(self, offset: T) -> f64 {
+        self.start + offset.to_double()
+    }
+
+    /// The time after `parts` of `whole` equal parts.
+    #[inline(always)]
+    pub(crate) fn part_way(self, parts: u64, whole: u64) -> f64 {
+        self.start + self.length * (parts as f64 / whole as f64)
+    }
+}
+
+/// What one prediction took.
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    pub(crate) steps: u32,
+    pub(crate) failed_steps: u32,
+    pub(crate) fallback: Option<Fallback>,
+}
+
+impl Work {
+    #[inline(always)]
+    pub(crate) fn new(budget: Budget, fallback: Option<Fallback>) -> Self {
+        Self { steps: budget.accepted, failed_steps: budget.failed, fallback }
+    }
+}

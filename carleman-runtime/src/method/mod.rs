@@ -1,0 +1,105 @@
+//! The ways to carry a belief from one time to the next. One file or folder is one method.
+
+mod belief;
+mod bilinear;
+mod carleman;
+pub(crate) mod closure;
+mod ekf;
+mod local_linear;
+mod rider;
+mod sensed;
+mod stepping;
+
+pub(crate) use belief::{Belief, Interval, Work, covariance_of};
+pub use bilinear::Bilinear;
+pub use carleman::Carleman;
+pub use ekf::Ekf;
+pub use local_linear::LocalLinear;
+pub(crate) use rider::{CrossCovariance, Rider};
+pub(crate) use sensed::Sensed;
+pub(crate) use stepping::Stepping;
+
+use core::fmt::Debug;
+
+use crate::error::Error;
+use crate::generated::{Sensing, System};
+use crate::model::Model;
+use crate::numeric::{Size, Vector};
+use crate::scalar::Real;
+
+/// How a [`Filter`](crate::Filter) predicts: [`Carleman`], [`Ekf`], [`LocalLinear`] or
+/// [`Bilinear`]. This trait is sealed.
+pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
+    /// How many moments it carries.
+    #[doc(hidden)]
+    type Carried: Size;
+
+    /// Moves `belief` over the interval, or leaves it untouched on an error.
+    #[doc(hidden)]
+    fn predict<S: Real>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Carried>,
+        interval: Interval,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Work, Error>;
+
+    /// The linear model of a sensor under `belief`.
+    #[doc(hidden)]
+    fn sense<S: Real, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        belief: &Belief<S, Self::Carried>,
+    ) -> Sensed<S, N, Y>
+    where
+        M: Sensing<ID, Y>;
+
+    /// The sensor's higher cumulants, if the method corrects with the squared residual too.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn cumulants<S: Real, const ID: usize, const Y: usize>(
+        &self,
+        _system: &System<'_, M, S>,
+        _time: f64,
+        _belief: &Belief<S, Self::Carried>,
+    ) -> Option<Vector<S, M::Cumulants>>
+    where
+        M: Sensing<ID, Y>,
+    {
+        None
+    }
+
+    /// The degree of the moments that [`Self::sense`] reads, from which a failure falls back.
+    #[doc(hidden)]
+    const SENSOR_DEGREE: usize;
+
+    /// Whether [`Self::cumulants`] can give any.
+    #[doc(hidden)]
+    const MAY_BE_QUADRATIC: bool = false;
+}
+
+/// A method that a [`Smoother`](crate::Smoother) can use: all but [`Bilinear`]. This trait is
+/// sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot smooth",
+    note = "use `Carleman`, `Ekf` or `LocalLinear`"
+)]
+pub trait Smoothable: rider::Carries {}
+
+/// What a call did in place of its method, to keep the covariance valid. A later variant is a
+/// larger departure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Fallback {
+    /// A covariance that is singular in theory came out slightly indefinite, and its variances
+    /// were raised by no more than the error of the computation.
+    Widened,
+    /// The quadratic correction gave way to the linear one.
+    Linear,
+    /// The work was redone with the moments of degree 2.
+    Gaussian,
+    /// The work was redone as an EKF.
+    Ekf,
+}

@@ -1,0 +1,55 @@
+//! A sensor reduced to a linear model, which is all that a correction needs.
+
+use super::covariance_of;
+use crate::generated::{Fields, Sensing, System};
+use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::scalar::Real;
+
+/// y = `expected` + `slope` (x − m) + w, where w is uncorrelated with x and has the covariance
+/// `noise` + `remainder`.
+pub struct Sensed<S: Real, const N: usize, const Y: usize> {
+    pub(crate) expected: Vector<S, Len<Y>>,
+    pub(crate) slope: Matrix<S, Len<Y>, Len<N>>,
+    pub(crate) noise: Square<S, Len<Y>>,
+    /// The variance of a nonlinear sensor that its slope does not explain.
+    pub(crate) remainder: Square<S, Len<Y>>,
+}
+
+impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
+    /// Expands the sensor under moments of degree `D`.
+    #[inline(always)]
+    pub(crate) fn expand<M: Fields + Sensing<ID, Y>, const ID: usize, const D: usize>(
+        system: &System<'_, M, S>,
+        time: f64,
+        moments: &Vector<S, impl Size>,
+    ) -> Self {
+        let mut output = Vector::<S, M::Expected>::zeros();
+        M::expected::<S, D>(&system.at(time), moments, &mut output);
+        let mut reader = Reader::new(&output);
+        let mut sensed = Self {
+            expected: reader.vector(),
+            slope: reader.matrix(),
+            noise: reader.matrix(),
+            remainder: reader.symmetric(),
+        };
+        // Under a Gaussian belief the mean slope leaves nothing that correlates with the state.
+        if const { D > 2 && !M::LINEAR } {
+            sensed.absorb(&reader.matrix(), &covariance_of(moments));
+        }
+        sensed
+    }
+
+    /// Moves the part of the remainder that has the covariance `cross` with the state into the
+    /// slope.
+    pub(super) fn absorb(
+        &mut self,
+        cross: &Matrix<S, Len<Y>, Len<N>>,
+        covariance: &Square<S, Len<N>>,
+    ) {
+        let regression = Ldl::new(covariance).regress(cross);
+        self.slope = self.slope + regression;
+        self.remainder = Square::symmetric(|a, b| {
+            self.remainder.at(a, b) - regression.row(a).dot(&cross.row(b))
+        });
+    }
+}

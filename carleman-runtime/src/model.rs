@@ -1,0 +1,175 @@
+//! A model as its users see it.
+
+use core::fmt;
+use core::marker::PhantomData;
+
+use crate::generated::{
+    Closure, Fields, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor,
+};
+use crate::numeric::Size;
+use crate::scalar::Float;
+
+/// A stochastic differential equation with `N` states.
+///
+/// [`sde_model`](crate::sde_model) implements this trait, and nothing else may. Name it to write
+/// code that is generic over models.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model",
+    note = "put `#[sde_model]` on the `impl` block that holds its `drift`"
+)]
+pub trait Model<const N: usize>: Fields + Closure<1> + Closure<2> {
+    /// `f32` or `f64`, as the model's functions are written.
+    type Scalar: Float;
+
+    /// What must not be negative, since it stands under a root that Γ has lost.
+    #[doc(hidden)]
+    type Domain: Kernel;
+    /// The drift, then the diffusion by rows.
+    #[doc(hidden)]
+    type Coefficients: Kernel;
+    #[doc(hidden)]
+    type Noises: Size;
+    #[doc(hidden)]
+    type Linearisation: Linearisation;
+    #[doc(hidden)]
+    type Mean: Quantity;
+    #[doc(hidden)]
+    type Covariance: Quantity;
+    /// The highest degree and the two below it, or the EKF where there are no more.
+    #[doc(hidden)]
+    type Highest: Rung<Self, N>;
+    #[doc(hidden)]
+    type Lower: Rung<Self, N>;
+    #[doc(hidden)]
+    type Lowest: Rung<Self, N>;
+    /// The size of the largest sensor.
+    #[doc(hidden)]
+    type Widest: Size;
+    /// The name of each sensor, by number.
+    #[doc(hidden)]
+    const __SENSORS: &'static [&'static str];
+
+    /// Calls `visitor` with the sensor whose number is `id`.
+    #[doc(hidden)]
+    fn __visit<V: SensorVisitor<Self>>(id: usize, visitor: V) -> Option<V::Output>;
+}
+
+/// A model whose `observe` has `Y` outputs. [`sde_model`](crate::sde_model) implements this trait.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no `observe` function for this measurement",
+    note = "add `fn observe(&self, x: [f64; N]) -> [f64; Y]` to its `#[sde_model]` impl, or name a \
+            `#[sensor]` through `correct_with`"
+)]
+pub trait Observe<const Y: usize>: Sensing<0, Y> {}
+
+macro_rules! handle {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        pub struct $name<M, const ID: usize, const Y: usize>(PhantomData<fn() -> M>);
+
+        impl<M, const ID: usize, const Y: usize> $name<M, ID, Y> {
+            #[doc(hidden)]
+            pub const __NEW: Self = Self(PhantomData);
+        }
+
+        impl<M, const ID: usize, const Y: usize> Clone for $name<M, ID, Y> {
+            fn clone(&self) -> Self {
+                *self
+            }
+        }
+
+        impl<M, const ID: usize, const Y: usize> Copy for $name<M, ID, Y> {}
+
+        impl<M, const ID: usize, const Y: usize> fmt::Debug for $name<M, ID, Y> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{}({ID})", stringify!($name))
+            }
+        }
+    };
+}
+
+handle! {
+    /// Names a sensor of the model `M` with `Y` outputs.
+    ///
+    /// `#[sensor] fn gps` makes the constant `M::GPS`, for
+    /// [`Filter::correct_with`](crate::Filter::correct_with).
+    Sensor
+}
+
+handle! {
+    /// Names a function of the state with `Y` outputs, whose expectation can be predicted.
+    ///
+    /// `#[expectation] fn payoff` makes the constant `M::PAYOFF`, for
+    /// [`Predictor::expectation`](crate::Predictor::expectation).
+    Expectation
+}
+
+/// The size of one generated kernel. Each model lists these in its constant `OPERATIONS`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct KernelCost {
+    /// What the kernel computes.
+    pub role: KernelRole,
+    /// The sensor or the expectation that it belongs to.
+    pub function: Option<&'static str>,
+    /// The degree of the moments that it reads; 1 stands for the EKF.
+    pub degree: Option<usize>,
+    /// Arithmetic operations and function calls in one evaluation.
+    pub operations: usize,
+}
+
+/// What a generated kernel computes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum KernelRole {
+    /// The rates of change of the moments, which [`Ekf`](crate::Ekf) and
+    /// [`Carleman`](crate::Carleman) integrate.
+    Rates,
+    /// The expected measurement and its covariances.
+    Sensor,
+    /// The higher cumulants behind the quadratic correction.
+    Quadratic,
+    /// The slope of the drift, for a [`Smoother`](crate::Smoother).
+    Smoother,
+    /// The coefficients of the series of the mean, or of an expectation.
+    Series,
+    /// The coefficients of the series of the covariance.
+    CovarianceSeries,
+    /// A quantity that the predictor reads from moments.
+    Readout,
+    /// The entries of the predictor's embedding.
+    Embedding,
+    /// The entries of the embedding of [`Bilinear`](crate::Bilinear).
+    Bilinear,
+    /// The linear model of [`LocalLinear`](crate::LocalLinear), or its first moments.
+    LocalLinear,
+    /// The drift and the diffusion, for simulation.
+    Coefficients,
+    /// The check that a point lies in the model's domain.
+    Domain,
+}
+
+impl KernelCost {
+    #[doc(hidden)]
+    pub const fn __new(
+        role: KernelRole,
+        function: Option<&'static str>,
+        degree: Option<usize>,
+        operations: usize,
+    ) -> Self {
+        Self { role, function, degree, operations }
+    }
+}
+
+impl fmt::Display for KernelCost {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}", self.role)?;
+        if let Some(function) = self.function {
+            write!(f, " of `{function}`")?;
+        }
+        if let Some(degree) = self.degree {
+            write!(f, " at degree {degree}")?;
+        }
+        write!(f, ": {}", self.operations)
+    }
+}

@@ -1,0 +1,184 @@
+//! Arrays whose length is a type.
+//!
+//! Stable Rust cannot compute `N * (N + 1) / 2` in a type, so the macro names such lengths and
+//! the runtime carries them as a [`Size`]. Access by index is total: a read out of range gives
+//! zero and a write is dropped, so no panic path depends on the optimiser to remove it.
+
+use core::fmt::{self, Debug};
+use core::ops::{Add, Deref, DerefMut, Sub};
+
+use num_traits::Float as _;
+
+use crate::scalar::{Number, Real};
+
+/// A length known at compile time.
+pub trait Size: Copy + Debug + 'static {
+    /// The length.
+    const LEN: usize;
+    /// `[T; LEN]`.
+    type Array<T: Copy>: Copy + AsRef<[T]> + AsMut<[T]>;
+    /// A dual number with `LEN` derivatives.
+    #[cfg(feature = "fit")]
+    type Dual: crate::fit::Differentiable;
+
+    /// `[value; LEN]`.
+    fn filled<T: Copy>(value: T) -> Self::Array<T>;
+}
+
+/// The length `K`.
+#[derive(Clone, Copy, Debug)]
+pub struct Len<const K: usize>;
+
+impl<const K: usize> Size for Len<K> {
+    const LEN: usize = K;
+    type Array<T: Copy> = [T; K];
+    #[cfg(feature = "fit")]
+    type Dual = num_dual::DualSVec64<K>;
+
+    #[inline(always)]
+    fn filled<T: Copy>(value: T) -> [T; K] {
+        [value; K]
+    }
+}
+
+/// `Z::LEN` values on the stack.
+#[derive(Clone, Copy)]
+pub struct Vector<T: Copy, Z: Size>(pub(crate) Z::Array<T>);
+
+impl<T: Copy, Z: Size> Vector<T, Z> {
+    #[inline(always)]
+    pub(crate) fn filled(value: T) -> Self {
+        Self(Z::filled(value))
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(&mut self, i: usize, value: T) {
+        if let Some(slot) = self.get_mut(i) {
+            *slot = value;
+        }
+    }
+
+    /// Copies as many leading values as both have, and pads with `rest`.
+    #[inline(always)]
+    pub(crate) fn padded(values: &[T], rest: T) -> Self {
+        let mut vector = Self::filled(rest);
+        for (slot, value) in vector.iter_mut().zip(values) {
+            *slot = *value;
+        }
+        vector
+    }
+}
+
+impl<S: Number, Z: Size> Vector<S, Z> {
+    #[inline(always)]
+    pub(crate) fn zeros() -> Self {
+        Self::filled(S::nought())
+    }
+
+    #[inline(always)]
+    pub(crate) fn from_fn(mut entry: impl FnMut(usize) -> S) -> Self {
+        let mut vector = Self::zeros();
+        for i in 0..Z::LEN {
+            vector.set(i, entry(i));
+        }
+        vector
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(&self, i: usize) -> S {
+        match self.get(i) {
+            Some(value) => *value,
+            None => S::nought(),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn add_at(&mut self, i: usize, increment: S) {
+        self.set(i, self.at(i) + increment);
+    }
+
+    #[inline(always)]
+    pub(crate) fn times(&self, factor: S) -> Self {
+        Self::from_fn(|i| self.at(i) * factor)
+    }
+
+    /// `self += factor * other`.
+    #[inline(always)]
+    pub(crate) fn add_multiple(&mut self, factor: S, other: &Self) {
+        for i in 0..Z::LEN {
+            self.set(i, S::fused(factor, other.at(i), self.at(i)));
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn dot(&self, other: &Self) -> S {
+        let first = self.at(0) * other.at(0);
+        (1..Z::LEN).fold(first, |sum, i| S::fused(self.at(i), other.at(i), sum))
+    }
+}
+
+impl<S: Real, Z: Size> Vector<S, Z> {
+    #[inline(always)]
+    pub(crate) fn values(&self) -> Vector<S::Float, Z> {
+        Vector::from_fn(|i| self.at(i).value())
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_finite(&self) -> bool {
+        // No early exit: the answer is nearly always yes, and this form vectorises.
+        self.iter().fold(true, |finite, entry| finite & entry.value().is_finite())
+    }
+
+    /// The dot product, skipping the zeros of `self`, of which a sensor's row has many.
+    #[inline(always)]
+    pub(crate) fn sparse_dot(&self, other: impl Fn(usize) -> S) -> S {
+        // Adding to −0 changes nothing, so the first addition compiles away.
+        let mut sum = S::constant(-0.0);
+        for i in 0..Z::LEN {
+            if !self.at(i).vanishes() {
+                sum = sum + self.at(i) * other(i);
+            }
+        }
+        sum
+    }
+}
+
+impl<T: Copy + Debug, Z: Size> Debug for Vector<T, Z> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.as_ref().fmt(f)
+    }
+}
+
+impl<T: Copy, Z: Size> Deref for Vector<T, Z> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        self.0.as_ref()
+    }
+}
+
+impl<T: Copy, Z: Size> DerefMut for Vector<T, Z> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        self.0.as_mut()
+    }
+}
+
+impl<S: Number, Z: Size> Add for Vector<S, Z> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self::from_fn(|i| self.at(i) + other.at(i))
+    }
+}
+
+impl<S: Number, Z: Size> Sub for Vector<S, Z> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self::from_fn(|i| self.at(i) - other.at(i))
+    }
+}

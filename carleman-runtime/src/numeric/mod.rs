@@ -1,0 +1,16 @@
+//! Linear algebra and integrators. Nothing here knows what a model or a filter is.
+
+pub(crate) mod adaptive;
+mod array;
+pub(crate) mod definite;
+pub(crate) mod exponential;
+mod ldl;
+mod matrix;
+pub(crate) mod runge_kutta;
+mod tolerance;
+
+pub use array::{Len, Size, Vector};
+pub(crate) use ldl::Ldl;
+pub use matrix::{Matrix, Square};
+pub(crate) use matrix::{Reader, packed, triangle};
+pub(crate) use tolerance::Tolerance;

@@ -1,0 +1,79 @@
+//! The classical Runge–Kutta method in equal steps.
+
+use super::{Size, Vector};
+use crate::scalar::Number;
+
+/// Values together with what rounding has taken from them.
+#[derive(Clone, Copy, Debug)]
+pub struct Compensated<S: Number, Z: Size> {
+    pub(crate) values: Vector<S, Z>,
+    pub(crate) carry: Vector<S::Carry, Z>,
+}
+
+impl<S: Number, Z: Size> Compensated<S, Z> {
+    #[inline(always)]
+    pub(crate) fn new(values: Vector<S, Z>) -> Self {
+        Self { values, carry: Vector::filled(S::Carry::default()) }
+    }
+
+    /// The leading values in another length, padded with zeros.
+    #[inline(always)]
+    pub(crate) fn resized<K: Size>(&self) -> Compensated<S, K> {
+        Compensated {
+            values: Vector::padded(&self.values, S::nought()),
+            carry: Vector::padded(&self.carry, S::Carry::default()),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn add_at(&mut self, i: usize, increment: S) {
+        if let (Some(value), Some(carry)) = (self.values.get_mut(i), self.carry.get_mut(i)) {
+            *value = value.accumulate(increment, carry);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(&mut self, i: usize, value: S) {
+        self.values.set(i, value);
+        self.carry.set(i, S::Carry::default());
+    }
+
+    #[inline(always)]
+    pub(crate) fn copy_from(&mut self, i: usize, source: &Self, from: usize) {
+        self.values.set(i, source.values.at(from));
+        self.carry.set(i, source.carry.get(from).copied().unwrap_or_default());
+    }
+}
+
+/// Equations for [`integrate`], which counts time in half steps.
+pub(crate) trait Stages<S: Number, Z: Size> {
+    fn rates(&self, half_steps: u64, values: &Vector<S, Z>) -> Vector<S, Z>;
+}
+
+/// Takes `steps` steps of length `step`.
+#[inline(always)]
+pub(crate) fn integrate<S: Number, Z: Size>(
+    equations: &impl Stages<S, Z>,
+    state: &mut Compensated<S, Z>,
+    step: S,
+    steps: u32,
+) {
+    let half = step * S::constant(0.5);
+    let sixth = step * S::constant(1.0 / 6.0);
+    let two = S::constant(2.0);
+    for index in 0..steps {
+        let now = 2 * u64::from(index);
+        let y = &state.values;
+        let ahead =
+            |length, k: &Vector<S, Z>| Vector::from_fn(|i| S::fused(length, k.at(i), y.at(i)));
+        let mut sum = equations.rates(now, y);
+        let k = equations.rates(now + 1, &ahead(half, &sum));
+        sum.add_multiple(two, &k);
+        let k = equations.rates(now + 1, &ahead(half, &k));
+        sum.add_multiple(two, &k);
+        let k = equations.rates(now + 2, &ahead(step, &k));
+        for i in 0..Z::LEN {
+            state.add_at(i, sixth * (sum.at(i) + k.at(i)));
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The series of a mean in time: E[x(t + Δ)] = x + Σ Qᵢ₋₁ Δⁱ / i!.
+
+use core::fmt;
+
+use nalgebra::SVector;
+
+use super::ladder::{Accuracy, Candidate, Coefficients, Found};
+use super::{PredictError, Predicted, Source, as_column, magnitudes};
+use crate::error::Error;
+use crate::generated::{Kernel, Quantity};
+use crate::method::Interval;
+use crate::model::Model;
+use crate::numeric::{Len, Size, Vector};
+use crate::scalar::{Float, Real, larger, smaller};
+
+/// The first `order` coefficients of the mean's series at one point, for any number of horizons.
+///
+/// ```
+/// use carleman_runtime::prelude::*;
+///
+/// struct Decay;
+///
+/// #[sde_model(order = 8)]
+/// impl Decay {
+///     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [-x] }
+/// }
+///
+/// let series = Decay.predictor().series([1.0])?;
+/// assert_eq!(series.coefficient(2)?[0], -1.0);
+/// assert_eq!(series.truncated(2, 0.5)?[0], 0.625);
+/// assert!(series.mean(0.5).is_ok());
+/// assert!(series.mean(5.0).is_err());
+/// # Ok::<(), carleman_runtime::Error>(())
+/// ```
+pub struct Series<M: Model<N>, const N: usize> {
+    coefficients: Coefficients<M::Scalar, M::Mean>,
+    accuracy: Accuracy<M::Scalar>,
+}
+
+impl<M: Model<N>, const N: usize> Series<M, N> {
+    const ORDER: usize = <<M::Mean as Quantity>::Series as Kernel>::Output::LEN / N - 1;
+
+    #[inline(always)]
+    pub(crate) fn new(
+        coefficients: Coefficients<M::Scalar, M::Mean>,
+        accuracy: Accuracy<M::Scalar>,
+    ) -> Self {
+        Self { coefficients, accuracy }
+    }
+
+    /// The number of coefficients.
+    pub const fn order(&self) -> usize {
+        Self::ORDER
+    }
+
+    /// Qᵢ, the derivative of order `i + 1` of the mean in time.
+    ///
+    /// # Errors
+    /// [`Error::Order`] unless `i` is below the order.
+    #[inline]
+    pub fn coefficient(&self, i: usize) -> Result<SVector<M::Scalar, N>, Error> {
+        if i >= Self::ORDER {
+            return Err(Error::Order { available: Self::ORDER });
+        }
+        Ok(Vector::from_fn(|state| self.coefficients.at((i + 1) * N + state)).to_nalgebra())
+    }
+
+    /// The sum of the first `terms` terms at the horizon `dt`, whether it has converged or not.
+    ///
+    /// # Errors
+    /// [`Error::Order`] for more terms than the order, [`Error::TimeReversed`] or
+    /// [`Error::NotFinite`] for a bad horizon, and [`Error::NotConverged`] on overflow.
+    #[inline]
+    pub fn truncated(&self, terms: usize, dt: f64) -> Result<SVector<M::Scalar, N>, Error> {
+        if terms > Self::ORDER {
+            return Err(Error::Order { available: Self::ORDER });
+        }
+        let span = Interval::new::<M::Scalar>(0.0, dt)?.map_or(num_traits::zero(), Interval::span);
+        let change: Vector<_, Len<N>> = increment(&self.coefficients, terms, span);
+        let sum = Vector::from_fn(|i| self.coefficients.at(i) + change.at(i));
+        if sum.is_finite() { Ok(sum.to_nalgebra()) } else { Err(Error::NotConverged) }
+    }
+
+    /// The sum of all terms at the horizon `dt`, if it is within the predictor's tolerance.
+    ///
+    /// # Errors
+    /// [`Error::NotConverged`] with the sum as the best value, or an error for a bad horizon.
+    #[inline]
+    pub fn mean(&self, dt: f64) -> Predicted<M::Scalar, N> {
+        let found =
+            evaluate::<_, M::Mean>(&self.coefficients, Interval::new::<M::Scalar>(0.0, dt)?);
+        let prediction = found.shaped(as_column);
+        if self.accuracy.accepts(&found, &magnitudes(&found.value), &self.coefficients) {
+            Ok(prediction)
+        } else {
+            Err(PredictError {
+                cause: Error::NotConverged,
+                best: found.value.is_finite().then_some(prediction),
+            })
+        }
+    }
+}
+
+impl<M: Model<N>, const N: usize> Clone for Series<M, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M: Model<N>, const N: usize> Copy for Series<M, N> {}
+
+impl<M: Model<N>, const N: usize> fmt::Debug for Series<M, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Series").field(&self.coefficients.as_chunks::<N>().0).finish()
+    }
+}
+
+/// Σ Qᵢ₋₁ Δⁱ / i! over at most `terms` terms, by Horner's rule.
+#[inline(always)]
+pub(crate) fn increment<S: Real, K: Size, Z: Size>(
+    coefficients: &Vector<S, K>,
+    terms: usize,
+    span: S,
+) -> Vector<S, Z> {
+    let mut sum = Vector::<S, Z>::zeros();
+    for i in (1..K::LEN / Z::LEN).rev().filter(|i| *i <= terms) {
+        let factor = span.scaled(num_traits::Float::recip(S::Float::from_count(i as u32)));
+        sum = Vector::from_fn(|k| (sum.at(k) + coefficients.at(i * Z::LEN + k)) * factor);
+    }
+    sum
+}
+
+/// Sums the whole series, and estimates what is left out.
+#[inline(always)]
+pub(super) fn evaluate<T: Float, Q: Quantity>(
+    coefficients: &Coefficients<T, Q>,
+    interval: Option<Interval>,
+) -> Found<T, Q> {
+    let start = Vector::from_fn(|k| coefficients.at(k));
+    let Some(span) = interval.map(Interval::span::<T>) else {
+        return Candidate { value: start, error: Vector::zeros(), source: Source::Series };
+    };
+    let order = <Q::Series as Kernel>::Output::LEN / Q::Size::LEN - 1;
+    let error = Vector::from_fn(|k| {
+        let (mut weight, mut total, mut last) = (T::one(), start.at(k).abs(), [T::zero(); 4]);
+        for i in 1..=order {
+            weight = weight * (span * T::from_count(i as u32).recip());
+            let term = (coefficients.at(i * Q::Size::LEN + k) * weight).abs();
+            total = total + term;
+            last = [term, last[0], last[1], last[2]];
+        }
+        let tail = if Q::TERMINATES.get(k) == Some(&true) { T::zero() } else { tail(order, last) };
+        tail + T::epsilon() * total
+    });
+    Candidate { value: start + increment(coefficients, order, span), error, source: Source::Series }
+}
+
+/// Estimates the rest of a series from the sizes of its last terms, the latest first.
+///
+/// Terms are taken in pairs, since one may be zero by chance or by symmetry. Terms that are all
+/// zero or still growing are no evidence, however small.
+#[inline(always)]
+fn tail<T: Float>(order: usize, [last, second, third, fourth]: [T; 4]) -> T {
+    let (ratio, falling) = match order {
+        0 | 1 => return T::infinity(),
+        2 => (last / second, last > T::zero()),
+        3 => (
+            larger((last + second) / (second + third), (last / third).sqrt()),
+            last <= second || second == T::zero(),
+        ),
+        _ => (((last + second) / (third + fourth)).sqrt(), last <= larger(second, third)),
+    };
+    if !(falling && last + second > T::zero() && ratio < T::constant(0.7)) {
+        return T::infinity();
+    }
+    larger(last, ratio * second) * smaller(T::one(), T::constant(4.0) * ratio) / (T::one() - ratio)
+}

@@ -1,0 +1,81 @@
+//! Dual numbers, which carry a gradient through the kernels and the filter.
+
+use nalgebra::SVector;
+use num_dual::{Derivative, Dual64, DualSVec64};
+
+use super::{Binary, Number, Real, Unary};
+use crate::fit::Differentiable;
+
+impl<const P: usize> Number for DualSVec64<P> {
+    type Carry = ();
+
+    #[inline(always)]
+    fn constant(value: f64) -> Self {
+        Self::from_re(value)
+    }
+
+    #[inline(always)]
+    fn unary(function: Unary, x: Self) -> Self {
+        let result = function.dual(Dual64::new(x.re, 1.0));
+        x.chain(result.re, || result.eps)
+    }
+
+    #[inline(always)]
+    fn binary(function: Binary, a: Self, b: Self) -> Self {
+        let value = function.evaluate(a.re, b.re);
+        let [in_a, in_b] = function.slopes(a.re, b.re, value);
+        a.chain(value, || in_a) + b.chain(0.0, || in_b)
+    }
+
+    #[inline(always)]
+    fn select(condition: Self, then: Self, otherwise: Self) -> Self {
+        if condition.re != 0.0 { then } else { otherwise }
+    }
+}
+
+impl<const P: usize> Real for DualSVec64<P> {
+    type Float = f64;
+
+    #[inline(always)]
+    fn value(self) -> f64 {
+        self.re
+    }
+
+    #[inline(always)]
+    fn lift(value: f64) -> Self {
+        Self::from_re(value)
+    }
+
+    #[inline(always)]
+    fn scaled(self, factor: f64) -> Self {
+        self * factor
+    }
+
+    #[inline(always)]
+    fn vanishes(self) -> bool {
+        self.re == 0.0 && self.eps.0.is_none_or(|slopes| slopes == SVector::<f64, P>::zeros())
+    }
+
+    #[inline(always)]
+    fn chain(self, value: f64, slope: impl FnOnce() -> f64) -> Self {
+        // What does not move stays still under an infinite slope, as √x has at zero.
+        let slopes = self.eps.0.map(|inner| {
+            let outer = slope();
+            inner.map(|inner| if inner == 0.0 { 0.0 } else { inner * outer })
+        });
+        Self::new(value, Derivative::new(slopes))
+    }
+}
+
+impl<const P: usize> Differentiable for DualSVec64<P> {
+    const WIDTH: usize = P;
+
+    fn seeded(self, direction: usize, slope: f64) -> Self {
+        let unit = SVector::<f64, P>::from_fn(|i, _| if i == direction { slope } else { 0.0 });
+        self + Self::new(0.0, Derivative::some(unit))
+    }
+
+    fn slope(self, direction: usize) -> f64 {
+        self.eps.0.and_then(|slopes| slopes.get(direction).copied()).unwrap_or(0.0)
+    }
+}

@@ -1,0 +1,86 @@
+//! The elementary functions that a kernel can call.
+
+use super::Float;
+
+macro_rules! unary {
+    (smooth: $($smooth:ident)*; steps: $($step:ident)*;) => {
+        /// A function of one argument, named as its method on `f64`.
+        #[expect(non_camel_case_types, missing_docs, reason = "each variant is a method's name")]
+        #[derive(Clone, Copy, Debug)]
+        pub enum Unary {
+            $($smooth,)*
+            $($step,)*
+        }
+
+        impl Unary {
+            #[inline(always)]
+            pub(super) fn evaluate<T: Float>(self, x: T) -> T {
+                match self {
+                    $(Self::$smooth => x.$smooth(),)*
+                    $(Self::$step => x.$step(),)*
+                }
+            }
+
+            #[cfg(feature = "fit")]
+            #[inline(always)]
+            pub(super) fn dual(self, x: num_dual::Dual64) -> num_dual::Dual64 {
+                use {num_dual::DualNum, num_traits::Signed};
+                match self {
+                    $(Self::$smooth => x.$smooth(),)*
+                    $(Self::$step => x.re.$step().into(),)*
+                }
+            }
+        }
+    };
+}
+
+unary! {
+    smooth: abs acos acosh asin asinh atan atanh cbrt cos cosh exp exp2 exp_m1 ln ln_1p log10 log2
+        sin sinh sqrt tan tanh;
+    steps: ceil floor round signum trunc;
+}
+
+/// A function of two arguments. Comparisons give one or zero.
+#[expect(missing_docs, reason = "each variant is an operator's or a method's name")]
+#[derive(Clone, Copy, Debug)]
+pub enum Binary {
+    Atan2,
+    Equal,
+    Hypot,
+    Less,
+    LessOrEqual,
+    Power,
+    Remainder,
+}
+
+impl Binary {
+    #[inline(always)]
+    pub(super) fn evaluate<T: Float>(self, a: T, b: T) -> T {
+        let truth = |holds| if holds { T::one() } else { T::zero() };
+        match self {
+            Self::Atan2 => a.atan2(b),
+            Self::Equal => truth(a == b),
+            Self::Hypot => a.hypot(b),
+            Self::Less => truth(a < b),
+            Self::LessOrEqual => truth(a <= b),
+            Self::Power => a.powf(b),
+            Self::Remainder => a % b,
+        }
+    }
+
+    /// The partial derivatives in `a` and `b`, where the function's value is `value`.
+    #[cfg(feature = "fit")]
+    #[inline(always)]
+    pub(super) fn slopes(self, a: f64, b: f64, value: f64) -> [f64; 2] {
+        match self {
+            Self::Equal | Self::Less | Self::LessOrEqual => [0.0; 2],
+            Self::Atan2 => [b, -a].map(|side| side / (a * a + b * b)),
+            Self::Hypot => [a / value, b / value],
+            Self::Power => [
+                if b == 0.0 { 0.0 } else { b * a.powf(b - 1.0) },
+                if value == 0.0 { 0.0 } else { value * a.ln() },
+            ],
+            Self::Remainder => [1.0, -(a / b).trunc()],
+        }
+    }
+}

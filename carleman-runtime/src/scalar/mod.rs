@@ -1,0 +1,251 @@
+//! The numbers that kernels and filters run on.
+//!
+//! Kernels need a [`Number`]. The filter also takes decisions, so it needs a [`Real`], which has
+//! one plain value. Users see only [`Float`].
+
+#[cfg(feature = "fit")]
+mod dual;
+mod function;
+#[cfg(feature = "bank")]
+pub(crate) mod lanes;
+
+use core::fmt::{Debug, Display};
+use core::ops::{Add, Div, Mul, Neg, Sub};
+
+pub use function::{Binary, Unary};
+
+/// The scalar of a model: `f32` or `f64`. This trait is sealed.
+#[diagnostic::on_unimplemented(message = "a model's scalar is `f32` or `f64`, not `{Self}`")]
+pub trait Float: Real<Float = Self> + num_traits::Float + Display + Send + Sync + 'static {
+    #[doc(hidden)]
+    #[cfg(feature = "bank")]
+    type Lanes: lanes::Lanes<Float = Self>;
+
+    /// Chooses a setting by precision, with no conversion at run time.
+    #[doc(hidden)]
+    fn by_precision(single: f32, double: f64) -> Self;
+    #[doc(hidden)]
+    fn from_single(value: f32) -> Self;
+    #[doc(hidden)]
+    fn from_count(count: u32) -> Self;
+    #[doc(hidden)]
+    fn to_double(self) -> f64;
+}
+
+/// What a kernel computes with. A condition is a number too: one for true, zero for false.
+pub trait Number:
+    Copy
+    + Debug
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    /// The rounding error that [`Number::accumulate`] keeps, where one is worth keeping.
+    type Carry: Copy + Debug + Default;
+
+    /// The nearest number to `value`.
+    fn constant(value: f64) -> Self;
+    /// `function(x)`.
+    fn unary(function: Unary, x: Self) -> Self;
+    /// `function(a, b)`.
+    fn binary(function: Binary, a: Self, b: Self) -> Self;
+    /// `then` where `condition` is not zero. Nothing of the other side shows in the result.
+    fn select(condition: Self, then: Self, otherwise: Self) -> Self;
+
+    /// A constant from a table.
+    #[inline(always)]
+    fn literal(literal: Literal) -> Self {
+        Self::constant(literal.double)
+    }
+
+    /// `a * b + c`, in one instruction where the target has it.
+    #[inline(always)]
+    fn fused(a: Self, b: Self, c: Self) -> Self {
+        a * b + c
+    }
+
+    /// `self + increment`, such that increments below the rounding of `self` still add up.
+    #[inline(always)]
+    fn accumulate(self, increment: Self, _carry: &mut Self::Carry) -> Self {
+        self + increment
+    }
+
+    /// What a carry adds to its number.
+    #[inline(always)]
+    fn owed(_carry: Self::Carry) -> Self {
+        Self::nought()
+    }
+
+    /// Zero.
+    #[inline(always)]
+    fn nought() -> Self {
+        Self::constant(0.0)
+    }
+}
+
+/// A number with one plain value, and perhaps derivatives beside it.
+pub trait Real: Number {
+    /// The type of the plain value.
+    type Float: Float;
+
+    /// The plain value.
+    fn value(self) -> Self::Float;
+    /// A number whose derivatives are zero.
+    fn lift(value: Self::Float) -> Self;
+    /// The product with a plain value.
+    fn scaled(self, factor: Self::Float) -> Self;
+    /// Whether the value and all derivatives are zero, so that a product can be skipped.
+    fn vanishes(self) -> bool;
+    /// A function of `self`, given its value and its slope there.
+    fn chain(self, value: Self::Float, slope: impl FnOnce() -> Self::Float) -> Self;
+}
+
+/// A constant in both precisions, so that an `f32` target never converts from `f64`.
+#[derive(Clone, Copy, Debug)]
+pub struct Literal {
+    single: f32,
+    double: f64,
+}
+
+impl Literal {
+    /// Rounds each value at compile time.
+    pub const fn all<const K: usize>(values: [f64; K]) -> [Self; K] {
+        let mut literals = [Self { single: 0.0, double: 0.0 }; K];
+        let mut i = 0;
+        while i < K {
+            literals[i] = Self { single: values[i] as f32, double: values[i] };
+            i += 1;
+        }
+        literals
+    }
+}
+
+/// Whether `mul_add` is one instruction. Elsewhere it is a slow library call.
+const HAS_FMA: bool =
+    cfg!(all(feature = "std", any(target_feature = "fma", target_arch = "aarch64")));
+
+macro_rules! primitive {
+    ($float:ident, $precision:ident, $lanes:ident, { $($carry:item)* }) => {
+        impl Number for $float {
+            $($carry)*
+
+            #[inline(always)]
+            fn constant(value: f64) -> Self {
+                value as $float
+            }
+            #[inline(always)]
+            fn unary(function: Unary, x: Self) -> Self {
+                function.evaluate(x)
+            }
+            #[inline(always)]
+            fn binary(function: Binary, a: Self, b: Self) -> Self {
+                function.evaluate(a, b)
+            }
+            #[inline(always)]
+            fn select(condition: Self, then: Self, otherwise: Self) -> Self {
+                if condition != 0.0 { then } else { otherwise }
+            }
+            #[inline(always)]
+            fn literal(literal: Literal) -> Self {
+                literal.$precision
+            }
+            #[inline(always)]
+            fn fused(a: Self, b: Self, c: Self) -> Self {
+                if HAS_FMA { num_traits::Float::mul_add(a, b, c) } else { a * b + c }
+            }
+        }
+
+        impl Real for $float {
+            type Float = Self;
+
+            #[inline(always)]
+            fn value(self) -> Self {
+                self
+            }
+            #[inline(always)]
+            fn lift(value: Self) -> Self {
+                value
+            }
+            #[inline(always)]
+            fn scaled(self, factor: Self) -> Self {
+                self * factor
+            }
+            #[inline(always)]
+            fn vanishes(self) -> bool {
+                self == 0.0
+            }
+            #[inline(always)]
+            fn chain(self, value: Self, _slope: impl FnOnce() -> Self) -> Self {
+                value
+            }
+        }
+
+        impl Float for $float {
+            #[cfg(feature = "bank")]
+            type Lanes = lanes::$lanes;
+
+            #[inline(always)]
+            fn by_precision(single: f32, double: f64) -> Self {
+                Literal { single, double }.$precision
+            }
+            #[inline(always)]
+            fn from_single(value: f32) -> Self {
+                value.into()
+            }
+            #[inline(always)]
+            fn from_count(count: u32) -> Self {
+                count as $float
+            }
+            #[inline(always)]
+            fn to_double(self) -> f64 {
+                self.into()
+            }
+        }
+    };
+}
+
+primitive!(f64, double, Doubles, {
+    type Carry = ();
+});
+
+primitive!(f32, single, Singles, {
+    type Carry = f32;
+
+    #[inline(always)]
+    fn accumulate(self, increment: f32, carry: &mut f32) -> f32 {
+        kahan(self, increment, carry)
+    }
+    #[inline(always)]
+    fn owed(carry: f32) -> f32 {
+        carry
+    }
+});
+
+/// Compensated summation: what the sum rounds away joins the next increment.
+#[inline(always)]
+fn kahan<S: Copy + Add<Output = S> + Sub<Output = S>>(total: S, increment: S, carry: &mut S) -> S {
+    let owed = increment + *carry;
+    let sum = total + owed;
+    *carry = owed - (sum - total);
+    sum
+}
+
+/// The larger of two numbers in one comparison; `a` if either is NaN.
+#[inline(always)]
+pub(crate) fn larger<T: Float>(a: T, b: T) -> T {
+    if b > a { b } else { a }
+}
+
+/// The smaller of two numbers in one comparison; `a` if either is NaN.
+#[inline(always)]
+pub(crate) fn smaller<T: Float>(a: T, b: T) -> T {
+    if b < a { b } else { a }
+}
+
+/// The relative rounding error to expect of a sum over `terms` products.
+#[inline(always)]
+pub(crate) fn rounding<T: Float>(terms: usize) -> T {
+    T::epsilon() * T::from_count(4 * terms as u32)
+}

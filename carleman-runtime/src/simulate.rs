@@ -1,0 +1,293 @@
+//! Sample paths and measurements of a model.
+
+use nalgebra::SVector;
+use num_traits::{Float as _, ToPrimitive, Zero};
+use rand_core::Rng;
+use rand_distr::{Distribution, StandardNormal};
+
+use crate::convert::IntoVector;
+use crate::error::{Error, Input, Setting};
+use crate::gaussian::{Gaussian, check_covariance};
+use crate::generated::{Kernel, Linearisation, Sensing, System, Terms};
+use crate::method::{Interval, Sensed};
+use crate::model::{Model, Observe, Sensor};
+use crate::numeric::runge_kutta::Compensated;
+use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::scalar::{Float, Number};
+
+/// How a [`Simulator`] takes a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// The error of an expectation falls like the step.
+    EulerMaruyama,
+    /// The simplified Itô–Taylor scheme. The error of an expectation falls like the squared step.
+    WeakOrder2,
+}
+
+/// One random path of a model, with noisy measurements of it.
+///
+/// A step may cross the edge of the domain, such as zero for σ√x. Beyond the edge the undefined
+/// entries of the diffusion count as zero, and the drift brings the path back. Near the edge,
+/// where its derivatives are too large to trust, the scheme of order 2 takes Euler's step.
+///
+/// ```
+/// use carleman_runtime::{Scheme, Simulator, prelude::*};
+/// use rand::{SeedableRng, rngs::SmallRng};
+///
+/// struct Rate;
+///
+/// #[sde_model]
+/// impl Rate {
+///     fn drift(&self, [r]: [f64; 1]) -> [f64; 1] { [0.5 * (0.04 - r)] }
+///     fn diffusion(&self, [r]: [f64; 1]) -> [f64; 1] { [0.1 * r.sqrt()] }
+///     fn observe(&self, r: [f64; 1]) -> [f64; 1] { r }
+///     fn observe_noise(&self) -> [[f64; 1]; 1] { [[1e-6]] }
+/// }
+///
+/// let mut rng = SmallRng::seed_from_u64(1);
+/// let mut path = Simulator::new(Rate, Scheme::WeakOrder2, 0.01, 0.0, [0.03])?;
+/// path.advance_to(1.0, &mut rng)?;
+/// let quote = path.measure(&mut rng)?;
+/// assert!((quote - path.state()).norm() < 0.01);
+/// # Ok::<(), carleman_runtime::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Simulator<M: Model<N>, const N: usize> {
+    model: M,
+    scheme: Scheme,
+    largest_step: f64,
+    time: f64,
+    state: Compensated<M::Scalar, Len<N>>,
+}
+
+impl<M: Model<N>, const N: usize> Simulator<M, N> {
+    /// A path from `start` at `time`, in steps no longer than `largest_step`.
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`] for a bad time or start, and [`Error::Setting`] for a bad step.
+    pub fn new(
+        model: M,
+        scheme: Scheme,
+        largest_step: f64,
+        time: f64,
+        start: impl IntoVector<M::Scalar, N>,
+    ) -> Result<Self, Error> {
+        let state = Compensated::new(start.entries());
+        if !time.is_finite() {
+            Err(Error::NotFinite(Input::Time))
+        } else if !state.values.is_finite() {
+            Err(Error::NotFinite(Input::Start))
+        } else if largest_step > 0.0 {
+            Ok(Self { model, scheme, largest_step, time, state })
+        } else {
+            Err(Error::Setting(Setting::StepRange))
+        }
+    }
+
+    /// Continues the path to `time` in equal steps, and returns the state there.
+    ///
+    /// # Errors
+    /// [`Error::TimeReversed`] or [`Error::NotFinite`] for a bad time, [`Error::StepLimit`] for
+    /// more than 2³² steps, and [`Error::Diverged`] or [`Error::Parameter`] if the path overflows
+    /// or the drift is undefined.
+    pub fn advance_to(
+        &mut self,
+        time: f64,
+        rng: &mut impl Rng,
+    ) -> Result<SVector<M::Scalar, N>, Error> {
+        let length = time - self.time;
+        let Some(interval) = Interval::new::<M::Scalar>(self.time, length)? else {
+            return Ok(self.state());
+        };
+        // The factor keeps rounding from adding a step to a whole number of them.
+        let steps = (length / self.largest_step * (1.0 - 1e-12)).ceil().to_u32();
+        let steps = steps.ok_or(Error::StepLimit { limit: u32::MAX })?.max(1);
+        let length = interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
+        let (system, mut state) = (System::new(&self.model), self.state);
+        for index in 0..steps {
+            let step = Step::new(
+                &system,
+                interval.part_way(index.into(), steps.into()),
+                state.values,
+                length,
+                rng,
+            );
+            let increment = match self.scheme {
+                Scheme::EulerMaruyama => step.euler,
+                Scheme::WeakOrder2 => {
+                    step.second_order(rng).map_or(step.euler, |more| step.euler + more)
+                }
+            };
+            for i in 0..N {
+                state.add_at(i, increment.at(i));
+            }
+            if !state.values.is_finite() {
+                return Err(System::<M, M::Scalar>::diagnose(&self.model, Error::Diverged));
+            }
+        }
+        (self.time, self.state) = (time, state);
+        Ok(self.state())
+    }
+
+    /// Draws a sample of `observe`, with the model's noise.
+    ///
+    /// # Errors
+    /// [`Error::Domain`] if the sensor is undefined here, or an error for a bad noise.
+    pub fn measure<const Y: usize>(
+        &self,
+        rng: &mut impl Rng,
+    ) -> Result<SVector<M::Scalar, Y>, Error>
+    where
+        M: Observe<Y>,
+    {
+        self.measure_with(Sensor::<M, 0, Y>::__NEW, rng)
+    }
+
+    /// Draws a sample of a `#[sensor]`, with the model's noise.
+    ///
+    /// # Errors
+    /// Those of [`Self::measure`].
+    pub fn measure_with<const ID: usize, const Y: usize>(
+        &self,
+        _sensor: Sensor<M, ID, Y>,
+        rng: &mut impl Rng,
+    ) -> Result<SVector<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let point = Vector::<_, crate::generated::Carried<M, 1>>::padded(
+            &self.state.values,
+            M::Scalar::zero(),
+        );
+        let sensed =
+            Sensed::<_, N, Y>::expand::<M, ID, 1>(&System::new(&self.model), self.time, &point);
+        check_covariance(&sensed.noise, Input::Noise)?;
+        let sample = sensed.expected + draw(&sensed.noise, rng);
+        if sample.is_finite() { Ok(sample.to_nalgebra()) } else { Err(Error::Domain) }
+    }
+
+    /// The present time.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The present state.
+    pub fn state(&self) -> SVector<M::Scalar, N> {
+        self.state.values.to_nalgebra()
+    }
+
+    /// The model, to change its inputs between steps.
+    pub fn model_mut(&mut self) -> &mut M {
+        &mut self.model
+    }
+}
+
+impl<T: Float, const N: usize> Gaussian<T, N> {
+    /// Draws a point, such as the start of a [`Simulator`].
+    pub fn draw(&self, rng: &mut impl Rng) -> SVector<T, N> {
+        (self.centre() + draw(&self.spread(), rng)).to_nalgebra()
+    }
+}
+
+fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vector<T, Z> {
+    let factors = Ldl::new(covariance);
+    factors.correlate(&Vector::from_fn(|i| factors.pivots().at(i).sqrt() * normal(rng)))
+}
+
+#[inline(always)]
+fn normal<T: Float>(rng: &mut impl Rng) -> T {
+    T::constant(StandardNormal.sample(rng))
+}
+
+/// One step, with its Wiener increments drawn.
+struct Step<'a, M: Model<N>, const N: usize> {
+    system: &'a System<'a, M, M::Scalar>,
+    time: f64,
+    point: Vector<M::Scalar, Len<N>>,
+    length: M::Scalar,
+    drift: Vector<M::Scalar, Len<N>>,
+    diffusion: Matrix<M::Scalar, Len<N>, M::Noises>,
+    wiener: Vector<M::Scalar, M::Noises>,
+    euler: Vector<M::Scalar, Len<N>>,
+}
+
+impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
+    const HAS_EDGE: bool = <M::Domain as Kernel>::Output::LEN > 0;
+
+    #[inline(always)]
+    fn new(
+        system: &'a System<'a, M, M::Scalar>,
+        time: f64,
+        point: Vector<M::Scalar, Len<N>>,
+        length: M::Scalar,
+        rng: &mut impl Rng,
+    ) -> Self {
+        let coefficients = system.run::<M::Coefficients>(time, &point);
+        let mut reader = Reader::new(&coefficients);
+        let (drift, mut diffusion): (Vector<_, Len<N>>, Matrix<M::Scalar, _, _>) =
+            (reader.vector(), reader.matrix());
+        if Self::HAS_EDGE && !system.contains(time, &point) {
+            let defined = |entry: M::Scalar| if entry.is_nan() { M::Scalar::zero() } else { entry };
+            diffusion = Matrix::from_fn(|i, j| defined(diffusion.at(i, j)));
+        }
+        let wiener = Vector::from_fn(|_| length.sqrt() * normal(rng));
+        let euler = drift.times(length)
+            + Vector::from_fn(|i| diffusion.row(i).sparse_dot(|j| wiener.at(j)));
+        Self { system, time, point, length, drift, diffusion, wiener, euler }
+    }
+
+    /// What order 2 adds: the trapezoidal rule for the change of each coefficient along Euler's
+    /// step, and two-point variables in place of the Lévy areas.
+    #[inline]
+    fn second_order(&self, rng: &mut impl Rng) -> Option<Vector<M::Scalar, Len<N>>> {
+        let entries =
+            self.system.run::<<M::Linearisation as Linearisation>::Entries>(self.time, &self.point);
+        let ([_, drift], [_, noise]) = (M::Linearisation::DRIFT, M::Linearisation::NOISE);
+        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
+        let moved = |column| if column == elapsed { self.length } else { self.euler.at(column) };
+        let mut areas = Square::<M::Scalar, M::Noises>::zeros();
+        for j in (0..M::Noises::LEN).filter(|_| M::Linearisation::MULTIPLICATIVE) {
+            areas.set(j, j, -self.length);
+            for k in 0..j {
+                let area = if rng.next_u32() >> 31 == 0 { self.length } else { -self.length };
+                areas.set(j, k, area);
+                areas.set(k, j, -area);
+            }
+        }
+
+        let (mut sum, mut change) =
+            (Vector::zeros(), Matrix::<M::Scalar, Len<N>, M::Noises>::zeros());
+        for term in drift.iter() {
+            sum.add_at(term.row, term.value(&entries) * moved(term.column) * self.length);
+        }
+        for term in noise.iter() {
+            let slope = term.value(&entries);
+            change.add_at(term.row, term.noise, slope * moved(term.column));
+            sum.add_at(
+                term.row,
+                slope * self.diffusion.row(term.column).dot(&areas.row(term.noise)),
+            );
+        }
+        let sum = (sum + change.apply(&self.wiener)).times(M::Scalar::constant(0.5));
+        (sum.is_finite() && !(Self::HAS_EDGE && self.is_near_edge(noise, &entries))).then_some(sum)
+    }
+
+    /// Whether a typical step changes a row of the diffusion by more than its own size. The answer
+    /// must not depend on the increments that were drawn, or the noise would no longer average out.
+    fn is_near_edge(&self, noise: Terms, entries: &[M::Scalar]) -> bool {
+        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
+        let spread = |i| self.diffusion.row(i).dot(&self.diffusion.row(i)).sqrt();
+        let mut change = Vector::<_, Len<N>>::zeros();
+        for term in noise.iter() {
+            let typical = spread(term.column) * self.length.sqrt()
+                + self.drift.at(term.column).abs() * self.length;
+            change.add_at(
+                term.row,
+                term.value(entries).abs()
+                    * if term.column == elapsed { self.length } else { typical },
+            );
+        }
+        (0..N).any(|i| change.at(i) > spread(i))
+    }
+}

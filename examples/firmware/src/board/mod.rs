@@ -1,0 +1,12 @@
+//! The clock and the console, on the board and on the host.
+
+#[cfg_attr(target_os = "none", path = "cortex_m.rs")]
+#[cfg_attr(not(target_os = "none"), path = "host.rs")]
+mod platform;
+
+pub use platform::{Board, exit};
+
+/// States as whole millionths, since printing a float would take more flash than the filter.
+fn millionths(states: [f32; 3]) -> [i32; 3] {
+    states.map(|value| (value * 1e6) as i32)
+}

@@ -1,0 +1,13 @@
+//! The models of the papers and of the benchmarks.
+
+#![allow(missing_docs, reason = "fields are named as in each model's equation")]
+
+mod classic;
+mod papers;
+mod quadrotor;
+mod turn;
+
+pub use classic::*;
+pub use papers::*;
+pub use quadrotor::*;
+pub use turn::*;

@@ -1,0 +1,32 @@
+//! A program whose panic handler calls a function that does not exist. It links only if the
+//! optimiser has found no way to panic.
+
+#![no_std]
+#![no_main]
+
+#[path = "../exercise.rs"]
+mod exercise;
+
+#[link(name = "c")]
+unsafe extern "C" {
+    safe fn the_runtime_can_panic() -> !;
+}
+
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
+    the_runtime_can_panic()
+}
+
+/// `core` is built to unwind and names this, though nothing here unwinds.
+#[unsafe(no_mangle)]
+extern "C" fn rust_eh_personality() {}
+
+#[unsafe(no_mangle)]
+extern "C" fn main() -> i32 {
+    exercise::everything();
+    // CI also builds with this set, to see the proof fail.
+    if option_env!("PLANT_A_PANIC").is_some() {
+        return [0][core::hint::black_box(0)];
+    }
+    0
+}

@@ -1,0 +1,69 @@
+//! Calls every method in both precisions, on inputs that the optimiser cannot see.
+
+use core::hint::black_box;
+
+use carleman_runtime::prelude::*;
+use carleman_runtime::{History, Slot, Smoother, bank};
+
+macro_rules! exercise {
+    ($model:ident, $float:ident) => {{
+        #[derive(Clone, Copy)]
+        struct $model {
+            gain: $float,
+        }
+
+        #[sde_model(order = 5, degree = 4, embedding = 4)]
+        impl $model {
+            fn drift(&self, t: f64, [x, v, z]: [$float; 3]) -> [$float; 3] {
+                [v, -self.gain * x.sin() - v * z + (0.5 * t).cos() as $float, 1.0 - z]
+            }
+            fn diffusion(&self, [_, _, z]: [$float; 3]) -> [$float; 3] {
+                [0.0, 0.3, 0.2 * z.sqrt()]
+            }
+            fn observe(&self, [x, v, _]: [$float; 3]) -> [$float; 2] {
+                [x, v]
+            }
+            #[sensor(angles = [1])]
+            fn polar(&self, [x, _, z]: [$float; 3]) -> [$float; 2] {
+                [x.hypot(z), z.atan2(x)]
+            }
+            fn polar_noise(&self) -> [$float; 2] {
+                [self.gain, 0.1]
+            }
+        }
+
+        let model = black_box($model { gain: 1.0 });
+        let Ok(prior) = Gaussian::new(black_box([1.0; 3]), black_box([[0.0; 3]; 3])) else {
+            return;
+        };
+        macro_rules! filter {
+            ($method:expr) => {{
+                let mut filter = black_box(Filter::new(model, $method, 0.0, prior));
+                let _ = black_box(filter.predict_to(black_box(1.0)));
+                let _ = black_box(filter.correct(black_box(Sample::new([Some(1.0), None]))));
+                let _ = black_box(filter.correct_with($model::POLAR, black_box([1.0, 0.5])));
+                black_box(filter)
+            }};
+        }
+        filter!(Carleman::<4>::new().quadratic());
+        filter!(Bilinear::<2>::new());
+        filter!(LocalLinear::<2>::new());
+        let filter = filter!(Ekf::new());
+
+        let _ = black_box(model.predictor().mean(black_box([1.0; 3]), black_box(1.0)));
+        let _ = black_box(model.predictor().covariance(black_box([1.0; 3]), black_box(1.0)));
+        let mut history = black_box(History::<_, _, 3, 3>::new(filter.clone()));
+        let _ = black_box(history.correct(black_box(1.0), black_box([1.0; 2])));
+        let mut smoother = black_box(Smoother::fixed_lag(filter.clone(), [Slot::default(); 3]));
+        let _ = black_box(smoother.predict_to(black_box(1.0)));
+        let _ = black_box(smoother.smooth().map(|mut estimates| estimates.next()));
+        bank::predict_to(black_box(&mut [filter][..]), black_box(1.0), |lane, error| {
+            black_box((lane, error));
+        });
+    }};
+}
+
+pub fn everything() {
+    exercise!(Single, f32);
+    exercise!(Double, f64);
+}

@@ -1,0 +1,14 @@
+use carleman_runtime::prelude::*;
+
+struct Model;
+
+#[sde_model]
+impl Model {
+    fn drift(&self, [x, v]: [f64; 2]) -> [f64; 2] {
+        [v, -x, 0.0]
+    }
+}
+
+fn main() {
+    Model.predictor().mean([0.0; 2], 1.0).unwrap();
+}

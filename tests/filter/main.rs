@@ -1,0 +1,20 @@
+//! The filter, in every method.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+#[cfg(feature = "bank")]
+mod bank;
+mod bilinear;
+mod corrections;
+mod field_cases;
+mod history;
+mod local_linear;
+mod moments;
+mod properties;
+mod sensors;
+mod smoother;
+#[cfg(feature = "serde")]
+mod stored;
+mod tracks;
+mod work;

@@ -1,0 +1,15 @@
+//! The Rust that a model may use. The rule under test: the macro's reading is rustc's.
+
+#![deny(warnings)]
+
+#[path = "../common/mod.rs"]
+mod common;
+#[macro_use]
+mod check;
+
+mod bodies;
+mod elementary;
+mod forms;
+mod large;
+mod matrices;
+mod outside;
