@@ -18,7 +18,7 @@ fn filter<F: Method<VanDerPol, 2>>(method: F) -> Result<(), Error> {
 
 #[test]
 fn the_counter_counts() {
-    assert_eq!(allocations(|| Ok(drop(std::hint::black_box(Box::new(1))))), 1);
+    assert_eq!(allocations(|| std::hint::black_box(Ok(Box::new(1))).map(drop)), 1);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Simulated tracks, and how well a filter follows them.
 
+use std::fmt;
 use std::time::{Duration, Instant};
 
 use carleman_runtime::{Error, Filter, Gaussian, Method, Model, Observe, Scheme, Simulator};
@@ -54,6 +55,19 @@ pub struct Score {
     pub failures: usize,
     /// The time of one prediction and correction.
     pub step: Duration,
+}
+
+impl Score {
+    /// The heading of the columns in which a score prints.
+    pub const HEADING: &str = "    RMSE     NEES  fallbacks  failed  µs a step";
+}
+
+impl fmt::Display for Score {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { rmse, nees, fallbacks, failures, step } = self;
+        let step = step.as_secs_f64() * 1e6;
+        write!(f, "{rmse:8.3} {nees:8.2} {fallbacks:10} {failures:7} {step:10.2}")
+    }
 }
 
 /// Anything that follows a track: one of our filters, or a baseline.

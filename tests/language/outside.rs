@@ -29,30 +29,30 @@ macro_rules! falling {
     };
 }
 
-falling!(
+falling! {
     Read,
     fn density(&self, height: f64) -> f64 {
         (-height / self.scale).exp()
     }
-);
+}
 
-falling!(
+falling! {
     Listed,
     #[derivatives(density_slopes)]
     fn density(&self, height: f64) -> f64 {
         library(height, self.scale)
-    },
+    }
     fn density_slopes(&self, height: f64) -> [f64; 6] {
         std::array::from_fn(|k| self.density(height) * (-self.scale).powi(-1 - k as i32))
     }
-);
+}
 
-falling!(
+falling! {
     Dual,
     fn density<D: DualNum<Primitive = f64>>(&self, height: D) -> D {
         library(height, self.scale)
     }
-);
+}
 
 #[test]
 fn supplied_and_dual_derivatives_equal_the_macro_s_own() {

@@ -18,6 +18,9 @@ pub trait Rung<M, const N: usize> {
     const DEGREE: usize;
 
     /// `Q` at the end of the interval, from a point at its start.
+    ///
+    /// # Errors
+    /// Those of the integrator.
     fn predict<T: Float, Q: Quantity>(
         system: &System<'_, M, T>,
         start: &Vector<T, Len<N>>,

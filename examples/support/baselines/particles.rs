@@ -23,7 +23,18 @@ pub struct Particles<M, const N: usize> {
 impl<M, const N: usize> Particles<M, N> {
     /// `count` particles from `prior` at time zero, which take `steps` steps between samples.
     pub fn new(model: M, prior: Gaussian<f64, N>, count: usize, steps: usize) -> Self {
-        let mut rng = rng(u64::MAX);
+        Self::seeded(model, prior, count, steps, u64::MAX)
+    }
+
+    /// As [`Self::new`], with other random numbers.
+    pub fn seeded(
+        model: M,
+        prior: Gaussian<f64, N>,
+        count: usize,
+        steps: usize,
+        seed: u64,
+    ) -> Self {
+        let mut rng = rng(seed);
         let particles: Vec<_> = (0..count).map(|_| prior.draw(&mut rng)).collect();
         Self {
             model,

@@ -3,11 +3,13 @@
 use carleman_runtime::prelude::*;
 
 /// The Lorenz attractor with additive noise, of which only x is seen.
+#[sde_model]
 #[derive(Clone, Copy, Debug)]
 pub struct Lorenz {
     pub sigma: f64,
     pub rho: f64,
     pub beta: f64,
+    #[param(positive)]
     pub noise: f64,
 }
 

@@ -4,6 +4,7 @@
 
 mod classic;
 mod papers;
+#[path = "../../quadrotor/model.rs"]
 mod quadrotor;
 mod turn;
 
