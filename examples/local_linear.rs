@@ -1,8 +1,8 @@
 //! The four examples of the Local Linearization paper: errors of the predicted moments, their
 //! order of convergence, and the steps of the adaptive filter.
 //!
-//! The first two examples are linear, so their moment equations of degree 2 are exact. For the
-//! oscillators, ever smaller steps lead to the EKF's moments.
+//! The first two examples are linear, so their moment equations of degree 2 are exact. The
+//! oscillators are judged against the limit of ever smaller steps, by Richardson's extrapolation.
 
 use carleman::models::{Growth, RandomInput, TwoNoises, VanDerPol};
 use carleman::plot::{self, Axis, Mark, Panel};
@@ -13,10 +13,9 @@ use carleman_runtime::{Method, Model, Observe, Statistics};
 use indicatif::ProgressIterator;
 use nalgebra::SMatrix;
 
-const RUNS: u64 = 100;
+const RUNS: u64 = 50;
 const SAMPLES: usize = 9;
 const STEPS: [usize; 4] = [64, 128, 256, 512];
-const TIGHT: f64 = 1e-12;
 
 /// One example, with what the paper prints for its first interval.
 struct Example<M, const N: usize> {
@@ -29,8 +28,6 @@ struct Example<M, const N: usize> {
 }
 
 fn main() -> Outcome {
-    let (exact, linearised) =
-        (Carleman::<2>::new().tolerance(TIGHT, 0.0), Ekf::new().tolerance(TIGHT, 0.0));
     let growth = Example {
         title: "Example 1: multiplicative noise",
         model: Growth,
@@ -66,29 +63,67 @@ fn main() -> Outcome {
     let panels = [
         growth.run(exact)?,
         two_noises.run(exact)?,
-        random_input.run(linearised)?,
-        random_frequency.run(linearised)?,
+        random_input.run(limit)?,
+        random_frequency.run(limit)?,
     ];
     plot::save("local_linear", &panels)
 }
+
+/// What a filter expects just before each sample.
+type Predictions<const N: usize> = Outcome<Vec<Gaussian<f64, N>>>;
+
+fn exact<M: Sampled<N>, const N: usize>(
+    experiment: &Experiment<M, N>,
+    track: &[Truth<N, 1>],
+) -> Predictions<N> {
+    predictions(&mut experiment.filter(Carleman::<2>::new().tolerance(1e-12, 0.0)), track)
+}
+
+fn limit<M: Sampled<N>, const N: usize>(
+    experiment: &Experiment<M, N>,
+    track: &[Truth<N, 1>],
+) -> Predictions<N> {
+    let run = |steps| {
+        predictions(&mut experiment.filter(LocalLinear::<1>::new().fixed_steps(steps)), track)
+    };
+    let extrapolate = |(coarse, fine): (Gaussian<f64, N>, Gaussian<f64, N>)| {
+        Ok(Gaussian::new(
+            2.0 * fine.mean() - coarse.mean(),
+            2.0 * fine.covariance() - coarse.covariance(),
+        )?)
+    };
+    run(2048)?.into_iter().zip(run(4096)?).map(extrapolate).collect()
+}
+
+/// A model with one output.
+trait Sampled<const N: usize>: Model<N, Scalar = f64> + Observe<1> + Copy {}
+impl<M: Model<N, Scalar = f64> + Observe<1> + Copy, const N: usize> Sampled<N> for M {}
 
 /// The errors of the mean and the covariance, over the first interval and over all of them.
 type Errors = [f64; 4];
 const COLUMNS: [&str; 4] = ["first mean", "first variance", "all means", "all variances"];
 
-impl<M: Model<N, Scalar = f64> + Observe<1> + Copy, const N: usize> Example<M, N> {
-    fn run(&self, reference: impl Method<M, N>) -> Outcome<Panel> {
+impl<M: Sampled<N>, const N: usize> Example<M, N> {
+    fn run(
+        &self,
+        reference: impl Fn(&Experiment<M, N>, &[Truth<N, 1>]) -> Predictions<N>,
+    ) -> Outcome<Panel> {
         let prior = Gaussian::new(self.start, SMatrix::zeros())?;
         let experiment =
             Experiment { start: self.time, ..Experiment::new(self.model, prior, 1.0, SAMPLES) };
         let tracks = experiment.simulate(0..RUNS)?;
+        let references = tracks.iter().map(|track| reference(&experiment, track));
+        let references =
+            references.progress_with(progress(self.title, RUNS)).collect::<Outcome<Vec<_>>>()?;
         let measure = |method: LocalLinear<1>| -> Outcome<(Errors, Vec<Statistics>)> {
             let (mut errors, mut statistics) = ([0.0; 4], Vec::new());
-            for track in tracks.iter().progress_with(progress(self.title, RUNS)) {
+            for (track, exact) in
+                tracks.iter().zip(&references).progress_with(progress(self.title, RUNS))
+            {
                 let mut filter = experiment.filter(method);
                 let ours = predictions(&mut filter, track)?;
-                let exact = predictions(&mut experiment.filter(reference), track)?;
-                for (k, (ours, exact)) in ours.iter().zip(&exact).enumerate() {
+
+                for (k, (ours, exact)) in ours.iter().zip(exact).enumerate() {
                     let both = [
                         (ours.mean() - exact.mean()).norm(),
                         (ours.covariance() - exact.covariance()).norm(),
@@ -143,11 +178,10 @@ impl<M: Model<N, Scalar = f64> + Observe<1> + Copy, const N: usize> Example<M, N
     }
 }
 
-/// What the filter expects just before each sample.
-fn predictions<M: Model<N, Scalar = f64> + Observe<1>, const N: usize>(
+fn predictions<M: Sampled<N>, const N: usize>(
     filter: &mut Filter<M, impl Method<M, N>, N>,
     track: &[Truth<N, 1>],
-) -> Outcome<Vec<Gaussian<f64, N>>> {
+) -> Predictions<N> {
     let predict = |truth: &Truth<N, 1>| {
         filter.predict_to(truth.time)?;
         let predicted = filter.estimate().state;

@@ -126,15 +126,15 @@ fn draw(flight: &[Scan]) -> Outcome {
         let factor = factor.ok_or("a flat ellipse")?.l();
         let outline = (0..24).map(|k| {
             let (sin, cos) = (f64::from(k) * std::f64::consts::TAU / 24.0).sin_cos();
-            kilometres(position(state.mean()) + (3.0 * factor * vector![cos, sin]).push(0.0))
+            kilometres(position(state.mean()) + (15.0 * factor * vector![cos, sin]).push(0.0))
         });
-        map.add("three deviations", Mark::Area, outline);
+        map.add("3σ, five times its size", Mark::Area, outline);
         spreads.push([*time, 3.0 * position(covariance.diagonal()).sum().sqrt()]);
         misses.push([*time, miss((scan, estimate))]);
     }
     let mut errors =
-        Panel::new("Its error of position", Axis::linear("time, s"), Axis::log("metres"));
-    errors.add("three deviations", Mark::Line, spreads);
+        Panel::new("Its error of position", Axis::linear("time, s"), Axis::linear("metres"));
+    errors.add("3σ", Mark::Line, spreads);
     errors.add("error", Mark::Joined, misses);
     plot::save("radar", &[map, errors])
 }

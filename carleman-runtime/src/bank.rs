@@ -130,10 +130,10 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let pivots =
         definite::pivots(&covariance, splat(rounding(N)), splat(M::Scalar::min_positive_value()));
     // Zero where every moment is finite, and NaN elsewhere.
-    let poison = state
-        .values
-        .iter()
-        .fold(splat(M::Scalar::zero()), |sum, value| Number::fused(*value, Number::nought(), sum));
+    let poison =
+        state.values.iter().chain(pivots.iter()).fold(splat(M::Scalar::zero()), |sum, value| {
+            Number::fused(*value, Number::nought(), sum)
+        });
 
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {

@@ -213,8 +213,8 @@ fn colour(names: &[&str], name: &str) -> RGBColor {
 }
 
 fn tick(value: &f64) -> String {
-    // Through `f32`, which drops the last digits of a tick such as 0.30000000000000004.
-    let short = *value as f32;
+    // Ticks are sums, so 0.3 arrives as 0.30000000000000004 and zero as 3e-17.
+    let short = if value.abs() < 1e-14 { 0.0 } else { *value as f32 };
     if short == 0.0 || (1e-3..1e5).contains(&short.abs()) {
         format!("{short}")
     } else {

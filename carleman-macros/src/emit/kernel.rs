@@ -61,7 +61,10 @@ impl Emitter<'_> {
         });
         let load = |Input { slice, index }| {
             let name = view(slice);
-            quote!(#name[#index])
+            match slice {
+                Slice::State | Slice::Hoisted => quote!(__S::dense(#name[#index])),
+                Slice::Parameters | Slice::Signals => quote!(#name[#index]),
+            }
         };
         let statements = straight::statements(
             &self.model.graph,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::table::{MOST_SLOTS, Table};
 use crate::carleman::{Kernel, Plan, Role};
-use crate::graph::{Graph, Memo, Node, Op};
+use crate::graph::{Expr, Graph, Memo, Node, Op};
 
 /// Nodes in an order in which they can be computed.
 pub struct Program {
@@ -65,8 +65,12 @@ fn straight_limit(role: Role) -> usize {
 impl Programs {
     pub fn new(graph: &mut Graph, plan: &Plan) -> Self {
         let mut numbering = Numbering::default();
-        let kernels: Vec<_> =
-            plan.kernels.distinct.iter().map(|kernel| numbering.schedule(graph, kernel)).collect();
+        let kernels: Vec<_> = plan
+            .kernels
+            .distinct
+            .iter()
+            .map(|kernel| numbering.schedule(graph, kernel, plan.states))
+            .collect();
         let signal = |node: &Node| {
             Program::new(graph, vec![Some(*node)], |node| match graph.op(node) {
                 Op::Time => Some(Input { slice: Slice::Signals, index: 0 }),
@@ -107,13 +111,9 @@ struct Numbering {
 }
 
 impl Numbering {
-    fn schedule(&mut self, graph: &mut Graph, kernel: &Kernel) -> Scheduled {
-        let outputs: Vec<_> = kernel
-            .outputs
-            .iter()
-            .map(|output| (!output.is_zero()).then(|| graph.node(*output)))
-            .collect();
-        let whole = Program::new(graph, outputs.clone(), |node| self.input(graph, node));
+    fn schedule(&mut self, graph: &mut Graph, kernel: &Kernel, states: usize) -> Scheduled {
+        let outputs = nodes(graph, &kernel.outputs);
+        let whole = Program::new(graph, outputs, |node| self.input(graph, node));
         let table =
             (whole.operations > straight_limit(kernel.role)).then(|| Table::new(graph, &whole));
         if table.is_some() || kernel.role != Role::Rates {
@@ -123,7 +123,8 @@ impl Numbering {
                 table,
             };
         }
-        let mut hoisted = Vec::new();
+        let factored = graph.factored(&kernel.outputs, states);
+        let (outputs, mut hoisted) = (nodes(graph, &factored), Vec::new());
         let run = Program::new(graph, outputs, |node| {
             let fixed = !graph.facts(node).varies() && graph.expr(node).as_constant().is_none();
             self.input(graph, node).or_else(|| {
@@ -145,6 +146,10 @@ impl Numbering {
         };
         Some(Input { slice, index })
     }
+}
+
+fn nodes(graph: &mut Graph, outputs: &[Expr]) -> Vec<Option<Node>> {
+    outputs.iter().map(|output| (!output.is_zero()).then(|| graph.node(*output))).collect()
 }
 
 /// The position of `item` in `list`, to which it is added if it is new.

@@ -62,6 +62,7 @@ impl Table {
             }
         }
         steps.reverse();
+        interleave(&mut steps, graph.len());
         let outputs: Vec<_> = program
             .outputs
             .iter()
@@ -193,6 +194,24 @@ impl Table {
             };
             __TABLE.run::<__S, #slots>(__inputs, __outside, __output);
         }
+    }
+}
+
+/// Orders each run of steps by their depth within it. A long sum would otherwise wait at every step
+/// for the one before, while the processor has room for several.
+fn interleave(steps: &mut [(Node, [Operand; 4])], nodes: usize) {
+    const RUN: usize = 96;
+    let mut depths = vec![0_u32; nodes];
+    for run in steps.chunks_mut(RUN) {
+        for (node, operands) in &*run {
+            for operand in operands {
+                if let Operand::Value(read) = operand {
+                    depths[node.index()] = depths[node.index()].max(depths[read.index()] + 1);
+                }
+            }
+        }
+        run.sort_by_key(|(node, _)| depths[node.index()]);
+        run.iter().for_each(|(node, _)| depths[node.index()] = 0);
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Expr, Graph, Node, Op};
 /// did not write can leave the range of `f32`.
 const MODEST: (f64, f64) = (1e-9, 1e9);
 
-fn is_modest(factor: f64) -> bool {
+pub(super) fn is_modest(factor: f64) -> bool {
     MODEST.0 < factor.abs() && factor.abs() < MODEST.1
 }
 
@@ -133,7 +133,7 @@ impl Graph {
     }
 
     /// The same value with its factor multiplied in.
-    fn rigid(&mut self, expr: Expr) -> Expr {
+    pub(super) fn rigid(&mut self, expr: Expr) -> Expr {
         let sign = if expr.factor < 0.0 { -1.0 } else { 1.0 };
         let node: Node = self.node(expr.times(sign));
         Expr { factor: sign, node }

@@ -4,6 +4,7 @@
 
 mod algebra;
 mod elementary;
+mod factor;
 mod logic;
 mod memo;
 

@@ -249,7 +249,7 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
     #[inline(always)]
     fn absorb(&mut self, slope: &Vector<S, Len<N>>, noise: S, residual: S) -> Result<S, Error> {
         let before = self.covariance;
-        let cross = Vector::<S, Len<N>>::from_fn(|i| slope.sparse_dot(|s| before.at(s, i)));
+        let cross = slope.sparse_mix(|s| before.row(s));
         let variance = slope.sparse_dot(|s| cross.at(s)) + noise;
         let exact = noise.value().is_zero();
         let mut floor = S::Float::min_positive_value();
@@ -268,10 +268,8 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
 
         // Joseph's form, as the short form A = P − k (P h)ᵀ plus a term that is zero in theory and
         // cancels the rounding error of A in the measured columns.
-        let short = |i, j| S::fused(-gain.at(i), cross.at(j), before.at(i, j));
-        let repair = Vector::<S, Len<N>>::from_fn(|i| {
-            noise * gain.at(i) - slope.sparse_dot(|s| short(i, s))
-        });
+        let short = |i, j| S::fused(-gain.at(i), cross.at(j), before.at(j, i));
+        let repair = gain.times(noise) - slope.sparse_mix(|s| Vector::from_fn(|i| short(i, s)));
         self.covariance = Square::symmetric(|i, j| {
             let joseph = |i, j| S::fused(repair.at(i), gain.at(j), short(i, j));
             if slope.at(j).vanishes() { joseph(j, i) } else { joseph(i, j) }

@@ -40,11 +40,17 @@ impl Table {
     ) {
         let mut slots = [S::nought(); SLOTS];
         let index = |slot: u16| usize::from(slot) % SLOTS;
-        let literals = self.literals.iter().map(|literal| S::literal(*literal));
-        let sources =
-            [inputs.parameters, inputs.signals, inputs.state].into_iter().zip(self.inputs);
-        let values = sources.flat_map(|(source, count)| source.iter().copied().take(count));
-        literals.chain(values).zip(&mut slots).for_each(|(value, slot)| *slot = value);
+        for (slot, literal) in slots.iter_mut().zip(self.literals) {
+            *slot = S::literal(*literal);
+        }
+        let mut start = self.literals.len();
+        for (source, count) in
+            [inputs.parameters, inputs.signals, inputs.state].iter().zip(self.inputs)
+        {
+            let targets = slots.get_mut(start..start + count).unwrap_or_default();
+            targets.iter_mut().zip(*source).for_each(|(slot, value)| *slot = *value);
+            start += count;
+        }
 
         for step in self.steps.as_chunks().0 {
             let [target, w, a, b, c] = words(step);

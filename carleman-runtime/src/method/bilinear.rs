@@ -12,7 +12,7 @@ use super::{Belief, Fallback, Interval, Method, Rider, Sensed, Stepping, Work, c
 use crate::error::Error;
 use crate::generated::{Bilinearisation, Carried, Kernel, Quantity, Sensing, System};
 use crate::model::Model;
-use crate::numeric::adaptive::Equations;
+use crate::numeric::dormand_prince::Equations;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Size, Square, Vector, packed, triangle};
 use crate::predictor::increment;

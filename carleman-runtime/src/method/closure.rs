@@ -7,7 +7,8 @@ use super::{Belief, Fallback, Interval, Rider, Stepping, Work, covariance_of};
 use crate::error::Error;
 use crate::generated::{Carried, Closure, Fields, Prepared, System};
 use crate::model::Model;
-use crate::numeric::adaptive::{self, Budget, Equations, Pacer};
+use crate::numeric::adaptive::{Budget, Pacer};
+use crate::numeric::dormand_prince::{self, Equations};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
 use crate::numeric::{Len, Size, Tolerance, Vector, definite, triangle};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
@@ -151,7 +152,8 @@ impl<T: Float> Driver<T> {
     ) -> Result<(), Error> {
         let mut pacer = Pacer::new(self.interval.span(), self.step);
         let mut budget = self.budget;
-        let outcome = adaptive::integrate(equations, state, &mut pacer, tolerance, &mut budget);
+        let outcome =
+            dormand_prince::integrate(equations, state, &mut pacer, tolerance, &mut budget);
         (self.step, self.budget) = (pacer.proposal, budget);
         outcome
     }

@@ -7,7 +7,7 @@ use super::closure::{Driver, Flow, Timed};
 use super::covariance_of;
 use crate::error::Error;
 use crate::generated::{Carried, Closure, Fields};
-use crate::numeric::adaptive::Equations;
+use crate::numeric::dormand_prince::Equations;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Ldl, Len, Reader, Size, Square, Vector};
 use crate::scalar::Real;

@@ -1,28 +1,8 @@
-//! The Dormand–Prince pair of orders 5 and 4, with error control that is free of units.
+//! Choosing steps, with error control that is free of units.
 
-use num_traits::{Float as _, One, Zero};
-
-use super::runge_kutta::Compensated;
 use super::{Size, Tolerance, Vector};
 use crate::error::Error;
-use crate::scalar::{Float, Number, Real, larger, smaller};
-
-/// Equations for [`integrate`].
-pub(crate) trait Equations<S: Real> {
-    type Size: Size;
-    /// The leading components are means; the rest are moments of degree two or more.
-    const MEANS: usize;
-
-    fn rates(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size>;
-
-    /// The natural size of each component, in its own units; infinite to leave it uncontrolled.
-    fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size>;
-
-    /// Whether the values are so far gone that further steps are wasted. Asked now and then.
-    fn has_broken_down(&self, _values: &Vector<S, Self::Size>) -> bool {
-        false
-    }
-}
+use crate::scalar::{Float, larger, smaller};
 
 /// Counts the steps of one call against its limit.
 #[derive(Clone, Copy, Debug)]
@@ -101,49 +81,6 @@ impl<T: Float> Pacer<T> {
     }
 }
 
-/// Integrates over the pacer's interval. On an error, `state` is wherever it had got to.
-#[inline(never)]
-pub(crate) fn integrate<S: Real, E: Equations<S>>(
-    equations: &E,
-    state: &mut Compensated<S, E::Size>,
-    pacer: &mut Pacer<S::Float>,
-    tolerance: Tolerance<S::Float>,
-    budget: &mut Budget,
-) -> Result<(), Error> {
-    let constant = S::Float::constant;
-    let mut rate = equations.rates(S::Float::zero(), &state.values);
-    if !rate.is_finite() {
-        return Err(Error::Domain);
-    }
-    let mut gauge = Gauge::new(equations.sizes(&state.values), E::MEANS, tolerance);
-    while !pacer.is_done() {
-        budget.check()?;
-        let step = pacer.step()?;
-        let trial = attempt(equations, state, &rate, pacer.offset, step);
-        let sizes = equations.sizes(&trial.state.values);
-        let error = if trial.state.values.is_finite() && trial.error.is_finite() {
-            gauge.measure(&trial.error, &sizes, step <= pacer.negligible())
-        } else {
-            S::Float::infinity()
-        };
-        // The fourth root, for the theory's fifth, is as stable and needs no power function.
-        let factor = constant(0.85) / error.sqrt().sqrt();
-        if error <= S::Float::one() {
-            budget.accepted += 1;
-            pacer.accept(step, smaller(constant(5.0), factor));
-            gauge.advance(sizes);
-            (*state, rate) = (trial.state, trial.rate);
-            if budget.accepted.is_multiple_of(64) && equations.has_broken_down(&state.values) {
-                return Err(Error::LostDefiniteness);
-            }
-        } else {
-            budget.failed += 1;
-            pacer.proposal = step * larger(constant(0.1), factor);
-        }
-    }
-    Ok(())
-}
-
 /// Weighs the errors of a step against the sizes of the components.
 pub(crate) struct Gauge<T: Float, Z: Size> {
     sizes: Vector<T, Z>,
@@ -181,60 +118,16 @@ impl<T: Float, Z: Size> Gauge<T, Z> {
         if negligible && before == T::zero() { T::zero() } else { ratio }
     }
 
+    /// The worst [`Self::ratio`].
     #[inline]
-    fn measure(&self, errors: &Vector<T, Z>, sizes: &Vector<T, Z>, negligible: bool) -> T {
+    pub(super) fn measure(
+        &self,
+        errors: &Vector<T, Z>,
+        sizes: &Vector<T, Z>,
+        negligible: bool,
+    ) -> T {
         let ratios =
             Vector::<T, Z>::from_fn(|i| self.ratio(i, errors.at(i), sizes.at(i), negligible));
         ratios.iter().fold(T::zero(), |worst, ratio| larger(worst, *ratio))
     }
-}
-
-struct Trial<S: Real, Z: Size> {
-    state: Compensated<S, Z>,
-    /// The rates at the end, with which the next step begins.
-    rate: Vector<S, Z>,
-    error: Vector<S::Float, Z>,
-}
-
-#[inline(always)]
-fn attempt<S: Real, E: Equations<S>>(
-    equations: &E,
-    start: &Compensated<S, E::Size>,
-    k1: &Vector<S, E::Size>,
-    offset: S::Float,
-    step: S::Float,
-) -> Trial<S, E::Size> {
-    let part = |weight: f64| step * S::Float::constant(weight);
-    // `Σ weight * k` for one component. A macro, so that each weight is rounded at compile time.
-    macro_rules! mix {
-        ($i:ident; $first:expr => $k:ident $(, $weight:expr => $ks:ident)*) => {
-            $k.at($i).scaled(part($first)) $(+ $ks.at($i).scaled(part($weight)))*
-        };
-    }
-    macro_rules! stage {
-        ($time:expr; $($weights:tt)*) => {{
-            let point = Vector::from_fn(|i| start.values.at(i) + mix!(i; $($weights)*));
-            equations.rates(offset + part($time), &point)
-        }};
-    }
-    let k2 = stage!(0.2; 0.2 => k1);
-    let k3 = stage!(0.3; 3.0 / 40.0 => k1, 9.0 / 40.0 => k2);
-    let k4 = stage!(0.8; 44.0 / 45.0 => k1, -56.0 / 15.0 => k2, 32.0 / 9.0 => k3);
-    let k5 = stage!(8.0 / 9.0; 19372.0 / 6561.0 => k1, -25360.0 / 2187.0 => k2,
-        64448.0 / 6561.0 => k3, -212.0 / 729.0 => k4);
-    let k6 = stage!(1.0; 9017.0 / 3168.0 => k1, -355.0 / 33.0 => k2, 46732.0 / 5247.0 => k3,
-        49.0 / 176.0 => k4, -5103.0 / 18656.0 => k5);
-    let mut state = *start;
-    for i in 0..E::Size::LEN {
-        let increment = mix!(i; 35.0 / 384.0 => k1, 500.0 / 1113.0 => k3, 125.0 / 192.0 => k4,
-            -2187.0 / 6784.0 => k5, 11.0 / 84.0 => k6);
-        state.add_at(i, increment);
-    }
-    let rate = equations.rates(offset + step, &state.values);
-    let error = Vector::from_fn(|i| {
-        let error = mix!(i; 71.0 / 57600.0 => k1, -71.0 / 16695.0 => k3, 71.0 / 1920.0 => k4,
-            -17253.0 / 339200.0 => k5, 22.0 / 525.0 => k6, -1.0 / 40.0 => rate);
-        error.value()
-    });
-    Trial { state, rate, error }
 }

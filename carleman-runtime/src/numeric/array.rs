@@ -7,7 +7,7 @@
 use core::fmt::{self, Debug};
 use core::ops::{Add, Deref, DerefMut, Sub};
 
-use num_traits::Float as _;
+use num_traits::Zero;
 
 use crate::scalar::{Number, Real};
 
@@ -125,8 +125,13 @@ impl<S: Real, Z: Size> Vector<S, Z> {
 
     #[inline(always)]
     pub(crate) fn is_finite(&self) -> bool {
-        // No early exit: the answer is nearly always yes, and this form vectorises.
-        self.iter().fold(true, |finite, entry| finite & entry.value().is_finite())
+        // 0 × ∞ is NaN. One operation an entry, in several sums so that a long vector need not wait.
+        let (zero, ways) = (S::Float::zero(), if Z::LEN > 9 { 4 } else { 1 });
+        let mut sums = Vector::<S::Float, Len<4>>::filled(-zero);
+        for i in 0..Z::LEN {
+            sums.set(i % ways, Number::fused(self.at(i).value(), zero, sums.at(i % ways)));
+        }
+        (sums.at(0) + sums.at(1)) + (sums.at(2) + sums.at(3)) == zero
     }
 
     /// The dot product, skipping the zeros of `self`, of which a sensor's row has many.
@@ -137,6 +142,21 @@ impl<S: Real, Z: Size> Vector<S, Z> {
         for i in 0..Z::LEN {
             if !self.at(i).vanishes() {
                 sum = sum + self.at(i) * other(i);
+            }
+        }
+        sum
+    }
+
+    /// Σ `self[i]` × `vector(i)`, skipping the zeros of `self`.
+    #[inline(always)]
+    pub(crate) fn sparse_mix<K: Size>(
+        &self,
+        vector: impl Fn(usize) -> Vector<S, K>,
+    ) -> Vector<S, K> {
+        let mut sum = Vector::filled(S::constant(-0.0));
+        for i in 0..Z::LEN {
+            if !self.at(i).vanishes() {
+                sum.add_multiple(self.at(i), &vector(i));
             }
         }
         sum

@@ -20,13 +20,13 @@ pub(crate) enum Settled {
 #[inline(always)]
 pub(crate) fn is_semidefinite<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
     let pivots = pivots(matrix, rounding::<T>(Z::LEN), T::min_positive_value());
-    (0..Z::LEN).fold(true, |passes, i| passes & accepts(matrix.at(i, i), pivots.at(i)))
+    (0..Z::LEN).all(|i| accepts(matrix.at(i, i), pivots.at(i))) && pivots.is_finite()
 }
 
-/// Whether a variance and its entry of [`pivots`] are those of a covariance. NaN fails.
+/// Whether a variance and its finite entry of [`pivots`] are those of a covariance.
 #[inline(always)]
 pub(crate) fn accepts<T: Float>(variance: T, pivot: T) -> bool {
-    (variance >= T::zero()) & (pivot > T::zero()) & (pivot < T::infinity())
+    variance >= T::zero() && pivot > T::zero()
 }
 
 /// The pivots after each variance has grown by the part `slack` and the amount `tiny`, which

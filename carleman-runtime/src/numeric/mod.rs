@@ -3,6 +3,7 @@
 pub(crate) mod adaptive;
 mod array;
 pub(crate) mod definite;
+pub(crate) mod dormand_prince;
 pub(crate) mod exponential;
 mod ldl;
 mod matrix;

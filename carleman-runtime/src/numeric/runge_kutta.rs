@@ -60,20 +60,19 @@ pub(crate) fn integrate<S: Number, Z: Size>(
 ) {
     let half = step * S::constant(0.5);
     let sixth = step * S::constant(1.0 / 6.0);
-    let two = S::constant(2.0);
     for index in 0..steps {
         let now = 2 * u64::from(index);
         let y = &state.values;
         let ahead =
             |length, k: &Vector<S, Z>| Vector::from_fn(|i| S::fused(length, k.at(i), y.at(i)));
-        let mut sum = equations.rates(now, y);
-        let k = equations.rates(now + 1, &ahead(half, &sum));
-        sum.add_multiple(two, &k);
-        let k = equations.rates(now + 1, &ahead(half, &k));
-        sum.add_multiple(two, &k);
-        let k = equations.rates(now + 2, &ahead(step, &k));
+        let k1 = equations.rates(now, y);
+        let k2 = equations.rates(now + 1, &ahead(half, &k1));
+        let k3 = equations.rates(now + 1, &ahead(half, &k2));
+        let sum =
+            Vector::<S, Z>::from_fn(|i| S::fused(S::constant(2.0), k2.at(i) + k3.at(i), k1.at(i)));
+        let k4 = equations.rates(now + 2, &ahead(step, &k3));
         for i in 0..Z::LEN {
-            state.add_at(i, sixth * (sum.at(i) + k.at(i)));
+            state.add_at(i, sixth * (sum.at(i) + k4.at(i)));
         }
     }
 }

@@ -31,6 +31,13 @@ impl<const P: usize> Number for DualSVec64<P> {
     fn select(condition: Self, then: Self, otherwise: Self) -> Self {
         if condition.re != 0.0 { then } else { otherwise }
     }
+
+    /// num-dual tests at each operation whether there are derivatives. Once they are known to be
+    /// there, those tests compile away.
+    #[inline(always)]
+    fn dense(self) -> Self {
+        Self::new(self.re, Derivative::some(self.eps.0.unwrap_or_else(SVector::zeros)))
+    }
 }
 
 impl<const P: usize> Real for DualSVec64<P> {

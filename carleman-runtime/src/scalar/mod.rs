@@ -78,6 +78,12 @@ pub trait Number:
         Self::nought()
     }
 
+    /// The same number, in the form on which a long run of arithmetic is fastest.
+    #[inline(always)]
+    fn dense(self) -> Self {
+        self
+    }
+
     /// Zero.
     #[inline(always)]
     fn nought() -> Self {

@@ -1,0 +1,165 @@
+//! Rewrites a polynomial in the moments to take fewer operations.
+//!
+//! Only sums that hold a moment are regrouped. The user's own sums depend on the mean alone, and
+//! keep the order in which they were written.
+
+use super::algebra::is_modest;
+use super::{Expr, Graph, Memo, Node, Op};
+
+/// A multiple of a factor is worth computing once if so many products can use it.
+const WORTH_SHARING: u32 = 3;
+
+/// `weight` times two nodes, of which either may be [`Node::ONE`].
+#[derive(Clone, Copy)]
+struct Product {
+    weight: f64,
+    factors: [Node; 2],
+}
+
+struct Factoriser<'a> {
+    graph: &'a mut Graph,
+    /// Each sum that is an output or has several readers, as a list of products.
+    sums: Memo<Node, Vec<Product>>,
+    rewritten: Memo<Node, Expr>,
+    /// How many products have each factor with each weight.
+    multiples: Memo<(u64, Node), u32>,
+}
+
+impl Graph {
+    /// The same values as `outputs`, where the inputs from `first_moment` on are moments.
+    pub fn factored(&mut self, outputs: &[Expr], first_moment: usize) -> Vec<Expr> {
+        let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
+        let steps = self.needed(&roots, |_| false);
+        let (mut has_moment, mut uses) = (vec![false; self.len()], vec![0_u32; self.len()]);
+        for &node in &steps {
+            let op = self.op(node);
+            has_moment[node.index()] = matches!(op, Op::State(index) if index >= first_moment)
+                || op.operands().any(|operand| has_moment[operand.index()]);
+            op.operands().for_each(|operand| uses[operand.index()] += 1);
+        }
+        roots.iter().for_each(|root| uses[root.index()] += 1);
+
+        let mut factoriser = Factoriser {
+            graph: self,
+            sums: Memo::default(),
+            rewritten: Memo::default(),
+            multiples: Memo::default(),
+        };
+        let mut pending = roots;
+        while let Some(node) = pending.pop() {
+            if has_moment[node.index()]
+                && !factoriser.sums.contains_key(&node)
+                && let Some(products) = factoriser.flatten(node, &has_moment, &uses)
+            {
+                pending.extend(products.iter().flat_map(|product| product.factors));
+                factoriser.sums.insert(node, products);
+            }
+        }
+        // In the order of the steps, so that each factor is rewritten before its readers.
+        for node in steps {
+            if let Some(products) = factoriser.sums.remove(&node) {
+                let sum = factoriser.rewrite(products);
+                factoriser.rewritten.insert(node, sum);
+            }
+        }
+        outputs.iter().map(|output| factoriser.value(output.node).times(output.factor)).collect()
+    }
+}
+
+impl Factoriser<'_> {
+    fn is_fixed(&self, node: Node) -> bool {
+        !self.graph.facts(node).varies()
+    }
+
+    fn value(&self, node: Node) -> Expr {
+        self.rewritten.get(&node).copied().unwrap_or(Expr { factor: 1.0, node })
+    }
+
+    /// The terms of a sum, looking into whatever nothing else reads. `None` if it is no sum.
+    fn flatten(&mut self, root: Node, has_moment: &[bool], uses: &[u32]) -> Option<Vec<Product>> {
+        let (mut products, mut pending) = (Vec::new(), vec![(1.0, root)]);
+        while let Some((weight, node)) = pending.pop() {
+            let private = has_moment[node.index()] && (node == root || uses[node.index()] == 1);
+            let factors = match self.graph.op(node) {
+                Op::Add(a, factor, b) if private => {
+                    pending.extend([(weight, a), (weight * factor, b)]);
+                    continue;
+                }
+                Op::Scale(factor, a) if private && is_modest(weight * factor) => {
+                    pending.push((weight * factor, a));
+                    continue;
+                }
+                // A fixed factor can merge with others at no cost, even if the product is shared.
+                Op::Mul(a, b) if private || self.is_fixed(a) || self.is_fixed(b) => [a, b],
+                _ if node == root => return None,
+                _ => [Node::ONE, node],
+            };
+            for factor in factors {
+                *self.multiples.entry((f64::abs(weight).to_bits(), factor)).or_default() += 1;
+            }
+            products.push(Product { weight, factors });
+        }
+        Some(products)
+    }
+
+    fn rewrite(&mut self, mut products: Vec<Product>) -> Expr {
+        let mut terms = Vec::new();
+        while let Some(common) = self.best_factor(&products) {
+            let sharing = products.extract_if(.., |product| product.factors.contains(&common));
+            let sharing: Vec<_> = sharing.collect();
+            let (fixed, varying) = sharing
+                .iter()
+                .map(|product| self.value(product.other(common)).times(product.weight))
+                .partition(|cofactor| self.is_fixed(cofactor.node));
+            let [fixed, varying] = [fixed, varying].map(|cofactors| self.graph.sum(cofactors));
+            let fixed = self.hoistable(fixed);
+            let cofactor = self.graph.add(varying, fixed);
+            terms.push(self.graph.mul(self.value(common), cofactor));
+        }
+        terms.extend(products.into_iter().map(|product| self.multiply(product)));
+        self.graph.sum(terms)
+    }
+
+    /// The factor that saves the most multiplications when taken out of the products.
+    fn best_factor(&self, products: &[Product]) -> Option<Node> {
+        let saving = |common: Node| {
+            let (mut multiplied, mut fixed) = (0, 0);
+            for product in products.iter().filter(|product| product.factors.contains(&common)) {
+                let other = product.other(common);
+                multiplied += i32::from(other != Node::ONE || product.weight.abs() != 1.0);
+                fixed += i32::from(self.is_fixed(other));
+            }
+            multiplied - 1 + (fixed - 1).max(0)
+        };
+        let candidates = products.iter().flat_map(|product| product.factors);
+        let savings = candidates.filter(|node| *node != Node::ONE).map(|node| (saving(node), node));
+        savings.max().filter(|(saving, _)| *saving > 0).map(|(_, node)| node)
+    }
+
+    /// Puts the weight on a factor where that is free or shared, and leaves it to the sum if not.
+    fn multiply(&mut self, Product { weight, factors }: Product) -> Expr {
+        let readers = |factor: &Node| match self.is_fixed(*factor) {
+            true => u32::MAX,
+            false => self.multiples[&(weight.abs().to_bits(), *factor)],
+        };
+        let [a, b] = factors;
+        let (lead, other) = if readers(&a) >= readers(&b) { (a, b) } else { (b, a) };
+        let mut scaled = self.value(lead).times(weight);
+        if readers(&lead) >= WORTH_SHARING {
+            scaled = self.hoistable(scaled);
+        }
+        self.graph.mul(scaled, self.value(other))
+    }
+
+    /// The value as one node, unless it is a constant.
+    fn hoistable(&mut self, value: Expr) -> Expr {
+        if value.as_constant().is_some() { value } else { self.graph.rigid(value) }
+    }
+}
+
+impl Product {
+    fn other(self, factor: Node) -> Node {
+        let [a, b] = self.factors;
+        if a == factor { b } else { a }
+    }
+}

@@ -1,0 +1,114 @@
+//! The Dormand–Prince pair of orders 5 and 4, in adaptive steps.
+
+use num_traits::{Float as _, One, Zero};
+
+use super::adaptive::{Budget, Gauge, Pacer};
+use super::runge_kutta::Compensated;
+use super::{Size, Tolerance, Vector};
+use crate::error::Error;
+use crate::scalar::{Literal, Number, Real, larger, smaller};
+
+/// When each stage after the first is taken, as a part of the step.
+const TIMES: [Literal; 6] = Literal::all([0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0]);
+
+/// How each such stage mixes the rates before it. The last is the step itself.
+#[rustfmt::skip]
+const WEIGHTS: [&[Literal]; 6] = [
+    &Literal::all([0.2]),
+    &Literal::all([3.0 / 40.0, 9.0 / 40.0]),
+    &Literal::all([44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0]),
+    &Literal::all([19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0]),
+    &Literal::all([9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0]),
+    &Literal::all([35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0]),
+];
+
+/// The difference between the two orders.
+#[rustfmt::skip]
+const ERROR: [Literal; 7] = Literal::all([
+    71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -0.025,
+]);
+
+/// Equations for [`integrate`].
+pub(crate) trait Equations<S: Real> {
+    type Size: Size;
+    /// The leading components are means; the rest are moments of degree two or more.
+    const MEANS: usize;
+
+    fn rates(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size>;
+
+    /// The natural size of each component, in its own units; infinite to leave it uncontrolled.
+    fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size>;
+
+    /// Whether the values are so far gone that further steps are wasted. Asked now and then.
+    fn has_broken_down(&self, _values: &Vector<S, Self::Size>) -> bool {
+        false
+    }
+}
+
+/// Integrates over the pacer's interval. On an error, `state` is wherever it had got to.
+#[inline(never)]
+pub(crate) fn integrate<S: Real, E: Equations<S>>(
+    equations: &E,
+    state: &mut Compensated<S, E::Size>,
+    pacer: &mut Pacer<S::Float>,
+    tolerance: Tolerance<S::Float>,
+    budget: &mut Budget,
+) -> Result<(), Error> {
+    let constant = S::Float::constant;
+    let mut rates = [equations.rates(S::Float::zero(), &state.values); 7];
+    if !rates[0].is_finite() {
+        return Err(Error::Domain);
+    }
+    let mut gauge = Gauge::new(equations.sizes(&state.values), E::MEANS, tolerance);
+    while !pacer.is_done() {
+        budget.check()?;
+        let step = pacer.step()?;
+        let (mut point, mut increment) = (state.values, Vector::zeros());
+        for (stage, (time, weights)) in (1..7).zip(TIMES.into_iter().zip(WEIGHTS)) {
+            increment = mix(weights, &rates, step, |rate| rate);
+            point = state.values + increment;
+            rates[stage] = equations.rates(pacer.offset + step * S::Float::literal(time), &point);
+        }
+        let (errors, sizes) = (mix(&ERROR, &rates, step, S::value), equations.sizes(&point));
+        let error = if point.is_finite() && errors.is_finite() {
+            gauge.measure(&errors, &sizes, step <= pacer.negligible())
+        } else {
+            S::Float::infinity()
+        };
+        // The fourth root, for the theory's fifth, is as stable and needs no power function.
+        let factor = constant(0.85) / error.sqrt().sqrt();
+        if error <= S::Float::one() {
+            budget.accepted += 1;
+            pacer.accept(step, smaller(constant(5.0), factor));
+            gauge.advance(sizes);
+            (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
+            rates[0] = rates[6];
+            if budget.accepted.is_multiple_of(64) && equations.has_broken_down(&state.values) {
+                return Err(Error::LostDefiniteness);
+            }
+        } else {
+            budget.failed += 1;
+            pacer.proposal = step * larger(constant(0.1), factor);
+        }
+    }
+    Ok(())
+}
+
+/// `step` × Σ weight × rate. A loop over a table, since the unrolled pair takes 6 kB of flash for
+/// each degree that a filter can fall back to.
+#[inline(always)]
+fn mix<S: Real, R: Real<Float = S::Float>, Z: Size>(
+    weights: &[Literal],
+    rates: &[Vector<S, Z>],
+    step: S::Float,
+    part: impl Fn(S) -> R,
+) -> Vector<R, Z> {
+    let mut sum = Vector::zeros();
+    for (weight, rate) in weights.iter().zip(rates) {
+        let weight = R::lift(step * S::Float::literal(*weight));
+        for i in 0..Z::LEN {
+            sum.set(i, R::fused(weight, part(rate.at(i)), sum.at(i)));
+        }
+    }
+    sum
+}
