@@ -6,6 +6,7 @@ use syn::Error;
 use crate::carleman::{Excess, Plan, Role};
 use crate::emit::Programs;
 use crate::model::{Derivatives, Model};
+use crate::syntax::counted;
 use crate::taylor::Monomial;
 
 pub const MOST_ORDER: usize = 24;
@@ -62,8 +63,9 @@ pub fn check_programs(model: &Model, plan: &Plan, programs: &Programs) -> syn::R
             && count < needed
         {
             let message = format!(
-                "`{function}` returns {count} derivatives, and this model needs {needed}; return more, with zeros \
-                 where they vanish, or lower `degree` and `order`"
+                "`{function}` returns {}, and this model needs {needed}; return more, with zeros \
+                 where they vanish, or lower `degree` and `order`",
+                counted(*count, "derivative")
             );
             return Err(Error::new(function.span(), message));
         }

@@ -34,8 +34,8 @@ pub struct Estimate<T, const N: usize> {
 
 /// A [`Gaussian`] with as many states as the model. This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "the model has {N} states of `{T}`, but the prior is `{Self}`",
-    note = "build it with `Gaussian::new(mean, covariance)?` from {N} values and a {N} × {N} matrix"
+    message = "the model's state is `[{T}; {N}]`, but the prior is `{Self}`",
+    note = "build it with `Gaussian::new(mean, covariance)?` from a mean of length {N} and a {N} × {N} matrix"
 )]
 pub trait Prior<T: Float, const N: usize>: sealed::Sealed {
     #[doc(hidden)]

@@ -9,7 +9,7 @@ use super::members::{Members, SensorFunctions, functions};
 use super::signature::{Extent, Signature, reveal_sizes, typed_inputs};
 use super::tokens::{spelt, ungrouped_type};
 use super::types::{Shape, Types};
-use super::{Diagnostics, arguments};
+use super::{Diagnostics, arguments, counted};
 use crate::carleman::{self, Equation};
 use crate::graph::Expr;
 use crate::model::{Arguments, Model, Sensor, Target};
@@ -94,7 +94,13 @@ impl<'a> Assembler<'a> {
         let len = self.vector(function, &output)?;
         let states = *self.states.get_or_insert(len);
         if len != states {
-            return self.fail(output.ty, format!("`drift` returns {len} values, but the state has {states}; return one for each state"));
+            return self.fail(
+                output.ty,
+                format!(
+                    "`drift` returns {}, but the state has {states}; return one for each state",
+                    counted(len, "value")
+                ),
+            );
         }
         Some(output.values)
     }
@@ -105,7 +111,8 @@ impl<'a> Assembler<'a> {
         let states = self.states?;
         if rows != states {
             let message = format!(
-                "`diffusion` has {rows} rows, but the state has {states}; give it a row for each state and a column for each noise"
+                "`diffusion` has {}, but the state has {states}; give it a row for each state and a column for each noise",
+                counted(rows, "row")
             );
             return self.fail(ty, message);
         }
@@ -127,16 +134,22 @@ impl<'a> Assembler<'a> {
             }
             outputs.as_ref()?;
             let own = &noise.sig.ident;
-            self.fail(ty, format!("`{own}` is {rows} × {columns}, but `{name}` has {size} outputs; make it {size} × {size}"))
+            self.fail(
+                ty,
+                format!(
+                    "`{own}` is {rows} × {columns}, but `{name}` has {}; make it {size} × {size}",
+                    counted(size, "output")
+                ),
+            )
         });
         let mut angles = vec![false; size];
         for angle in functions.angles.iter().filter(|_| outputs.is_some()) {
             match arguments::whole_number(angle).and_then(|index| angles.get_mut(index)) {
                 Some(is_angle) => *is_angle = true,
-                None => self
-                    .evaluator
-                    .diagnostics
-                    .error(angle, format!("`{name}` has {size} outputs; number them from 0")),
+                None => self.evaluator.diagnostics.error(
+                    angle,
+                    format!("`{name}` has {}; number them from 0", counted(size, "output")),
+                ),
             }
         }
         let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
@@ -234,8 +247,9 @@ impl<'a> Assembler<'a> {
             return self.fail(
                 ty,
                 format!(
-                    "`{}` takes {len} states, but `drift` takes {states}; give both the same state",
-                    function.sig.ident
+                    "`{}` takes {}, but `drift` takes {states}; give both the same state",
+                    function.sig.ident,
+                    counted(len, "state")
                 ),
             );
         }

@@ -62,6 +62,11 @@ impl Diagnostics {
     }
 }
 
+/// "1 row" or "2 rows".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// The candidate that `word` is most likely a misspelling of.
 pub(super) fn closest<'a>(
     word: &str,

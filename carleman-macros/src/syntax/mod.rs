@@ -12,7 +12,7 @@ mod signature;
 mod tokens;
 mod types;
 
-pub use diagnostics::Diagnostics;
+pub use diagnostics::{Diagnostics, counted};
 
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::ItemImpl;

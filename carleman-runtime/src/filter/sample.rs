@@ -28,7 +28,7 @@ pub struct Sample<T: Float, const Y: usize> {
 /// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
 /// be missing, a [`Sample`], or a reference to one of these. This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "this sensor has {Y} outputs of `{T}`, but the measurement is `{Self}`",
+    message = "this sensor measures `[{T}; {Y}]`, but the measurement is `{Self}`",
     note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
 )]
 pub trait Measurement<T: Float, const Y: usize>: sealed::Sealed {

@@ -73,8 +73,13 @@ pub struct Fit<M: Model<N>, F, const N: usize> {
 
 impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F, N> {
     /// Starts from the values in `model`.
+    #[expect(clippy::panic, reason = "this runs only at compile time")]
     pub fn new(model: M, method: F) -> Self {
-        const { assert_differentiable::<M>() };
+        const {
+            if let Some(message) = hidden_parameter::<M>() {
+                panic!("{}", message);
+            }
+        }
         Self { model, method, held: Vec::new(), bounds: Ok(None), iteration_limit: 200 }
     }
 
@@ -164,8 +169,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     }
 }
 
-#[expect(clippy::panic, reason = "this runs only at compile time")]
-const fn assert_differentiable<M: Fields + Parameters>() {
+/// What to say of a fitted field that reaches the model through code that the macro cannot see.
+const fn hidden_parameter<M: Fields + Parameters>() -> Option<&'static str> {
     let (mut declared, mut pairs) = (M::__DECLARED, M::__OPAQUE);
     while let [parameter, later @ ..] = declared {
         match pairs {
@@ -175,13 +180,14 @@ const fn assert_differentiable<M: Fields + Parameters>() {
                     None => true,
                 };
                 if clashes {
-                    panic!("{}", opaque.message);
+                    return Some(opaque.message);
                 }
                 pairs = rest;
             }
             [] => (declared, pairs) = (later, M::__OPAQUE),
         }
     }
+    None
 }
 
 const fn is_same(a: &[u8], b: &[u8]) -> bool {

@@ -24,6 +24,9 @@ pub(super) fn element_of(shape: &Shape) -> Shape {
     }
 }
 
+pub(super) const UNKNOWN_RANGE: &str =
+    "a range must be known at compile time; use numbers, or constants declared in this file";
+
 impl<'a> Evaluator<'a> {
     pub(super) fn array(&mut self, array: &'a ExprArray, expected: &Shape) -> Eval<'a> {
         array
@@ -91,9 +94,7 @@ impl<'a> Evaluator<'a> {
             None => Ok(None),
             Some(Value::Int(int)) => Ok(Some(int)),
             Some(Value::Poison) => Err(Stop::Poisoned),
-            Some(_) => fault(
-                "a range must be known at compile time; use numbers, or constants declared in this file",
-            ),
+            Some(_) => fault(UNKNOWN_RANGE),
         };
         let (start, end) = (end_of(&range.start)?, end_of(&range.end)?);
         let closed = i128::from(matches!(range.limits, RangeLimits::Closed(_)));

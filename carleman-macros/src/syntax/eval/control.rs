@@ -6,9 +6,11 @@
 use quote::quote;
 use syn::{Block, ExprForLoop, ExprIf, ExprMatch, ExprReturn, ExprWhile, Label, Lifetime, Pat};
 
+use super::access::UNKNOWN_RANGE;
 use super::fixed::{Fixed, Source};
 use super::value::Value;
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault};
+use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
 
 pub(super) struct Control<'a> {
@@ -342,6 +344,9 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn for_loop(&mut self, looped: &'a ExprForLoop) -> Eval<'a> {
         let items = self.eval(&looped.expr)?;
+        if let (Value::Fixed(_), syn::Expr::Range(_)) = (&items, ungrouped(&looped.expr)) {
+            return fault(UNKNOWN_RANGE);
+        }
         let items = self.items(&items)?;
         self.landing(Kind::Break(looped.label.as_ref()), |this| {
             for item in items {

@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use syn::{Block, Expr as Syntax, Item, Local, Macro, Pat, Stmt, Type};
+use syn::{Block, Expr as Syntax, Ident, Item, Local, Macro, Pat, Stmt, Type};
 
+use super::fixed::Form;
 use super::scope::{Binding, Storage};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop};
@@ -25,7 +26,7 @@ impl<'a> Evaluator<'a> {
                     Stmt::Expr(tail, None) if later.is_empty() => {
                         value = this.eval_as(tail, expected)?
                     }
-                    Stmt::Expr(expr, _) => drop(this.eval(expr)?),
+                    Stmt::Expr(expr, _) => this.effect(expr)?,
                     Stmt::Macro(call) if later.is_empty() && call.semi_token.is_none() => {
                         value =
                             this.macro_call(&call.mac).or_else(|stop| this.recover(stop, call))?;
@@ -36,6 +37,24 @@ impl<'a> Evaluator<'a> {
             }
             Ok(value)
         })
+    }
+
+    /// An unknown method whose result is dropped can be there only to change its receiver.
+    fn effect(&mut self, expr: &'a Syntax) -> Eval<'a, ()> {
+        if let (Value::Fixed(fixed), Syntax::MethodCall(call)) = (self.eval(expr)?, ungrouped(expr))
+            && matches!(fixed.form, Form::Opaque)
+            && variable_of(expr)
+                .and_then(|name| self.lookup(name))
+                .is_some_and(|binding| binding.is_mutable())
+        {
+            let message = format!(
+                "the macro cannot follow what `.{}()` changes; assign the elements, or move this \
+                 into a function outside the impl that returns the result",
+                call.method
+            );
+            self.diagnostics.error(&call.method, message);
+        }
+        Ok(())
     }
 
     /// Items are in scope throughout their block.
@@ -143,6 +162,17 @@ impl<'a> Evaluator<'a> {
         {
             self.diagnostics.error(&call.path, "the macro cannot see into another macro; write these statements out, or use a helper method");
         }
+    }
+}
+
+/// The variable at the head of a chain of calls, indices and fields.
+fn variable_of(expr: &Syntax) -> Option<&Ident> {
+    match ungrouped(expr) {
+        Syntax::Path(path) => path.path.get_ident(),
+        Syntax::MethodCall(call) => variable_of(&call.receiver),
+        Syntax::Index(access) => variable_of(&access.expr),
+        Syntax::Field(access) => variable_of(&access.base),
+        _ => None,
     }
 }
 
