@@ -7,7 +7,8 @@ use crate::scalar::{Float, Number, Real};
 
 /// The normalised innovation of one component beyond which its square would mislead: a parabola
 /// fitted to the bulk of the belief says little about its far tail. Each further component adds 2.
-const FARTHEST: f64 = 16.0;
+/// On simulated Lorenz tracks the error is least from 25 to 50, and rises on both sides.
+const FARTHEST: f64 = 36.0;
 
 /// Improves a linear correction, or marks it as a fallback.
 #[inline(never)]

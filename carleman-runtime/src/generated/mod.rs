@@ -38,8 +38,10 @@ pub trait Closure<const D: usize> {
     const HIGHER: &'static [u8];
 }
 
+pub(crate) type Rates<M, const D: usize> = <M as Closure<D>>::Rates;
+
 /// How many moments degree `D` carries.
-pub(crate) type Carried<M, const D: usize> = <<M as Closure<D>>::Rates as Kernel>::Output;
+pub(crate) type Carried<M, const D: usize> = <Rates<M, D> as Kernel>::Output;
 
 /// The degree `D`, as a type.
 pub struct Degree<const D: usize>;

@@ -6,7 +6,8 @@
 use num_traits::{Float as _, One};
 
 use super::belief::{gaussian_sizes, settle, variance_index};
-use super::closure::{self, Driver, Timed};
+use super::closure;
+use super::driver::{Driver, Timed};
 use super::stepping::adaptive_builders;
 use super::{Belief, Fallback, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
 use crate::error::Error;

@@ -3,10 +3,12 @@
 use num_traits::Float as _;
 
 use super::belief::variance_index;
-use super::closure::{Driver, Flow, Timed};
 use super::covariance_of;
+use super::driver::{Driver, Timed};
+use super::flow::Flow;
 use crate::error::Error;
-use crate::generated::{Carried, Closure, Fields};
+use crate::generated::{Carried, Closure};
+use crate::model::Model;
 use crate::numeric::dormand_prince::Equations;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Ldl, Len, Reader, Size, Square, Vector};
@@ -17,7 +19,7 @@ pub trait Carries {}
 
 pub trait Rider<S: Real, const N: usize>: Copy {
     /// Integrates the moment equations, and itself beside them.
-    fn integrate<M: Fields + Closure<D>, const D: usize>(
+    fn integrate<M: Model<N> + Closure<D>, const D: usize>(
         &mut self,
         flow: &Flow<'_, M, S, D, N>,
         moments: &mut Compensated<S, Carried<M, D>>,
@@ -30,7 +32,7 @@ pub trait Rider<S: Real, const N: usize>: Copy {
 
 impl<S: Real, const N: usize> Rider<S, N> for () {
     #[inline(always)]
-    fn integrate<M: Fields + Closure<D>, const D: usize>(
+    fn integrate<M: Model<N> + Closure<D>, const D: usize>(
         &mut self,
         flow: &Flow<'_, M, S, D, N>,
         moments: &mut Compensated<S, Carried<M, D>>,
@@ -48,7 +50,7 @@ impl<S: Real, const N: usize> Rider<S, N> for () {
 pub(crate) struct CrossCovariance<S: Real, const N: usize>(pub(crate) Square<S, Len<N>>);
 
 impl<S: Real, const N: usize> Rider<S, N> for CrossCovariance<S, N> {
-    fn integrate<M: Fields + Closure<D>, const D: usize>(
+    fn integrate<M: Model<N> + Closure<D>, const D: usize>(
         &mut self,
         flow: &Flow<'_, M, S, D, N>,
         moments: &mut Compensated<S, Carried<M, D>>,
@@ -69,36 +71,48 @@ impl<S: Real, const N: usize> Rider<S, N> for CrossCovariance<S, N> {
     }
 }
 
+type Both<M, const D: usize> = <M as Closure<D>>::Joint;
+type Slope<M, const D: usize> = <M as Closure<D>>::Slope;
+
 /// The moment equations with C′ = A C after them, where A regresses the drift on the state.
 ///
 /// The covariance obeys P′ = A P + P Aᵀ + E\[Γ\] with the same A, so the joint covariance of the
 /// two times is that of a linear model, and stays positive semidefinite.
-struct Joint<'a, M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> {
+struct Joint<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> {
     flow: &'a Flow<'a, M, S, D, N>,
     initial_spreads: Vector<S::Float, Len<N>>,
 }
 
-impl<M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> Joint<'_, M, S, D, N> {
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Joint<'_, M, S, D, N> {
     const OFFSET: usize = Carried::<M, D>::LEN;
 
-    fn cross(&self, values: &Vector<S, M::Joint>) -> Square<S, Len<N>> {
+    fn cross(&self, values: &Vector<S, Both<M, D>>) -> Square<S, Len<N>> {
         Square::from_fn(|i, j| values.at(Self::OFFSET + i * N + j))
     }
 
-    fn write<T: Copy>(&self, target: &mut Vector<T, M::Joint>, entry: impl Fn(usize, usize) -> T) {
+    fn write<T: Copy>(
+        &self,
+        target: &mut Vector<T, Both<M, D>>,
+        entry: impl Fn(usize, usize) -> T,
+    ) {
         for k in 0..N * N {
             target.set(Self::OFFSET + k, entry(k / N, k % N));
         }
     }
 }
 
-impl<M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, M::Joint>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Both<M, D>>
     for Joint<'_, M, S, D, N>
 {
     #[inline(never)]
-    fn rates_at(&self, time: f64, values: &Vector<S, M::Joint>) -> Vector<S, M::Joint> {
+    fn rates_at(&self, time: f64, values: &Vector<S, Both<M, D>>) -> Vector<S, Both<M, D>> {
         let moments = Vector::padded(values, S::nought());
-        let output = self.flow.system.run::<M::Slope>(time, &moments);
+        let system = self.flow.system;
+        let output = if self.flow.is_linearised() {
+            Vector::padded(&system.run::<Slope<M, 1>>(time, &moments), S::nought())
+        } else {
+            system.run::<Slope<M, D>>(time, &moments)
+        };
         let mut reader = Reader::new(&output);
         let mut slope: Square<S, Len<N>> = reader.matrix();
         if D > 2 {
@@ -111,17 +125,17 @@ impl<M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, M
     }
 }
 
-impl<M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> Equations<S>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equations<S>
     for Joint<'_, M, S, D, N>
 {
-    type Size = M::Joint;
+    type Size = Both<M, D>;
     const MEANS: usize = N;
 
-    fn rates(&self, offset: S::Float, values: &Vector<S, M::Joint>) -> Vector<S, M::Joint> {
+    fn rates(&self, offset: S::Float, values: &Vector<S, Both<M, D>>) -> Vector<S, Both<M, D>> {
         self.rates_at(self.flow.interval.after(offset), values)
     }
 
-    fn sizes(&self, values: &Vector<S, M::Joint>) -> Vector<S::Float, M::Joint> {
+    fn sizes(&self, values: &Vector<S, Both<M, D>>) -> Vector<S::Float, Both<M, D>> {
         let own = self.flow.sizes(&Vector::padded(values, S::nought()));
         let mut sizes = Vector::from_fn(|i| own.at(i));
         self.write(&mut sizes, |i, j| {
@@ -130,7 +144,7 @@ impl<M: Fields + Closure<D>, S: Real, const D: usize, const N: usize> Equations<
         sizes
     }
 
-    fn has_broken_down(&self, values: &Vector<S, M::Joint>) -> bool {
+    fn has_broken_down(&self, values: &Vector<S, Both<M, D>>) -> bool {
         self.flow.has_broken_down(&Vector::padded(values, S::nought()))
     }
 }

@@ -1,4 +1,7 @@
 //! Choosing steps, with error control that is free of units.
+//!
+//! Loops over components take slices. On a microcontroller they stay out of line, so that all the
+//! degrees that a filter can fall back to share one copy in flash.
 
 use super::{Size, Tolerance, Vector};
 use crate::error::Error;
@@ -104,30 +107,54 @@ impl<T: Float, Z: Size> Gauge<T, Z> {
     #[inline]
     pub(crate) fn advance(&mut self, sizes: Vector<T, Z>) {
         self.sizes = sizes;
-        for i in 0..Z::LEN {
-            let part = if i < self.means { T::epsilon() } else { T::epsilon() * T::epsilon() };
-            self.floors.set(i, larger(self.floors.at(i), part * sizes.at(i)));
-        }
+        raise_floors(&mut self.floors, &sizes, self.means);
     }
 
     /// The error of component `i` as a multiple of what is allowed.
     #[inline(always)]
     pub(crate) fn ratio(&self, i: usize, error: T, size: T, negligible: bool) -> T {
-        let before = self.sizes.at(i);
-        let ratio = error.abs() / (self.tolerance.of(larger(before, size)) + self.floors.at(i));
-        if negligible && before == T::zero() { T::zero() } else { ratio }
+        ratio(self.tolerance, error, [self.sizes.at(i), size], self.floors.at(i), negligible)
     }
 
     /// The worst [`Self::ratio`].
     #[inline]
-    pub(super) fn measure(
-        &self,
-        errors: &Vector<T, Z>,
-        sizes: &Vector<T, Z>,
-        negligible: bool,
-    ) -> T {
-        let ratios =
-            Vector::<T, Z>::from_fn(|i| self.ratio(i, errors.at(i), sizes.at(i), negligible));
-        ratios.iter().fold(T::zero(), |worst, ratio| larger(worst, *ratio))
+    pub(super) fn measure(&self, errors: &[T], sizes: &[T], negligible: bool) -> T {
+        worst_ratio(self.tolerance, errors, [&self.sizes, sizes], &self.floors, negligible)
+    }
+}
+
+#[inline(always)]
+fn ratio<T: Float>(
+    tolerance: Tolerance<T>,
+    error: T,
+    [before, after]: [T; 2],
+    floor: T,
+    negligible: bool,
+) -> T {
+    let ratio = error.abs() / (tolerance.of(larger(before, after)) + floor);
+    if negligible && before == T::zero() { T::zero() } else { ratio }
+}
+
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn worst_ratio<T: Float>(
+    tolerance: Tolerance<T>,
+    errors: &[T],
+    [before, after]: [&[T]; 2],
+    floors: &[T],
+    negligible: bool,
+) -> T {
+    let components = errors.iter().zip(before).zip(after).zip(floors);
+    components.fold(T::zero(), |worst, (((error, before), after), floor)| {
+        larger(worst, ratio(tolerance, *error, [*before, *after], *floor, negligible))
+    })
+}
+
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn raise_floors<T: Float>(floors: &mut [T], sizes: &[T], means: usize) {
+    for (i, (floor, size)) in floors.iter_mut().zip(sizes).enumerate() {
+        let part = if i < means { T::epsilon() } else { T::epsilon() * T::epsilon() };
+        *floor = larger(*floor, part * *size);
     }
 }

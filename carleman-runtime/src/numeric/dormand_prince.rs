@@ -101,14 +101,19 @@ fn mix<S: Real, R: Real<Float = S::Float>, Z: Size>(
     weights: &[Literal],
     rates: &[Vector<S, Z>],
     step: S::Float,
-    part: impl Fn(S) -> R,
+    part: impl Fn(S) -> R + Copy,
 ) -> Vector<R, Z> {
     let mut sum = Vector::zeros();
     for (weight, rate) in weights.iter().zip(rates) {
-        let weight = R::lift(step * S::Float::literal(*weight));
-        for i in 0..Z::LEN {
-            sum.set(i, R::fused(weight, part(rate.at(i)), sum.at(i)));
-        }
+        add_multiple(&mut sum, R::lift(step * S::Float::literal(*weight)), rate, part);
     }
     sum
+}
+
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn add_multiple<S: Real, R: Real>(sums: &mut [R], weight: R, terms: &[S], part: impl Fn(S) -> R) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum = R::fused(weight, part(*term), *sum);
+    }
 }
