@@ -60,3 +60,29 @@ fn stub(mut model: Model, diagnostics: &Diagnostics) -> TokenStream {
     let programs = Programs::new(&mut model.graph, &plan);
     emit::model(&model, &plan, &programs)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_output_depends_on_the_input_alone() {
+        let item = quote! {
+            impl Model {
+                fn drift(&self, t: f64, [x, v, z]: [f64; 3]) -> [f64; 3] {
+                    [v, (self.gain * x).sin() - v * z, t.cos() - z]
+                }
+                fn diffusion(&self, [x, _, z]: [f64; 3]) -> [f64; 3] {
+                    [0.0, self.sigma * x, z.sqrt()]
+                }
+                fn observe(&self, [x, _, z]: [f64; 3]) -> [f64; 2] {
+                    [x.hypot(z), z.atan2(x)]
+                }
+            }
+        };
+        let output = || expand(quote!(degree = 4, embedding = 4), item.clone()).to_string();
+        let first = output();
+        assert!(!first.contains("compile_error"));
+        assert!(first == output());
+    }
+}

@@ -12,7 +12,7 @@ pub use elementary::{Binary, Function};
 pub use memo::Memo;
 
 /// The work that one model may take. It bounds the macro's time, and so the size of the kernels.
-pub const WORK_LIMIT: usize = 1_200_000;
+pub const WORK_LIMIT: usize = 2_500_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Node(u32);

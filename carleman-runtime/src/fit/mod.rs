@@ -73,7 +73,6 @@ pub struct Fit<M: Model<N>, F, const N: usize> {
 
 impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F, N> {
     /// Starts from the values in `model`.
-    #[expect(clippy::panic, reason = "this runs only at compile time")]
     pub fn new(model: M, method: F) -> Self {
         const {
             if let Some(message) = hidden_parameter::<M>() {

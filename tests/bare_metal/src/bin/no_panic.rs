@@ -23,10 +23,10 @@ extern "C" fn rust_eh_personality() {}
 
 #[unsafe(no_mangle)]
 extern "C" fn main() -> i32 {
-    exercise::everything();
     // CI also builds with this set, to see the proof fail.
-    if option_env!("PLANT_A_PANIC").is_some() {
+    if const { option_env!("PLANT_A_PANIC").is_some() } {
         return [0][core::hint::black_box(0)];
     }
+    exercise::everything();
     0
 }
