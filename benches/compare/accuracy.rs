@@ -6,8 +6,10 @@ use carleman::models::{Hiv, Lorenz, Quadrotor, Turn, VanDerPol};
 use carleman::plot::{self, Axis, Mark, Panel};
 use carleman::tracks::{Experiment, Score, Tracker, Truth, score};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Model, Observe};
+use carleman_runtime::{Method, Model, Observe};
 
+/// An entrant that fails on a track tries again with so many times the steps.
+const RETRIES: [usize; 4] = [1, 2, 4, 8];
 const TRACKS: u64 = 60;
 const PARTICLES: [usize; 4] = [100, 300, 1000, 3000];
 
@@ -15,7 +17,7 @@ const PARTICLES: [usize; 4] = [100, 300, 1000, 3000];
 struct Contest<M, const N: usize, const Y: usize> {
     experiment: Experiment<M, N>,
     tracks: Vec<Vec<Truth<N, Y>>>,
-    /// The steps between samples, for all that take equal steps.
+    /// The steps between samples that each entrant starts with.
     steps: usize,
     panel: Panel,
 }
@@ -24,7 +26,7 @@ macro_rules! contest {
     ($title:literal, $experiment:expr, $steps:expr; $($name:literal: $method:expr),*) => {{
         #[allow(unused_mut, reason = "a model of degree 2 has no further entries")]
         let mut contest = Contest::new($title, $experiment, $steps)?;
-        $(contest.enter($name, &contest.experiment.filter($method.fixed_steps($steps)));)*
+        $(contest.ours($name, |steps| $method.fixed_steps(steps));)*
         contest.panel
     }};
     ($title:literal, $experiment:expr, $steps:expr) => {
@@ -60,51 +62,56 @@ pub fn run() -> Outcome {
 impl<M, const N: usize, const Y: usize> Contest<M, N, Y>
 where
     M: Model<N, Scalar = f64> + Observe<Y> + ByHand<N, Y>,
-    Bilinear<2>: carleman_runtime::Method<M, N>,
+    Bilinear<2>: Method<M, N>,
 {
     /// Enters the baselines, and the methods that every model has.
     fn new(title: &str, experiment: Experiment<M, N>, steps: usize) -> Outcome<Self> {
-        println!("\n{:36} {}", format!("{title}; {steps} steps"), Score::HEADING);
+        println!("\n{:36} {}", title, Score::HEADING);
         let panel = Panel::new(title, Axis::log("µs a step"), Axis::linear("RMSE"));
         let mut contest =
             Self { experiment, tracks: experiment.simulate(0..TRACKS)?, steps, panel };
         let Experiment { model, prior, .. } = experiment;
         contest.particles();
-        contest.enter("EKF by hand", &HandFilter::new(model, HandEkf, prior, steps));
-        contest.enter("cubature by hand", &HandFilter::new(model, Cubature, prior, steps));
-        contest.enter("Ekf", &experiment.filter(Ekf::new().fixed_steps(steps)));
-        contest
-            .enter("LocalLinear", &experiment.filter(LocalLinear::<2>::new().fixed_steps(steps)));
-        contest.enter("Bilinear", &experiment.filter(Bilinear::<2>::new().tolerance(1e-3, 0.0)));
-        contest.enter(
-            "Carleman, degree 2",
-            &experiment.filter(Carleman::<2>::new().fixed_steps(steps)),
-        );
+        contest.enter("EKF by hand", |steps| HandFilter::new(model, HandEkf, prior, steps));
+        contest.enter("cubature by hand", |steps| HandFilter::new(model, Cubature, prior, steps));
+        contest.ours("Ekf", |steps| Ekf::new().fixed_steps(steps));
+        contest.ours("LocalLinear", |steps| LocalLinear::<2>::new().fixed_steps(steps));
+        let bilinear = experiment.filter(Bilinear::<2>::new().tolerance(1e-3, 0.0));
+        let point = contest.measure("Bilinear", &bilinear);
+        contest.panel.add("Bilinear", Mark::Large, point);
+        contest.ours("Carleman, degree 2", |steps| Carleman::<2>::new().fixed_steps(steps));
         Ok(contest)
     }
 
     fn particles(&mut self) {
-        let Experiment { model, prior, .. } = self.experiment;
+        let (Experiment { model, prior, .. }, steps) = (self.experiment, self.steps);
         let points = PARTICLES.map(|count| {
-            self.measure(
-                &format!("{count} particles"),
-                &Particles::new(model, prior, count, self.steps),
-            )
+            let particles = Particles::new(model, prior, count, steps);
+            self.measure(&format!("{count} particles, {steps} steps"), &particles)
         });
-        self.panel.add("100 to 3,000 particles", Mark::Joined, points.into_iter().flatten());
+        self.panel.add("particles", Mark::Joined, points.into_iter().flatten());
     }
 
-    fn enter(&mut self, name: &str, tracker: &(impl Tracker<N, Y> + Clone)) {
-        let point = self.measure(name, tracker);
+    fn ours<F: Method<M, N>>(&mut self, name: &str, method: impl Fn(usize) -> F) {
+        let experiment = self.experiment;
+        self.enter(name, |steps| experiment.filter(method(steps)));
+    }
+
+    fn enter<T: Tracker<N, Y> + Clone>(&mut self, name: &str, tracker: impl Fn(usize) -> T) {
+        let tries = RETRIES.map(|factor| factor * self.steps);
+        let enough =
+            tries.iter().find(|steps| score(&tracker(**steps), &self.tracks).failures == 0);
+        let steps = enough.copied().unwrap_or(self.steps);
+        let point = self.measure(&format!("{name}, {steps} steps"), &tracker(steps));
         self.panel.add(name, Mark::Large, point);
     }
 
     /// Prints the score. A tracker that has failed on a track gets no point in the plot.
     fn measure(&self, name: &str, tracker: &(impl Tracker<N, Y> + Clone)) -> Option<[f64; 2]> {
-        let mut score_all = score(tracker, &self.tracks);
+        let mut whole = score(tracker, &self.tracks);
         let again = (0..5).map(|_| score(tracker, &self.tracks[..3]).step);
-        score_all.step = again.fold(score_all.step, Ord::min);
-        println!("{name:36} {score_all}");
-        (score_all.failures == 0).then_some([score_all.step.as_secs_f64() * 1e6, score_all.rmse])
+        whole.step = again.fold(whole.step, Ord::min);
+        println!("{name:36} {whole}");
+        (whole.failures == 0).then_some([whole.step.as_secs_f64() * 1e6, whole.rmse])
     }
 }

@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use crate::timing::{microseconds, on_copy};
 
 const PATHS: u64 = 1_000_000;
+const PARTICLES: [usize; 4] = [30, 300, 3000, 30_000];
 const STEPS: [usize; 4] = [4, 6, 10, 16];
 
 macro_rules! panel {
@@ -69,7 +70,9 @@ impl<const N: usize> Judge<N> {
         let mean = ends.iter().sum::<SVector<f64, N>>() / PATHS as f64;
         let squares = ends.iter().map(|end| (end - mean) * (end - mean).transpose());
         let truth = squares.sum::<SMatrix<f64, N, N>>() / PATHS as f64;
-        println!("\n{title}: the error of the covariance, and µs; {STEPS:?} steps");
+        println!(
+            "\n{title}: the error of the covariance, and µs; {STEPS:?} steps, or {PARTICLES:?} particles"
+        );
         let panel = Panel::new(
             title,
             Axis::log("µs a prediction"),
@@ -112,8 +115,8 @@ impl<const N: usize> Judge<N> {
             });
             [time, (squares.sum::<f64>() / f64::from(SEEDS)).sqrt()]
         };
-        let points = [30, 300, 3000, 30_000].map(point).into();
-        self.report("30 to 30,000 particles", points);
+        let points = PARTICLES.map(point).into();
+        self.report("particles", points);
     }
 
     fn report(&mut self, name: &str, points: Vec<[f64; 2]>) {

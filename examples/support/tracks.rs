@@ -66,7 +66,11 @@ impl fmt::Display for Score {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { rmse, nees, fallbacks, failures, step } = self;
         let step = step.as_secs_f64() * 1e6;
-        write!(f, "{rmse:8.3} {nees:8.2} {fallbacks:10} {failures:7} {step:10.2}")
+        let short = |value: f64, digits: usize| {
+            if value < 1e4 { format!("{value:.digits$}") } else { format!("{value:.0e}") }
+        };
+        let (rmse, nees) = (short(*rmse, 3), short(*nees, 2));
+        write!(f, "{rmse:>8} {nees:>8} {fallbacks:10} {failures:7} {step:10.2}")
     }
 }
 

@@ -1,6 +1,7 @@
 //! Statements, control flow, helpers, iterators, and what passes through as a parameter.
 
 #![allow(
+    clippy::needless_late_init,
     clippy::needless_range_loop,
     clippy::useless_conversion,
     reason = "these forms are under test"

@@ -61,6 +61,8 @@ pub enum Excess {
 /// All that is to be emitted.
 pub struct Plan {
     pub kernels: Kernels,
+    /// How many nodes the user's functions made, before any calculus.
+    pub written: usize,
     pub states: usize,
     pub noises: usize,
     pub domain: KernelId,
@@ -108,7 +110,7 @@ impl Context<'_> {
 }
 
 pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Result<Plan, Excess> {
-    let states = equation.drift.len();
+    let (written, states) = (graph.len(), equation.drift.len());
     let mut spatial = Taylor::in_states(states);
     let dynamics = Dynamics::new(graph, &mut spatial, equation, settings.stratonovich);
     let temporal = Taylor::in_states_and_time(states);
@@ -142,6 +144,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
     let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
     Ok(Plan {
+        written,
         states,
         noises: equation.diffusion.len(),
         domain: cx.kernels.add(Label::of(Role::Domain), cx.dynamics.radicands.clone()),

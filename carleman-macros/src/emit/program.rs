@@ -69,7 +69,7 @@ impl Programs {
             .kernels
             .distinct
             .iter()
-            .map(|kernel| numbering.schedule(graph, kernel, plan.states))
+            .map(|kernel| numbering.schedule(graph, kernel, plan.written))
             .collect();
         let signal = |node: &Node| {
             Program::new(graph, vec![Some(*node)], |node| match graph.op(node) {
@@ -111,22 +111,25 @@ struct Numbering {
 }
 
 impl Numbering {
-    fn schedule(&mut self, graph: &mut Graph, kernel: &Kernel, states: usize) -> Scheduled {
+    fn schedule(&mut self, graph: &mut Graph, kernel: &Kernel, written: usize) -> Scheduled {
         let outputs = nodes(graph, &kernel.outputs);
         let whole = Program::new(graph, outputs, |node| self.input(graph, node));
         let table =
             (whole.operations > straight_limit(kernel.role)).then(|| Table::new(graph, &whole));
-        if table.is_some() || kernel.role != Role::Rates {
+        if table.is_some() || !matches!(kernel.role, Role::Rates | Role::Series) {
             return Scheduled {
                 hoist: Program::new(graph, Vec::new(), |_| None),
                 run: whole,
                 table,
             };
         }
-        let factored = graph.factored(&kernel.outputs, states);
+        let factored = graph.factored(&kernel.outputs, written);
         let (outputs, mut hoisted) = (nodes(graph, &factored), Vec::new());
         let run = Program::new(graph, outputs, |node| {
-            let fixed = !graph.facts(node).varies() && graph.expr(node).as_constant().is_none();
+            // Only rates are evaluated again and again with the same parameters.
+            let fixed = kernel.role == Role::Rates
+                && !graph.facts(node).varies()
+                && graph.expr(node).as_constant().is_none();
             self.input(graph, node).or_else(|| {
                 fixed.then(|| Input { slice: Slice::Hoisted, index: number(&mut hoisted, node) })
             })

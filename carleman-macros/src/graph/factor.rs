@@ -1,7 +1,6 @@
-//! Rewrites a polynomial in the moments to take fewer operations.
+//! Regroups the sums that the calculus made, to take fewer operations.
 //!
-//! Only sums that hold a moment are regrouped. The user's own sums depend on the mean alone, and
-//! keep the order in which they were written.
+//! The user's own sums keep the order in which they were written.
 
 use super::algebra::is_modest;
 use super::{Expr, Graph, Memo, Node, Op};
@@ -26,16 +25,14 @@ struct Factoriser<'a> {
 }
 
 impl Graph {
-    /// The same values as `outputs`, where the inputs from `first_moment` on are moments.
-    pub fn factored(&mut self, outputs: &[Expr], first_moment: usize) -> Vec<Expr> {
+    /// The same values as `outputs`. The first `written` nodes are the user's.
+    pub fn factored(&mut self, outputs: &[Expr], written: usize) -> Vec<Expr> {
         let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
         let steps = self.needed(&roots, |_| false);
-        let (mut has_moment, mut uses) = (vec![false; self.len()], vec![0_u32; self.len()]);
+        let (mut derived, mut uses) = (vec![false; self.len()], vec![0_u32; self.len()]);
         for &node in &steps {
-            let op = self.op(node);
-            has_moment[node.index()] = matches!(op, Op::State(index) if index >= first_moment)
-                || op.operands().any(|operand| has_moment[operand.index()]);
-            op.operands().for_each(|operand| uses[operand.index()] += 1);
+            derived[node.index()] = node.index() >= written && self.facts(node).varies();
+            self.op(node).operands().for_each(|operand| uses[operand.index()] += 1);
         }
         roots.iter().for_each(|root| uses[root.index()] += 1);
 
@@ -47,9 +44,9 @@ impl Graph {
         };
         let mut pending = roots;
         while let Some(node) = pending.pop() {
-            if has_moment[node.index()]
+            if derived[node.index()]
                 && !factoriser.sums.contains_key(&node)
-                && let Some(products) = factoriser.flatten(node, &has_moment, &uses)
+                && let Some(products) = factoriser.flatten(node, &derived, &uses)
             {
                 pending.extend(products.iter().flat_map(|product| product.factors));
                 factoriser.sums.insert(node, products);
@@ -76,10 +73,10 @@ impl Factoriser<'_> {
     }
 
     /// The terms of a sum, looking into whatever nothing else reads. `None` if it is no sum.
-    fn flatten(&mut self, root: Node, has_moment: &[bool], uses: &[u32]) -> Option<Vec<Product>> {
+    fn flatten(&mut self, root: Node, derived: &[bool], uses: &[u32]) -> Option<Vec<Product>> {
         let (mut products, mut pending) = (Vec::new(), vec![(1.0, root)]);
         while let Some((weight, node)) = pending.pop() {
-            let private = has_moment[node.index()] && (node == root || uses[node.index()] == 1);
+            let private = derived[node.index()] && (node == root || uses[node.index()] == 1);
             let factors = match self.graph.op(node) {
                 Op::Add(a, factor, b) if private => {
                     pending.extend([(weight, a), (weight * factor, b)]);

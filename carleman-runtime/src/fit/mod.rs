@@ -61,7 +61,24 @@ pub(crate) use sealed::Differentiable;
 /// A model with its starting values, and the method whose likelihood is to be maximised.
 ///
 /// A parameter that reaches the model through something that cannot be differentiated is a compile
-/// error here.
+/// error here:
+///
+/// ```compile_fail,E0080
+/// use carleman_runtime::{fit::Fit, prelude::*};
+///
+/// fn arrhenius(energy: f64) -> f64 { (-energy).exp() }
+///
+/// #[sde_model]
+/// #[derive(Clone)]
+/// struct Decay { energy: f64 }
+///
+/// #[sde_model]
+/// impl Decay {
+///     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [-arrhenius(self.energy) * x] }
+/// }
+///
+/// let fit = Fit::new(Decay { energy: 1.0 }, Ekf::new());
+/// ```
 #[derive(Clone, Debug)]
 pub struct Fit<M: Model<N>, F, const N: usize> {
     model: M,

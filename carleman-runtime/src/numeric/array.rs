@@ -106,7 +106,7 @@ impl<S: Number, Z: Size> Vector<S, Z> {
     #[inline(always)]
     pub(crate) fn add_multiple(&mut self, factor: S, other: &Self) {
         for i in 0..Z::LEN {
-            self.set(i, S::fused(factor, other.at(i), self.at(i)));
+            self.set(i, S::fused(factor.dense(), other.at(i).dense(), self.at(i).dense()));
         }
     }
 

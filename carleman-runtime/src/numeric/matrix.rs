@@ -166,7 +166,7 @@ impl<S: Number, Z: Size> Square<S, Z> {
     }
 
     /// `self + selfᵀ`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn plus_transpose(&self) -> Self {
         Self::from_fn(|i, j| self.at(i, j) + self.at(j, i))
     }
