@@ -172,8 +172,10 @@ impl<M: Sampled<N>, const N: usize> Example<M, N> {
         println!("the paper, first interval: {}", self.printed);
 
         let mut panel =
-            Panel::new(self.title, Axis::log("step").within(1e-3..2e-2), Axis::log("error"));
-        COLUMNS.iter().zip(curves).for_each(|(name, curve)| panel.add(name, Mark::Joined, curve));
+            Panel::new(self.title, Axis::linear("log₂ of the step"), Axis::log("error"));
+        for (name, curve) in COLUMNS.iter().zip(curves) {
+            panel.add(name, Mark::Joined, curve.map(|[step, error]| [step.log2(), error]));
+        }
         Ok(panel)
     }
 }

@@ -125,6 +125,25 @@ fn terms_that_are_zero_or_still_growing_are_not_convergence() {
     assert_absolute(found.value.as_slice(), &[0.0, 1.0 + 15.0 / 4.0], 1e-6);
 }
 
+struct Chain;
+
+#[sde_model(order = 2)]
+impl Chain {
+    fn drift(&self, [x, v, a]: [f64; 3]) -> [f64; 3] {
+        [v, a, 1.0 - x]
+    }
+}
+
+#[test]
+fn zero_terms_are_convergence_only_for_a_linear_system_at_rest() {
+    let series = Bond::PAPER.predictor().series([Bond::PAPER.level, 1.0]).unwrap();
+    let exact = [Bond::PAPER.level, Bond::PAPER.price(Bond::PAPER.level, 1.0)];
+    assert_relative(series.mean(1.0).unwrap().value.as_slice(), &exact, 1e-8);
+    // Two terms are too few for three states: x moves at the third.
+    let refusal = Chain.predictor().series([0.0; 3]).unwrap().mean(0.1).unwrap_err();
+    assert_eq!(refusal.best.unwrap().error[0], f64::INFINITY);
+}
+
 #[test]
 fn a_refusal_holds_the_best_value_and_names_the_remedy() {
     let refusal = VanDerPol::PAPER.predictor().mean([1.0, 1.0], 1.0).unwrap_err();

@@ -177,6 +177,11 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         self.state.values.to_nalgebra()
     }
 
+    /// The model.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
     /// The model, to change its inputs between steps.
     pub fn model_mut(&mut self) -> &mut M {
         &mut self.model

@@ -19,3 +19,23 @@ pub fn progress(task: &'static str, length: u64) -> ProgressBar {
         .with_message(task)
         .with_finish(ProgressFinish::AndClear)
 }
+
+/// The manual's code, as tests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal,)*) => {$(
+            #[doc = include_str!(concat!("../../", $path))]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme: "README.md",
+        fitting: "docs/fitting.md",
+        from_an_ekf: "docs/from-an-ekf.md",
+        methods: "docs/methods.md",
+        models: "docs/models.md",
+        sensors: "docs/sensors.md",
+    }
+}

@@ -55,6 +55,24 @@ impl Dynamics {
             && self.gamma.iter().all(|gamma| graph.facts(gamma.node).degree <= 2)
     }
 
+    /// How many states reach `function` through the drift, if all that is linear and autonomous.
+    pub(super) fn linear_sources(&self, graph: &Graph, function: Expr) -> Option<usize> {
+        let (mut reached, mut pending) = (Vec::new(), vec![function]);
+        while let Some(expr) = pending.pop() {
+            let facts = graph.facts(expr.node);
+            if facts.degree > 1 || facts.timed {
+                return None;
+            }
+            for state in graph.states_in(expr) {
+                if !reached.contains(&state) {
+                    reached.push(state);
+                    pending.push(self.drift[state]);
+                }
+            }
+        }
+        Some(reached.len())
+    }
+
     /// States whose joint degree Itô's formula never raises, and in which `functions` are at most
     /// quadratic. A discount factor is one: the rate does not depend on it.
     pub(super) fn passive_states(&self, graph: &Graph, functions: &[Expr]) -> Vec<bool> {

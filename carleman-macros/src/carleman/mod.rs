@@ -77,11 +77,19 @@ pub struct Plan {
     pub quantities: Vec<Quantity>,
 }
 
+/// The terms of a series past the last one, as the runtime's type of this name describes them.
+#[derive(Clone, Copy, Debug)]
+pub enum Tail {
+    Unknown,
+    Zero,
+    ZeroAtRest,
+}
+
 /// Something to predict from a point.
 pub struct Quantity {
     pub size: usize,
     pub series: KernelId,
-    pub terminates: Vec<bool>,
+    pub tails: Vec<Tail>,
     /// Whether the moment equations of degree 2 give it exactly.
     pub exact: bool,
     pub embedding: Option<Embedding>,

@@ -4,7 +4,7 @@
 //! has finitely many entries that are not zero, so no coefficient suffers any truncation.
 
 use super::rows::Rows;
-use super::{Context, Label, Quantity, Role, pairs};
+use super::{Context, Label, Quantity, Role, Tail, pairs};
 use crate::graph::{Expr, Memo};
 use crate::taylor::{Monomial, Taylor};
 
@@ -63,10 +63,11 @@ impl Series {
             }
         }
         let size = outputs.len() / (self.order + 1);
-        // If a derivative of an expectation is zero at every point, so are all later ones. That does
-        // not hold for a covariance, which is not itself an expectation of the state.
         let last = &outputs[outputs.len() - size..];
-        let terminates = last.iter().map(|last| last.is_zero() && !functions.is_empty()).collect();
+        let tails =
+            functions.iter().zip(last).map(|(function, last)| self.tail(cx, *function, *last));
+        // A covariance is not itself an expectation of the state, so nothing is known of its tail.
+        let tails = tails.chain(std::iter::repeat(Tail::Unknown)).take(size).collect();
         let degree = functions
             .iter()
             .map(|function| cx.graph.facts(function.node).degree)
@@ -80,9 +81,21 @@ impl Series {
         Quantity {
             size,
             series: cx.kernels.add(target.label(role), outputs),
-            terminates,
+            tails,
             exact,
             embedding: None,
+        }
+    }
+
+    fn tail(&self, cx: &Context<'_>, function: Expr, last: Expr) -> Tail {
+        // If a derivative of an expectation is zero at every point, so are all later ones.
+        if last.is_zero() {
+            return Tail::Zero;
+        }
+        // By Cayley and Hamilton, n derivatives from a linear system of n states fix all the rest.
+        match cx.dynamics.linear_sources(cx.graph, function) {
+            Some(states) if states <= self.order => Tail::ZeroAtRest,
+            _ => Tail::Unknown,
         }
     }
 

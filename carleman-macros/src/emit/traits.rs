@@ -165,9 +165,10 @@ impl Emitter<'_> {
     fn quantity(
         &self,
         index: usize,
-        Quantity { size, series, terminates, exact, embedding }: &Quantity,
+        Quantity { size, series, tails, exact, embedding }: &Quantity,
     ) -> TokenStream {
         let name = format_ident!("__Quantity{index}");
+        let tails = tails.iter().map(|tail| format_ident!("{}", format!("{tail:?}")));
         let (length, read) = self.by_degree(&quote!(read), |closure| closure.readouts.get(index));
         let embedded = embedding.as_ref().map_or(quote!(()), |_| quote!(Self));
         let mut tokens = marker(
@@ -177,7 +178,7 @@ impl Emitter<'_> {
                 type Size = #length;
                 type Series = #series;
                 type Embedding = #embedded;
-                const TERMINATES: &'static [bool] = &[#(#terminates),*];
+                const TAILS: &'static [__c::Tail] = &[#(__c::Tail::#tails),*];
                 const EXACT: bool = #exact;
                 #read
             },

@@ -85,8 +85,8 @@ pub trait Quantity {
     type Size: Size;
     /// From the point to the present value, and then to each coefficient of the series.
     type Series: Kernel;
-    /// The components whose series ends with the last term, at every point.
-    const TERMINATES: &'static [bool];
+    /// What is known of each component's series past its last term.
+    const TAILS: &'static [Tail];
     /// Whether the moment equations of degree 2 give it exactly.
     const EXACT: bool;
     /// The linear system for the means of monomials.
@@ -94,6 +94,16 @@ pub trait Quantity {
 
     /// Reads the quantity from moments of degree `D`.
     fn read<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+}
+
+/// The terms of a series beyond those that were generated.
+pub enum Tail {
+    /// They can only be estimated.
+    Unknown,
+    /// They are zero at every point.
+    Zero,
+    /// They are zero wherever all the generated ones are.
+    ZeroAtRest,
 }
 
 /// The `#[expectation]` numbered `ID`, with `Y` outputs.

@@ -7,7 +7,7 @@ use nalgebra::SVector;
 use super::ladder::{Accuracy, Candidate, Coefficients, Found};
 use super::{PredictError, Predicted, Source, as_column, magnitudes};
 use crate::error::Error;
-use crate::generated::{Kernel, Quantity};
+use crate::generated::{Kernel, Quantity, Tail};
 use crate::method::Interval;
 use crate::model::Model;
 use crate::numeric::{Len, Size, Vector};
@@ -149,7 +149,12 @@ pub(super) fn evaluate<T: Float, Q: Quantity>(
             total = total + term;
             last = [term, last[0], last[1], last[2]];
         }
-        let tail = if Q::TERMINATES.get(k) == Some(&true) { T::zero() } else { tail(order, last) };
+        let at_rest = || (1..=order).all(|i| coefficients.at(i * Q::Size::LEN + k).is_zero());
+        let tail = match Q::TAILS.get(k) {
+            Some(Tail::Zero) => T::zero(),
+            Some(Tail::ZeroAtRest) if at_rest() => T::zero(),
+            _ => tail(order, last),
+        };
         tail + T::epsilon() * total
     });
     Candidate { value: start + increment(coefficients, order, span), error, source: Source::Series }
