@@ -94,6 +94,23 @@ pub enum Setting {
     Bounds,
 }
 
+/// What a call did in place of its method, to keep the covariance valid. A later variant is a
+/// larger departure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Fallback {
+    /// A covariance that is singular in theory came out slightly indefinite, and its variances
+    /// were raised by no more than the error of the computation.
+    Widened,
+    /// The quadratic correction gave way to the linear one.
+    Linear,
+    /// The work was redone with the moments of degree 2.
+    Gaussian,
+    /// The work was redone as an EKF.
+    Ekf,
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -118,7 +135,8 @@ impl fmt::Display for Error {
             ),
             Self::Domain => f.write_str(
                 "the mean or a parameter is outside the model's domain, such as below zero under \
-                 a square root; start inside it, and keep a filter there with `set_bounds`",
+                 a square root; keep it inside with `set_bounds`, or guard the root as in \
+                 `u.max(0.0).sqrt()`",
             ),
             Self::Diverged => f.write_str(
                 "the moments overflowed or left the model's domain; take more fixed steps or a \

@@ -3,7 +3,7 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::convert::{IntoMatrix, IntoVector};
-use crate::error::{Error, Input};
+use crate::error::{Error, Fallback, Input};
 use crate::numeric::{Len, Size, Square, Vector, definite};
 use crate::scalar::{Float, rounding};
 
@@ -30,6 +30,15 @@ pub struct Estimate<T, const N: usize> {
     pub time: f64,
     /// The mean and covariance of the state.
     pub state: Gaussian<T, N>,
+    /// What a [`forecast`](crate::Filter::forecast) did in place of the filter's method, if
+    /// anything. It is `None` in any other estimate, and is not stored.
+    pub fallback: Option<Fallback>,
+}
+
+impl<T, const N: usize> Estimate<T, N> {
+    pub(crate) fn new(time: f64, state: Gaussian<T, N>) -> Self {
+        Self { time, state, fallback: None }
+    }
 }
 
 /// A [`Gaussian`] with as many states as the model. This trait is sealed.

@@ -84,12 +84,12 @@ pub use nalgebra;
 pub use rand_core;
 
 pub use convert::{IntoMatrix, IntoVector};
-pub use error::{Error, Input, Setting};
+pub use error::{Error, Fallback, Input, Setting};
 pub use filter::{
     Consistency, Filter, History, Innovation, Measurement, Sample, Statistics, autocorrelation,
 };
 pub use gaussian::{Estimate, Gaussian, Prior};
-pub use method::{Bilinear, Carleman, Ekf, Fallback, LocalLinear, Method, Smoothable};
+pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Method, Smoothable};
 pub use model::{Expectation, KernelCost, KernelRole, Model, Observe, Sensor};
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
 pub use scalar::Float;

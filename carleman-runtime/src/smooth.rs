@@ -1,10 +1,10 @@
 //! The Rauch–Tung–Striebel smoother.
 
-use crate::error::Error;
+use crate::error::{Error, Fallback};
 use crate::filter::{Filter, Innovation, Measurement};
 use crate::gaussian::{Estimate, Gaussian};
 use crate::generated::{Sensing, System};
-use crate::method::{CrossCovariance, Fallback, Method, Smoothable};
+use crate::method::{CrossCovariance, Method, Smoothable};
 use crate::model::{Model, Observe, Sensor};
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::{Ldl, Len, Square, Vector};
@@ -65,7 +65,7 @@ pub struct Slot<T: Float, const N: usize> {
 impl<T: Float, const N: usize> Default for Slot<T, N> {
     fn default() -> Self {
         let (vector, matrix) = (Vector::zeros(), Square::zeros());
-        let smoothed = Estimate { time: 0.0, state: Gaussian::trusted(vector, matrix) };
+        let smoothed = Estimate::new(0.0, Gaussian::trusted(vector, matrix));
         Self { mean: vector, predicted: vector, gain: matrix, unexplained: matrix, smoothed }
     }
 }

@@ -59,7 +59,7 @@ impl<'de, T: Float, const N: usize> Deserialize<'de> for Estimate<T, N> {
         if !time.is_finite() {
             return Err(de::Error::custom(Error::NotFinite(Input::Time)));
         }
-        Ok(Self { time, state })
+        Ok(Self::new(time, state))
     }
 }
 

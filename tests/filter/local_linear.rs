@@ -206,3 +206,29 @@ fn twelve_states_fit_a_small_stack() {
         .unwrap();
     assert_absolute(&actual, &flat(&expected.state), 1e-7);
 }
+
+struct Death;
+
+#[sde_model]
+impl Death {
+    fn drift(&self, [a]: [f64; 1]) -> [f64; 1] {
+        [-a]
+    }
+    fn diffusion(&self, [a]: [f64; 1]) -> [f64; 1] {
+        [a.sqrt()]
+    }
+}
+
+#[test]
+fn the_tangent_to_a_root_is_given_up_near_zero() {
+    with_methods!([LocalLinear::<1>::new(), LocalLinear::<2>::new().fixed_steps(50)], |method| {
+        let mut filter = Filter::new(Death, method, 0.0, point([50.0]));
+        for time in (1..=20).map(f64::from) {
+            filter.predict_to(time).unwrap();
+            // The survivors are binomial.
+            let alive = (-time).exp();
+            assert_relative(&moments(&filter), &[50.0 * alive, 50.0 * alive * (1.0 - alive)], 0.06);
+            assert_eq!(filter.fallback().is_some(), time >= 4.0);
+        }
+    });
+}

@@ -133,6 +133,7 @@ impl Cusp {
 fn the_last_fallback_is_the_ekf() {
     // Only the first derivative is finite at zero.
     let mut filter = Cusp.filter(0.0, point([0.0]));
+    assert_eq!(filter.forecast(0.1).unwrap().fallback, Some(Fallback::Ekf));
     filter.predict_to(0.1).unwrap();
     assert_eq!(filter.fallback(), Some(Fallback::Ekf));
     assert_eq!(moments(&filter), predicted(Cusp, Ekf::new(), point([0.0]), &[0.1]));

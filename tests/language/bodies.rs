@@ -131,6 +131,34 @@ agrees!(iterators: [M { k: [0.5, 1.5, -1.0], coupling: [[0.1, 0.2, 0.3], [0.0, -
     }
 );
 
+agrees!(slices_and_ranges: [M],
+    struct M;
+    #[sde_model]
+    impl M {
+        fn drift(&self, x: [f64; 3]) -> [f64; 3] {
+            let (head, tail) = x.split_at(1);
+            let [a, b]: [f64; 2] = tail[..2].try_into().unwrap();
+            let a = match a { ..-1.0 => 2.0 * a, -1.0..=0.3 => a * a, _ => a };
+            let pairs: f64 = (0..3).flat_map(|i| (0..i).map(move |j| x[i] * x[j])).sum();
+            [if (-0.5..0.7).contains(&a) { head[0] } else { b }, pairs, if (..=a).contains(&b) { a } else { 1.0 }]
+        }
+    }
+);
+
+agrees!(a_steep_function_of_a_flat_branch: [M(1.5)],
+    struct M(f64);
+    #[sde_model]
+    impl M {
+        fn drift(&self, [a, b, c]: [f64; 3]) -> [f64; 3] {
+            [
+                1.0 - a.max(0.0).sqrt() + (4.0 * b).clamp(-1.0, 1.0).acos() * 0.1,
+                (self.0 * a.max(0.0) * (2.0 + b)).sqrt() + c.max(0.0).powf(self.0),
+                (if b > 0.0 { b + c * c } else { 0.0 }).cbrt(),
+            ]
+        }
+    }
+);
+
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
     Off,

@@ -113,10 +113,11 @@ fn constants_are_not_gathered_out_of_the_range_of_f32() {
 }
 
 mod sizes {
-    //! The size is imported, so only the bodies can reveal it.
+    //! The macro cannot evaluate these sizes, so only the bodies can reveal it.
     use carleman_runtime::prelude::*;
 
-    use crate::large::{NOISES, STATES};
+    const STATES: usize = size_of::<u16>();
+    const NOISES: usize = size_of::<u8>();
 
     pub struct Revealed;
 

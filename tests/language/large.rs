@@ -8,9 +8,6 @@ use nalgebra::{SVector, vector};
 
 use crate::common::*;
 
-pub const STATES: usize = 2;
-pub const NOISES: usize = 1;
-
 #[test]
 fn the_quadrotor_s_ekf_is_the_one_derived_by_hand() {
     let model = Quadrotor { torque: vector![0.01, -0.02, 0.005], ..Quadrotor::hovering() };

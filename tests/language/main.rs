@@ -9,7 +9,9 @@ mod check;
 
 mod bodies;
 mod elementary;
+mod elsewhere;
 mod forms;
+mod imports;
 mod large;
 mod matrices;
 mod outside;

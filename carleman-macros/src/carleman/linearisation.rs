@@ -17,6 +17,7 @@ pub struct Linearisation {
     pub noise: [Vec<SparseTerm>; 2],
     pub multiplicative: bool,
     pub singular: bool,
+    pub rooted: bool,
     pub entries: KernelId,
     pub append: KernelId,
 }
@@ -83,6 +84,7 @@ impl Linearisation {
             drift: drift_terms,
             noise: noise_terms,
             multiplicative: facts().any(|facts| facts.degree > 0),
+            rooted: facts().any(|facts| facts.rooted && facts.degree > 0),
             singular: !appended.is_empty() || facts().any(|facts| facts.rooted && facts.varies()),
             entries: cx.kernels.add(Label::of(Role::LocalLinear), entries.values),
             append: cx.kernels.add(Label::of(Role::LocalLinear).at(2), moments),

@@ -4,7 +4,9 @@ use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::{Emitter, len, words};
-use crate::carleman::{Bilinear, Closure, Embedding, KernelId, Quantity, SparseTerm, triangle};
+use crate::carleman::{
+    Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
+};
 use crate::taylor::Monomial;
 
 impl Emitter<'_> {
@@ -109,8 +111,7 @@ impl Emitter<'_> {
 
     fn linearisation(&self) -> TokenStream {
         let linear = &self.plan.linearisation;
-        let (entries, append, multiplicative, singular) =
-            (linear.entries, linear.append, linear.multiplicative, linear.singular);
+        let Linearisation { entries, append, multiplicative, singular, rooted, .. } = linear;
         let n = linear.states;
         let [states, moments, variables, products] =
             [n, n + triangle(n), n + 2, triangle(n + 2)].map(len);
@@ -130,6 +131,7 @@ impl Emitter<'_> {
                 const NOISE: [__c::Terms; 2] = [#(#noise),*];
                 const MULTIPLICATIVE: bool = #multiplicative;
                 const SINGULAR: bool = #singular;
+                const ROOTED: bool = #rooted;
             },
         )
     }

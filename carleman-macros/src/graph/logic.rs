@@ -1,6 +1,6 @@
 //! Conditions, which are the numbers one and zero, and what is built from them.
 
-use super::{Binary, Expr, Graph, Op};
+use super::{Binary, Expr, Graph, Memo, Node, Op};
 
 impl Graph {
     pub fn select(&mut self, condition: Expr, then: Expr, otherwise: Expr) -> Expr {
@@ -37,6 +37,42 @@ impl Graph {
         let b_is_number = self.equal(b, b);
         let keeps_a = self.select(b_is_number, keeps_a, Expr::ONE);
         self.select(keeps_a, a, b)
+    }
+
+    /// The condition that the branches taken leave `root` any dependence on the state or the time.
+    pub fn is_live(&mut self, root: Node, known: &mut Memo<Node, Expr>) -> Expr {
+        let is_settled = |node| known.contains_key(&node) || !self.facts(node).branched;
+        for node in self.needed(&[root], is_settled) {
+            if known.contains_key(&node) {
+                continue;
+            }
+            let facts = self.facts(node);
+            let live = match self.op(node) {
+                _ if !facts.varies() => Expr::ZERO,
+                _ if !facts.branched => Expr::ONE,
+                Op::Narrow(_) => Expr::ONE,
+                Op::Select(condition, a, b) => {
+                    self.select(self.expr(condition), known[&a], known[&b])
+                }
+                op => {
+                    let mut live = Expr::ZERO;
+                    for operand in op.operands() {
+                        live = self.select(known[&operand], Expr::ONE, live);
+                    }
+                    // A factor that a branch holds at zero holds the product there.
+                    for factor in op.operands().filter(|_| matches!(op, Op::Mul(..))) {
+                        if self.facts(factor).branched {
+                            let is_zero = self.equal(self.expr(factor), Expr::ZERO);
+                            let when_still = self.select(is_zero, Expr::ZERO, live);
+                            live = self.select(known[&factor], live, when_still);
+                        }
+                    }
+                    live
+                }
+            };
+            known.insert(node, live);
+        }
+        known[&root]
     }
 
     /// A length, whose slopes are taken as zero where it is zero. Then |v| v, as in drag, has its

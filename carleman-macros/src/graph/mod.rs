@@ -59,6 +59,8 @@ pub struct Facts {
     pub timed: bool,
     /// Whether it has a jump or a corner as a function of the state.
     pub kinked: bool,
+    /// Whether it holds a choice between two values.
+    pub branched: bool,
     /// Whether it holds a root or a real power.
     pub rooted: bool,
 }
@@ -114,6 +116,17 @@ impl Op {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Node> {
         let (nodes, count) = self.operand_array();
         nodes.into_iter().take(count)
+    }
+
+    /// Whether its slope can be infinite where its value is finite.
+    pub fn can_be_steep(self) -> bool {
+        use Function::{acos, acosh, asin, cbrt, sqrt};
+        matches!(
+            self,
+            Self::Unary(sqrt | cbrt | asin | acos | acosh, _)
+                | Self::Binary(Binary::Power, ..)
+                | Self::Outside { .. }
+        )
     }
 
     fn operand_array(self) -> ([Node; 3], usize) {
@@ -302,6 +315,7 @@ impl Graph {
             degree,
             timed: matches!(op, Op::Time) || a.timed || b.timed || c.timed,
             kinked: (corner && degree > 0) || a.kinked || b.kinked || c.kinked,
+            branched: matches!(op, Op::Select(..)) || a.branched || b.branched || c.branched,
             rooted: root || a.rooted || b.rooted || c.rooted,
         }
     }

@@ -1,7 +1,7 @@
 //! Checks the model's functions against one another, and evaluates them into one equation.
 
-use quote::quote;
-use syn::{ImplItemFn, ItemImpl, Type};
+use quote::{format_ident, quote};
+use syn::{GenericArgument, Generics, ImplItemFn, ItemImpl, PathArguments, Type, TypePath};
 
 use super::eval::Evaluator;
 use super::macros::Macros;
@@ -55,13 +55,9 @@ pub(super) fn model(
 
     let scalar = assembler.evaluator.types.scalar.clone();
     let (graph, rust) = assembler.evaluator.finish();
+    let (ty, generics) = with_named_lifetimes(path.clone(), item.generics.clone());
     Some(Model {
-        target: Target {
-            name,
-            ty: (*item.self_ty).clone(),
-            generics: item.generics.clone(),
-            scalar,
-        },
+        target: Target { name, ty: Type::Path(ty), generics, scalar },
         arguments,
         graph,
         equation: Equation { drift, diffusion, sensors: outputs, expectations },
@@ -73,6 +69,23 @@ pub(super) fn model(
             .collect(),
         rust,
     })
+}
+
+/// An impl may write `'_`, but the type aliases that are made from it may not.
+fn with_named_lifetimes(mut ty: TypePath, mut generics: Generics) -> (TypePath, Generics) {
+    if let Some(PathArguments::AngleBracketed(list)) =
+        ty.path.segments.last_mut().map(|last| &mut last.arguments)
+    {
+        for (k, argument) in list.args.iter_mut().enumerate() {
+            if let GenericArgument::Lifetime(lifetime) = argument
+                && lifetime.ident == "_"
+            {
+                lifetime.ident = format_ident!("__elided{k}");
+                generics.params.insert(0, syn::parse_quote!(#lifetime));
+            }
+        }
+    }
+    (ty, generics)
 }
 
 struct Assembler<'a> {
@@ -219,7 +232,7 @@ impl<'a> Assembler<'a> {
         if values.is_none() && self.evaluator.diagnostics.is_clean() {
             self.evaluator
                 .diagnostics
-                .defer(format!("`{name}` does not give the {len} numbers that it declares"));
+                .defer(format!("`{name}` does not give the {len} numbers that it declares; if a field in it is a vector or a matrix, bind that with its type in a `let`"));
         }
         Some(Output {
             ty: signature.output,

@@ -84,7 +84,7 @@ impl Extent {
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
         const UNKNOWN_SIZE: &str = "the macro cannot tell this size; write it as a number, declare the constant in this \
-                                    file, or take the array apart with a pattern";
+                                    crate, or take the array apart with a pattern";
         let message = match types.shape(ty) {
             Shape::Float => return Some(Self::Scalar),
             Shape::Array(element, rows) => match (&*element, rows) {

@@ -121,7 +121,7 @@ impl<'a> Types<'a> {
 
     /// The hinted shape of a struct's field.
     pub(super) fn field(&mut self, name: &str, member: &Member) -> Shape {
-        let Some(Item::Struct(item)) = self.hints.item(Keyword::Struct, name, true) else {
+        let Some(Item::Struct(item)) = self.hints.item(Keyword::Struct, None, name) else {
             return Shape::Unknown;
         };
         let field = item.fields.iter().zip(item.fields.members()).find(|(_, own)| own == member);
@@ -270,13 +270,13 @@ impl<'a> Types<'a> {
         if is_known || is_parameter {
             return None;
         }
-        match self.hints.item(Keyword::Type, &name, path.segments.len() > 1)? {
+        match self.hints.item(Keyword::Type, qualifier(path).as_deref(), &name)? {
             Item::Type(alias) => Some((*alias.ty).clone()),
             _ => None,
         }
     }
 
-    /// The type and the value of a constant, in the impl or in its file.
+    /// The type and the value of a constant, in the impl or in the source around it.
     fn declaration(&self, path: &Path) -> Option<(Type, Expr)> {
         let name = &path.segments.last()?.ident;
         let own = self.item.items.iter().find_map(|item| match item {
@@ -286,7 +286,7 @@ impl<'a> Types<'a> {
             _ => None,
         });
         own.or_else(|| {
-            match self.hints.item(Keyword::Const, &name.to_string(), path.segments.len() > 1)? {
+            match self.hints.item(Keyword::Const, qualifier(path).as_deref(), &name.to_string())? {
                 Item::Const(constant) => Some(((*constant.ty).clone(), (*constant.expr).clone())),
                 _ => None,
             }
@@ -373,6 +373,11 @@ pub(super) fn integer_operation(operator: BinOp, a: i128, b: i128) -> Option<i12
             .filter(|shifted| shifted.abs() < 128),
         _ => None,
     }
+}
+
+/// The segment before a path's last.
+fn qualifier(path: &Path) -> Option<String> {
+    path.segments.iter().nth_back(1).map(|segment| segment.ident.to_string())
 }
 
 /// The generic arguments of a path's last segment.

@@ -9,7 +9,7 @@ mod polynomial;
 pub use monomial::{Monomial, Power};
 pub use polynomial::{Collector, Polynomial, Term};
 
-use crate::graph::{Expr, Graph, Node, Op};
+use crate::graph::{Expr, Graph, Memo, Node, Op};
 
 /// The expansion of nodes in the states and perhaps time, which is the variable after the states.
 pub struct Taylor {
@@ -18,6 +18,8 @@ pub struct Taylor {
     time: usize,
     /// For each node, its homogeneous parts of degree 0, 1, 2, … so far.
     parts: Vec<Vec<Polynomial>>,
+    /// What [`Graph::is_live`] has found.
+    live: Memo<Node, Expr>,
     empty: Polynomial,
 }
 
@@ -27,6 +29,7 @@ impl Taylor {
             weights: vec![1; states],
             time: states,
             parts: Vec::new(),
+            live: Memo::default(),
             empty: Polynomial::default(),
         }
     }
@@ -151,7 +154,13 @@ impl Taylor {
                 }
             }
         }
-        sum.finish(graph)
+        let part = sum.finish(graph);
+        if !(graph.op(node).can_be_steep() && graph.facts(node).branched) {
+            return part;
+        }
+        // In √max(x, 0) below zero, the chain rule would multiply an infinite slope by zero.
+        let live = graph.is_live(node, &mut self.live);
+        map(&part, |coefficient| graph.select(live, coefficient, Expr::ZERO))
     }
 
     fn seed(&self, variable: usize, k: usize) -> Polynomial {

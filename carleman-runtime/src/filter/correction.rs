@@ -5,11 +5,11 @@ use core::f64::consts::{PI, TAU};
 use num_traits::{Float as _, One, Zero};
 
 use super::{Innovation, Sample, quadratic};
-use crate::error::{Error, Input};
+use crate::error::{Error, Fallback, Input};
 use crate::gaussian::check_covariance;
 use crate::generated::{Sensing, System};
 use crate::method::closure::is_breakdown;
-use crate::method::{Belief, Fallback, Method, Sensed};
+use crate::method::{Belief, Method, Sensed};
 use crate::model::Model;
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::{Ldl, Len, Matrix, Size, Square, Vector};

@@ -2,7 +2,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::method::Fallback;
+use crate::error::Fallback;
 use crate::numeric::{Ldl, Square, Vector};
 use crate::scalar::Float;
 

@@ -23,10 +23,10 @@ pub(crate) use track::Track;
 use nalgebra::{SMatrix, SVector};
 
 use crate::convert::IntoVector;
-use crate::error::{Error, Input};
+use crate::error::{Error, Fallback, Input};
 use crate::gaussian::{Estimate, Prior};
 use crate::generated::{Sensing, System};
-use crate::method::{Fallback, Method};
+use crate::method::Method;
 use crate::model::{Model, Observe, Sensor};
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
@@ -138,8 +138,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// Those of [`Self::predict_to`].
     pub fn forecast(&self, time: f64) -> Result<Estimate<M::Scalar, N>, Error> {
         let mut track = self.track;
+        track.fallback = None;
         track.predict_to(&self.method, &System::new(&self.model), time, &mut ())?;
-        Ok(track.estimate())
+        Ok(Estimate { fallback: track.fallback, ..track.estimate() })
     }
 
     /// Starts again from `prior` at `time`, with the same model, method and bounds.

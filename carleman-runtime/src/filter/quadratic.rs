@@ -1,7 +1,7 @@
 //! The quadratic correction: a second regression, on the products of pairs of residuals.
 
 use super::correction::{Correction, Residual};
-use crate::method::Fallback;
+use crate::error::Fallback;
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
 use crate::scalar::{Float, Number, Real};
 

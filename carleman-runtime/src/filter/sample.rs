@@ -26,7 +26,8 @@ pub struct Sample<T: Float, const Y: usize> {
 }
 
 /// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
-/// be missing, a [`Sample`], or a reference to one of these. This trait is sealed.
+/// be missing, a plain number if `Y` is 1, a [`Sample`], or a reference to one of these. This trait
+/// is sealed.
 #[diagnostic::on_unimplemented(
     message = "this sensor measures `[{T}; {Y}]`, but the measurement is `{Self}`",
     note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
@@ -123,6 +124,21 @@ impl<T: Float, const Y: usize> Measurement<T, Y> for Sample<T, Y> {
         *self
     }
 }
+
+macro_rules! plain_number {
+    ($($float:ty)*) => {$(
+        impl sealed::Sealed for $float {}
+
+        #[diagnostic::do_not_recommend]
+        impl Measurement<$float, 1> for $float {
+            #[inline(always)]
+            fn sample(&self) -> Sample<$float, 1> {
+                [*self].sample()
+            }
+        }
+    )*};
+}
+plain_number!(f32 f64);
 
 #[diagnostic::do_not_recommend]
 impl<T: Float, V: Measurement<T, Y>, const Y: usize> Measurement<T, Y> for &V {

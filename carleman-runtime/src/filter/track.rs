@@ -5,10 +5,10 @@ use num_traits::{Float as _, Zero};
 use super::correction::{Correction, Request};
 use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
-use crate::error::Error;
+use crate::error::{Error, Fallback};
 use crate::gaussian::Estimate;
 use crate::generated::{Kernel, Sensing, System};
-use crate::method::{Belief, Fallback, Interval, Method, Rider, Work};
+use crate::method::{Belief, Interval, Method, Rider, Work};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector};
 use crate::scalar::{Float, Real};
@@ -39,7 +39,7 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
     }
 
     pub(crate) fn estimate(&self) -> Estimate<S::Float, N> {
-        Estimate { time: self.time, state: self.belief.gaussian() }
+        Estimate::new(self.time, self.belief.gaussian())
     }
 
     #[inline(always)]

@@ -5,13 +5,13 @@ use std::vec::Vec;
 
 use super::coordinate::{Coordinate, Place};
 use super::record::{Entry, Event};
-use super::{Differentiable, Fit, FitError, Record, Residuals};
+use super::{Fit, FitError, Record, Residuals};
 use crate::filter::{Bounds, Innovation, Listener, Track};
 use crate::generated::{Fields, Parameters, System};
 use crate::method::Method;
 use crate::model::Model;
 use crate::numeric::{Size, Square, Vector};
-use crate::scalar::{Float, Real};
+use crate::scalar::{Differentiable, Float, Real};
 
 pub(super) struct Likelihood<'a, M: Model<N>, F, const N: usize> {
     fit: &'a Fit<M, F, N>,

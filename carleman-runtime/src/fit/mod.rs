@@ -56,7 +56,6 @@ use crate::filter::Bounds;
 use crate::generated::{Fields, Parameters};
 use crate::method::Method;
 use crate::model::Model;
-pub(crate) use sealed::Differentiable;
 
 /// A model with its starting values, and the method whose likelihood is to be maximised.
 ///
@@ -210,16 +209,5 @@ const fn is_same(a: &[u8], b: &[u8]) -> bool {
     match (a, b) {
         ([first, a @ ..], [other, b @ ..]) => *first == *other && is_same(a, b),
         _ => a.is_empty() && b.is_empty(),
-    }
-}
-
-mod sealed {
-    /// A number that carries derivatives in `WIDTH` directions.
-    pub trait Differentiable: crate::scalar::Real<Float = f64> {
-        const WIDTH: usize;
-
-        /// Adds a derivative in one direction.
-        fn seeded(self, direction: usize, slope: f64) -> Self;
-        fn slope(self, direction: usize) -> f64;
     }
 }

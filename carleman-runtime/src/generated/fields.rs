@@ -1,6 +1,6 @@
 //! Reading a model's fields, and checking that they have the types that the macro assumed.
 
-use nalgebra::{Const, Matrix, RawStorage};
+use nalgebra::{Const, Matrix, RawStorage, RealField, Rotation, Scalar, UnitQuaternion};
 
 use super::Outside;
 use crate::numeric::Size;
@@ -89,7 +89,8 @@ impl<L: Leaf> Leaf for &L {
     }
 }
 
-/// A value of unknown type that multiplies a vector of `K` entries: a number or a square matrix.
+/// A value of unknown type that multiplies a vector of `K` entries: a number, a square matrix or
+/// a rotation.
 #[diagnostic::on_unimplemented(
     message = "the model cannot tell the shape of this `{Self}` in a product",
     note = "bind it with its type first, as in `let gain: SMatrix<f64, 2, 3> = self.gain;`"
@@ -117,6 +118,20 @@ impl<L: Leaf, B: RawStorage<L, Const<K>, Const<K>>, const K: usize> Factor<K>
     #[inline(always)]
     fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
         self.get((row, column)).map_or(T::nan(), |entry| entry.__into())
+    }
+}
+
+impl<L: Leaf + Scalar, const K: usize> Factor<K> for Rotation<L, K> {
+    #[inline(always)]
+    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
+        self.matrix().__entry(row, column)
+    }
+}
+
+impl<L: Leaf + RealField> Factor<3> for UnitQuaternion<L> {
+    #[inline(always)]
+    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
+        self.to_rotation_matrix().__entry(row, column)
     }
 }
 

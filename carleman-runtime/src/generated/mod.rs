@@ -181,4 +181,6 @@ pub trait Linearisation {
     const MULTIPLICATIVE: bool;
     /// Whether the slopes can be infinite where the model itself is defined.
     const SINGULAR: bool;
+    /// Whether any noise holds a root of the state.
+    const ROOTED: bool;
 }

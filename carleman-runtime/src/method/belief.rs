@@ -2,8 +2,7 @@
 
 use num_traits::Zero;
 
-use super::Fallback;
-use crate::error::{Error, Input};
+use crate::error::{Error, Fallback, Input};
 use crate::gaussian::Gaussian;
 use crate::numeric::adaptive::Budget;
 use crate::numeric::definite::{self, Settled};

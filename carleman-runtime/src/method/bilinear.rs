@@ -9,14 +9,13 @@ use super::belief::{gaussian_sizes, settle, variance_index};
 use super::closure;
 use super::driver::{Driver, Timed};
 use super::stepping::adaptive_builders;
-use super::{Belief, Fallback, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
-use crate::error::Error;
+use super::{Belief, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
+use crate::error::{Error, Fallback};
 use crate::generated::{Bilinearisation, Carried, Kernel, Quantity, Sensing, System};
 use crate::model::Model;
 use crate::numeric::dormand_prince::Equations;
 use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Len, Size, Square, Vector, packed, triangle};
-use crate::predictor::increment;
+use crate::numeric::{Len, Size, Square, Vector, increment, packed, triangle};
 use crate::scalar::Real;
 
 /// The embedding of degree `D` about the last estimate, which stays fixed over the interval.

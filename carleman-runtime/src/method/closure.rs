@@ -3,8 +3,8 @@
 use super::belief::{settle, variance_index};
 use super::driver::Driver;
 use super::flow::{Flow, Rule};
-use super::{Belief, Fallback, Interval, Rider, Stepping, Work};
-use crate::error::Error;
+use super::{Belief, Interval, Rider, Stepping, Work};
+use crate::error::{Error, Fallback};
 use crate::generated::{Closure, System};
 use crate::model::Model;
 use crate::numeric::Size;

@@ -90,20 +90,3 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
     note = "use `Carleman`, `Ekf` or `LocalLinear`"
 )]
 pub trait Smoothable: rider::Carries {}
-
-/// What a call did in place of its method, to keep the covariance valid. A later variant is a
-/// larger departure.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Fallback {
-    /// A covariance that is singular in theory came out slightly indefinite, and its variances
-    /// were raised by no more than the error of the computation.
-    Widened,
-    /// The quadratic correction gave way to the linear one.
-    Linear,
-    /// The work was redone with the moments of degree 2.
-    Gaussian,
-    /// The work was redone as an EKF.
-    Ekf,
-}

@@ -19,7 +19,7 @@ pub trait Size: Copy + Debug + 'static {
     type Array<T: Copy>: Copy + AsRef<[T]> + AsMut<[T]>;
     /// A dual number with `LEN` derivatives.
     #[cfg(feature = "fit")]
-    type Dual: crate::fit::Differentiable;
+    type Dual: crate::scalar::Differentiable;
 
     /// `[value; LEN]`.
     fn filled<T: Copy>(value: T) -> Self::Array<T>;

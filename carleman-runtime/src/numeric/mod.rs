@@ -5,12 +5,14 @@ mod array;
 pub(crate) mod definite;
 pub(crate) mod dormand_prince;
 pub(crate) mod exponential;
+mod horner;
 mod ldl;
 mod matrix;
 pub(crate) mod runge_kutta;
 mod tolerance;
 
 pub use array::{Len, Size, Vector};
+pub(crate) use horner::increment;
 pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, Square};
 pub(crate) use matrix::{Reader, packed, triangle};

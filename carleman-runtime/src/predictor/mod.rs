@@ -9,7 +9,6 @@ mod series;
 pub use moments::Rung;
 pub use prediction::{PredictError, Prediction, Source};
 pub use series::Series;
-pub(crate) use series::increment;
 
 use num_traits::Float as _;
 

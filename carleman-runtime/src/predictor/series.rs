@@ -10,8 +10,8 @@ use crate::error::Error;
 use crate::generated::{Kernel, Quantity, Tail};
 use crate::method::Interval;
 use crate::model::Model;
-use crate::numeric::{Len, Size, Vector};
-use crate::scalar::{Float, Real, larger, smaller};
+use crate::numeric::{Len, Size, Vector, increment};
+use crate::scalar::{Float, larger, smaller};
 
 /// The first `order` coefficients of the mean's series at one point, for any number of horizons.
 ///
@@ -113,21 +113,6 @@ impl<M: Model<N>, const N: usize> fmt::Debug for Series<M, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Series").field(&self.coefficients.as_chunks::<N>().0).finish()
     }
-}
-
-/// Σ Qᵢ₋₁ Δⁱ / i! over at most `terms` terms, by Horner's rule.
-#[inline(always)]
-pub(crate) fn increment<S: Real, K: Size, Z: Size>(
-    coefficients: &Vector<S, K>,
-    terms: usize,
-    span: S,
-) -> Vector<S, Z> {
-    let mut sum = Vector::<S, Z>::zeros();
-    for i in (1..K::LEN / Z::LEN).rev().filter(|i| *i <= terms) {
-        let factor = span.scaled(num_traits::Float::recip(S::Float::from_count(i as u32)));
-        sum = Vector::from_fn(|k| (sum.at(k) + coefficients.at(i * Z::LEN + k)) * factor);
-    }
-    sum
 }
 
 /// Sums the whole series, and estimates what is left out.

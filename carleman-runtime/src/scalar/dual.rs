@@ -4,7 +4,15 @@ use nalgebra::SVector;
 use num_dual::{Derivative, Dual64, DualSVec64};
 
 use super::{Binary, Number, Real, Unary};
-use crate::fit::Differentiable;
+
+/// A number that carries derivatives in `WIDTH` directions.
+pub trait Differentiable: Real<Float = f64> {
+    const WIDTH: usize;
+
+    /// Adds a derivative in one direction.
+    fn seeded(self, direction: usize, slope: f64) -> Self;
+    fn slope(self, direction: usize) -> f64;
+}
 
 impl<const P: usize> Number for DualSVec64<P> {
     type Carry = ();

@@ -12,6 +12,8 @@ pub(crate) mod lanes;
 use core::fmt::{Debug, Display};
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+#[cfg(feature = "fit")]
+pub use dual::Differentiable;
 pub use function::{Binary, Unary};
 
 /// The scalar of a model: `f32` or `f64`. This trait is sealed.

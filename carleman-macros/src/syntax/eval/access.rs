@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use quote::{ToTokens, quote};
 use syn::{
-    BinOp, ExprArray, ExprField, ExprIndex, ExprRange, ExprReference, ExprRepeat, ExprStruct,
-    ExprTuple, Member, RangeLimits,
+    BinOp, ExprArray, ExprField, ExprIndex, ExprMethodCall, ExprRange, ExprReference, ExprRepeat,
+    ExprStruct, ExprTuple, Member, RangeLimits,
 };
 
 use super::fixed::{Fixed, Form, Source};
@@ -25,7 +25,7 @@ pub(super) fn element_of(shape: &Shape) -> Shape {
 }
 
 pub(super) const UNKNOWN_RANGE: &str =
-    "a range must be known at compile time; use numbers, or constants declared in this file";
+    "a range must be known at compile time; use numbers, or constants declared in this crate";
 
 impl<'a> Evaluator<'a> {
     pub(super) fn array(&mut self, array: &'a ExprArray, expected: &Shape) -> Eval<'a> {
@@ -52,7 +52,7 @@ impl<'a> Evaluator<'a> {
                 fault(format!("{len} elements are too many to unroll; the limit is {MOST_ITEMS}"))
             }
             _ => fault(
-                "the macro cannot tell this length; write it as a number, or declare the constant in this file",
+                "the macro cannot tell this length; write it as a number, or declare the constant in this crate",
             ),
         }
     }
@@ -102,6 +102,27 @@ impl<'a> Evaluator<'a> {
             start,
             end.map(|end| Int { value: end.value.saturating_add(closed), ..end }),
         ))
+    }
+
+    /// `(start..end).contains(&x)`, whose ends may be floats. `None` for any other call.
+    pub(super) fn range_contains(&mut self, call: &'a ExprMethodCall) -> Option<Eval<'a>> {
+        let syn::Expr::Range(range) = ungrouped(&call.receiver) else { return None };
+        let item = call.args.first().filter(|_| call.method == "contains")?;
+        let item = self.eval(item).and_then(|item| self.copy_of(&item));
+        Some(item.and_then(|item| self.is_within(range, &item)))
+    }
+
+    pub(super) fn is_within(&mut self, range: &'a ExprRange, item: &Value<'a>) -> Eval<'a> {
+        let (at_most, below) = (BinOp::Le(Default::default()), BinOp::Lt(Default::default()));
+        let upper = if matches!(range.limits, RangeLimits::Closed(_)) { at_most } else { below };
+        let (mut above_start, mut below_end) = (Value::Bool(true), Value::Bool(true));
+        if let Some(start) = &range.start {
+            above_start = self.eval(start).and_then(|start| self.binary(at_most, &start, item))?;
+        }
+        if let Some(end) = &range.end {
+            below_end = self.eval(end).and_then(|end| self.binary(upper, item, &end))?;
+        }
+        self.select(&above_start, &below_end, &Value::Bool(false))
     }
 
     pub(super) fn reference(&mut self, reference: &'a ExprReference, expected: &Shape) -> Eval<'a> {

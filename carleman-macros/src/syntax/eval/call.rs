@@ -21,6 +21,9 @@ use crate::syntax::types::Shape;
 
 /// The deepest chain of inlined calls.
 const MOST_CALLS: usize = 32;
+/// Methods of lists and iterators, for which the usual remedy would mislead.
+const SEARCHES: [&str; 4] = ["binary_search_by", "find", "partition_point", "position"];
+const LOOPS: [&str; 3] = ["fold", "for_each", "zip"];
 
 pub(super) fn function<'a>(
     signature: &'a Signature,
@@ -84,7 +87,11 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn method_call(&mut self, call: &'a ExprMethodCall) -> Eval<'a> {
-        if let Some(outcome) = self.mutating_method(call).or_else(|| self.inverse(call)) {
+        if let Some(outcome) = self
+            .mutating_method(call)
+            .or_else(|| self.inverse(call))
+            .or_else(|| self.range_contains(call))
+        {
             return outcome;
         }
         let receiver = self.eval(&call.receiver)?;
@@ -117,6 +124,14 @@ impl<'a> Evaluator<'a> {
             return Err(Stop::Poisoned);
         }
         fault(match receiver {
+            Value::Fixed(_) if SEARCHES.contains(&name.as_str()) => format!(
+                "the macro cannot differentiate a search; look a table up with a `for` loop that \
+                 returns early, or move `.{name}()` into a method with `#[derivatives]`"
+            ),
+            Value::Fixed(_) if LOOPS.contains(&name.as_str()) => format!(
+                "the macro cannot unroll `.{name}()` over a list of unknown length; use an array, \
+                 and bind it with its type first, as in `let rates: [f64; 3] = self.rates;`"
+            ),
             Value::Fixed(_) => outside_function(&name),
             _ => format!(
                 "the macro cannot differentiate through `.{name}()`; write it out with arithmetic, indexing and `for`"
@@ -330,8 +345,8 @@ impl<'a> Evaluator<'a> {
 
 fn outside_function(name: &str) -> String {
     format!(
-        "the macro cannot see into `{name}`, and its argument depends on the state or the time; make it a method of \
-         this impl, or wrap it in one with `#[derivatives]`"
+        "the macro cannot see into `{name}`, and it is given the state, the time or a `&mut`; write out what it \
+         does, in a method of this impl if you like, or wrap it in one with `#[derivatives]`"
     )
 }
 

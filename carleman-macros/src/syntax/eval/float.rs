@@ -24,9 +24,8 @@ impl<'a> Evaluator<'a> {
         match (receiver, receiver.shape(), name.as_str()) {
             (Value::Int(int), ..) => integer_method(int, &name, arguments).map(Ok),
             // Only a conversion such as `T::from(t)` makes an option of a number.
-            (Value::Varying(_), _, "into" | "clone" | "unwrap" | "expect") => {
-                Some(Ok(receiver.clone()))
-            }
+            (Value::Varying(_), _, "clone" | "unwrap" | "expect") => Some(Ok(receiver.clone())),
+            (Value::Varying(expr), _, "into") => Some(self.widened(*expr)),
             (Value::Fixed(fixed), Shape::Float, "unwrap" | "expect" | "clone") => {
                 let source = &fixed.source;
                 let method = if name == "clone" { quote!(clone) } else { quote!(unwrap) };
@@ -79,9 +78,12 @@ impl<'a> Evaluator<'a> {
             ("from" | "from_f64" | "from_f32", [value]) if is_float => {
                 self.conversion(value, module == "f64", rust)
             }
-            ("convert", [value]) if module == "nalgebra" || module == "na" => {
-                self.conversion(value, false, rust)
-            }
+            ("convert", [value]) if module == "nalgebra" || module == "na" => match value {
+                Value::Varying(expr) if self.graph.facts(expr.node).degree > 0 => {
+                    Some(self.widened(*expr))
+                }
+                _ => self.conversion(value, false, rust),
+            },
             _ if is_float
                 || ["Float", "Real", "ComplexField", "RealField"].contains(&module.as_str()) =>
             {
@@ -99,7 +101,9 @@ impl<'a> Evaluator<'a> {
         rust: impl Fn(&[Source]) -> proc_macro2::TokenStream,
     ) -> Option<Eval<'a>> {
         let node = match (value, value.shape()) {
-            (Value::Varying(expr), _) if widens || self.types.is_double() => *expr,
+            (Value::Varying(expr), _) if widens || self.types.is_double() => {
+                return Some(self.widened(*expr));
+            }
             (Value::Varying(expr), _) => self.graph.narrow(*expr),
             (Value::Int(_) | Value::Bool(_), _) | (_, Shape::Float) => self.number(value).ok()?,
             _ => return None,

@@ -59,6 +59,15 @@ impl<'a> Evaluator<'a> {
                 .total(Add, &(0..a.rows.min(a.columns)).map(|i| a.at(i, i)).collect::<Vec<_>>())?,
             ("determinant", []) if a.rows == a.columns && a.rows <= 4 => self.determinant(a)?,
             ("sum", []) => self.total(Add, &a.entries)?,
+            ("mean", []) => {
+                let sum = self.total(Add, &a.entries)?;
+                self.arithmetic(Div, &sum, &Fixed::literal(a.entries.len() as f64))?
+            }
+            ("try_inverse" | "lu" | "cholesky" | "qr", []) => {
+                return fault(
+                    "of the ways to solve with a matrix of the state, the macro reads one; write `.try_inverse().unwrap()`",
+                );
+            }
             ("norm_squared" | "magnitude_squared", []) => self.dot(a, a)?,
             ("norm" | "magnitude", []) => self.norm(a)?,
             ("normalize", []) => {

@@ -5,6 +5,7 @@
 //! back to rustc as a parameter.
 
 mod access;
+mod assign;
 mod call;
 mod control;
 mod fixed;

@@ -4,6 +4,7 @@ use quote::quote;
 use syn::{BinOp, ExprBinary, ExprCast, ExprUnary, Ident, UnOp};
 
 use super::fixed::{Fixed, Form, Source};
+use super::scope::Place;
 use super::value::{Int, Value};
 use super::{Eval, Evaluator, Stop, fault};
 use crate::graph::{Binary, Expr};
@@ -51,10 +52,11 @@ fn compare<T: PartialOrd>(operator: BinOp, a: T, b: T) -> Option<bool> {
 impl<'a> Evaluator<'a> {
     pub(super) fn binary_expr(&mut self, expr: &'a ExprBinary) -> Eval<'a> {
         if let Some(operator) = compound(expr.op) {
-            let (value, target) = (self.eval(&expr.right)?, self.place(&expr.left)?);
-            let result = self.binary(operator, &Value::Mutable(target.clone()), &value);
-            self.write(&target, result.as_ref().map_or(Value::Poison, Value::clone));
-            return result.and(Ok(Value::Unit));
+            let value = self.eval(&expr.right)?;
+            let apply = |this: &mut Self, place: &Place| {
+                this.binary(operator, &Value::Mutable(place.clone()), &value)
+            };
+            return self.update(&expr.left, apply).and(Ok(Value::Unit));
         }
         let left = self.eval(&expr.left)?;
         match expr.op {
@@ -231,6 +233,17 @@ impl<'a> Evaluator<'a> {
         self.convert(&value, &cast.ty)
     }
 
+    /// A number converted to `f64`. Kernels have one precision, so the state cannot gain any.
+    pub(super) fn widened(&self, expr: Expr) -> Eval<'a> {
+        if self.types.is_double() || self.graph.facts(expr.node).degree == 0 {
+            return Ok(Value::Varying(expr));
+        }
+        fault(
+            "the kernels would still compute this in the model's own precision; round the `f64` \
+             side instead, as in `x + (t - start) as f32`, or write the model in `f64`",
+        )
+    }
+
     /// `value as ty`.
     pub(super) fn convert(&mut self, value: &Value<'a>, ty: &syn::Type) -> Eval<'a> {
         let (value, shape) = (self.load(value), self.types.shape(ty));
@@ -254,7 +267,7 @@ impl<'a> Evaluator<'a> {
                 Ok(self.leaf(source, Shape::Float, fixed.form_of_part()))
             }
             (_, shape, Some(source)) => Ok(self.leaf(source, shape, Form::Opaque)),
-            (Value::Varying(expr), Shape::Float, _) if to_double => Ok(Value::Varying(expr)),
+            (Value::Varying(expr), Shape::Float, _) if to_double => self.widened(expr),
             (Value::Varying(expr), Shape::Float, _) if !self.types.is_double() => {
                 Ok(Value::Varying(self.graph.narrow(expr)))
             }

@@ -154,6 +154,9 @@ impl<'a> Evaluator<'a> {
                     (literal, _) => self.binary(BinOp::Eq(Default::default()), subject, &literal),
                 }
             }
+            (Pat::Range(range), Value::Int(_) | Value::Varying(_)) => {
+                self.is_within(range, subject)
+            }
             (Pat::Or(options), Value::Int(_)) if names(pattern).is_empty() => {
                 options.cases.iter().try_fold(Value::Bool(false), |any, case| {
                     let matches = self.test_parts(case, subject)?;

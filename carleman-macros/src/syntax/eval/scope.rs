@@ -1,9 +1,9 @@
-//! Variables, and the places that assignments write to.
+//! Variables, and references to their parts.
 
 use std::rc::Rc;
 
 use quote::quote;
-use syn::{Expr as Syntax, ExprAssign, ExprPath, Ident, ImplItem, UnOp};
+use syn::{Expr as Syntax, ExprPath, Ident, ImplItem, UnOp};
 
 use super::fixed::{Form, Source};
 use super::value::{Int, Value};
@@ -153,53 +153,6 @@ impl<'a> Evaluator<'a> {
         self.control.note_write(place.slot);
     }
 
-    pub(super) fn assign(&mut self, assign: &'a ExprAssign) -> Eval<'a> {
-        let expected = match ungrouped(&assign.left) {
-            Syntax::Path(path) => path
-                .path
-                .get_ident()
-                .and_then(|name| self.lookup(name))
-                .map(|binding| self.value_of(binding).shape()),
-            _ => None,
-        };
-        let value = self.eval_as(&assign.right, &expected.unwrap_or(Shape::Unknown))?;
-        self.assign_to(&assign.left, value)?;
-        Ok(Value::Unit)
-    }
-
-    fn assign_to(&mut self, target: &'a Syntax, value: Value<'a>) -> Eval<'a, ()> {
-        let (targets, parts) = match ungrouped(target) {
-            Syntax::Infer(_) => return Ok(()),
-            Syntax::Tuple(tuple) => (&tuple.elems, self.tuple_parts(&value, tuple.elems.len())?),
-            Syntax::Array(array) => (&array.elems, self.elements(&value, Some(array.elems.len()))?),
-            _ => {
-                let place = self.place(target)?;
-                // `.into()` leaves an array or a matrix to be converted by what receives it.
-                let value = match (self.read(&place), &value) {
-                    (Some(old @ Value::Array(_)), Value::Matrix(_))
-                    | (Some(old @ Value::Matrix(_)), Value::Array(_)) => {
-                        self.conform(&value, &old.shape())?
-                    }
-                    _ => value,
-                };
-                self.write(&place, value);
-                return Ok(());
-            }
-        };
-        targets.iter().zip(parts).try_for_each(|(target, part)| self.assign_to(target, part))
-    }
-
-    /// The place that an expression names.
-    pub(super) fn place(&mut self, expr: &'a Syntax) -> Eval<'a, Place> {
-        match self.borrow_mutably(expr)? {
-            Value::Mutable(place) => Ok(place),
-            Value::Poison => Err(Stop::Poisoned),
-            _ => fault(
-                "the macro cannot follow an assignment to this; assign to a `let mut` variable or its elements by known indices",
-            ),
-        }
-    }
-
     /// `&mut expr`: a reference to a place, or for a slice or a view an aggregate of references.
     pub(super) fn borrow_mutably(&mut self, expr: &'a Syntax) -> Eval<'a> {
         match ungrouped(expr) {
@@ -216,6 +169,11 @@ impl<'a> Evaluator<'a> {
             }
             Syntax::Index(access) => {
                 let (parts, index) = (self.borrow_parts(&access.expr)?, self.eval(&access.index)?);
+                if let (Some(_), Value::Fixed(_)) = (parts.parts(), self.load(&index)) {
+                    return fault(
+                        "the macro cannot borrow at an index that is known only at run time; assign to the element instead",
+                    );
+                }
                 self.index(&parts, &index)
             }
             _ => self.eval(expr),

@@ -62,6 +62,12 @@ impl<'a> Evaluator<'a> {
                 "clone" | "into" | "as_slice" | "as_ref" | "to_owned",
                 [],
             ) => Some(Ok(receiver.clone())),
+            // A slice that becomes an array, as in `x[..3].try_into().unwrap()`.
+            (Value::Array(_), "try_into" | "unwrap" | "expect", _) => Some(Ok(receiver.clone())),
+            (Value::Array(items), "split_at", [middle]) => {
+                let (head, tail) = items.split_at_checked(middle.as_index()?)?;
+                Some(Ok(Value::pair(Value::array(head.to_vec()), Value::array(tail.to_vec()))))
+            }
             (_, "len", []) if is_collection => {
                 Some(self.items(receiver).map(|items| Value::index(items.len())))
             }
@@ -134,6 +140,10 @@ impl<'a> Evaluator<'a> {
             }
             ("flatten", [], _) => {
                 items.iter().map(|item| self.items(item)).collect::<Eval<Vec<_>>>()?.concat()
+            }
+            ("flat_map", [change], _) => {
+                let lists = self.lazily(change, items)?;
+                return self.iterator_method(lists, "flatten", &[]);
             }
             ("map", [change], _) => self.lazily(change, items)?,
             ("filter", [keep], _) => {

@@ -52,6 +52,18 @@ impl<L: Linearisation, S: Real> Linear<L, S> {
         self.noise.add_congruence(&self.entries, moments, sum);
     }
 
+    /// Whether the noise is near its tangent across the spread of `state`.
+    ///
+    /// The tangent to √x adds V/4x to the true rate x of the variance, without limit as x falls to
+    /// zero. This allows a quarter, where the standard deviation has reached x.
+    pub(super) fn spans(&self, state: &Compensated<S, L::Moments>) -> bool {
+        let mut excess = Square::zeros();
+        let mut moments = Self::covariance(state).times(S::constant(4.0));
+        moments.set(Self::ONE, Self::ONE, S::constant(-1.0));
+        self.add_noise(|a, b| moments.at(a, b), &mut excess);
+        (0..Self::STATES).all(|i| excess.at(i, i).value() <= num_traits::zero())
+    }
+
     /// Cuts `step` so that the series of the second moments converges on each part.
     pub(super) fn scaling(&self, step: S::Float) -> Result<Scaling<S::Float>, Error> {
         let drift = Square::<_, L::States>::from_fn(|i, j| self.drift.at(i, j).value().abs());

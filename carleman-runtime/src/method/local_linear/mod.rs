@@ -11,10 +11,8 @@ use self::stride::{Control, Stride};
 use super::belief::{settle, variance_index};
 use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder};
-use super::{
-    Belief, Fallback, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure,
-};
-use crate::error::{Error, Setting};
+use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
+use crate::error::{Error, Fallback, Setting};
 use crate::generated::{Linearisation, Sensing, System};
 use crate::model::Model;
 use crate::numeric::runge_kutta::Compensated;
@@ -24,8 +22,8 @@ use crate::scalar::{Float, Real, larger, rounding};
 /// The Local Linearization filter of order `BETA`, which is 1 or 2.
 ///
 /// Each step is exact for its linear model, whatever its length, so this is the method for stiff
-/// models and long gaps. On a nonlinear model small steps lead to the linearised moments, as the
-/// EKF's do. Order 2 adds Itô's term ½ Γ : ∂² to the rate of change of the coefficients.
+/// models and long gaps. On a nonlinear model small steps lead to the moments of its linearised
+/// drift and noise. Order 2 adds Itô's term ½ Γ : ∂² to the rate of change of the coefficients.
 ///
 /// ```
 /// use carleman_runtime::LocalLinear;
@@ -113,6 +111,10 @@ impl<const BETA: usize> LocalLinear<BETA> {
             None => stride.adapt(&self.control()?, belief.step, &mut budget)?,
         };
 
+        if const { M::Linearisation::ROOTED } {
+            stride.present(interval.part_way(1, 1))?;
+        }
+
         let mut moments = belief.moments;
         for k in 0..Moments::<M, N>::LEN {
             moments.copy_from(layout.stored(k), &stride.state, k);
@@ -183,7 +185,7 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinea
     ) -> Result<Work, Error> {
         let outcome = self.advance(system, belief, interval, rider);
         if const { M::Linearisation::SINGULAR } && closure::is_breakdown(outcome) {
-            // A root has no slope at zero, but its square has.
+            // A root has no useful slope near zero, but its square has.
             let work =
                 closure::predict::<M, S, _, 2, N>(&self.stepping, system, belief, interval, rider)?;
             return Ok(Work { fallback: work.fallback.max(Some(Fallback::Gaussian)), ..work });

@@ -38,7 +38,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         let length = self.interval.span::<S::Float>() / S::Float::from_count(steps);
         for index in 0..steps {
             let time = self.interval.part_way(index.into(), steps.into());
-            let linear = self.linearise(time, &self.state)?;
+            let linear = self.present(time)?;
             Self::step(&linear, length, &mut self.state, &mut self.rider)?;
         }
         budget.accepted = steps;
@@ -65,7 +65,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
             budget.check()?;
             pacer.proposal = larger(least, smaller(pacer.proposal, most));
             let pair = pacer.step()?;
-            let linear = self.linearise(self.interval.after(pacer.offset), &self.state)?;
+            let linear = self.present(self.interval.after(pacer.offset))?;
             let (mut coarse, mut fine, mut rider) = (self.state, self.state, self.rider);
             let stepped = Self::step(&linear, pair, &mut coarse, &mut ()).and_then(|()| {
                 let half = pair * constant(0.5);
@@ -106,6 +106,15 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
             }
         }
         Ok(pacer.proposal)
+    }
+
+    /// The linear model at the present state, unless a root in the noise makes it misleading.
+    pub(super) fn present(&self, time: f64) -> Result<Linear<M::Linearisation, S>, Error> {
+        let linear = self.linearise(time, &self.state)?;
+        if const { M::Linearisation::ROOTED } && !linear.spans(&self.state) {
+            return Err(Error::Domain);
+        }
+        Ok(linear)
     }
 
     fn linearise(

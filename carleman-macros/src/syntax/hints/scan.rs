@@ -1,76 +1,49 @@
-//! Declarations elsewhere in the model's source file.
-//!
-//! An attribute sees only its own item, yet `self.inertia * w` means one thing for a matrix and
-//! another for a number, and `0..N` cannot be unrolled without `N`. So the macro looks such names
-//! up in the file. What it finds is only a hint: generated code makes rustc confirm each one that
-//! is used, and a model that spells its types out needs none.
+//! Finds the declarations in a source file, without the cost of parsing it.
 
 use std::cell::OnceCell;
 
-use proc_macro2::Span;
 use syn::Item;
 
-pub(super) struct Hints {
-    place: Span,
-    declarations: OnceCell<Vec<Declaration>>,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Keyword {
+pub enum Keyword {
     Struct,
     Const,
     Type,
 }
 
-struct Declaration {
-    keyword: Keyword,
-    name: String,
+pub(super) struct Declaration {
+    pub(super) keyword: Keyword,
+    pub(super) name: String,
+    /// The module or the type whose block it is in.
+    pub(super) owner: String,
+    /// The depth of its block, if that block holds the model too.
+    pub(super) depth: Option<usize>,
     /// Its text, with comments and text literals blanked.
     code: String,
     item: OnceCell<Option<Item>>,
-    /// The depth of its block, if that block holds the model too.
-    depth: Option<usize>,
 }
 
-impl Hints {
-    pub(super) fn new(place: Span) -> Self {
-        Self { place, declarations: OnceCell::new() }
-    }
-
-    /// The item of this name in the innermost block around the model. With `anywhere`, the only
-    /// one in the file will also do.
-    pub(super) fn item(&self, keyword: Keyword, name: &str, anywhere: bool) -> Option<&Item> {
-        let all = self.declarations.get_or_init(|| read(self.place).unwrap_or_default());
-        let named: Vec<_> =
-            all.iter().filter(|own| own.keyword == keyword && own.name == name).collect();
-        let found = named
-            .iter()
-            .max_by_key(|own| own.depth)
-            .filter(|found| found.depth.is_some() || (anywhere && named.len() == 1))?;
-        found.item.get_or_init(|| syn::parse_str(&found.code).ok()).as_ref()
+impl Declaration {
+    pub(super) fn item(&self) -> Option<&Item> {
+        self.item.get_or_init(|| syn::parse_str(&self.code).ok()).as_ref()
     }
 }
 
-fn read(place: Span) -> Option<Vec<Declaration>> {
-    let place = proc_macro::is_available().then(|| place.unwrap())?;
-    let path = place
-        .local_file()
-        .filter(|path| path.extension().is_some_and(|extension| extension == "rs"))?;
-    let source = std::fs::read_to_string(path).ok()?;
-    let line: usize =
-        source.split_inclusive('\n').take(place.line().checked_sub(1)?).map(str::len).sum();
-    let column: usize = source.get(line..)?.chars().take(place.column()).map(char::len_utf8).sum();
-    Some(scan(source.into_bytes(), line + column))
+/// A pair of braces: where it opens, and where the last word before it starts.
+#[derive(Clone, Copy, PartialEq)]
+struct Block {
+    start: usize,
+    name: usize,
 }
 
-/// Finds the declarations in one pass, for a model that is at the offset `model`.
-fn scan(mut code: Vec<u8>, model: usize) -> Vec<Declaration> {
+/// The declarations in the file of the module `module`, which has the model at the offset `model`.
+pub(super) fn scan(mut code: Vec<u8>, module: &str, model: Option<usize>) -> Vec<Declaration> {
     let (mut blocks, mut around_model, mut found) = (Vec::new(), Vec::new(), Vec::new());
-    let mut at = 0;
+    let (mut at, mut last_word) = (0, 0);
     while at < code.len() {
         let mut len = 1;
         match code[at] {
-            b'{' => blocks.push(at),
+            b'{' => blocks.push(Block { start: at, name: last_word }),
             b'}' => blocks.truncate(blocks.len().saturating_sub(1)),
             first @ (b'/' | b'"' | b'\'' | b'r')
                 if let Some(skipped) =
@@ -81,7 +54,7 @@ fn scan(mut code: Vec<u8>, model: usize) -> Vec<Declaration> {
                 code[at] = if first == b'/' { b' ' } else { b'0' };
             }
             b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
-                len = word_len(&code[at..]);
+                (len, last_word) = (word_len(&code[at..]), at);
                 match code[at..at + len] {
                     [b's', b't', b'r', b'u', b'c', b't'] => {
                         found.push((Keyword::Struct, at, blocks.clone()))
@@ -95,25 +68,34 @@ fn scan(mut code: Vec<u8>, model: usize) -> Vec<Declaration> {
             }
             _ => {}
         }
-        if at <= model && model < at + len {
+        if let Some(model) = model
+            && at <= model
+            && model < at + len
+        {
             around_model.clone_from(&blocks);
         }
         at += len;
     }
-    let declaration = |(keyword, start, blocks): (Keyword, usize, Vec<usize>)| {
+    let declaration = |(keyword, start, blocks): (Keyword, usize, Vec<Block>)| {
         let text = &code[start..start + item_len(&code[start..], keyword)?];
         let rest = text[word_len(text)..].trim_ascii_start();
-        let [name, code] = [&rest[..word_len(rest)], text]
-            .map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        let owner = blocks.last().map_or(module.as_bytes(), |block| word(&code[block.name..]));
+        let [name, owner, code] =
+            [word(rest), owner, text].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
         Some(Declaration {
             keyword,
             name,
+            owner,
             code,
             item: OnceCell::new(),
             depth: around_model.starts_with(&blocks).then_some(blocks.len()),
         })
     };
     found.into_iter().filter_map(declaration).collect()
+}
+
+fn word(code: &[u8]) -> &[u8] {
+    &code[..word_len(code)]
 }
 
 fn word_len(code: &[u8]) -> usize {
@@ -190,7 +172,8 @@ mod tests {
             mod other { const N: usize = 3; struct S<'a>(&'a u8); }
             fn own() { let _ = ('{', "}\"", r#"}""#); const N: usize = 4; // }
                 MODEL }"##;
-        let found = scan(source.into(), source.find("MODEL").unwrap());
+        let found = scan(source.into(), "file", source.find("MODEL"));
+        assert_eq!([&found[0].owner, &found[1].owner], ["file", "other"]);
         let summary: Vec<_> = found.iter().map(|own| (own.code.as_str(), own.depth)).collect();
         let expected = [
             ("const N: usize = 1;", Some(0)),
