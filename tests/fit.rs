@@ -349,3 +349,20 @@ fn a_single_precision_model_is_fitted_to_many_records() {
         assert_absolute(&[parameter.value], &[truth], 3.0 * parameter.standard_error.unwrap());
     }
 }
+
+#[test]
+fn a_fit_does_not_depend_on_the_origin_or_the_unit_of_the_data() {
+    let fit = |origin: f64, unit: f64| {
+        let bills = treasury_bills();
+        let mut record = Record::new(bills[0].time, point([origin + unit * bills[0].value]));
+        bills[1..].iter().for_each(|bill| record.push(bill.time, origin + unit * bill.value));
+        let guess = Vasicek { kappa: 0.5, level: origin, sigma: unit };
+        let fitted = Fit::new(guess, Ekf::new().fixed_steps(4)).run(&[record]).unwrap();
+        let [kappa, level, sigma, _] = estimates(&fitted)[..] else { panic!("three parameters") };
+        let spread = fitted.parameters[1].standard_error.unwrap();
+        [kappa, (level - origin) / unit, sigma / unit, spread / unit]
+    };
+    for (origin, unit) in [(101_325.0, 1.0), (5e6, 1.0), (0.0, 1e-9), (0.0, 1e6)] {
+        assert_relative(&fit(origin, unit), &fit(0.0, 1.0), 1e-3);
+    }
+}

@@ -125,6 +125,46 @@ fn terms_that_are_zero_or_still_growing_are_not_convergence() {
     assert_absolute(found.value.as_slice(), &[0.0, 1.0 + 15.0 / 4.0], 1e-6);
 }
 
+struct Quartic;
+
+#[sde_model]
+impl Quartic {
+    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [-x]
+    }
+    fn diffusion(&self, _: [f64; 1]) -> [f64; 1] {
+        [0.5]
+    }
+    #[expectation]
+    fn powers(&self, [x]: [f64; 1]) -> [f64; 2] {
+        [x.powi(4), 1.0 + x.powi(8)]
+    }
+}
+
+struct Accumulated;
+
+#[sde_model]
+impl Accumulated {
+    fn drift(&self, [x, _]: [f64; 2]) -> [f64; 2] {
+        [-x, x.powi(4)]
+    }
+    fn diffusion(&self, _: [f64; 2]) -> [f64; 2] {
+        [0.5, 0.0]
+    }
+}
+
+#[test]
+fn a_high_power_is_not_mistaken_for_zero() {
+    for (start, dt) in [(0.0, 1.0), (1.0, 30.0)] {
+        let variance = -f64::exp_m1(-2.0 * dt) / 8.0;
+        let found = Quartic.predictor().expectation(Quartic::POWERS, [start], dt).unwrap();
+        let exact = [3.0 * variance.powi(2), 1.0 + 105.0 * variance.powi(4)];
+        assert_relative(found.value.as_slice(), &exact, 1e-6);
+    }
+    let refusal = Accumulated.predictor().mean([0.0, 1.0], 1.0).unwrap_err();
+    assert_eq!(refusal.cause, Error::NotConverged);
+}
+
 struct Chain;
 
 #[sde_model(order = 2)]

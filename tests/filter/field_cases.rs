@@ -218,6 +218,36 @@ fn epoch_timestamps_and_time_in_the_model() {
     });
 }
 
+/// A daily cycle, and a pulse a week after the start.
+struct Forced {
+    start: f64,
+    cycle: f64,
+    pulse: f64,
+}
+
+#[sde_model]
+impl Forced {
+    fn drift(&self, t: f64, _: [f64; 1]) -> [f64; 1] {
+        let days = t - self.start;
+        let cycle = 1.0 - (core::f64::consts::TAU * days).cos();
+        [self.cycle * cycle + self.pulse * (-(days - 7.0).powi(2)).exp()]
+    }
+}
+
+#[test]
+fn adaptive_steps_notice_a_forcing() {
+    let root = core::f64::consts::PI.sqrt();
+    for start in [0.0, 1.7e9] {
+        for (cycle, pulse, days, exact) in [(1.0, 0.0, 90.0, 90.0), (0.0, 1.0, 100.0, root)] {
+            let model = || Forced { start, cycle, pulse };
+            let ahead = model().filter(start, point([0.0])).forecast(start + days).unwrap();
+            assert_relative(ahead.state.mean().as_slice(), &[exact], 1e-6);
+            let predicted = model().predictor().mean_at(start, [1.0], days).unwrap();
+            assert_relative(predicted.value.as_slice(), &[1.0 + exact], 1e-6);
+        }
+    }
+}
+
 #[test]
 fn tiny_time_scales_long_steps_and_long_gaps() {
     each_method!(|method| {

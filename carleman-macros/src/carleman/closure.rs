@@ -7,6 +7,9 @@ use super::{Context, KernelId, Label, Role, packed, pairs, sensor, triangle};
 use crate::graph::Expr;
 use crate::taylor::Monomial;
 
+/// The highest degree of a polynomial whose expectation is read from the moments in full.
+pub(super) const MOST_POWER: usize = 12;
+
 /// The kernels that read the moments of one degree. Degree 1 stands for the EKF.
 pub struct Closure {
     /// The cumulants above degree 2 that reach some output.
@@ -28,13 +31,20 @@ pub(super) struct Expander {
 }
 
 impl Expander {
-    /// How far a drift, a sensor or an expectation is expanded.
+    /// How far a drift or a sensor is expanded.
     pub(super) fn reach(&self) -> usize {
         if self.degree == 1 { 1 } else { self.degree + 1 }
     }
 
     pub(super) fn function(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
         self.cumulants.function(cx.spatial.expand(cx.graph, function, self.reach()))
+    }
+
+    /// A polynomial is taken whole, or x⁴ at zero would look like nothing at every low degree.
+    fn expectation(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
+        let power = cx.graph.facts(function.node).power().filter(|_| self.degree > 1);
+        let reach = power.filter(|power| *power <= MOST_POWER).unwrap_or(0).max(self.reach());
+        self.cumulants.function(cx.spatial.expand(cx.graph, function, reach))
     }
 
     /// The EKF takes a noise at the mean.
@@ -117,7 +127,7 @@ fn readout(cx: &mut Context<'_>, expander: &mut Expander, target: Target<'_>) ->
         Target::Covariance => (0..triangle(states)).map(|k| cx.graph.state(states + k)).collect(),
         Target::Function(_, outputs) => {
             let functions: Vec<_> =
-                outputs.iter().map(|output| expander.function(cx, *output)).collect();
+                outputs.iter().map(|output| expander.expectation(cx, *output)).collect();
             functions
                 .into_iter()
                 .map(|function| expander.cumulants.mean(cx.graph, function))

@@ -55,6 +55,12 @@ impl Dynamics {
             && self.gamma.iter().all(|gamma| graph.facts(gamma.node).degree <= 2)
     }
 
+    /// Whether noise can reach a polynomial term that the closure at `degree` leaves out.
+    pub(super) fn outruns(&self, graph: &Graph, degree: usize) -> bool {
+        let powers = self.drift.iter().chain(&self.gamma).map(|f| graph.facts(f.node).power());
+        self.gamma.iter().any(|gamma| !gamma.is_zero()) && powers.max().flatten() > Some(degree + 1)
+    }
+
     /// How many states reach `function` through the drift, if all that is linear and autonomous.
     pub(super) fn linear_sources(&self, graph: &Graph, function: Expr) -> Option<usize> {
         let (mut reached, mut pending) = (Vec::new(), vec![function]);

@@ -85,13 +85,20 @@ pub enum Tail {
     ZeroAtRest,
 }
 
+/// How far the moment equations serve, as the runtime's type of this name describes it.
+#[derive(Clone, Copy, Debug)]
+pub enum Trust {
+    Exact,
+    Estimated,
+    Blind,
+}
+
 /// Something to predict from a point.
 pub struct Quantity {
     pub size: usize,
     pub series: KernelId,
     pub tails: Vec<Tail>,
-    /// Whether the moment equations of degree 2 give it exactly.
-    pub exact: bool,
+    pub moments: Trust,
     pub embedding: Option<Embedding>,
 }
 
@@ -137,7 +144,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
     let linearisation = Linearisation::new(cx);
     cx.within_budget(Excess::Degree)?;
 
-    let mut series = Series::new(cx, settings.order);
+    let mut series = Series::new(cx, settings);
     let mut quantities: Vec<_> =
         targets.iter().map(|target| series.quantity(cx, *target)).collect();
     cx.within_budget(Excess::Order)?;

@@ -3,8 +3,9 @@
 //! With ζ the means of the monomials, ζ′ = A ζ and ζ(0) = (1, 0, 0, …). Each derivative at zero
 //! has finitely many entries that are not zero, so no coefficient suffers any truncation.
 
+use super::closure::MOST_POWER;
 use super::rows::Rows;
-use super::{Context, Label, Quantity, Role, Tail, pairs};
+use super::{Context, Label, Quantity, Role, Settings, Tail, Trust, pairs};
 use crate::graph::{Expr, Memo};
 use crate::taylor::{Monomial, Taylor};
 
@@ -29,6 +30,7 @@ impl Target<'_> {
 
 pub(super) struct Series {
     order: usize,
+    degree: usize,
     /// A state that noise drives directly moves like √t, and counts for 1. Any other counts for 2,
     /// as time does. The k-th derivative then reaches only the monomials of degree up to 2k.
     taylor: Taylor,
@@ -37,11 +39,12 @@ pub(super) struct Series {
 }
 
 impl Series {
-    pub(super) fn new(cx: &Context<'_>, order: usize) -> Self {
+    pub(super) fn new(cx: &Context<'_>, Settings { order, degree, .. }: Settings) -> Self {
         let weights =
             (0..cx.states()).map(|i| if cx.dynamics.gamma(i, i).is_zero() { 2 } else { 1 });
         Self {
             order,
+            degree,
             taylor: Taylor::weighted(weights.chain([2]).collect()),
             rows: Rows::default(),
             derivatives: Memo::default(),
@@ -68,22 +71,32 @@ impl Series {
             functions.iter().zip(last).map(|(function, last)| self.tail(cx, *function, *last));
         // A covariance is not itself an expectation of the state, so nothing is known of its tail.
         let tails = tails.chain(std::iter::repeat(Tail::Unknown)).take(size).collect();
-        let degree = functions
-            .iter()
-            .map(|function| cx.graph.facts(function.node).degree)
-            .max()
-            .unwrap_or(2);
-        let exact = match degree {
-            0 | 1 => cx.dynamics.closes_mean(cx.graph),
-            2 => cx.dynamics.closes_covariance(cx.graph),
-            _ => false,
-        };
+        let moments = self.trust(cx, functions);
         Quantity {
             size,
             series: cx.kernels.add(target.label(role), outputs),
             tails,
-            exact,
+            moments,
             embedding: None,
+        }
+    }
+
+    /// How far the moment equations serve for `functions`, or for the covariance if there are none.
+    fn trust(&self, cx: &Context<'_>, functions: &[Expr]) -> Trust {
+        let facts = || functions.iter().map(|function| cx.graph.facts(function.node));
+        let is_exact = match facts().map(|facts| usize::from(facts.degree)).max().unwrap_or(2) {
+            0 | 1 => cx.dynamics.closes_mean(cx.graph),
+            2 => cx.dynamics.closes_covariance(cx.graph),
+            3..=MOST_POWER => cx.dynamics.gaussian.iter().all(|gaussian| *gaussian),
+            _ => false,
+        };
+        let is_cut = facts().any(|facts| facts.power() > Some(MOST_POWER));
+        if is_exact {
+            Trust::Exact
+        } else if is_cut || cx.dynamics.outruns(cx.graph, self.degree) {
+            Trust::Blind
+        } else {
+            Trust::Estimated
         }
     }
 

@@ -77,7 +77,7 @@ impl Emitter<'_> {
             Role::Sensor | Role::Quadratic => self.model.sensors[index].name.to_string(),
             _ => self.model.expectations[index].to_string(),
         }));
-        let (role, degree) = (format_ident!("{}", format!("{role:?}")), optional(degree));
+        let (role, degree) = (super::variant(role), optional(degree));
         (operations > 0).then(|| quote!(__runtime::KernelCost::__new(__runtime::KernelRole::#role, #function, #degree, #operations)))
     }
 }

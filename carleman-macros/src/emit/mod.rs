@@ -85,6 +85,11 @@ impl ToTokens for KernelId {
     }
 }
 
+/// The name of a variant, for the runtime's enum that mirrors it.
+fn variant(value: impl std::fmt::Debug) -> proc_macro2::Ident {
+    format_ident!("{}", format!("{value:?}"))
+}
+
 /// A length as a type.
 fn len(length: usize) -> TokenStream {
     quote!(__c::Len<#length>)

@@ -89,7 +89,7 @@ impl Writer<'_> {
                 quote!(__S::unary(__c::Unary::#function, #(#operands)*))
             }
             Op::Binary(function, ..) => {
-                let function = format_ident!("{}", format!("{function:?}"));
+                let function = super::variant(function);
                 quote!(__S::binary(__c::Binary::#function, #(#operands),*))
             }
             Op::Outside { function, order, .. } => {

@@ -3,7 +3,7 @@
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Emitter, len, words};
+use super::{Emitter, len, variant, words};
 use crate::carleman::{
     Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };
@@ -167,10 +167,10 @@ impl Emitter<'_> {
     fn quantity(
         &self,
         index: usize,
-        Quantity { size, series, tails, exact, embedding }: &Quantity,
+        Quantity { size, series, tails, moments, embedding }: &Quantity,
     ) -> TokenStream {
         let name = format_ident!("__Quantity{index}");
-        let tails = tails.iter().map(|tail| format_ident!("{}", format!("{tail:?}")));
+        let (tails, moments) = (tails.iter().map(variant), variant(moments));
         let (length, read) = self.by_degree(&quote!(read), |closure| closure.readouts.get(index));
         let embedded = embedding.as_ref().map_or(quote!(()), |_| quote!(Self));
         let mut tokens = marker(
@@ -181,7 +181,7 @@ impl Emitter<'_> {
                 type Series = #series;
                 type Embedding = #embedded;
                 const TAILS: &'static [__c::Tail] = &[#(__c::Tail::#tails),*];
-                const EXACT: bool = #exact;
+                const MOMENTS: __c::Trust = __c::Trust::#moments;
                 #read
             },
         );

@@ -66,6 +66,11 @@ pub struct Facts {
 }
 
 impl Facts {
+    /// Its degree, if it is a polynomial in the state.
+    pub fn power(self) -> Option<usize> {
+        (self.degree < u8::MAX).then_some(self.degree.into())
+    }
+
     pub fn varies(self) -> bool {
         self.degree > 0 || self.timed
     }

@@ -33,10 +33,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod axis;
 mod coordinate;
 mod curvature;
 mod error;
 mod likelihood;
+mod objective;
 mod record;
 mod report;
 mod search;

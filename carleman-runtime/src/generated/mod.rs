@@ -30,7 +30,7 @@ use crate::scalar::Number;
 pub trait Closure<const D: usize> {
     /// From the moments to their rates of change.
     type Rates: Kernel;
-    /// From the moments to E[∂f] and, above degree 2, to Cov(f, x) − E[∂f] P.
+    /// From the moments to E ∂f and, above degree 2, to Cov(f, x) − (E ∂f) P.
     type Slope: Kernel;
     /// Room for the moments and a square matrix.
     type Joint: Size;
@@ -61,7 +61,7 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     /// The length of the output of [`Self::cumulants`].
     type Cumulants: Size;
 
-    /// With h = E[h] + H (x − m) + e: writes E[h], H, the noise, Cov(e) packed and Cov(e, x).
+    /// With h = E h + H (x − m) + e: writes E h, H, the noise, Cov(e) packed and Cov(e, x).
     fn expected<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
 
     /// With q the products of pairs of outputs: writes κ(x, q), κ(q, h) and κ(q, q) packed.
@@ -87,8 +87,8 @@ pub trait Quantity {
     type Series: Kernel;
     /// What is known of each component's series past its last term.
     const TAILS: &'static [Tail];
-    /// Whether the moment equations of degree 2 give it exactly.
-    const EXACT: bool;
+    /// How far the moment equations serve.
+    const MOMENTS: Trust;
     /// The linear system for the means of monomials.
     type Embedding: Embedding;
 
@@ -104,6 +104,16 @@ pub enum Tail {
     Zero,
     /// They are zero wherever all the generated ones are.
     ZeroAtRest,
+}
+
+/// What is known of a quantity that is read from the moment equations.
+pub enum Trust {
+    /// Degree 2 gives it exactly.
+    Exact,
+    /// Lower degrees show its error.
+    Estimated,
+    /// Every degree leaves out the same high power, so their agreement shows nothing.
+    Blind,
 }
 
 /// The `#[expectation]` numbered `ID`, with `Y` outputs.

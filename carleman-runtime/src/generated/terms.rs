@@ -5,7 +5,7 @@ use crate::scalar::{Float, Real};
 
 const BYTES: usize = 10;
 
-/// Five little-endian `u16` for each [`Term`]. A byte string costs the compiler next to nothing.
+/// Five little-endian `u16` for each term. A byte string costs the compiler next to nothing.
 #[derive(Clone, Copy)]
 pub struct Terms(pub &'static [u8]);
 

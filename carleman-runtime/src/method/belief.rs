@@ -141,6 +141,12 @@ impl Interval {
         self.start + offset.to_double()
     }
 
+    /// The spacing of the times that `f64` can hold here, or up to twice that.
+    #[inline(always)]
+    pub(crate) fn tick<T: Float>(self) -> T {
+        T::constant(self.start.abs() * f64::EPSILON)
+    }
+
     /// The time after `parts` of `whole` equal parts.
     #[inline(always)]
     pub(crate) fn part_way(self, parts: u64, whole: u64) -> f64 {

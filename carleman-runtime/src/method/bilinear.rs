@@ -26,7 +26,7 @@ use crate::scalar::Real;
 /// ```
 /// use carleman_runtime::Bilinear;
 ///
-/// let exact_on_linear_models = Bilinear::<2>::new();
+/// let from_the_prior = Bilinear::<2>::new();
 /// let the_papers_3_ekf = Bilinear::<3>::published();
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,7 @@ pub struct Bilinear<const D: usize> {
 
 impl<const D: usize> Bilinear<D> {
     /// Starts the embedding from the moments of the prior, and so is the Kalman filter on linear
-    /// models.
+    /// models that do not depend on time.
     pub const fn new() -> Self {
         Self { stepping: Stepping::ADAPTIVE, published: false }
     }

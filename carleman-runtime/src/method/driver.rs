@@ -71,7 +71,9 @@ impl<T: Float> Driver<T> {
         state: &mut Compensated<S, E::Size>,
         tolerance: Tolerance<T>,
     ) -> Result<(), Error> {
-        let mut pacer = Pacer::new(self.interval.span(), self.step);
+        let span = self.interval.span();
+        let is_first = self.step.is_zero() && equations.tick().is_some();
+        let mut pacer = Pacer::new(span, if is_first { Pacer::cautious(span) } else { self.step });
         let mut budget = self.budget;
         let outcome =
             dormand_prince::integrate(equations, state, &mut pacer, tolerance, &mut budget);

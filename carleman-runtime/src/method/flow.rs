@@ -5,7 +5,7 @@ use num_traits::{Float as _, One, Zero};
 use super::belief::gaussian_sizes;
 use super::driver::Timed;
 use super::{Interval, covariance_of};
-use crate::generated::{Carried, Closure, Prepared, Rates, System};
+use crate::generated::{Carried, Closure, Kernel, Prepared, Rates, System};
 use crate::model::Model;
 use crate::numeric::dormand_prince::Equations;
 use crate::numeric::{Len, Vector, definite, triangle};
@@ -91,6 +91,11 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
             sizes.set(index, larger(product, values.at(index).value().abs()));
         }
         sizes
+    }
+
+    #[inline(always)]
+    fn tick(&self) -> Option<S::Float> {
+        (Rates::<M, D>::SIGNALS > 0).then(|| self.interval.tick())
     }
 
     /// A closure that has gone indefinite can oscillate ever faster, and would use up the steps

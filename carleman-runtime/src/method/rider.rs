@@ -144,6 +144,10 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
         sizes
     }
 
+    fn tick(&self) -> Option<S::Float> {
+        self.flow.tick()
+    }
+
     fn has_broken_down(&self, values: &Vector<S, Both<M, D>>) -> bool {
         self.flow.has_broken_down(&Vector::padded(values, S::nought()))
     }

@@ -48,6 +48,12 @@ impl<T: Float> Pacer<T> {
         pacer
     }
 
+    /// A first step for equations that read the clock. One that spans the interval could pass over
+    /// a pulse, and a round fraction of it could meet a periodic forcing at one phase every time.
+    pub(crate) fn cautious(span: T) -> T {
+        span * T::constant(core::f64::consts::FRAC_1_SQRT_2 / 100.0)
+    }
+
     /// A step too short to matter to what grows from zero like a power of time. The relative
     /// error of such a component need not fall with the step, so its first step goes unchecked.
     pub(crate) fn negligible(&self) -> T {

@@ -39,6 +39,12 @@ pub(crate) trait Equations<S: Real> {
     /// The natural size of each component, in its own units; infinite to leave it uncontrolled.
     fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size>;
 
+    /// How coarsely the clock ticks, if the rates read it.
+    #[inline(always)]
+    fn tick(&self) -> Option<S::Float> {
+        None
+    }
+
     /// Whether the values are so far gone that further steps are wasted. Asked now and then.
     fn has_broken_down(&self, _values: &Vector<S, Self::Size>) -> bool {
         false
@@ -69,7 +75,14 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
             point = state.values + increment;
             rates[stage] = equations.rates(pacer.offset + step * S::Float::literal(time), &point);
         }
-        let (errors, sizes) = (mix(&ERROR, &rates, step, S::value), equations.sizes(&point));
+        let (mut errors, sizes) = (mix(&ERROR, &rates, step, S::value), equations.sizes(&point));
+        if let Some(tick) = equations.tick() {
+            // On an epoch clock a forcing is a staircase, whose error no shorter step removes.
+            let blur = (rates[6] - rates[0]).values().times(tick);
+            errors = Vector::from_fn(|i| {
+                larger(errors.at(i).abs() - blur.at(i).abs(), S::Float::zero())
+            });
+        }
         let error = if point.is_finite() && errors.is_finite() {
             gauge.measure(&errors, &sizes, step <= pacer.negligible())
         } else {

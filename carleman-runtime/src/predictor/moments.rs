@@ -5,7 +5,7 @@ use num_traits::Float as _;
 use super::Source;
 use super::ladder::{Candidate, Found, Question};
 use crate::error::Error;
-use crate::generated::{Carried, Closure, Degree, Quantity, System};
+use crate::generated::{Carried, Closure, Degree, Quantity, System, Trust};
 use crate::method::{Belief, Driver, Interval, Rule, Stepping, closure};
 use crate::model::Model;
 use crate::numeric::{Len, Square, Tolerance, Vector};
@@ -66,7 +66,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     // The comparison runs more loosely, so that the integrator's error shows in the difference.
     let loose = tight * constant(8.0);
 
-    if const { Q::EXACT } {
+    if const { matches!(Q::MOMENTS, Trust::Exact) } {
         let run = |relative| {
             <Degree<2> as Rung<M, N>>::predict::<_, Q>(system, start, interval, relative)
         };
@@ -92,7 +92,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     };
     let sizes = sizes(&value);
     let error = Vector::from_fn(|i| match (&lower, &lowest, &ekf) {
-        (Ok(lower), Ok(lowest), Ok(ekf)) => {
+        (Ok(lower), Ok(lowest), Ok(ekf)) if matches!(Q::MOMENTS, Trust::Estimated) => {
             let values = [value.at(i), lower.at(i), lowest.at(i), ekf.at(i)];
             closure_error(M::Highest::DEGREE, values, sizes.at(i))
                 + rounding::<M::Scalar>(1) * sizes.at(i)

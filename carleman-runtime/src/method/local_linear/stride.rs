@@ -54,8 +54,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
     ) -> Result<S::Float, Error> {
         let constant = S::Float::constant;
         let span = self.interval.span();
-        // A first guess of the whole interval could step over a period of a forcing unseen.
-        let mut pacer = Pacer::new(span, if hint.is_zero() { span * constant(0.01) } else { hint });
+        let mut pacer = Pacer::new(span, if hint.is_zero() { Pacer::cautious(span) } else { hint });
         let means = States::<M, N>::LEN;
         let sizes = Self::sizes(&self.state);
         let mut gauges =
