@@ -9,7 +9,7 @@ use crate::numeric::{Size, Vector};
 use crate::scalar::{Number, Real};
 
 /// Kernels up to this size are worth repeating at each stage of an integrator.
-const INLINE_OPERATIONS: usize = 150;
+const INLINE_OPERATIONS: usize = 200;
 
 /// A model with its parameters read, once a call.
 pub struct System<'a, M: Fields, S: Real> {
