@@ -186,6 +186,88 @@ fn the_gradient_is_that_of_central_differences() {
     );
 }
 
+/// A heading, a jump whose place is fitted, a turn, and sensors of one number and of two.
+#[sde_model]
+#[derive(Clone, Copy, Debug)]
+struct Bent {
+    speed: f64,
+    knee: f64,
+    sigma: f64,
+    r: f64,
+}
+
+#[sde_model(degree = 3)]
+impl Bent {
+    fn drift(&self, [_, y, heading]: [f64; 3]) -> [f64; 3] {
+        let push = if y < self.knee { 0.5 } else { -0.5 };
+        [self.speed * heading.cos(), push - (self.speed * y).tanh(), 0.1]
+    }
+    fn diffusion(&self, _: [f64; 3]) -> [f64; 3] {
+        [0.1, self.sigma, 0.1]
+    }
+    fn observe(&self, [x, y, _]: [f64; 3]) -> [f64; 2] {
+        [(x - 4.0).hypot(y), x]
+    }
+    fn observe_noise(&self) -> [f64; 2] {
+        [self.r; 2]
+    }
+    #[sensor]
+    fn squash(&self, [_, y, _]: [f64; 3]) -> f64 {
+        (y - self.knee).tanh()
+    }
+    fn squash_noise(&self) -> f64 {
+        self.r
+    }
+}
+
+#[test]
+fn a_wide_belief_has_the_gradient_of_central_differences() {
+    let mut record = Record::new(0.0, diagonal([0.0; 3], [0.1, 1.0, 4.0]));
+    record.push_with(0.5, Bent::SQUASH, 0.3);
+    record.push(1.0, [3.5, 0.6]);
+    record.push(2.0, [Some(2.6), None]);
+    record.push(3.0, [2.2, 2.0]);
+    let (records, values) = ([record], [0.9, 0.2, 0.8, 0.02]);
+    with_methods!(
+        [Carleman::<2>::new().tolerance(1e-10, 0.0), Carleman::<3>::new().fixed_steps(20)],
+        |method| {
+            let fit = |[speed, knee, sigma, r]: [f64; 4]| {
+                Fit::new(Bent { speed, knee, sigma, r }, method)
+            };
+            let difference = |k: usize| {
+                let [ahead, behind] = [1e-5, -1e-5].map(|step| {
+                    let moved =
+                        std::array::from_fn(|i| values[i] * if i == k { 1.0 + step } else { 1.0 });
+                    fit(moved).log_likelihood(&records).unwrap()
+                });
+                (ahead - behind) / (2e-5 * values[k])
+            };
+            assert_close(
+                &fit(values).gradient(&records).unwrap().slopes,
+                &[0, 1, 2, 3].map(difference),
+                1e-4,
+            );
+        }
+    );
+}
+
+#[test]
+fn the_likelihood_has_no_step_where_taylor_s_polynomial_hands_over() {
+    let likelihood = |k: i32| {
+        let model = Bent { speed: 0.9, knee: 2.0, sigma: 0.1 + 0.002 * f64::from(k), r: 0.02 };
+        let mut filter =
+            Filter::new(model, Carleman::<2>::new(), 0.0, diagonal([0.0; 3], [0.01; 3]));
+        for (time, y) in [(1.0, -0.93), (2.0, -0.85), (3.0, -0.9)] {
+            filter.predict_to(time).and_then(|()| filter.correct_with(Bent::SQUASH, y)).unwrap();
+        }
+        filter.log_likelihood()
+    };
+    let values: Vec<_> = (0..400).map(likelihood).collect();
+    let third = |w: &[f64]| (w[3] - 3.0 * w[2] + 3.0 * w[1] - w[0]).abs();
+    let worst = values.windows(4).map(third).fold(0.0, f64::max);
+    assert!(worst < 1e-4, "{worst}");
+}
+
 #[test]
 fn a_variance_of_zero_has_a_gradient() {
     let at = |q| Fit::new(Level { q, r: 15_000.0 }, Ekf::new());

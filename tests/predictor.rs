@@ -165,6 +165,70 @@ fn a_high_power_is_not_mistaken_for_zero() {
     assert_eq!(refusal.cause, Error::NotConverged);
 }
 
+struct Stock;
+
+#[sde_model(order = 6, degree = 4, embedding = 8)]
+impl Stock {
+    fn drift(&self, [price]: [f64; 1]) -> [f64; 1] {
+        [0.05 * price]
+    }
+    fn diffusion(&self, [price]: [f64; 1]) -> [f64; 1] {
+        [0.2 * price]
+    }
+    #[expectation]
+    fn digital(&self, [price]: [f64; 1]) -> f64 {
+        0.5 + 0.5 * (price - 80.0).tanh()
+    }
+    #[expectation]
+    fn call(&self, [price]: [f64; 1]) -> f64 {
+        (1.0 + (price - 90.0).exp()).ln()
+    }
+    #[expectation]
+    fn far(&self, [price]: [f64; 1]) -> f64 {
+        2.0 + (price - 220.0).tanh()
+    }
+}
+
+struct Fence;
+
+#[sde_model(order = 5, degree = 3)]
+impl Fence {
+    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [0.1 * x - 5.0 * (x - 3.0).max(0.0)]
+    }
+    fn diffusion(&self, _: [f64; 1]) -> [f64; 1] {
+        [1.0]
+    }
+}
+
+#[test]
+fn a_bend_that_only_the_tail_reaches_is_a_refusal() {
+    let stock = Stock.predictor();
+    // The true values are 0.8969, 44.1654 and 1.00015.
+    let refusals = [
+        stock.expectation(Stock::DIGITAL, [100.0], 1.0),
+        stock.expectation(Stock::CALL, [100.0], 5.0),
+        stock.expectation(Stock::FAR, [100.0], 1.0),
+        Fence.predictor().mean([1.0], 1.0),
+        Fence.predictor().series([1.0]).unwrap().mean(1.0),
+    ];
+    for refusal in refusals.map(Result::unwrap_err) {
+        assert_eq!(refusal.cause, Error::NotConverged);
+        assert!(refusal.to_string().contains("Simulator"));
+    }
+    // The same bends, out of reach.
+    assert_absolute(
+        stock.expectation(Stock::DIGITAL, [100.0], 0.01).unwrap().value.as_slice(),
+        &[1.0],
+        1e-6,
+    );
+    assert_relative(
+        Fence.predictor().mean([1.0], 0.05).unwrap().value.as_slice(),
+        &[0.005_f64.exp()],
+        1e-6,
+    );
+}
+
 struct Chain;
 
 #[sde_model(order = 2)]

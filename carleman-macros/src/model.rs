@@ -42,7 +42,6 @@ pub struct Sensor {
     pub name: Ident,
     /// Whether it is `observe`, which needs no constant to name it.
     pub is_default: bool,
-    pub angles: Vec<bool>,
 }
 
 /// The parts of a model that stay as the user wrote them.

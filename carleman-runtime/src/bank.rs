@@ -25,14 +25,18 @@
 //! # Ok::<(), carleman_runtime::Error>(())
 //! ```
 
+use core::marker::PhantomData;
+
 use num_traits::{Float as _, Zero};
 
 use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::Filter;
-use crate::generated::{Closure, Fields, Inputs, Kernel, Outside, Prepared, Quantity, System};
+use crate::generated::{Closure, Fields, Inputs, Kernel, Outside, Prepared, Quantity, System, has};
+use crate::method::driver::is_strained;
+use crate::method::wide::Lookout;
 use crate::method::{Carleman, Ekf, Interval, Method, Stepping, Work, covariance_of};
-use crate::model::Model;
+use crate::model::{Model, Width};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
 use crate::numeric::{Len, Size, Square, Vector, definite};
 use crate::predictor::{Predictor, Series};
@@ -46,7 +50,10 @@ use crate::scalar::{Float, Number, rounding};
 )]
 pub trait Bankable<M: Model<N>, const N: usize>: Method<M, N> {
     #[doc(hidden)]
-    type Rates: Kernel<Output = Self::Carried>;
+    type Rates: Kernel;
+    /// The test of the belief's width, if the method makes one.
+    #[doc(hidden)]
+    type Width: Kernel;
 
     #[doc(hidden)]
     fn stepping(&self) -> &Stepping;
@@ -54,6 +61,7 @@ pub trait Bankable<M: Model<N>, const N: usize>: Method<M, N> {
 
 impl<M: Model<N>, const N: usize> Bankable<M, N> for Ekf {
     type Rates = <M as Closure<1>>::Rates;
+    type Width = ();
 
     fn stepping(&self) -> &Stepping {
         &self.stepping
@@ -62,6 +70,7 @@ impl<M: Model<N>, const N: usize> Bankable<M, N> for Ekf {
 
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Bankable<M, N> for Carleman<D> {
     type Rates = <M as Closure<D>>::Rates;
+    type Width = Width<M, N>;
 
     fn stepping(&self) -> &Stepping {
         &self.stepping
@@ -74,7 +83,7 @@ type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 /// stays as it was.
 ///
 /// Neighbours with the same `fixed_steps` go together. A filter with adaptive steps, or one that
-/// needs a fallback, goes alone and disturbs no other.
+/// has a wide belief or needs a fallback, goes alone and disturbs no other.
 pub fn predict_to<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     filters: &mut [Filter<M, F, N>],
     time: f64,
@@ -114,16 +123,23 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         });
     }
     let span = Wide::<M, N>::gather(|lane| M::Scalar::constant(time - group.member(lane).time()));
-    let flow = Flow::<_, M, F::Rates, _, N> {
+    let step = span / Wide::<M, N>::gather(|_| M::Scalar::from_count(steps));
+    let flow = Flow::<_, M, F::Rates, F::Width, _, N> {
         kernel: Prepared::new(&group.parameters(|filter| &filter.model)),
         models: Models { group, model: |filter: &Filter<M, F, N>| -> &M { &filter.model } },
         time: |filter: &Filter<M, F, N>, half_steps| {
             interval(filter)
                 .map_or(time, |interval| interval.part_way(half_steps, 2 * u64::from(steps)))
         },
+        lookouts: core::array::from_fn(|_| Lookout::new(&[])),
+        width: PhantomData,
     };
-    let step = span / Wide::<M, N>::gather(|_| M::Scalar::from_count(steps));
-    runge_kutta::integrate(&flow, &mut state, step, steps);
+    let start = flow.width(0, &state.values);
+    let lookouts = core::array::from_fn(|lane| Lookout::new(&lane_of(&start, lane)));
+    let flow = Flow { lookouts, ..flow };
+    let last = runge_kutta::integrate(&flow, &mut state, step, steps);
+    flow.pass(steps, &state.values);
+    let lookouts = flow.lookouts;
 
     let splat = |value| Wide::<M, N>::gather(|_| value);
     let covariance: Square<_, Len<N>> = covariance_of(&state.values);
@@ -141,6 +157,9 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         let system = System::<M, M::Scalar>::new(&filter.model);
         let valid = filter.method.stepping().fixed == fixed
             && interval(filter).is_some()
+            && lookouts.get(lane).is_some_and(Lookout::is_calm)
+            && !is_strained(N, &state.values, &last, |value| value.lane(lane))
+            && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && (0..N).all(|i| {
                 definite::accepts(covariance.at(i, i).lane(lane), pivots.at(i).lane(lane))
@@ -149,10 +168,13 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             && system.contains(time, &mean);
         if valid {
             let moments = &mut filter.track.belief.moments;
+            // As for a filter alone, a narrow step ends what only a wide belief holds.
+            *moments = Compensated::new(Vector::zeros());
             for (k, carry) in state.carry.iter().enumerate() {
                 moments.values.set(k, state.values.at(k).lane(lane));
                 moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
             }
+            filter.track.belief.has_residues = false;
             filter.track.arrive(time, Work { steps, failed_steps: 0, fallback: None });
             done |= 1 << lane;
         }
@@ -187,7 +209,7 @@ pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
             let coefficients = Vector::from_fn(|k| output.at(k).lane(lane));
             let result = match predictor.question(time, start.entries()) {
                 Ok(question) if coefficients.is_finite() => {
-                    Ok(Series::new(coefficients, question.accuracy))
+                    Ok(Series::new(coefficients, &question))
                 }
                 _ => predictor.series_at(time, start),
             };
@@ -222,9 +244,9 @@ impl<'a, T> Group<'a, T> {
     }
 
     #[inline(always)]
-    fn gather<L: Lanes, Z: Size>(
+    fn gather<L: Lanes, Z: Size, K: Size>(
         self,
-        values: impl Fn(&T) -> &Vector<L::Float, Z>,
+        values: impl Fn(&T) -> &Vector<L::Float, K>,
     ) -> Vector<L, Z> {
         Vector::from_fn(|k| L::gather(|lane| values(self.member(lane)).at(k)))
     }
@@ -275,15 +297,48 @@ impl<T, M: Fields, L: Lanes> Outside<L> for Models<'_, T, M> {
 }
 
 /// The moment equations of a group; `time` gives a member's time after so many half steps.
-struct Flow<'a, T, M: Model<N>, K: Kernel, C, const N: usize> {
+struct Flow<'a, T, M: Model<N>, K: Kernel, W, C, const N: usize> {
     kernel: Prepared<K, Wide<M, N>, M::Parameters>,
     models: Models<'a, T, M>,
     time: C,
+    lookouts: [Lookout<M::Scalar>; MOST_LANES],
+    width: PhantomData<W>,
 }
 
-impl<T, M: Model<N>, K: Kernel, C: Fn(&T, u64) -> f64, const N: usize> Stages<Wide<M, N>, K::Output>
-    for Flow<'_, T, M, K, C, N>
+impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
+    Flow<'_, T, M, K, W, C, N>
 {
+    /// The width of each belief after so many steps.
+    #[inline(always)]
+    fn width(&self, steps: u32, values: &[Wide<M, N>]) -> Vector<Wide<M, N>, W::Output> {
+        let mut width = Vector::zeros();
+        if const { has::<W>() } {
+            let time = |member: &T| (self.time)(member, 2 * u64::from(steps));
+            let (parameters, signals) =
+                (&self.kernel.parameters, self.models.signals::<_, W>(time));
+            let inputs = Inputs { parameters, hoisted: &[], signals: &signals, state: values };
+            W::run(inputs, &self.models, &mut width);
+        }
+        width
+    }
+}
+
+#[inline(always)]
+fn lane_of<L: Lanes, Z: Size>(values: &Vector<L, Z>, lane: usize) -> Vector<L::Float, Z> {
+    Vector::from_fn(|k| values.at(k).lane(lane))
+}
+
+impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
+    Stages<Wide<M, N>, K::Output> for Flow<'_, T, M, K, W, C, N>
+{
+    #[inline(always)]
+    fn pass(&self, steps: u32, values: &Vector<Wide<M, N>, K::Output>) {
+        let width = self.width(steps, values);
+        for (lane, lookout) in self.lookouts.iter().enumerate().take(Wide::<M, N>::WIDTH) {
+            lookout.see(&lane_of(&width, lane));
+        }
+    }
+
     #[inline(always)]
     fn rates(
         &self,

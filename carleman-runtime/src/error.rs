@@ -94,8 +94,8 @@ pub enum Setting {
     Bounds,
 }
 
-/// What a call did in place of its method, to keep the covariance valid. A later variant is a
-/// larger departure.
+/// What a call did in place of its method, or why its result is in doubt. Where several apply, the
+/// last in this list is reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -109,6 +109,12 @@ pub enum Fallback {
     Gaussian,
     /// The work was redone as an EKF.
     Ekf,
+    /// The fixed steps were too long to be stable, and the work was redone in shorter ones.
+    Refined,
+    /// The estimate is valid, but may be far from the true mean and covariance: the belief is too
+    /// wide for one peak with a few cumulants. Start from a narrower prior, sample more often, or
+    /// run a filter from each of several narrow priors and compare their log-likelihoods.
+    Doubtful,
 }
 
 impl fmt::Display for Error {
@@ -157,7 +163,8 @@ impl fmt::Display for Error {
             ),
             Self::NotConverged => f.write_str(
                 "the prediction has not converged to its tolerance; shorten the horizon, loosen \
-                 `tolerance`, or raise `order`, `degree` or `embedding` in `#[sde_model]`",
+                 `tolerance`, or raise `order`, `degree` or `embedding` in `#[sde_model]`; where the \
+                 spread reaches a kink or a sharp turn, average over a `Simulator`'s paths",
             ),
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")

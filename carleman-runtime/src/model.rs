@@ -4,7 +4,7 @@ use core::fmt;
 use core::marker::PhantomData;
 
 use crate::generated::{
-    Closure, Fields, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor,
+    Bends, Closure, Fields, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor,
 };
 use crate::numeric::Size;
 use crate::scalar::Float;
@@ -32,6 +32,8 @@ pub trait Model<const N: usize>: Fields + Closure<1> + Closure<2> {
     #[doc(hidden)]
     type Linearisation: Linearisation;
     #[doc(hidden)]
+    type Bends: Bends;
+    #[doc(hidden)]
     type Mean: Quantity;
     #[doc(hidden)]
     type Covariance: Quantity;
@@ -53,6 +55,9 @@ pub trait Model<const N: usize>: Fields + Closure<1> + Closure<2> {
     #[doc(hidden)]
     fn __visit<V: SensorVisitor<Self>>(id: usize, visitor: V) -> Option<V::Output>;
 }
+
+/// The kernel for the width of a belief against the bends of the dynamics, if there are any.
+pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Width;
 
 /// A model whose `observe` has `Y` outputs. [`sde_model`](crate::sde_model) implements this trait.
 #[diagnostic::on_unimplemented(
@@ -147,6 +152,12 @@ pub enum KernelRole {
     Coefficients,
     /// The check that a point lies in the model's domain.
     Domain,
+    /// The test of whether a belief is too wide for Taylor polynomials.
+    Width,
+    /// The rates, or a sensor's linear terms, under a wide belief.
+    Projection,
+    /// A function that is averaged over a wide belief, at each node of a quadrature.
+    Integrand,
 }
 
 impl KernelCost {

@@ -49,6 +49,8 @@ pub struct Score {
     pub rmse: f64,
     /// The mean normalised squared error, for one state; 1 is honest.
     pub nees: f64,
+    /// The log-likelihood of a sample, if the tracker has one.
+    pub log_likelihood: f64,
     /// Predictions and corrections that fell back.
     pub fallbacks: u64,
     /// Tracks on which the filter gave an error. The rest of such a track is not scored.
@@ -64,7 +66,7 @@ impl Score {
 
 impl fmt::Display for Score {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { rmse, nees, fallbacks, failures, step } = self;
+        let Self { rmse, nees, fallbacks, failures, step, .. } = self;
         let step = step.as_secs_f64() * 1e6;
         let short = |value: f64, digits: usize| {
             if value < 1e4 { format!("{value:.digits$}") } else { format!("{value:.0e}") }
@@ -84,6 +86,10 @@ pub trait Tracker<const N: usize, const Y: usize> {
     fn fallbacks(&self) -> u64 {
         0
     }
+    /// The log-likelihood of the samples so far.
+    fn log_likelihood(&self) -> f64 {
+        f64::NAN
+    }
 }
 
 impl<M: Model<N, Scalar = f64> + Observe<Y>, F: Method<M, N>, const N: usize, const Y: usize>
@@ -100,6 +106,10 @@ impl<M: Model<N, Scalar = f64> + Observe<Y>, F: Method<M, N>, const N: usize, co
 
     fn fallbacks(&self) -> u64 {
         self.statistics().fallbacks
+    }
+
+    fn log_likelihood(&self) -> f64 {
+        Filter::log_likelihood(self)
     }
 }
 
@@ -164,11 +174,13 @@ pub fn score<const N: usize, const Y: usize>(
         count += estimates.len() as u32;
         score.failures += usize::from(estimates.len() < track.len());
         score.fallbacks += tracker.fallbacks();
+        score.log_likelihood += tracker.log_likelihood();
     }
     let samples = f64::from(count);
     Score {
         rmse: (score.rmse / samples).sqrt(),
         nees: score.nees / samples / N as f64,
+        log_likelihood: score.log_likelihood / samples,
         step: score.step / count.max(1),
         ..score
     }

@@ -1,6 +1,6 @@
 //! A lane of a bank is the scalar filter.
 
-use carleman::models::{Bond, Lorenz};
+use carleman::models::{Bond, Lorenz, Rover};
 use carleman_runtime::bank::{self, Bankable};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Fallback, Model};
@@ -59,6 +59,31 @@ fn failures_and_fallbacks_stay_in_their_lanes() {
     let mut filters: Vec<_> = (0..21).map(filter).collect();
     assert_eq!(compare(&mut filters, 1.0, 1e-12), [5, 17]);
     assert_eq!(filters[9].fallback(), Some(Fallback::Gaussian));
+}
+
+#[test]
+fn wide_beliefs_and_strained_steps_go_alone() {
+    let method = Carleman::<3>::new().fixed_steps(4);
+    let rover = |lane: i32| {
+        let prior = diagonal([0.0; 3], [1.0, 1.0, 3_f64.powi(lane - 8)]);
+        Filter::new(Rover { wander: 0.1, ..Rover::CIRCLING }, method, 0.0, prior)
+    };
+    let mut filters: Vec<_> = (0..13).map(rover).collect();
+    for time in [1.0, 5.0, 12.0] {
+        assert_eq!(compare(&mut filters, time, 1e-12), [0; 0]);
+    }
+
+    let lorenz = |sigma| {
+        Filter::new(
+            Lorenz { sigma, ..Lorenz::CLASSIC },
+            Ekf::new().fixed_steps(4),
+            0.0,
+            Lorenz::prior(),
+        )
+    };
+    let mut filters = [10.0, 100.0, 11.0].map(lorenz);
+    assert_eq!(compare(&mut filters, 0.1, 1e-12), [0; 0]);
+    assert_eq!(filters.map(|filter| filter.fallback()), [None, Some(Fallback::Refined), None]);
 }
 
 #[derive(Clone)]

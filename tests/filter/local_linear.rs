@@ -95,7 +95,8 @@ fn an_appended_sensor_follows_its_own_equation() {
         &[7.0 - 5.5, 16.0 * 1.5 + 2.0 * 1.5 * 1.5],
         1e-12,
     );
-    assert_relative(&[filter.mean()[0]], &[2.0 + 6.0 / 28.5 * 1.5], 1e-12);
+    // The sensor is exact, and the other root has a thousandth of the probability.
+    assert_relative(&[filter.mean()[0]], &[7_f64.sqrt()], 1e-9);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use carleman::data::nile;
 use carleman::models::{Level, Lorenz, Pendulum, RandomInput, VanDerPol, Well};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Fallback, Method, Model, Setting};
+use nalgebra::Vector5;
 
 use crate::common::*;
 
@@ -42,8 +43,34 @@ macro_rules! against_reference {
 against_reference!(vdp_add, RandomInput, VanDerPol::prior(), 1.0);
 against_reference!(vdp_mul, VanDerPol::PAPER, VanDerPol::prior(), 1.0);
 against_reference!(lorenz, Lorenz::CLASSIC, Lorenz::prior(), 0.3);
-against_reference!(pendulum, Pendulum, diagonal([1.5, 0.0], [0.1, 0.1]), 1.0);
 against_reference!(well, Well, diagonal([0.5], [0.04]), 1.0);
+
+#[test]
+fn the_pendulum_nears_simulated_paths_with_each_degree() {
+    let (prior, truth) = (diagonal([1.5, 0.0], [0.1, 0.1]), reference("moments.pendulum.true"));
+    let ekf = predicted(Pendulum, Ekf::new(), prior, &[1.0]);
+    assert_close(&ekf, &reference("moments.pendulum.ekf"), 1e-7);
+    assert_absolute(&predicted(Pendulum, Carleman::<2>::new(), prior, &[1.0]), &truth, 0.033);
+    assert_absolute(&predicted(Pendulum, Carleman::<3>::new(), prior, &[0.4, 1.0]), &truth, 5e-3);
+    assert_absolute(&predicted(Pendulum, Carleman::<4>::new(), prior, &[0.4, 1.0]), &truth, 1.5e-3);
+}
+
+#[test]
+fn a_wide_pendulum_obeys_the_gaussian_s_own_equations() {
+    // E sin a = exp(−P/2) sin m, and the mean slope is exp(−P/2) cos m.
+    let rates = |x: Vector5<f64>| {
+        let [angle, rate, p, c, q] = x.into();
+        let [force, slope] = [angle.sin(), angle.cos()].map(|own| -9.81 * (-p / 2.0).exp() * own);
+        let covariance = [2.0 * c, q + slope * p - 0.2 * c, 2.0 * slope * c - 0.4 * q + 0.5];
+        Vector5::new(rate, force - 0.2 * rate, covariance[0], covariance[1], covariance[2])
+    };
+    let mut x = Vector5::new(1.5, 0.0, 1.0, 0.0, 4.0);
+    (0..30_000).for_each(|_| x += rates(x + rates(x) * 5e-6) * 1e-5);
+    for method in [Carleman::<2>::new(), Carleman::<2>::new().fixed_steps(100)] {
+        let found = predicted(Pendulum, method, diagonal([1.5, 0.0], [1.0, 4.0]), &[0.3]);
+        assert_close(&found, &[x[0], x[1], x[2], x[3], x[3], x[4]], 1e-7);
+    }
+}
 
 #[test]
 fn degree_six_is_nearer_to_simulated_paths() {

@@ -1,5 +1,6 @@
 //! The forms that a whole model can take.
 
+use carleman::models::Pendulum;
 use carleman_runtime::prelude::*;
 use nalgebra::{RealField, SMatrix, Vector2};
 
@@ -28,16 +29,10 @@ fn one_source_serves_both_floats() {
         Generic { gravity: 9.81 }.filter(0.0, diagonal([1.5, 0.0], [0.1; 2]));
     let single: GenericFilter<f32> =
         Generic { gravity: 9.81 }.filter(0.0, diagonal([1.5, 0.0], [0.1; 2]));
-    assert_close(
-        &flat(&double.forecast(1.0).unwrap().state),
-        &reference("moments.pendulum.degree3"),
-        1e-7,
-    );
-    assert_close(
-        &flat(&single.forecast(1.0).unwrap().state),
-        &reference("moments.pendulum.degree3"),
-        1e-4,
-    );
+    let plain = Filter::new(Pendulum, Carleman::<3>::new(), 0.0, diagonal([1.5, 0.0], [0.1; 2]));
+    let expected = flat(&plain.forecast(1.0).unwrap().state);
+    assert_close(&flat(&double.forecast(1.0).unwrap().state), &expected, 1e-7);
+    assert_close(&flat(&single.forecast(1.0).unwrap().state), &expected, 1e-4);
 }
 
 struct Stratonovich;

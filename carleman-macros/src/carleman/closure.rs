@@ -1,14 +1,15 @@
 //! The moment equations about the moving mean, closed at one degree.
 
-use super::cumulants::{Cumulants, FunctionId};
-use super::rows::{Coefficient, ItoTerm, ito_terms};
+use super::cumulants::{Cumulants, Expanded, FunctionId};
 use super::series::Target;
-use super::{Context, KernelId, Label, Role, packed, pairs, sensor, triangle};
-use crate::graph::Expr;
+use super::{Context, KernelId, Label, Owner, Role, pairs, sensor, triangle};
+use crate::graph::{Expr, Graph};
 use crate::taylor::Monomial;
 
 /// The highest degree of a polynomial whose expectation is read from the moments in full.
 pub(super) const MOST_POWER: usize = 12;
+/// The most monomials that a drift or a sensor may have, if it is to be taken whole.
+const MOST_TERMS: usize = 56;
 
 /// The kernels that read the moments of one degree. Degree 1 stands for the EKF.
 pub struct Closure {
@@ -31,25 +32,40 @@ pub(super) struct Expander {
 }
 
 impl Expander {
-    /// How far a drift or a sensor is expanded.
-    pub(super) fn reach(&self) -> usize {
-        if self.degree == 1 { 1 } else { self.degree + 1 }
+    /// How far a drift or a sensor is expanded. A high power of a few states is taken whole, since
+    /// its first terms are wrong for a wide belief as those of any series are.
+    pub(super) fn reach(&self, graph: &Graph, function: Expr) -> usize {
+        let reach = self.degree + 1;
+        match graph.facts(function.node).power() {
+            _ if self.degree == 1 => 1,
+            Some(power) if (reach..=MOST_POWER).contains(&power) => {
+                let states = graph.states_in(function).len();
+                let terms =
+                    (1..=power).fold(1_usize, |count, k| count.saturating_mul(states + k) / k);
+                if terms <= MOST_TERMS { power } else { reach }
+            }
+            _ => reach,
+        }
     }
 
     pub(super) fn function(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
-        self.cumulants.function(cx.spatial.expand(cx.graph, function, self.reach()))
+        let reach = self.reach(cx.graph, function);
+        self.cumulants.function(cx.spatial.expand(cx.graph, function, reach))
     }
 
     /// A polynomial is taken whole, or x⁴ at zero would look like nothing at every low degree.
     fn expectation(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
         let power = cx.graph.facts(function.node).power().filter(|_| self.degree > 1);
-        let reach = power.filter(|power| *power <= MOST_POWER).unwrap_or(0).max(self.reach());
+        let reach = power
+            .filter(|power| *power <= MOST_POWER)
+            .unwrap_or(0)
+            .max(self.reach(cx.graph, function));
         self.cumulants.function(cx.spatial.expand(cx.graph, function, reach))
     }
 
     /// The EKF takes a noise at the mean.
     pub(super) fn noise(&mut self, cx: &mut Context<'_>, noise: Expr) -> FunctionId {
-        let reach = if self.degree == 1 { 0 } else { self.reach() };
+        let reach = if self.degree == 1 { 0 } else { self.reach(cx.graph, noise) };
         self.cumulants.function(cx.spatial.expand(cx.graph, noise, reach))
     }
 }
@@ -63,31 +79,13 @@ impl Closure {
             (0..states).map(|i| expander.function(cx, cx.dynamics.drift[i])).collect();
         let gamma: Vec<_> =
             pairs(states).map(|(i, j)| expander.noise(cx, cx.dynamics.gamma(i, j))).collect();
-        // For cumulants, Itô's formula holds with joint cumulants in place of expectations.
-        let rate = |cx: &mut Context<'_>, cumulants: &mut Cumulants, alpha| {
-            let term = |ItoTerm { weight, rest, coefficient }| {
-                let function = match coefficient {
-                    Coefficient::Drift(i) => drift[i],
-                    Coefficient::Gamma(i, j) => gamma[packed(i, j)],
-                };
-                cumulants.joint(cx.graph, function, rest).times(weight as f64)
-            };
-            let terms = ito_terms(&cx.dynamics, alpha)
-                .into_iter()
-                .map(term)
-                .filter(|term| !term.is_zero())
-                .collect();
-            cx.graph.sum(terms)
-        };
-        let lower = (0..states)
-            .map(Monomial::variable)
-            .chain(pairs(states).map(|(i, j)| Monomial::pair(i, j)));
-        let mut rates: Vec<_> =
-            lower.map(|alpha| rate(cx, &mut expander.cumulants, alpha)).collect();
+        let functions = Expanded { drift, gamma };
+        let mut rates = Vec::new();
+        expander.cumulants.complete(cx.graph, &cx.dynamics, &functions, &mut rates);
 
         let (mut expected, mut quadratic) = (Vec::new(), Vec::new());
         for (index, sensor) in cx.equation.sensors.iter().enumerate() {
-            let label = |role| Label::of(role).for_function(Some(index)).at(degree);
+            let label = |role| Label::of(role).for_function(Some(Owner::Sensor(index))).at(degree);
             let outputs = sensor::expected(cx, &mut expander, sensor);
             expected.push(cx.kernels.add(label(Role::Sensor), outputs));
             if degree >= 4 {
@@ -96,19 +94,8 @@ impl Closure {
             }
         }
         let readouts = targets.iter().map(|target| readout(cx, &mut expander, *target)).collect();
-        let cumulants = &mut expander.cumulants;
-        let entries = || drift.iter().flat_map(|f| (0..states).map(move |j| (*f, j)));
-        let mut slope: Vec<_> = entries().map(|(f, j)| cumulants.slope(cx.graph, f, j)).collect();
-        slope.extend(
-            entries()
-                .filter(|_| degree > 2)
-                .map(|(f, j)| cumulants.skew_covariance(cx.graph, f, j)),
-        );
-
-        // Each rate may call for further cumulants; those that nothing calls for are not carried.
-        while let Some(&alpha) = cumulants.higher.get(rates.len() - states - triangle(states)) {
-            rates.push(rate(cx, cumulants, alpha));
-        }
+        let slope = expander.cumulants.drift_slopes(cx.graph, &functions.drift);
+        expander.cumulants.complete(cx.graph, &cx.dynamics, &functions, &mut rates);
         Self {
             rates: cx.kernels.add(Label::of(Role::Rates).at(degree), rates),
             slope: cx.kernels.add(Label::of(Role::Smoother).at(degree), slope),

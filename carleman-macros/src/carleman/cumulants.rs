@@ -7,17 +7,29 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::{packed, triangle};
-use crate::graph::{Expr, Graph, Memo};
+use super::dynamics::Dynamics;
+use super::rows::{Coefficient, ItoTerm, ito_terms};
+use super::{packed, pairs, triangle};
+use crate::graph::{Expr, Graph, Memo, number};
 use crate::taylor::{Monomial, Polynomial, Term};
 
 /// A polynomial that [`Cumulants`] remembers things about.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct FunctionId(usize);
 
+/// The drift and the packed Γ, as polynomials.
+pub(super) struct Expanded {
+    pub(super) drift: Vec<FunctionId>,
+    pub(super) gamma: Vec<FunctionId>,
+}
+
 pub(super) struct Cumulants {
     degree: usize,
     gaussian: Vec<bool>,
+    /// Whether the polynomials' coefficients are already averages under the covariance.
+    smoothed: bool,
+    /// Where the kernel's input has the first cumulant above degree 2.
+    first_higher: usize,
     /// The cumulants above degree 2 that something has used, in the order of the kernel's input.
     pub(super) higher: Vec<Monomial>,
     leaves: Memo<Monomial, Expr>,
@@ -40,6 +52,8 @@ impl Cumulants {
         Self {
             degree,
             gaussian: gaussian.to_vec(),
+            smoothed: false,
+            first_higher: gaussian.len() + triangle(gaussian.len()),
             higher: Vec::new(),
             leaves: Memo::default(),
             moments: Memo::default(),
@@ -48,6 +62,12 @@ impl Cumulants {
             tilted: Memo::default(),
             weighted: Memo::default(),
         }
+    }
+
+    /// For polynomials whose coefficients are Gaussian averages of derivatives, so that only the
+    /// higher cumulants are left to apply. The input holds `higher` from `first_higher` on.
+    pub(super) fn smoothed(self, higher: &[Monomial], first_higher: usize) -> Self {
+        Self { smoothed: true, first_higher, higher: higher.to_vec(), ..self }
     }
 
     pub(super) fn function(&mut self, polynomial: Polynomial) -> FunctionId {
@@ -63,6 +83,55 @@ impl Cumulants {
     /// E\[∂ᵢ g\].
     pub(super) fn slope(&mut self, graph: &mut Graph, g: FunctionId, i: usize) -> Expr {
         self.tilt(graph, g, Monomial::variable(i), Monomial::ONE)
+    }
+
+    /// The rate of κ_α. Itô's formula holds with joint cumulants in place of expectations.
+    fn rate(
+        &mut self,
+        graph: &mut Graph,
+        dynamics: &Dynamics,
+        functions: &Expanded,
+        alpha: Monomial,
+    ) -> Expr {
+        let term = |ItoTerm { weight, rest, coefficient }| {
+            let function = match coefficient {
+                Coefficient::Drift(i) => functions.drift[i],
+                Coefficient::Gamma(i, j) => functions.gamma[packed(i, j)],
+            };
+            self.joint(graph, function, rest).times(weight as f64)
+        };
+        let terms = ito_terms(dynamics, alpha).into_iter().map(term);
+        let terms = terms.filter(|term| !term.is_zero()).collect();
+        graph.sum(terms)
+    }
+
+    /// Appends the rates of the cumulants that follow those in `rates`. Each may call for further
+    /// ones; those that nothing calls for are not carried.
+    pub(super) fn complete(
+        &mut self,
+        graph: &mut Graph,
+        dynamics: &Dynamics,
+        functions: &Expanded,
+        rates: &mut Vec<Expr>,
+    ) {
+        let states = self.gaussian.len();
+        let lower = (0..states).map(Monomial::variable);
+        let lower: Vec<_> = lower.chain(pairs(states).map(|(i, j)| Monomial::pair(i, j))).collect();
+        while let Some(&alpha) =
+            lower.get(rates.len()).or_else(|| self.higher.get(rates.len() - lower.len()))
+        {
+            rates.push(self.rate(graph, dynamics, functions, alpha));
+        }
+    }
+
+    /// E\[∂f\] by rows and, above degree 2, each [`Self::skew_covariance`] of f.
+    pub(super) fn drift_slopes(&mut self, graph: &mut Graph, drift: &[FunctionId]) -> Vec<Expr> {
+        let entries = || drift.iter().flat_map(|f| (0..drift.len()).map(move |j| (*f, j)));
+        let mut slopes: Vec<_> = entries().map(|(f, j)| self.slope(graph, f, j)).collect();
+        if self.degree > 2 {
+            slopes.extend(entries().map(|(f, j)| self.skew_covariance(graph, f, j)));
+        }
+        slopes
     }
 
     /// The joint cumulant of g with the states in β.
@@ -135,13 +204,10 @@ impl Cumulants {
         *self.leaves.entry(alpha).or_insert_with(|| {
             let i = alpha.first_variable().unwrap_or_default();
             let position = match alpha.over(Monomial::variable(i)).first_variable() {
-                Some(j) if alpha.degree() == 2 => packed(i, j),
-                _ => {
-                    self.higher.push(alpha);
-                    triangle(states) + self.higher.len() - 1
-                }
+                Some(j) if alpha.degree() == 2 => states + packed(i, j),
+                _ => self.first_higher + number(&mut self.higher, alpha),
             };
-            graph.state(states + position)
+            graph.state(position)
         })
     }
 
@@ -158,7 +224,7 @@ impl Cumulants {
         }
         let mut products = Vec::new();
         for (epsilon, binomial) in divisors.into_iter().skip(1) {
-            if self.is_carried(epsilon.times(j)) {
+            if self.is_carried(epsilon.times(j)) && !(self.smoothed && epsilon.degree() == 1) {
                 let rest = self.moment(graph, delta.over(epsilon));
                 if !rest.is_zero() {
                     products.push((self.cumulant(graph, epsilon.times(j)).times(binomial), rest));

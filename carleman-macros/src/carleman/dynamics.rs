@@ -44,6 +44,11 @@ impl Dynamics {
         self.gamma[packed(i, j)]
     }
 
+    /// The drift, and then Γ.
+    pub(super) fn coefficients(&self) -> impl Iterator<Item = Expr> {
+        self.drift.iter().chain(&self.gamma).copied()
+    }
+
     /// Whether the mean obeys a closed equation.
     pub(super) fn closes_mean(&self, graph: &Graph) -> bool {
         self.drift.iter().all(|f| graph.facts(f.node).degree <= 1)
@@ -57,7 +62,7 @@ impl Dynamics {
 
     /// Whether noise can reach a polynomial term that the closure at `degree` leaves out.
     pub(super) fn outruns(&self, graph: &Graph, degree: usize) -> bool {
-        let powers = self.drift.iter().chain(&self.gamma).map(|f| graph.facts(f.node).power());
+        let powers = self.coefficients().map(|f| graph.facts(f.node).power());
         self.gamma.iter().any(|gamma| !gamma.is_zero()) && powers.max().flatten() > Some(degree + 1)
     }
 

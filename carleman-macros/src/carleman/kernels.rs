@@ -26,15 +26,24 @@ pub enum Role {
     LocalLinear,
     Coefficients,
     Domain,
+    Width,
+    Projection,
+    Integrand,
 }
 
 /// What a kernel is for, as its cost is reported.
 #[derive(Clone, Copy)]
 pub struct Label {
     pub role: Role,
-    /// The number of its sensor, or for the predictor's roles of its expectation.
-    pub function: Option<usize>,
+    pub function: Option<Owner>,
     pub degree: Option<usize>,
+}
+
+/// The function that a kernel belongs to, by number.
+#[derive(Clone, Copy)]
+pub enum Owner {
+    Sensor(usize),
+    Expectation(usize),
 }
 
 impl Label {
@@ -46,7 +55,7 @@ impl Label {
         Self { degree: Some(degree), ..self }
     }
 
-    pub(super) fn for_function(self, function: Option<usize>) -> Self {
+    pub(super) fn for_function(self, function: Option<Owner>) -> Self {
         Self { function, ..self }
     }
 }

@@ -14,15 +14,17 @@ mod rows;
 mod sensor;
 mod series;
 mod squares;
+pub mod wide;
 
 pub use bilinear::Bilinear;
 pub use closure::Closure;
 pub use embedding::Embedding;
-pub use kernels::{Kernel, KernelId, Kernels, Label, Role, SparseTerm};
+pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
 pub use linearisation::Linearisation;
 
 use self::dynamics::Dynamics;
 use self::series::{Series, Target};
+use self::wide::Wide;
 use crate::graph::{Expr, Graph};
 use crate::taylor::Taylor;
 
@@ -39,6 +41,8 @@ pub struct Sensor {
     pub outputs: Vec<Expr>,
     /// The covariance of the noise, by rows.
     pub noise: Vec<Expr>,
+    /// Which outputs are angles.
+    pub angles: Vec<bool>,
 }
 
 /// How far to expand.
@@ -75,6 +79,7 @@ pub struct Plan {
     pub linearisation: Linearisation,
     /// The mean, the covariance, and then each expectation.
     pub quantities: Vec<Quantity>,
+    pub wide: Wide,
 }
 
 /// The terms of a series past the last one, as the runtime's type of this name describes them.
@@ -139,7 +144,8 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
         .map(|(index, outputs)| Target::Function(index, outputs));
     let targets: Vec<_> =
         [Target::Mean, Target::Covariance].into_iter().chain(expectations).collect();
-    let closures = (1..=settings.degree).map(|degree| Closure::new(cx, degree, &targets)).collect();
+    let closures: Vec<_> =
+        (1..=settings.degree).map(|degree| Closure::new(cx, degree, &targets)).collect();
     let bilinears = (2..=settings.degree).map_while(|degree| Bilinear::new(cx, degree)).collect();
     let linearisation = Linearisation::new(cx);
     cx.within_budget(Excess::Degree)?;
@@ -158,6 +164,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
 
     let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
+    let wide = Wide::new(cx, &closures, &targets, &quantities);
     Ok(Plan {
         written,
         states,
@@ -169,6 +176,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
         bilinears,
         linearisation,
         quantities,
+        wide,
         kernels: std::mem::take(&mut cx.kernels),
     })
 }

@@ -35,7 +35,8 @@ pub(super) fn expected(
 
 /// The terms of degree 2 and more, less their own mean and mean slope.
 fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> FunctionId {
-    let expansion = cx.spatial.expand(cx.graph, output, expander.reach());
+    let reach = expander.reach(cx.graph, output);
+    let expansion = cx.spatial.expand(cx.graph, output, reach);
     let mut terms: Vec<_> =
         expansion.iter().copied().filter(|term| term.monomial.degree() > 1).collect();
     let cumulants = &mut expander.cumulants;

@@ -5,7 +5,7 @@
 
 use super::closure::MOST_POWER;
 use super::rows::Rows;
-use super::{Context, Label, Quantity, Role, Settings, Tail, Trust, pairs};
+use super::{Context, Label, Owner, Quantity, Role, Settings, Tail, Trust, pairs};
 use crate::graph::{Expr, Memo};
 use crate::taylor::{Monomial, Taylor};
 
@@ -21,7 +21,7 @@ pub(super) enum Target<'a> {
 impl Target<'_> {
     pub(super) fn label(self, role: Role) -> Label {
         Label::of(role).for_function(if let Self::Function(index, _) = self {
-            Some(index)
+            Some(Owner::Expectation(index))
         } else {
             None
         })

@@ -6,7 +6,7 @@ use syn::Ident;
 use syn::ext::IdentExt;
 
 use super::Emitter;
-use crate::carleman::{KernelId, Label, Role};
+use crate::carleman::{KernelId, Label, Owner};
 
 impl Emitter<'_> {
     /// `<Model>Predictor` and `<Model>Filter`.
@@ -38,7 +38,12 @@ impl Emitter<'_> {
         let sensors =
             self.model.sensors.iter().enumerate().filter(|(_, sensor)| !sensor.is_default);
         let sensors = sensors.map(|(index, sensor)| {
-            handle(&sensor.name, "Sensor", self.sensor_id(index), sensor.angles.len())
+            handle(
+                &sensor.name,
+                "Sensor",
+                self.sensor_id(index),
+                self.model.equation.sensors[index].outputs.len(),
+            )
         });
         let expectations =
             self.model.expectations.iter().zip(&self.model.equation.expectations).enumerate();
@@ -73,9 +78,9 @@ impl Emitter<'_> {
 
     fn cost(&self, Label { role, function, degree }: Label, id: KernelId) -> Option<TokenStream> {
         let operations = self.programs.kernels[id.0].run.operations;
-        let function = optional(function.map(|index| match role {
-            Role::Sensor | Role::Quadratic => self.model.sensors[index].name.to_string(),
-            _ => self.model.expectations[index].to_string(),
+        let function = optional(function.map(|owner| match owner {
+            Owner::Sensor(index) => self.model.sensors[index].name.to_string(),
+            Owner::Expectation(index) => self.model.expectations[index].to_string(),
         }));
         let (role, degree) = (super::variant(role), optional(degree));
         (operations > 0).then(|| quote!(__runtime::KernelCost::__new(__runtime::KernelRole::#role, #function, #degree, #operations)))

@@ -8,6 +8,7 @@ mod program;
 mod straight;
 mod table;
 mod traits;
+mod wide;
 
 pub use declaration::declaration;
 pub use program::Programs;
@@ -23,7 +24,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let emitter = Emitter { model, plan, programs };
     let runtime = &model.arguments.runtime;
     let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
-    let (aliases, inherent) = (emitter.aliases(), emitter.inherent());
+    let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
     let lints = allowed_lints();
     quote! {
         #aliases
@@ -34,6 +35,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
             #inherent
             #fields
             #traits
+            #wide
             #kernels
         };
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::table::{MOST_SLOTS, Table};
 use crate::carleman::{Kernel, Plan, Role};
-use crate::graph::{Expr, Graph, Memo, Node, Op};
+use crate::graph::{Expr, Graph, Memo, Node, Op, number};
 
 /// Nodes in an order in which they can be computed.
 pub struct Program {
@@ -56,8 +56,8 @@ pub struct Programs {
 fn straight_limit(role: Role) -> usize {
     match role {
         Role::Rates => 4000,
-        Role::Sensor | Role::Coefficients | Role::Domain => 1200,
-        Role::Series => 600,
+        Role::Sensor | Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
+        Role::Series | Role::Projection => 600,
         _ => 250,
     }
 }
@@ -153,14 +153,6 @@ impl Numbering {
 
 fn nodes(graph: &mut Graph, outputs: &[Expr]) -> Vec<Option<Node>> {
     outputs.iter().map(|output| (!output.is_zero()).then(|| graph.node(*output))).collect()
-}
-
-/// The position of `item` in `list`, to which it is added if it is new.
-pub(super) fn number<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
-    list.iter().position(|known| *known == item).unwrap_or_else(|| {
-        list.push(item);
-        list.len() - 1
-    })
 }
 
 impl Program {

@@ -3,9 +3,9 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::program::{Program, Slice, number};
+use super::program::{Program, Slice};
 use super::{float, words};
-use crate::graph::{Binary, Function, Graph, Memo, Node, Op};
+use crate::graph::{Binary, Function, Graph, Memo, Node, Op, number};
 
 // The codes that stand in a step's place for the weight, as the runtime's table reads them.
 const DIVIDE: usize = 0xF000;

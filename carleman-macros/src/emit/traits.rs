@@ -43,10 +43,11 @@ impl Emitter<'_> {
             (plan.states, plan.domain, plan.coefficients, len(plan.noises));
         let [highest, lower, lowest] =
             [0, 1, 2].map(|less| plan.closures.len().saturating_sub(less).max(1));
-        let widest = len(sensors.iter().map(|sensor| sensor.angles.len()).max().unwrap_or(0));
+        let sizes = || self.model.equation.sensors.iter().map(|sensor| sensor.outputs.len());
+        let widest = len(sizes().max().unwrap_or(0));
         let names = sensors.iter().map(|sensor| sensor.name.to_string());
-        let arms = sensors.iter().enumerate().map(|(index, sensor)| {
-            let (id, size) = (self.sensor_id(index), sensor.angles.len());
+        let arms = sizes().enumerate().map(|(index, size)| {
+            let id = self.sensor_id(index);
             quote!(#id => ::core::option::Option::Some(__visitor.visit::<#id, #size>()),)
         });
         self.for_model(quote!(__runtime::Model<#states>), quote! {
@@ -55,6 +56,7 @@ impl Emitter<'_> {
             type Coefficients = #coefficients;
             type Noises = #noises;
             type Linearisation = __Linearisation;
+            type Bends = __Bends;
             type Mean = __Quantity0;
             type Covariance = __Quantity1;
             type Highest = __c::Degree<#highest>;
@@ -77,7 +79,7 @@ impl Emitter<'_> {
     ) -> TokenStream {
         let states = self.plan.states;
         let joint = len(states + triangle(states) + higher.len() + states * states);
-        let higher = variables(higher, degree);
+        let (higher, projection) = (variables(higher, degree), self.projection_items(degree));
         self.for_model(
             quote!(__c::Closure<#degree>),
             quote! {
@@ -85,6 +87,7 @@ impl Emitter<'_> {
                 type Slope = #slope;
                 type Joint = #joint;
                 const HIGHER: &'static [u8] = #higher;
+                #projection
             },
         )
     }
@@ -138,9 +141,10 @@ impl Emitter<'_> {
 
     fn sensor(&self, index: usize) -> TokenStream {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
-        let (angles, size) = (&sensor.angles, sensor.angles.len());
+        let angles = &self.model.equation.sensors[index].angles;
+        let size = angles.len();
         let (linear, appended) = (plan.linear_sensors[index], plan.linearisation.offsets[index]);
-        let pairs = len(triangle(size));
+        let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
         let (expected_len, expected) =
             self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
         let (cumulants_len, cumulants) =
@@ -154,6 +158,7 @@ impl Emitter<'_> {
                 type Expected = #expected_len;
                 type Pairs = #pairs;
                 type Cumulants = #cumulants_len;
+                #wide
                 #expected
                 #cumulants
             },
@@ -172,6 +177,7 @@ impl Emitter<'_> {
         let name = format_ident!("__Quantity{index}");
         let (tails, moments) = (tails.iter().map(variant), variant(moments));
         let (length, read) = self.by_degree(&quote!(read), |closure| closure.readouts.get(index));
+        let reach = self.quantity_items(index);
         let embedded = embedding.as_ref().map_or(quote!(()), |_| quote!(Self));
         let mut tokens = marker(
             &quote!(#name),
@@ -182,6 +188,7 @@ impl Emitter<'_> {
                 type Embedding = #embedded;
                 const TAILS: &'static [__c::Tail] = &[#(__c::Tail::#tails),*];
                 const MOMENTS: __c::Trust = __c::Trust::#moments;
+                #reach
                 #read
             },
         );
@@ -253,7 +260,7 @@ fn terms(terms: &[SparseTerm]) -> TokenStream {
 }
 
 /// The variables of each monomial, padded to `degree` with 255.
-fn variables(monomials: &[Monomial], degree: usize) -> Literal {
+pub(super) fn variables(monomials: &[Monomial], degree: usize) -> Literal {
     let padded = |monomial: &Monomial| {
         let listed = monomial
             .powers()

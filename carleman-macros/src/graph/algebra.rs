@@ -132,6 +132,24 @@ impl Graph {
         self.insert(Op::Outside { function, order, argument })
     }
 
+    /// The operation of `node` on other operands.
+    pub fn rebuilt(&mut self, node: Node, operand: impl Fn(&Self, Node) -> Expr) -> Expr {
+        let new = |node| operand(self, node);
+        match self.op(node) {
+            Op::One | Op::Time | Op::Parameter(_) | Op::State(_) | Op::Narrow(_) => self.expr(node),
+            Op::Scale(factor, a) => new(a).times(factor),
+            Op::Add(a, factor, b) => self.add(new(a), new(b).times(factor)),
+            Op::Mul(a, b) => self.mul(new(a), new(b)),
+            Op::Div(a, b) => self.div(new(a), new(b)),
+            Op::Unary(function, a) => self.apply(function, new(a)),
+            Op::Binary(function, a, b) => self.binary(function, new(a), new(b)),
+            Op::Select(condition, a, b) => self.select(new(condition), new(a), new(b)),
+            Op::Outside { function, order, argument } => {
+                self.outside(function, order, new(argument))
+            }
+        }
+    }
+
     /// The same value with its factor multiplied in.
     pub(super) fn rigid(&mut self, expr: Expr) -> Expr {
         let sign = if expr.factor < 0.0 { -1.0 } else { 1.0 };

@@ -1,51 +1,65 @@
-//! The elementary functions. Each states its derivative once, and the Taylor stage makes a
-//! recurrence of that.
+//! The elementary functions. Each states once where it bends and what its derivative is, and the
+//! Taylor stage makes a recurrence of that.
 
-use std::f64::consts::{LN_2, LN_10};
+use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
 use super::{Expr, Graph, Op};
 
+/// What limits the reach of a function's Taylor series.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Bend {
+    /// Nothing but the number of terms.
+    Entire,
+    /// A turn at zero, whose singularities lie this far off the real line.
+    Turn(f64),
+    /// A pole or the edge of the domain, at this point.
+    Edge(f64),
+    /// Edges at −1 and 1.
+    Ends,
+    /// The zeros of the cosine.
+    Poles,
+    /// A corner or a jump at zero.
+    Corner,
+    /// A jump at each whole number plus this offset.
+    Stairs(f64),
+}
+
 macro_rules! functions {
-    (
-        |$g:ident, $u:ident, $w:ident|
-        smooth { $($smooth:ident => $slope:expr,)* }
-        cornered { $($cornered:ident => $side:expr,)* }
-    ) => {
+    (|$g:ident, $u:ident, $w:ident| $($name:ident: $bend:expr => $slope:expr,)*) => {
         /// A function of one argument, named as its method on `f64`.
         #[expect(non_camel_case_types, reason = "each variant is a method's name")]
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Function {
-            $($smooth,)*
-            $($cornered,)*
+            $($name,)*
         }
 
         impl Function {
-            pub const ALL: &[Self] = &[$(Self::$smooth,)* $(Self::$cornered,)*];
+            pub const ALL: &[Self] = &[$(Self::$name,)*];
 
             pub fn name(self) -> &'static str {
                 match self {
-                    $(Self::$smooth => stringify!($smooth),)*
-                    $(Self::$cornered => stringify!($cornered),)*
+                    $(Self::$name => stringify!($name),)*
                 }
             }
 
-            pub fn is_smooth(self) -> bool {
-                matches!(self, $(Self::$smooth)|*)
+            pub fn bend(self) -> Bend {
+                use Bend::*;
+                match self {
+                    $(Self::$name => $bend,)*
+                }
             }
 
             /// The derivative at `u`, where the function's value is `w`.
             pub fn derivative(self, $g: &mut Graph, $u: Expr, $w: Expr) -> Expr {
                 use Function::*;
                 match self {
-                    $($smooth => $slope,)*
-                    $($cornered => $side,)*
+                    $($name => $slope,)*
                 }
             }
 
             fn fold(self, x: f64) -> f64 {
                 match self {
-                    $(Self::$smooth => x.$smooth(),)*
-                    $(Self::$cornered => x.$cornered(),)*
+                    $(Self::$name => x.$name(),)*
                 }
             }
         }
@@ -54,36 +68,38 @@ macro_rules! functions {
 
 functions! {
     |g, u, w|
-    smooth {
-        exp => w,
-        exp2 => w.times(LN_2),
-        exp_m1 => g.apply(exp, u),
-        ln => g.powi(u, -1),
-        ln_1p => { let shifted = g.add(u, Expr::ONE); g.powi(shifted, -1) },
-        log2 => g.powi(u, -1).times(LN_2.recip()),
-        log10 => g.powi(u, -1).times(LN_10.recip()),
-        sqrt => g.powi(w, -1).times(0.5),
-        cbrt => g.powi(w, -2).times(1.0 / 3.0),
-        sin => g.apply(cos, u),
-        cos => g.apply(sin, u).times(-1.0),
-        tan => g.quadratic(1.0, 1.0, w),
-        asin => g.quadratic_power(1.0, -1.0, u, -0.5),
-        acos => g.quadratic_power(1.0, -1.0, u, -0.5).times(-1.0),
-        atan => g.quadratic_power(1.0, 1.0, u, -1.0),
-        sinh => g.apply(cosh, u),
-        cosh => g.apply(sinh, u),
-        tanh => g.quadratic(1.0, -1.0, w),
-        asinh => g.quadratic_power(1.0, 1.0, u, -0.5),
-        acosh => g.quadratic_power(-1.0, 1.0, u, -0.5),
-        atanh => g.quadratic_power(1.0, -1.0, u, -1.0),
-    }
-    cornered {
-        abs => g.apply(signum, u),
-        ceil => Expr::ZERO,
-        floor => Expr::ZERO,
-        round => Expr::ZERO,
-        signum => Expr::ZERO,
-        trunc => Expr::ZERO,
+    exp: Entire => w,
+    exp2: Entire => w.times(LN_2),
+    exp_m1: Entire => g.apply(exp, u),
+    ln: Edge(0.0) => g.powi(u, -1),
+    ln_1p: Edge(-1.0) => { let shifted = g.add(u, Expr::ONE); g.powi(shifted, -1) },
+    log2: Edge(0.0) => g.powi(u, -1).times(LN_2.recip()),
+    log10: Edge(0.0) => g.powi(u, -1).times(LN_10.recip()),
+    sqrt: Edge(0.0) => g.powi(w, -1).times(0.5),
+    cbrt: Edge(0.0) => g.powi(w, -2).times(1.0 / 3.0),
+    sin: Entire => g.apply(cos, u),
+    cos: Entire => g.apply(sin, u).times(-1.0),
+    tan: Poles => g.quadratic(1.0, 1.0, w),
+    asin: Ends => g.quadratic_power(1.0, -1.0, u, -0.5),
+    acos: Ends => g.quadratic_power(1.0, -1.0, u, -0.5).times(-1.0),
+    atan: Turn(1.0) => g.quadratic_power(1.0, 1.0, u, -1.0),
+    sinh: Entire => g.apply(cosh, u),
+    cosh: Entire => g.apply(sinh, u),
+    tanh: Turn(FRAC_PI_2) => g.quadratic(1.0, -1.0, w),
+    asinh: Turn(1.0) => g.quadratic_power(1.0, 1.0, u, -0.5),
+    acosh: Edge(1.0) => g.quadratic_power(-1.0, 1.0, u, -0.5),
+    atanh: Ends => g.quadratic_power(1.0, -1.0, u, -1.0),
+    abs: Corner => g.apply(signum, u),
+    ceil: Stairs(0.0) => Expr::ZERO,
+    floor: Stairs(0.0) => Expr::ZERO,
+    round: Stairs(0.5) => Expr::ZERO,
+    signum: Corner => Expr::ZERO,
+    trunc: Stairs(0.0) => Expr::ZERO,
+}
+
+impl Function {
+    pub fn is_smooth(self) -> bool {
+        !matches!(self.bend(), Bend::Corner | Bend::Stairs(_))
     }
 }
 
@@ -172,7 +188,7 @@ impl Graph {
     }
 
     /// `constant + factor * x²`.
-    fn quadratic(&mut self, constant: f64, factor: f64, x: Expr) -> Expr {
+    pub fn quadratic(&mut self, constant: f64, factor: f64, x: Expr) -> Expr {
         let square = self.mul(x, x);
         self.add(Expr::constant(constant), square.times(factor))
     }

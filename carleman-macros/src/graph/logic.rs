@@ -39,6 +39,12 @@ impl Graph {
         self.select(keeps_a, a, b)
     }
 
+    /// The larger in one comparison; `a` if either is NaN.
+    pub fn larger(&mut self, a: Expr, b: Expr) -> Expr {
+        let is_b = self.less(a, b);
+        self.select(is_b, b, a)
+    }
+
     /// The condition that the branches taken leave `root` any dependence on the state or the time.
     pub fn is_live(&mut self, root: Node, known: &mut Memo<Node, Expr>) -> Expr {
         let is_settled = |node| known.contains_key(&node) || !self.facts(node).branched;

@@ -1,4 +1,4 @@
-//! A map for remembering results.
+//! Remembering results.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
@@ -9,6 +9,14 @@ pub(super) const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 /// Unoptimised, the standard hasher would take most of the macro's time. This one has no random
 /// seed either.
 pub type Memo<K, V> = HashMap<K, V, BuildHasherDefault<Multiplicative>>;
+
+/// The position of `item` in `list`, to which it is added if it is new.
+pub fn number<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
 
 #[derive(Default)]
 pub struct Multiplicative(u64);

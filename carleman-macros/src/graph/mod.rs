@@ -8,8 +8,8 @@ mod factor;
 mod logic;
 mod memo;
 
-pub use elementary::{Binary, Function};
-pub use memo::Memo;
+pub use elementary::{Bend, Binary, Function};
+pub use memo::{Memo, number};
 
 /// The work that one model may take. It bounds the macro's time, and so the size of the kernels.
 pub const WORK_LIMIT: usize = 2_500_000;
@@ -206,6 +206,11 @@ impl Graph {
     pub fn spend(&mut self, work: usize) -> bool {
         self.work = self.work.saturating_add(work);
         self.work <= WORK_LIMIT
+    }
+
+    /// Allows `work` more from here on, whatever has been spent.
+    pub fn allow(&mut self, work: usize) {
+        self.work = WORK_LIMIT.saturating_sub(work);
     }
 
     pub fn state(&mut self, index: usize) -> Expr {

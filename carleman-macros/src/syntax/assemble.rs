@@ -166,10 +166,14 @@ impl<'a> Assembler<'a> {
             }
         }
         let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
-        let sensor = Sensor { name: name.clone(), is_default: functions.is_default, angles };
+        let sensor = Sensor { name: name.clone(), is_default: functions.is_default };
         (
             sensor,
-            carleman::Sensor { outputs, noise: noise.unwrap_or(vec![Expr::ZERO; size * size]) },
+            carleman::Sensor {
+                outputs,
+                noise: noise.unwrap_or(vec![Expr::ZERO; size * size]),
+                angles,
+            },
         )
     }
 

@@ -104,8 +104,9 @@ impl Taylor {
     fn build(&mut self, graph: &mut Graph, node: Node, k: usize) -> Polynomial {
         let mut sum = Collector::default();
         match graph.op(node) {
-            Op::One | Op::Parameter(_) => {}
-            Op::State(variable) => return self.seed(variable, k),
+            Op::State(variable) if variable < self.time => return self.seed(variable, k),
+            // The inputs past the states are moments, which stay as they are.
+            Op::One | Op::Parameter(_) | Op::State(_) => {}
             Op::Time => return self.seed(self.time, k),
             Op::Scale(factor, a) => sum.push_all(&self.part(graph, a, k), factor),
             Op::Add(a, factor, b) => {

@@ -2,14 +2,20 @@
 
 mod bounds;
 mod correction;
+mod curved;
+mod heading;
 mod history;
 mod innovation;
 mod quadratic;
 mod reading;
+mod request;
 mod ring;
+mod rivals;
 mod sample;
+mod sequential;
 mod statistics;
 mod track;
+mod weigh;
 
 pub(crate) use bounds::Bounds;
 pub use history::History;

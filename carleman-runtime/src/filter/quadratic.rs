@@ -1,9 +1,9 @@
 //! The quadratic correction: a second regression, on the products of pairs of residuals.
 
-use super::correction::{Correction, Residual};
+use super::request::Correction;
 use crate::error::Fallback;
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
-use crate::scalar::{Float, Number, Real};
+use crate::scalar::{Float, Number, Real, rounding};
 
 /// The normalised innovation of one component beyond which its square would mislead: a parabola
 /// fitted to the bulk of the belief says little about its far tail. Each further component adds 2.
@@ -14,11 +14,10 @@ const FARTHEST: f64 = 36.0;
 #[inline(never)]
 pub(super) fn refine<S: Real, Q: Size, const N: usize, const Y: usize>(
     correction: &mut Correction<S, N, Y>,
-    residual: &Residual<S, N, Y>,
     prior: &Square<S, Len<N>>,
     cumulants: &[S],
 ) {
-    if regress::<S, Q, N, Y>(correction, residual, prior, cumulants).is_none() {
+    if regress::<S, Q, N, Y>(correction, prior, cumulants).is_none() {
         correction.innovation.fallback = Some(Fallback::Linear);
     }
 }
@@ -27,11 +26,10 @@ pub(super) fn refine<S: Real, Q: Size, const N: usize, const Y: usize>(
 #[inline(always)]
 fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     correction: &mut Correction<S, N, Y>,
-    residual: &Residual<S, N, Y>,
     prior: &Square<S, Len<N>>,
     cumulants: &[S],
 ) -> Option<()> {
-    let present = correction.innovation.present;
+    let (residual, present) = (correction.residual, correction.innovation.present);
     let has = |a: usize| present.get(a) == Some(&true);
     let mut pairs = Vector::<[usize; 2], Q>::filled([0; 2]);
     for b in 0..Y {
@@ -53,8 +51,10 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     let factors = Ldl::new(&spread);
     let on_residual: Matrix<S, Q, Len<Y>> = factors.regress(&with_residual);
     let explained = on_residual.product(&residual.slope.product(prior));
+    // What an exact sensor has made certain has nothing left to regress but rounding.
+    let is_open = |i| correction.covariance.at(i, i).value() > num_traits::zero();
     let cross = Matrix::<S, Len<N>, Q>::from_fn(|i, p| {
-        kept(has_pair(p), with_state.at(i, p) - explained.at(p, i))
+        kept(has_pair(p) && is_open(i), with_state.at(i, p) - explained.at(p, i))
     });
     if (0..N).all(|i| cross.row(i).iter().all(|entry| entry.vanishes())) {
         // A symmetric belief: the square has nothing to add, however far out the residual is.
@@ -80,8 +80,10 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     let factors = Ldl::new(&variance);
     let gain = factors.regress(&cross);
     let shift = correction.shift + gain.apply(&surprise);
-    let covariance =
+    let mut covariance =
         Square::symmetric(|i, j| correction.covariance.at(i, j) - gain.row(i).dot(&cross.row(j)));
-    (factors.is_definite() && shift.is_finite() && definite::is_semidefinite(&covariance.values()))
+    // The same goes for a certain combination of states, whose variance may round to below zero.
+    definite::settle(&mut covariance, |i| prior.at(i, i).value() * rounding(64 * N))?;
+    (factors.is_definite() && shift.is_finite())
         .then(|| (correction.shift, correction.covariance) = (shift, covariance))
 }

@@ -2,12 +2,14 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::correction::{Correction, Request};
+use super::heading;
+use super::request::{Correction, Request};
 use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
 use crate::error::{Error, Fallback};
 use crate::gaussian::Estimate;
 use crate::generated::{Kernel, Sensing, System};
+use crate::method::wide::Residues;
 use crate::method::{Belief, Interval, Method, Rider, Work};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector};
@@ -114,9 +116,55 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         sample.check()?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
-        let Correction { shift, covariance, log_likelihood, mut innovation } =
-            request.solve(method).map_err(|error| System::<M, S>::diagnose(system.model, error))?;
-        let components = sample.components();
+        let outcome = if const { Request::<M, S, Z, ID, N, Y>::is_plain::<F>() } {
+            request.plainly(method, &method.sense(system, self.time, &self.belief))
+        } else if let Some(outcome) = request.quickly(method) {
+            outcome
+        } else {
+            return self.correct_slowly::<M, F, ID, Y>(method, system, bounds, *sample);
+        };
+        let correction = outcome.map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        self.apply(&correction, bounds, sample.components())
+    }
+
+    /// Apart from [`Self::correct`], so that the usual correction stays in registers.
+    #[cold]
+    #[inline(never)]
+    fn correct_slowly<M, F, const ID: usize, const Y: usize>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: Sample<S::Float, Y>,
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+        F: Method<M, N, Carried = Z>,
+    {
+        let (time, belief, components) = (self.time, &self.belief, sample.components());
+        let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample: &sample };
+        let mut correction = request
+            .slowly(method)
+            .map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        let is_taken = !correction.innovation.rejected && components > 0;
+        let residues = (F::HAS_RESIDUES && belief.has_residues && is_taken)
+            .then(|| heading::carry_over(system, time, belief, &mut correction));
+        let innovation = self.apply(&correction, bounds, components)?;
+        if let Some(residues) = residues {
+            Residues::<M, N>::copy(&residues, &mut self.belief.moments.values);
+            self.belief.has_residues = true;
+        }
+        Ok(innovation)
+    }
+
+    #[inline(always)]
+    fn apply<const Y: usize>(
+        &mut self,
+        correction: &Correction<S, N, Y>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        components: u32,
+    ) -> Result<Innovation<S::Float, Y>, Error> {
+        let Correction { shift, covariance, log_likelihood, mut innovation, .. } = *correction;
         if !innovation.rejected && components > 0 {
             let mut carry = self.carry;
             let total = self.log_likelihood.accumulate(log_likelihood, &mut carry);

@@ -9,6 +9,7 @@ mod parameters;
 mod system;
 mod table;
 mod terms;
+mod wide;
 
 pub use fields::{Factor, Fields, Leaf, Opaque, assert_model, at_least, matrix_of, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
@@ -16,6 +17,8 @@ pub use parameters::{Constraint, Declared, Parameters, Values};
 pub(crate) use system::{Prepared, System};
 pub use table::Table;
 pub use terms::Terms;
+pub(crate) use wide::has;
+pub use wide::{Bends, Group, Heading, Integrals, Projection};
 
 pub use crate::predictor::Rung;
 
@@ -36,12 +39,21 @@ pub trait Closure<const D: usize> {
     type Joint: Size;
     /// The states in each cumulant above degree 2, padded to `D` with 255.
     const HIGHER: &'static [u8];
+    /// The equations for a wide belief.
+    type Projection: Projection;
+    /// Room for all that those move, which for a polynomial model is just the moments.
+    type Held: Size;
+    /// Room for that and a square matrix.
+    type HeldJoint: Size;
 }
 
 pub(crate) type Rates<M, const D: usize> = <M as Closure<D>>::Rates;
 
 /// How many moments degree `D` carries.
 pub(crate) type Carried<M, const D: usize> = <Rates<M, D> as Kernel>::Output;
+
+/// How many numbers a belief of degree `D` holds.
+pub(crate) type Held<M, const D: usize> = <M as Closure<D>>::Held;
 
 /// The degree `D`, as a type.
 pub struct Degree<const D: usize>;
@@ -52,6 +64,8 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const ANGLES: [bool; Y];
     /// Whether the outputs are linear in the state.
     const LINEAR: bool;
+    /// The states in which they are not.
+    const CURVED: &'static [usize];
     /// Where Local Linearization appends the outputs to the state, unless they are linear.
     const APPENDED: usize;
     /// The length of the output of [`Self::expected`].
@@ -60,6 +74,12 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     type Pairs: Size;
     /// The length of the output of [`Self::cumulants`].
     type Cumulants: Size;
+    /// From the moments to the squared width, as in [`Bends::Width`].
+    type Width: Kernel;
+    /// From the mean to the value and slopes of each output's linear terms, and to the noise.
+    type LinearTerms: Kernel;
+    /// One group: the other terms of each output, and the noise if it depends on the state.
+    type OtherTerms: Integrals;
 
     /// With h = E h + H (x − m) + e: writes E h, H, the noise, Cov(e) packed and Cov(e, x).
     fn expected<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
@@ -91,6 +111,11 @@ pub trait Quantity {
     const MOMENTS: Trust;
     /// The linear system for the means of monomials.
     type Embedding: Embedding;
+    /// As [`Bends::Reach`], against the bends of the quantity itself.
+    type Width: Kernel;
+    /// From the point to the coefficients of t, t² and t³ in the squared width against all bends,
+    /// and to that of t in the lean.
+    type Onset: Kernel;
 
     /// Reads the quantity from moments of degree `D`.
     fn read<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);

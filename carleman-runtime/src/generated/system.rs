@@ -94,7 +94,7 @@ fn hoist<K: Kernel, S: Number>(parameters: &[S]) -> Vector<S, K::Hoisted> {
 
 /// A kernel from moments to their rates, with its work on parameters done.
 pub(crate) struct Prepared<K: Kernel, S: Number, P: Size> {
-    parameters: Vector<S, P>,
+    pub(crate) parameters: Vector<S, P>,
     hoisted: Vector<S, K::Hoisted>,
 }
 

@@ -4,6 +4,8 @@ use num_traits::Zero;
 
 use crate::error::{Error, Fallback, Input};
 use crate::gaussian::Gaussian;
+use crate::generated::Carried;
+use crate::model::Model;
 use crate::numeric::adaptive::Budget;
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::runge_kutta::Compensated;
@@ -18,6 +20,10 @@ pub struct Belief<S: Real, Z: Size> {
     pub(crate) step: S::Float,
     /// Whether the tail holds the moments of appended sensors, under the present inputs.
     pub(crate) appended: bool,
+    /// Whether a prediction since the last correction was in doubt.
+    pub(crate) is_doubtful: bool,
+    /// Whether the tail holds the residues of a wide belief.
+    pub(crate) has_residues: bool,
 }
 
 impl<S: Real, Z: Size> Belief<S, Z> {
@@ -28,7 +34,25 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     ) -> Self {
         let mut values = Vector::padded(mean, S::nought());
         covariance.pack_into(&mut values, N);
-        Self { moments: Compensated::new(values), step: S::Float::zero(), appended: false }
+        Self {
+            moments: Compensated::new(values),
+            step: S::Float::zero(),
+            appended: false,
+            is_doubtful: false,
+            has_residues: false,
+        }
+    }
+
+    /// The mean and the covariance alone, in a belief of another length.
+    pub(super) fn as_gaussian<M: Model<N>, K: Size, const N: usize>(&self) -> Belief<S, K> {
+        let moments = self.moments.resized::<Carried<M, 1>>().resized();
+        Belief {
+            moments,
+            step: self.step,
+            appended: false,
+            is_doubtful: self.is_doubtful,
+            has_residues: false,
+        }
     }
 
     #[inline(always)]
@@ -53,7 +77,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             self.moments.set(i, S::nought());
         }
         covariance.pack_into(&mut self.moments.values, N);
-        self.appended = false;
+        (self.appended, self.is_doubtful, self.has_residues) = (false, false, false);
     }
 }
 

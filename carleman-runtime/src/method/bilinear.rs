@@ -6,22 +6,23 @@
 use num_traits::{Float as _, One};
 
 use super::belief::{gaussian_sizes, settle, variance_index};
-use super::closure;
-use super::driver::{Driver, Timed};
+use super::driver::Driver;
 use super::stepping::adaptive_builders;
 use super::{Belief, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
-use crate::error::{Error, Fallback};
+use super::{closure, wide};
+use crate::error::Error;
 use crate::generated::{Bilinearisation, Carried, Kernel, Quantity, Sensing, System};
 use crate::model::Model;
 use crate::numeric::dormand_prince::Equations;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Size, Square, Vector, increment, packed, triangle};
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 
 /// The embedding of degree `D` about the last estimate, which stays fixed over the interval.
 ///
 /// That is sound only for short intervals; [`Carleman`](crate::Carleman) moves the point with the
-/// mean. Sensors are linearised as in the EKF.
+/// mean. Sensors are linearised as in the EKF. A belief too wide for the model's Taylor polynomials
+/// is predicted at degree 2, which is reported.
 ///
 /// ```
 /// use carleman_runtime::Bilinear;
@@ -77,18 +78,19 @@ impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Method<M,
     ) -> Result<Work, Error> {
         let point = belief.mean::<N>();
         let entries = system.run::<M::Entries>(interval.start, &point);
-        if !entries.is_finite() {
-            // A root has no Taylor series at zero, but its square has.
-            let work =
-                closure::predict::<M, S, _, 2, N>(&self.stepping, system, belief, interval, rider)?;
-            return Ok(Work { fallback: work.fallback.max(Some(Fallback::Gaussian)), ..work });
+        let is_wide = |time, moments: &[S]| {
+            wide::width(system, time, moments).value() > S::Float::constant(wide::TAYLOR_LIMIT)
+        };
+        // A root has no Taylor series at zero, but its square has.
+        if !entries.is_finite() || is_wide(interval.start, &belief.moments.values) {
+            return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
         let embedding = Embedded::<M, S, D, N> { entries };
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
         let mut driver = Driver::new(&self.stepping, interval)?;
-        driver.integrate(&embedding, &mut state)?;
+        driver.adapt(&embedding, &mut state)?;
 
         let mut moments = belief.moments;
         let shift: Vector<S, Len<N>> = if self.published {
@@ -110,6 +112,9 @@ impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Method<M,
                 moments.values.set(N + k, end);
                 moments.add_at(N + k, carry.map_or(S::nought(), |carry| S::owed(*carry)));
             }
+        }
+        if is_wide(interval.part_way(1, 1), &moments.values) {
+            return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
         let before = &belief.moments.values;
         let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
@@ -182,11 +187,14 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
     sum
 }
 
-impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Timed<S, M::Moments>
+impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Equations<S>
     for Embedded<M, S, D, N>
 {
+    type Size = M::Moments;
+    const MEANS: usize = Self::MONOMIALS;
+
     #[inline(never)]
-    fn rates_at(&self, _: f64, values: &Vector<S, M::Moments>) -> Vector<S, M::Moments> {
+    fn rates(&self, _: S::Float, values: &Vector<S, M::Moments>) -> Vector<S, M::Moments> {
         let covariance: Square<S, M::Monomials> = covariance_of(values);
         let mean = |a| if a < Self::MONOMIALS { values.at(a) } else { S::lift(S::Float::one()) };
         let mut rates = Vector::zeros();
@@ -204,17 +212,6 @@ impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Timed<S, M:
         );
         rate.pack_into(&mut rates, Self::MONOMIALS);
         rates
-    }
-}
-
-impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Equations<S>
-    for Embedded<M, S, D, N>
-{
-    type Size = M::Moments;
-    const MEANS: usize = Self::MONOMIALS;
-
-    fn rates(&self, _: S::Float, values: &Vector<S, M::Moments>) -> Vector<S, M::Moments> {
-        self.rates_at(0.0, values)
     }
 
     /// Only the states count: the other monomials matter as far as they reach those.

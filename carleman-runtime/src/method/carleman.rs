@@ -4,8 +4,8 @@ use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
-use crate::generated::{Carried, Closure, Sensing, System};
-use crate::model::Model;
+use crate::generated::{Closure, Held, Sensing, System, has};
+use crate::model::{Model, Width};
 use crate::numeric::Vector;
 use crate::scalar::Real;
 
@@ -16,6 +16,10 @@ use crate::scalar::Real;
 /// from zero after a correction. An interval on which they make the covariance indefinite is
 /// redone at degree 2 and then as an EKF, which [`Filter::fallback`](crate::Filter::fallback)
 /// reports.
+///
+/// A belief that reaches round a bend or a kink of the model gets its moments in closed form or by
+/// quadrature. One that a single peak cannot describe is
+/// [`Fallback::Doubtful`](crate::Fallback::Doubtful).
 ///
 /// ```
 /// use carleman_runtime::Carleman;
@@ -60,7 +64,8 @@ impl<const D: usize> Default for Carleman<D> {
 }
 
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Method<M, N> for Carleman<D> {
-    type Carried = Carried<M, D>;
+    type Carried = Held<M, D>;
+    const HAS_RESIDUES: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
     const MAY_BE_QUADRATIC: bool = D >= 4;
 
@@ -72,7 +77,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Method<M, N> for 
         interval: Interval,
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, _, D, N>(&self.stepping, system, belief, interval, rider)
+        closure::predict::<M, S, D, N>(&self.stepping, system, belief, interval, rider)
     }
 
     #[inline(always)]

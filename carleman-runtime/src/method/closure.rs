@@ -1,87 +1,72 @@
 //! Integrating the closed moment equations, and falling back to a lower degree.
 
-use super::belief::{settle, variance_index};
+use super::attempt::{Outcome, attempt, calls_for_less};
 use super::driver::Driver;
 use super::flow::{Flow, Rule};
-use super::{Belief, Interval, Rider, Stepping, Work};
+use super::{Belief, Interval, Rider, Stepping, Work, wide};
 use crate::error::{Error, Fallback};
-use crate::generated::{Closure, System};
-use crate::model::Model;
+use crate::generated::{Closure, Held, System, has};
+use crate::model::{Model, Width};
 use crate::numeric::Size;
 use crate::scalar::Real;
 
 /// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
 #[inline(always)]
-pub(crate) fn predict<M, S, Z, const D: usize, const N: usize>(
+pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
+    stepping: &Stepping,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, Held<M, D>>,
+    interval: Interval,
+    rider: &mut impl Rider<S, N>,
+) -> Result<Work, Error> {
+    let mut driver = Driver::new(stepping, interval)?;
+    let outcome = if const { D > 1 && has::<Width<M, N>>() } {
+        wide::predict::<M, S, D, N>(&mut driver, system, belief, rider)
+    } else {
+        let flow = Flow::<M, S, D, N>::new(system, interval, Rule::Closed);
+        match attempt(&mut driver, &flow, D, belief, rider) {
+            outcome if const { D > 1 } && calls_for_less(outcome) => {
+                retry(&mut driver, D > 2, system, belief, rider)
+            }
+            outcome => outcome,
+        }
+    };
+    Ok(Work::new(driver.budget, outcome?))
+}
+
+/// Predicts at degree 2 in place of another method, whose belief begins with a Gaussian's moments.
+#[cold]
+pub(super) fn stand_in<M: Model<N>, S: Real, Z: Size, const N: usize>(
     stepping: &Stepping,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Z>,
     interval: Interval,
     rider: &mut impl Rider<S, N>,
-) -> Result<Work, Error>
-where
-    M: Model<N> + Closure<D>,
-    S: Real,
-    Z: Size,
-{
-    let mut driver = Driver::new(stepping, interval)?;
-    let mut outcome = advance::<M, S, Z, D, N>(&mut driver, Rule::Closed, system, belief, rider);
-    if const { D > 2 } && is_breakdown(outcome) {
-        outcome = retry(&mut driver, Rule::Closed, system, belief, rider);
-        outcome = outcome.and(Ok(Some(Fallback::Gaussian)));
-    }
-    if const { D > 1 } && is_breakdown(outcome) {
-        outcome = retry(&mut driver, Rule::Linearised, system, belief, rider);
-        outcome = outcome.and(Ok(Some(Fallback::Ekf)));
-    }
-    Ok(Work::new(driver.budget, outcome?))
+) -> Result<Work, Error> {
+    let mut gaussian = belief.as_gaussian::<M, _, N>();
+    let work = predict::<M, S, 2, N>(stepping, system, &mut gaussian, interval, rider)?;
+    *belief = gaussian.as_gaussian::<M, _, N>();
+    Ok(Work { fallback: work.fallback.max(Some(Fallback::Gaussian)), ..work })
 }
 
-/// Whether a lower degree might do better.
-#[inline(always)]
-pub(crate) fn is_breakdown<T>(outcome: Result<T, Error>) -> bool {
-    matches!(outcome, Err(Error::Domain | Error::Diverged | Error::LostDefiniteness))
-}
-
+/// At degree 2 if `is_gaussian`, and then as an EKF.
 #[cold]
 #[inline(never)]
 fn retry<M: Model<N>, S: Real, Z: Size, const N: usize>(
     driver: &mut Driver<S::Float>,
-    rule: Rule,
+    mut is_gaussian: bool,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Z>,
     rider: &mut impl Rider<S, N>,
-) -> Result<Option<Fallback>, Error> {
-    advance::<M, S, Z, 2, N>(driver, rule, system, belief, rider)
-}
-
-/// One attempt at one degree. Only a success touches `belief` and `rider`.
-#[inline(always)]
-pub(crate) fn advance<
-    M: Model<N> + Closure<D>,
-    S: Real,
-    Z: Size,
-    const D: usize,
-    const N: usize,
->(
-    driver: &mut Driver<S::Float>,
-    rule: Rule,
-    system: &System<'_, M, S>,
-    belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
-) -> Result<Option<Fallback>, Error> {
-    let flow = Flow::<M, S, D, N>::new(system, driver.interval, rule);
-    let mut moments = belief.moments.resized();
-    let mut carried = *rider;
-    driver.step = belief.step;
-    carried.integrate(&flow, &mut moments, driver)?;
-    let before = &belief.moments.values;
-    let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
-        driver.allowance(D, before.at(variance_index(N, i)), variance)
-    })?;
-    belief.moments = moments.resized();
-    belief.step = driver.step;
-    belief.appended = false;
-    *rider = carried;
-    Ok(fallback)
+) -> Outcome {
+    loop {
+        driver.renew();
+        let rule = if is_gaussian { Rule::Gaussian } else { Rule::Linearised };
+        let flow = Flow::<M, S, 2, N>::new(system, driver.interval, rule);
+        let outcome = attempt(driver, &flow, 2, belief, rider);
+        if !(is_gaussian && calls_for_less(outcome)) {
+            return Ok(outcome?.max(rule.fallback()));
+        }
+        is_gaussian = false;
+    }
 }

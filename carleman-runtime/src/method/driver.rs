@@ -1,12 +1,16 @@
 //! Running the integrator that a method's settings choose.
 
+use super::belief::variance_index;
 use super::{Interval, Stepping};
-use crate::error::Error;
+use crate::error::{Error, Fallback, Setting};
 use crate::numeric::adaptive::{Budget, Pacer};
 use crate::numeric::dormand_prince::{self, Equations};
-use crate::numeric::runge_kutta::{self, Compensated, Stages};
+use crate::numeric::runge_kutta::{self, Compensated, LastStep, Stages};
 use crate::numeric::{Size, Tolerance, Vector, definite};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
+
+/// The most parts into which a fixed step is cut, when it has to be redone.
+const REFINEMENT: u32 = 32;
 
 /// Runs the chosen integrator over one interval.
 pub struct Driver<T> {
@@ -15,6 +19,19 @@ pub struct Driver<T> {
     /// The adaptive integrator's first step, and afterwards its next.
     pub(crate) step: T,
     pub(crate) budget: Budget,
+    /// How the fixed steps of the attempt in hand have fared.
+    check: Check,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Check {
+    Passed,
+    /// They may have passed over a jump, and are to be redone in steps that adapt within bounds.
+    Crossed,
+    /// The same, since they were near or past the limit of stability.
+    Strained,
+    /// They were redone, and the shortest step allowed was still too long.
+    Forced,
 }
 
 #[derive(Clone, Copy)]
@@ -33,56 +50,99 @@ impl<T: Float> Driver<T> {
                 T::by_precision(1e-5, 1e-8),
             )?),
         };
-        Ok(Self { interval, control, step: T::zero(), budget: stepping.budget() })
+        Ok(Self::with(control, stepping.budget(), interval))
     }
 
     pub(crate) fn adaptive(tolerance: Tolerance<T>, budget: Budget, interval: Interval) -> Self {
-        Self { interval, control: Control::Adaptive(tolerance), step: T::zero(), budget }
+        Self::with(Control::Adaptive(tolerance), budget, interval)
     }
 
     #[inline(always)]
-    pub(crate) fn integrate<S: Real<Float = T>, E: Equations<S> + Timed<S, E::Size>>(
-        &mut self,
-        equations: &E,
-        state: &mut Compensated<S, E::Size>,
-    ) -> Result<(), Error> {
-        match self.control {
-            Control::Fixed(steps) => {
-                self.budget.accepted = self.budget.accepted.saturating_add(steps);
-                let step = self.interval.span::<T>() / T::from_count(steps);
-                let stages = Equal { equations, interval: self.interval, steps };
-                runge_kutta::integrate(&stages, state, S::lift(step), steps);
-                Ok(())
-            }
-            Control::Adaptive(tolerance) => {
-                // A copy, so that the fixed path can keep `state` in registers.
-                let mut copy = *state;
-                self.adapt(equations, &mut copy, tolerance)?;
-                *state = copy;
-                Ok(())
-            }
+    fn with(control: Control<T>, budget: Budget, interval: Interval) -> Self {
+        Self { interval, control, step: T::zero(), budget, check: Check::Passed }
+    }
+
+    /// Begins another attempt at the interval.
+    pub(super) fn renew(&mut self) {
+        (self.budget, self.check) = (self.budget.renewed(u32::MAX), Check::Passed);
+    }
+
+    /// Whether the next integration takes equal steps: the settings ask for them, and they have not
+    /// just failed their check.
+    #[inline(always)]
+    pub(super) fn is_fixed(&self) -> bool {
+        matches!(self.control, Control::Fixed(_)) && self.check == Check::Passed
+    }
+
+    /// What there is to report of the steps.
+    #[inline(always)]
+    pub(super) fn fallback(&self) -> Option<Fallback> {
+        match self.check {
+            Check::Passed | Check::Crossed => None,
+            Check::Strained => Some(Fallback::Refined),
+            Check::Forced => Some(Fallback::Doubtful),
         }
     }
 
+    /// Takes equal steps. Those that fail their check give an error, and end [`Self::is_fixed`].
     #[inline(always)]
-    fn adapt<S: Real<Float = T>, E: Equations<S>>(
+    pub(super) fn stride<S: Real<Float = T>, E: Equations<S> + Timed<S, E::Size>>(
         &mut self,
         equations: &E,
         state: &mut Compensated<S, E::Size>,
-        tolerance: Tolerance<T>,
     ) -> Result<(), Error> {
-        let span = self.interval.span();
-        let is_first = self.step.is_zero() && equations.tick().is_some();
-        let mut pacer = Pacer::new(span, if is_first { Pacer::cautious(span) } else { self.step });
-        let mut budget = self.budget;
-        let outcome =
-            dormand_prince::integrate(equations, state, &mut pacer, tolerance, &mut budget);
-        (self.step, self.budget) = (pacer.proposal, budget);
-        outcome
+        let Control::Fixed(steps) = self.control else {
+            return Err(Error::Setting(Setting::Steps));
+        };
+        self.budget.accepted = self.budget.accepted.saturating_add(steps);
+        let step = self.interval.span::<T>() / T::from_count(steps);
+        let stages = Equal { equations, interval: self.interval, steps, step };
+        let last = runge_kutta::integrate(&stages, state, S::lift(step), steps);
+        if equations.watch(self.interval.span(), &state.values) {
+            if is_strained(E::MEANS, &state.values, &last, S::value) {
+                self.check = Check::Strained;
+            } else if equations.needs_short_steps() {
+                self.check = Check::Crossed;
+            } else {
+                return Ok(());
+            }
+        }
+        Err(Error::Diverged)
+    }
+
+    /// Takes steps that adapt to the tolerance, or else within the bounds for redoing equal ones.
+    #[inline(always)]
+    pub(crate) fn adapt<S: Real<Float = T>, E: Equations<S>>(
+        &mut self,
+        equations: &E,
+        state: &mut Compensated<S, E::Size>,
+    ) -> Result<(), Error> {
+        let mut course = Course::new(
+            self.control,
+            self.interval.span(),
+            self.step,
+            self.budget,
+            equations.tick().is_some(),
+        );
+        let outcome = dormand_prince::integrate(
+            equations,
+            state,
+            &mut course.pacer,
+            course.tolerance,
+            &mut course.budget,
+        );
+        (self.step, self.budget) = (course.pacer.proposal, course.budget);
+        if course.pacer.was_forced {
+            self.check = Check::Forced;
+        }
+        match (outcome, self.control) {
+            (Err(Error::StepLimit { .. }), Control::Fixed(_)) => Err(Error::Diverged),
+            (outcome, _) => outcome,
+        }
     }
 
     /// How far the integrator's own error can have pushed a variance.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn allowance<S: Real<Float = T>>(&self, degree: usize, before: S, after: S) -> T {
         // Above degree 2 the closure itself may be at fault, and a lower degree is the better cure.
         let most = if degree > 2 { T::constant(1e-4) } else { T::constant(1e-2) };
@@ -95,22 +155,77 @@ impl<T: Float> Driver<T> {
     }
 }
 
+/// How the adaptive integrator is to go.
+struct Course<T> {
+    pacer: Pacer<T>,
+    tolerance: Tolerance<T>,
+    budget: Budget,
+}
+
+impl<T: Float> Course<T> {
+    #[cfg_attr(target_os = "none", inline(never))]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
+    fn new(control: Control<T>, span: T, hint: T, budget: Budget, reads_clock: bool) -> Self {
+        match control {
+            Control::Adaptive(tolerance) => {
+                let first =
+                    if hint.is_zero() && reads_clock { Pacer::cautious(span) } else { hint };
+                Self { pacer: Pacer::new(span, first), tolerance, budget }
+            }
+            Control::Fixed(steps) => {
+                let mut pacer = Pacer::new(span, T::zero());
+                pacer.most = span / T::from_count(steps);
+                pacer.least = pacer.most / T::from_count(REFINEMENT);
+                let budget = budget.renewed(steps.saturating_mul(2 * REFINEMENT));
+                Self { pacer, tolerance: Tolerance::relative(T::constant(1e-3)), budget }
+            }
+        }
+    }
+}
+
 /// Equations that can be evaluated at a time on the clock, in line if they are small.
-pub(crate) trait Timed<S: Number, Z: Size> {
+pub trait Timed<S: Number, Z: Size> {
     fn rates_at(&self, time: f64, values: &Vector<S, Z>) -> Vector<S, Z>;
 }
 
 /// Equations over an interval in equal steps.
-struct Equal<'a, E> {
+struct Equal<'a, E, T> {
     equations: &'a E,
     interval: Interval,
     steps: u32,
+    step: T,
 }
 
-impl<S: Number, Z: Size, E: Timed<S, Z>> Stages<S, Z> for Equal<'_, E> {
+impl<S: Real, E: Equations<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<'_, E, S::Float> {
     #[inline(always)]
-    fn rates(&self, half_steps: u64, values: &Vector<S, Z>) -> Vector<S, Z> {
+    fn rates(&self, half_steps: u64, values: &Vector<S, E::Size>) -> Vector<S, E::Size> {
         let time = self.interval.part_way(half_steps, 2 * u64::from(self.steps));
         self.equations.rates_at(time, values)
     }
+
+    #[inline(always)]
+    fn pass(&self, steps: u32, values: &Vector<S, E::Size>) {
+        self.equations.watch(self.step * S::Float::from_count(steps), values);
+    }
+}
+
+/// Whether the last step strained a mean or a variance of so many states. `plain` picks a float.
+///
+/// On a mode with the rate λ, the strain passes three times the sizes before and after the step at
+/// |λ| × step = 2.3, short of the limit of 2.8, and stays there however fast the mode blows up. A
+/// variance that merely touches zero reaches twice.
+#[inline(always)]
+pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
+    states: usize,
+    values: &Vector<S, Z>,
+    LastStep { increment, strain }: &LastStep<S, Z>,
+    plain: impl Fn(S) -> T,
+) -> bool {
+    let excess = |i| plain(strain.at(i)).abs() * T::constant(1.0 / 3.0) - plain(values.at(i)).abs();
+    let is_large =
+        |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - increment.at(i)).abs();
+    (0..states).any(|i| {
+        let k = variance_index(states, i);
+        is_large(k) || (is_large(i) && excess(i) * excess(i) >= plain(values.at(k)))
+    })
 }

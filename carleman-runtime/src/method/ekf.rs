@@ -4,7 +4,7 @@ use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
-use crate::generated::{Carried, Sensing, System};
+use crate::generated::{Held, Sensing, System};
 use crate::model::Model;
 use crate::scalar::Real;
 
@@ -43,7 +43,7 @@ impl Default for Ekf {
 }
 
 impl<M: Model<N>, const N: usize> Method<M, N> for Ekf {
-    type Carried = Carried<M, 1>;
+    type Carried = Held<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     #[inline(always)]
@@ -54,7 +54,7 @@ impl<M: Model<N>, const N: usize> Method<M, N> for Ekf {
         interval: Interval,
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, _, 1, N>(&self.stepping, system, belief, interval, rider)
+        closure::predict::<M, S, 1, N>(&self.stepping, system, belief, interval, rider)
     }
 
     #[inline(always)]

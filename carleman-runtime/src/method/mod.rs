@@ -1,26 +1,28 @@
 //! The ways to carry a belief from one time to the next. One file or folder is one method.
 
+pub(crate) mod attempt;
 mod belief;
 mod bilinear;
 mod carleman;
-pub(crate) mod closure;
-mod driver;
+mod closure;
+pub(crate) mod driver;
 mod ekf;
 mod flow;
 mod local_linear;
 mod rider;
 mod sensed;
 mod stepping;
+pub(crate) mod wide;
 
 pub(crate) use belief::{Belief, Interval, Work, covariance_of};
 pub use bilinear::Bilinear;
 pub use carleman::Carleman;
 pub(crate) use driver::Driver;
 pub use ekf::Ekf;
-pub(crate) use flow::Rule;
+pub(crate) use flow::{Flow, Rule};
 pub use local_linear::LocalLinear;
 pub(crate) use rider::{CrossCovariance, Rider};
-pub(crate) use sensed::Sensed;
+pub(crate) use sensed::{Sensed, wrap};
 pub(crate) use stepping::Stepping;
 
 use core::fmt::Debug;
@@ -81,6 +83,10 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
     /// Whether [`Self::cumulants`] can give any.
     #[doc(hidden)]
     const MAY_BE_QUADRATIC: bool = false;
+
+    /// Whether its belief ends with the residues of a wide one.
+    #[doc(hidden)]
+    const HAS_RESIDUES: bool = false;
 }
 
 /// A method that a [`Smoother`](crate::Smoother) can use: all but [`Bilinear`]. This trait is

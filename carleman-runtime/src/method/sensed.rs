@@ -1,12 +1,17 @@
 //! A sensor reduced to a linear model, which is all that a correction needs.
 
+use core::f64::consts::{PI, TAU};
+
+use num_traits::Float as _;
+
 use super::covariance_of;
 use crate::generated::{Fields, Sensing, System};
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 
 /// y = `expected` + `slope` (x − m) + w, where w is uncorrelated with x and has the covariance
 /// `noise` + `remainder`.
+#[derive(Clone, Copy)]
 pub struct Sensed<S: Real, const N: usize, const Y: usize> {
     pub(crate) expected: Vector<S, Len<Y>>,
     pub(crate) slope: Matrix<S, Len<Y>, Len<N>>,
@@ -39,6 +44,16 @@ impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
         sensed
     }
 
+    /// The model at the part `share` of the way to `other`.
+    pub(crate) fn towards(&self, other: &Self, share: S) -> Self {
+        Self {
+            expected: self.expected.towards(&other.expected, share),
+            slope: self.slope.towards(&other.slope, share),
+            noise: self.noise.towards(&other.noise, share),
+            remainder: self.remainder.towards(&other.remainder, share),
+        }
+    }
+
     /// Moves the part of the remainder that has the covariance `cross` with the state into the
     /// slope.
     pub(super) fn absorb(
@@ -52,4 +67,14 @@ impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
             self.remainder.at(a, b) - regression.row(a).dot(&cross.row(b))
         });
     }
+}
+
+/// The angle in [−π, π] that is a whole number of turns away.
+#[inline(always)]
+pub(crate) fn wrap<S: Real>(angle: S) -> S {
+    let (value, turn) = (angle.value(), S::Float::constant(TAU));
+    if value.abs() <= S::Float::constant(PI) {
+        return angle;
+    }
+    angle - S::lift(turn * (value / turn).round())
 }

@@ -46,8 +46,9 @@ macro_rules! adaptive_builders {
             self
         }
 
-        /// The most steps, failed ones included, that one adaptive call may take before it gives
-        /// [`Error::StepLimit`](crate::Error::StepLimit). The default is 10,000.
+        /// The most steps, failed ones included, that one adaptive attempt may take. A call whose
+        /// fallbacks need more too gives [`Error::StepLimit`](crate::Error::StepLimit). The default
+        /// is 10,000.
         #[must_use]
         pub const fn step_limit(mut self, steps: usize) -> Self {
             self.stepping.limit = steps;
@@ -60,7 +61,8 @@ macro_rules! adaptive_builders {
 macro_rules! fixed_builder {
     () => {
         /// Takes `steps` equal steps in each call, for a constant cost. Nothing then controls the
-        /// error: choose the number by comparing with the adaptive result.
+        /// error: choose the number by comparing with the adaptive result. Runge–Kutta steps that
+        /// are unstable give [`Fallback::Refined`](crate::Fallback::Refined) or an error.
         #[must_use]
         pub const fn fixed_steps(mut self, steps: usize) -> Self {
             self.stepping.fixed = Some(steps);

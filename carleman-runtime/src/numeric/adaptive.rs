@@ -11,18 +11,26 @@ use crate::scalar::{Float, larger, smaller};
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     limit: u32,
+    /// The count at which the attempt in hand must stop.
+    end: u32,
     pub(crate) accepted: u32,
     pub(crate) failed: u32,
 }
 
 impl Budget {
     pub(crate) fn new(limit: u32) -> Self {
-        Self { limit, accepted: 0, failed: 0 }
+        Self { limit, end: limit, accepted: 0, failed: 0 }
+    }
+
+    /// A budget for a further attempt, of at most `steps`, that goes on with these counts.
+    pub(crate) fn renewed(self, steps: u32) -> Self {
+        let spent = self.accepted.saturating_add(self.failed);
+        Self { end: spent.saturating_add(steps.min(self.limit)), ..self }
     }
 
     /// Fails if another step would pass the limit.
     pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.accepted.saturating_add(self.failed) < self.limit {
+        if self.accepted.saturating_add(self.failed) < self.end {
             Ok(())
         } else {
             Err(Error::StepLimit { limit: self.limit })
@@ -36,12 +44,18 @@ pub(crate) struct Pacer<T> {
     pub(crate) offset: T,
     /// The step to try next, if the interval has room for it.
     pub(crate) proposal: T,
+    /// A step so short is taken even if it misses the tolerance.
+    pub(crate) least: T,
+    pub(crate) most: T,
+    pub(crate) was_forced: bool,
 }
 
 impl<T: Float> Pacer<T> {
     /// Starts from `hint`, the proposal that the last interval left, or zero if there is none.
     pub(crate) fn new(span: T, hint: T) -> Self {
-        let mut pacer = Self { span, offset: T::zero(), proposal: span };
+        let (zero, most) = (T::zero(), T::infinity());
+        let mut pacer =
+            Self { span, offset: zero, proposal: span, least: zero, most, was_forced: false };
         if hint > T::zero() {
             pacer.proposal = larger(hint, pacer.negligible());
         }
@@ -64,15 +78,20 @@ impl<T: Float> Pacer<T> {
         self.offset >= self.span
     }
 
+    pub(crate) fn is_at_its_least(&self) -> bool {
+        self.proposal <= self.least
+    }
+
     /// The next step, as the clock can represent it.
     pub(crate) fn step(&self) -> Result<T, Error> {
-        let rest = self.span - self.offset;
-        if self.proposal * T::constant(1.01) >= rest {
+        let (rest, proposal) =
+            (self.span - self.offset, smaller(larger(self.proposal, self.least), self.most));
+        if proposal * T::constant(1.01) >= rest {
             return Ok(rest);
         }
         let resolution = T::epsilon() * (self.offset + self.span * T::constant(1e-20));
-        if self.proposal > resolution {
-            Ok((self.offset + self.proposal) - self.offset)
+        if proposal > resolution {
+            Ok((self.offset + proposal) - self.offset)
         } else {
             Err(Error::Diverged)
         }
@@ -129,7 +148,8 @@ impl<T: Float, Z: Size> Gauge<T, Z> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 fn ratio<T: Float>(
     tolerance: Tolerance<T>,
     error: T,
@@ -160,7 +180,14 @@ fn worst_ratio<T: Float>(
 #[cfg_attr(not(target_os = "none"), inline(always))]
 fn raise_floors<T: Float>(floors: &mut [T], sizes: &[T], means: usize) {
     for (i, (floor, size)) in floors.iter_mut().zip(sizes).enumerate() {
-        let part = if i < means { T::epsilon() } else { T::epsilon() * T::epsilon() };
-        *floor = larger(*floor, part * *size);
+        *floor = raised(*floor, *size, i < means);
     }
+}
+
+/// Out of line on a microcontroller, where the loop would otherwise be unrolled into flash.
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn raised<T: Float>(floor: T, size: T, is_mean: bool) -> T {
+    let part = if is_mean { T::epsilon() } else { T::epsilon() * T::epsilon() };
+    larger(floor, part * size)
 }

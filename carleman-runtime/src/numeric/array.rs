@@ -102,6 +102,13 @@ impl<S: Number, Z: Size> Vector<S, Z> {
         Self::from_fn(|i| self.at(i) * factor)
     }
 
+    /// The point at the part `share` of the way to `other`. Each end is exact, however small.
+    #[inline]
+    pub(crate) fn towards(&self, other: &Self, share: S) -> Self {
+        let rest = S::constant(1.0) - share;
+        Self::from_fn(|i| S::fused(share, other.at(i), rest * self.at(i)))
+    }
+
     /// `self += factor * other`.
     #[inline(always)]
     pub(crate) fn add_multiple(&mut self, factor: S, other: &Self) {

@@ -29,7 +29,7 @@ const ERROR: [Literal; 7] = Literal::all([
 ]);
 
 /// Equations for [`integrate`].
-pub(crate) trait Equations<S: Real> {
+pub trait Equations<S: Real> {
     type Size: Size;
     /// The leading components are means; the rest are moments of degree two or more.
     const MEANS: usize;
@@ -43,6 +43,18 @@ pub(crate) trait Equations<S: Real> {
     #[inline(always)]
     fn tick(&self) -> Option<S::Float> {
         None
+    }
+
+    /// Is shown the values on the way, and says whether the equations have held so far.
+    #[inline(always)]
+    fn watch(&self, _offset: S::Float, _values: &Vector<S, Self::Size>) -> bool {
+        true
+    }
+
+    /// Whether [`Self::watch`] has seen something that fixed steps may have passed over.
+    #[inline(always)]
+    fn needs_short_steps(&self) -> bool {
+        false
     }
 
     /// Whether the values are so far gone that further steps are wasted. Asked now and then.
@@ -90,12 +102,19 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         };
         // The fourth root, for the theory's fifth, is as stable and needs no power function.
         let factor = constant(0.85) / error.sqrt().sqrt();
-        if error <= S::Float::one() {
+        let is_forced = error > S::Float::one() && pacer.is_at_its_least();
+        if is_forced {
+            force(pacer, error, [&errors, &sizes], &rates[0])?;
+        }
+        if error <= S::Float::one() || is_forced {
             budget.accepted += 1;
             pacer.accept(step, smaller(constant(5.0), factor));
             gauge.advance(sizes);
             (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
             rates[0] = rates[6];
+            if !equations.watch(pacer.offset, &state.values) {
+                return Err(Error::Diverged);
+            }
             if budget.accepted.is_multiple_of(64) && equations.has_broken_down(&state.values) {
                 return Err(Error::LostDefiniteness);
             }
@@ -105,6 +124,24 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         }
     }
     Ok(())
+}
+
+/// Lets a step that cannot be shortened pass over a jump, which leaves an error that is small beside
+/// the step's own travel. Instability does not.
+#[cold]
+#[inline(never)]
+fn force<S: Real>(
+    pacer: &mut Pacer<S::Float>,
+    worst: S::Float,
+    [errors, sizes]: [&[S::Float]; 2],
+    rates: &[S],
+) -> Result<(), Error> {
+    pacer.was_forced = true;
+    let is_small = |((error, size), rate): ((&S::Float, &S::Float), &S)| {
+        error.abs() <= (*size + (rate.value() * pacer.least).abs()) * S::Float::constant(0.3)
+    };
+    let is_sound = worst.is_finite() && errors.iter().zip(sizes).zip(rates).all(is_small);
+    if is_sound { Ok(()) } else { Err(Error::Diverged) }
 }
 
 /// `step` × Σ weight × rate. A loop over a table, since the unrolled pair takes 6 kB of flash for

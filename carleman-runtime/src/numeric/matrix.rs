@@ -91,6 +91,12 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
         Self::from_fn(|i, j| self.at(i, j) * factor)
     }
 
+    /// As [`Vector::towards`].
+    #[inline]
+    pub(crate) fn towards(&self, other: &Self, share: S) -> Self {
+        self.times(S::constant(1.0) - share) + other.times(share)
+    }
+
     #[inline]
     pub(crate) fn apply(&self, vector: &Vector<S, C>) -> Vector<S, R> {
         Vector::from_fn(|i| self.row(i).dot(vector))
@@ -230,6 +236,13 @@ impl<'a, S: Number> Reader<'a, S> {
     #[inline(always)]
     pub(crate) fn new(values: &'a [S]) -> Self {
         Self { values, position: 0 }
+    }
+
+    /// Passes over so many numbers.
+    #[inline(always)]
+    pub(crate) fn skip(mut self, count: usize) -> Self {
+        self.position += count;
+        self
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ pub(crate) mod exponential;
 mod horner;
 mod ldl;
 mod matrix;
+pub(crate) mod quadrature;
 pub(crate) mod runge_kutta;
 mod tolerance;
 

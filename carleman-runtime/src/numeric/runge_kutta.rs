@@ -48,6 +48,17 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
 /// Equations for [`integrate`], which counts time in half steps.
 pub(crate) trait Stages<S: Number, Z: Size> {
     fn rates(&self, half_steps: u64, values: &Vector<S, Z>) -> Vector<S, Z>;
+
+    /// Is shown the values after each step but the last.
+    #[inline(always)]
+    fn pass(&self, _steps: u32, _values: &Vector<S, Z>) {}
+}
+
+/// What the last step shows of stability.
+pub(crate) struct LastStep<S: Number, Z: Size> {
+    pub(crate) increment: Vector<S, Z>,
+    /// How far its final stage would have gone beyond that.
+    pub(crate) strain: Vector<S, Z>,
 }
 
 /// Takes `steps` steps of length `step`.
@@ -57,11 +68,12 @@ pub(crate) fn integrate<S: Number, Z: Size>(
     state: &mut Compensated<S, Z>,
     step: S,
     steps: u32,
-) {
+) -> LastStep<S, Z> {
     let half = step * S::constant(0.5);
     let sixth = step * S::constant(1.0 / 6.0);
-    for index in 0..steps {
-        let now = 2 * u64::from(index);
+    let mut done = 0;
+    loop {
+        let now = 2 * u64::from(done);
         let y = &state.values;
         let ahead =
             |length, k: &Vector<S, Z>| Vector::from_fn(|i| S::fused(length, k.at(i), y.at(i)));
@@ -71,8 +83,15 @@ pub(crate) fn integrate<S: Number, Z: Size>(
         let sum =
             Vector::<S, Z>::from_fn(|i| S::fused(S::constant(2.0), k2.at(i) + k3.at(i), k1.at(i)));
         let k4 = equations.rates(now + 2, &ahead(step, &k3));
+        let increment = |i| sixth * (sum.at(i) + k4.at(i));
         for i in 0..Z::LEN {
-            state.add_at(i, sixth * (sum.at(i) + k4.at(i)));
+            state.add_at(i, increment(i));
         }
+        done += 1;
+        if done >= steps {
+            let strain = Vector::from_fn(|i| step * k4.at(i) - increment(i));
+            return LastStep { increment: Vector::from_fn(increment), strain };
+        }
+        equations.pass(done, &state.values);
     }
 }

@@ -1,5 +1,6 @@
 //! Trying each way to predict, from the cheapest on, until one is within tolerance.
 
+use super::sight::{Onset, Unseen};
 use super::{PredictError, Predicted, Prediction, Source, embedding, moments, series};
 use crate::error::Error;
 use crate::generated::{Kernel, Quantity, System};
@@ -78,6 +79,11 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
         if coefficients.is_finite() { Ok(coefficients) } else { Err(self.outside_domain()) }
     }
 
+    #[inline(always)]
+    pub(super) fn onset<Q: Quantity>(&self) -> Onset<M::Scalar, Q> {
+        self.system.run::<Q::Onset>(self.time, &self.start)
+    }
+
     #[cold]
     pub(super) fn outside_domain(&self) -> Error {
         System::<M, M::Scalar>::diagnose(self.system.model, Error::Domain)
@@ -93,7 +99,9 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
     ) -> Predicted<M::Scalar, R, C> {
         let interval = Interval::new::<M::Scalar>(self.time, dt)?;
         let coefficients = self.system.run::<Q::Series>(self.time, &self.start);
-        let first = series::evaluate::<_, Q>(&coefficients, interval);
+        let mut first = series::evaluate::<_, Q>(&coefficients, interval);
+        Unseen::of_series(&self.onset::<Q>(), interval)
+            .add_to(&mut first.error, &sizes(&first.value));
         if self.accuracy.accepts(&first, &sizes(&first.value), &coefficients) {
             return Ok(first.shaped(shape));
         }
@@ -117,11 +125,16 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
     ) -> Result<Found<M::Scalar, Q>, Refusal<M::Scalar, Q>> {
         let accepts =
             |found: &Found<M::Scalar, Q>| self.accuracy.accepts(found, &sizes(&found.value), start);
-        let embedded = embedding::evaluate::<M, Q, N>(self, interval);
+        let unseen = Unseen::of_path::<M, Q, N>(self, interval);
+        let humble = |mut found: Found<M::Scalar, Q>| {
+            unseen.add_to(&mut found.error, &sizes(&found.value));
+            found
+        };
+        let embedded = embedding::evaluate::<M, Q, N>(self, interval).map(humble);
         if let Some(found) = embedded.filter(accepts) {
             return Ok(found);
         }
-        let closed = moments::evaluate::<M, Q, N>(self, interval, sizes);
+        let closed = moments::evaluate::<M, Q, N>(self, interval, sizes).map(humble);
         if let Some(found) = closed.ok().filter(accepts) {
             return Ok(found);
         }

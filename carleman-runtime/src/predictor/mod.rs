@@ -5,6 +5,7 @@ mod ladder;
 mod moments;
 mod prediction;
 mod series;
+mod sight;
 
 pub use moments::Rung;
 pub use prediction::{PredictError, Prediction, Source};
@@ -23,8 +24,9 @@ use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
 ///
 /// Each call tries the series, then the exponential of the `embedding` if the model has one, then
 /// the moment equations, judged against those of lower degree. It returns the first value whose
-/// estimated error is within tolerance. The estimate is not a proof: all three see only the
-/// model's derivatives near the path, and know nothing of a kink or a second well beyond.
+/// estimated error is within tolerance. All three see only the model's derivatives near
+/// the path, so a kink, a pole or a sharp turn within reach of the state's spread is a refusal.
+/// The estimate is still not a proof.
 ///
 /// ```
 /// use carleman_runtime::prelude::*;
@@ -88,7 +90,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         start: impl IntoVector<M::Scalar, N>,
     ) -> Result<Series<M, N>, Error> {
         let question = self.question(time, start.entries())?;
-        Ok(Series::new(question.series::<M::Mean>()?, question.accuracy))
+        Ok(Series::new(question.series::<M::Mean>()?, &question))
     }
 
     /// The mean of the state `dt` after it was `start` at time zero.

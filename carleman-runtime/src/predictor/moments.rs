@@ -6,7 +6,8 @@ use super::Source;
 use super::ladder::{Candidate, Found, Question};
 use crate::error::Error;
 use crate::generated::{Carried, Closure, Degree, Quantity, System, Trust};
-use crate::method::{Belief, Driver, Interval, Rule, Stepping, closure};
+use crate::method::attempt::adaptively;
+use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
 use crate::model::Model;
 use crate::numeric::{Len, Square, Tolerance, Vector};
 use crate::scalar::{Float, Number, larger, rounding, smaller};
@@ -46,7 +47,8 @@ impl<M: Closure<D>, const D: usize, const N: usize> Rung<M, N> for Degree<D> {
         let mut belief = Belief::<T, Carried<M, D>>::new(start, &Square::zeros());
         let mut driver =
             Driver::adaptive(Tolerance::relative(relative), Stepping::ADAPTIVE.budget(), interval);
-        closure::advance::<M, T, _, D, N>(&mut driver, Rule::Closed, system, &mut belief, &mut ())?;
+        let flow = Flow::<M, T, D, N>::new(system, interval, Rule::Closed);
+        adaptively(&mut driver, &flow, D, &mut belief, &mut ())?;
         let (end, mut value) = (interval.part_way(1, 1), Vector::zeros());
         Q::read::<T, D>(&system.at(end), &belief.moments.values, &mut value);
         let valid = value.is_finite() && system.contains(end, &belief.moments.values);

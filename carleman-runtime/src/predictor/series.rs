@@ -4,7 +4,8 @@ use core::fmt;
 
 use nalgebra::SVector;
 
-use super::ladder::{Accuracy, Candidate, Coefficients, Found};
+use super::ladder::{Accuracy, Candidate, Coefficients, Found, Question};
+use super::sight::{Onset, Unseen};
 use super::{PredictError, Predicted, Source, as_column, magnitudes};
 use crate::error::Error;
 use crate::generated::{Kernel, Quantity, Tail};
@@ -34,6 +35,7 @@ use crate::scalar::{Float, larger, smaller};
 /// ```
 pub struct Series<M: Model<N>, const N: usize> {
     coefficients: Coefficients<M::Scalar, M::Mean>,
+    onset: Onset<M::Scalar, M::Mean>,
     accuracy: Accuracy<M::Scalar>,
 }
 
@@ -43,9 +45,9 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
     #[inline(always)]
     pub(crate) fn new(
         coefficients: Coefficients<M::Scalar, M::Mean>,
-        accuracy: Accuracy<M::Scalar>,
+        question: &Question<'_, M, N>,
     ) -> Self {
-        Self { coefficients, accuracy }
+        Self { coefficients, onset: question.onset::<M::Mean>(), accuracy: question.accuracy }
     }
 
     /// The number of coefficients.
@@ -87,8 +89,10 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
     /// [`Error::NotConverged`] with the sum as the best value, or an error for a bad horizon.
     #[inline]
     pub fn mean(&self, dt: f64) -> Predicted<M::Scalar, N> {
-        let found =
-            evaluate::<_, M::Mean>(&self.coefficients, Interval::new::<M::Scalar>(0.0, dt)?);
+        let interval = Interval::new::<M::Scalar>(0.0, dt)?;
+        let mut found = evaluate::<_, M::Mean>(&self.coefficients, interval);
+        Unseen::of_series(&self.onset, interval)
+            .add_to(&mut found.error, &magnitudes(&found.value));
         let prediction = found.shaped(as_column);
         if self.accuracy.accepts(&found, &magnitudes(&found.value), &self.coefficients) {
             Ok(prediction)

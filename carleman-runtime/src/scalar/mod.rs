@@ -252,6 +252,20 @@ pub(crate) fn smaller<T: Float>(a: T, b: T) -> T {
     if b < a { b } else { a }
 }
 
+/// Rises smoothly from zero at `from` to one at `to`, so that a likelihood has no step where one way
+/// hands over to another. NaN gives zero.
+#[inline(always)]
+pub(crate) fn ramp<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
+    let part = (x - S::constant(from)) * S::constant(1.0 / (to - from));
+    if part.value() >= num_traits::one() {
+        S::constant(1.0)
+    } else if part.value() > num_traits::zero() {
+        part * part * (S::constant(3.0) - part - part)
+    } else {
+        S::nought()
+    }
+}
+
 /// The relative rounding error to expect of a sum over `terms` products.
 #[inline(always)]
 pub(crate) fn rounding<T: Float>(terms: usize) -> T {

@@ -3,12 +3,14 @@
 #![allow(missing_docs, reason = "fields are named as in each model's equation")]
 
 mod classic;
+mod hard;
 mod papers;
 #[path = "../../quadrotor/model.rs"]
 mod quadrotor;
 mod turn;
 
 pub use classic::*;
+pub use hard::*;
 pub use papers::*;
 pub use quadrotor::*;
 pub use turn::*;

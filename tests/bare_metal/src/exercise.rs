@@ -15,7 +15,7 @@ macro_rules! exercise {
         #[sde_model(order = 5, degree = 4, embedding = 4)]
         impl $model {
             fn drift(&self, t: f64, [x, v, z]: [$float; 3]) -> [$float; 3] {
-                [v, -self.gain * x.sin() - v * z + (0.5 * t).cos() as $float, 1.0 - z]
+                [v, -self.gain * x.sin() - v * z + (0.5 * t).cos() as $float, 1.0 - z.abs().tanh()]
             }
             fn diffusion(&self, [_, _, z]: [$float; 3]) -> [$float; 3] {
                 [0.0, 0.3, 0.2 * z.sqrt()]
@@ -30,6 +30,23 @@ macro_rules! exercise {
             fn polar_noise(&self) -> [$float; 2] {
                 [self.gain, 0.1]
             }
+        }
+
+        struct Robot;
+
+        #[sde_model]
+        impl Robot {
+            fn drift(&self, [_, heading]: [$float; 2]) -> [$float; 2] {
+                [heading.cos(), 0.1]
+            }
+            fn observe(&self, [x, _]: [$float; 2]) -> $float {
+                x.atan()
+            }
+        }
+        if let Ok(prior) = Gaussian::new(black_box([1.0; 2]), black_box([[0.0; 2]; 2])) {
+            let mut filter = black_box(Robot.filter(0.0, prior));
+            let _ = black_box(filter.predict_to(black_box(1.0)));
+            let _ = black_box(filter.correct(black_box([1.0])));
         }
 
         let model = black_box($model { gain: 1.0 });

@@ -8,11 +8,12 @@ mod stride;
 use num_traits::Zero;
 
 use self::stride::{Control, Stride};
+use super::attempt::is_breakdown;
 use super::belief::{settle, variance_index};
 use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
-use crate::error::{Error, Fallback, Setting};
+use crate::error::{Error, Setting};
 use crate::generated::{Linearisation, Sensing, System};
 use crate::model::Model;
 use crate::numeric::runge_kutta::Compensated;
@@ -127,7 +128,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
             definite::allowance(scale, variance, rounding(4096))
         })?;
-        *belief = Belief { moments, step, appended: true };
+        *belief = Belief { moments, step, appended: true, is_doubtful: false, has_residues: false };
         *rider = stride.rider;
         Ok(Work::new(budget, fallback))
     }
@@ -184,11 +185,9 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinea
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
         let outcome = self.advance(system, belief, interval, rider);
-        if const { M::Linearisation::SINGULAR } && closure::is_breakdown(outcome) {
+        if const { M::Linearisation::SINGULAR } && is_breakdown(outcome) {
             // A root has no useful slope near zero, but its square has.
-            let work =
-                closure::predict::<M, S, _, 2, N>(&self.stepping, system, belief, interval, rider)?;
-            return Ok(Work { fallback: work.fallback.max(Some(Fallback::Gaussian)), ..work });
+            return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
         outcome
     }

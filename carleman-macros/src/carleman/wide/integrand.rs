@@ -1,0 +1,254 @@
+//! Functions that the runtime averages by quadrature, over the few directions that they depend on.
+
+use std::f64::consts::PI;
+
+use super::width::{Purpose, Widths, arguments, bent_nodes};
+use super::{Slope, Slopes, input_covariance};
+use crate::carleman::{Context, KernelId, Label, Role};
+use crate::graph::{Bend, Binary, Expr, Function, Graph, Memo, Node, Op, number};
+use crate::taylor::Monomial;
+
+/// The runtime has no rule for more.
+pub(super) const MOST_DIMENSIONS: usize = 6;
+/// How near to a pole an argument may come, as a part of the mean's distance.
+const NEAREST: f64 = 0.1;
+
+/// All the quadratures of one kernel.
+pub struct Integrals {
+    /// From the moments to each group's squared width and its directions.
+    pub frame: KernelId,
+    pub groups: Vec<Group>,
+}
+
+/// Functions of the same directions.
+pub struct Group {
+    /// From a point and the mean to the values, whether the point is out of bounds, and markers.
+    pub integrand: KernelId,
+    pub dimensions: usize,
+    pub values: usize,
+    /// The Hermite polynomials whose coefficients are wanted.
+    pub orders: Vec<Monomial>,
+}
+
+/// A [`Group`] before it has kernels.
+pub(super) struct Draft {
+    pub(super) directions: Vec<Slopes>,
+    pub(super) functions: Vec<Expr>,
+    pub(super) orders: Vec<Monomial>,
+}
+
+impl Integrals {
+    pub(super) fn new(cx: &mut Context<'_>, drafts: Vec<Draft>, label: Label) -> Self {
+        let (mut frame, mut groups) = (Vec::new(), Vec::new());
+        let mut widths = Widths::new(input_covariance(cx), Purpose::Filter);
+        for Draft { directions, functions, orders } in drafts {
+            let plain: Vec<_> =
+                functions.iter().map(|function| about_itself(cx, *function)).collect();
+            frame.push(widths.measure(cx, &plain).square);
+            frame.extend(
+                directions.iter().flat_map(|slopes| (0..cx.states()).map(|i| slopes.at(i))),
+            );
+            let outputs = integrand(cx, &functions);
+            groups.push(Group {
+                integrand: cx
+                    .kernels
+                    .add(Label { role: Role::Integrand, degree: None, ..label }, outputs),
+                dimensions: directions.len(),
+                values: functions.len(),
+                orders,
+            });
+        }
+        Self { frame: cx.kernels.add(Label { role: Role::Width, ..label }, frame), groups }
+    }
+}
+
+/// Linear functions of the state that together fix all of `functions`.
+pub(super) fn directions(cx: &mut Context<'_>, functions: &[Expr]) -> Vec<Slopes> {
+    let (mut directions, mut states) = (Vec::new(), Vec::new());
+    let (mut pending, mut seen) = (functions.to_vec(), Memo::default());
+    while let Some(Expr { node, .. }) = pending.pop() {
+        let degree = cx.graph.facts(node).degree;
+        match cx.graph.op(node) {
+            _ if degree == 0 || seen.insert(node, ()).is_some() => {}
+            _ if degree == 1 => {
+                let Slopes(mut slopes) = Slopes::of(cx, cx.graph.expr(node));
+                let Some(&Slope { value: first, .. }) = slopes.first() else { continue };
+                // Without their common factor, so that proportional ones are equal.
+                let is_common = slopes.iter().all(|slope| slope.value.node == first.node);
+                for slope in &mut slopes {
+                    number(&mut states, slope.state);
+                    if is_common {
+                        slope.value = Expr::constant(slope.value.factor / first.factor);
+                    }
+                }
+                number(&mut directions, Slopes(slopes));
+            }
+            Op::Binary(Binary::Less | Binary::LessOrEqual, a, b) => {
+                pending.push(cx.graph.sub(cx.graph.expr(a), cx.graph.expr(b)));
+            }
+            op => pending.extend(op.operands().map(|operand| cx.graph.expr(operand))),
+        }
+    }
+    if directions.len() > states.len() || directions.iter().all(|slopes| slopes.0.len() == 1) {
+        states.sort_unstable();
+        return states
+            .into_iter()
+            .map(|state| Slopes(vec![Slope { state, value: Expr::ONE }]))
+            .collect();
+    }
+    directions
+}
+
+/// The function of the mean, which an integrand's input holds after the point.
+pub(super) fn at_the_mean(cx: &mut Context<'_>, function: Expr) -> Expr {
+    let states = cx.states();
+    with_states(cx.graph, function, |state| states + state % states)
+}
+
+/// The function with the point in place of the mean.
+fn about_itself(cx: &mut Context<'_>, function: Expr) -> Expr {
+    let states = cx.states();
+    with_states(cx.graph, function, |state| state % states)
+}
+
+fn with_states(graph: &mut Graph, function: Expr, renumber: impl Fn(usize) -> usize) -> Expr {
+    let mut new = Memo::default();
+    for node in graph.needed(&[function.node], |node| graph.facts(node).degree == 0) {
+        let value = match graph.op(node) {
+            Op::State(state) => graph.state(renumber(state)),
+            _ if graph.facts(node).degree == 0 => graph.expr(node),
+            _ => graph.rebuilt(node, |_, operand| new[&operand]),
+        };
+        new.insert(node, value);
+    }
+    new[&function.node].times(function.factor)
+}
+
+fn integrand(cx: &mut Context<'_>, functions: &[Expr]) -> Vec<Expr> {
+    let mut fence = Fence { outside: Expr::ZERO, fenced: Memo::default() };
+    let mut outputs: Vec<_> = functions.iter().map(|function| fence.apply(cx, *function)).collect();
+    let markers = markers(cx.graph, &outputs);
+    outputs.push(fence.outside);
+    outputs.extend(markers);
+    outputs
+}
+
+/// Expressions that change sign where a function has a kink, a pole or its sharpest turn.
+fn markers(graph: &mut Graph, functions: &[Expr]) -> Vec<Expr> {
+    let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
+    let mut markers = Vec::new();
+    for node in graph.needed(&roots, |node| graph.facts(node).degree <= 1) {
+        match graph.op(node) {
+            Op::Mul(a, b) if a == b => markers.push(graph.expr(a)),
+            Op::Binary(Binary::Hypot | Binary::Atan2, a, b) => {
+                markers.extend([a, b].map(|a| graph.expr(a)))
+            }
+            Op::Outside { argument, .. } => markers.push(graph.expr(argument)),
+            _ => {}
+        }
+    }
+    for node in bent_nodes(graph, functions) {
+        for (u, bend) in arguments(graph, node) {
+            markers.push(match bend {
+                Bend::Entire | Bend::Turn(_) | Bend::Corner => u,
+                Bend::Edge(edge) => graph.sub(u, Expr::constant(edge)),
+                Bend::Ends => graph.quadratic(1.0, -1.0, u),
+                Bend::Poles => graph.apply(Function::cos, u),
+                Bend::Stairs(offset) => {
+                    let shifted = graph.sub(u, Expr::constant(offset));
+                    graph.apply(Function::sin, shifted.times(PI))
+                }
+            });
+        }
+    }
+    let mut distinct = Vec::new();
+    for marker in markers.into_iter().filter(|marker| graph.facts(marker.node).degree > 0) {
+        number(&mut distinct, Expr { factor: 1.0, ..marker });
+    }
+    distinct
+}
+
+/// Extends functions past their poles and edges, which a Gaussian's tails reach and the state does
+/// not. Whatever stands under a branch has been guarded by its author.
+struct Fence {
+    /// The condition that the point is in such an extension.
+    outside: Expr,
+    fenced: Memo<Node, Expr>,
+}
+
+impl Fence {
+    fn apply(&mut self, cx: &mut Context<'_>, function: Expr) -> Expr {
+        let is_leaf = |graph: &Graph, node| {
+            graph.facts(node).power().is_some() || matches!(graph.op(node), Op::Select(..))
+        };
+        for node in cx.graph.needed(&[function.node], |node| is_leaf(cx.graph, node)) {
+            if !self.fenced.contains_key(&node) {
+                let value = if is_leaf(cx.graph, node) {
+                    cx.graph.expr(node)
+                } else {
+                    self.fence(cx, node)
+                };
+                self.fenced.insert(node, value);
+            }
+        }
+        self.fenced[&function.node].times(function.factor)
+    }
+
+    fn fence(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
+        use Function::{cos, ln, log2, log10, sin, sqrt, tan};
+        let plain = cx.graph.rebuilt(node, |_, operand| self.fenced[&operand]);
+        match cx.graph.op(node) {
+            Op::Div(a, b) => {
+                let b = self.off_zero(cx, b);
+                cx.graph.div(self.fenced[&a], b)
+            }
+            Op::Unary(function @ (ln | log2 | log10), u) => {
+                let u = self.off_zero(cx, u);
+                cx.graph.apply(function, u)
+            }
+            Op::Unary(tan, u) => {
+                let [sine, cosine] =
+                    [sin, cos].map(|function| cx.graph.apply(function, self.fenced[&u]));
+                let cosine = self.off_zero(cx, cosine.node);
+                cx.graph.div(sine, cosine)
+            }
+            Op::Binary(Binary::Power, a, b)
+                if cx.graph.expr(b).as_constant().is_some_and(|b| b < 0.0) =>
+            {
+                let a = self.off_zero(cx, a);
+                cx.graph.binary(Binary::Power, a, cx.graph.expr(b))
+            }
+            // A root goes on at zero.
+            Op::Unary(sqrt, _) | Op::Binary(Binary::Power, ..) => {
+                let is_defined = cx.graph.equal(plain, plain);
+                self.outside = cx.graph.select(is_defined, self.outside, Expr::ONE);
+                cx.graph.select(is_defined, plain, Expr::ZERO)
+            }
+            _ => plain,
+        }
+    }
+
+    /// Holds each factor that passes straight through zero on the mean's side of it.
+    fn off_zero(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
+        let (graph, value) = (&*cx.graph, cx.graph.expr(node));
+        match graph.op(node) {
+            Op::Unary(Function::cos, u) if graph.facts(u).degree == 1 => {}
+            _ if graph.facts(node).degree == 1 => {}
+            Op::Mul(a, b) => {
+                let [a, b] = [a, b].map(|factor| self.off_zero(cx, factor));
+                return cx.graph.mul(a, b);
+            }
+            Op::Scale(factor, a) => return self.off_zero(cx, a).times(factor),
+            Op::Unary(Function::sqrt, u) if graph.facts(u).degree == 1 => {
+                let u = self.off_zero(cx, u);
+                return cx.graph.apply(Function::sqrt, u);
+            }
+            _ => return self.fenced.get(&node).copied().unwrap_or(value),
+        }
+        let centre = at_the_mean(cx, value);
+        let ratio = cx.graph.div(value, centre);
+        let is_near = cx.graph.less(ratio, Expr::constant(NEAREST));
+        self.outside = cx.graph.select(is_near, Expr::ONE, self.outside);
+        cx.graph.select(is_near, centre.times(NEAREST), value)
+    }
+}

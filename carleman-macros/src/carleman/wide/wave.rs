@@ -1,0 +1,114 @@
+//! Products of sines, cosines and exponentials of linear arguments, which average in closed form.
+
+use super::Slopes;
+use crate::carleman::Context;
+use crate::graph::{Expr, Function, Graph, Op};
+
+/// exp(`growth`) × the sine or cosine of `phase`, both linear in the state.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Wave {
+    pub(super) growth: Expr,
+    pub(super) phase: Expr,
+    is_sine: bool,
+}
+
+/// The variances of a wave's two arguments, and their covariance.
+struct Spread {
+    growth: Expr,
+    phase: Expr,
+    both: Expr,
+}
+
+impl Wave {
+    /// The product as a sum of waves with weights. `None` if a factor is of another kind.
+    pub(super) fn product(graph: &mut Graph, factors: &[Expr]) -> Option<Vec<(f64, Self)>> {
+        let mut waves = vec![(1.0, Self { growth: Expr::ZERO, phase: Expr::ZERO, is_sine: false })];
+        for factor in factors {
+            let Op::Unary(function, u) = graph.op(factor.node) else { return None };
+            let u = (graph.facts(u).degree == 1).then_some(graph.expr(u))?;
+            let mut next = Vec::new();
+            for (weight, wave) in waves {
+                let weight = weight * factor.factor;
+                let is_sine = match function {
+                    Function::exp => {
+                        next.push((weight, Self { growth: graph.add(wave.growth, u), ..wave }));
+                        continue;
+                    }
+                    Function::sin => true,
+                    Function::cos => false,
+                    _ => return None,
+                };
+                if wave.phase.is_zero() {
+                    next.push((weight, Self { phase: u, is_sine, ..wave }));
+                    continue;
+                }
+                // The weights of the phases' sum and difference, as in cos a sin b = ½ sin(a + b)
+                // − ½ sin(a − b).
+                let halves = match (wave.is_sine, is_sine) {
+                    (true, true) => [-0.5, 0.5],
+                    (false, true) => [0.5, -0.5],
+                    (_, false) => [0.5, 0.5],
+                };
+                for (half, sign) in halves.into_iter().zip([1.0, -1.0]) {
+                    let (phase, is_sine) =
+                        (graph.add(wave.phase, u.times(sign)), wave.is_sine != is_sine);
+                    if !(is_sine && phase.is_zero()) {
+                        next.push((weight * half, Self { phase, is_sine, ..wave }));
+                    }
+                }
+            }
+            waves = next;
+        }
+        Some(waves)
+    }
+
+    /// The Gaussian average, as a function of the mean: E exp(u) = exp(ū + ½ Var u), for the
+    /// complex u = growth + i phase.
+    pub(super) fn smoothed(self, cx: &mut Context<'_>, covariance: &[Expr]) -> Expr {
+        let spread = self.spread(cx, covariance);
+        let graph = &mut *cx.graph;
+        let exponent =
+            graph.sum(vec![self.growth, spread.growth.times(0.5), spread.phase.times(-0.5)]);
+        let phase = graph.add(self.phase, spread.both);
+        let [size, turn] = [(Function::exp, exponent), (self.function(), phase)]
+            .map(|(function, argument)| graph.apply(function, argument));
+        graph.mul(size, turn)
+    }
+
+    /// Roughly the variance, and the part of it that a straight line leaves.
+    ///
+    /// With q the variance of the argument, the Hermite orders share the energy as a Poisson
+    /// distribution of mean q does. Its tails are taken as powers of q/(q + c), which do not cancel.
+    pub(super) fn energies(self, cx: &mut Context<'_>, covariance: &[Expr]) -> [Expr; 2] {
+        let spread = self.spread(cx, covariance);
+        let graph = &mut *cx.graph;
+        let exponent = graph.add(self.growth, spread.growth).times(2.0);
+        let (energy, q) =
+            (graph.apply(Function::exp, exponent), graph.add(spread.growth, spread.phase));
+        let turn = graph.apply(self.function(), self.phase);
+        let even = graph.mul(turn, turn);
+        let odd = if self.phase.is_zero() { even } else { graph.not(even) };
+        let mixed = Expr::constant(if self.phase.is_zero() { 1.0 } else { 0.5 });
+        [(1, 1.0, odd), (2, 2_f64.sqrt(), even)].map(|(order, c, leading)| {
+            let sum = graph.add(q, Expr::constant(c));
+            let ratio = graph.div(q, sum);
+            let (tail, rest) = (graph.powi(ratio, order), graph.not(ratio));
+            let (share, tail) =
+                (graph.dot([(rest, leading), (ratio, mixed)]), graph.mul(tail, energy));
+            graph.mul(share, tail)
+        })
+    }
+
+    fn function(self) -> Function {
+        if self.is_sine { Function::sin } else { Function::cos }
+    }
+
+    fn spread(self, cx: &mut Context<'_>, covariance: &[Expr]) -> Spread {
+        let [growth, phase] = [self.growth, self.phase].map(|argument| Slopes::of(cx, argument));
+        Spread {
+            growth: growth.covariance(cx.graph, &growth, covariance),
+            phase: phase.covariance(cx.graph, &phase, covariance),
+            both: growth.covariance(cx.graph, &phase, covariance),
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! From a sample and a linear model of its sensor to a correction.
+
+use num_traits::Float as _;
+
+use super::sequential::{Residual, Sequential};
+use super::{Innovation, Sample};
+use crate::error::{Error, Fallback, Input};
+use crate::gaussian::check_covariance;
+use crate::generated::{Carried, Sensing, System};
+use crate::method::wide::{HANDOVER, Regressed, sensor_width};
+use crate::method::{Belief, Sensed, wrap};
+use crate::model::Model;
+use crate::numeric::definite::{self, Settled};
+use crate::numeric::{Len, Matrix, Size, Square, Vector};
+use crate::scalar::{Float, Number, Real, rounding};
+
+const LN_TAU: f64 = 1.837_877_066_409_345_5;
+
+/// A sample and the belief that it is to correct.
+pub(super) struct Request<
+    'a,
+    M: Model<N>,
+    S: Real,
+    Z: Size,
+    const ID: usize,
+    const N: usize,
+    const Y: usize,
+> {
+    pub(super) system: &'a System<'a, M, S>,
+    pub(super) time: f64,
+    pub(super) belief: &'a Belief<S, Z>,
+    pub(super) sample: &'a Sample<S::Float, Y>,
+}
+
+/// What a sample does to a belief, worked out and not yet applied.
+#[derive(Clone, Copy)]
+pub(super) struct Correction<S: Real, const N: usize, const Y: usize> {
+    pub(super) shift: Vector<S, Len<N>>,
+    pub(super) covariance: Square<S, Len<N>>,
+    pub(super) log_likelihood: S,
+    pub(super) nis: S,
+    pub(super) innovation: Innovation<S::Float, Y>,
+    /// The linear model behind it.
+    pub(super) residual: Residual<S, N, Y>,
+}
+
+/// A Gaussian, with its mean taken from the prior's.
+#[derive(Clone, Copy)]
+pub(super) struct Guess<S: Real, const N: usize> {
+    pub(super) shift: Vector<S, Len<N>>,
+    pub(super) covariance: Square<S, Len<N>>,
+}
+
+impl<S: Real, const N: usize> Guess<S, N> {
+    pub(super) fn towards(&self, other: &Self, share: S) -> Self {
+        Self {
+            shift: self.shift.towards(&other.shift, share),
+            covariance: self.covariance.towards(&other.covariance, share),
+        }
+    }
+
+    pub(super) fn is_near(&self, other: &Self) -> bool {
+        (0..N).all(|i| {
+            let (shift, variance) =
+                (self.shift.at(i) - other.shift.at(i), other.covariance.at(i, i));
+            let change = (shift * shift).value() * S::Float::constant(1e4)
+                + (self.covariance.at(i, i) - variance).value().abs();
+            change <= variance.value() * S::Float::constant(1e-4)
+        })
+    }
+}
+
+impl<M, S, Z, const ID: usize, const N: usize, const Y: usize> Request<'_, M, S, Z, ID, N, Y>
+where
+    M: Model<N> + Sensing<ID, Y>,
+    S: Real,
+    Z: Size,
+{
+    #[inline(always)]
+    pub(super) fn residual(&self, sensed: &Sensed<S, N, Y>) -> Result<Residual<S, N, Y>, Error> {
+        let sample = self.sample;
+        let masked = |a, b, value| match (sample.has(a) && sample.has(b), a == b) {
+            (true, _) => value,
+            (false, true) => S::constant(1.0),
+            (false, false) => S::nought(),
+        };
+        let mut noise = Square::from_fn(|a, b| {
+            masked(
+                a,
+                b,
+                sample.noise.map_or(sensed.noise.at(a, b), |noise| S::lift(noise.at(a, b))),
+            )
+        });
+        check_covariance(&noise.values(), Input::Noise)?;
+        let slope =
+            Matrix::from_fn(|a, i| if sample.has(a) { sensed.slope.at(a, i) } else { S::nought() });
+        let values = Vector::from_fn(|a| {
+            let residual = S::lift(sample.values.at(a)) - sensed.expected.at(a);
+            match (sample.has(a), M::ANGLES.get(a)) {
+                (false, _) => S::nought(),
+                (true, Some(true)) => wrap(residual),
+                (true, _) => residual,
+            }
+        });
+        if !M::LINEAR {
+            noise =
+                Square::from_fn(|a, b| masked(a, b, noise.at(a, b) + sensed.remainder.at(a, b)));
+        }
+        if !(values.is_finite() & slope.is_finite() & noise.is_finite()) {
+            return Err(Error::Domain);
+        }
+        if !M::LINEAR && !definite::is_semidefinite(&noise.values()) {
+            return Err(Error::LostDefiniteness);
+        }
+        Ok(Residual { values, slope, noise })
+    }
+
+    #[inline(always)]
+    pub(super) fn update(
+        &self,
+        residual: &Residual<S, N, Y>,
+    ) -> Result<Correction<S, N, Y>, Error> {
+        let prior = self.belief.covariance::<N>();
+        let mut update = Sequential::new(&prior, residual)?;
+
+        let constant = S::Float::constant(LN_TAU) * S::Float::from_count(self.sample.components());
+        let log_likelihood = (update.log_determinant() + update.nis + S::lift(constant))
+            .scaled(S::Float::constant(-0.5));
+        if !log_likelihood.value().is_finite() {
+            return Err(Error::Diverged);
+        }
+        let rejected = self.sample.gate.is_some_and(|gate| update.nis.value() > gate);
+        let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
+        let fallback = match definite::settle(&mut update.covariance, allowance) {
+            _ if rejected => None,
+            Some(Settled::AsItWas) => None,
+            Some(Settled::Widened) => Some(Fallback::Widened),
+            None => return Err(Error::LostDefiniteness),
+        };
+        let spread = residual.slope.values().sandwich(&prior.values()) + residual.noise.values();
+        let innovation = Innovation {
+            residual: residual.values.values().to_nalgebra(),
+            covariance: spread.to_nalgebra(),
+            nis: update.nis.value(),
+            log_likelihood: log_likelihood.value(),
+            present: self.sample.present,
+            rejected,
+            bounded: false,
+            fallback,
+        };
+        Ok(Correction {
+            shift: update.shift,
+            covariance: update.covariance,
+            log_likelihood,
+            nis: update.nis,
+            innovation,
+            residual: *residual,
+        })
+    }
+
+    /// The sensor under the Gaussian with which `moments` begin.
+    pub(super) fn under(
+        &self,
+        moments: &Vector<S, impl Size>,
+    ) -> Result<Regressed<S, N, Y>, Error> {
+        let taylor = Sensed::expand::<M, ID, 2>(self.system, self.time, moments);
+        Regressed::new::<M, ID>(self.system, self.time, moments, taylor)
+    }
+
+    /// The sensor under a guess whose covariance is cut to the part `middle`.
+    #[inline(never)]
+    pub(super) fn about(&self, guess: &Guess<S, N>, middle: S) -> Result<Sensed<S, N, Y>, Error> {
+        let guess = Guess { covariance: guess.covariance.times(middle), ..*guess };
+        Ok(self.under(&self.moments(&guess))?.sensed)
+    }
+
+    pub(super) fn moments(&self, guess: &Guess<S, N>) -> Vector<S, Carried<M, 1>> {
+        Belief::new(&(self.belief.mean() + guess.shift), &guess.covariance).moments.values
+    }
+
+    #[inline(always)]
+    pub(super) fn is_wide(&self, moments: &[S]) -> bool {
+        sensor_width::<M, S, ID, Y>(self.system, self.time, moments).value()
+            > S::Float::constant(HANDOVER[0])
+    }
+
+    /// Corrects the prior with a linear model that was taken at `shift` from its mean.
+    #[inline(never)]
+    pub(super) fn linearly(
+        &self,
+        sensed: &Sensed<S, N, Y>,
+        shift: &Vector<S, Len<N>>,
+    ) -> Result<Correction<S, N, Y>, Error> {
+        let mut residual = self.residual(sensed)?;
+        residual.values = residual.values + residual.slope.apply(shift);
+        self.update(&residual)
+    }
+}

@@ -1,0 +1,127 @@
+//! What no expansion about the path can see: a bend that only the belief's tail reaches.
+//!
+//! All degrees miss such a bend alike, so their agreement says nothing of it. Its share of the result
+//! is taken as the probability of getting there.
+
+use core::cell::Cell;
+
+use super::ladder::Question;
+use crate::generated::{Bends, Carried, Kernel, Quantity, Trust, has};
+use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
+use crate::model::Model;
+use crate::numeric::dormand_prince::Equations;
+use crate::numeric::{Size, Square, Tolerance, Vector};
+use crate::scalar::{Float, Number, larger};
+
+/// The terms of the squared width and the lean at a point, as [`Quantity::Onset`] gives them.
+pub(super) type Onset<T, Q> = Vector<T, <<Q as Quantity>::Onset as Kernel>::Output>;
+
+type Reach<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Reach;
+
+/// The probability that the state gets to a bend.
+#[derive(Clone, Copy)]
+pub(super) struct Unseen<T>(T);
+
+impl<T: Float> Unseen<T> {
+    /// From the squared width, and the squared lean that fattens one tail as a lognormal's.
+    #[inline(always)]
+    fn new(width: T, lean: T) -> Self {
+        // Most questions are far from any bend, and need no exponential.
+        if width * (T::one() + T::constant(1e3) * lean) < T::constant(2e-3) {
+            return Self(T::zero());
+        }
+        let (distance, lean) = (width.sqrt().recip(), lean.sqrt());
+        let distance =
+            if lean > T::epsilon() { (lean * distance).ln_1p() / lean } else { distance };
+        Self((distance * distance * T::constant(-0.5)).exp() * T::constant(0.2))
+    }
+
+    /// By the leading terms of the spread, which is enough wherever a series converges.
+    #[inline(always)]
+    pub(super) fn of_series(onset: &[T], interval: Option<Interval>) -> Self {
+        match (onset, interval.map(Interval::span::<T>)) {
+            (&[a, b, c, lean], Some(t)) => Self::new(t * (a + t * (b + t * c)), t * lean),
+            _ => Self(T::zero()),
+        }
+    }
+
+    /// Along the EKF's moments.
+    pub(super) fn of_path<M: Model<N, Scalar = T>, Q: Quantity, const N: usize>(
+        question: &Question<'_, M, N>,
+        interval: Interval,
+    ) -> Self {
+        if const { matches!(Q::MOMENTS, Trust::Exact) || !(has::<Reach<M, N>>() || has::<Q::Width>()) }
+        {
+            return Self(T::zero());
+        }
+        let flow = Flow::<M, T, 1, N>::new(&question.system, interval, Rule::Closed);
+        let watched =
+            Watched { flow, question, interval, side: Cell::new(None), most: Cell::new(T::zero()) };
+        let mut moments = Belief::new(&question.start, &Square::zeros()).moments;
+        let tolerance = Tolerance::relative(T::by_precision(1e-4, 1e-6));
+        let mut driver = Driver::adaptive(tolerance, Stepping::ADAPTIVE.budget(), interval);
+        if driver.adapt(&watched, &mut moments).is_err() {
+            return Self(T::one());
+        }
+        match *question.system.run::<Q::Width>(interval.part_way(1, 1), &moments.values) {
+            [width, _, lean] => Self(larger(watched.most.get(), Self::new(width, lean).0)),
+            _ => Self(watched.most.get()),
+        }
+    }
+
+    /// Adds to the errors of values of these sizes. A bend may be far larger than the value, so past
+    /// a small probability nothing is known.
+    #[inline(always)]
+    pub(super) fn add_to<Z: Size>(self, errors: &mut Vector<T, Z>, sizes: &Vector<T, Z>) {
+        if self.0.is_zero() {
+            return;
+        }
+        for (error, size) in errors.iter_mut().zip(sizes.iter()) {
+            let most = T::constant(if size.is_zero() { 1e-9 } else { 2e-4 });
+            *error = if self.0 <= most { *error + self.0 * *size } else { T::infinity() };
+        }
+    }
+}
+
+/// The EKF's equations, and the most that has been unseen along them.
+struct Watched<'a, M: Model<N>, const N: usize> {
+    flow: Flow<'a, M, M::Scalar, 1, N>,
+    question: &'a Question<'a, M, N>,
+    interval: Interval,
+    side: Cell<Option<M::Scalar>>,
+    most: Cell<M::Scalar>,
+}
+
+type Moments<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 1>>;
+
+impl<M: Model<N>, const N: usize> Equations<M::Scalar> for Watched<'_, M, N> {
+    type Size = Carried<M, 1>;
+    const MEANS: usize = N;
+
+    fn rates(&self, offset: M::Scalar, values: &Moments<M, N>) -> Moments<M, N> {
+        self.flow.rates(offset, values)
+    }
+
+    fn sizes(&self, values: &Moments<M, N>) -> Moments<M, N> {
+        self.flow.sizes(values)
+    }
+
+    fn tick(&self) -> Option<M::Scalar> {
+        self.flow.tick()
+    }
+
+    fn watch(&self, offset: M::Scalar, values: &Moments<M, N>) -> bool {
+        let output = self.question.system.run::<Reach<M, N>>(self.interval.after(offset), values);
+        if let [width, side, lean] = *output {
+            let has_crossed = self.side.replace(Some(side)).is_some_and(|before| before != side);
+            let is_spread = width > num_traits::zero() || lean > num_traits::zero();
+            let unseen = if has_crossed && is_spread {
+                M::Scalar::constant(1.0)
+            } else {
+                Unseen::new(width, lean).0
+            };
+            self.most.set(larger(self.most.get(), unseen));
+        }
+        true
+    }
+}
