@@ -7,6 +7,7 @@ mod common;
 mod bank;
 mod bilinear;
 mod corrections;
+mod curved;
 mod field_cases;
 mod history;
 mod local_linear;
@@ -17,4 +18,5 @@ mod smoother;
 #[cfg(feature = "serde")]
 mod stored;
 mod tracks;
+mod wide;
 mod work;
