@@ -11,6 +11,7 @@ mod moments;
 mod particles;
 mod prediction;
 mod timing;
+mod width;
 
 use carleman::Outcome;
 
@@ -19,9 +20,10 @@ struct Section {
     run: fn() -> Outcome,
 }
 
-const SECTIONS: [Section; 7] = [
+const SECTIONS: [Section; 8] = [
     Section { name: "prediction", run: prediction::run },
     Section { name: "correction", run: correction::run },
+    Section { name: "width", run: width::run },
     Section { name: "particles", run: particles::run },
     Section { name: "fitting", run: fitting::run },
     Section { name: "accuracy", run: accuracy::run },
