@@ -8,10 +8,12 @@ mod common;
 mod check;
 
 mod bodies;
+mod declarations;
 mod elementary;
 mod elsewhere;
 mod forms;
 mod imports;
 mod large;
 mod matrices;
+mod names;
 mod outside;

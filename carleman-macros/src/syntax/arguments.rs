@@ -10,6 +10,7 @@ use syn::spanned::Spanned;
 use syn::{Expr, ExprLit, Lit, Meta, Path, Token};
 
 use super::Diagnostics;
+use super::configuration::Configuration;
 use super::diagnostics::suggestion;
 use super::tokens::ungrouped;
 use crate::budget::{MOST_DEGREE, MOST_EMBEDDING, MOST_ORDER};
@@ -21,6 +22,7 @@ const ON_IMPL: &[&str] = &["order", "degree", "embedding", "stratonovich", "crat
 pub(super) fn read(
     tokens: TokenStream,
     on_struct: bool,
+    configuration: &mut Configuration,
     diagnostics: &mut Diagnostics,
 ) -> Arguments {
     let mut arguments = Arguments {
@@ -31,7 +33,7 @@ pub(super) fn read(
         embedding_span: Span::call_site(),
     };
     let mut seen = Vec::new();
-    for meta in list(tokens, diagnostics) {
+    for meta in list(tokens, diagnostics).into_iter().filter(|meta| !configuration.learn(meta)) {
         let name = meta.path().to_token_stream().to_string();
         let settings = &mut arguments.settings;
         match name.as_str() {

@@ -3,6 +3,7 @@
 use quote::{format_ident, quote};
 use syn::{GenericArgument, Generics, ImplItemFn, ItemImpl, PathArguments, Type, TypePath};
 
+use super::configuration::Configuration;
 use super::eval::Evaluator;
 use super::macros::Macros;
 use super::members::{Members, SensorFunctions, functions};
@@ -14,10 +15,14 @@ use crate::carleman::{self, Equation};
 use crate::graph::Expr;
 use crate::model::{Arguments, Model, Sensor, Target};
 
+const BLIND: &str =
+    "its source file is out of reach, so spell out the types and sizes that it takes from there";
+
 /// `None` if the impl is not of a named type.
 pub(super) fn model(
     item: &ItemImpl,
     arguments: Arguments,
+    configuration: &Configuration,
     diagnostics: &mut Diagnostics,
 ) -> Option<Model> {
     let Type::Path(path) = ungrouped_type(&item.self_ty) else {
@@ -26,7 +31,7 @@ pub(super) fn model(
     };
     let name = path.path.segments.last()?.ident.clone();
     let members = Members::new(item, diagnostics);
-    let mut types = Types::new(item);
+    let mut types = Types::new(item, &name, configuration);
     // Without a drift, any function's state serves to size the stubs.
     let sizing = members
         .drift
@@ -40,11 +45,9 @@ pub(super) fn model(
     }
     functions(item).for_each(|function| reveal_sizes(function, &mut types));
 
-    let macros = Macros::new(item);
-    let mut assembler = Assembler {
-        evaluator: Evaluator::new(item, &macros, name.to_string(), types, diagnostics),
-        states: None,
-    };
+    let (macros, before) = (Macros::new(item), diagnostics.mark());
+    let mut assembler =
+        Assembler { evaluator: Evaluator::new(item, &macros, types, diagnostics), states: None };
     let drift = members.drift.and_then(|function| assembler.drift(function));
     let diffusion =
         members.diffusion.and_then(|function| assembler.diffusion(function)).unwrap_or_default();
@@ -53,7 +56,11 @@ pub(super) fn model(
         members.expectations.iter().map(|function| assembler.expectation(function)).collect();
     let drift = drift.unwrap_or_else(|| vec![Expr::ZERO; assembler.states.unwrap_or(1)]);
 
-    let scalar = assembler.evaluator.types.scalar.clone();
+    let Evaluator { types, diagnostics, .. } = &mut assembler.evaluator;
+    if types.hints.is_blind() {
+        diagnostics.defer_since(before, BLIND);
+    }
+    let scalar = types.scalar.clone();
     let (graph, rust) = assembler.evaluator.finish();
     let (ty, generics) = with_named_lifetimes(path.clone(), item.generics.clone());
     Some(Model {
@@ -275,8 +282,11 @@ impl<'a> Assembler<'a> {
 
     fn same_scalar(&mut self, ty: &Type) -> Option<()> {
         let types = &self.evaluator.types;
-        let (own, scalar) = (spelt(types.element(ty)), spelt(&types.scalar));
-        if own == scalar {
+        let element = types.element(ty);
+        let (own, scalar) = (spelt(&element), spelt(&types.scalar));
+        // Where an alias cannot be followed, rustc compares the two.
+        let is_open = types.precision(&element).and(types.own_precision()).is_none();
+        if own == scalar || is_open {
             return Some(());
         }
         self.fail(

@@ -1,14 +1,14 @@
 //! Collects mistakes, so that all are reported at once.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote};
+use quote::{ToTokens, quote_spanned};
 use syn::Error;
 
 #[derive(Default)]
 pub struct Diagnostics {
     errors: Vec<Error>,
     /// Mistakes that rustc reports by itself.
-    deferred: Vec<String>,
+    deferred: Vec<Error>,
 }
 
 /// How many mistakes had been found at some point.
@@ -22,7 +22,13 @@ impl Diagnostics {
 
     /// Notes a mistake that is also one to rustc, which words it better.
     pub(super) fn defer(&mut self, message: String) {
-        self.deferred.push(message);
+        self.deferred.push(Error::new(Span::call_site(), message));
+    }
+
+    /// Keeps mistakes out of an editor, where they may be due to `cause` alone. A build still fails.
+    pub(super) fn defer_since(&mut self, Mark(errors, _): Mark, cause: &str) {
+        let explained = |error: Error| Error::new(error.span(), format!("{cause}: {error}"));
+        self.deferred.splice(..0, self.errors.drain(errors..).map(explained));
     }
 
     pub fn extend(&mut self, errors: impl IntoIterator<Item = Error>) {
@@ -45,9 +51,9 @@ impl Diagnostics {
     /// A statement that fails only once all else has compiled. If rustc finds no mistake after all,
     /// a stub must still never run.
     pub fn deferred(&self) -> Option<TokenStream> {
-        let message =
-            format!("`#[sde_model]` could not read this model: {}", self.deferred.first()?);
-        Some(quote!(const { ::core::panic!("{}", #message) }))
+        let first = self.deferred.first()?;
+        let message = format!("`#[sde_model]` could not read this model: {first}");
+        Some(quote_spanned!(first.span()=> const { ::core::panic!("{}", #message) }))
     }
 
     /// An unrolled loop meets the same mistake many times; it is reported once.

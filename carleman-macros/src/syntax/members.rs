@@ -1,6 +1,6 @@
 //! Which function of the impl plays which part.
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::visit::Visit;
 use syn::{Attribute, Expr, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Meta, ReturnType, Type};
@@ -86,14 +86,7 @@ fn find<'a>(
     roles: &[&str],
     diagnostics: &mut Diagnostics,
 ) -> Option<&'a ImplItemFn> {
-    let mut exact = functions(item).filter(|function| function.sig.ident == role);
-    if let Some(function) = exact.next() {
-        if let Some(second) = exact.next() {
-            let message = format!(
-                "the macro cannot tell which `{role}` is compiled; put `#[cfg]` on whole impl blocks"
-            );
-            diagnostics.error(&second.sig.ident, message);
-        }
+    if let Some(function) = functions(item).find(|function| function.sig.ident == role) {
         return Some(function);
     }
     let misspelt = functions(item).find(|function| {
@@ -150,24 +143,28 @@ fn angles(function: &ImplItemFn, diagnostics: &mut Diagnostics) -> Vec<Expr> {
 
 /// The impl as it was written, less the attributes that only this macro knows.
 pub(super) fn without_marks(item: TokenStream) -> TokenStream {
-    map_members(item, |members| {
-        let mut kept: Vec<TokenTree> = Vec::new();
-        for token in members {
-            let follows_hash =
-                matches!(kept.last(), Some(TokenTree::Punct(hash)) if hash.as_char() == '#');
-            let first = |group: &proc_macro2::Group| {
-                group.stream().into_iter().next().map(|first| first.to_string())
-            };
-            match &token {
-                TokenTree::Group(group)
-                    if follows_hash
-                        && first(group).is_some_and(|name| MARKS.contains(&name.as_str())) =>
-                {
-                    kept.pop();
-                }
-                _ => kept.push(token),
+    map_members(item, |members| unmarked(members.into_iter().collect()).into_iter().collect())
+}
+
+fn unmarked(members: TokenStream) -> TokenStream {
+    let mut kept: Vec<TokenTree> = Vec::new();
+    for token in members {
+        let follows_hash =
+            matches!(kept.last(), Some(TokenTree::Punct(hash)) if hash.as_char() == '#');
+        let is_mark = |group: &Group| {
+            let first = group.stream().into_iter().next();
+            first.is_some_and(|name| MARKS.contains(&name.to_string().as_str()))
+        };
+        match &token {
+            TokenTree::Group(group) if follows_hash && is_mark(group) => drop(kept.pop()),
+            // A whole member that `macro_rules!` has passed on.
+            TokenTree::Group(group) if group.delimiter() == Delimiter::None => {
+                let mut member = Group::new(Delimiter::None, unmarked(group.stream()));
+                member.set_span(group.span());
+                kept.push(member.into());
             }
+            _ => kept.push(token),
         }
-        kept
-    })
+    }
+    kept.into_iter().collect()
 }

@@ -2,12 +2,14 @@
 
 mod arguments;
 mod assemble;
+mod configuration;
 mod declaration;
 mod diagnostics;
 mod eval;
 mod hints;
 mod macros;
 mod members;
+mod names;
 mod signature;
 mod tokens;
 mod types;
@@ -15,8 +17,9 @@ mod types;
 pub use diagnostics::{Diagnostics, counted};
 
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
-use syn::ItemImpl;
+use syn::{ImplItem, ItemImpl};
 
+use self::configuration::Configuration;
 use crate::model::{Declaration, Model};
 
 /// What the attribute stands on.
@@ -32,9 +35,10 @@ pub enum Item {
 }
 
 pub fn read(arguments: TokenStream, tokens: TokenStream, diagnostics: &mut Diagnostics) -> Item {
-    let item = match syn::parse2(tokens.clone()) {
+    let mut configuration = Configuration::default();
+    let mut item = match syn::parse2(tokens.clone()) {
         Ok(syn::Item::Struct(item)) => {
-            let runtime = arguments::read(arguments, true, diagnostics).runtime;
+            let runtime = arguments::read(arguments, true, &mut configuration, diagnostics).runtime;
             return Item::Struct(declaration::read(item, runtime, diagnostics).into());
         }
         Ok(syn::Item::Impl(item)) if item.trait_.is_none() => item,
@@ -55,9 +59,20 @@ pub fn read(arguments: TokenStream, tokens: TokenStream, diagnostics: &mut Diagn
             }
         },
     };
-    let arguments = arguments::read(arguments, false, diagnostics);
+    let settings = arguments::read(arguments.clone(), false, &mut configuration, diagnostics);
+    item.items.retain(|member| match member {
+        ImplItem::Const(constant) => configuration.is_live(&constant.attrs),
+        ImplItem::Fn(function) => configuration.is_live(&function.attrs),
+        _ => true,
+    });
+    let runtime = settings.runtime.clone();
+    let model = assemble::model(&item, settings, &configuration, diagnostics);
+    if let Some(again) = configuration.ask(&runtime, &arguments, &tokens) {
+        *diagnostics = Diagnostics::default();
+        return Item::Other(again);
+    }
     let tokens = members::without_marks(tokens);
-    match assemble::model(&item, arguments, diagnostics) {
+    match model {
         Some(model) => Item::Impl { item: tokens, model: model.into() },
         None => Item::Other(tokens),
     }

@@ -4,7 +4,7 @@ use syn::{Expr, FnArg, GenericArgument, ImplItemFn, Pat, PatType, ReturnType, St
 
 use super::Diagnostics;
 use super::tokens::{spelt, ungrouped, ungrouped_type};
-use super::types::{Dimensions, Shape, Types, arguments};
+use super::types::{Dimensions, Precision, Shape, Types, arguments};
 
 pub(super) struct Signature<'a> {
     pub(super) takes_time: bool,
@@ -43,7 +43,7 @@ impl<'a> Signature<'a> {
             );
         }
         let inputs: Vec<_> = typed_inputs(function).collect();
-        let is_number = |input: &PatType| matches!(types.resolved(&input.ty), Type::Path(path) if types.is_float(&path.path));
+        let mut is_number = |input: &PatType| types.shape(&input.ty) == Shape::Float;
         let (time, state) = match inputs[..] {
             [] => (None, None),
             [time] if is_number(time) && name != "drift" => (Some(time), None),
@@ -57,7 +57,8 @@ impl<'a> Signature<'a> {
                 return None;
             }
         };
-        if let Some(time) = time.filter(|time| spelt(types.resolved(&time.ty)) != "f64") {
+        if let Some(time) = time.filter(|time| types.precision(&time.ty) != Some(Precision::Double))
+        {
             diagnostics.error(&time.ty, "the time is `f64` in every model; convert differences of it, as in `(t - start) as f32`");
         }
         let ReturnType::Type(_, output) = &signature.output else {

@@ -2,7 +2,7 @@
 
 use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use quote::ToTokens;
-use syn::{Expr, Type};
+use syn::{Expr, Path, PathArguments, Type};
 
 /// Without parentheses, and without the invisible groups that `macro_rules!` leaves.
 pub(super) fn ungrouped(expr: &Expr) -> &Expr {
@@ -54,6 +54,13 @@ pub(super) fn transplanted(tokens: impl ToTokens) -> TokenStream {
         other => other.into(),
     };
     tokens.into_token_stream().into_iter().map(transplant).collect()
+}
+
+/// A path without the generic arguments of its last segment.
+pub(super) fn bare(path: &Path) -> Path {
+    let mut path = path.clone();
+    path.segments.last_mut().into_iter().for_each(|last| last.arguments = PathArguments::None);
+    path
 }
 
 /// Tokens as one would write them, for a message.

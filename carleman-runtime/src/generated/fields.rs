@@ -1,4 +1,4 @@
-//! Reading a model's fields, and checking that they have the types that the macro assumed.
+//! Reading a model's fields.
 
 use nalgebra::{Const, Matrix, RawStorage, RealField, Rotation, Scalar, UnitQuaternion};
 
@@ -142,19 +142,8 @@ impl<F: Factor<K>, const K: usize> Factor<K> for &F {
     }
 }
 
-/// Compiles only for a matrix of this shape.
-pub fn matrix_of<const R: usize, const C: usize, L, B>(_: &Matrix<L, Const<R>, Const<C>, B>) {}
-
 /// Converts the argument of an outside function to the type that it takes.
 #[inline(always)]
 pub fn scalar_of<T: Float, U: Float>(x: T) -> U {
     U::constant(x.to_double())
 }
-
-/// Compiles only for an array of at least `NEEDED` elements.
-pub fn at_least<const NEEDED: usize, E, const K: usize>(_: &[E; K]) {
-    const { assert!(K >= NEEDED, "the model zips this array with a longer one; add `.take(n)`") }
-}
-
-/// Compiles only if the struct has an annotated impl.
-pub const fn assert_model<M: Fields>() {}

@@ -3,6 +3,7 @@
 //! The macro emits what depends on the model, as implementations of these traits. Moments are laid
 //! out as the mean, the packed covariance, and then whichever higher cumulants a degree carries.
 
+mod checks;
 mod fields;
 mod kernel;
 mod parameters;
@@ -11,7 +12,8 @@ mod table;
 mod terms;
 mod wide;
 
-pub use fields::{Factor, Fields, Leaf, Opaque, assert_model, at_least, matrix_of, scalar_of};
+pub use checks::*;
+pub use fields::{Factor, Fields, Leaf, Opaque, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
 pub use parameters::{Constraint, Declared, Parameters, Values};
 pub(crate) use system::{Prepared, System};

@@ -180,9 +180,9 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn fixed_field(&mut self, fixed: &Fixed, member: &Member) -> Value<'a> {
+    fn fixed_field(&mut self, fixed: &Fixed<'a>, member: &Member) -> Value<'a> {
         let shape = match (&fixed.shape, member) {
-            (Shape::Named(name), _) => self.types.field(name, member),
+            (Shape::Struct(structure), _) => self.types.field(structure, member),
             (Shape::Tuple(shapes), Member::Unnamed(index)) => {
                 shapes.get(index.index as usize).cloned().unwrap_or(Shape::Unknown)
             }

@@ -9,11 +9,12 @@ use std::rc::Rc;
 use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, quote};
 
-use super::value::{Int, Value};
+use super::path::ItemPath;
+use super::value::Value;
 use super::{Eval, Evaluator, Stop};
 use crate::graph::Expr;
 use crate::model::{Parameter, Reads};
-use crate::syntax::tokens::{spelt, transplanted};
+use crate::syntax::tokens::spelt;
 use crate::syntax::types::Shape;
 
 /// Variables are substituted into the Rust, which can double in size with each. Past this many
@@ -21,11 +22,11 @@ use crate::syntax::types::Shape;
 const LARGEST: usize = 2000;
 
 #[derive(Clone)]
-pub(super) struct Fixed {
+pub(super) struct Fixed<'a> {
     pub(super) source: Source,
     pub(super) node: Expr,
     pub(super) shape: Shape,
-    pub(super) form: Form,
+    pub(super) form: Form<'a>,
     /// Whether the user's variable is a reference to what `source` gives.
     pub(super) borrowed: bool,
 }
@@ -39,17 +40,17 @@ pub(super) struct Source {
 }
 
 #[derive(Clone)]
-pub(super) enum Form {
+pub(super) enum Form<'a> {
     /// `self`.
     This,
     /// A constant or a function.
-    Path(Box<syn::ExprPath>),
+    Path(Rc<ItemPath<'a>>),
     /// A field, which can always be read.
     Field,
     /// An element or a condition: reading it might panic, but a fit knows its derivative.
     Plain,
     /// An iterator over an array of unknown length, and whether it yields references.
-    Items(Rc<Fixed>, bool),
+    Items(Rc<Fixed<'a>>, bool),
     /// An operation that the graph follows.
     Computed,
     /// One that only rustc can evaluate.
@@ -74,44 +75,38 @@ impl ToTokens for Source {
     }
 }
 
-impl Fixed {
-    pub(super) fn this(name: String) -> Self {
+impl<'a> Fixed<'a> {
+    pub(super) fn this(shape: Shape) -> Self {
         let source = Source {
             tokens: quote!((*self)),
             reads: Reads { all: true, ..Reads::default() },
             size: 1,
         };
-        Self {
-            source,
-            node: Expr::ZERO,
-            shape: Shape::Named(name),
-            form: Form::This,
-            borrowed: true,
-        }
+        Self { source, node: Expr::ZERO, shape, form: Form::This, borrowed: true }
     }
 
-    pub(super) fn float<'a>(tokens: TokenStream, value: f64) -> Value<'a> {
+    pub(super) fn float(tokens: TokenStream, value: f64) -> Value<'a> {
         Self::computed(Source::new(quote!((#tokens)), []), Expr::constant(value), Shape::Float)
     }
 
-    pub(super) fn literal<'a>(value: f64) -> Value<'a> {
+    pub(super) fn literal(value: f64) -> Value<'a> {
         Self::float(Literal::f64_unsuffixed(value).into_token_stream(), value)
     }
 
     /// The result of an operation that the graph follows.
-    pub(super) fn computed<'a>(source: Source, node: Expr, shape: Shape) -> Value<'a> {
+    pub(super) fn computed(source: Source, node: Expr, shape: Shape) -> Value<'a> {
         if source.size > LARGEST && matches!(shape, Shape::Float | Shape::Bool | Shape::Unknown) {
             return Value::Varying(node);
         }
         Value::Fixed(Rc::new(Self { source, node, shape, form: Form::Computed, borrowed: false }))
     }
 
-    pub(super) fn with_borrow<'a>(&self, borrowed: bool) -> Value<'a> {
+    pub(super) fn with_borrow(&self, borrowed: bool) -> Value<'a> {
         Value::Fixed(Rc::new(Self { borrowed, ..self.clone() }))
     }
 
     /// A part of a field is as plain as the field.
-    pub(super) fn form_of_part(&self) -> Form {
+    pub(super) fn form_of_part(&self) -> Form<'a> {
         match self.form {
             Form::This | Form::Path(_) | Form::Field | Form::Plain => Form::Plain,
             _ => Form::Opaque,
@@ -130,13 +125,8 @@ impl Value<'_> {
             }
             Self::Fixed(fixed) => fixed.source.clone(),
             Self::Bool(truth) => Source::new(quote!(#truth), []),
-            Self::Int(Int { value, ty }) => {
-                let digits = syn::LitInt::new(
-                    &format!("{}{}", value.abs(), ty.to_token_stream()),
-                    proc_macro2::Span::call_site(),
-                );
-                Source::new(if *value < 0 { quote!((-#digits)) } else { quote!(#digits) }, [])
-            }
+            Self::Int(int) => Source::new(int.into_token_stream(), []),
+            Self::Function(function) => function.source.clone()?,
             Self::Array(items) => {
                 list(items).map(|items| Source::new(quote!([#(#items),*]), &items))?
             }
@@ -172,7 +162,7 @@ impl Value<'_> {
 
 impl<'a> Evaluator<'a> {
     /// Hands an expression to rustc, as a parameter of the kernels.
-    pub(super) fn leaf(&mut self, source: Source, shape: Shape, form: Form) -> Value<'a> {
+    pub(super) fn leaf(&mut self, source: Source, shape: Shape, form: Form<'a>) -> Value<'a> {
         let value = quote!(__c::Leaf::__into::<__T>(#source));
         self.leaf_with(value, &source.clone(), source, shape, form)
     }
@@ -185,7 +175,7 @@ impl<'a> Evaluator<'a> {
         named: &Source,
         source: Source,
         shape: Shape,
-        form: Form,
+        form: Form<'a>,
     ) -> Value<'a> {
         // What the user evaluates only behind a test must not panic where the test fails.
         let guards = self.control.guards();
@@ -206,15 +196,6 @@ impl<'a> Evaluator<'a> {
             form,
             borrowed: false,
         }))
-    }
-
-    /// The user's tokens, with the `use` items that are in scope.
-    pub(super) fn imported(&self, tokens: TokenStream) -> TokenStream {
-        if self.imports.is_empty() {
-            return tokens;
-        }
-        let imports = self.imports.iter().map(transplanted);
-        quote!(({ #(#imports)* #tokens }))
     }
 
     /// What a reference points to.

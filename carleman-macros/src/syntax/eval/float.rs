@@ -2,15 +2,15 @@
 
 use std::f64::consts::PI;
 
-use quote::quote;
+use quote::{format_ident, quote};
 use syn::{ExprPath, Ident, Path};
 
 use super::fixed::{Fixed, Source};
-use super::value::{Int, Value};
+use super::value::Value;
 use super::{Eval, Evaluator};
 use crate::graph::{Binary, Expr, Function, Graph};
-use crate::syntax::tokens::transplanted;
-use crate::syntax::types::Shape;
+use crate::syntax::tokens::{bare, transplanted};
+use crate::syntax::types::{Precision, Shape};
 
 impl<'a> Evaluator<'a> {
     /// `None` if the receiver is no number, or the method is not known.
@@ -22,7 +22,7 @@ impl<'a> Evaluator<'a> {
     ) -> Option<Eval<'a>> {
         let name = method.to_string();
         match (receiver, receiver.shape(), name.as_str()) {
-            (Value::Int(int), ..) => integer_method(int, &name, arguments).map(Ok),
+            (Value::Int(int), ..) => int.method(&name, arguments).map(Ok),
             // Only a conversion such as `T::from(t)` makes an option of a number.
             (Value::Varying(_), _, "clone" | "unwrap" | "expect") => Some(Ok(receiver.clone())),
             (Value::Varying(expr), _, "into") => Some(self.widened(*expr)),
@@ -64,34 +64,46 @@ impl<'a> Evaluator<'a> {
         name: &Ident,
         arguments: &[Value<'a>],
     ) -> Option<Eval<'a>> {
-        let (module, name) = (
-            owner.segments.last().map(|last| last.ident.to_string()).unwrap_or_default(),
-            name.to_string(),
-        );
-        let path = self.imported(transplanted(callee));
+        let path = self.exported(callee).ok()?;
         let rust = |sources: &[Source]| quote!(#path(#(#sources),*));
-        let is_float = !owner.segments.is_empty() && self.types.is_float(owner);
-        match (name.as_str(), arguments) {
-            ("zero" | "one", []) if is_float => {
-                Some(Ok(Fixed::float(rust(&[]), f64::from(name == "one"))))
-            }
-            ("from" | "from_f64" | "from_f32", [value]) if is_float => {
-                self.conversion(value, module == "f64", rust)
-            }
-            ("convert", [value]) if module == "nalgebra" || module == "na" => match value {
-                Value::Varying(expr) if self.graph.facts(expr.node).degree > 0 => {
-                    Some(self.widened(*expr))
+        if !owner.segments.is_empty() && self.types.is_float(owner) {
+            let widens =
+                self.types.precision(&syn::parse_quote!(#owner)) == Some(Precision::Double);
+            return match (name.to_string().as_str(), arguments) {
+                (name @ ("zero" | "one"), []) => {
+                    Some(Ok(Fixed::float(rust(&[]), f64::from(name == "one"))))
                 }
-                _ => self.conversion(value, false, rust),
-            },
-            _ if is_float
-                || ["Float", "Real", "ComplexField", "RealField"].contains(&module.as_str()) =>
-            {
-                self.float_operation(&name, arguments, rust)
-            }
-            _ if module == "libm" => self.float_operation(libm_name(&name), arguments, rust),
-            _ => None,
+                ("from" | "from_f64" | "from_f32", [value]) => self.conversion(value, widens, rust),
+                (name, _) => self.float_operation(name, arguments, rust),
+            };
         }
+        let steps = self.types.foreign(&callee.path)?;
+        let [.., module, function] = &steps[..] else { return None };
+        let (own, name) = (transplanted(&callee.path), format_ident!("{function}"));
+        let (value, check) = match (module.as_str(), function.as_str(), arguments) {
+            ("nalgebra" | "na", "convert", [value]) => {
+                let value = match value {
+                    Value::Varying(expr) if self.graph.facts(expr.node).degree > 0 => {
+                        self.widened(*expr)
+                    }
+                    _ => self.conversion(value, false, rust)?,
+                };
+                let own = transplanted(bare(&callee.path));
+                (value, quote!(#own::<f64, f64>, __runtime::nalgebra::convert::<f64, f64>))
+            }
+            ("libm", ..) => {
+                let value = self.float_operation(libm_name(function), arguments, rust)?;
+                (value, quote!(#own, __c::libm::#name))
+            }
+            ("Float" | "Real" | "ComplexField" | "RealField", ..) => {
+                let (owner, theirs) = (transplanted(owner), format_ident!("{module}"));
+                let value = self.float_operation(function, arguments, rust)?;
+                (value, quote!(<f64 as #owner>::#name, <f64 as __c::#theirs>::#name))
+            }
+            _ => return None,
+        };
+        self.types.confirm(quote!(__c::same_function(#check);));
+        Some(value)
     }
 
     fn conversion(
@@ -234,26 +246,4 @@ fn libm_name(name: &str) -> &str {
         "fma" => "mul_add",
         same => same,
     }
-}
-
-fn integer_method<'a>(int: &Int, name: &str, arguments: &[Value<'a>]) -> Option<Value<'a>> {
-    let others = arguments
-        .iter()
-        .map(|argument| if let Value::Int(other) = argument { Some(other.value) } else { None });
-    let (a, unsigned) =
-        (int.value, int.ty.as_ref().is_some_and(|ty| ty.to_string().starts_with('u')));
-    let value = match (name, &others.collect::<Option<Vec<_>>>()?[..]) {
-        ("clone", []) => a,
-        ("abs", []) => a.abs(),
-        ("min", &[b]) => a.min(b),
-        ("max", &[b]) => a.max(b),
-        ("pow", &[b]) => a.checked_pow(b.try_into().ok()?)?,
-        ("abs_diff", &[b]) => (a - b).abs(),
-        ("rem_euclid", &[b]) => a.checked_rem_euclid(b)?,
-        ("div_euclid", &[b]) => a.checked_div_euclid(b)?,
-        ("saturating_sub", &[b]) if unsigned => (a - b).max(0),
-        ("is_multiple_of", &[b]) => return Some(Value::Bool(a.checked_rem(b)? == 0)),
-        _ => return None,
-    };
-    Some(Value::Int(Int { value, ty: int.ty.clone() }))
 }

@@ -8,6 +8,7 @@ use super::operator::Arithmetic;
 use super::shape::matrix_shape;
 use super::value::{Matrix, Value};
 use super::{Eval, Evaluator, fault, mistyped};
+use crate::syntax::tokens::transplanted;
 use crate::syntax::types::{Dimensions, Shape};
 
 impl<'a> Evaluator<'a> {
@@ -26,9 +27,13 @@ impl<'a> Evaluator<'a> {
         let entries: Vec<_> =
             rows.iter().flatten().map(|entry| self.eval(entry)).collect::<Eval<_>>()?;
         let columns = if name == "vector" { 1 } else { rows[0].len() };
-        Ok(Value::Matrix(Matrix::from_fn(entries.len() / columns.max(1), columns, |i, j| {
-            entries[i * columns + j].clone()
-        })))
+        let height = entries.len() / columns.max(1);
+        // Another crate's macro of the same name gives another type.
+        let (path, zeros) = (transplanted(&call.path), rows.iter().map(|row| vec![0.0; row.len()]));
+        let zeros = zeros.map(|row| quote!(#(#row),*));
+        let theirs = quote!(__runtime::nalgebra::SMatrix<f64, #height, #columns>);
+        self.types.confirm(quote!(let _: #theirs = #path![#(#zeros);*];));
+        Ok(Value::Matrix(Matrix::from_fn(height, columns, |i, j| entries[i * columns + j].clone())))
     }
 
     /// `None` if `owner` is not a matrix type.
@@ -39,10 +44,15 @@ impl<'a> Evaluator<'a> {
         arguments: &[Value<'a>],
         expected: &Shape,
     ) -> Option<Eval<'a>> {
-        if owner.segments.last()?.ident == "Rotation3" && name == "from_euler_angles" {
-            return Some(self.euler_rotation(arguments));
-        }
-        let mut size = self.types.matrix(owner)?;
+        let last = &owner.segments.last()?.ident;
+        let mut size = match self.types.named(owner) {
+            Shape::Matrix(size) => size,
+            Shape::Named if last == "Rotation3" && name == "from_euler_angles" => {
+                self.types.confirm_nalgebra(owner, "Rotation3");
+                return Some(self.euler_rotation(arguments));
+            }
+            _ => return None,
+        };
         if let Shape::Matrix(context) = expected {
             (size.rows, size.columns) =
                 (size.rows.or(context.rows), size.columns.or(context.columns));
@@ -219,7 +229,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A factor of unknown type as a square matrix. If rustc finds a number, that is its diagonal.
-    fn factor(&mut self, fixed: &Fixed, size: usize) -> Matrix<'a> {
+    fn factor(&mut self, fixed: &Fixed<'a>, size: usize) -> Matrix<'a> {
         let source = &fixed.source;
         Matrix::from_fn(size, size, |i, j| {
             let entry = |float| quote!(__c::Factor::<#size>::__entry::<#float>(&#source, #i, #j));

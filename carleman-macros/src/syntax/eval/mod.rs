@@ -10,10 +10,13 @@ mod call;
 mod control;
 mod fixed;
 mod float;
+mod inline;
+mod integer;
 mod matrix;
 mod matrix_methods;
 mod operator;
 mod outside;
+mod path;
 mod pattern;
 mod scope;
 mod sequence;
@@ -35,7 +38,7 @@ use self::value::{Int, Matrix, Value};
 use super::Diagnostics;
 use super::macros::Macros;
 use super::signature::typed_inputs;
-use super::types::{Shape, Types};
+use super::types::{IntegerType, Shape, Types};
 use crate::graph::{Expr, Graph};
 use crate::model::Rust;
 
@@ -55,14 +58,14 @@ pub(super) struct Evaluator<'a> {
     /// The number of each parameter, by its text.
     parameters: BTreeMap<String, usize>,
     /// `self`.
-    this: Rc<Fixed>,
+    this: Rc<Fixed<'a>>,
     /// The variables in scope, the latest last.
     scope: Vec<Binding<'a>>,
     /// The values of mutable variables.
     store: Vec<Value<'a>>,
     control: Control<'a>,
-    /// The `use` items in scope.
-    imports: Vec<&'a syn::ItemUse>,
+    /// The values of the constants that the impl and its bodies declare.
+    constants: BTreeMap<*const Syntax, Value<'a>>,
     steps: usize,
     depth: usize,
     calls: usize,
@@ -96,11 +99,11 @@ impl<'a> Evaluator<'a> {
     pub(super) fn new(
         item: &'a ItemImpl,
         macros: &'a Macros,
-        name: String,
-        types: Types<'a>,
+        mut types: Types<'a>,
         diagnostics: &'a mut Diagnostics,
     ) -> Self {
         Self {
+            this: Rc::new(Fixed::this(types.own_shape())),
             graph: Graph::new(),
             types,
             diagnostics,
@@ -108,11 +111,10 @@ impl<'a> Evaluator<'a> {
             macros,
             rust: Rust::default(),
             parameters: BTreeMap::new(),
-            this: Rc::new(Fixed::this(name)),
             scope: Vec::new(),
             store: Vec::new(),
             control: Control::new(),
-            imports: Vec::new(),
+            constants: BTreeMap::new(),
             steps: 0,
             depth: 0,
             calls: 0,
@@ -120,7 +122,7 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn finish(mut self) -> (Graph, Rust) {
-        self.rust.checks = self.types.into_checks();
+        self.rust.checks = self.types.checks.into_vec();
         (self.graph, self.rust)
     }
 
@@ -142,7 +144,9 @@ impl<'a> Evaluator<'a> {
                 Value::array(entries)
             });
         }
-        let numbers = self.call_helper(function, arguments).and_then(|value| self.numbers(&value));
+        let numbers = self
+            .call_helper(function, &[], arguments, &Shape::Unknown)
+            .and_then(|value| self.numbers(&value));
         numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()
     }
 
@@ -237,8 +241,8 @@ impl<'a> Evaluator<'a> {
             Syntax::Cast(cast) => self.cast(cast),
             Syntax::Assign(assign) => self.assign(assign),
             Syntax::Call(call) => self.call(call, expected),
-            Syntax::MethodCall(call) => self.method_call(call),
-            Syntax::Closure(closure) => Ok(self.closure(closure)),
+            Syntax::MethodCall(call) => self.method_call(call, expected),
+            Syntax::Closure(closure) => Ok(self.closure(expr, closure)),
             Syntax::Block(block) if block.label.is_none() => self.block(&block.block, expected),
             Syntax::Const(block) => self.block(&block.block, expected),
             Syntax::If(branch) => self.if_else(branch, expected),
@@ -266,8 +270,7 @@ impl<'a> Evaluator<'a> {
         let (digits, suffix) = match literal {
             Lit::Bool(truth) => return Ok(Value::Bool(truth.value)),
             Lit::Int(int) if !int.suffix().starts_with('f') => {
-                let ty =
-                    (!int.suffix().is_empty()).then(|| quote::format_ident!("{}", int.suffix()));
+                let ty = IntegerType::named(int.suffix());
                 return Ok(Value::Int(Int { value: int.base10_parse().map_err(unreadable)?, ty }));
             }
             Lit::Int(int) => (int.base10_digits(), int.suffix()),

@@ -1,15 +1,15 @@
 //! Operators and casts.
 
 use quote::quote;
-use syn::{BinOp, ExprBinary, ExprCast, ExprUnary, Ident, UnOp};
+use syn::{BinOp, ExprBinary, ExprCast, ExprUnary, UnOp};
 
 use super::fixed::{Fixed, Form, Source};
 use super::scope::Place;
 use super::value::{Int, Value};
 use super::{Eval, Evaluator, Stop, fault};
 use crate::graph::{Binary, Expr};
-use crate::syntax::tokens::{spelt, transplanted};
-use crate::syntax::types::{Shape, integer_operation};
+use crate::syntax::tokens::transplanted;
+use crate::syntax::types::{IntegerType, Precision, Shape};
 
 /// The four operations, for code that builds them.
 #[derive(Clone, Copy)]
@@ -100,13 +100,8 @@ impl<'a> Evaluator<'a> {
                 return Ok(Value::Bool(truth));
             }
             (Value::Int(a), Value::Int(b)) => {
-                let ty = if matches!(operator, BinOp::Shl(_) | BinOp::Shr(_)) {
-                    a.ty.clone()
-                } else {
-                    a.ty.clone().or(b.ty.clone())
-                };
-                return match integer_operation(operator, a.value, b.value) {
-                    Some(value) => Ok(Value::Int(Int { value, ty })),
+                return match a.operation(operator, b) {
+                    Some(result) => Ok(Value::Int(result)),
                     None => fault("the macro cannot work out this integer; write its value"),
                 };
             }
@@ -150,8 +145,8 @@ impl<'a> Evaluator<'a> {
                 return Ok(self.leaf(source, integer, Form::Opaque));
             }
             [
-                Shape::Float | Shape::Unknown | Shape::Named(_),
-                Shape::Float | Shape::Unknown | Shape::Named(_),
+                Shape::Float | Shape::Unknown | Shape::Named,
+                Shape::Float | Shape::Unknown | Shape::Named,
             ] => Shape::Unknown,
             _ => return Ok(self.leaf(source, Shape::Unknown, Form::Opaque)),
         };
@@ -247,16 +242,26 @@ impl<'a> Evaluator<'a> {
     /// `value as ty`.
     pub(super) fn convert(&mut self, value: &Value<'a>, ty: &syn::Type) -> Eval<'a> {
         let (value, shape) = (self.load(value), self.types.shape(ty));
-        let to_double = spelt(self.types.resolved(ty)) == "f64";
-        let tokens = transplanted(ty);
-        let source =
-            value.source().map(|source| Source::new(quote!((#source as #tokens)), [&source]));
+        let to_double = self.types.precision(ty) == Some(Precision::Double);
+        let known = match &value {
+            Value::Int(int @ Int { ty: None, .. }) if !IntegerType::I32.holds(int.value) => {
+                Value::Int(Int { ty: Some(IntegerType::I128), ..*int }).source()
+            }
+            other => other.source(),
+        };
+        let source = match known {
+            Some(source) => Some(self.applied(&source, |value| {
+                let ty = transplanted(ty);
+                quote!((#value as #ty))
+            })?),
+            None => None,
+        };
         match (value, shape, source) {
             (Value::Poison, ..) => Err(Stop::Poisoned),
             (Value::Bool(truth), Shape::Integer(ty), _) => {
                 Ok(Value::Int(Int { value: truth.into(), ty: Some(ty) }))
             }
-            (Value::Int(int), Shape::Integer(ty), _) if fits(int.value, &ty) => {
+            (Value::Int(int), Shape::Integer(ty), _) if ty.holds(int.value) => {
                 Ok(Value::Int(Int { ty: Some(ty), ..int }))
             }
             (Value::Int(int), Shape::Float, Some(source)) => {
@@ -278,16 +283,5 @@ impl<'a> Evaluator<'a> {
                 "a cast of the state or the time has no derivative; use `floor`, `round` or `if`, which stay floats",
             ),
         }
-    }
-}
-
-/// Whether a cast keeps the value on every target.
-fn fits(value: i128, ty: &Ident) -> bool {
-    let name = ty.to_string();
-    let bits = name[1..].parse().unwrap_or(32_u32).min(126);
-    if name.starts_with('u') {
-        (0..1 << bits).contains(&value)
-    } else {
-        (-(1 << (bits - 1))..1 << (bits - 1)).contains(&value)
     }
 }

@@ -8,6 +8,7 @@ use super::verbatim::fields_read;
 use super::{Eval, Evaluator, Stop, fault};
 use crate::model::{Derivatives, Outside};
 use crate::syntax::members::{functions, mark};
+use crate::syntax::names::Names;
 use crate::syntax::tokens::spelt;
 use crate::syntax::types::Shape;
 
@@ -40,7 +41,8 @@ impl<'a> Evaluator<'a> {
             functions(self.item).find(|function| Some(&function.sig.ident) == name.as_ref());
         if let Some(sibling) = sibling
             && let ReturnType::Type(_, ty) = &sibling.sig.output
-            && let Shape::Array(_, Some(count)) = self.types.shape(ty)
+            && let Shape::Array(_, Some(count)) =
+                self.elsewhere(Vec::new(), Names::default(), |this| this.types.shape(ty))
         {
             return Ok(Derivatives::Listed { function: sibling.sig.ident.clone(), count });
         }

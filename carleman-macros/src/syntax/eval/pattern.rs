@@ -1,12 +1,14 @@
 //! Patterns: taking values apart, and testing them.
 
+use proc_macro2::TokenStream;
 use quote::quote;
 use syn::visit::Visit;
-use syn::{BinOp, ExprLet, Pat, PatIdent};
+use syn::{BinOp, ExprLet, Ident, Pat, PatIdent};
 
 use super::fixed::{Form, Source};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop, fault, mistyped};
+use crate::syntax::names::Meaning;
 use crate::syntax::tokens::transplanted;
 use crate::syntax::types::Shape;
 
@@ -22,11 +24,6 @@ pub(super) fn names(pattern: &Pat) -> Vec<&PatIdent> {
     let mut found = Names(Vec::new());
     found.visit_pat(pattern);
     found.0
-}
-
-/// By convention a capital marks a constant or a variant.
-fn is_variable(name: &PatIdent) -> bool {
-    !name.ident.to_string().starts_with(char::is_uppercase)
 }
 
 fn is_rest(pattern: &Pat) -> bool {
@@ -51,6 +48,36 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    fn bind_name(&mut self, name: &'a PatIdent, value: &Value<'a>) -> Eval<'a, ()> {
+        let bound = match (name.by_ref, name.mutability) {
+            (Some(_), Some(_)) => return fault("the macro cannot follow `ref mut`; use `&mut`"),
+            (Some(_), None) => value.borrowed(),
+            (None, _) => value.clone(),
+        };
+        self.declare(&name.ident, bound, name.mutability.is_some());
+        Ok(())
+    }
+
+    /// Whether a name in a pattern is known to be a constant, and so binds nothing.
+    fn is_constant(&mut self, name: &Ident) -> bool {
+        match self.types.names.find(name).map(|named| named.meaning) {
+            Some(Meaning::Constant(_)) => true,
+            _ => name == "None" || self.types.constant(&name.clone().into()).is_some(),
+        }
+    }
+
+    /// Whether to take a name in a pattern as a new variable, which rustc then confirms. One with a
+    /// capital is more likely a variant, so rustc gets the whole test where it can.
+    fn is_variable(&mut self, name: &PatIdent, subject: &Value<'a>) -> bool {
+        let (ident, is_fixed) = (&name.ident, subject.source().is_some());
+        let is_capital = ident.to_string().starts_with(char::is_uppercase);
+        if self.is_constant(ident) || (is_fixed && (is_capital || name.subpat.is_some())) {
+            return false;
+        }
+        self.types.confirm(quote!(let #ident: __c::Local = __c::Local;));
+        true
+    }
+
     fn destructure(&mut self, pattern: &'a Pat, value: Value<'a>) -> Eval<'a, ()> {
         match pattern {
             Pat::Wild(_) | Pat::Rest(_) => Ok(()),
@@ -61,12 +88,8 @@ impl<'a> Evaluator<'a> {
             Pat::Reference(reference) => {
                 self.dereference(&value).and_then(|value| self.destructure(&reference.pat, value))
             }
-            Pat::Ident(PatIdent { by_ref: Some(_), mutability: Some(_), .. }) => {
-                fault("the macro cannot follow `ref mut`; use `&mut`")
-            }
             Pat::Ident(name) => {
-                let bound = if name.by_ref.is_some() { value.borrowed() } else { value.clone() };
-                self.declare(&name.ident, bound, name.mutability.is_some());
+                self.bind_name(name, &value)?;
                 name.subpat.as_ref().map_or(Ok(()), |(_, inner)| self.destructure(inner, value))
             }
             Pat::Slice(slice) => {
@@ -144,8 +167,14 @@ impl<'a> Evaluator<'a> {
         match (pattern, subject) {
             (_, Value::Poison) => Err(Stop::Poisoned),
             (Pat::Wild(_), _) => Ok(Value::Bool(true)),
-            (Pat::Ident(name), _) if is_variable(name) && name.subpat.is_none() => {
-                self.destructure(pattern, subject.clone()).and(Ok(Value::Bool(true)))
+            (Pat::Paren(paren), _) => self.test_parts(&paren.pat, subject),
+            (Pat::Ident(name), _) if self.is_variable(name, subject) => {
+                let matches = match &name.subpat {
+                    Some((_, inner)) => self.test_parts(inner, subject)?,
+                    None => Value::Bool(true),
+                };
+                self.bind_name(name, subject)?;
+                Ok(matches)
             }
             (Pat::Lit(literal), Value::Int(_) | Value::Bool(_) | Value::Varying(_)) => {
                 match (self.literal(&literal.lit)?, subject) {
@@ -153,6 +182,12 @@ impl<'a> Evaluator<'a> {
                     (Value::Bool(false), _) => self.not(subject),
                     (literal, _) => self.binary(BinOp::Eq(Default::default()), subject, &literal),
                 }
+            }
+            (Pat::Ident(PatIdent { ident, .. }), Value::Int(_) | Value::Varying(_))
+                if self.is_constant(ident) =>
+            {
+                let constant = self.named_constant(ident)?;
+                self.binary(BinOp::Eq(Default::default()), subject, &constant)
             }
             (Pat::Range(range), Value::Int(_) | Value::Varying(_)) => {
                 self.is_within(range, subject)
@@ -183,18 +218,20 @@ impl<'a> Evaluator<'a> {
     /// Leaves the matching to rustc, which knows the enum.
     fn test_in_rust(&mut self, pattern: &'a Pat, subject: &Source) -> Eval<'a> {
         let tokens = transplanted(pattern);
-        let matching = |this: &Self, then, otherwise| {
-            Source::new(
-                this.imported(quote!((match #subject { #tokens => #then, _ => #otherwise }))),
-                [subject],
+        let matching = |this: &Self, then: TokenStream, otherwise: TokenStream| {
+            this.applied(
+                subject,
+                |subject| quote!((match #subject { #tokens => #then, _ => #otherwise })),
             )
         };
         let condition =
-            self.leaf(matching(self, quote!(true), quote!(false)), Shape::Bool, Form::Plain);
-        for PatIdent { ident, mutability, .. } in
-            names(pattern).into_iter().filter(|name| is_variable(name))
-        {
-            let source = matching(self, quote!(#ident), quote!(::core::unreachable!()));
+            self.leaf(matching(self, quote!(true), quote!(false))?, Shape::Bool, Form::Plain);
+        // A name that turns out to be a variant gets its own value, so no more need be known.
+        for PatIdent { ident, mutability, .. } in names(pattern) {
+            if self.is_constant(ident) {
+                continue;
+            }
+            let source = matching(self, quote!(#ident), quote!(::core::unreachable!()))?;
             let value = self.branch(
                 &condition,
                 |this| Ok(this.leaf(source, Shape::Unknown, Form::Opaque)),

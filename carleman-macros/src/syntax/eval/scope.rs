@@ -3,20 +3,19 @@
 use std::rc::Rc;
 
 use quote::quote;
-use syn::{Expr as Syntax, ExprPath, Ident, ImplItem, UnOp};
+use syn::{Expr as Syntax, Ident, UnOp};
 
-use super::fixed::{Form, Source};
-use super::value::{Int, Value};
+use super::value::Value;
 use super::{Eval, Evaluator, Stop, fault};
-use crate::syntax::tokens::{same_hygiene, transplanted, ungrouped};
-use crate::syntax::types::Shape;
+use crate::syntax::names::Names;
+use crate::syntax::tokens::{same_hygiene, ungrouped};
 
 #[derive(Clone)]
 pub(super) struct Binding<'a> {
     pub(super) name: &'a Ident,
     pub(super) storage: Storage<'a>,
-    /// Whether it is a constant or a function, which inner functions see too.
-    pub(super) is_item: bool,
+    /// How many blocks with items lie around it. An item of a deeper one hides it.
+    pub(super) depth: usize,
 }
 
 #[derive(Clone)]
@@ -29,7 +28,7 @@ pub(super) enum Storage<'a> {
 /// A mutable variable, or a part of one.
 #[derive(Clone, PartialEq)]
 pub(super) struct Place {
-    slot: usize,
+    pub(super) slot: usize,
     path: Vec<usize>,
 }
 
@@ -52,7 +51,7 @@ impl<'a> Evaluator<'a> {
         } else {
             Storage::Immutable(value)
         };
-        self.scope.push(Binding { name, storage, is_item: false });
+        self.scope.push(Binding { name, storage, depth: self.types.names.depth() });
     }
 
     pub(super) fn allocate(&mut self, value: Value<'a>) -> Place {
@@ -60,16 +59,20 @@ impl<'a> Evaluator<'a> {
         Place { slot: self.store.len() - 1, path: Vec::new() }
     }
 
+    /// The variable that a name stands for, if it is one.
     pub(super) fn lookup(&self, name: &Ident) -> Option<&Binding<'a>> {
         let text = name.to_string();
         let mut candidates =
             self.scope.iter().rev().filter(|binding| *binding.name == text).peekable();
         let latest = candidates.next()?;
-        if candidates.peek().is_none() || latest.is_item || same_hygiene(latest.name, name) {
-            return Some(latest);
-        }
-        // A variable that `macro_rules!` introduced does not shadow one of the caller's.
-        candidates.find(|binding| same_hygiene(binding.name, name)).or(Some(latest))
+        let variable = if candidates.peek().is_none() || same_hygiene(latest.name, name) {
+            latest
+        } else {
+            // A variable that `macro_rules!` introduced does not shadow one of the caller's.
+            candidates.find(|binding| same_hygiene(binding.name, name)).unwrap_or(latest)
+        };
+        let item = self.types.names.find(name);
+        item.is_none_or(|item| item.names.depth() <= variable.depth).then_some(variable)
     }
 
     pub(super) fn value_of(&self, binding: &Binding<'a>) -> Value<'a> {
@@ -81,46 +84,25 @@ impl<'a> Evaluator<'a> {
 
     /// Runs `body` in a scope of its own.
     pub(super) fn scoped<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
-        let (variables, imports) = (self.scope.len(), self.imports.len());
+        let (variables, names) = (self.scope.len(), self.types.names.clone());
         let result = body(self);
         self.scope.truncate(variables);
-        self.imports.truncate(imports);
+        self.types.names = names;
         result
     }
 
-    pub(super) fn path(&mut self, expr: &'a ExprPath) -> Eval<'a> {
-        let path = &expr.path;
-        if let Some(name) = path.get_ident().filter(|_| expr.qself.is_none()) {
-            if name == "self" {
-                return Ok(Value::Fixed(self.this.clone()));
-            } else if let Some(binding) = self.lookup(name) {
-                return Ok(self.value_of(binding));
-            }
-        }
-        let own = self.item.items.iter().find_map(|item| match item {
-            ImplItem::Const(own)
-                if self.types.is_own(path)
-                    && path.segments[1].ident == own.ident
-                    && own.attrs.iter().all(|attribute| !attribute.path().is_ident("cfg")) =>
-            {
-                Some(own)
-            }
-            _ => None,
-        });
-        if let Some(own) = own {
-            return self.constant(&own.expr, &own.ty, Vec::new());
-        }
-        let shape = self.types.constant(path);
-        if self.imports.is_empty()
-            && matches!(shape, Shape::Integer(_) | Shape::Unknown)
-            && let Some(value) = self.types.integer(&Syntax::Path(expr.clone()))
-        {
-            let ty =
-                if let Shape::Integer(ty) = shape { ty } else { quote::format_ident!("usize") };
-            return Ok(Value::Int(Int { value, ty: Some(ty) }));
-        }
-        let source = Source::new(self.imported(transplanted(expr)), []);
-        Ok(self.leaf(source, shape, Form::Path(Box::new(expr.clone()))))
+    /// Runs `body` where other variables and items are in scope.
+    pub(super) fn elsewhere<T>(
+        &mut self,
+        scope: Vec<Binding<'a>>,
+        names: Names<'a>,
+        body: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let scope = std::mem::replace(&mut self.scope, scope);
+        let names = std::mem::replace(&mut self.types.names, names);
+        let result = body(self);
+        (self.scope, self.types.names) = (scope, names);
+        result
     }
 
     /// The value behind any mutable references.

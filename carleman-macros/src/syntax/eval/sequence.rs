@@ -21,9 +21,7 @@ impl<'a> Evaluator<'a> {
                 if end.value - start.value <= MOST_ITEMS as i128 =>
             {
                 let ty = start.ty.or(end.ty);
-                Ok((start.value..end.value)
-                    .map(|value| Value::Int(Int { value, ty: ty.clone() }))
-                    .collect())
+                Ok((start.value..end.value).map(|value| Value::Int(Int { value, ty })).collect())
             }
             Value::Range(..) => {
                 fault(format!("this range is too long to unroll; the limit is {MOST_ITEMS}"))
@@ -95,8 +93,7 @@ impl<'a> Evaluator<'a> {
             }
             (Value::Range(Some(start), None), "zip", [other]) => {
                 Some(self.items(other).map(|items| {
-                    let count =
-                        (start.value..).map(|value| Value::Int(Int { value, ..start.clone() }));
+                    let count = (start.value..).map(|value| Value::Int(Int { value, ..*start }));
                     Value::iter(count.zip(items).map(|(a, b)| Value::pair(a, b)).collect())
                 }))
             }
@@ -226,7 +223,7 @@ impl<'a> Evaluator<'a> {
     /// Follows an iterator over a fixed array of unknown length, until `zip` or `take` bounds it.
     fn unsized_method(
         &mut self,
-        fixed: &Rc<Fixed>,
+        fixed: &Rc<Fixed<'a>>,
         name: &str,
         arguments: &[Value<'a>],
     ) -> Option<Eval<'a>> {
@@ -271,14 +268,14 @@ impl<'a> Evaluator<'a> {
             },
             Value::Range(Some(start), None) => {
                 return self.items(&Value::Range(
-                    Some(start.clone()),
+                    Some(*start),
                     Some(Int { value: start.value + count as i128, ty: None }),
                 ));
             }
             _ => return self.items(value),
         };
         let source = &array.source;
-        self.types.confirm(quote!(__c::at_least::<#count, _, _>(&#source);));
+        self.types.checks.add(quote!(__c::at_least::<#count, _, _>(&#source);));
         let item = |k| {
             self.index(&Value::Fixed(array.clone()), &Value::index(k))
                 .map(|item| if borrowed { item.borrowed() } else { item })

@@ -5,11 +5,11 @@ use std::rc::Rc;
 use quote::quote;
 use syn::Type;
 
-use super::fixed::{Fixed, Form, Source};
+use super::fixed::{Fixed, Form};
 use super::value::{Int, Matrix, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
 use crate::syntax::tokens::{spelt, transplanted, ungrouped_type};
-use crate::syntax::types::{Dimensions, Shape};
+use crate::syntax::types::{Dimensions, IntegerType, Shape};
 
 impl Value<'_> {
     pub(super) fn shape(&self) -> Shape {
@@ -17,9 +17,7 @@ impl Value<'_> {
             Self::Fixed(fixed) => fixed.shape.clone(),
             Self::Varying(_) => Shape::Float,
             Self::Bool(_) => Shape::Bool,
-            Self::Int(int) => {
-                Shape::Integer(int.ty.clone().unwrap_or_else(|| quote::format_ident!("i32")))
-            }
+            Self::Int(int) => Shape::Integer(int.ty.unwrap_or(IntegerType::I32)),
             Self::Array(items) => Shape::Array(
                 items.first().map_or(Shape::Unknown, Self::shape).into(),
                 Some(items.len()),
@@ -46,9 +44,11 @@ impl<'a> Evaluator<'a> {
             && !fixed.borrowed
             && !matches!(ungrouped_type(ty), Type::Reference(_))
             && !spelt(ty).contains("impl ")
+            && let Ok(typed) = self.applied(&fixed.source, |value| {
+                let ty = transplanted(ty);
+                quote!(::core::convert::identity::<#ty>(#value))
+            })
         {
-            let (source, ty) = (&fixed.source, self.imported_type(ty));
-            let typed = Source::new(quote!(::core::convert::identity::<#ty>(#source)), [source]);
             if matches!(fixed.form, Form::Opaque) {
                 return Ok(self.leaf(typed, fixed.shape.clone(), Form::Opaque));
             }
@@ -57,22 +57,17 @@ impl<'a> Evaluator<'a> {
         Ok(value)
     }
 
-    /// A type as it can be written outside the body. One that a local `use` names is inferred.
-    fn imported_type(&self, ty: &Type) -> proc_macro2::TokenStream {
-        if self.imports.is_empty() || matches!(spelt(ty).as_str(), "f32" | "f64") {
-            transplanted(ty)
-        } else {
-            quote!(_)
-        }
-    }
-
     pub(super) fn conform(&mut self, value: &Value<'a>, shape: &Shape) -> Eval<'a> {
         match (value, shape) {
             (_, Shape::Unknown) => Ok(value.clone()),
-            (Value::Int(int), Shape::Integer(ty)) => {
-                Ok(Value::Int(Int { ty: Some(ty.clone()), ..int.clone() }))
-            }
+            (Value::Int(int), Shape::Integer(ty)) => Ok(Value::Int(Int { ty: Some(*ty), ..*int })),
             (Value::Fixed(fixed), _) if matches!(fixed.form, Form::This) => Ok(value.clone()),
+            // An empty sum or product is taken for a float until its type is known.
+            (Value::Fixed(fixed), Shape::Integer(ty))
+                if let (Shape::Float, Some(empty)) = (&fixed.shape, fixed.node.as_constant()) =>
+            {
+                Ok(Value::Int(Int { value: empty as i128, ty: Some(*ty) }))
+            }
             (Value::Fixed(fixed), Shape::Array(_, None))
                 if matches!(fixed.shape, Shape::Array(..)) =>
             {
@@ -154,7 +149,7 @@ impl<'a> Evaluator<'a> {
             }
             _ => return Ok(value),
         };
-        self.types.confirm_shape(&fixed.source.tokens, &fixed.shape, |check| check);
+        self.types.checks.add_shape(&fixed.source.tokens, &fixed.shape);
         Ok(opened)
     }
 

@@ -1,20 +1,18 @@
 //! Blocks, and the statements and items in them.
 
-use std::rc::Rc;
-
-use syn::{Block, Expr as Syntax, Ident, Item, Local, Macro, Pat, Stmt, Type};
+use syn::{Block, Expr as Syntax, Ident, Item, Local, Macro, Pat, Stmt};
 
 use super::fixed::Form;
-use super::scope::{Binding, Storage};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop};
+use crate::syntax::names::Declared;
 use crate::syntax::tokens::{spelt, ungrouped};
 use crate::syntax::types::Shape;
 
 impl<'a> Evaluator<'a> {
     pub(super) fn block(&mut self, block: &'a Block, expected: &Shape) -> Eval<'a> {
         self.scoped(|this| {
-            this.declare_items(block)?;
+            this.declare_items(block);
             let mut value = Value::Unit;
             for (index, statement) in block.stmts.iter().enumerate() {
                 let later = &block.stmts[index + 1..];
@@ -58,63 +56,21 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Items are in scope throughout their block.
-    fn declare_items(&mut self, block: &'a Block) -> Eval<'a, ()> {
-        let items = block.stmts.iter().filter_map(|statement| {
-            if let Stmt::Item(item) = statement { Some(item) } else { None }
-        });
-        let first = self.scope.len();
-        for item in items.clone() {
-            match item {
-                Item::Use(import) => self.imports.push(import),
-                Item::Const(syn::ItemConst { ident, .. })
-                | Item::Fn(syn::ItemFn { sig: syn::Signature { ident, .. }, .. }) => {
-                    // In the store, so that items can refer to those after them.
-                    self.declare(ident, Value::Unit, true);
+    fn declare_items(&mut self, block: &'a Block) {
+        let mut declared = Vec::new();
+        for statement in &block.stmts {
+            match statement {
+                Stmt::Item(item @ (Item::Use(_) | Item::Const(_) | Item::Fn(_))) => {
+                    declared.push(Declared::Item(item));
                 }
-                other => self.diagnostics.error(
+                Stmt::Item(other) => self.diagnostics.error(
                     other,
                     "the macro reads only `const`, `fn` and `use` in a body; move this item out",
                 ),
+                _ => {}
             }
         }
-        self.scope[first..].iter_mut().for_each(|binding| binding.is_item = true);
-        let visible: Vec<_> =
-            self.scope.iter().filter(|binding| binding.is_item).cloned().collect();
-        let slots = self.store.len() - (self.scope.len() - first)..;
-        for (item, slot) in
-            items.filter(|item| matches!(item, Item::Const(_) | Item::Fn(_))).zip(slots)
-        {
-            self.store[slot] = match item {
-                Item::Const(constant) => self
-                    .constant(&constant.expr, &constant.ty, visible.clone())
-                    .or_else(|stop| self.recover(stop, item))?,
-                Item::Fn(function) => Value::Function(Rc::new(super::call::function(
-                    &function.sig,
-                    &function.block,
-                    visible.clone(),
-                ))),
-                _ => Value::Unit,
-            };
-        }
-        for binding in &mut self.scope[first..] {
-            if let Storage::Mutable(slot) = binding.storage {
-                binding.storage = Storage::Immutable(self.store[slot].clone());
-            }
-        }
-        Ok(())
-    }
-
-    /// The value of a constant, which sees only the items in `scope`.
-    pub(super) fn constant(
-        &mut self,
-        expr: &'a Syntax,
-        ty: &Type,
-        scope: Vec<Binding<'a>>,
-    ) -> Eval<'a> {
-        let (outer, shape) = (std::mem::replace(&mut self.scope, scope), self.types.shape(ty));
-        let value = self.eval_as(expr, &shape);
-        self.scope = outer;
-        self.ascribe(&value?, ty)
+        self.types.names = self.types.names.within(declared);
     }
 
     fn local(&mut self, local: &'a Local, expected: &Shape) -> Eval<'a, ()> {

@@ -2,18 +2,20 @@
 
 use std::rc::Rc;
 
-use syn::{Ident, Member, Pat};
+use syn::Member;
 
 use super::fixed::Fixed;
-use super::scope::{Binding, Place};
+use super::inline::Function;
+use super::scope::Place;
 use crate::graph::Expr;
+use crate::syntax::types::IntegerType;
 
 #[derive(Clone)]
 pub(super) enum Value<'a> {
     /// A number or a condition that depends on the state or on time.
     Varying(Expr),
     /// Anything that does not, and that rustc can therefore evaluate as written.
-    Fixed(Rc<Fixed>),
+    Fixed(Rc<Fixed<'a>>),
     Int(Int),
     Bool(bool),
     Array(Items<'a>),
@@ -33,11 +35,11 @@ pub(super) enum Value<'a> {
 
 pub(super) type Items<'a> = Rc<Vec<Value<'a>>>;
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct Int {
     pub(super) value: i128,
     /// `None` where rustc would infer it.
-    pub(super) ty: Option<Ident>,
+    pub(super) ty: Option<IntegerType>,
 }
 
 /// Entries by columns, as nalgebra stores them.
@@ -46,22 +48,6 @@ pub(super) struct Matrix<'a> {
     pub(super) rows: usize,
     pub(super) columns: usize,
     pub(super) entries: Items<'a>,
-}
-
-/// A closure, or a function that is declared in a body.
-pub(super) struct Function<'a> {
-    pub(super) inputs: Vec<(&'a Pat, Option<&'a syn::Type>)>,
-    pub(super) output: &'a syn::ReturnType,
-    pub(super) body: Body<'a>,
-    pub(super) scope: Vec<Binding<'a>>,
-    /// Whether its types may name generic parameters, which mean nothing outside it.
-    pub(super) generic: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Body<'a> {
-    Expr(&'a syn::Expr),
-    Block(&'a syn::Block),
 }
 
 impl<'a> Value<'a> {
@@ -78,7 +64,7 @@ impl<'a> Value<'a> {
     }
 
     pub(super) fn index(index: usize) -> Self {
-        Self::Int(Int { value: index as i128, ty: Some(quote::format_ident!("usize")) })
+        Self::Int(Int { value: index as i128, ty: Some(IntegerType::USIZE) })
     }
 
     pub(super) fn as_index(&self) -> Option<usize> {

@@ -35,17 +35,17 @@ impl<'a> Evaluator<'a> {
             .map(|(_, binding)| self.value_of(binding).source())
             .collect::<Option<Vec<_>>>()?;
         let (tokens, own) = (transplanted(expr), fields_read(expr.to_token_stream()));
-        // All at once, so that no binding can capture a name in the value of another.
-        let bindings = match (&names[..], &values[..]) {
-            ([], _) => None,
-            ([name], [value]) => Some(quote!(let #name = #value;)),
-            _ => Some(quote!(let (#(#names),*) = (#(#values),*);)),
-        };
-        let mut source = Source::new(self.imported(quote!(({ #bindings #tokens }))), &values);
+        // All at once and outside the body's items, so that no name in a value can be captured.
+        let bindings = (!names.is_empty()).then(|| quote!(let (#(#names,)*) = __values;));
+        let mut tokens = self.exported(quote!(({ #bindings #tokens }))).ok()?;
+        if !names.is_empty() {
+            tokens = quote!(({ let __values = (#(#values,)*); #tokens }));
+        }
+        let mut source = Source::new(tokens, &values);
         source.reads.include(&own);
         if reads_mutable {
             // The bindings are not mutable, so a method that changes one unseen fails to compile.
-            self.types.confirm(quote!(let _ = #source;));
+            self.types.checks.add(quote!(let _ = #source;));
         }
         Some(source)
     }

@@ -1,0 +1,27 @@
+//! Items by which rustc confirms what the macro assumed of a name or a type. None is ever run.
+
+pub use libm;
+pub use nalgebra::{ComplexField, RealField};
+pub use num_traits::Float;
+pub use num_traits::real::Real;
+
+use nalgebra::{Const, Matrix};
+
+use super::Fields;
+
+/// The type of a name that the macro took for a body's own.
+pub struct Local;
+
+/// Compiles only if both name one function.
+pub fn same_function<F>(_: F, _: F) {}
+
+/// Compiles only for a matrix of this shape.
+pub fn matrix_of<const R: usize, const C: usize, L, B>(_: &Matrix<L, Const<R>, Const<C>, B>) {}
+
+/// Compiles only for an array of at least `NEEDED` elements.
+pub fn at_least<const NEEDED: usize, E, const K: usize>(_: &[E; K]) {
+    const { assert!(K >= NEEDED, "the model zips this array with a longer one; add `.take(n)`") }
+}
+
+/// Compiles only if the struct has an annotated impl.
+pub const fn assert_model<M: Fields>() {}
