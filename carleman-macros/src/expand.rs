@@ -31,7 +31,7 @@ pub fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
 fn generate(model: &mut Model) -> Result<TokenStream, Option<syn::Error>> {
     budget::check_state(model)?;
     let plan = plan(model)?;
-    let programs = Programs::new(&mut model.graph, &plan);
+    let programs = Programs::new(model, &plan);
     budget::check_programs(model, &plan, &programs)?;
     Ok(emit::model(model, &plan, &programs))
 }
@@ -52,12 +52,13 @@ fn stub(mut model: Model, diagnostics: &Diagnostics) -> TokenStream {
         .chain([&mut equation.drift])
         .for_each(|outputs| outputs.fill(Expr::ZERO));
     model.graph = Graph::new();
+    model.functions.clear();
     model.arguments.settings.embedding = None;
     model.rust.checks = diagnostics.deferred().into_iter().collect();
     let Some(plan) = budget::check_size(&model).and_then(|()| plan(&mut model)).ok() else {
         return TokenStream::new();
     };
-    let programs = Programs::new(&mut model.graph, &plan);
+    let programs = Programs::new(&mut model, &plan);
     emit::model(&model, &plan, &programs)
 }
 

@@ -6,12 +6,15 @@ use proc_macro2::{Span, TokenStream};
 use syn::{Generics, Ident, Path, Type};
 
 use crate::carleman::{Equation, Settings};
-use crate::graph::Graph;
+use crate::graph::{Expr, Graph, Node, Number, Op};
 
 pub struct Model {
     pub target: Target,
     pub arguments: Arguments,
     pub graph: Graph,
+    /// The same functions with nothing simplified.
+    pub written: Graph,
+    pub functions: Vec<Function>,
     pub equation: Equation,
     /// One for each of the equation's sensors.
     pub sensors: Vec<Sensor>,
@@ -44,6 +47,41 @@ pub struct Sensor {
     pub is_default: bool,
 }
 
+/// What a function of the model evaluates to.
+pub struct Reading {
+    /// By rows.
+    pub outputs: Vec<Number>,
+    /// The condition, in the written graph, that it can be called without a panic.
+    pub callable: Expr,
+}
+
+/// A function of the model, to be compared with what the macro made of it.
+pub struct Function {
+    pub name: Ident,
+    pub part: Part,
+    pub receiver: Passing,
+    pub takes_time: bool,
+    pub state: Passing,
+    pub returns_reference: bool,
+    pub reading: Reading,
+}
+
+/// The calls that depend on a function.
+#[derive(Clone, Copy)]
+pub enum Part {
+    Dynamics,
+    Sensor(usize),
+    Expectation(usize),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Passing {
+    Absent,
+    ByValue,
+    ByReference,
+    ByMutableReference,
+}
+
 /// The parts of a model that stay as the user wrote them.
 #[derive(Default)]
 pub struct Rust {
@@ -54,14 +92,36 @@ pub struct Rust {
     pub checks: Vec<TokenStream>,
 }
 
+impl Rust {
+    /// The parameters that some nodes read, with those in their guards.
+    pub fn with_guards(&self, graph: &Graph, roots: &[Node]) -> BTreeSet<usize> {
+        let (mut found, mut roots) = (BTreeSet::new(), roots.to_vec());
+        while !roots.is_empty() {
+            let nodes = graph.needed(&std::mem::take(&mut roots), |_| false);
+            for node in nodes {
+                if let Op::Parameter(index) = graph.op(node)
+                    && found.insert(index)
+                {
+                    roots.push(self.parameters[index].guard.node);
+                }
+            }
+        }
+        found
+    }
+}
+
 /// An expression that depends on neither state nor time.
 pub struct Parameter {
     /// Its value as the float `__T`.
     pub value: TokenStream,
+    /// A condition on earlier parameters. Where it fails, this one is zero and is not evaluated.
+    pub guard: Expr,
     pub name: String,
     pub reads: Reads,
     /// Whether it is a field itself or a condition, so that a fit knows its derivative.
     pub differentiable: bool,
+    /// Whether it may be an entry of a rotation, whose rounding does not shrink with it.
+    pub is_loose: bool,
 }
 
 /// A function of one varying argument, whose derivatives the user supplies.

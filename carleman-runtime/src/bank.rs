@@ -29,10 +29,13 @@ use core::marker::PhantomData;
 
 use num_traits::{Float as _, Zero};
 
+use crate::check;
 use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::Filter;
-use crate::generated::{Closure, Fields, Inputs, Kernel, Outside, Prepared, Quantity, System, has};
+use crate::generated::{
+    Closure, Fields, Inputs, Kernel, Outside, Part, Prepared, Quantity, System, has,
+};
 use crate::method::driver::is_strained;
 use crate::method::wide::Lookout;
 use crate::method::{Carleman, Ekf, Interval, Method, Stepping, Work, covariance_of};
@@ -155,6 +158,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     for (lane, filter) in filters.iter_mut().enumerate() {
         let mean = Vector::<_, Len<N>>::from_fn(|i| state.values.at(i).lane(lane));
         let system = System::<M, M::Scalar>::new(&filter.model);
+        let before = &filter.track.belief.moments.values;
         let valid = filter.method.stepping().fixed == fixed
             && interval(filter).is_some()
             && lookouts.get(lane).is_some_and(Lookout::is_calm)
@@ -164,8 +168,9 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             && (0..N).all(|i| {
                 definite::accepts(covariance.at(i, i).lane(lane), pivots.at(i).lane(lane))
             })
-            && system.contains(filter.time(), &filter.track.belief.moments.values)
-            && system.contains(time, &mean);
+            && system.contains(filter.time(), before)
+            && system.contains(time, &mean)
+            && check::in_debug(&filter.model, Part::Dynamics, filter.time(), before).is_ok();
         if valid {
             let moments = &mut filter.track.belief.moments;
             // As for a filter alone, a narrow step ends what only a wide belief holds.
@@ -266,7 +271,7 @@ impl<'a, T> Group<'a, T> {
 
     #[inline(always)]
     fn parameters<L: Lanes, M: Fields>(self, model: impl Fn(&T) -> &M) -> Vector<L, M::Parameters> {
-        self.evaluate(|member| model(member).__parameters())
+        self.evaluate(|member| model(member).__parameters(false))
     }
 }
 

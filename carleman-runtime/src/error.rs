@@ -20,7 +20,8 @@ pub enum Error {
     Asymmetric(Input),
     /// A covariance is not positive semidefinite.
     Indefinite(Input),
-    /// The model could not be evaluated, and one of its parameters is NaN or infinite.
+    /// The model could not be evaluated, and one of its parameters is NaN or infinite, or is an
+    /// element or an `Option`'s value that is not there.
     #[non_exhaustive]
     Parameter {
         /// The parameter as the model writes it, such as `self.sigma`.
@@ -56,6 +57,17 @@ pub enum Error {
     TooLate,
     /// The storage of a [`Smoother`](crate::Smoother) is full.
     StorageFull,
+    /// The generated code and the model's own function differ by more than rounding. Only
+    /// [`check_model`](crate::check_model) and debug builds look for this.
+    #[non_exhaustive]
+    Mismatch {
+        /// The function's name, such as `drift`.
+        function: &'static str,
+        /// Which of the numbers that it returns, counted by rows from 0.
+        output: u16,
+        /// The state in which the derivatives differ. `None` if the values do.
+        slope: Option<u8>,
+    },
 }
 
 /// The input that an [`Error`] blames.
@@ -133,7 +145,7 @@ impl fmt::Display for Error {
                  correlation beyond 1"
             ),
             Self::Parameter { name } => {
-                write!(f, "the parameter `{name}` is NaN or infinite; give it a finite value")
+                write!(f, "the parameter `{name}` is NaN, infinite or absent; give it a finite value")
             }
             Self::Setting(setting) => f.write_str(setting.rule()),
             Self::TimeReversed => f.write_str(
@@ -172,6 +184,17 @@ impl fmt::Display for Error {
             Self::TooLate => {
                 f.write_str("the sample is older than the history; raise the history's capacity")
             }
+            Self::Mismatch { function, output, slope: None } => write!(
+                f,
+                "the macro has misread `{function}`: its output {output} differs from the \
+                 function's own; look for a `Cell`, or a trait or a macro with a familiar name, and \
+                 write that part in plain arithmetic"
+            ),
+            Self::Mismatch { function, output, slope: Some(state) } => write!(
+                f,
+                "the derivative of output {output} of `{function}` in state {state} disagrees with \
+                 differences of the function; check any `#[derivatives]` that it uses"
+            ),
             Self::StorageFull => f.write_str(
                 "the smoother's storage is full; give it a slot for each call of `predict_to`",
             ),

@@ -40,6 +40,7 @@
 //! | look ahead from a known point | [`Predictor`] |
 //! | take samples that arrive late | [`History`] |
 //! | revise the past with later samples | [`Smoother`] |
+//! | test that the macro has read a model rightly | [`check_model`] |
 //!
 //! | Feature | Adds |
 //! |---|---|
@@ -60,6 +61,7 @@ extern crate std;
 
 #[cfg(feature = "bank")]
 pub mod bank;
+mod check;
 mod convert;
 mod error;
 mod filter;
@@ -83,6 +85,7 @@ pub use nalgebra;
 #[cfg(feature = "simulate")]
 pub use rand_core;
 
+pub use check::check_model;
 pub use convert::{IntoMatrix, IntoVector};
 pub use error::{Error, Fallback, Input, Setting};
 pub use filter::{

@@ -4,7 +4,7 @@ use core::fmt;
 use core::marker::PhantomData;
 
 use crate::generated::{
-    Bends, Closure, Fields, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor,
+    Bends, Closure, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor, Witness,
 };
 use crate::numeric::Size;
 use crate::scalar::Float;
@@ -17,7 +17,7 @@ use crate::scalar::Float;
     message = "`{Self}` is not a model",
     note = "put `#[sde_model]` on the `impl` block that holds its `drift`"
 )]
-pub trait Model<const N: usize>: Fields + Closure<1> + Closure<2> {
+pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     /// `f32` or `f64`, as the model's functions are written.
     type Scalar: Float;
 

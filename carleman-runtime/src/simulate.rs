@@ -5,10 +5,11 @@ use num_traits::{Float as _, ToPrimitive, Zero};
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
+use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input, Setting};
 use crate::gaussian::{Gaussian, check_covariance};
-use crate::generated::{Kernel, Linearisation, Sensing, System, Terms};
+use crate::generated::{Kernel, Linearisation, Part, Sensing, System, Terms};
 use crate::method::{Interval, Sensed};
 use crate::model::{Model, Observe, Sensor};
 use crate::numeric::runge_kutta::Compensated;
@@ -100,6 +101,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let Some(interval) = Interval::new::<M::Scalar>(self.time, length)? else {
             return Ok(self.state());
         };
+        check::in_debug(&self.model, Part::Dynamics, self.time, &self.state.values)?;
         // The factor keeps rounding from adding a step to a whole number of them.
         let steps = (length / self.largest_step * (1.0 - 1e-12)).ceil().to_u32();
         let steps = steps.ok_or(Error::StepLimit { limit: u32::MAX })?.max(1);
@@ -156,6 +158,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     where
         M: Sensing<ID, Y>,
     {
+        check::in_debug(&self.model, Part::Sensor(ID), self.time, &self.state.values)?;
         let point = Vector::<_, crate::generated::Carried<M, 1>>::padded(
             &self.state.values,
             M::Scalar::zero(),

@@ -1,4 +1,4 @@
-//! Statements, control flow, helpers, iterators, and what passes through as a parameter.
+//! Statements, control flow, helpers and iterators.
 
 #![allow(
     clippy::needless_late_init,
@@ -158,95 +158,6 @@ agrees!(a_steep_function_of_a_flat_branch: [M(1.5)],
         }
     }
 );
-
-#[derive(Clone, Copy, PartialEq)]
-enum Mode {
-    Off,
-    Linear,
-    Scaled(f64),
-}
-
-#[derive(Clone, Copy)]
-struct Tyre {
-    stiffness: f64,
-    shape: (f64, [f64; 2]),
-}
-
-struct Passing {
-    tyre: Tyre,
-    count: usize,
-    channel: usize,
-    mode: Mode,
-    limit: Option<f64>,
-    table: Vec<f64>,
-    narrow: f32,
-}
-
-#[sde_model]
-impl Passing {
-    fn drift(&self, x: [f64; 3]) -> [f64; 3] {
-        let Self { tyre, count, .. } = self;
-        let Tyre { stiffness, shape: (peak, [low, _]) } = *tyre;
-        let gain = outside(stiffness * 2.0 + peak, *count / 2)
-            + (self.count / 2) as f64
-            + f64::from(self.narrow);
-        let energy: f64 = self.table.iter().map(|x| x * x * low).sum();
-        // Read eagerly, these would panic on an empty table.
-        let last =
-            if self.table.is_empty() { 0.0 } else { self.table[self.table.len() - 1] * x[0] };
-        let forced = match self.mode {
-            Mode::Off => 0.0,
-            Mode::Scaled(by) if by > 1.0 => by * x[1] * x[1],
-            _ => x[1],
-        };
-        let capped = if let Some(limit) = self.limit { x[2].min(limit) } else { x[2] };
-        let chosen = x[self.channel]
-            * if self.mode == Mode::Linear { self.tyre.shape.1[1] } else { self.settled() };
-        [
-            gain * x[0] + energy + self.first(x[1]),
-            last + forced + self.limit.unwrap_or(2.0),
-            capped + chosen,
-        ]
-    }
-
-    fn first(&self, v: f64) -> f64 {
-        if self.count == 0 {
-            return v;
-        }
-        v * self.table[0]
-    }
-
-    /// The macro cannot unroll this, and need not.
-    fn settled(&self) -> f64 {
-        let mut value = self.tyre.stiffness;
-        while value > 0.1 {
-            value /= 2.0;
-        }
-        value
-    }
-}
-
-#[test]
-fn what_does_not_vary_passes_through() {
-    let tyre = Tyre { stiffness: 0.4, shape: (-0.2, [0.5, 2.0]) };
-    for (count, mode, limit) in [
-        (0, Mode::Off, None),
-        (3, Mode::Linear, Some(0.2)),
-        (1, Mode::Scaled(2.0), None),
-        (2, Mode::Scaled(0.5), Some(-0.5)),
-    ] {
-        let model = Passing {
-            tyre,
-            count,
-            channel: count % 3,
-            mode,
-            limit,
-            table: vec![0.7; count],
-            narrow: 0.25,
-        };
-        crate::check::check_drift(model, Passing::drift);
-    }
-}
 
 /// A variable of the macro's own must not capture the caller's, and `$rate` is one operand.
 macro_rules! stamped {

@@ -1,7 +1,7 @@
 //! Compares generated kernels with the model's own function, as rustc runs it.
 
 use carleman::tracks::rng;
-use carleman_runtime::{Model, Predictor};
+use carleman_runtime::{Model, Predictor, check_model};
 use nalgebra::SVector;
 use rand::RngExt;
 
@@ -18,6 +18,7 @@ pub fn check_drift<M: Model<N, Scalar = f64>, const N: usize>(
     let drift = |x: SVector<f64, N>| SVector::from(drift(predictor.model(), x.into()));
     for _ in 0..50 {
         let x = SVector::<f64, N>::from_fn(|_, _| rng.random_range(-1.5..1.5));
+        check_model(predictor.model(), 0.0, x).unwrap();
         let (series, value) = (predictor.series(x).unwrap(), drift(x));
         assert_close(series.coefficient(0).unwrap().as_slice(), value.as_slice(), 1e-12);
         let step = 1e-6 / value.norm().max(1.0);

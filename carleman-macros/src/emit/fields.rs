@@ -3,20 +3,18 @@
 use std::collections::BTreeMap;
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 
 use super::program::{Input, Program, Slice};
-use super::{Emitter, len, straight};
+use super::{Emitter, len, parameters, straight};
 use crate::model::{Derivatives, Outside, Reads};
 
 impl Emitter<'_> {
     pub(super) fn fields(&self) -> TokenStream {
         let rust = &self.model.rust;
         let parameters = || self.programs.parameters.iter().map(|index| &rust.parameters[*index]);
-        let (names, values) = (
-            parameters().map(|parameter| &parameter.name),
-            parameters().map(|parameter| &parameter.value),
-        );
+        let names = parameters().map(|parameter| &parameter.name);
+        let values = self.parameters(&self.programs.parameters);
         let (count, signal_count) = (self.programs.parameters.len(), self.programs.signals.len());
         let (parameter_len, signal_len) = (len(count), len(signal_count));
         let signals = self
@@ -33,9 +31,9 @@ impl Emitter<'_> {
             const __OPAQUE: &'static [__c::Opaque] = &[#opaque];
 
             #[inline(always)]
-            fn __parameters<__T: __runtime::Float>(&self) -> [__T; #count] {
+            fn __parameters<__T: __runtime::Float>(&self, __fitting: bool) -> [__T; #count] {
                 if false { #({ #checks })* }
-                [#(#values),*]
+                #values
             }
 
             #[inline(always)]
@@ -49,8 +47,11 @@ impl Emitter<'_> {
     }
 
     fn signal(&self, index: usize, program: &Program) -> TokenStream {
+        let read = program.steps.iter().filter_map(|node| program.inputs.get(node));
+        let read = read.filter(|input| input.slice == Slice::Parameters).map(|input| input.index);
+        let bindings = self.bindings(&read.collect::<Vec<_>>());
         let load = |Input { slice, index }| match slice {
-            Slice::Parameters => self.model.rust.parameters[index].value.clone(),
+            Slice::Parameters => parameters::variable(index).into_token_stream(),
             _ => quote!(__time),
         };
         let body = straight::statements(&self.model.graph, program, load, |_, value| value);
@@ -60,7 +61,8 @@ impl Emitter<'_> {
                 use ::core::ops::{Add as _, Div as _, Mul as _, Neg as _, Sub as _};
                 type __S = f64;
                 type __T = f64;
-                let __outside = self;
+                let (__outside, __fitting) = (self, false);
+                #bindings
                 #body
             } else {
                 0.0
@@ -117,6 +119,7 @@ impl Emitter<'_> {
             quote! {
                 fn __outside<__T: __runtime::Float>(&self, __function: usize, __order: usize, __x: __T) -> __T {
                     match (__function, __order) {
+                        _ if __c::Float::is_nan(__x) => __x,
                         #(#arms)*
                         _ => __c::Leaf::__into(f64::NAN),
                     }

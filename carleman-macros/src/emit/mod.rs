@@ -4,11 +4,13 @@ mod declaration;
 mod fields;
 mod interface;
 mod kernel;
+mod parameters;
 mod program;
 mod straight;
 mod table;
 mod traits;
 mod wide;
+mod witness;
 
 pub use declaration::declaration;
 pub use program::Programs;
@@ -25,17 +27,19 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let runtime = &model.arguments.runtime;
     let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
     let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
-    let lints = allowed_lints();
+    let (witness, lints) = (emitter.witness(), allowed_lints());
     quote! {
         #aliases
         #lints
         const _: () = {
             use #runtime as __runtime;
             use #runtime::__private as __c;
+            use __c::{Uncopied as _, Unprobed as _};
             #inherent
             #fields
             #traits
             #wide
+            #witness
             #kernels
         };
     }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::table::{MOST_SLOTS, Table};
+use super::witness::Witnesses;
 use crate::carleman::{Kernel, Plan, Role};
 use crate::graph::{Expr, Graph, Memo, Node, Op, number};
+use crate::model::Model;
 
 /// Nodes in an order in which they can be computed.
 pub struct Program {
@@ -49,6 +51,7 @@ pub struct Programs {
     pub(super) signals: Vec<Program>,
     /// The highest derivative of each outside function that some kernel calls.
     pub outside_orders: BTreeMap<usize, usize>,
+    pub(super) witnesses: Witnesses,
 }
 
 /// The most operations that are emitted as straight-line code. A table runs several times slower
@@ -63,14 +66,16 @@ fn straight_limit(role: Role) -> usize {
 }
 
 impl Programs {
-    pub fn new(graph: &mut Graph, plan: &Plan) -> Self {
-        let mut numbering = Numbering::default();
+    pub fn new(model: &mut Model, plan: &Plan) -> Self {
+        let (graph, mut numbering) = (&mut model.graph, Numbering::default());
         let kernels: Vec<_> = plan
             .kernels
             .distinct
             .iter()
             .map(|kernel| numbering.schedule(graph, kernel, plan.written))
             .collect();
+        let witnesses = Witnesses::new(model, &mut numbering);
+        let graph = &model.graph;
         let signal = |node: &Node| {
             Program::new(graph, vec![Some(*node)], |node| match graph.op(node) {
                 Op::Time => Some(Input { slice: Slice::Signals, index: 0 }),
@@ -92,7 +97,7 @@ impl Programs {
                 *highest = order.max(*highest);
             }
         }
-        Self { kernels, parameters: numbering.parameters, signals, outside_orders }
+        Self { kernels, parameters: numbering.parameters, signals, outside_orders, witnesses }
     }
 
     /// The role of a kernel that has more values alive at once than a stack should hold.
@@ -105,7 +110,7 @@ impl Programs {
 }
 
 #[derive(Default)]
-struct Numbering {
+pub(super) struct Numbering {
     parameters: Vec<usize>,
     signals: Vec<Node>,
 }
@@ -140,7 +145,7 @@ impl Numbering {
         Scheduled { hoist, run, table }
     }
 
-    fn input(&mut self, graph: &Graph, node: Node) -> Option<Input> {
+    pub(super) fn input(&mut self, graph: &Graph, node: Node) -> Option<Input> {
         let (slice, index) = match graph.op(node) {
             Op::State(index) => (Slice::State, index),
             Op::Parameter(index) => (Slice::Parameters, number(&mut self.parameters, index)),
@@ -151,12 +156,12 @@ impl Numbering {
     }
 }
 
-fn nodes(graph: &mut Graph, outputs: &[Expr]) -> Vec<Option<Node>> {
+pub(super) fn nodes(graph: &mut Graph, outputs: &[Expr]) -> Vec<Option<Node>> {
     outputs.iter().map(|output| (!output.is_zero()).then(|| graph.node(*output))).collect()
 }
 
 impl Program {
-    fn new(
+    pub(super) fn new(
         graph: &Graph,
         outputs: Vec<Option<Node>>,
         mut input: impl FnMut(Node) -> Option<Input>,
@@ -200,6 +205,7 @@ impl Program {
     /// The factors of a product that only one sum uses, and that can be fused into it.
     pub(super) fn fusible(&self, graph: &Graph, node: Node) -> Option<[Node; 2]> {
         match graph.op(node) {
+            _ if graph.facts(node).is_rounded => None,
             Op::Mul(a, b) if self.uses(node) == 1 && !self.inputs.contains_key(&node) => {
                 Some([a, b])
             }

@@ -81,7 +81,8 @@ impl Table {
         swallowed: &mut [bool],
     ) -> [Operand; 4] {
         use Operand::{Code, Literal};
-        let (value, zero, one) = (|node| operand(graph, node), Literal(0.0), Literal(1.0));
+        // Adding −0 keeps the sign of a zero.
+        let (value, zero, one) = (|node| operand(graph, node), Literal(-0.0), Literal(1.0));
         let mut factors = |node: Node| match program.fusible(graph, node) {
             Some(factors) => {
                 swallowed[node.index()] = true;
@@ -108,7 +109,8 @@ impl Table {
             Op::Binary(function, a, b) => {
                 [Code(BINARY), value(a), value(b), Code(number(&mut self.binary, function))]
             }
-            Op::One | Op::Time | Op::Parameter(_) | Op::State(_) | Op::Narrow(_) => [zero; 4],
+            Op::Narrow(a) => product(1.0, [value(a), one], zero),
+            Op::One | Op::Time | Op::Parameter(_) | Op::State(_) => [zero; 4],
         }
     }
 

@@ -33,7 +33,7 @@ impl Emitter<'_> {
         if self.model.sensors[index].is_default { 0 } else { index + 1 }
     }
 
-    fn for_model(&self, name: TokenStream, items: TokenStream) -> TokenStream {
+    pub(super) fn for_model(&self, name: TokenStream, items: TokenStream) -> TokenStream {
         self.implement(&name, &quote!(__c::Leaf + __runtime::Float), &items)
     }
 

@@ -12,6 +12,9 @@ pub(super) fn is_modest(factor: f64) -> bool {
 
 impl Graph {
     pub fn add(&mut self, a: Expr, b: Expr) -> Expr {
+        if self.is_written {
+            return self.as_written(|a, b| Op::Add(a, 1.0, b), a, b);
+        }
         if a.is_zero() {
             return b;
         }
@@ -34,10 +37,16 @@ impl Graph {
     }
 
     pub fn sub(&mut self, a: Expr, b: Expr) -> Expr {
+        if self.is_written {
+            return self.as_written(|a, b| Op::Add(a, -1.0, b), a, b);
+        }
         self.add(a, b.times(-1.0))
     }
 
     pub fn mul(&mut self, a: Expr, b: Expr) -> Expr {
+        if self.is_written {
+            return self.as_written(Op::Mul, a, b);
+        }
         if a.is_zero() || b.is_zero() {
             return Expr::ZERO;
         }
@@ -51,6 +60,9 @@ impl Graph {
     }
 
     pub fn div(&mut self, a: Expr, b: Expr) -> Expr {
+        if self.is_written {
+            return self.as_written(Op::Div, a, b);
+        }
         match (a.as_constant(), b.as_constant()) {
             (Some(a), Some(b)) => return Expr::constant(a / b),
             (None, Some(b)) => return self.mul(a, Expr::constant(b.recip())),

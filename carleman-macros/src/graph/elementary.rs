@@ -57,7 +57,7 @@ macro_rules! functions {
                 }
             }
 
-            fn fold(self, x: f64) -> f64 {
+            pub(super) fn fold(self, x: f64) -> f64 {
                 match self {
                     $(Self::$name => x.$name(),)*
                 }
@@ -147,7 +147,7 @@ impl Binary {
         }
     }
 
-    fn fold(self, a: f64, b: f64) -> f64 {
+    pub(super) fn fold(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Atan2 => a.atan2(b),
             Self::Equal => f64::from(a == b),

@@ -87,4 +87,52 @@ impl Graph {
         let is_zero = self.equal(length, Expr::ZERO);
         self.select(is_zero, Expr::ZERO, length)
     }
+
+    /// A condition on parameters alone that holds wherever `condition` can.
+    pub fn possible(&mut self, condition: Expr, known: &mut Memo<Node, [Expr; 2]>) -> Expr {
+        let root = self.node(condition);
+        let is_logic = |op| matches!(op, Op::Select(..) | Op::Add(Node::ONE, -1.0, _));
+        let is_settled = |node| known.contains_key(&node) || !is_logic(self.op(node));
+        for node in self.needed(&[root], is_settled) {
+            if known.contains_key(&node) {
+                continue;
+            }
+            // Where it can be false, and where it can be true.
+            let own = self.expr(node);
+            let sides = match self.op(node) {
+                Op::Parameter(_) | Op::One | Op::Scale(_, Node::ONE) => [self.not(own), own],
+                Op::Add(Node::ONE, -1.0, inner) => [known[&inner][1], known[&inner][0]],
+                Op::Select(test, a, b) => [0, 1].map(|side| {
+                    let [fails, holds] = known[&test];
+                    let then = self.both(holds, known[&a][side]);
+                    let otherwise = self.both(fails, known[&b][side]);
+                    self.either(then, otherwise)
+                }),
+                _ => [Expr::ONE; 2],
+            };
+            known.insert(node, sides);
+        }
+        known[&root][1]
+    }
+
+    pub fn both(&mut self, a: Expr, b: Expr) -> Expr {
+        if b == Expr::ONE || a == b { a } else { self.select(a, b, Expr::ZERO) }
+    }
+
+    pub fn either(&mut self, a: Expr, b: Expr) -> Expr {
+        if b.is_zero() || a == b { a } else { self.select(a, Expr::ONE, b) }
+    }
+
+    /// Whether `condition` is `part`, or was made of it by [`Self::both`].
+    pub fn implies(&self, mut condition: Expr, part: Expr) -> bool {
+        while condition != part && part != Expr::ONE {
+            match self.op(condition.node) {
+                Op::Select(a, b, rest) if self.expr(rest).is_zero() => {
+                    condition = if self.expr(b) == part { part } else { self.expr(a) };
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
 }

@@ -7,9 +7,11 @@ mod elementary;
 mod factor;
 mod logic;
 mod memo;
+mod written;
 
 pub use elementary::{Bend, Binary, Function};
 pub use memo::{Memo, number};
+pub use written::{Graphs, Number};
 
 /// The work that one model may take. It bounds the macro's time, and so the size of the kernels.
 pub const WORK_LIMIT: usize = 2_500_000;
@@ -63,6 +65,8 @@ pub struct Facts {
     pub branched: bool,
     /// Whether it holds a root or a real power.
     pub rooted: bool,
+    /// Whether it must be rounded by itself, and not fused into a sum.
+    pub is_rounded: bool,
 }
 
 impl Facts {
@@ -84,6 +88,8 @@ pub struct Graph {
     buckets: Vec<u32>,
     chain: Vec<u32>,
     work: usize,
+    /// Whether it keeps arithmetic just as it is written.
+    is_written: bool,
 }
 
 impl Node {
@@ -186,7 +192,14 @@ impl Graph {
 
     pub fn new() -> Self {
         let buckets = vec![0; 1 << Self::BUCKET_BITS];
-        Self { ops: vec![Op::One], facts: vec![Facts::default()], buckets, chain: vec![0], work: 0 }
+        Self {
+            ops: vec![Op::One],
+            facts: vec![Facts::default()],
+            buckets,
+            chain: vec![0],
+            work: 0,
+            is_written: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -299,7 +312,9 @@ impl Graph {
             op.detail() ^ (u64::from(a.0) << 8) ^ (u64::from(b.0) << 28) ^ (u64::from(c.0) << 44);
         let bucket = (key.wrapping_mul(memo::GOLDEN) >> (64 - Self::BUCKET_BITS)) as usize;
         let mut index = self.buckets[bucket];
-        while index != 0 && self.ops[index as usize] != op {
+        // The detail tells the two zeros apart.
+        let is_it = |known: Op| known == op && known.detail() == op.detail();
+        while index != 0 && !is_it(self.ops[index as usize]) {
             index = self.chain[index as usize];
         }
         if index == 0 {
@@ -327,6 +342,7 @@ impl Graph {
             kinked: (corner && degree > 0) || a.kinked || b.kinked || c.kinked,
             branched: matches!(op, Op::Select(..)) || a.branched || b.branched || c.branched,
             rooted: root || a.rooted || b.rooted || c.rooted,
+            is_rounded: false,
         }
     }
 }

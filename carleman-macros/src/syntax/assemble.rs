@@ -13,7 +13,7 @@ use super::types::{Shape, Types};
 use super::{Diagnostics, arguments, counted};
 use crate::carleman::{self, Equation};
 use crate::graph::Expr;
-use crate::model::{Arguments, Model, Sensor, Target};
+use crate::model::{Arguments, Function, Model, Part, Sensor, Target};
 
 const BLIND: &str =
     "its source file is out of reach, so spell out the types and sizes that it takes from there";
@@ -39,21 +39,31 @@ pub(super) fn model(
         .or(members.sensors.first().map(|sensor| sensor.function));
     if let Some(state) = sizing.and_then(|function| typed_inputs(function).last()) {
         let element = types.element(&state.ty);
-        if matches!(&element, Type::Path(path) if path.path.get_ident().is_some()) {
+        if matches!(&element, Type::Path(path) if path.path.get_ident().is_some())
+            && matches!(types.shape(&element), Shape::Float | Shape::Named | Shape::Unknown)
+            && matches!(types.shape(&state.ty), Shape::Array(..) | Shape::Matrix(_))
+        {
             types.scalar = element;
         }
     }
     functions(item).for_each(|function| reveal_sizes(function, &mut types));
 
     let (macros, before) = (Macros::new(item), diagnostics.mark());
-    let mut assembler =
-        Assembler { evaluator: Evaluator::new(item, &macros, types, diagnostics), states: None };
+    let mut assembler = Assembler {
+        evaluator: Evaluator::new(item, &macros, types, diagnostics),
+        states: None,
+        part: Part::Dynamics,
+        functions: Vec::new(),
+    };
     let drift = members.drift.and_then(|function| assembler.drift(function));
     let diffusion =
         members.diffusion.and_then(|function| assembler.diffusion(function)).unwrap_or_default();
-    let (sensors, outputs) = members.sensors.iter().map(|sensor| assembler.sensor(sensor)).unzip();
-    let expectations =
-        members.expectations.iter().map(|function| assembler.expectation(function)).collect();
+    let (sensors, outputs) = (members.sensors.iter().enumerate())
+        .map(|(index, sensor)| assembler.sensor(index, sensor))
+        .unzip();
+    let expectations = (members.expectations.iter().enumerate())
+        .map(|(index, function)| assembler.expectation(index, function))
+        .collect();
     let drift = drift.unwrap_or_else(|| vec![Expr::ZERO; assembler.states.unwrap_or(1)]);
 
     let Evaluator { types, diagnostics, .. } = &mut assembler.evaluator;
@@ -61,12 +71,14 @@ pub(super) fn model(
         diagnostics.defer_since(before, BLIND);
     }
     let scalar = types.scalar.clone();
-    let (graph, rust) = assembler.evaluator.finish();
+    let (graphs, rust) = assembler.evaluator.finish();
     let (ty, generics) = with_named_lifetimes(path.clone(), item.generics.clone());
     Some(Model {
         target: Target { name, ty: Type::Path(ty), generics, scalar },
         arguments,
-        graph,
+        graph: graphs.simplified,
+        written: graphs.written,
+        functions: assembler.functions,
         equation: Equation { drift, diffusion, sensors: outputs, expectations },
         sensors,
         expectations: members
@@ -99,6 +111,9 @@ struct Assembler<'a> {
     evaluator: Evaluator<'a>,
     /// The number of states, as the first function gave it.
     states: Option<usize>,
+    /// That of the function in hand.
+    part: Part,
+    functions: Vec<Function>,
 }
 
 /// What a function returns, by rows.
@@ -140,7 +155,12 @@ impl<'a> Assembler<'a> {
         Some(columns.filter(|column| column.iter().any(|entry| !entry.is_zero())).collect())
     }
 
-    fn sensor(&mut self, functions: &SensorFunctions<'a>) -> (Sensor, carleman::Sensor) {
+    fn sensor(
+        &mut self,
+        index: usize,
+        functions: &SensorFunctions<'a>,
+    ) -> (Sensor, carleman::Sensor) {
+        self.part = Part::Sensor(index);
         let (function, name) = (functions.function, &functions.function.sig.ident);
         let outputs = self
             .evaluate(function)
@@ -184,12 +204,13 @@ impl<'a> Assembler<'a> {
         )
     }
 
-    fn expectation(&mut self, function: &'a ImplItemFn) -> Vec<Expr> {
+    fn expectation(&mut self, index: usize, function: &'a ImplItemFn) -> Vec<Expr> {
+        self.part = Part::Expectation(index);
         let outputs = self
             .evaluate(function)
             .and_then(|output| self.vector(function, &output).and(Some(output.values)));
         let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
-        if outputs.iter().any(|output| self.evaluator.graph.facts(output.node).kinked) {
+        if outputs.iter().any(|output| self.evaluator.graphs.simplified.facts(output.node).kinked) {
             let message = "this function has a corner or a jump in the state, which no expansion can see across; \
                            smooth it, or average it over a `Simulator`'s paths";
             self.evaluator.diagnostics.error(&function.sig.ident, message);
@@ -236,10 +257,12 @@ impl<'a> Assembler<'a> {
             Extent::Matrix { rows, columns } => rows * columns,
             _ => extent.len()?,
         };
-        let values = self
-            .evaluator
-            .evaluate(function, signature.takes_time, state)
-            .filter(|values| values.len() == len);
+        let reading = self.evaluator.evaluate(function, signature.takes_time, state);
+        let values = reading.filter(|reading| reading.outputs.len() == len).map(|reading| {
+            let values = reading.outputs.iter().map(|output| output.simplified).collect();
+            self.functions.extend(signature.function(function, self.part, reading));
+            values
+        });
         if values.is_none() && self.evaluator.diagnostics.is_clean() {
             self.evaluator
                 .diagnostics

@@ -1,5 +1,7 @@
 //! Collects mistakes, so that all are reported at once.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::Error;
@@ -9,6 +11,8 @@ pub struct Diagnostics {
     errors: Vec<Error>,
     /// Mistakes that rustc reports by itself.
     deferred: Vec<Error>,
+    /// What [`Self::error_once`] has reported on.
+    subjects: BTreeSet<String>,
 }
 
 /// How many mistakes had been found at some point.
@@ -18,6 +22,13 @@ pub(super) struct Mark(usize, usize);
 impl Diagnostics {
     pub(super) fn error(&mut self, at: impl ToTokens, message: impl std::fmt::Display) {
         self.errors.push(Error::new_spanned(at, message));
+    }
+
+    /// For a mistake in a type, which each function that takes the state would repeat.
+    pub(super) fn error_once(&mut self, at: impl ToTokens, message: &str) {
+        if self.subjects.insert(at.to_token_stream().to_string()) {
+            self.error(at, message);
+        }
     }
 
     /// Notes a mistake that is also one to rustc, which words it better.
@@ -58,7 +69,7 @@ impl Diagnostics {
 
     /// An unrolled loop meets the same mistake many times; it is reported once.
     pub fn into_tokens(self) -> TokenStream {
-        let mut seen = std::collections::BTreeSet::new();
+        let mut seen = BTreeSet::new();
         let place = |span: Span| format!("{span:?}");
         let distinct = self
             .errors

@@ -5,6 +5,7 @@ use syn::{Expr, FnArg, GenericArgument, ImplItemFn, Pat, PatType, ReturnType, St
 use super::Diagnostics;
 use super::tokens::{spelt, ungrouped, ungrouped_type};
 use super::types::{Dimensions, Precision, Shape, Types, arguments};
+use crate::model::{Function, Part, Passing, Reading};
 
 pub(super) struct Signature<'a> {
     pub(super) takes_time: bool,
@@ -68,6 +69,42 @@ impl<'a> Signature<'a> {
         };
         (diagnostics.mark() == before).then_some(Self { takes_time: time.is_some(), state, output })
     }
+
+    /// `None` if generated code could not call it.
+    pub(super) fn function(
+        &self,
+        function: &ImplItemFn,
+        part: Part,
+        reading: Reading,
+    ) -> Option<Function> {
+        let receiver = match function.sig.receiver().map(spelt) {
+            None => Passing::Absent,
+            Some(own) if own == "self" || own == "self : Self" => Passing::ByValue,
+            Some(own) if own.starts_with('&') || own == "self : &Self" => Passing::ByReference,
+            Some(_) => return None,
+        };
+        let state = match self.state.map(|state| ungrouped_type(&state.ty)) {
+            None => Passing::Absent,
+            Some(Type::Reference(own)) if own.mutability.is_some() => Passing::ByMutableReference,
+            Some(Type::Reference(_)) => Passing::ByReference,
+            Some(_) => Passing::ByValue,
+        };
+        let (name, takes_time) = (function.sig.ident.clone(), self.takes_time);
+        let header = spelt(&function.sig);
+        let is_plain = !header.split("fn ").next().is_some_and(|qualifiers| {
+            qualifiers.contains("unsafe") || qualifiers.contains("async")
+        });
+        let returns_reference = matches!(ungrouped_type(self.output), Type::Reference(_));
+        is_plain.then_some(Function {
+            name,
+            part,
+            receiver,
+            takes_time,
+            state,
+            returns_reference,
+            reading,
+        })
+    }
 }
 
 pub(super) fn typed_inputs(function: &ImplItemFn) -> impl Iterator<Item = &PatType> {
@@ -112,7 +149,7 @@ impl Extent {
                 "expected an array such as `[f64; 3]`, or one of nalgebra's fixed vectors or matrices"
             }
         };
-        diagnostics.error(ty, message);
+        diagnostics.error_once(ty, message);
         None
     }
 

@@ -6,9 +6,10 @@ use super::heading;
 use super::request::{Correction, Request};
 use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
+use crate::check;
 use crate::error::{Error, Fallback};
 use crate::gaussian::Estimate;
-use crate::generated::{Kernel, Sensing, System};
+use crate::generated::{Kernel, Part, Sensing, System};
 use crate::method::wide::Residues;
 use crate::method::{Belief, Interval, Method, Rider, Work};
 use crate::model::Model;
@@ -55,6 +56,7 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         let Some(interval) = Interval::new::<S::Float>(self.time, time - self.time)? else {
             return Ok(());
         };
+        check::in_debug(system.model, Part::Dynamics, self.time, &self.belief.moments.values)?;
         let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
             method.predict(system, &mut self.belief, interval, rider)
         } else {
@@ -114,6 +116,7 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         F: Method<M, N, Carried = Z>,
     {
         sample.check()?;
+        check::in_debug(system.model, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
         let outcome = if const { Request::<M, S, Z, ID, N, Y>::is_plain::<F>() } {

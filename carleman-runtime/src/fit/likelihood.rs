@@ -206,10 +206,10 @@ impl<'a, M: Fields + Parameters + Clone, S: Real<Float = f64>> Probe<'a, M, S> {
     }
 
     fn parameters(&self) -> Result<Vector<S, <M as Fields>::Parameters>, FitError> {
-        let plain = System::<M, f64>::new(&self.model).parameters;
+        let plain = Vector::<f64, M::Parameters>(self.model.__parameters(true));
         let mut parameters = Vector::from_fn(|i| S::lift(plain.at(i)));
         for nudged in &self.nudged {
-            let moved = System::<M, f64>::new(&nudged.model).parameters;
+            let moved = Vector::<f64, M::Parameters>(nudged.model.__parameters(true));
             for (i, (plain, moved)) in plain.iter().zip(moved.iter()).enumerate() {
                 if plain.to_bits() == moved.to_bits() {
                     continue;

@@ -1,7 +1,5 @@
 //! Reading a model's fields.
 
-use nalgebra::{Const, Matrix, RawStorage, RealField, Rotation, Scalar, UnitQuaternion};
-
 use super::Outside;
 use crate::numeric::Size;
 use crate::scalar::{Float, Real};
@@ -21,8 +19,9 @@ pub trait Fields: Sized {
     /// The fields that reach the model by a way that cannot be differentiated.
     const __OPAQUE: &'static [Opaque];
 
-    /// Evaluates the parameters.
-    fn __parameters<T: Float>(&self) -> <Self::Parameters as Size>::Array<T>;
+    /// Evaluates the parameters. In a fit, arithmetic on fields is left to the kernels even where it
+    /// is written in another precision.
+    fn __parameters<T: Float>(&self, fitting: bool) -> <Self::Parameters as Size>::Array<T>;
 
     /// Evaluates the first `needed` signals.
     fn __signals<T: Float>(&self, time: f64, needed: usize) -> <Self::Signals as Size>::Array<T>;
@@ -86,59 +85,6 @@ impl<L: Leaf> Leaf for &L {
     #[inline(always)]
     fn __into<T: Float>(self) -> T {
         (*self).__into()
-    }
-}
-
-/// A value of unknown type that multiplies a vector of `K` entries: a number, a square matrix or
-/// a rotation.
-#[diagnostic::on_unimplemented(
-    message = "the model cannot tell the shape of this `{Self}` in a product",
-    note = "bind it with its type first, as in `let gain: SMatrix<f64, 2, 3> = self.gain;`"
-)]
-pub trait Factor<const K: usize> {
-    /// An entry of the equivalent square matrix.
-    fn __entry<T: Float>(&self, row: usize, column: usize) -> T;
-}
-
-macro_rules! scalar_factor {
-    ($($float:ty)*) => {$(
-        impl<const K: usize> Factor<K> for $float {
-            #[inline(always)]
-            fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
-                if row == column { self.__into() } else { T::zero() }
-            }
-        }
-    )*};
-}
-scalar_factor!(f32 f64);
-
-impl<L: Leaf, B: RawStorage<L, Const<K>, Const<K>>, const K: usize> Factor<K>
-    for Matrix<L, Const<K>, Const<K>, B>
-{
-    #[inline(always)]
-    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
-        self.get((row, column)).map_or(T::nan(), |entry| entry.__into())
-    }
-}
-
-impl<L: Leaf + Scalar, const K: usize> Factor<K> for Rotation<L, K> {
-    #[inline(always)]
-    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
-        self.matrix().__entry(row, column)
-    }
-}
-
-impl<L: Leaf + RealField> Factor<3> for UnitQuaternion<L> {
-    #[inline(always)]
-    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
-        self.to_rotation_matrix().__entry(row, column)
-    }
-}
-
-impl<F: Factor<K>, const K: usize> Factor<K> for &F {
-    #[inline(always)]
-    fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
-        F::__entry(self, row, column)
     }
 }
 

@@ -4,23 +4,29 @@
 //! out as the mean, the packed covariance, and then whichever higher cumulants a degree carries.
 
 mod checks;
+mod factor;
 mod fields;
 mod kernel;
 mod parameters;
+mod probe;
 mod system;
 mod table;
 mod terms;
 mod wide;
+mod witness;
 
 pub use checks::*;
-pub use fields::{Factor, Fields, Leaf, Opaque, scalar_of};
+pub use factor::{Factor, Turn};
+pub use fields::{Fields, Leaf, Opaque, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
 pub use parameters::{Constraint, Declared, Parameters, Values};
+pub use probe::{Probe, Uncopied, Unprobed, verdict};
 pub(crate) use system::{Prepared, System};
 pub use table::Table;
 pub use terms::Terms;
 pub(crate) use wide::has;
 pub use wide::{Bends, Group, Heading, Integrals, Projection};
+pub use witness::{Output, Part, State, Subject, Witness};
 
 pub use crate::predictor::Rung;
 

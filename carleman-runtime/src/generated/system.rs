@@ -20,7 +20,7 @@ pub struct System<'a, M: Fields, S: Real> {
 impl<'a, M: Fields, S: Real> System<'a, M, S> {
     #[inline(always)]
     pub(crate) fn new(model: &'a M) -> Self {
-        let values = Vector::<S::Float, M::Parameters>(model.__parameters());
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(false));
         Self { model, parameters: Vector::from_fn(|i| S::lift(values.at(i))) }
     }
 
@@ -61,7 +61,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         if !matches!(error, Error::Domain | Error::Diverged | Error::NotFinite(Noise)) {
             return error;
         }
-        let values = Vector::<S::Float, M::Parameters>(model.__parameters());
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(false));
         let named = || values.iter().zip(M::__NAMES);
         named()
             .find(|(value, _)| value.is_nan())

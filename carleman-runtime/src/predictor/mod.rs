@@ -14,9 +14,10 @@ pub use series::Series;
 use num_traits::Float as _;
 
 use self::ladder::{Accuracy, Question};
+use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input};
-use crate::generated::{Expects, Quantity, System};
+use crate::generated::{Expects, Part, Quantity, System};
 use crate::model::{Expectation, Model};
 use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
 
@@ -182,7 +183,9 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
     where
         M: Expects<ID, Y>,
     {
-        self.column::<M::Quantity, Y>(time, start.entries(), dt)
+        let start = start.entries();
+        check::in_debug(&self.model, Part::Expectation(ID), time, &start)?;
+        self.column::<M::Quantity, Y>(time, start, dt)
     }
 
     /// The model.
@@ -217,6 +220,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         if !start.is_finite() {
             return Err(Error::NotFinite(Input::Start));
         }
+        check::in_debug(&self.model, Part::Dynamics, time, &start)?;
         let question = Question {
             system: System::new(&self.model),
             time,

@@ -3,6 +3,7 @@
 //! Kernels need a [`Number`]. The filter also takes decisions, so it needs a [`Real`], which has
 //! one plain value. Users see only [`Float`].
 
+mod bounded;
 #[cfg(feature = "fit")]
 mod dual;
 mod function;
@@ -12,6 +13,7 @@ pub(crate) mod lanes;
 use core::fmt::{Debug, Display};
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+pub(crate) use bounded::Bounded;
 #[cfg(feature = "fit")]
 pub use dual::Differentiable;
 pub use function::{Binary, Unary};

@@ -4,14 +4,13 @@ use std::rc::Rc;
 
 use quote::{ToTokens, quote};
 use syn::{
-    BinOp, ExprArray, ExprField, ExprIndex, ExprMethodCall, ExprRange, ExprReference, ExprRepeat,
-    ExprStruct, ExprTuple, Member, RangeLimits,
+    BinOp, ExprArray, ExprField, ExprIndex, ExprMethodCall, ExprRange, ExprRepeat, ExprStruct,
+    ExprTuple, Member, RangeLimits,
 };
 
 use super::fixed::{Fixed, Form, Source};
 use super::value::{Int, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
-use crate::graph::Expr;
 use crate::model::Reads;
 use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
@@ -71,11 +70,18 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn structure(&mut self, literal: &'a ExprStruct) -> Eval<'a> {
-        let mut fields: Vec<_> = literal
-            .fields
-            .iter()
-            .map(|field| Ok((field.member.clone(), self.eval(&field.expr)?)))
-            .collect::<Eval<_>>()?;
+        let (shape, mut fields) = (self.types.named(&literal.path), Vec::new());
+        for field in &literal.fields {
+            let expected = match &shape {
+                Shape::Struct(structure) => self.types.field(structure, &field.member),
+                _ => Shape::Unknown,
+            };
+            let mut value = self.eval(&field.expr)?;
+            if let Value::Pending(_) = value {
+                value = self.conform(&value, &expected)?;
+            }
+            fields.push((field.member.clone(), value));
+        }
         // With nothing varying in it, rustc can build it, and outside functions can take it.
         if literal.rest.is_some() || fields.iter().all(|(_, value)| value.source().is_some()) {
             return fault("the macro cannot read `..` in a struct of the state; give every field");
@@ -108,7 +114,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn range_contains(&mut self, call: &'a ExprMethodCall) -> Option<Eval<'a>> {
         let syn::Expr::Range(range) = ungrouped(&call.receiver) else { return None };
         let item = call.args.first().filter(|_| call.method == "contains")?;
-        let item = self.eval(item).and_then(|item| self.copy_of(&item));
+        let item = self.eval(item).map(|item| self.copy_of(&item));
         Some(item.and_then(|item| self.is_within(range, &item)))
     }
 
@@ -125,37 +131,25 @@ impl<'a> Evaluator<'a> {
         self.select(&above_start, &below_end, &Value::Bool(false))
     }
 
-    pub(super) fn reference(&mut self, reference: &'a ExprReference, expected: &Shape) -> Eval<'a> {
-        if reference.mutability.is_none() {
-            return Ok(self.eval_as(&reference.expr, expected)?.borrowed());
-        }
-        let borrowed = self.borrow_mutably(&reference.expr)?;
-        let first = borrowed.parts().and_then(|parts| parts.first()).unwrap_or(&borrowed);
-        Ok(if matches!(first, Value::Mutable(_) | Value::Poison) {
-            borrowed
-        } else {
-            Value::Mutable(self.allocate(borrowed))
-        })
-    }
-
     pub(super) fn field_access(&mut self, access: &'a ExprField) -> Eval<'a> {
         let base = self.eval(&access.base)?;
-        let part = self.field(&self.load(&base), &access.member)?;
-        Ok(self.copied(part, &base))
+        self.field(&self.load(&base), &access.member)
     }
 
     pub(super) fn index_access(&mut self, access: &'a ExprIndex) -> Eval<'a> {
-        let (base, index) = (self.eval(&access.expr)?, self.eval(&access.index)?);
-        let part = self.index(&self.load(&base), &index)?;
-        Ok(self.copied(part, &base))
+        // A variable is read only after its index has been worked out.
+        let base = self.borrow_variable(&access.expr)?;
+        let index = self.eval(&access.index)?;
+        let base = self.load(&base);
+        let checked = self.within_bounds(&base, &self.load(&index));
+        self.index(&checked.unwrap_or(base), &index)
     }
 
-    /// An element of a mutable slice or view is read now, not when it is next used.
-    fn copied(&self, part: Value<'a>, base: &Value<'a>) -> Value<'a> {
-        if matches!(self.load(base), Value::Array(_) | Value::Matrix(_)) {
-            self.load(&part)
+    fn borrow_variable(&mut self, expr: &'a syn::Expr) -> Eval<'a> {
+        if let syn::Expr::Path(_) = ungrouped(expr) {
+            self.borrow_mutably(expr)
         } else {
-            part
+            self.eval(expr)
         }
     }
 
@@ -213,6 +207,10 @@ impl<'a> Evaluator<'a> {
         };
         match (base, &index) {
             (Value::Poison, _) => Err(Stop::Poisoned),
+            (Value::Unmerged(message), _) => fault(&**message),
+            (Value::Rotation(rotation), _) => {
+                self.index(&Value::Matrix(rotation.matrix.clone()), &index)
+            }
             _ if index.is_poisoned() => Err(Stop::Poisoned),
             (Value::Fixed(fixed), _) if let Some(position) = index.source() => {
                 let base = &fixed.source;
@@ -265,16 +263,14 @@ impl<'a> Evaluator<'a> {
                 .and_then(|index| items.get(index))
                 .cloned()
                 .ok_or_else(out_of_range),
-            // An index in a field chooses among the elements, and gives NaN beyond them.
+            // An index in a field chooses among the elements.
             (
                 Value::Array(items) | Value::Matrix(super::Matrix { entries: items, .. }),
                 Value::Fixed(_),
             ) => {
-                let mut chosen = Value::Unit;
-                for (position, item) in items.iter().enumerate() {
-                    if let (Value::Varying(_), Value::Unit) = (item, &chosen) {
-                        chosen = Value::Varying(Expr::constant(f64::NAN));
-                    }
+                self.demand_index(&index, items.len())?;
+                let mut chosen = items.first().cloned().ok_or_else(out_of_range)?;
+                for (position, item) in items.iter().enumerate().skip(1) {
                     let is_this = self.binary(
                         BinOp::Eq(Default::default()),
                         &index,

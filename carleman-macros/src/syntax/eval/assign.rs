@@ -2,9 +2,8 @@
 
 use syn::{BinOp, Expr as Syntax, ExprAssign};
 
-use super::scope::Place;
 use super::value::Value;
-use super::{Eval, Evaluator, Stop, fault};
+use super::{Eval, Evaluator};
 use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
 
@@ -21,7 +20,7 @@ impl<'a> Evaluator<'a> {
                 .path
                 .get_ident()
                 .and_then(|name| self.lookup(name))
-                .map(|binding| self.value_of(binding).shape()),
+                .map(|binding| self.load(&self.value_of(binding)).shape()),
             _ => None,
         };
         let value = self.eval_as(&assign.right, &expected.unwrap_or(Shape::Unknown))?;
@@ -35,41 +34,53 @@ impl<'a> Evaluator<'a> {
             Syntax::Tuple(tuple) => (&tuple.elems, self.tuple_parts(&value, tuple.elems.len())?),
             Syntax::Array(array) => (&array.elems, self.elements(&value, Some(array.elems.len()))?),
             _ => {
-                // `.into()` leaves an array or a matrix to be converted by what receives it.
-                return self.update(target, |this, place| match (this.read(place), &value) {
-                    (Some(old @ Value::Array(_)), Value::Matrix(_))
-                    | (Some(old @ Value::Matrix(_)), Value::Array(_)) => {
-                        this.conform(&value, &old.shape())
-                    }
-                    _ => Ok(value.clone()),
+                return self.update(target, |this, target| {
+                    let shape = this.load(target).shape();
+                    let is_pending = matches!(value, Value::Pending(_));
+                    if is_pending { this.conform(&value, &shape) } else { Ok(value.clone()) }
                 });
             }
         };
         targets.iter().zip(parts).try_for_each(|(target, part)| self.assign_to(target, part))
     }
 
-    /// Replaces what `target` holds by `change` of its place.
-    pub(super) fn update(
+    /// `target += value`, or the like.
+    pub(super) fn compound_assign(
         &mut self,
         target: &'a Syntax,
-        change: impl Fn(&mut Self, &Place) -> Eval<'a>,
-    ) -> Eval<'a, ()> {
-        for Choice { condition, target } in self.choices(target)? {
-            let place = match &target {
-                Value::Mutable(place) => place,
-                Value::Poison => return Err(Stop::Poisoned),
-                _ => {
-                    return fault(
-                        "the macro cannot follow an assignment to this; assign to a `let mut` variable or its elements",
-                    );
-                }
-            };
-            let old = self.read(place).unwrap_or(Value::Poison);
-            let new = change(self, place).and_then(|new| self.select(&condition, &new, &old));
-            self.write(place, new.as_ref().map_or(Value::Poison, Value::clone));
-            new?;
+        operator: BinOp,
+        value: &Value<'a>,
+    ) -> Eval<'a> {
+        for mut choice in self.choices(target)? {
+            // Unlike `=`, this changes what a view shows and not which view it is.
+            if let Value::Mutable(place) = &choice.target
+                && let view @ Value::View(_) = self.store.read(place)
+            {
+                choice.target = view;
+            }
+            self.change(&choice, |this, target| this.binary(operator, target, value))?;
         }
-        Ok(())
+        Ok(Value::Unit)
+    }
+
+    /// Replaces what `target` holds by `change` of it.
+    fn update(
+        &mut self,
+        target: &'a Syntax,
+        change: impl Fn(&mut Self, &Value<'a>) -> Eval<'a>,
+    ) -> Eval<'a, ()> {
+        self.choices(target)?.iter().try_for_each(|choice| self.change(choice, &change))
+    }
+
+    fn change(
+        &mut self,
+        Choice { condition, target }: &Choice<'a>,
+        change: impl Fn(&mut Self, &Value<'a>) -> Eval<'a>,
+    ) -> Eval<'a, ()> {
+        let old = self.load(target);
+        let new = change(self, target).and_then(|new| self.select(condition, &new, &old));
+        self.write(target, new.as_ref().map_or(Value::Poison, Value::clone))?;
+        new.map(drop)
     }
 
     fn choices(&mut self, expr: &'a Syntax) -> Eval<'a, Vec<Choice<'a>>> {
@@ -87,6 +98,7 @@ impl<'a> Evaluator<'a> {
                 choices.push(Choice { condition, target: self.index(&whole, &index)? });
                 continue;
             };
+            self.demand_index(&index, parts.len())?;
             for (position, part) in parts.iter().enumerate() {
                 let is_this =
                     self.binary(BinOp::Eq(Default::default()), &index, &Value::index(position))?;

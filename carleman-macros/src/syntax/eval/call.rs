@@ -9,15 +9,32 @@ use syn::{
 
 use super::fixed::Form;
 use super::value::Value;
-use super::{Eval, Evaluator, Stop, fault};
+use super::{Eval, Evaluator, Stop, fault, mistyped};
+use crate::graph::Function;
+use crate::syntax::diagnostics::closest;
 use crate::syntax::members::functions;
 use crate::syntax::names::Names;
 use crate::syntax::signature::typed_inputs;
 use crate::syntax::tokens::{bare, spelt, transplanted, ungrouped};
-use crate::syntax::types::{Shape, arguments as generic_arguments};
+use crate::syntax::types::{Dimensions, Precision, Shape, arguments as generic_arguments};
 
 /// Methods of lists and iterators, for which the usual remedy would mislead.
 const SEARCHES: [&str; 4] = ["binary_search_by", "find", "partition_point", "position"];
+/// The methods of a matrix that a user's trait is likely to have too.
+const MATRIX_RIVALS: [&str; 12] = [
+    "abs",
+    "cross",
+    "determinant",
+    "dot",
+    "len",
+    "magnitude",
+    "mean",
+    "norm",
+    "normalize",
+    "scale",
+    "sum",
+    "transpose",
+];
 const LOOPS: [&str; 3] = ["fold", "for_each", "zip"];
 
 impl<'a> Evaluator<'a> {
@@ -46,7 +63,11 @@ impl<'a> Evaluator<'a> {
         {
             return outcome;
         }
+        let (name, demands) = (call.method.to_string(), self.demands.len());
         let receiver = self.eval(&call.receiver)?;
+        if let Some(outcome) = self.pending_method(&receiver, &name) {
+            return outcome;
+        }
         let receiver = self.load(&receiver);
         let helper = match &receiver {
             Value::Fixed(fixed) if matches!(fixed.form, Form::This) => self.helper(&call.method),
@@ -63,9 +84,15 @@ impl<'a> Evaluator<'a> {
         {
             return Err(Stop::Poisoned);
         }
-        let name = call.method.to_string();
+        if let ("all" | "any", Syntax::Path(_)) = (name.as_str(), ungrouped(&call.receiver)) {
+            return fault(super::borrow::PARTLY_USED);
+        }
         let sizes = self.sizes(turbofish());
-        if let Some(outcome) = self.matrix_method(&receiver, &name, &sizes, &arguments) {
+        self.confirm_inherent(&receiver, &call.method);
+        if let Some(outcome) = self
+            .rotation_method(&receiver, &name, &arguments)
+            .or_else(|| self.matrix_method(&receiver, &name, &sizes, &arguments))
+        {
             return outcome;
         }
         if let Some(outcome) = self.scalar_method(&receiver, &call.method, &arguments) {
@@ -79,6 +106,14 @@ impl<'a> Evaluator<'a> {
         }
         if receiver.is_poisoned() {
             return Err(Stop::Poisoned);
+        }
+        if let (Value::Fixed(_), "unwrap" | "expect") = (&receiver, name.as_str()) {
+            self.demand_presence(call, demands);
+        }
+        // A slip of the pen is rustc's to report.
+        let functions = Function::ALL.iter().map(|function| function.name());
+        if matches!(receiver, Value::Varying(_)) && closest(&name, functions).is_some() {
+            return mistyped(format!("it cannot differentiate through `.{name}()`"));
         }
         fault(match receiver {
             Value::Fixed(_) if SEARCHES.contains(&name.as_str()) => format!(
@@ -94,6 +129,31 @@ impl<'a> Evaluator<'a> {
                 "the macro cannot differentiate through `.{name}()`; write it out with arithmetic, indexing and `for`"
             ),
         })
+    }
+
+    /// A trait of the user's comes before a method of a slice, and before one of a matrix if it
+    /// takes `self` by value. A rival of the same kind makes such a call ambiguous.
+    pub(super) fn confirm_inherent(&mut self, receiver: &Value<'a>, method: &Ident) {
+        let is_single = self.types.own_precision() == Some(Precision::Single);
+        let scalar = if is_single { quote!(f32) } else { quote!(f64) };
+        let (ty, taken) = match (receiver.shape(), method.to_string().as_str()) {
+            (Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), .. }), name)
+                if !matches!(receiver, Value::Rotation(_)) && MATRIX_RIVALS.contains(&name) =>
+            {
+                (quote!(__runtime::nalgebra::SMatrix<#scalar, #rows, #columns>), quote!(self))
+            }
+            (Shape::Array(element, Some(len)), name) if *element == Shape::Float => match name {
+                "len" | "iter" => (quote!([#scalar; #len]), quote!(&self)),
+                "reverse" | "swap" | "fill" => (quote!([#scalar; #len]), quote!(&mut self)),
+                _ => return,
+            },
+            _ => return,
+        };
+        self.types.confirm(quote! {
+            trait __Inherent: Sized { fn #method(#taken) -> __c::Local { __c::Local } }
+            impl __Inherent for #ty {}
+            let _ = |mut __value: #ty| -> __c::Local { __value.#method() };
+        });
     }
 
     /// Evaluates arguments in the shapes that a helper declares, after `skipped` others.

@@ -3,24 +3,23 @@
 //! A branch on an unknown condition runs both sides and merges their values and variables. An exit
 //! is put aside with the condition of reaching it, and merged where it lands.
 
-use quote::quote;
 use syn::{Block, ExprForLoop, ExprIf, ExprMatch, ExprReturn, ExprWhile, Label, Lifetime, Pat};
 
 use super::access::UNKNOWN_RANGE;
-use super::fixed::{Fixed, Source};
 use super::value::Value;
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault};
+use crate::graph::Number;
 use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
 
 pub(super) struct Control<'a> {
     /// The condition of reaching this point from the start of the function.
-    alive: Value<'a>,
-    /// Conditions that hold here and that rustc can evaluate.
-    guards: Vec<Source>,
+    pub(super) alive: Value<'a>,
+    /// The condition of reaching that function from the start of the model's.
+    entered: Number,
     landings: Vec<Landing<'a>>,
-    /// The lowest slot of the store that has been written to.
-    pub(super) lowest_write: usize,
+    /// The paths that have ended in a panic.
+    panics: usize,
 }
 
 /// Where exits land.
@@ -46,26 +45,32 @@ impl Control<'_> {
     pub(super) fn new() -> Self {
         Self {
             alive: Value::Bool(true),
-            guards: Vec::new(),
+            entered: Number::plain(1.0),
             landings: Vec::new(),
-            lowest_write: usize::MAX,
+            panics: 0,
         }
     }
 
-    pub(super) fn guards(&self) -> &[Source] {
-        &self.guards
-    }
-
-    pub(super) fn note_write(&mut self, slot: usize) {
-        self.lowest_write = self.lowest_write.min(slot);
+    pub(super) fn note_panic(&mut self) {
+        self.panics += 1;
     }
 
     fn exits(&self) -> usize {
-        self.landings.iter().map(|landing| landing.exits.len()).sum()
+        self.panics + self.landings.iter().map(|landing| landing.exits.len()).sum::<usize>()
     }
 }
 
 impl<'a> Evaluator<'a> {
+    /// The condition of reaching this point from the start of the model's function.
+    pub(super) fn reached(&mut self) -> Number {
+        let Control { alive, entered, .. } = &self.control;
+        let (alive, entered) = (alive.clone(), *entered);
+        match self.number(&alive) {
+            Ok(alive) => self.graphs.apply([entered, alive], |graph, [a, b]| graph.both(a, b)),
+            Err(_) => entered,
+        }
+    }
+
     pub(super) fn if_else(&mut self, expr: &'a ExprIf, expected: &Shape) -> Eval<'a> {
         let outer = self.scope.len();
         let condition = self.eval(&expr.cond);
@@ -95,7 +100,8 @@ impl<'a> Evaluator<'a> {
         arms: &'a [syn::Arm],
         expected: &Shape,
     ) -> Eval<'a> {
-        let [arm, later @ ..] = arms else { return Ok(Value::Unit) };
+        // rustc has checked that no value gets past the arms.
+        let [arm, later @ ..] = arms else { return Err(Stop::Left) };
         let (pattern, guard) = match &arm.pat {
             Pat::Guard(guarded) => (&*guarded.pat, Some(&*guarded.guard)),
             pattern => (pattern, None),
@@ -105,7 +111,6 @@ impl<'a> Evaluator<'a> {
             Some(guard) => {
                 self.branch(&matches, |this| this.eval(guard), |_| Ok(Value::Bool(false)))
             }
-            // rustc has checked that the arms cover everything.
             None if later.is_empty() => Ok(Value::Bool(true)),
             None => Ok(matches),
         });
@@ -131,24 +136,14 @@ impl<'a> Evaluator<'a> {
             condition => condition,
         };
         let opposite = self.not(&condition).unwrap_or(Value::Poison);
-        let (alive, guards, exits) =
-            (self.control.alive.clone(), self.control.guards.len(), self.control.exits());
-        let before = self.store.clone();
+        let (alive, exits) = (self.control.alive.clone(), self.control.exits());
+        let before = self.store.values().to_vec();
         let first = self.side(&alive, &condition, then)?;
-        let first_guards = self.control.guards.split_off(guards);
-        self.store[..before.len()].clone_from_slice(&before);
-        let second = self.side(&alive, &opposite, otherwise)?;
-        let path = match (first, second) {
+        self.store.restore(&before);
+        let path = match (first, self.side(&alive, &opposite, otherwise)?) {
             (None, None) => return Err(Stop::Left),
-            (None, Some(only)) => only,
-            (Some(only), None) => {
-                self.control.guards.splice(guards.., first_guards);
-                only
-            }
-            (Some(first), Some(second)) => {
-                self.control.guards.truncate(guards);
-                self.merge(&condition, first, second, before.len())?
-            }
+            (None, Some(only)) | (Some(only), None) => only,
+            (Some(first), Some(second)) => self.merge(&condition, first, second, before.len())?,
         };
         Ok(self.resume(path, (self.control.exits() == exits).then_some(alive)))
     }
@@ -162,21 +157,22 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<'a, Option<Path<'a>>> {
         self.control.alive =
             self.select(alive, condition, &Value::Bool(false)).unwrap_or(Value::Poison);
-        self.control.guards.extend(condition.source());
-        match body(self) {
+        let outcome = match body(self) {
             Ok(value) => Ok(Some(self.here(value))),
             Err(Stop::Left) => Ok(None),
             Err(stop) => Err(stop),
-        }
+        };
+        self.control.alive = alive.clone();
+        outcome
     }
 
     fn here(&self, value: Value<'a>) -> Path<'a> {
-        Path { condition: self.control.alive.clone(), value, store: self.store.clone() }
+        Path { condition: self.control.alive.clone(), value, store: self.store.values().to_vec() }
     }
 
     /// Goes on from `path`. Where nothing has left on the way, the old condition is the simpler.
     fn resume(&mut self, path: Path<'a>, unchanged: Option<Value<'a>>) -> Value<'a> {
-        self.store[..path.store.len()].clone_from_slice(&path.store);
+        self.store.restore(&path.store);
         self.control.alive = unchanged.unwrap_or(path.condition);
         path.value
     }
@@ -192,6 +188,8 @@ impl<'a> Evaluator<'a> {
         for (own, other) in second.store.iter_mut().zip(&first.store).take(slots) {
             *own = match self.select(condition, other, own) {
                 Err(Stop::Poisoned) => Value::Poison,
+                // Such as the counter of a loop that the state breaks out of.
+                Err(Stop::Fault(message)) => Value::Unmerged(message.into()),
                 merged => merged?,
             };
         }
@@ -204,109 +202,41 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    pub(super) fn select(
-        &mut self,
-        condition: &Value<'a>,
-        then: &Value<'a>,
-        otherwise: &Value<'a>,
-    ) -> Eval<'a> {
-        match (condition, then, otherwise) {
-            _ if then.is(otherwise) => return Ok(then.clone()),
-            (Value::Bool(true), chosen, _) | (Value::Bool(false), _, chosen) => {
-                return Ok(chosen.clone());
-            }
-            (_, chosen, Value::Unit) | (_, Value::Unit, chosen) => return Ok(chosen.clone()),
-            (_, Value::Bool(true), Value::Bool(false)) => return Ok(condition.clone()),
-            (Value::Poison, ..) | (_, Value::Poison, _) | (_, _, Value::Poison) => {
-                return Err(Stop::Poisoned);
-            }
-            _ => {}
-        }
-        if let Some(whole) = [then, otherwise].into_iter().find(|side| side.parts().is_some()) {
-            let mut parts = |side| {
-                let shaped = self.conform(side, &whole.shape())?;
-                let opened = self.open(&shaped)?;
-                opened
-                    .parts()
-                    .filter(|parts| Some(parts.len()) == whole.parts().map(|parts| parts.len()))
-                    .cloned()
-                    .ok_or_else(Self::unmergeable)
-            };
-            let (then, otherwise) = (parts(then)?, parts(otherwise)?);
-            let merged = then
-                .iter()
-                .zip(otherwise.iter())
-                .map(|(then, otherwise)| self.select(condition, then, otherwise));
-            return Ok(whole.with_parts(merged.collect::<Eval<_>>()?));
-        }
-        let sides = [then, otherwise];
-        if sides.iter().any(|side| {
-            !matches!(side, Value::Varying(_) | Value::Fixed(_) | Value::Int(_) | Value::Bool(_))
-        }) {
-            return Err(Self::unmergeable());
-        }
-        let [test, a, b] = [self.number(condition)?, self.number(then)?, self.number(otherwise)?];
-        let node = self.graph.select(test, a, b);
-        let shape = sides
-            .map(Value::shape)
-            .into_iter()
-            .find(|shape| *shape != Shape::Unknown)
-            .unwrap_or(Shape::Unknown);
-        match ([condition, then, otherwise].map(Value::source), shape) {
-            ([Some(test), Some(a), Some(b)], shape) => Ok(Fixed::computed(
-                Source::new(quote!((if #test { #a } else { #b })), [&test, &a, &b]),
-                node,
-                shape,
-            )),
-            (_, Shape::Integer(_)) => fault(
-                "an integer that depends on the state cannot be unrolled; use floats on both sides",
-            ),
-            (_, shape @ (Shape::Array(..) | Shape::Matrix(_) | Shape::Tuple(_))) => {
-                let shaped = self.conform(then, &shape)?;
-                let opened = self.open(&shaped)?;
-                opened.parts().ok_or_else(Self::unmergeable)?;
-                self.select(condition, &opened, otherwise)
-            }
-            _ => Ok(Value::Varying(node)),
-        }
-    }
-
-    fn unmergeable() -> Stop {
-        Stop::Fault("the two sides of this branch cannot be merged; make each give numbers, or arrays of one known size".to_owned())
-    }
-
     /// Runs `body`, and merges the exits that land here with its own end.
     pub(super) fn landing(
         &mut self,
         kind: Kind<'a>,
         body: impl FnOnce(&mut Self) -> Eval<'a>,
     ) -> Eval<'a> {
-        let (alive, guards, exits) =
-            (self.control.alive.clone(), self.control.guards.len(), self.control.exits());
-        let slots = self.store.len();
-        if let Kind::Return(_) = kind {
+        let (alive, entered) = (self.control.alive.clone(), self.control.entered);
+        let (exits, slots) = (self.control.exits(), self.store.values().len());
+        let is_call = matches!(kind, Kind::Return(_));
+        if is_call {
+            self.control.entered = self.reached();
             self.control.alive = Value::Bool(true);
         }
         self.control.landings.push(Landing { kind, exits: Vec::new() });
         let outcome = body(self);
         let mut paths = self.control.landings.pop().map_or(Vec::new(), |landing| landing.exits);
-        let unchanged = (self.control.exits() == exits).then_some(alive);
-        if let Some(alive) = &unchanged {
-            self.control.alive = alive.clone();
-            self.control.guards.truncate(guards);
+        if paths.is_empty() && self.control.exits() == exits {
+            (self.control.alive, self.control.entered) = (alive, entered);
+            return outcome;
         }
-        let mut merged = match outcome {
-            Ok(value) if paths.is_empty() => return Ok(value),
-            Ok(value) => self.here(value),
+        let end = outcome.map(|value| self.here(value));
+        (self.control.alive, self.control.entered) = (alive.clone(), entered);
+        let mut merged = match end {
             Err(Stop::Left) => paths.pop().ok_or(Stop::Left)?,
-            Err(stop) => return Err(stop),
+            end => end?,
         };
-        // Paths have joined, so what held on the last of them alone no longer does.
-        self.control.guards.truncate(guards);
         while let Some(path) = paths.pop() {
             merged = self.merge(&path.condition.clone(), path, merged, slots)?;
         }
-        Ok(self.resume(merged, unchanged))
+        if self.control.exits() == exits {
+            return Ok(self.resume(merged, Some(alive)));
+        } else if is_call {
+            merged.condition = self.select(&alive, &merged.condition, &Value::Bool(false))?;
+        }
+        Ok(self.resume(merged, None))
     }
 
     fn exit(&mut self, lands: impl Fn(&Kind<'a>) -> bool, value: Value<'a>) -> Eval<'a> {
@@ -375,6 +305,6 @@ impl<'a> Evaluator<'a> {
 
     fn turn(&mut self, label: Option<&'a Label>, body: &'a Block) -> Eval<'a> {
         self.steps += 1;
-        self.landing(Kind::Continue(label), |this| this.block(body, &Shape::Unknown))
+        self.landing(Kind::Continue(label), |this| this.block(body, &Shape::UNIT))
     }
 }

@@ -4,18 +4,19 @@
 //! the graph node that it is if it turns out to be a number. Only nodes that reach a kernel are
 //! emitted, and rustc then confirms that they are numbers.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, quote};
 
+use super::Evaluator;
 use super::path::ItemPath;
 use super::value::Value;
-use super::{Eval, Evaluator, Stop};
-use crate::graph::Expr;
-use crate::model::{Parameter, Reads};
-use crate::syntax::tokens::spelt;
-use crate::syntax::types::Shape;
+use crate::graph::{Expr, Number};
+use crate::model::Reads;
+use crate::syntax::names::words;
+use crate::syntax::types::{Precision, Shape};
 
 /// Variables are substituted into the Rust, which can double in size with each. Past this many
 /// parts it is given up, and only the node is kept.
@@ -24,7 +25,7 @@ const LARGEST: usize = 2000;
 #[derive(Clone)]
 pub(super) struct Fixed<'a> {
     pub(super) source: Source,
-    pub(super) node: Expr,
+    pub(super) node: Number,
     pub(super) shape: Shape,
     pub(super) form: Form<'a>,
     /// Whether the user's variable is a reference to what `source` gives.
@@ -36,6 +37,8 @@ pub(super) struct Fixed<'a> {
 pub(super) struct Source {
     pub(super) tokens: TokenStream,
     pub(super) reads: Reads,
+    /// Conditions on parameters, without which it must not be evaluated.
+    pub(super) needs: Vec<Expr>,
     size: usize,
 }
 
@@ -60,12 +63,33 @@ pub(super) enum Form<'a> {
 impl Source {
     /// Rust that is made of `parts`.
     pub(super) fn new<'s>(tokens: TokenStream, parts: impl IntoIterator<Item = &'s Self>) -> Self {
-        let mut source = Self { tokens, reads: Reads::default(), size: 1 };
+        let mut source = Self { tokens, size: 1, ..Self::default() };
         for part in parts {
             source.reads.include(&part.reads);
+            part.needs.iter().for_each(|need| source.require(*need));
             source.size = source.size.saturating_add(part.size);
         }
         source
+    }
+
+    pub(super) fn require(&mut self, need: Expr) {
+        if need != Expr::ONE && !self.needs.contains(&need) {
+            self.needs.push(need);
+        }
+    }
+
+    /// The precision of its arithmetic, if a suffix or a type in it says so.
+    pub(super) fn precision(&self) -> Option<Precision> {
+        let text = self.tokens.to_string();
+        let written = [("f32", Precision::Single), ("f64", Precision::Double)];
+        written.into_iter().find(|(name, _)| text.contains(name)).map(|(_, precision)| precision)
+    }
+
+    /// Whether any name in it passes the test.
+    pub(super) fn mentions(&self, test: impl Fn(&str) -> bool) -> bool {
+        let mut names = BTreeSet::new();
+        words(&self.tokens, &mut names);
+        names.iter().any(|name| test(name))
     }
 }
 
@@ -77,24 +101,13 @@ impl ToTokens for Source {
 
 impl<'a> Fixed<'a> {
     pub(super) fn this(shape: Shape) -> Self {
-        let source = Source {
-            tokens: quote!((*self)),
-            reads: Reads { all: true, ..Reads::default() },
-            size: 1,
-        };
-        Self { source, node: Expr::ZERO, shape, form: Form::This, borrowed: true }
-    }
-
-    pub(super) fn float(tokens: TokenStream, value: f64) -> Value<'a> {
-        Self::computed(Source::new(quote!((#tokens)), []), Expr::constant(value), Shape::Float)
-    }
-
-    pub(super) fn literal(value: f64) -> Value<'a> {
-        Self::float(Literal::f64_unsuffixed(value).into_token_stream(), value)
+        let mut source = Source::new(quote!((*self)), []);
+        source.reads.all = true;
+        Self { source, node: Number::plain(0.0), shape, form: Form::This, borrowed: true }
     }
 
     /// The result of an operation that the graph follows.
-    pub(super) fn computed(source: Source, node: Expr, shape: Shape) -> Value<'a> {
+    pub(super) fn computed(source: Source, node: Number, shape: Shape) -> Value<'a> {
         if source.size > LARGEST && matches!(shape, Shape::Float | Shape::Bool | Shape::Unknown) {
             return Value::Varying(node);
         }
@@ -130,6 +143,9 @@ impl Value<'_> {
             Self::Array(items) => {
                 list(items).map(|items| Source::new(quote!([#(#items),*]), &items))?
             }
+            Self::Iter(items) if !items.is_empty() => {
+                list(items).map(|items| Source::new(quote!([#(#items),*].into_iter()), &items))?
+            }
             Self::Tuple(items) => {
                 list(items).map(|items| Source::new(quote!((#(#items,)*)), &items))?
             }
@@ -142,9 +158,23 @@ impl Value<'_> {
                     &entries,
                 )
             }
+            Self::Rotation(rotation) if rotation.assumed.is_empty() => {
+                let matrix = Self::Matrix(rotation.matrix.clone()).source()?;
+                let rotation =
+                    quote!(__runtime::nalgebra::Rotation::from_matrix_unchecked(#matrix));
+                Source::new(rotation, [&matrix])
+            }
+            Self::Pending(pending) => pending.source.clone()?,
             _ => return None,
         };
         (source.size <= 8 * LARGEST).then_some(source)
+    }
+
+    /// Whether only rustc knows what kind of thing it is.
+    pub(super) fn is_opaque(&self) -> bool {
+        let Self::Fixed(fixed) = self else { return false };
+        matches!(fixed.form, Form::Opaque | Form::Items(..))
+            && matches!(fixed.shape, Shape::Unknown | Shape::Named | Shape::Struct(_))
     }
 
     /// The same behind a shared reference.
@@ -161,67 +191,13 @@ impl Value<'_> {
 }
 
 impl<'a> Evaluator<'a> {
-    /// Hands an expression to rustc, as a parameter of the kernels.
-    pub(super) fn leaf(&mut self, source: Source, shape: Shape, form: Form<'a>) -> Value<'a> {
-        let value = quote!(__c::Leaf::__into::<__T>(#source));
-        self.leaf_with(value, &source.clone(), source, shape, form)
+    pub(super) fn float(&mut self, tokens: TokenStream, value: f64) -> Value<'a> {
+        let node = self.graphs.constant(value);
+        Fixed::computed(Source::new(quote!((#tokens)), []), node, Shape::Float)
     }
 
-    /// As [`Self::leaf`], where `value` is the expression as the float `__T`, and messages call it
-    /// `named`.
-    pub(super) fn leaf_with(
-        &mut self,
-        mut value: TokenStream,
-        named: &Source,
-        source: Source,
-        shape: Shape,
-        form: Form<'a>,
-    ) -> Value<'a> {
-        // What the user evaluates only behind a test must not panic where the test fails.
-        let guards = self.control.guards();
-        if !guards.is_empty() && !matches!(form, Form::Field | Form::Path(_)) {
-            value = quote!(if #(#guards)&&* { #value } else { __c::Leaf::__into::<__T>(false) });
-        }
-        let count = self.parameters.len();
-        let index = *self.parameters.entry(value.to_string()).or_insert(count);
-        if index == count {
-            let (name, reads) = (parameter_name(named), source.reads.clone());
-            let differentiable = !matches!(form, Form::Opaque);
-            self.rust.parameters.push(Parameter { value, name, reads, differentiable });
-        }
-        Value::Fixed(Rc::new(Fixed {
-            source,
-            node: self.graph.parameter(index),
-            shape,
-            form,
-            borrowed: false,
-        }))
-    }
-
-    /// What a reference points to.
-    pub(super) fn dereference(&mut self, value: &Value<'a>) -> Eval<'a> {
-        Ok(match value {
-            Value::Fixed(fixed) if fixed.borrowed => fixed.with_borrow(false),
-            Value::Fixed(fixed) => {
-                let (source, form) = (&fixed.source, fixed.form_of_part());
-                self.leaf(Source::new(quote!((*#source)), [source]), Shape::Unknown, form)
-            }
-            Value::Mutable(place) => self.read(place).ok_or(Stop::Poisoned)?,
-            other => other.clone(),
-        })
-    }
-}
-
-/// Short enough for a message, and for the flash that holds it.
-fn parameter_name(source: &Source) -> String {
-    let text = spelt(source);
-    // The bindings that precede a repeated expression are not the user's.
-    let text =
-        text.rsplit_once("; ").and_then(|(_, last)| last.strip_suffix(" })")).unwrap_or(&text);
-    let text = text.strip_prefix("({ ").and_then(|inner| inner.strip_suffix(" })")).unwrap_or(text);
-    if text.chars().count() > 60 {
-        text.chars().take(59).chain(['…']).collect()
-    } else {
-        text.to_owned()
+    /// A constant that the user did not write, such as a zero of `Matrix3::identity()`.
+    pub(super) fn implied(&mut self, value: f64) -> Value<'a> {
+        self.float(Literal::f64_unsuffixed(value).into_token_stream(), value)
     }
 }

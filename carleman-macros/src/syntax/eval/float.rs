@@ -1,16 +1,34 @@
-//! The methods of floats and integers.
+//! The methods of floats.
 
 use std::f64::consts::PI;
 
+use proc_macro2::Literal;
 use quote::{format_ident, quote};
 use syn::{ExprPath, Ident, Path};
 
-use super::fixed::{Fixed, Source};
+use super::fixed::{Fixed, Form, Source};
 use super::value::Value;
 use super::{Eval, Evaluator};
-use crate::graph::{Binary, Expr, Function, Graph};
+use crate::graph::{Binary, Expr, Function, Graph, Number};
 use crate::syntax::tokens::{bare, transplanted};
-use crate::syntax::types::{Precision, Shape};
+use crate::syntax::types::Shape;
+
+/// Methods whose value jumps, so that they must read their operands as written.
+const JUMPS: [&str; 11] = [
+    "atan2",
+    "ceil",
+    "copysign",
+    "div_euclid",
+    "floor",
+    "fract",
+    "rem_euclid",
+    "round",
+    "round_ties_even",
+    "signum",
+    "trunc",
+];
+/// Methods that are finite at the edge of their domain, and NaN a rounding error beyond it.
+const EDGES: [&str; 5] = ["acos", "acosh", "asin", "powf", "sqrt"];
 
 impl<'a> Evaluator<'a> {
     /// `None` if the receiver is no number, or the method is not known.
@@ -25,7 +43,6 @@ impl<'a> Evaluator<'a> {
             (Value::Int(int), ..) => int.method(&name, arguments).map(Ok),
             // Only a conversion such as `T::from(t)` makes an option of a number.
             (Value::Varying(_), _, "clone" | "unwrap" | "expect") => Some(Ok(receiver.clone())),
-            (Value::Varying(expr), _, "into") => Some(self.widened(*expr)),
             (Value::Fixed(fixed), Shape::Float, "unwrap" | "expect" | "clone") => {
                 let source = &fixed.source;
                 let method = if name == "clone" { quote!(clone) } else { quote!(unwrap) };
@@ -67,13 +84,13 @@ impl<'a> Evaluator<'a> {
         let path = self.exported(callee).ok()?;
         let rust = |sources: &[Source]| quote!(#path(#(#sources),*));
         if !owner.segments.is_empty() && self.types.is_float(owner) {
-            let widens =
-                self.types.precision(&syn::parse_quote!(#owner)) == Some(Precision::Double);
             return match (name.to_string().as_str(), arguments) {
                 (name @ ("zero" | "one"), []) => {
-                    Some(Ok(Fixed::float(rust(&[]), f64::from(name == "one"))))
+                    Some(Ok(self.float(rust(&[]), f64::from(name == "one"))))
                 }
-                ("from" | "from_f64" | "from_f32", [value]) => self.conversion(value, widens, rust),
+                ("from" | "from_f64" | "from_f32", [value]) => {
+                    self.conversion(value, &syn::parse_quote!(#owner), rust)
+                }
                 (name, _) => self.float_operation(name, arguments, rust),
             };
         }
@@ -82,12 +99,16 @@ impl<'a> Evaluator<'a> {
         let (own, name) = (transplanted(&callee.path), format_ident!("{function}"));
         let (value, check) = match (module.as_str(), function.as_str(), arguments) {
             ("nalgebra" | "na", "convert", [value]) => {
-                let value = match value {
-                    Value::Varying(expr) if self.graph.facts(expr.node).degree > 0 => {
-                        self.widened(*expr)
+                // Its result has the model's scalar, or else is `f64`.
+                let ty = match value {
+                    Value::Varying(number)
+                        if self.graphs.simplified.facts(number.simplified.node).degree > 0 =>
+                    {
+                        syn::parse_quote!(f64)
                     }
-                    _ => self.conversion(value, false, rust)?,
+                    _ => self.types.scalar.clone(),
                 };
+                let value = self.conversion(value, &ty, rust)?;
                 let own = transplanted(bare(&callee.path));
                 (value, quote!(#own::<f64, f64>, __runtime::nalgebra::convert::<f64, f64>))
             }
@@ -104,30 +125,6 @@ impl<'a> Evaluator<'a> {
         };
         self.types.confirm(quote!(__c::same_function(#check);));
         Some(value)
-    }
-
-    fn conversion(
-        &mut self,
-        value: &Value<'a>,
-        widens: bool,
-        rust: impl Fn(&[Source]) -> proc_macro2::TokenStream,
-    ) -> Option<Eval<'a>> {
-        let node = match (value, value.shape()) {
-            (Value::Varying(expr), _) if widens || self.types.is_double() => {
-                return Some(self.widened(*expr));
-            }
-            (Value::Varying(expr), _) => self.graph.narrow(*expr),
-            (Value::Int(_) | Value::Bool(_), _) | (_, Shape::Float) => self.number(value).ok()?,
-            _ => return None,
-        };
-        Some(Ok(match value.source() {
-            Some(source) => Fixed::computed(
-                Source::new(rust(std::slice::from_ref(&source)), [&source]),
-                node,
-                Shape::Float,
-            ),
-            None => Value::Varying(node),
-        }))
     }
 
     /// Applies a float method in the graph. `rust` writes the same call, for when all is fixed.
@@ -147,12 +144,52 @@ impl<'a> Evaluator<'a> {
             };
             numbers.push(self.number(&converted).ok()?);
         }
-        let node = float_method(&mut self.graph, name, &numbers)?;
-        let shape = if name.starts_with("is_") { Shape::Bool } else { operands[0].shape() };
-        Some(Ok(match operands.iter().map(Value::source).collect::<Option<Vec<_>>>() {
-            Some(sources) => Fixed::computed(Source::new(rust(&sources), &sources), node, shape),
-            None => Value::Varying(node),
+        let node = self.in_graphs(name, numbers)?;
+        let is_test = name.starts_with("is_");
+        let shape = if is_test { Shape::Bool } else { self.load(&operands[0]).shape() };
+        let sources = operands.iter().map(|operand| self.load(operand).source());
+        let Some(sources) = sources.collect::<Option<Vec<_>>>() else {
+            return Some(Ok(Value::Varying(node)));
+        };
+        let mut source = Source::new(rust(&sources), &sources);
+        // Out of its context a bare literal has no type, and so no methods.
+        if let Some(value) = node.simplified.as_constant().filter(|value| value.is_finite())
+            && !is_test
+            && !sources[0].mentions(|_| true)
+            && sources[0].precision().is_none()
+        {
+            let literal = Literal::f64_unsuffixed(value);
+            source.tokens = quote!((#literal));
+        }
+        Some(Ok(match is_test && node.simplified.as_constant().is_none() {
+            // A test of fields may guard what rustc evaluates, so rustc makes it.
+            true => self.leaf(source, shape, Form::Plain),
+            false => Fixed::computed(source, node, shape),
         }))
+    }
+
+    fn in_graphs(&mut self, name: &str, mut operands: Vec<Number>) -> Option<Number> {
+        let (graphs, first) = (&mut self.graphs, *operands.first()?);
+        let has_edge = EDGES.contains(&name) && first.simplified.as_constant().is_none();
+        if has_edge && (name.starts_with('a') || graphs.cancels(first)) {
+            operands[0] = graphs.exact(first);
+        }
+        let (simplified, written): (Vec<_>, Vec<_>) =
+            operands.iter().map(|number| (number.simplified, number.written)).unzip();
+        let written = match (name, simplified.last()?.as_constant()) {
+            ("powi", Some(exponent)) => graphs.written.powi(first.written, exponent as i32),
+            _ => float_method(&mut graphs.written, name, &written)?,
+        };
+        let simplified = float_method(&mut graphs.simplified, name, &simplified)?;
+        let result = graphs.number(simplified, written);
+        if let ("clamp", &[_, least, most]) = (name, &operands[..]) {
+            let is_ordered = graphs.apply([least, most], |graph, [least, most]| {
+                graph.binary(Binary::LessOrEqual, least, most)
+            });
+            self.assume(is_ordered);
+        }
+        let jumps = JUMPS.contains(&name) || name.starts_with("is_");
+        Some(if jumps { self.graphs.exact(result) } else { result })
     }
 }
 

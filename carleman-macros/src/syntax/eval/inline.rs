@@ -122,7 +122,7 @@ impl<'a> Evaluator<'a> {
         if function.owns_scope && function.scope.iter().any(Binding::is_mutable) {
             for binding in &mut Rc::make_mut(&mut function).scope {
                 if binding.is_mutable() {
-                    binding.storage = Storage::Mutable(self.allocate(self.value_of(binding)).slot);
+                    binding.storage = Storage::Mutable(self.store.allocate(self.value_of(binding)));
                 }
             }
         }
@@ -189,6 +189,7 @@ impl<'a> Evaluator<'a> {
         let names = function.names_for(&shapes, expected);
         let outcome = self.elsewhere(function.scope.clone(), names, |this| {
             let shape = match function.output().map(|ty| this.types.shape(ty)) {
+                None if function.closure.is_none() => Shape::UNIT,
                 None | Some(Shape::Unknown) => expected.clone(),
                 Some(declared) => declared,
             };

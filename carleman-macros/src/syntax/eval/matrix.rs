@@ -1,18 +1,24 @@
 //! nalgebra's fixed matrices: their constructors and operators.
 
-use quote::{format_ident, quote};
+use proc_macro2::TokenStream;
+use quote::quote;
 use syn::{BinOp, Macro, Path};
 
 use super::fixed::{Fixed, Source};
 use super::operator::Arithmetic;
 use super::shape::matrix_shape;
-use super::value::{Matrix, Value};
+use super::value::{Matrix, Rotation, Value};
 use super::{Eval, Evaluator, fault, mistyped};
+use crate::graph::Op;
+use crate::syntax::diagnostics::closest;
 use crate::syntax::tokens::transplanted;
 use crate::syntax::types::{Dimensions, Shape};
 
 impl<'a> Evaluator<'a> {
     pub(super) fn macro_call(&mut self, call: &'a Macro) -> Eval<'a> {
+        if let Some(outcome) = self.standard_macro(call) {
+            return outcome;
+        }
         let name = call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default();
         let rows = self.macros.rows(call).filter(|rows| {
             let is_grid = rows.iter().all(|row| row.len() == rows[0].len());
@@ -20,6 +26,13 @@ impl<'a> Evaluator<'a> {
                 && ((name == "matrix" && is_grid) || (name == "vector" && rows.len() == 1))
         });
         let Some(rows) = rows else {
+            if closest(&name, ["matrix", "vector"])
+                .is_some_and(|known| name.starts_with(&known[..1]))
+            {
+                return mistyped(format!(
+                    "`{name}!` is not one of nalgebra's macros, or is malformed"
+                ));
+            }
             return fault(
                 "the macro cannot see into another macro, apart from `vector!` and `matrix!`; write this out, or use a helper method",
             );
@@ -66,7 +79,7 @@ impl<'a> Evaluator<'a> {
         name: &str,
         arguments: &[Value<'a>],
     ) -> Eval<'a, Matrix<'a>> {
-        let (zero, one) = (Fixed::literal(0.0), Fixed::literal(1.0));
+        let (zero, one) = (self.implied(0.0), self.implied(1.0));
         match (name, arguments) {
             ("from", [source]) => return self.matrix_from(source, size),
             ("from_diagonal", [diagonal]) => {
@@ -114,7 +127,7 @@ impl<'a> Evaluator<'a> {
                     .items(entries)?
                     .iter()
                     .map(|entry| self.copy_of(entry))
-                    .collect::<Eval<Vec<_>>>()?;
+                    .collect::<Vec<_>>();
                 listed(&entries, name == "from_row_slice")
             }
             ("from_rows" | "from_columns", [parts]) => {
@@ -139,7 +152,7 @@ impl<'a> Evaluator<'a> {
         size: Dimensions,
     ) -> Eval<'a, Matrix<'a>> {
         let items = match self.open(source)? {
-            Value::Matrix(matrix) => return Ok(matrix),
+            Value::Matrix(matrix) | Value::Rotation(Rotation { matrix, .. }) => return Ok(matrix),
             opened => self.elements(&opened, None)?,
         };
         if !matches!(items.first().map(Value::shape), Some(Shape::Array(..))) {
@@ -162,6 +175,9 @@ impl<'a> Evaluator<'a> {
         implied: Option<(usize, usize)>,
     ) -> Eval<'a, Matrix<'a>> {
         let value = match (self.load(value), implied) {
+            (_, Some((rows, columns))) if matches!(value, Value::Pending(_)) => {
+                self.conform(value, &matrix_shape(rows, columns))?
+            }
             (value @ Value::Fixed(_), Some((rows, columns)))
                 if !matches!(value.shape(), Shape::Matrix(_)) =>
             {
@@ -170,7 +186,7 @@ impl<'a> Evaluator<'a> {
             (value, _) => value,
         };
         match self.open(&value)? {
-            Value::Matrix(matrix)
+            Value::Matrix(matrix) | Value::Rotation(Rotation { matrix, .. })
                 if implied.is_none_or(|size| size == (matrix.rows, matrix.columns)) =>
             {
                 Ok(matrix)
@@ -191,6 +207,9 @@ impl<'a> Evaluator<'a> {
         b: &Value<'a>,
     ) -> Eval<'a> {
         let (a, b) = (self.open(a)?, self.open(b)?);
+        if let Some(outcome) = self.rotation_operation(operator, &a, &b) {
+            return outcome;
+        }
         let is_number = |value: &Value<'a>| value.shape() == Shape::Float;
         match (operator, &a, &b) {
             (BinOp::Add(_) | BinOp::Sub(_), Value::Matrix(known), _)
@@ -215,11 +234,11 @@ impl<'a> Evaluator<'a> {
                 self.map_parts(&b, |this, entry| this.binary(operator, number, entry))
             }
             (BinOp::Mul(_), Value::Fixed(unknown), Value::Matrix(known)) => {
-                let factor = self.factor(unknown, known.rows);
+                let factor = self.factor(unknown, quote!(Factor), known.rows);
                 self.product(&factor, known).map(Value::Matrix)
             }
             (BinOp::Mul(_), Value::Matrix(known), Value::Fixed(unknown)) => {
-                let factor = self.factor(unknown, known.columns);
+                let factor = self.factor(unknown, quote!(Factor), known.columns);
                 self.product(known, &factor).map(Value::Matrix)
             }
             _ => fault(
@@ -229,14 +248,26 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A factor of unknown type as a square matrix. If rustc finds a number, that is its diagonal.
-    fn factor(&mut self, fixed: &Fixed<'a>, size: usize) -> Matrix<'a> {
+    /// `kind` is the runtime's trait for the types that it may have.
+    pub(super) fn factor(
+        &mut self,
+        fixed: &Fixed<'a>,
+        kind: TokenStream,
+        size: usize,
+    ) -> Matrix<'a> {
         let source = &fixed.source;
         Matrix::from_fn(size, size, |i, j| {
-            let entry = |float| quote!(__c::Factor::<#size>::__entry::<#float>(&#source, #i, #j));
+            let entry = |float| quote!(__c::#kind::<#size>::__entry::<#float>(&#source, #i, #j));
             let scalar = &self.types.scalar;
             let (value, entry) =
                 (entry(quote!(__T)), Source::new(entry(quote!(#scalar)), [source]));
-            self.leaf_with(value, source, entry, Shape::Float, fixed.form_of_part())
+            let entry = self.leaf_with(value, source, entry, Shape::Float, fixed.form_of_part());
+            if let Value::Fixed(entry) = &entry
+                && let Op::Parameter(index) = self.graphs.written.op(entry.node.written.node)
+            {
+                self.rust.parameters[index].is_loose = true;
+            }
+            entry
         })
     }
 
@@ -254,30 +285,5 @@ impl<'a> Evaluator<'a> {
                 .collect::<Eval<Vec<_>>>()?;
             self.total(Arithmetic::Add, &terms)
         })
-    }
-
-    /// The rotation by yaw after pitch after roll.
-    fn euler_rotation(&mut self, angles: &[Value<'a>]) -> Eval<'a> {
-        let mut rotation: Option<Matrix<'a>> = None;
-        for (axis, angle) in angles.iter().enumerate() {
-            let [sine, cosine] = ["sin", "cos"].map(|name| {
-                self.scalar_method(angle, &format_ident!("{name}"), &[])
-                    .unwrap_or(mistyped("expected an angle"))
-            });
-            let (sine, cosine) = (sine?, cosine?);
-            let turn = Matrix::try_from_fn(3, 3, |i, j| {
-                match ((i + 3 - axis % 3) % 3, (j + 3 - axis % 3) % 3) {
-                    (1, 1) | (2, 2) => Ok(cosine.clone()),
-                    (2, 1) => Ok(sine.clone()),
-                    (1, 2) => self.negate(&sine),
-                    (i, j) => Ok(Fixed::literal(f64::from(i == j))),
-                }
-            })?;
-            rotation = Some(match rotation {
-                Some(earlier) => self.product(&turn, &earlier)?,
-                None => turn,
-            });
-        }
-        rotation.map_or(mistyped("expected three angles"), |rotation| Ok(Value::Matrix(rotation)))
     }
 }

@@ -44,14 +44,11 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<'a, Option<Value<'a>>> {
         let (whole, size) = (Value::Matrix(a.clone()), Some((a.rows, a.columns)));
         Ok(Some(match (name, arguments) {
-            ("clone" | "clone_owned" | "into_owned" | "into" | "matrix" | "into_inner", []) => {
-                self.map_parts(&whole, |this, entry| Ok(this.load(entry)))?
-            }
+            ("clone" | "clone_owned" | "into_owned", []) => whole,
             ("as_slice", []) => Value::array(a.entries.to_vec()),
             ("nrows", []) => Value::index(a.rows),
             ("ncols", []) => Value::index(a.columns),
-            // Of the types here, only a rotation has `inverse`.
-            ("transpose" | "inverse", []) => Value::Matrix(a.transpose()),
+            ("transpose", []) => Value::Matrix(a.transpose()),
             ("diagonal", []) => {
                 Value::Matrix(Matrix::from_fn(a.rows.min(a.columns), 1, |i, _| a.at(i, i)))
             }
@@ -61,7 +58,8 @@ impl<'a> Evaluator<'a> {
             ("sum", []) => self.total(Add, &a.entries)?,
             ("mean", []) => {
                 let sum = self.total(Add, &a.entries)?;
-                self.arithmetic(Div, &sum, &Fixed::literal(a.entries.len() as f64))?
+                let count = self.implied(a.entries.len() as f64);
+                self.arithmetic(Div, &sum, &count)?
             }
             ("try_inverse" | "lu" | "cholesky" | "qr", []) => {
                 return fault(
@@ -115,7 +113,7 @@ impl<'a> Evaluator<'a> {
             }
             ("cross_matrix", []) if a.entries.len() == 3 => {
                 Value::Matrix(Matrix::try_from_fn(3, 3, |i, j| match (j + 3 - i) % 3 {
-                    0 => Ok(Fixed::literal(0.0)),
+                    0 => Ok(self.implied(0.0)),
                     1 => self.negate(&a.entries[3 - i - j]),
                     _ => Ok(a.entries[3 - i - j].clone()),
                 })?)
@@ -137,8 +135,10 @@ impl<'a> Evaluator<'a> {
     fn norm(&mut self, a: &Matrix<'a>) -> Eval<'a> {
         let square = self.dot(a, a)?;
         let node = self.number(&square)?;
-        let root = self.graph.apply(Function::sqrt, node);
-        let length = self.graph.length(root);
+        let length = self.graphs.apply([node], |graph, [square]| {
+            let root = graph.apply(Function::sqrt, square);
+            graph.length(root)
+        });
         Ok(match Value::Matrix(a.clone()).source() {
             Some(source) => Fixed::computed(
                 super::fixed::Source::new(quote::quote!(#source.norm()), [&source]),
@@ -169,7 +169,7 @@ impl<'a> Evaluator<'a> {
             self.cofactor(a, 0, j).and_then(|cofactor| self.arithmetic(Mul, &a.at(0, j), &cofactor))
         };
         let terms = (0..a.rows).map(term).collect::<Eval<Vec<_>>>()?;
-        if terms.is_empty() { Ok(Fixed::literal(1.0)) } else { self.total(Add, &terms) }
+        if terms.is_empty() { Ok(self.implied(1.0)) } else { self.total(Add, &terms) }
     }
 
     /// `.try_inverse().unwrap()`, by cofactors. `None` for any other call.
@@ -188,7 +188,7 @@ impl<'a> Evaluator<'a> {
 }
 
 /// The methods that pick a block.
-fn view<'a>(
+pub(super) fn view<'a>(
     a: &Matrix<'a>,
     name: &str,
     sizes: &[usize],

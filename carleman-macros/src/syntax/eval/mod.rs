@@ -6,7 +6,9 @@
 
 mod access;
 mod assign;
+mod borrow;
 mod call;
+mod cast;
 mod control;
 mod fixed;
 mod float;
@@ -14,14 +16,21 @@ mod inline;
 mod integer;
 mod matrix;
 mod matrix_methods;
+mod mutation;
 mod operator;
 mod outside;
+mod panics;
+mod parameter;
 mod path;
 mod pattern;
+mod rotation;
 mod scope;
+mod select;
 mod sequence;
 mod shape;
 mod statement;
+mod store;
+mod usage;
 mod value;
 mod verbatim;
 
@@ -33,14 +42,18 @@ use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit};
 
 use self::control::Control;
 use self::fixed::Fixed;
+use self::panics::Demand;
+use self::parameter::Parameters;
 use self::scope::Binding;
+use self::store::Store;
 use self::value::{Int, Matrix, Value};
+use self::verbatim::Disturbance;
 use super::Diagnostics;
 use super::macros::Macros;
 use super::signature::typed_inputs;
 use super::types::{IntegerType, Shape, Types};
-use crate::graph::{Expr, Graph};
-use crate::model::Rust;
+use crate::graph::{Expr, Graphs, Number};
+use crate::model::{Reading, Rust};
 
 /// The most expressions that one model may unroll into, and the most turns of one loop.
 const MOST_STEPS: usize = 60_000;
@@ -49,21 +62,24 @@ const MOST_ITEMS: usize = 10_000;
 const DEEPEST: usize = 400;
 
 pub(super) struct Evaluator<'a> {
-    pub(super) graph: Graph,
+    pub(super) graphs: Graphs,
     pub(super) types: Types<'a>,
     pub(super) diagnostics: &'a mut Diagnostics,
     item: &'a ItemImpl,
     macros: &'a Macros,
     rust: Rust,
-    /// The number of each parameter, by its text.
-    parameters: BTreeMap<String, usize>,
+    parameters: Parameters,
     /// `self`.
     this: Rc<Fixed<'a>>,
     /// The variables in scope, the latest last.
     scope: Vec<Binding<'a>>,
-    /// The values of mutable variables.
-    store: Vec<Value<'a>>,
+    store: Store<'a>,
     control: Control<'a>,
+    /// Of the model's function in hand.
+    demands: Vec<Demand>,
+    disturbed: Vec<Disturbance>,
+    /// The condition, in the written graph, that it can be called without a panic.
+    callable: Expr,
     /// The values of the constants that the impl and its bodies declare.
     constants: BTreeMap<*const Syntax, Value<'a>>,
     steps: usize,
@@ -79,7 +95,7 @@ enum Stop {
     Mistyped(String),
     /// An operand was the result of a mistake.
     Poisoned,
-    /// A `return`, `break` or `continue` was taken.
+    /// What follows is unreachable: there was a `return`, a `break`, a `continue` or a panic.
     Left,
     /// A budget ran out, which has been reported.
     Aborted,
@@ -104,15 +120,18 @@ impl<'a> Evaluator<'a> {
     ) -> Self {
         Self {
             this: Rc::new(Fixed::this(types.own_shape())),
-            graph: Graph::new(),
+            graphs: Graphs::new(types.is_double()),
             types,
             diagnostics,
             item,
             macros,
             rust: Rust::default(),
-            parameters: BTreeMap::new(),
+            parameters: Parameters::default(),
             scope: Vec::new(),
-            store: Vec::new(),
+            store: Store::default(),
+            demands: Vec::new(),
+            disturbed: Vec::new(),
+            callable: Expr::ONE,
             control: Control::new(),
             constants: BTreeMap::new(),
             steps: 0,
@@ -121,22 +140,25 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub(super) fn finish(mut self) -> (Graph, Rust) {
+    pub(super) fn finish(mut self) -> (Graphs, Rust) {
         self.rust.checks = self.types.checks.into_vec();
-        (self.graph, self.rust)
+        (self.graphs, self.rust)
     }
 
-    /// The numbers that a model function returns, by rows. `None` after a mistake.
+    /// What a model function returns. `None` after a mistake.
     pub(super) fn evaluate(
         &mut self,
         function: &'a ImplItemFn,
         takes_time: bool,
         states: Option<usize>,
-    ) -> Option<Vec<Expr>> {
-        let mut arguments: Vec<_> =
-            takes_time.then(|| Value::Varying(self.graph.time())).into_iter().collect();
+    ) -> Option<Reading> {
+        (self.control, self.callable) = (Control::new(), Expr::ONE);
+        (self.demands, self.disturbed) = Default::default();
+        let time = || Value::Varying(self.graphs.apply([], |graph, []| graph.time()));
+        let mut arguments: Vec<_> = takes_time.then(time).into_iter().collect();
         if let Some((states, input)) = states.zip(typed_inputs(function).last()) {
-            let entries = (0..states).map(|i| Value::Varying(self.graph.state(i))).collect();
+            let state = |i| Value::Varying(self.graphs.apply([], |graph, []| graph.state(i)));
+            let entries = (0..states).map(state).collect();
             let is_matrix = matches!(self.types.shape(&input.ty), Shape::Matrix(_));
             arguments.push(if is_matrix {
                 Value::Matrix(Matrix::column(entries))
@@ -144,13 +166,17 @@ impl<'a> Evaluator<'a> {
                 Value::array(entries)
             });
         }
-        let numbers = self
-            .call_helper(function, &[], arguments, &Shape::Unknown)
-            .and_then(|value| self.numbers(&value));
-        numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()
+        let value = match self.call_helper(function, &[], arguments, &Shape::Unknown) {
+            Err(Stop::Left) => mistyped(format!("`{}` always panics", function.sig.ident)),
+            value => value,
+        };
+        let numbers = value.and_then(|value| self.numbers(&value));
+        let mut outputs = numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()?;
+        self.spoil(&mut outputs);
+        Some(Reading { outputs, callable: self.callable })
     }
 
-    fn numbers(&mut self, value: &Value<'a>) -> Eval<'a, Vec<Expr>> {
+    fn numbers(&mut self, value: &Value<'a>) -> Eval<'a, Vec<Number>> {
         match self.open(value)? {
             Value::Matrix(matrix) => {
                 matrix.transpose().entries.iter().map(|entry| self.number(entry)).collect()
@@ -173,7 +199,7 @@ impl<'a> Evaluator<'a> {
         if self.steps > MOST_STEPS || self.depth == DEEPEST {
             return Err(self.abort(expr));
         }
-        let before = self.diagnostics.mark();
+        let before = self.attempt();
         self.depth += 1;
         let outcome = self.dispatch(expr, expected);
         self.depth -= 1;
@@ -188,13 +214,10 @@ impl<'a> Evaluator<'a> {
                 _ => self.recover(stop, expr)?,
             },
         };
-        if self.diagnostics.mark() != before
-            && let Some(passed) = self.verbatim(expr)
-        {
-            self.diagnostics.forget_since(before);
-            return Ok(passed);
+        if self.diagnostics.mark() == before.diagnostics {
+            return Ok(value);
         }
-        Ok(value)
+        Ok(self.verbatim(expr, *expected == Shape::UNIT, before).unwrap_or(value))
     }
 
     /// Reports a mistake. Anything else goes on unwinding.
@@ -280,17 +303,18 @@ impl<'a> Evaluator<'a> {
         let value =
             if suffix == "f32" { digits.parse::<f32>().map(f64::from) } else { digits.parse() };
         let value = value.map_err(|error| Stop::Mistyped(error.to_string()))?;
-        Ok(Fixed::float(literal.to_token_stream(), value))
+        Ok(self.float(literal.to_token_stream(), value))
     }
 
     /// The value as one node of the graph.
-    fn number(&mut self, value: &Value<'a>) -> Eval<'a, Expr> {
+    fn number(&mut self, value: &Value<'a>) -> Eval<'a, Number> {
         match self.load(value) {
-            Value::Varying(expr) => Ok(expr),
-            Value::Bool(truth) => Ok(Expr::constant(truth.into())),
-            Value::Int(int) => Ok(Expr::constant(int.value as f64)),
+            Value::Varying(number) => Ok(number),
+            Value::Bool(truth) => Ok(Number::plain(truth.into())),
+            Value::Int(int) => Ok(self.graphs.constant(int.value as f64)),
             Value::Fixed(fixed) => Ok(fixed.node),
             Value::Poison => Err(Stop::Poisoned),
+            Value::Unmerged(message) => fault(&*message),
             _ => mistyped(
                 "expected a number; if a field is a vector or a matrix, bind it with its type in a `let`",
             ),

@@ -1,15 +1,13 @@
-//! Operators and casts.
+//! Operators.
 
 use quote::quote;
-use syn::{BinOp, ExprBinary, ExprCast, ExprUnary, UnOp};
+use syn::{BinOp, ExprBinary, ExprUnary, UnOp};
 
 use super::fixed::{Fixed, Form, Source};
-use super::scope::Place;
 use super::value::{Int, Value};
-use super::{Eval, Evaluator, Stop, fault};
-use crate::graph::{Binary, Expr};
-use crate::syntax::tokens::transplanted;
-use crate::syntax::types::{IntegerType, Precision, Shape};
+use super::{Eval, Evaluator, Stop, fault, mistyped};
+use crate::graph::{Binary, Expr, Graph, Number};
+use crate::syntax::types::{Precision, Shape};
 
 /// The four operations, for code that builds them.
 #[derive(Clone, Copy)]
@@ -53,10 +51,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn binary_expr(&mut self, expr: &'a ExprBinary) -> Eval<'a> {
         if let Some(operator) = compound(expr.op) {
             let value = self.eval(&expr.right)?;
-            let apply = |this: &mut Self, place: &Place| {
-                this.binary(operator, &Value::Mutable(place.clone()), &value)
-            };
-            return self.update(&expr.left, apply).and(Ok(Value::Unit));
+            return self.compound_assign(&expr.left, operator, &value);
         }
         let left = self.eval(&expr.left)?;
         match expr.op {
@@ -119,21 +114,26 @@ impl<'a> Evaluator<'a> {
                     "the macro compares and combines numbers only; do this element by element",
                 );
             }
+            match &shapes {
+                [Shape::Integer(_), _] | [_, Shape::Integer(_)] => {
+                    return mistyped("an integer is combined with a float");
+                }
+                [Shape::Struct(_), _] | [_, Shape::Struct(_)] => {
+                    return fault(
+                        "the macro cannot see into this type's operators; work with the numbers in it",
+                    );
+                }
+                _ => {}
+            }
             let (a, b) = (self.number(&a)?, self.number(&b)?);
             return self.scalar_operation(operator, a, b).map(Value::Varying);
         };
 
         let source = Source::new(quote!((#left #operator #right)), [&left, &right]);
-        let constant = |value: &Value<'_>| match value {
-            Value::Fixed(fixed) if fixed.shape == Shape::Float => fixed.node.as_constant(),
-            _ => None,
-        };
         if is_comparison {
+            let truth = self.compare_constants(operator, [&a, &b], &source);
             return Ok(
-                match constant(&a).zip(constant(&b)).and_then(|(a, b)| compare(operator, a, b)) {
-                    Some(truth) => Value::Bool(truth),
-                    None => self.leaf(source, Shape::Bool, Form::Plain),
-                },
+                truth.map_or_else(|| self.leaf(source, Shape::Bool, Form::Plain), Value::Bool)
             );
         }
         let shape = match shapes {
@@ -154,33 +154,57 @@ impl<'a> Evaluator<'a> {
         Ok(Fixed::computed(source, self.scalar_operation(operator, a, b)?, shape))
     }
 
-    fn scalar_operation(&mut self, operator: BinOp, a: Expr, b: Expr) -> Eval<'a, Expr> {
-        let graph = &mut self.graph;
-        Ok(match operator {
-            BinOp::Add(_) => graph.add(a, b),
-            BinOp::Sub(_) => graph.sub(a, b),
-            BinOp::Mul(_) => graph.mul(a, b),
-            BinOp::Div(_) => graph.div(a, b),
-            BinOp::Rem(_) => graph.binary(Binary::Remainder, a, b),
-            BinOp::Lt(_) => graph.less(a, b),
-            BinOp::Gt(_) => graph.less(b, a),
-            BinOp::Le(_) => graph.binary(Binary::LessOrEqual, a, b),
-            BinOp::Ge(_) => graph.binary(Binary::LessOrEqual, b, a),
-            BinOp::Eq(_) => graph.equal(a, b),
-            BinOp::Ne(_) | BinOp::BitXor(_) => {
+    fn compare_constants(
+        &mut self,
+        operator: BinOp,
+        sides: [&Value<'a>; 2],
+        source: &Source,
+    ) -> Option<bool> {
+        let [a, b] = sides.map(|side| match side {
+            Value::Fixed(fixed) if fixed.shape == Shape::Float => self.graphs.known(fixed.node),
+            _ => None,
+        });
+        let (a, b) = (a?, b?);
+        let (double, single) =
+            (compare(operator, a.double, b.double), compare(operator, a.single, b.single));
+        let precision = || source.precision().or(self.types.own_precision());
+        if double != single && precision() == Some(Precision::Single) { single } else { double }
+    }
+
+    fn scalar_operation(&mut self, operator: BinOp, a: Number, b: Number) -> Eval<'a, Number> {
+        let operation: fn(&mut Graph, Expr, Expr) -> Expr = match operator {
+            BinOp::Add(_) => Graph::add,
+            BinOp::Sub(_) => Graph::sub,
+            BinOp::Mul(_) => Graph::mul,
+            BinOp::Div(_) => Graph::div,
+            BinOp::Rem(_) => |graph, a, b| graph.binary(Binary::Remainder, a, b),
+            BinOp::Lt(_) => Graph::less,
+            BinOp::Gt(_) => |graph, a, b| graph.less(b, a),
+            BinOp::Le(_) => |graph, a, b| graph.binary(Binary::LessOrEqual, a, b),
+            BinOp::Ge(_) => |graph, a, b| graph.binary(Binary::LessOrEqual, b, a),
+            BinOp::Eq(_) => Graph::equal,
+            BinOp::Ne(_) | BinOp::BitXor(_) => |graph, a, b| {
                 let equal = graph.equal(a, b);
                 graph.not(equal)
-            }
-            BinOp::BitAnd(_) => graph.select(a, b, Expr::ZERO),
-            BinOp::BitOr(_) => graph.select(a, Expr::ONE, b),
+            },
+            BinOp::BitAnd(_) => |graph, a, b| graph.select(a, b, Expr::ZERO),
+            BinOp::BitOr(_) => |graph, a, b| graph.select(a, Expr::ONE, b),
             _ => return fault("this operator does not apply to the state; use arithmetic"),
-        })
+        };
+        let mut result = self.graphs.apply([a, b], |graph, [a, b]| operation(graph, a, b));
+        let is_comparison = compare(operator, 0, 0).is_some();
+        // The clock is compared in `f64`, whatever the model's scalar.
+        if is_comparison && !self.types.is_double() && self.graphs.reads_clock(result) {
+            result = self.graphs.apply([result], |graph, [test]| graph.narrow(test));
+        }
+        let jumps = is_comparison || matches!(operator, BinOp::Rem(_));
+        Ok(if jumps { self.graphs.exact(result) } else { result })
     }
 
     pub(super) fn unary(&mut self, expr: &'a ExprUnary) -> Eval<'a> {
         let value = self.eval(&expr.expr)?;
         match expr.op {
-            UnOp::Deref(_) => self.dereference(&value),
+            UnOp::Deref(_) => Ok(self.dereference(&value)),
             UnOp::Not(_) => self.not(&value),
             _ => self.negate(&value),
         }
@@ -191,7 +215,8 @@ impl<'a> Evaluator<'a> {
             Value::Int(int) => Ok(Value::Int(Int { value: -int.value, ..int })),
             matrix @ Value::Matrix(_) => self.map_parts(&matrix, Self::negate),
             value => {
-                let node = self.number(&value)?.times(-1.0);
+                let number = self.number(&value)?;
+                let node = self.graphs.apply([number], |_, [x]| x.times(-1.0));
                 Ok(value.source().map_or(Value::Varying(node), |source| {
                     Fixed::computed(Source::new(quote!((-#source)), [&source]), node, value.shape())
                 }))
@@ -205,7 +230,7 @@ impl<'a> Evaluator<'a> {
             Value::Int(_) => fault("the macro cannot invert an integer; write its value"),
             value => {
                 let condition = self.number(&value)?;
-                let node = self.graph.not(condition);
+                let node = self.graphs.apply([condition], |graph, [test]| graph.not(test));
                 Ok(value.source().map_or(Value::Varying(node), |source| {
                     Fixed::computed(Source::new(quote!((!#source)), [&source]), node, value.shape())
                 }))
@@ -221,67 +246,5 @@ impl<'a> Evaluator<'a> {
         let parts =
             whole.parts().into_iter().flat_map(|parts| parts.iter()).map(|part| change(self, part));
         Ok(whole.with_parts(parts.collect::<Eval<_>>()?))
-    }
-
-    pub(super) fn cast(&mut self, cast: &'a ExprCast) -> Eval<'a> {
-        let value = self.eval(&cast.expr)?;
-        self.convert(&value, &cast.ty)
-    }
-
-    /// A number converted to `f64`. Kernels have one precision, so the state cannot gain any.
-    pub(super) fn widened(&self, expr: Expr) -> Eval<'a> {
-        if self.types.is_double() || self.graph.facts(expr.node).degree == 0 {
-            return Ok(Value::Varying(expr));
-        }
-        fault(
-            "the kernels would still compute this in the model's own precision; round the `f64` \
-             side instead, as in `x + (t - start) as f32`, or write the model in `f64`",
-        )
-    }
-
-    /// `value as ty`.
-    pub(super) fn convert(&mut self, value: &Value<'a>, ty: &syn::Type) -> Eval<'a> {
-        let (value, shape) = (self.load(value), self.types.shape(ty));
-        let to_double = self.types.precision(ty) == Some(Precision::Double);
-        let known = match &value {
-            Value::Int(int @ Int { ty: None, .. }) if !IntegerType::I32.holds(int.value) => {
-                Value::Int(Int { ty: Some(IntegerType::I128), ..*int }).source()
-            }
-            other => other.source(),
-        };
-        let source = match known {
-            Some(source) => Some(self.applied(&source, |value| {
-                let ty = transplanted(ty);
-                quote!((#value as #ty))
-            })?),
-            None => None,
-        };
-        match (value, shape, source) {
-            (Value::Poison, ..) => Err(Stop::Poisoned),
-            (Value::Bool(truth), Shape::Integer(ty), _) => {
-                Ok(Value::Int(Int { value: truth.into(), ty: Some(ty) }))
-            }
-            (Value::Int(int), Shape::Integer(ty), _) if ty.holds(int.value) => {
-                Ok(Value::Int(Int { ty: Some(ty), ..int }))
-            }
-            (Value::Int(int), Shape::Float, Some(source)) => {
-                Ok(Fixed::computed(source, Expr::constant(int.value as f64), Shape::Float))
-            }
-            // Widening changes no value, so a field stays differentiable.
-            (Value::Fixed(fixed), Shape::Float, Some(source)) if to_double => {
-                Ok(self.leaf(source, Shape::Float, fixed.form_of_part()))
-            }
-            (_, shape, Some(source)) => Ok(self.leaf(source, shape, Form::Opaque)),
-            (Value::Varying(expr), Shape::Float, _) if to_double => self.widened(expr),
-            (Value::Varying(expr), Shape::Float, _) if !self.types.is_double() => {
-                Ok(Value::Varying(self.graph.narrow(expr)))
-            }
-            (_, Shape::Float, _) => {
-                fault("rounding to `f32` in an `f64` model has no derivative; keep it `f64`")
-            }
-            _ => fault(
-                "a cast of the state or the time has no derivative; use `floor`, `round` or `if`, which stay floats",
-            ),
-        }
     }
 }

@@ -3,9 +3,10 @@
 use quote::{ToTokens, quote};
 use syn::{Ident, ImplItemFn, ReturnType};
 
+use super::usage::fields_read;
 use super::value::Value;
-use super::verbatim::fields_read;
 use super::{Eval, Evaluator, Stop, fault};
+use crate::graph::{Expr, Graph, Number};
 use crate::model::{Derivatives, Outside};
 use crate::syntax::members::{functions, mark};
 use crate::syntax::names::Names;
@@ -62,6 +63,7 @@ impl<'a> Evaluator<'a> {
             return Err(Stop::Poisoned);
         }
         let name = helper.sig.ident.clone();
+        let values: Vec<_> = values.iter().map(|value| self.load(value)).collect();
         let sources: Vec<_> = values.iter().map(Value::source).collect();
         let varying: Vec<_> = values
             .iter()
@@ -97,6 +99,17 @@ impl<'a> Evaluator<'a> {
             self.rust.outsides.push(Outside { name, arguments, derivatives, reads });
             self.rust.outsides.len() - 1
         });
-        Ok(Value::Varying(self.graph.outside(index, 0, *argument)))
+        // It may jump, and may panic where the body does not call it. A NaN says not to.
+        let (reached, absent) = (self.reached(), Number::plain(f64::NAN));
+        let argument = self.graphs.exact(*argument);
+        let mut argument = self.graphs.select(reached, argument, absent);
+        for need in sources.iter().flatten().flat_map(|source| &source.needs) {
+            // What an argument needs may be a verdict, which is NaN for false.
+            let graph = &mut self.graphs.simplified;
+            let is_met = graph.equal(*need, Expr::ONE);
+            argument.simplified = graph.select(is_met, argument.simplified, absent.simplified);
+        }
+        let call = |graph: &mut Graph, [argument]: [Expr; 1]| graph.outside(index, 0, argument);
+        Ok(Value::Varying(self.graphs.apply([argument], call)))
     }
 }

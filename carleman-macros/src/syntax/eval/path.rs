@@ -9,7 +9,7 @@ use syn::{Expr as Syntax, ExprPath, Ident, Type};
 use super::fixed::{Form, Source};
 use super::inline::Function;
 use super::value::{Int, Value};
-use super::{Eval, Evaluator, Stop};
+use super::{Eval, Evaluator, Stop, fault};
 use crate::syntax::names::{Meaning, Named, Names};
 use crate::syntax::tokens::transplanted;
 use crate::syntax::types::{IntegerType, Shape};
@@ -66,7 +66,10 @@ impl<'a> Evaluator<'a> {
             return Ok(Some(Value::Fixed(self.this.clone())));
         } else if let Some(variable) = self.lookup(name).cloned() {
             self.confirm_unhidden(name, variable.depth);
-            return Ok(Some(self.value_of(&variable)));
+            return match self.value_of(&variable) {
+                Value::Unmerged(message) => fault(&*message),
+                value => Ok(Some(value)),
+            };
         }
         let Some(Named { meaning, names }) = self.types.names.find(name) else { return Ok(None) };
         let depth = names.depth();

@@ -86,7 +86,8 @@ impl<'a> Evaluator<'a> {
                 .ascribe(&value, &typed.ty)
                 .and_then(|value| self.destructure(&typed.pat, value)),
             Pat::Reference(reference) => {
-                self.dereference(&value).and_then(|value| self.destructure(&reference.pat, value))
+                let value = self.dereference(&value);
+                self.destructure(&reference.pat, value)
             }
             Pat::Ident(name) => {
                 self.bind_name(name, &value)?;
@@ -100,7 +101,7 @@ impl<'a> Evaluator<'a> {
                     rest.zip((items.len() + 1).checked_sub(slice.elems.len()))
                 {
                     let middle = items.drain(start..start + len).collect();
-                    items.insert(start, Value::array(middle));
+                    items.insert(start, value.sliced(Value::array(middle)));
                 }
                 if items.len() != slice.elems.len() {
                     return mistyped(format!(
@@ -115,9 +116,16 @@ impl<'a> Evaluator<'a> {
                     .zip(items)
                     .try_for_each(|(pattern, item)| self.destructure(pattern, item))
             }
+            Pat::TupleStruct(syn::PatTupleStruct { path, .. })
+            | Pat::Struct(syn::PatStruct { path, .. })
+                if matches!(value, Value::Pending(_)) =>
+            {
+                let value = self.ascribe(&value, &syn::parse_quote!(#path))?;
+                self.destructure(pattern, self.load(&value))
+            }
             Pat::Tuple(syn::PatTuple { elems, .. })
             | Pat::TupleStruct(syn::PatTupleStruct { elems, .. }) => {
-                let whole = self.split(&value)?;
+                let whole = self.tuple_or_parts(&value)?;
                 let rest = elems.iter().position(is_rest).unwrap_or(elems.len());
                 for (position, pattern) in
                     elems.iter().enumerate().filter(|(position, _)| *position != rest)
@@ -231,12 +239,9 @@ impl<'a> Evaluator<'a> {
             if self.is_constant(ident) {
                 continue;
             }
-            let source = matching(self, quote!(#ident), quote!(::core::unreachable!()))?;
-            let value = self.branch(
-                &condition,
-                |this| Ok(this.leaf(source, Shape::Unknown, Form::Opaque)),
-                |_| Ok(Value::Unit),
-            )?;
+            let mut source = matching(self, quote!(#ident), quote!(::core::unreachable!()))?;
+            source.require(self.number(&condition)?.simplified);
+            let value = self.leaf(source, Shape::Unknown, Form::Opaque);
             self.declare(ident, value, mutability.is_some());
         }
         Ok(condition)

@@ -3,13 +3,12 @@
 use std::rc::Rc;
 
 use quote::quote;
-use syn::ExprMethodCall;
 
 use super::access::element_of;
 use super::fixed::{Fixed, Form, Source};
 use super::operator::Arithmetic;
 use super::value::{Int, Value};
-use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
+use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault};
 use crate::syntax::types::Shape;
 
 impl<'a> Evaluator<'a> {
@@ -55,13 +54,16 @@ impl<'a> Evaluator<'a> {
     ) -> Option<Eval<'a>> {
         let is_collection = matches!(receiver.shape(), Shape::Array(_, Some(_)) | Shape::Matrix(_));
         match (receiver, name, arguments) {
-            (
-                Value::Array(_) | Value::Tuple(_) | Value::Struct(..) | Value::Iter(_),
-                "clone" | "into" | "as_slice" | "as_ref" | "to_owned",
+            (Value::Array(_), "as_slice" | "as_ref" | "to_owned", [])
+            | (
+                Value::Array(_)
+                | Value::Tuple(_)
+                | Value::Struct(..)
+                | Value::Iter(_)
+                | Value::Range(..),
+                "clone",
                 [],
             ) => Some(Ok(receiver.clone())),
-            // A slice that becomes an array, as in `x[..3].try_into().unwrap()`.
-            (Value::Array(_), "try_into" | "unwrap" | "expect", _) => Some(Ok(receiver.clone())),
             (Value::Array(items), "split_at", [middle]) => {
                 let (head, tail) = items.split_at_checked(middle.as_index()?)?;
                 Some(Ok(Value::pair(Value::array(head.to_vec()), Value::array(tail.to_vec()))))
@@ -115,9 +117,7 @@ impl<'a> Evaluator<'a> {
         let count = arguments.first().and_then(Value::as_index);
         let items = match (name, arguments, count) {
             ("into_iter", [], _) => items,
-            ("copied" | "cloned", [], _) => {
-                items.iter().map(|item| self.copy_of(item)).collect::<Eval<_>>()?
-            }
+            ("copied" | "cloned", [], _) => items.iter().map(|item| self.copy_of(item)).collect(),
             ("rev", [], _) => items.into_iter().rev().collect(),
             ("enumerate", [], _) => items
                 .into_iter()
@@ -175,9 +175,19 @@ impl<'a> Evaluator<'a> {
             ("fold", [start, step]) => items.into_iter().try_fold(start.clone(), |sum, item| {
                 self.call_value(step, vec![sum, item], &Shape::Unknown)
             })?,
+            // Each test runs only where those before it have not settled the answer.
+            ("all" | "any", [test]) => {
+                items.into_iter().try_fold(Value::Bool(name == "all"), |so_far, item| {
+                    let next = |this: &mut Self| this.call_value(test, vec![item], &Shape::Unknown);
+                    match name {
+                        "all" => self.branch(&so_far, next, |_| Ok(Value::Bool(false))),
+                        _ => self.branch(&so_far, |_| Ok(Value::Bool(true)), next),
+                    }
+                })?
+            }
             ("for_each", [action]) => {
                 items.into_iter().try_for_each(|item| {
-                    self.call_value(action, vec![item], &Shape::Unknown).map(drop)
+                    self.call_value(action, vec![item], &Shape::UNIT).map(drop)
                 })?;
                 Value::Unit
             }
@@ -188,16 +198,16 @@ impl<'a> Evaluator<'a> {
     /// The sum or the product of items.
     pub(super) fn total(&mut self, operation: Arithmetic, items: &[Value<'a>]) -> Eval<'a> {
         let [first, rest @ ..] = items else {
-            return Ok(Fixed::literal(f64::from(matches!(operation, Arithmetic::Mul))));
+            return Ok(self.implied(if matches!(operation, Arithmetic::Mul) { 1.0 } else { -0.0 }));
         };
-        let first = self.copy_of(first)?;
+        let first = self.copy_of(first);
         rest.iter().try_fold(first, |total, item| self.arithmetic(operation, &total, item))
     }
 
     /// An item by value, whether it was a reference or not.
-    pub(super) fn copy_of(&mut self, item: &Value<'a>) -> Eval<'a> {
+    pub(super) fn copy_of(&mut self, item: &Value<'a>) -> Value<'a> {
         match item {
-            Value::Fixed(fixed) => Ok(fixed.with_borrow(false)),
+            Value::Fixed(fixed) => fixed.with_borrow(false),
             other => self.dereference(other),
         }
     }
@@ -205,15 +215,13 @@ impl<'a> Evaluator<'a> {
     /// Applies an adapter's closure to all items now. Rust does so later, in an order that the rest
     /// of the chain decides, which is the same only if the closure changes nothing outside itself.
     fn lazily(&mut self, closure: &Value<'a>, items: Vec<Value<'a>>) -> Eval<'a, Vec<Value<'a>>> {
-        let (slots, earlier) =
-            (self.store.len(), std::mem::replace(&mut self.control.lowest_write, usize::MAX));
+        let (moment, demands) = (self.store.now(), self.demands.len());
         let results = items
             .into_iter()
             .map(|item| self.call_value(closure, vec![item], &Shape::Unknown))
             .collect();
-        let changed_outside = self.control.lowest_write < slots;
-        self.control.note_write(earlier);
-        if changed_outside {
+        self.demands[demands..].iter_mut().for_each(|demand| demand.is_lazy = true);
+        if self.store.has_changed_since(moment) {
             fault("the closure of an iterator adapter changes a variable; use a `for` loop")
         } else {
             results
@@ -281,81 +289,5 @@ impl<'a> Evaluator<'a> {
                 .map(|item| if borrowed { item.borrowed() } else { item })
         };
         (0..count.min(MOST_ITEMS)).map(item).collect()
-    }
-
-    /// The methods that write through their receiver. `None` for any other.
-    pub(super) fn mutating_method(&mut self, call: &'a ExprMethodCall) -> Option<Eval<'a>> {
-        const KNOWN: [&str; 13] = [
-            "iter_mut",
-            "fill",
-            "swap",
-            "reverse",
-            "copy_from",
-            "copy_from_slice",
-            "set_row",
-            "set_column",
-            "row_mut",
-            "column_mut",
-            "fixed_rows_mut",
-            "fixed_columns_mut",
-            "fixed_view_mut",
-        ];
-        KNOWN.iter().any(|name| call.method == name).then(|| self.mutate(call))
-    }
-
-    fn mutate(&mut self, call: &'a ExprMethodCall) -> Eval<'a> {
-        let arguments: Vec<_> =
-            call.args.iter().map(|argument| self.eval(argument)).collect::<Eval<_>>()?;
-        let (mut targets, name) = (self.borrow_parts(&call.receiver)?, call.method.to_string());
-        let sizes = self.sizes(call.turbofish.iter().flat_map(|list| &list.args));
-        let view =
-            name.strip_suffix("_mut").or(name.strip_prefix("set_")).filter(|view| *view != "iter");
-        if let Some(view) = view {
-            let position =
-                &arguments[..arguments.len().saturating_sub(usize::from(name.starts_with("set_")))];
-            targets = self
-                .matrix_method(&targets, view, &sizes, position)
-                .unwrap_or(mistyped("expected a matrix"))?;
-        }
-        let places = self.items(&targets)?;
-        let old: Vec<_> = places.iter().map(|place| self.load(place)).collect();
-        let new = match (name.as_str(), &arguments[..]) {
-            ("iter_mut", _) => return Ok(Value::iter(places)),
-            (name, _) if name.ends_with("_mut") => return Ok(targets),
-            ("fill", [value]) => vec![value.clone(); places.len()],
-            ("reverse", _) => old.into_iter().rev().collect(),
-            ("swap", [a, b])
-                if let Some((a, b)) =
-                    a.as_index().zip(b.as_index()).filter(|(a, b)| *a.max(b) < old.len()) =>
-            {
-                let mut swapped = old;
-                swapped.swap(a, b);
-                swapped
-            }
-            (_, [.., source]) if name != "swap" => {
-                let shaped = if source.shape() == Shape::Unknown && name != "copy_from_slice" {
-                    self.conform(source, &targets.shape())?
-                } else {
-                    source.clone()
-                };
-                let items = self.elements(&self.load(&shaped), Some(places.len()))?;
-                items.iter().map(|item| self.copy_of(item)).collect::<Eval<_>>()?
-            }
-            _ => return fault("the macro needs known indices within range here"),
-        };
-        if new.len() != places.len() {
-            return fault(format!(
-                "{} values are copied into {} places; make the sizes equal",
-                new.len(),
-                places.len()
-            ));
-        }
-        for (place, value) in places.iter().zip(new) {
-            let Value::Mutable(place) = place else {
-                return mistyped("expected a mutable variable");
-            };
-            self.write(place, value);
-        }
-        Ok(Value::Unit)
     }
 }

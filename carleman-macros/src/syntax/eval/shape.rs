@@ -6,7 +6,7 @@ use quote::quote;
 use syn::Type;
 
 use super::fixed::{Fixed, Form};
-use super::value::{Int, Matrix, Value};
+use super::value::{Int, Matrix, Pending, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
 use crate::syntax::tokens::{spelt, transplanted, ungrouped_type};
 use crate::syntax::types::{Dimensions, IntegerType, Shape};
@@ -24,6 +24,7 @@ impl Value<'_> {
             ),
             Self::Tuple(items) => Shape::Tuple(items.iter().map(Self::shape).collect()),
             Self::Matrix(matrix) => matrix_shape(matrix.rows, matrix.columns),
+            Self::Rotation(rotation) => matrix_shape(rotation.matrix.rows, rotation.matrix.columns),
             _ => Shape::Unknown,
         }
     }
@@ -37,7 +38,20 @@ impl<'a> Evaluator<'a> {
     /// The value of a variable, an argument or a result that is declared as `ty`.
     pub(super) fn ascribe(&mut self, value: &Value<'a>, ty: &Type) -> Eval<'a> {
         let shape = self.types.shape(ty);
-        let mut value = self.conform(value, &shape)?;
+        let mut value = match (value, ungrouped_type(ty)) {
+            (Value::Pending(pending), Type::Reference(reference))
+                if let Some(view) =
+                    pending.view.as_ref().filter(|_| reference.mutability.is_some()) =>
+            {
+                return Ok(view.clone());
+            }
+            _ => self.conform(value, &shape)?,
+        };
+        if let (Value::Pending(_), Shape::Named) = (&value, &shape) {
+            let ty = transplanted(ty);
+            self.types.confirm(quote!(__c::converts_plainly::<#ty>();));
+            value = self.load(&value);
+        }
         // A literal or a call such as `sum()` may owe its type to this declaration.
         if let Value::Fixed(fixed) = &mut value
             && matches!(fixed.form, Form::Computed | Form::Opaque)
@@ -60,11 +74,14 @@ impl<'a> Evaluator<'a> {
     pub(super) fn conform(&mut self, value: &Value<'a>, shape: &Shape) -> Eval<'a> {
         match (value, shape) {
             (_, Shape::Unknown) => Ok(value.clone()),
+            (_, Shape::Tuple(parts)) if parts.is_empty() => Ok(Value::Unit),
+            (Value::Pending(pending), _) => self.settle(pending, shape),
             (Value::Int(int), Shape::Integer(ty)) => Ok(Value::Int(Int { ty: Some(*ty), ..*int })),
             (Value::Fixed(fixed), _) if matches!(fixed.form, Form::This) => Ok(value.clone()),
             // An empty sum or product is taken for a float until its type is known.
             (Value::Fixed(fixed), Shape::Integer(ty))
-                if let (Shape::Float, Some(empty)) = (&fixed.shape, fixed.node.as_constant()) =>
+                if let (Shape::Float, Some(empty)) =
+                    (&fixed.shape, fixed.node.simplified.as_constant()) =>
             {
                 Ok(Value::Int(Int { value: empty as i128, ty: Some(*ty) }))
             }
@@ -90,20 +107,6 @@ impl<'a> Evaluator<'a> {
                 .map(|(item, shape)| self.conform(item, shape))
                 .collect::<Eval<_>>()
                 .map(|parts| value.with_parts(parts)),
-            // The conversions of `.into()`, in which nested arrays are columns.
-            (Value::Array(_), Shape::Matrix(dimensions)) => {
-                self.matrix_from(value, *dimensions).map(Value::Matrix)
-            }
-            (Value::Matrix(matrix), Shape::Array(element, _)) => {
-                Ok(Value::array(match **element {
-                    Shape::Array(..) => matrix
-                        .entries
-                        .chunks(matrix.rows)
-                        .map(|column| Value::array(column.to_vec()))
-                        .collect(),
-                    _ => matrix.entries.to_vec(),
-                }))
-            }
             (
                 Value::Matrix(matrix),
                 Shape::Matrix(Dimensions { rows: Some(rows), columns: Some(columns), .. }),
@@ -115,12 +118,39 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// The result of a conversion whose type is now known. Nested arrays are columns.
+    fn settle(&mut self, pending: &Rc<Pending<'a>>, shape: &Shape) -> Eval<'a> {
+        match (&pending.copy, shape) {
+            (_, Shape::Named | Shape::Struct(_)) if let Some(source) = &pending.source => {
+                Ok(self.leaf(source.clone(), shape.clone(), Form::Opaque))
+            }
+            (_, Shape::Struct(_)) => fault(
+                "the macro cannot see into a conversion of the state to this type; build the value \
+                 field by field",
+            ),
+            (_, Shape::Named) => Ok(Value::Pending(pending.clone())),
+            (array @ Value::Array(_), Shape::Matrix(dimensions)) => {
+                self.matrix_from(array, *dimensions).map(Value::Matrix)
+            }
+            (Value::Matrix(matrix), Shape::Array(element, _)) => {
+                Ok(Value::array(match **element {
+                    Shape::Array(..) => matrix.columns(),
+                    _ => matrix.entries.to_vec(),
+                }))
+            }
+            (Value::Array(items), Shape::Tuple(_)) => Ok(Value::Tuple(items.clone())),
+            (Value::Tuple(items), Shape::Array(..)) => Ok(Value::Array(items.clone())),
+            (copy, _) => self.conform(copy, shape),
+        }
+    }
+
     /// A fixed array, tuple or matrix of known size as the aggregate of its parts.
     pub(super) fn open(&mut self, value: &Value<'a>) -> Eval<'a> {
         let value = self.load(value);
         let fixed = match &value {
             Value::Fixed(fixed) => fixed,
             Value::Poison => return Err(Stop::Poisoned),
+            Value::Unmerged(message) => return fault(&**message),
             _ => return Ok(value),
         };
         let opened = match fixed.shape {
@@ -171,11 +201,7 @@ impl<'a> Evaluator<'a> {
         match self.open(&value)? {
             // `.into()` a pattern of columns.
             Value::Matrix(matrix) if len.is_some_and(|len| len != matrix.entries.len()) => {
-                Ok(matrix
-                    .entries
-                    .chunks(matrix.rows)
-                    .map(|column| Value::array(column.to_vec()))
-                    .collect())
+                Ok(matrix.columns())
             }
             Value::Array(items) | Value::Matrix(Matrix { entries: items, .. }) => Ok(items
                 .iter()
@@ -193,8 +219,16 @@ impl<'a> Evaluator<'a> {
         value: &Value<'a>,
         len: usize,
     ) -> Eval<'a, Vec<Value<'a>>> {
-        let value = self.split(value)?;
+        let value = self.tuple_or_parts(value)?;
         (0..len).map(|index| self.field_in_pattern(&value, &index.into())).collect()
+    }
+
+    /// As [`Self::split`], where a pattern shows that a conversion gives a tuple.
+    pub(super) fn tuple_or_parts(&mut self, value: &Value<'a>) -> Eval<'a> {
+        match (value, self.split(value)?) {
+            (Value::Pending(_), Value::Array(items)) => Ok(Value::Tuple(items)),
+            (_, parts) => Ok(parts),
+        }
     }
 
     /// A field as a pattern binds it: by reference, if the whole is behind one.

@@ -1,8 +1,7 @@
 //! Blocks, and the statements and items in them.
 
-use syn::{Block, Expr as Syntax, Ident, Item, Local, Macro, Pat, Stmt};
+use syn::{Block, Expr as Syntax, Item, Local, Macro, Pat, Stmt};
 
-use super::fixed::Form;
 use super::value::Value;
 use super::{Eval, Evaluator, Stop};
 use crate::syntax::names::Declared;
@@ -24,35 +23,17 @@ impl<'a> Evaluator<'a> {
                     Stmt::Expr(tail, None) if later.is_empty() => {
                         value = this.eval_as(tail, expected)?
                     }
-                    Stmt::Expr(expr, _) => this.effect(expr)?,
+                    Stmt::Expr(expr, _) => drop(this.eval_as(expr, &Shape::UNIT)?),
                     Stmt::Macro(call) if later.is_empty() && call.semi_token.is_none() => {
                         value =
                             this.macro_call(&call.mac).or_else(|stop| this.recover(stop, call))?;
                     }
-                    Stmt::Macro(call) => this.macro_statement(&call.mac),
+                    Stmt::Macro(call) => this.macro_statement(&call.mac)?,
                     Stmt::Item(_) => {}
                 }
             }
             Ok(value)
         })
-    }
-
-    /// An unknown method whose result is dropped can be there only to change its receiver.
-    fn effect(&mut self, expr: &'a Syntax) -> Eval<'a, ()> {
-        if let (Value::Fixed(fixed), Syntax::MethodCall(call)) = (self.eval(expr)?, ungrouped(expr))
-            && matches!(fixed.form, Form::Opaque)
-            && variable_of(expr)
-                .and_then(|name| self.lookup(name))
-                .is_some_and(|binding| binding.is_mutable())
-        {
-            let message = format!(
-                "the macro cannot follow what `.{}()` changes; assign the elements, or move this \
-                 into a function outside the impl that returns the result",
-                call.method
-            );
-            self.diagnostics.error(&call.method, message);
-        }
-        Ok(())
     }
 
     /// Items are in scope throughout their block.
@@ -75,11 +56,12 @@ impl<'a> Evaluator<'a> {
 
     fn local(&mut self, local: &'a Local, expected: &Shape) -> Eval<'a, ()> {
         let Some(init) = &local.init else {
-            self.bind_all(&local.pat, &Value::Unit, true);
+            self.bind_all(&local.pat, &Value::Unset, true);
             return Ok(());
         };
         let expected = match &local.pat {
             Pat::Type(typed) => self.types.shape(&typed.ty),
+            Pat::Wild(_) => Shape::UNIT,
             Pat::Slice(slice) if !spelt(slice).contains("..") => {
                 Shape::Array(Shape::Unknown.into(), Some(slice.elems.len()))
             }
@@ -98,37 +80,26 @@ impl<'a> Evaluator<'a> {
         outcome.or_else(|stop: Stop| self.recover(stop, &local.pat)).map(drop)
     }
 
-    /// Assertions and logging cannot change the result. Any other macro might.
-    fn macro_statement(&mut self, call: &Macro) {
-        const HARMLESS: [&str; 8] = [
-            "assert",
-            "assert_eq",
-            "assert_ne",
-            "debug_assert",
-            "debug_assert_eq",
-            "debug_assert_ne",
-            "println",
-            "eprintln",
-        ];
-        if !call
-            .path
-            .segments
-            .last()
-            .is_some_and(|last| HARMLESS.iter().any(|name| last.ident == name))
-        {
-            self.diagnostics.error(&call.path, "the macro cannot see into another macro; write these statements out, or use a helper method");
+    fn macro_statement(&mut self, call: &'a Macro) -> Eval<'a, ()> {
+        if let Some(outcome) = self.standard_macro(call) {
+            return outcome.map(drop);
         }
+        let message = "the macro cannot see into another macro; write these statements out, or use a helper method";
+        self.diagnostics.error(&call.path, message);
+        Ok(())
     }
-}
 
-/// The variable at the head of a chain of calls, indices and fields.
-fn variable_of(expr: &Syntax) -> Option<&Ident> {
-    match ungrouped(expr) {
-        Syntax::Path(path) => path.path.get_ident(),
-        Syntax::MethodCall(call) => variable_of(&call.receiver),
-        Syntax::Index(access) => variable_of(&access.expr),
-        Syntax::Field(access) => variable_of(&access.base),
-        _ => None,
+    /// Panics, and the macros that cannot change the result. `None` for any other.
+    pub(super) fn standard_macro(&mut self, call: &'a Macro) -> Option<Eval<'a>> {
+        let name = call.path.segments.last()?.ident.to_string();
+        match name.trim_start_matches("debug_") {
+            "panic" | "unreachable" | "unimplemented" | "todo" => Some(self.panic(call)),
+            "assert" | "assert_eq" | "assert_ne" | "println" | "eprintln" => {
+                self.assertion(call, &name);
+                Some(Ok(Value::Unit))
+            }
+            _ => None,
+        }
     }
 }
 

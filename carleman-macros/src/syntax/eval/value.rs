@@ -4,16 +4,16 @@ use std::rc::Rc;
 
 use syn::Member;
 
-use super::fixed::Fixed;
+use super::fixed::{Fixed, Source};
 use super::inline::Function;
-use super::scope::Place;
-use crate::graph::Expr;
+use super::store::Place;
+use crate::graph::Number;
 use crate::syntax::types::IntegerType;
 
 #[derive(Clone)]
 pub(super) enum Value<'a> {
     /// A number or a condition that depends on the state or on time.
-    Varying(Expr),
+    Varying(Number),
     /// Anything that does not, and that rustc can therefore evaluate as written.
     Fixed(Rc<Fixed<'a>>),
     Int(Int),
@@ -21,21 +21,46 @@ pub(super) enum Value<'a> {
     Array(Items<'a>),
     Tuple(Items<'a>),
     Matrix(Matrix<'a>),
+    Rotation(Rotation<'a>),
     Struct(Rc<[Member]>, Items<'a>),
     Iter(Items<'a>),
     /// A half-open range of known integers.
     Range(Option<Int>, Option<Int>),
     Function(Rc<Function<'a>>),
+    /// A mutable reference.
     Mutable(Place),
-    /// Also a variable that has no value yet.
+    /// A mutable slice or view: an array or a matrix of mutable references.
+    View(Rc<Value<'a>>),
+    /// The result of `.into()` or `.try_into()`, until its type is known.
+    Pending(Rc<Pending<'a>>),
     Unit,
+    /// A variable that has no value yet.
+    Unset,
+    /// A variable whose values on two paths could not be merged. Reading it is this mistake.
+    Unmerged(Rc<str>),
     /// The result of a mistake that has been reported.
     Poison,
 }
 
+pub(super) struct Pending<'a> {
+    /// What is converted, as it was then.
+    pub(super) copy: Value<'a>,
+    /// The mutable slice that it was, since that may become a reference to an array.
+    pub(super) view: Option<Value<'a>>,
+    /// The Rust that converts it, if it is fixed.
+    pub(super) source: Option<Source>,
+}
+
+#[derive(Clone)]
+pub(super) struct Rotation<'a> {
+    pub(super) matrix: Matrix<'a>,
+    /// Factors of unknown type. It is a rotation only if they are.
+    pub(super) assumed: Vec<Source>,
+}
+
 pub(super) type Items<'a> = Rc<Vec<Value<'a>>>;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Int {
     pub(super) value: i128,
     /// `None` where rustc would infer it.
@@ -77,7 +102,8 @@ impl<'a> Value<'a> {
             Self::Array(items)
             | Self::Tuple(items)
             | Self::Struct(_, items)
-            | Self::Matrix(Matrix { entries: items, .. }) => Some(items),
+            | Self::Matrix(Matrix { entries: items, .. })
+            | Self::Rotation(Rotation { matrix: Matrix { entries: items, .. }, .. }) => Some(items),
             _ => None,
         }
     }
@@ -87,7 +113,8 @@ impl<'a> Value<'a> {
             Self::Array(items)
             | Self::Tuple(items)
             | Self::Struct(_, items)
-            | Self::Matrix(Matrix { entries: items, .. }) => Some(items),
+            | Self::Matrix(Matrix { entries: items, .. })
+            | Self::Rotation(Rotation { matrix: Matrix { entries: items, .. }, .. }) => Some(items),
             _ => None,
         }
     }
@@ -103,6 +130,7 @@ impl<'a> Value<'a> {
 
     pub(super) fn is_poisoned(&self) -> bool {
         matches!(self, Self::Poison)
+            || matches!(self, Self::Pending(pending) if pending.copy.is_poisoned())
             || self.parts().is_some_and(|parts| parts.iter().any(Self::is_poisoned))
     }
 
@@ -116,6 +144,11 @@ impl<'a> Value<'a> {
             (Self::Function(a), Self::Function(b)) => Rc::ptr_eq(a, b),
             (Self::Iter(a), Self::Iter(b)) => Rc::ptr_eq(a, b),
             (Self::Mutable(a), Self::Mutable(b)) => a == b,
+            (Self::View(a), Self::View(b)) => Rc::ptr_eq(a, b),
+            (Self::Pending(a), Self::Pending(b)) => Rc::ptr_eq(a, b),
+            (Self::Range(a, b), Self::Range(c, d)) => (a, b) == (c, d),
+            (Self::Unit, Self::Unit) | (Self::Unset, Self::Unset) => true,
+            (Self::Poison, Self::Poison) | (Self::Unmerged(_), Self::Unmerged(_)) => true,
             _ => self.parts().zip(other.parts()).is_some_and(|(a, b)| Rc::ptr_eq(a, b)),
         }
     }
@@ -150,6 +183,11 @@ impl<'a> Matrix<'a> {
 
     pub(super) fn at(&self, row: usize, column: usize) -> Value<'a> {
         self.entries[column * self.rows + row].clone()
+    }
+
+    /// Each as an array.
+    pub(super) fn columns(&self) -> Vec<Value<'a>> {
+        self.entries.chunks(self.rows.max(1)).map(|column| Value::array(column.to_vec())).collect()
     }
 
     pub(super) fn transpose(&self) -> Self {

@@ -1,187 +1,260 @@
 //! Handing a whole expression back to rustc, when it depends on neither state nor time.
+//!
+//! Each use of a variable repeats the Rust that made it. So a variable that an expression changes
+//! becomes "its old value, after that expression".
 
-use proc_macro2::{TokenStream, TokenTree};
-use quote::{ToTokens, quote};
-use syn::visit::{self, Visit};
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote, quote_spanned};
 use syn::{Expr, Ident};
 
 use super::Evaluator;
 use super::fixed::{Form, Source};
-use super::operator::compound;
+use super::scope::{Binding, Storage};
+use super::store::{Moment, Place};
+use super::usage::{Usage, fields_read};
 use super::value::Value;
-use crate::model::Reads;
-use crate::syntax::tokens::transplanted;
+use crate::syntax::diagnostics::Mark;
+use crate::syntax::tokens::{transplanted, ungrouped};
 use crate::syntax::types::Shape;
 
+/// Methods that change what a shared reference points to.
+const CELL_WRITES: [&str; 6] = ["borrow_mut", "lock", "replace", "set", "store", "update"];
+
+/// The evaluator as it was before an expression.
+pub(super) struct Attempt<'a> {
+    pub(super) diagnostics: Mark,
+    pub(super) store: Moment,
+    pub(super) demands: usize,
+    checks: usize,
+    alive: Value<'a>,
+}
+
+/// A field whose cell a statement has written to.
+pub(super) struct Disturbance {
+    field: String,
+    method: Ident,
+}
+
+/// A variable that an expression reads.
+struct Variable<'a> {
+    name: Ident,
+    value: Value<'a>,
+    source: Source,
+    access: Access,
+}
+
+#[derive(PartialEq)]
+enum Access {
+    Read,
+    /// Taken to be read only, which rustc must confirm.
+    Lent,
+    Changed(Place),
+}
+
 impl<'a> Evaluator<'a> {
-    /// The expression as a parameter, preceded by the variables that it reads.
-    pub(super) fn verbatim(&mut self, expr: &Expr) -> Option<Value<'a>> {
-        let source = self.repeated(expr)?;
+    pub(super) fn attempt(&self) -> Attempt<'a> {
+        Attempt {
+            diagnostics: self.diagnostics.mark(),
+            store: self.store.now(),
+            demands: self.demands.len(),
+            checks: self.types.checks.len(),
+            alive: self.control.alive.clone(),
+        }
+    }
+
+    /// Gives up the reading of an expression, and makes it a parameter.
+    pub(super) fn verbatim(
+        &mut self,
+        expr: &Expr,
+        is_dropped: bool,
+        before: Attempt<'a>,
+    ) -> Option<Value<'a>> {
+        let writes = self.store.undo_since(before.store);
+        let reading = self.variables(expr, is_dropped).and_then(|variables| {
+            Some((self.repeat_with(&variables, expr, transplanted(expr))?, variables))
+        });
+        let Some((mut source, variables)) = reading else {
+            self.store.redo(writes);
+            return None;
+        };
+        self.diagnostics.forget_since(before.diagnostics);
+        if self.types.checks.len() > before.checks {
+            self.types.checks.truncate(before.checks);
+            self.constants.clear();
+        }
+        self.control.alive = before.alive;
+        let needs = self.needs_since(before.demands);
+        self.carry_changes(&variables, expr, &needs)?;
+        needs.iter().for_each(|need| source.require(*need));
+        self.mind_cells(expr, is_dropped, &mut source);
         Some(self.leaf(source, Shape::Unknown, Form::Opaque))
     }
 
-    pub(super) fn repeated(&mut self, expr: &Expr) -> Option<Source> {
-        let mut usage = Usage::default();
-        usage.visit_expr(expr);
-        let variables: Vec<_> =
-            usage.free.iter().filter_map(|name| Some((name, self.lookup(name)?))).collect();
-        let reads_mutable = variables.iter().any(|(_, binding)| binding.is_mutable());
-        if usage.escapes || (usage.mutates && reads_mutable) {
+    /// Rust that is made of an expression which changes nothing.
+    pub(super) fn repeated_as(
+        &mut self,
+        expr: &Expr,
+        make: impl FnOnce(TokenStream) -> TokenStream,
+    ) -> Option<Source> {
+        let variables = self.variables(expr, false)?;
+        let is_pure = variables.iter().all(|own| !matches!(own.access, Access::Changed(_)));
+        is_pure.then(|| self.repeat_with(&variables, expr, make(transplanted(expr))))?
+    }
+
+    /// `None` if the expression reads the state or the time, or reaches beyond its variables.
+    fn variables(&mut self, expr: &Expr, is_dropped: bool) -> Option<Vec<Variable<'a>>> {
+        let usage = Usage::of(expr);
+        if usage.escapes || usage.assigned.iter().any(|name| self.lookup(name).is_none()) {
             return None;
         }
-        let names: Vec<_> = variables.iter().map(|(name, _)| name).collect();
-        let values = variables
-            .iter()
-            .map(|(_, binding)| self.value_of(binding).source())
-            .collect::<Option<Vec<_>>>()?;
-        let (tokens, own) = (transplanted(expr), fields_read(expr.to_token_stream()));
+        let is_call = is_dropped && matches!(ungrouped(expr), Expr::Call(_) | Expr::MethodCall(_));
+        let reached = self.reached().simplified;
+        let is_settled = !self.graphs.simplified.facts(reached.node).varies();
+        let mut variables = Vec::new();
+        for name in &usage.free {
+            let Some(binding) = self.lookup(name).cloned() else { continue };
+            let value = self.value_of(&binding);
+            let source = self.source_of(&value)?;
+            let is_borrowed = matches!(&value, Value::Fixed(fixed) if fixed.borrowed);
+            let is_number = matches!(value.shape(), Shape::Float | Shape::Integer(_) | Shape::Bool);
+            let Binding { storage, .. } = binding;
+            let access = match storage {
+                Storage::Mutable(place) if usage.assigned.contains(name) => Access::Changed(place),
+                _ if usage.assigned.contains(name) => return None,
+                _ if !usage.lent.contains(name) => Access::Read,
+                Storage::Mutable(_) if is_number => Access::Lent,
+                Storage::Mutable(place) if is_dropped || usage.has_statement => {
+                    Access::Changed(place)
+                }
+                Storage::Mutable(place)
+                    if is_settled && (value.is_opaque() || matches!(value, Value::Iter(_))) =>
+                {
+                    Access::Changed(place)
+                }
+                Storage::Mutable(_) => Access::Lent,
+                Storage::Opaque(place) if is_call || source.mentions(is_cell) => {
+                    if is_borrowed {
+                        return None;
+                    }
+                    Access::Changed(place)
+                }
+                Storage::Opaque(_) | Storage::Immutable(_) => Access::Read,
+            };
+            variables.push(Variable { name: name.clone(), value, source, access });
+        }
+        Some(variables)
+    }
+
+    /// As [`Value::source`], and for closures too.
+    fn source_of(&mut self, value: &Value<'a>) -> Option<Source> {
+        let Value::Function(function) = value else { return value.source() };
+        let Some(expr @ Expr::Closure(closure)) = function.closure else { return value.source() };
+        // Its variables are bound in a block that it outlives.
+        let capture = closure.capture.is_none().then(|| quote!(move));
+        self.elsewhere(function.scope.clone(), function.names.clone(), |this| {
+            this.repeated_as(expr, |closure| quote!(#capture #closure))
+        })
+    }
+
+    /// `body`, which is made of `expr`, after the bindings of its variables.
+    fn repeat_with(
+        &self,
+        variables: &[Variable<'a>],
+        expr: &Expr,
+        body: TokenStream,
+    ) -> Option<Source> {
+        let patterns = variables.iter().map(|Variable { name, access, .. }| match access {
+            Access::Changed(_) => quote!(mut #name),
+            _ => quote!(#name),
+        });
+        let values: Vec<_> = variables.iter().map(|variable| &variable.source).collect();
         // All at once and outside the body's items, so that no name in a value can be captured.
-        let bindings = (!names.is_empty()).then(|| quote!(let (#(#names,)*) = __values;));
-        let mut tokens = self.exported(quote!(({ #bindings #tokens }))).ok()?;
-        if !names.is_empty() {
-            tokens = quote!(({ let __values = (#(#values,)*); #tokens }));
-        }
-        let mut source = Source::new(tokens, &values);
-        source.reads.include(&own);
-        if reads_mutable {
-            // The bindings are not mutable, so a method that changes one unseen fails to compile.
-            self.types.checks.add(quote!(let _ = #source;));
-        }
+        let tokens = if variables.is_empty() {
+            self.exported(quote!(({ #body }))).ok()?
+        } else {
+            let inner = self.exported(quote!(({ let (#(#patterns,)*) = __values; #body }))).ok()?;
+            quote!(({ let __values = (#(#values,)*); #inner }))
+        };
+        let mut source = Source::new(tokens, values);
+        source.reads.include(&fields_read(expr.to_token_stream()));
         Some(source)
     }
-}
 
-/// The fields of `self` that some tokens mention.
-pub(super) fn fields_read(tokens: TokenStream) -> Reads {
-    let mut reads = Reads::default();
-    let tokens: Vec<_> = transplanted(tokens).into_iter().collect();
-    for (at, token) in tokens.iter().enumerate() {
-        let is = |offset: usize, wanted| matches!(tokens.get(at + offset), Some(TokenTree::Punct(punct)) if punct.as_char() == wanted);
-        match token {
-            TokenTree::Group(group) => reads.include(&fields_read(group.stream())),
-            TokenTree::Ident(name) if name == "self" && !is(1, ':') => {
-                let is_call = is(3, ':')
-                    || matches!(tokens.get(at + 3), Some(TokenTree::Group(group)) if group.delimiter() == proc_macro2::Delimiter::Parenthesis);
-                match tokens.get(at + 2).filter(|_| is(1, '.') && !is_call) {
-                    // `self.0.1` is lexed with a float in it.
-                    Some(field) => {
-                        reads.fields.extend(field.to_string().split('.').next().map(String::from))
-                    }
-                    None => reads.all = true,
+    /// Gives each variable that the expression changes its new value.
+    fn carry_changes(
+        &mut self,
+        variables: &[Variable<'a>],
+        expr: &Expr,
+        needs: &[crate::graph::Expr],
+    ) -> Option<()> {
+        if variables.iter().all(|variable| variable.access == Access::Read) {
+            return Some(());
+        }
+        let effect = effect_of(expr);
+        // This fails if a variable that is only lent is changed, or if a borrow of one that is
+        // changed gets out, through which it could change again.
+        let is_changed = variables.iter().any(|own| matches!(own.access, Access::Changed(_)));
+        let body = if is_changed { effect.clone() } else { quote!(let _ = #effect;) };
+        let check = self.repeat_with(variables, expr, body)?;
+        self.types.checks.add(quote!(let __kept = #check; drop(__kept);));
+        for Variable { name, value, access, .. } in variables {
+            if let Access::Changed(place) = access {
+                let mut after =
+                    self.repeat_with(variables, expr, quote!(let _ = #effect; #name))?;
+                needs.iter().for_each(|need| after.require(*need));
+                let after = self.leaf(after, value.shape(), Form::Opaque);
+                self.store.write(place, after);
+            }
+        }
+        Some(())
+    }
+
+    /// A parameter cannot see what a statement has put in a field's cell, so it must not read that.
+    fn mind_cells(&mut self, expr: &Expr, is_dropped: bool, source: &mut Source) {
+        let is_read = |known: &&Disturbance| source.reads.fields.contains(&known.field);
+        if let Some(Disturbance { method, .. }) = self.disturbed.iter().find(is_read) {
+            let message = format!(
+                "the macro cannot follow what `.{method}()` changes in a field; keep the value in a \
+                 variable"
+            );
+            source.tokens = quote_spanned!(method.span()=> ::core::compile_error!(#message));
+        }
+        let mut head = ungrouped(expr);
+        loop {
+            head = ungrouped(match head {
+                Expr::MethodCall(call) if CELL_WRITES.iter().any(|name| call.method == name) => {
+                    let fields = fields_read(call.receiver.to_token_stream()).fields;
+                    let written = fields.into_iter().filter(|_| is_dropped);
+                    let method = &call.method;
+                    self.disturbed
+                        .extend(written.map(|field| Disturbance { field, method: method.clone() }));
+                    return;
                 }
-            }
-            _ => {}
-        }
-    }
-    reads
-}
-
-/// How an expression touches its surroundings.
-#[derive(Default)]
-struct Usage {
-    /// The names that it reads and does not bind.
-    free: Vec<Ident>,
-    bound: Vec<Ident>,
-    mutates: bool,
-    /// Whether control can leave it other than by its end.
-    escapes: bool,
-    closures: usize,
-    loops: usize,
-}
-
-impl Usage {
-    fn name(&mut self, name: &Ident) {
-        if !self.bound.contains(name) && !self.free.contains(name) {
-            self.free.push(name.clone());
-        }
-    }
-
-    fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
-        let bound = self.bound.len();
-        visit(self);
-        self.bound.truncate(bound);
-    }
-
-    /// A macro may do anything with the names that it is given.
-    fn macro_tokens(&mut self, tokens: TokenStream) {
-        let mut after_dot = false;
-        for token in tokens {
-            match &token {
-                TokenTree::Group(group) => self.macro_tokens(group.stream()),
-                TokenTree::Ident(name) if name == "return" => self.escapes = true,
-                TokenTree::Ident(name) if !after_dot => self.name(name),
-                _ => {}
-            }
-            after_dot =
-                matches!(&token, TokenTree::Punct(dot) if dot.as_char() == '.' && !after_dot);
+                Expr::MethodCall(call) => &call.receiver,
+                Expr::Assign(syn::ExprAssign { left, .. })
+                | Expr::Binary(syn::ExprBinary { left, .. }) => left,
+                Expr::Unary(unary) => &unary.expr,
+                _ => return,
+            });
         }
     }
 }
 
-impl<'ast> Visit<'ast> for Usage {
-    fn visit_expr(&mut self, expr: &'ast Expr) {
-        match expr {
-            Expr::Path(path) => path.path.get_ident().into_iter().for_each(|name| self.name(name)),
-            Expr::Assign(_) => self.mutates = true,
-            Expr::Binary(binary) => self.mutates |= compound(binary.op).is_some(),
-            Expr::Reference(reference) => self.mutates |= reference.mutability.is_some(),
-            Expr::Return(_) | Expr::Try(_) => self.escapes |= self.closures == 0,
-            Expr::Break(syn::ExprBreak { label, .. })
-            | Expr::Continue(syn::ExprContinue { label, .. }) => {
-                self.escapes |= self.loops == 0 || label.is_some();
-            }
-            _ => {}
-        }
-        let is_closure = usize::from(matches!(expr, Expr::Closure(_)));
-        let is_loop =
-            usize::from(matches!(expr, Expr::ForLoop(_) | Expr::While(_) | Expr::Loop(_)));
-        (self.closures, self.loops) = (self.closures + is_closure, self.loops + is_loop);
-        match expr {
-            Expr::Let(test) => {
-                self.visit_expr(&test.expr);
-                self.visit_pat(&test.pat);
-            }
-            Expr::ForLoop(looped) => self.scoped(|usage| {
-                usage.visit_expr(&looped.expr);
-                usage.visit_pat(&looped.pat);
-                usage.visit_block(&looped.body);
-            }),
-            Expr::If(branch) => {
-                self.scoped(|usage| {
-                    usage.visit_expr(&branch.cond);
-                    usage.visit_block(&branch.then_branch);
-                });
-                branch.else_branch.iter().for_each(|(_, otherwise)| self.visit_expr(otherwise));
-            }
-            Expr::Closure(_) | Expr::While(_) => {
-                self.scoped(|usage| visit::visit_expr(usage, expr))
-            }
-            _ => visit::visit_expr(self, expr),
-        }
-        (self.closures, self.loops) = (self.closures - is_closure, self.loops - is_loop);
+/// An expression with the same effect, whose type does not depend on its use.
+fn effect_of(expr: &Expr) -> TokenStream {
+    let Expr::MethodCall(call) = ungrouped(expr) else { return transplanted(expr) };
+    let receiver = transplanted(&call.receiver);
+    match call.method.to_string().as_str() {
+        "sum" | "product" | "collect" => quote!(#receiver.count()),
+        "into" | "try_into" | "parse" => quote!({ let _ = &#receiver; }),
+        "unwrap" | "expect" => effect_of(&call.receiver),
+        _ => transplanted(expr),
     }
+}
 
-    fn visit_block(&mut self, block: &'ast syn::Block) {
-        self.scoped(|usage| visit::visit_block(usage, block));
-    }
-
-    fn visit_arm(&mut self, arm: &'ast syn::Arm) {
-        self.scoped(|usage| visit::visit_arm(usage, arm));
-    }
-
-    fn visit_item(&mut self, _: &'ast syn::Item) {}
-
-    fn visit_local(&mut self, local: &'ast syn::Local) {
-        local.init.iter().for_each(|init| self.visit_local_init(init));
-        self.visit_pat(&local.pat);
-    }
-
-    fn visit_pat_ident(&mut self, pattern: &'ast syn::PatIdent) {
-        self.bound.push(pattern.ident.clone());
-        visit::visit_pat_ident(self, pattern);
-    }
-
-    fn visit_macro(&mut self, call: &'ast syn::Macro) {
-        self.macro_tokens(call.tokens.clone());
-    }
+fn is_cell(name: &str) -> bool {
+    name.ends_with("Cell")
+        || name.ends_with("Lock")
+        || name == "Mutex"
+        || name.starts_with("Atomic")
 }

@@ -37,6 +37,11 @@ pub(super) enum Shape {
     Unknown,
 }
 
+impl Shape {
+    /// `()`, which is also what is expected of a value that will be dropped.
+    pub(super) const UNIT: Self = Self::Tuple(Vec::new());
+}
+
 /// The size of one of nalgebra's fixed matrices, as far as it is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Dimensions {

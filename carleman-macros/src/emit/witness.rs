@@ -1,0 +1,164 @@
+//! What the runtime needs to compare each function of a model with the macro's reading of it.
+//!
+//! All of it is tables, which cost a build nothing unless they are called.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::program::{Input, Numbering, Program, Slice, nodes};
+use super::table::Table;
+use super::{Emitter, len};
+use crate::graph::{Expr, Graph, Op, WORK_LIMIT, number};
+use crate::model::{Function, Model, Part, Passing};
+use crate::taylor::Taylor;
+
+pub(super) struct Witnesses {
+    /// For each of the model's functions.
+    tables: Vec<Tables>,
+    /// The graph's number of each parameter that the written forms read.
+    parameters: Vec<usize>,
+}
+
+struct Tables {
+    /// The outputs, as all kernels have them.
+    values: Table,
+    /// Their derivatives in the one state that is marked in a second vector after the point.
+    slopes: Table,
+    /// Whether the function can be called, and then the outputs with nothing simplified.
+    written: Table,
+}
+
+impl Witnesses {
+    pub(super) fn new(model: &mut Model, numbering: &mut Numbering) -> Self {
+        let Model { graph, written, functions, equation, .. } = model;
+        let (states, mut parameters) = (equation.drift.len(), Vec::new());
+        let mut taylor = Taylor::in_states(states);
+        graph.allow(WORK_LIMIT);
+        let mut tables = |Function { reading, .. }: &Function| {
+            let values: Vec<_> = reading.outputs.iter().map(|output| output.simplified).collect();
+            let slope = |value: &Expr| in_marked_state(graph, &mut taylor, *value, states);
+            let slopes: Vec<_> = values.iter().map(slope).collect();
+            let [values, slopes] = [values, slopes].map(|outputs| {
+                let outputs = nodes(graph, &outputs);
+                Table::new(
+                    graph,
+                    &Program::new(graph, outputs, |node| numbering.input(graph, node)),
+                )
+            });
+            let outputs = reading.outputs.iter().map(|output| output.written);
+            let outputs =
+                nodes(written, &[reading.callable].into_iter().chain(outputs).collect::<Vec<_>>());
+            let program = Program::new(written, outputs, |node| {
+                let (slice, index) = match written.op(node) {
+                    Op::State(index) => (Slice::State, index),
+                    Op::Parameter(index) => (Slice::Parameters, number(&mut parameters, index)),
+                    Op::Time => (Slice::Signals, 0),
+                    _ => return None,
+                };
+                Some(Input { slice, index })
+            });
+            Tables { values, slopes, written: Table::new(written, &program) }
+        };
+        Self { tables: functions.iter().map(&mut tables).collect(), parameters }
+    }
+}
+
+fn in_marked_state(graph: &mut Graph, taylor: &mut Taylor, value: Expr, states: usize) -> Expr {
+    let mut sum = Expr::ZERO;
+    for term in taylor.expand(graph, value, 1).iter() {
+        let Some(state) = term.monomial.first_variable() else { continue };
+        // Chosen and not multiplied, so that an infinite slope in another state does no harm.
+        let is_wanted = graph.state(states + state);
+        sum = graph.select(is_wanted, term.coefficient, sum);
+    }
+    sum
+}
+
+impl Emitter<'_> {
+    pub(super) fn witness(&self) -> TokenStream {
+        let (functions, Witnesses { tables, parameters }) =
+            (&self.model.functions, &self.programs.witnesses);
+        let subjects = functions.iter().map(|function| {
+            let (name, outputs) = (function.name.to_string(), function.reading.outputs.len());
+            let part = match function.part {
+                Part::Dynamics => quote!(Dynamics),
+                Part::Sensor(index) => {
+                    let id = self.sensor_id(index);
+                    quote!(Sensor(#id))
+                }
+                Part::Expectation(id) => quote!(Expectation(#id)),
+            };
+            quote!(__c::Subject { name: #name, part: __c::Part::#part, outputs: #outputs })
+        });
+        let widest = functions.iter().map(|function| function.reading.outputs.len()).max();
+        let count = parameters.len();
+        let [outputs, point, written] =
+            [widest.unwrap_or(0) + 1, 2 * self.plan.states, count].map(len);
+        let loose = parameters.iter().map(|index| self.model.rust.parameters[*index].is_loose);
+        let values = self.parameters(parameters);
+        let calls = functions.iter().map(|function| self.call(function));
+        let numbers: Vec<_> = (0..functions.len()).collect();
+        let run = |name, table: fn(&Tables) -> &Table| {
+            let bodies = tables.iter().map(|tables| table(tables).body());
+            quote! {
+                fn #name<__S: __c::Number>(
+                    __function: usize,
+                    __inputs: __c::Inputs<'_, __S>,
+                    __outside: &impl __c::Outside<__S>,
+                    __output: &mut [__S],
+                ) {
+                    match __function { #(#numbers => { #bodies })* _ => {} }
+                }
+            }
+        };
+        let kernels = [
+            run(quote!(__values), |tables| &tables.values),
+            run(quote!(__slopes), |tables| &tables.slopes),
+            run(quote!(__written), |tables| &tables.written),
+        ];
+        let items = quote! {
+            type Outputs = #outputs;
+            type Point = #point;
+            type Written = #written;
+            const __CHECKS: bool = ::core::cfg!(debug_assertions);
+            const __SUBJECTS: &'static [__c::Subject] = &[#(#subjects),*];
+            const __LOOSE: &'static [bool] = &[#(#loose),*];
+            #(#kernels)*
+
+            #[inline]
+            fn __written_parameters(&self) -> [f64; #count] {
+                type __T = f64;
+                let __fitting = false;
+                #values
+            }
+
+            #[inline]
+            fn __call(&self, __function: usize, __time: f64, __state: &[f64], __output: &mut [f64]) -> ::core::option::Option<()> {
+                match __function { #(#numbers => #calls,)* _ => {} }
+                ::core::option::Option::Some(())
+            }
+        };
+        self.for_model(quote!(__c::Witness), items)
+    }
+
+    /// This also has rustc confirm the scalar and the kinds of the state and the result.
+    fn call(&self, function: &Function) -> TokenStream {
+        let (name, scalar) = (&function.name, &self.model.target.scalar);
+        let receiver = match function.receiver {
+            Passing::Absent => None,
+            Passing::ByValue => Some(quote!(__c::Probe(self).copied()?)),
+            _ => Some(quote!(self)),
+        };
+        let state = quote!(__c::State::<#scalar>::__build(__state));
+        let state = match function.state {
+            Passing::Absent => None,
+            Passing::ByValue => Some(state),
+            Passing::ByReference => Some(quote!(&#state)),
+            Passing::ByMutableReference => Some(quote!(&mut #state)),
+        };
+        let time = function.takes_time.then(|| quote!(__time));
+        let arguments = [receiver, time, state].into_iter().flatten();
+        let borrow = (!function.returns_reference).then(|| quote!(&));
+        quote!(__c::Output::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output))
+    }
+}
