@@ -253,7 +253,8 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
             self.system.run::<<M::Linearisation as Linearisation>::Entries>(self.time, &self.point);
         let ([_, drift], [_, noise]) = (M::Linearisation::DRIFT, M::Linearisation::NOISE);
         let elapsed = <M::Linearisation as Linearisation>::States::LEN;
-        let moved = |column| if column == elapsed { self.length } else { self.euler.at(column) };
+        let moved =
+            |column| if column == elapsed { self.length } else { self.euler.at_or_zero(column) };
         let mut areas = Square::<M::Scalar, M::Noises>::zeros();
         for j in (0..M::Noises::LEN).filter(|_| M::Linearisation::MULTIPLICATIVE) {
             areas.set(j, j, -self.length);
@@ -266,16 +267,17 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
 
         let (mut sum, mut change) =
             (Vector::zeros(), Matrix::<M::Scalar, Len<N>, M::Noises>::zeros());
-        for term in drift.iter() {
+        // Later rows are those of appended sensors.
+        for term in drift.iter().filter(|term| term.row < N) {
             sum.add_at(term.row, term.value(&entries) * moved(term.column) * self.length);
         }
-        for term in noise.iter() {
+        for term in noise.iter().filter(|term| term.row < N) {
             let slope = term.value(&entries);
             change.add_at(term.row, term.noise, slope * moved(term.column));
-            sum.add_at(
-                term.row,
-                slope * self.diffusion.row(term.column).dot(&areas.row(term.noise)),
-            );
+            if term.column < N {
+                let area = self.diffusion.row(term.column).dot(&areas.row(term.noise));
+                sum.add_at(term.row, slope * area);
+            }
         }
         let sum = (sum + change.apply(&self.wiener)).times(M::Scalar::constant(0.5));
         (sum.is_finite() && !(Self::HAS_EDGE && self.is_near_edge(noise, &entries))).then_some(sum)
@@ -287,14 +289,13 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
         let elapsed = <M::Linearisation as Linearisation>::States::LEN;
         let spread = |i| self.diffusion.row(i).dot(&self.diffusion.row(i)).sqrt();
         let mut change = Vector::<_, Len<N>>::zeros();
-        for term in noise.iter() {
-            let typical = spread(term.column) * self.length.sqrt()
-                + self.drift.at(term.column).abs() * self.length;
-            change.add_at(
-                term.row,
-                term.value(entries).abs()
-                    * if term.column == elapsed { self.length } else { typical },
-            );
+        for term in noise.iter().filter(|term| term.row < N) {
+            let typical = match term.column {
+                i if i < N => spread(i) * self.length.sqrt() + self.drift.at(i).abs() * self.length,
+                column if column == elapsed => self.length,
+                _ => M::Scalar::zero(),
+            };
+            change.add_at(term.row, term.value(entries).abs() * typical);
         }
         (0..N).any(|i| change.at(i) > spread(i))
     }

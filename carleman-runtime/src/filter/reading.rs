@@ -32,7 +32,7 @@ impl<T: Float, W: Size> Reading<T, W> {
         for a in 0..Y {
             values.set(a, sample.has(a).then(|| sample.values.at(a)));
         }
-        let noise = sample.noise.map(|noise| Square::from_fn(|a, b| noise.at(a, b)));
+        let noise = sample.noise.map(|noise| Square::from_fn(|a, b| noise.at_or_zero(a, b)));
         Self { sensor, values, noise, gate: sample.gate }
     }
 

@@ -176,7 +176,7 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
         let Some(partner) = rest.get_mut(k).map(|slot| core::mem::replace(slot, NONE)) else {
             break;
         };
-        let pair = covariance.at(usize::from(*first), usize::from(partner));
+        let pair = covariance.at_or_zero(usize::from(*first), usize::from(partner));
         if !pair.vanishes() {
             sum = sum + pair * gaussian_moment(covariance, rest);
         }
@@ -202,12 +202,14 @@ impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Equations<S
         for term in M::DRIFT.iter() {
             let value = term.value(&self.entries);
             rates.add_at(term.row, value * mean(term.column));
-            half.add_to_row(term.row, value, &covariance.row(term.column));
+            if term.column < Self::MONOMIALS {
+                half.add_to_row(term.row, value, &covariance.row(term.column));
+            }
         }
         let mut rate = half.plus_transpose();
         M::NOISE.add_congruence(
             &self.entries,
-            |a, b| covariance.at(a, b) + mean(a) * mean(b),
+            |a, b| covariance.at_or_zero(a, b) + mean(a) * mean(b),
             &mut rate,
         );
         rate.pack_into(&mut rates, Self::MONOMIALS);

@@ -112,7 +112,7 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
 
     fn sizes(&self, values: &Vector<S, E::Joint>) -> Vector<S::Float, E::Joint> {
         let own = self.flow.sizes(&Vector::padded(values, S::nought()));
-        let mut sizes = Vector::from_fn(|i| own.at(i));
+        let mut sizes = Vector::padded(&own, S::Float::infinity());
         self.write(&mut sizes, |i, j| {
             own.at(variance_index(N, i)).sqrt() * self.initial_spreads.at(j)
         });

@@ -2,7 +2,8 @@
 //!
 //! Stable Rust cannot compute `N * (N + 1) / 2` in a type, so the macro names such lengths and
 //! the runtime carries them as a [`Size`]. Access by index is total: a read out of range gives
-//! zero and a write is dropped, so no panic path depends on the optimiser to remove it.
+//! zero and a write is dropped, so no panic path depends on the optimiser to remove it. The project's
+//! own tests turn on a feature that makes either a panic.
 
 use core::fmt::{self, Debug};
 use core::ops::{Add, Deref, DerefMut, Sub};
@@ -10,6 +11,20 @@ use core::ops::{Add, Deref, DerefMut, Sub};
 use num_traits::Zero;
 
 use crate::scalar::{Number, Real};
+
+/// Stands where an index is out of range.
+#[inline(always)]
+pub(super) fn out_of_range() {
+    #[cfg(all(feature = "__strict", debug_assertions))]
+    fail();
+}
+
+#[cfg(all(feature = "__strict", debug_assertions))]
+#[cold]
+#[inline(never)]
+fn fail() -> ! {
+    unreachable!("an index of the runtime is out of range")
+}
 
 /// A length known at compile time.
 pub trait Size: Copy + Debug + 'static {
@@ -53,8 +68,9 @@ impl<T: Copy, Z: Size> Vector<T, Z> {
 
     #[inline(always)]
     pub(crate) fn set(&mut self, i: usize, value: T) {
-        if let Some(slot) = self.get_mut(i) {
-            *slot = value;
+        match self.get_mut(i) {
+            Some(slot) => *slot = value,
+            None => out_of_range(),
         }
     }
 
@@ -86,6 +102,15 @@ impl<S: Number, Z: Size> Vector<S, Z> {
 
     #[inline(always)]
     pub(crate) fn at(&self, i: usize) -> S {
+        if i >= Z::LEN {
+            out_of_range();
+        }
+        self.at_or_zero(i)
+    }
+
+    /// For a vector that stands for a longer one, whose other entries are zero.
+    #[inline(always)]
+    pub(crate) fn at_or_zero(&self, i: usize) -> S {
         match self.get(i) {
             Some(value) => *value,
             None => S::nought(),
@@ -119,7 +144,7 @@ impl<S: Number, Z: Size> Vector<S, Z> {
 
     #[inline(always)]
     pub(crate) fn dot(&self, other: &Self) -> S {
-        let first = self.at(0) * other.at(0);
+        let first = self.at_or_zero(0) * other.at_or_zero(0);
         (1..Z::LEN).fold(first, |sum, i| S::fused(self.at(i), other.at(i), sum))
     }
 }

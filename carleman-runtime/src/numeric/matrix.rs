@@ -4,6 +4,7 @@ use core::ops::{Add, Sub};
 
 use nalgebra::{ArrayStorage, SMatrix};
 
+use super::array::out_of_range;
 use super::{Len, Size, Vector};
 use crate::scalar::{Float, Number, Real};
 
@@ -47,14 +48,24 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
     pub(crate) fn at(&self, i: usize, j: usize) -> S {
         match self.0.get(i) {
             Some(row) => row.at(j),
-            None => S::nought(),
+            None => {
+                out_of_range();
+                S::nought()
+            }
         }
+    }
+
+    /// As [`Vector::at_or_zero`].
+    #[inline(always)]
+    pub(crate) fn at_or_zero(&self, i: usize, j: usize) -> S {
+        self.0.get(i).map_or(S::nought(), |row| row.at_or_zero(j))
     }
 
     #[inline(always)]
     pub(crate) fn set(&mut self, i: usize, j: usize, value: S) {
-        if let Some(row) = self.0.get_mut(i) {
-            row.set(j, value);
+        match self.0.get_mut(i) {
+            Some(row) => row.set(j, value),
+            None => out_of_range(),
         }
     }
 
@@ -65,6 +76,9 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
 
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> Vector<S, C> {
+        if i >= R::LEN {
+            out_of_range();
+        }
         self.0.get(i).copied().unwrap_or_else(Vector::zeros)
     }
 
@@ -76,8 +90,9 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
     /// Adds `factor * other` to row `i`.
     #[inline(always)]
     pub(crate) fn add_to_row(&mut self, i: usize, factor: S, other: &Vector<S, C>) {
-        if let Some(row) = self.0.get_mut(i) {
-            row.add_multiple(factor, other);
+        match self.0.get_mut(i) {
+            Some(row) => row.add_multiple(factor, other),
+            None => out_of_range(),
         }
     }
 
