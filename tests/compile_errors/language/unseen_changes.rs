@@ -1,15 +1,27 @@
 use carleman_runtime::prelude::*;
 
-struct Sorted {
-    rates: [f64; 2],
+struct Cached {
+    gain: std::cell::Cell<f64>,
 }
 
 #[sde_model]
-impl Sorted {
+impl Cached {
     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] {
-        let mut rates = self.rates;
-        rates.sort_by(f64::total_cmp);
-        [rates[0] * x]
+        self.gain.set(2.0);
+        [self.gain.get() * x]
+    }
+}
+
+struct Resumed;
+
+#[sde_model]
+impl Resumed {
+    fn drift(&self, x: [f64; 2]) -> [f64; 2] {
+        let mut entries = x.iter();
+        let first: f64 = (&mut entries).take(1).sum();
+        let mut total = 0.0;
+        debug_assert!({ total += first; true });
+        [total, entries.sum()]
     }
 }
 
