@@ -69,7 +69,7 @@ impl<'a> Evaluator<'a> {
         Ok(if parts.is_empty() { Value::Unit } else { Value::Tuple(Rc::new(parts)) })
     }
 
-    pub(super) fn structure(&mut self, literal: &'a ExprStruct) -> Eval<'a> {
+    pub(super) fn structure(&mut self, expr: &syn::Expr, literal: &'a ExprStruct) -> Eval<'a> {
         let (shape, mut fields) = (self.types.named(&literal.path), Vec::new());
         for field in &literal.fields {
             let expected = match &shape {
@@ -83,7 +83,8 @@ impl<'a> Evaluator<'a> {
             fields.push((field.member.clone(), value));
         }
         // With nothing varying in it, rustc can build it, and outside functions can take it.
-        if literal.rest.is_some() || fields.iter().all(|(_, value)| value.source().is_some()) {
+        let is_fixed = fields.iter().all(|(_, value)| value.source().is_some());
+        if literal.rest.is_some() || (is_fixed && self.repeated_as(expr, |own| own).is_some()) {
             return fault("the macro cannot read `..` in a struct of the state; give every field");
         }
         fields.sort_by_key(|(member, _)| member.to_token_stream().to_string());

@@ -253,7 +253,7 @@ impl<'a> Evaluator<'a> {
             Syntax::Array(array) => self.array(array, expected),
             Syntax::Repeat(repeat) => self.repeat(repeat, expected),
             Syntax::Tuple(tuple) => self.tuple(tuple, expected),
-            Syntax::Struct(literal) => self.structure(literal),
+            Syntax::Struct(literal) => self.structure(expr, literal),
             Syntax::Range(range) => self.range(range),
             Syntax::Macro(call) => self.macro_call(&call.mac),
             Syntax::Field(access) => self.field_access(access),
