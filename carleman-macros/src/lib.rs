@@ -30,7 +30,7 @@ use proc_macro::TokenStream;
 /// |---|---|---|
 /// | `order = ν` | terms of the predictor's series | 3 |
 /// | `degree = D` | the highest moment that a filter can carry | 2 |
-/// | `embedding = E` | degree of the linear system that serves the predictor at long horizons | none |
+/// | `embedding = E` | degree of the linear system that serves the predictor at long horizons | up to 24, if the model is small |
 /// | `stratonovich` | read the equation in Stratonovich's sense | Itô's |
 /// | `crate = path` | where the runtime crate is, if renamed | `::carleman_runtime` |
 ///

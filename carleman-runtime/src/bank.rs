@@ -38,13 +38,14 @@ use crate::generated::{
 };
 use crate::method::driver::is_strained;
 use crate::method::wide::Lookout;
-use crate::method::{Carleman, Ekf, Interval, Method, Stepping, Work, covariance_of};
+use crate::method::{Carleman, Ekf, Interval, Method, Work, covariance_of};
 use crate::model::{Model, Width};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
 use crate::numeric::{Len, Size, Square, Vector, definite};
 use crate::predictor::{Predictor, Series};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, rounding};
+use crate::switch::Clock;
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
@@ -57,27 +58,16 @@ pub trait Bankable<M: Model<N>, const N: usize>: Method<M, N> {
     /// The test of the belief's width, if the method makes one.
     #[doc(hidden)]
     type Width: Kernel;
-
-    #[doc(hidden)]
-    fn stepping(&self) -> &Stepping;
 }
 
 impl<M: Model<N>, const N: usize> Bankable<M, N> for Ekf {
     type Rates = <M as Closure<1>>::Rates;
     type Width = ();
-
-    fn stepping(&self) -> &Stepping {
-        &self.stepping
-    }
 }
 
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Bankable<M, N> for Carleman<D> {
     type Rates = <M as Closure<D>>::Rates;
     type Width = Width<M, N>;
-
-    fn stepping(&self) -> &Stepping {
-        &self.stepping
-    }
 }
 
 type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
@@ -86,7 +76,7 @@ type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 /// stays as it was.
 ///
 /// Neighbours with the same `fixed_steps` go together. A filter with adaptive steps, or one that
-/// has a wide belief or needs a fallback, goes alone and disturbs no other.
+/// has a wide belief, meets a switch on the time or needs a fallback, goes alone and disturbs no other.
 pub fn predict_to<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     filters: &mut [Filter<M, F, N>],
     time: f64,
@@ -160,7 +150,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         let system = System::<M, M::Scalar>::new(&filter.model);
         let before = &filter.track.belief.moments.values;
         let valid = filter.method.stepping().fixed == fixed
-            && interval(filter).is_some()
+            && interval(filter).is_some_and(|interval| Clock::is_steady(&system, interval))
             && lookouts.get(lane).is_some_and(Lookout::is_calm)
             && !is_strained(N, &state.values, &last, |value| value.lane(lane))
             && !filter.track.belief.is_doubtful

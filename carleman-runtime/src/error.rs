@@ -123,6 +123,9 @@ pub enum Fallback {
     Ekf,
     /// The fixed steps were too long to be stable, and the work was redone in shorter ones.
     Refined,
+    /// Rounding may have moved a variance by 1% or more: it is tiny beside a prior variance that it
+    /// was computed from. Start from a less vague prior, or work in `f64`.
+    Imprecise,
     /// The estimate is valid, but may be far from the true mean and covariance: the belief is too
     /// wide for one peak with a few cumulants. Start from a narrower prior, sample more often, or
     /// run a filter from each of several narrow priors and compare their log-likelihoods.

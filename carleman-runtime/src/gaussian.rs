@@ -4,8 +4,9 @@ use nalgebra::{SMatrix, SVector};
 
 use crate::convert::{IntoMatrix, IntoVector};
 use crate::error::{Error, Fallback, Input};
-use crate::numeric::{Len, Size, Square, Vector, definite};
-use crate::scalar::{Float, rounding};
+use crate::numeric::given::check_covariance;
+use crate::numeric::{Len, Square, Vector};
+use crate::scalar::Float;
 
 /// A finite mean with a symmetric, positive semidefinite covariance.
 ///
@@ -31,7 +32,8 @@ pub struct Estimate<T, const N: usize> {
     /// The mean and covariance of the state.
     pub state: Gaussian<T, N>,
     /// What a [`forecast`](crate::Filter::forecast) did in place of the filter's method, if
-    /// anything. It is `None` in any other estimate, and is not stored.
+    /// anything, or whether a [smoothed](crate::Smoother::smooth) estimate is imprecise. It is
+    /// `None` in any other estimate, and is not stored.
     pub fallback: Option<Fallback>,
 }
 
@@ -52,7 +54,8 @@ pub trait Prior<T: Float, const N: usize>: sealed::Sealed {
 }
 
 impl<T: Float, const N: usize> Gaussian<T, N> {
-    /// Checks a mean and a covariance. Variances may be zero.
+    /// Checks a mean and a covariance. Variances may be zero. If a singular covariance is
+    /// indefinite by its own rounding, its variances are raised by no more than that.
     ///
     /// # Errors
     /// [`Error::NotFinite`], [`Error::Asymmetric`] or [`Error::Indefinite`], beyond what rounding
@@ -65,8 +68,12 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         if !mean.is_finite() {
             return Err(Error::NotFinite(Input::Mean));
         }
-        check_covariance(&covariance, Input::Covariance)?;
-        Ok(Self::trusted(mean, Square::symmetric(|i, j| covariance.at(i, j))))
+        let raised = check_covariance(&covariance, Input::Covariance)?;
+        let mut covariance = Square::symmetric(|i, j| covariance.at(i, j));
+        if let Some(raised) = raised {
+            (0..N).for_each(|i| covariance.add_at(i, i, raised.at(i)));
+        }
+        Ok(Self::trusted(mean, covariance))
     }
 
     /// The mean.
@@ -99,33 +106,6 @@ impl<T: Float, const N: usize> Prior<T, N> for Gaussian<T, N> {
     fn gaussian(self) -> Self {
         self
     }
-}
-
-/// Checks a covariance that comes from the user.
-#[inline(always)]
-pub(crate) fn check_covariance<T: Float, Z: Size>(
-    matrix: &Square<T, Z>,
-    input: Input,
-) -> Result<(), Error> {
-    let mirrored = (0..Z::LEN).all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
-    if mirrored && definite::is_semidefinite(matrix) { Ok(()) } else { scrutinise(*matrix, input) }
-}
-
-#[cold]
-fn scrutinise<T: Float, Z: Size>(matrix: Square<T, Z>, input: Input) -> Result<(), Error> {
-    if !matrix.is_finite() {
-        return Err(Error::NotFinite(input));
-    }
-    // A product such as A P Aᵀ is symmetric only to rounding.
-    let spread = |i| matrix.at(i, i).abs().sqrt();
-    let mirrored = |i, j| {
-        (matrix.at(i, j) - matrix.at(j, i)).abs()
-            <= rounding::<T>(16 * Z::LEN) * spread(i) * spread(j)
-    };
-    if !(0..Z::LEN).all(|j| (0..j).all(|i| mirrored(i, j))) {
-        return Err(Error::Asymmetric(input));
-    }
-    if definite::is_semidefinite(&matrix) { Ok(()) } else { Err(Error::Indefinite(input)) }
 }
 
 mod sealed {

@@ -79,6 +79,7 @@ mod simulate;
 mod smooth;
 #[cfg(feature = "serde")]
 mod stored;
+mod switch;
 
 pub use carleman_macros::sde_model;
 pub use nalgebra;

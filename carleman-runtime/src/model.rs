@@ -158,6 +158,8 @@ pub enum KernelRole {
     Projection,
     /// A function that is averaged over a wide belief, at each node of a quadrature.
     Integrand,
+    /// What an adaptive step needs to find a switch on the state, or to slide along it.
+    Switch,
 }
 
 impl KernelCost {

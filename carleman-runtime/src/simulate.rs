@@ -8,13 +8,15 @@ use rand_distr::{Distribution, StandardNormal};
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input, Setting};
-use crate::gaussian::{Gaussian, check_covariance};
+use crate::gaussian::Gaussian;
 use crate::generated::{Kernel, Linearisation, Part, Sensing, System, Terms};
 use crate::method::{Interval, Sensed};
 use crate::model::{Model, Observe, Sensor};
+use crate::numeric::given::check_covariance;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::scalar::{Float, Number};
+use crate::switch::Clock;
 
 /// How a [`Simulator`] takes a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -86,7 +88,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         }
     }
 
-    /// Continues the path to `time` in equal steps, and returns the state there.
+    /// Continues the path to `time` in equal steps between switches on the time, and returns the state there.
     ///
     /// # Errors
     /// [`Error::TimeReversed`] or [`Error::NotFinite`] for a bad time, [`Error::StepLimit`] for
@@ -97,24 +99,33 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         time: f64,
         rng: &mut impl Rng,
     ) -> Result<SVector<M::Scalar, N>, Error> {
-        let length = time - self.time;
-        let Some(interval) = Interval::new::<M::Scalar>(self.time, length)? else {
+        let Some(interval) = Interval::new::<M::Scalar>(self.time, time - self.time)? else {
             return Ok(self.state());
         };
         check::in_debug(&self.model, Part::Dynamics, self.time, &self.state.values)?;
+        let mut state = self.state;
+        Clock::each_stretch(&System::new(&self.model), interval, u32::MAX, |system, interval| {
+            self.cross(system, interval, &mut state, rng)
+        })?;
+        (self.time, self.state) = (time, state);
+        Ok(self.state())
+    }
+
+    #[inline(always)]
+    fn cross(
+        &self,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        state: &mut Compensated<M::Scalar, Len<N>>,
+        rng: &mut impl Rng,
+    ) -> Result<(), Error> {
         // The factor keeps rounding from adding a step to a whole number of them.
-        let steps = (length / self.largest_step * (1.0 - 1e-12)).ceil().to_u32();
+        let steps = (interval.span::<f64>() / self.largest_step * (1.0 - 1e-12)).ceil().to_u32();
         let steps = steps.ok_or(Error::StepLimit { limit: u32::MAX })?.max(1);
         let length = interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
-        let (system, mut state) = (System::new(&self.model), self.state);
         for index in 0..steps {
-            let step = Step::new(
-                &system,
-                interval.part_way(index.into(), steps.into()),
-                state.values,
-                length,
-                rng,
-            );
+            let time = interval.part_way(index.into(), steps.into());
+            let step = Step::new(system, time, state.values, length, rng);
             let increment = match self.scheme {
                 Scheme::EulerMaruyama => step.euler,
                 Scheme::WeakOrder2 => {
@@ -128,8 +139,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
                 return Err(System::<M, M::Scalar>::diagnose(&self.model, Error::Diverged));
             }
         }
-        (self.time, self.state) = (time, state);
-        Ok(self.state())
+        Ok(())
     }
 
     /// Draws a sample of `observe`, with the model's noise.

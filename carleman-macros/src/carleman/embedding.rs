@@ -12,6 +12,13 @@ use crate::taylor::Monomial;
 /// Its vector is on the stack a few times over.
 const MOST_MONOMIALS: usize = 2048;
 
+/// What a model that asks for no embedding may spend on those of all its quantities.
+pub(super) const FREE_WORK: usize = 60_000;
+/// The degree of those, by the number of states that need a cut.
+const FREE_DEGREES: [usize; 4] = [4, 24, 10, 5];
+/// The same for a linear drift, whose rows are far shorter.
+const FREE_LINEAR_DEGREES: [usize; 4] = [4, 24, 18, 8];
+
 /// The vector holds the starting point, and then the monomials by rising degree.
 pub struct Embedding {
     pub len: usize,
@@ -20,16 +27,31 @@ pub struct Embedding {
     pub terms: Vec<SparseTerm>,
     pub entries: KernelId,
     pub readout: KernelId,
+    /// Whether the model asked for it.
+    pub is_asked: bool,
 }
 
 impl Embedding {
+    /// One that is small enough to be given unasked.
+    pub(super) fn affordable(cx: &mut Context<'_>, target: Target<'_>) -> Option<Self> {
+        let functions = functions(cx, target);
+        let is_timed = cx.dynamics.coefficients().any(|f| cx.graph.facts(f.node).timed);
+        if cx.states() > 2 * FREE_DEGREES.len() || !cx.graph.spend(0) {
+            return None;
+        }
+        let passive = cx.dynamics.passive_states(cx.graph, &functions);
+        let active =
+            passive.iter().filter(|is_passive| !**is_passive).count() + usize::from(is_timed);
+        let is_linear = !is_timed && cx.dynamics.closes_covariance(cx.graph);
+        let degrees = if is_linear { FREE_LINEAR_DEGREES } else { FREE_DEGREES };
+        let embedding = Self::new(cx, target, *degrees.get(active)?)?;
+        Some(Self { is_asked: false, ..embedding })
+    }
+
     /// Holds only the monomials that the target reaches. `None` if those are too many.
     pub(super) fn new(cx: &mut Context<'_>, target: Target<'_>, degree: usize) -> Option<Self> {
         let states = cx.states();
-        let functions = match target {
-            Target::Function(_, outputs) => outputs.to_vec(),
-            Target::Mean | Target::Covariance => (0..states).map(|i| cx.graph.state(i)).collect(),
-        };
+        let functions = functions(cx, target);
         // A passive state needs no cut. Counting it would keep b̄ φᵏ and drop φᵦ φᵏ, the two halves of
         // one term, which costs the bond four digits.
         let passive = cx.dynamics.passive_states(cx.graph, &functions);
@@ -105,13 +127,21 @@ impl Embedding {
         };
         let cut =
             |fewer: usize| states + rows.keys().filter(|(own, _)| own + fewer <= degree).count();
-        (entries.values.len() <= usize::from(u16::MAX)).then(|| Self {
+        (entries.values.len() <= usize::from(u16::MAX) && cx.graph.spend(0)).then(|| Self {
+            is_asked: true,
             len: cut(0),
             lower_cuts: [cut(1), cut(2)],
             terms,
             entries: cx.kernels.add(target.label(Role::Embedding), entries.values),
             readout: cx.kernels.add(target.label(Role::Readout), readout),
         })
+    }
+}
+
+fn functions(cx: &mut Context<'_>, target: Target<'_>) -> Vec<Expr> {
+    match target {
+        Target::Function(_, outputs) => outputs.to_vec(),
+        Target::Mean | Target::Covariance => (0..cx.states()).map(|i| cx.graph.state(i)).collect(),
     }
 }
 

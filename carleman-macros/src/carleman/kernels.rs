@@ -29,6 +29,7 @@ pub enum Role {
     Width,
     Projection,
     Integrand,
+    Switch,
 }
 
 /// What a kernel is for, as its cost is reported.

@@ -14,6 +14,7 @@ mod rows;
 mod sensor;
 mod series;
 mod squares;
+mod switches;
 pub mod wide;
 
 pub use bilinear::Bilinear;
@@ -21,11 +22,12 @@ pub use closure::Closure;
 pub use embedding::Embedding;
 pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
 pub use linearisation::Linearisation;
+pub use switches::{ClockSwitch, Surfaces, Switches};
 
 use self::dynamics::Dynamics;
 use self::series::{Series, Target};
 use self::wide::Wide;
-use crate::graph::{Expr, Graph};
+use crate::graph::{Expr, Graph, WORK_LIMIT};
 use crate::taylor::Taylor;
 
 /// dx = f dt + Σ gⱼ dWⱼ, and the functions of x that matter.
@@ -80,6 +82,7 @@ pub struct Plan {
     /// The mean, the covariance, and then each expectation.
     pub quantities: Vec<Quantity>,
     pub wide: Wide,
+    pub switches: Switches,
 }
 
 /// The terms of a series past the last one, as the runtime's type of this name describes them.
@@ -164,7 +167,18 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
 
     let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
+    cx.graph.allow(WORK_LIMIT);
+    let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
+    // Last, since running out of work here must cost the model nothing else.
+    if settings.embedding.is_none() {
+        cx.graph.allow(embedding::FREE_WORK);
+        for (quantity, target) in quantities.iter_mut().zip(&targets) {
+            if !matches!(quantity.moments, Trust::Exact) {
+                quantity.embedding = Embedding::affordable(cx, *target);
+            }
+        }
+    }
     Ok(Plan {
         written,
         states,
@@ -177,6 +191,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
         linearisation,
         quantities,
         wide,
+        switches,
         kernels: std::mem::take(&mut cx.kernels),
     })
 }

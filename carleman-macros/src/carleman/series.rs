@@ -119,7 +119,14 @@ impl Series {
             .iter()
             .map(|term| (term.coefficient, self.derivative(cx, k, term.monomial)))
             .collect();
-        cx.graph.dot(products)
+        let derivative = cx.graph.dot(products);
+        // What is left of an exact series would be rounding noise, which looks like a tail.
+        let is_curved = cx.graph.facts(derivative.node).power().is_none();
+        if k > 1 && is_curved && cx.graph.is_identically_zero(derivative) {
+            Expr::ZERO
+        } else {
+            derivative
+        }
     }
 
     /// The k-th derivative of E\[φᵢ φⱼ\] − E\[φᵢ\] E\[φⱼ\], by Leibniz's rule.

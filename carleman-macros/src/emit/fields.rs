@@ -17,6 +17,7 @@ impl Emitter<'_> {
         let values = self.parameters(&self.programs.parameters);
         let (count, signal_count) = (self.programs.parameters.len(), self.programs.signals.len());
         let (parameter_len, signal_len) = (len(count), len(signal_count));
+        let limits = len(if self.plan.switches.clock.is_empty() { 0 } else { 2 });
         let signals = self
             .programs
             .signals
@@ -27,6 +28,7 @@ impl Emitter<'_> {
         let items = quote! {
             type Parameters = #parameter_len;
             type Signals = #signal_len;
+            type Limits = #limits;
             const __NAMES: &'static [&'static str] = &[#(#names),*];
             const __OPAQUE: &'static [__c::Opaque] = &[#opaque];
 
@@ -58,7 +60,7 @@ impl Emitter<'_> {
         quote! {
             __c::Leaf::__into::<__U>(if #index < __needed {
                 use __c::Number as _;
-                use ::core::ops::{Add as _, Div as _, Mul as _, Neg as _, Sub as _};
+                use ::core::ops::{Add as _, Mul as _, Neg as _, Sub as _};
                 type __S = f64;
                 type __T = f64;
                 let (__outside, __fitting) = (self, false);

@@ -7,6 +7,7 @@ mod kernel;
 mod parameters;
 mod program;
 mod straight;
+mod switches;
 mod table;
 mod traits;
 mod wide;
@@ -27,7 +28,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let runtime = &model.arguments.runtime;
     let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
     let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
-    let (witness, lints) = (emitter.witness(), allowed_lints());
+    let (witness, switches, lints) = (emitter.witness(), emitter.switches(), allowed_lints());
     quote! {
         #aliases
         #lints
@@ -39,6 +40,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
             #fields
             #traits
             #wide
+            #switches
             #witness
             #kernels
         };

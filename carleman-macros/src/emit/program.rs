@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::switches::Clock;
 use super::table::{MOST_SLOTS, Table};
 use super::witness::Witnesses;
 use crate::carleman::{Kernel, Plan, Role};
@@ -51,6 +52,7 @@ pub struct Programs {
     pub(super) signals: Vec<Program>,
     /// The highest derivative of each outside function that some kernel calls.
     pub outside_orders: BTreeMap<usize, usize>,
+    pub(super) clock: Clock,
     pub(super) witnesses: Witnesses,
 }
 
@@ -60,7 +62,7 @@ fn straight_limit(role: Role) -> usize {
     match role {
         Role::Rates => 4000,
         Role::Sensor | Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
-        Role::Series | Role::Projection => 600,
+        Role::Series | Role::Projection | Role::Switch => 600,
         _ => 250,
     }
 }
@@ -74,6 +76,7 @@ impl Programs {
             .iter()
             .map(|kernel| numbering.schedule(graph, kernel, plan.written))
             .collect();
+        let clock = Clock::new(graph, &plan.switches.clock, &mut numbering);
         let witnesses = Witnesses::new(model, &mut numbering);
         let graph = &model.graph;
         let signal = |node: &Node| {
@@ -97,7 +100,14 @@ impl Programs {
                 *highest = order.max(*highest);
             }
         }
-        Self { kernels, parameters: numbering.parameters, signals, outside_orders, witnesses }
+        Self {
+            kernels,
+            parameters: numbering.parameters,
+            signals,
+            outside_orders,
+            clock,
+            witnesses,
+        }
     }
 
     /// The role of a kernel that has more values alive at once than a stack should hold.

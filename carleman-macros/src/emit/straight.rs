@@ -82,7 +82,7 @@ impl Writer<'_> {
             Op::Scale(factor, Node::ONE) => constant(factor),
             Op::Scale(factor, _) => scaled(factor, &operands[0]),
             Op::Mul(..) => quote!(__S::mul(#(#operands),*)),
-            Op::Div(..) => quote!(__S::div(#(#operands),*)),
+            Op::Div(..) => quote!(__S::quotient(#(#operands),*)),
             Op::Select(..) => quote!(__S::select(#(#operands),*)),
             Op::Unary(function, _) => {
                 let function = Ident::new(function.name(), Span::call_site());

@@ -13,6 +13,7 @@ const SELECT: usize = DIVIDE + 1;
 const OUTSIDE: usize = DIVIDE + 2;
 const UNARY: usize = DIVIDE + 3;
 const BINARY: usize = DIVIDE + 4;
+const NARROW: usize = DIVIDE + 5;
 
 /// The most slots that a table may have; they live on the stack.
 pub(super) const MOST_SLOTS: usize = 1 << 15;
@@ -109,7 +110,7 @@ impl Table {
             Op::Binary(function, a, b) => {
                 [Code(BINARY), value(a), value(b), Code(number(&mut self.binary, function))]
             }
-            Op::Narrow(a) => product(1.0, [value(a), one], zero),
+            Op::Narrow(a) => [Code(NARROW), value(a), Code(0), Code(0)],
             Op::One | Op::Time | Op::Parameter(_) | Op::State(_) => [zero; 4],
         }
     }

@@ -78,7 +78,7 @@ impl Emitter<'_> {
         degree: usize,
     ) -> TokenStream {
         let states = self.plan.states;
-        let joint = len(states + triangle(states) + higher.len() + states * states);
+        let joint = len(states + triangle(states) + higher.len() + transition(states));
         let (higher, projection) = (variables(higher, degree), self.projection_items(degree));
         self.for_model(
             quote!(__c::Closure<#degree>),
@@ -192,8 +192,14 @@ impl Emitter<'_> {
                 #read
             },
         );
-        if let Some(Embedding { len: length, lower_cuts, terms: matrix, entries, readout }) =
-            embedding
+        if let Some(Embedding {
+            len: length,
+            lower_cuts,
+            terms: matrix,
+            entries,
+            readout,
+            is_asked,
+        }) = embedding
         {
             let (length, matrix) = (len(*length), terms(matrix));
             tokens.extend(quote! {
@@ -202,6 +208,7 @@ impl Emitter<'_> {
                     type Size = #length;
                     type Entries = #entries;
                     type Readout = #readout;
+                    const IS_ASKED: bool = #is_asked;
                     const TERMS: __c::Terms = #matrix;
                     const LOWER_CUTS: [usize; 2] = [#(#lower_cuts),*];
                 }
@@ -235,6 +242,11 @@ impl Emitter<'_> {
         };
         (len(length), function)
     }
+}
+
+/// The numbers that a smoother carries beside the moments: a square matrix and a covariance.
+pub(super) fn transition(states: usize) -> usize {
+    states * states + triangle(states)
 }
 
 /// A type that exists only to implement a trait.

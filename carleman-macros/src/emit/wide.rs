@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
-use super::traits::{marker, variables};
+use super::traits::{marker, transition, variables};
 use super::{Emitter, len};
 use crate::carleman::wide::{Group, Heading, Integrals, Projection, Reach, Regression};
 use crate::carleman::{KernelId, triangle};
@@ -46,7 +46,7 @@ impl Emitter<'_> {
         let has_residues = plan.wide.width.is_some() && degree > 1;
         let columns = if has_residues { 2 * plan.wide.headings.len() + 1 } else { 0 };
         let held = states + triangle(states) + higher.len() + columns * states;
-        let [held, joint] = [held, held + states * states].map(len);
+        let [held, joint] = [held, held + transition(states)].map(len);
         let name = or_none(projection.map(|_| projection_name(degree)));
         quote! {
             type Held = #held;

@@ -5,6 +5,7 @@
 mod algebra;
 mod elementary;
 mod factor;
+mod identity;
 mod logic;
 mod memo;
 mod written;
@@ -65,6 +66,8 @@ pub struct Facts {
     pub branched: bool,
     /// Whether it holds a root or a real power.
     pub rooted: bool,
+    /// Whether it grows exponentially with the state or the time.
+    pub explosive: bool,
     /// Whether it must be rounded by itself, and not fused into a sum.
     pub is_rounded: bool,
 }
@@ -336,8 +339,17 @@ impl Graph {
             Op::Binary(function, ..) => (!function.is_smooth(), function == Binary::Power),
             _ => (false, false),
         };
+        let explosive = match op {
+            Op::Unary(Function::exp | Function::exp2 | Function::exp_m1, _)
+            | Op::Unary(Function::sinh | Function::cosh, _) => a.varies(),
+            Op::Binary(Binary::Power, ..) => a.explosive || b.varies(),
+            Op::Scale(..) | Op::Div(..) | Op::Unary(Function::sqrt, _) => a.explosive,
+            Op::Add(..) | Op::Mul(..) => a.explosive || b.explosive,
+            _ => false,
+        };
         Facts {
             degree,
+            explosive,
             timed: matches!(op, Op::Time) || a.timed || b.timed || c.timed,
             kinked: (corner && degree > 0) || a.kinked || b.kinked || c.kinked,
             branched: matches!(op, Op::Select(..)) || a.branched || b.branched || c.branched,

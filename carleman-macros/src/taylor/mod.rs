@@ -3,6 +3,7 @@
 //! The coefficient of each product of ε is again a node of the graph: a Taylor coefficient as a
 //! function of the point. They are built by degree, and only as far as someone asks.
 
+mod limits;
 mod monomial;
 mod polynomial;
 
@@ -92,7 +93,13 @@ impl Taylor {
         while self.known(node) <= degree {
             let part = match self.known(node) {
                 0 => single(Monomial::ONE, graph.expr(node)),
-                next if graph.spend(4) => self.build(graph, node, next),
+                next if graph.spend(4) => {
+                    let part = self.build(graph, node, next);
+                    match limits::regularity(graph, node) {
+                        Some(holds) => map(&part, |own| graph.select(holds, own, Expr::ZERO)),
+                        None => part,
+                    }
+                }
                 _ => self.empty.clone(),
             };
             self.parts[node.index()].push(part);

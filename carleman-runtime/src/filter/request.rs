@@ -1,16 +1,16 @@
 //! From a sample and a linear model of its sensor to a correction.
 
-use num_traits::Float as _;
+use num_traits::{Float as _, Zero};
 
 use super::sequential::{Residual, Sequential};
 use super::{Innovation, Sample};
 use crate::error::{Error, Fallback, Input};
-use crate::gaussian::check_covariance;
 use crate::generated::{Carried, Sensing, System};
 use crate::method::wide::{HANDOVER, Regressed, sensor_width};
 use crate::method::{Belief, Sensed, wrap};
 use crate::model::Model;
 use crate::numeric::definite::{self, Settled};
+use crate::numeric::given::check_covariance;
 use crate::numeric::{Len, Matrix, Size, Square, Vector};
 use crate::scalar::{Float, Number, Real, rounding};
 
@@ -91,7 +91,9 @@ where
                 sample.noise.map_or(sensed.noise.at(a, b), |noise| S::lift(noise.at(a, b))),
             )
         });
-        check_covariance(&noise.values(), Input::Noise)?;
+        if let Some(raised) = check_covariance(&noise.values(), Input::Noise)? {
+            (0..Y).for_each(|a| noise.add_at(a, a, S::lift(raised.at(a))));
+        }
         let slope =
             Matrix::from_fn(|a, i| if sample.has(a) { sensed.slope.at(a, i) } else { S::nought() });
         let values = Vector::from_fn(|a| {
@@ -133,6 +135,9 @@ where
         let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
         let fallback = match definite::settle(&mut update.covariance, allowance) {
             _ if rejected => None,
+            Some(_) if is_imprecise(&prior, &update.covariance, residual) => {
+                Some(Fallback::Imprecise)
+            }
             Some(Settled::AsItWas) => None,
             Some(Settled::Widened) => Some(Fallback::Widened),
             None => return Err(Error::LostDefiniteness),
@@ -195,4 +200,25 @@ where
         residual.values = residual.values + residual.slope.apply(shift);
         self.update(&residual)
     }
+}
+
+/// Whether a state that is seen only through others is left with a variance that is mostly the
+/// rounding of its prior one. After an exact sample, that is as it should be.
+#[inline(always)]
+fn is_imprecise<S: Real, const N: usize, const Y: usize>(
+    prior: &Square<S, Len<N>>,
+    posterior: &Square<S, Len<N>>,
+    Residual { slope, noise, .. }: &Residual<S, N, Y>,
+) -> bool {
+    // Loops, since closures would keep the matrices out of registers.
+    let mut is_lost = false;
+    for i in 0..N {
+        let mut is_unseen = true;
+        for a in 0..Y {
+            is_unseen &= slope.at(a, i).value().is_zero() & !noise.at(a, a).value().is_zero();
+        }
+        let floor = rounding::<S::Float>(100) * prior.at(i, i).value();
+        is_lost |= is_unseen & (posterior.at(i, i).value() < floor);
+    }
+    is_lost
 }

@@ -28,21 +28,29 @@ impl Statistics {
     pub(super) fn count_prediction(&mut self, work: Work) {
         count(&mut self.steps, work.steps);
         count(&mut self.failed_steps, work.failed_steps);
-        count(&mut self.fallbacks, work.fallback.is_some());
+        count_rare(&mut self.fallbacks, work.fallback.is_some());
     }
 
     #[inline(always)]
     pub(super) fn count_sample<T, const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
         count(&mut self.samples, true);
-        count(&mut self.fallbacks, innovation.fallback.is_some());
-        count(&mut self.rejections, innovation.rejected);
-        count(&mut self.bounded, innovation.bounded);
+        count_rare(&mut self.fallbacks, innovation.fallback.is_some());
+        count_rare(&mut self.rejections, innovation.rejected);
+        count_rare(&mut self.bounded, innovation.bounded);
     }
 }
 
 #[inline(always)]
 fn count(counter: &mut u64, more: impl Into<u64>) {
     *counter = counter.wrapping_add(more.into());
+}
+
+/// A branch is cheaper than a sum of 64 bits on a microcontroller.
+#[inline(always)]
+fn count_rare(counter: &mut u64, happened: bool) {
+    if happened {
+        count(counter, true);
+    }
 }
 
 /// Compares recent innovations with their covariance. The weight of a sample fades over about 128

@@ -11,7 +11,7 @@ use crate::error::{Error, Fallback};
 use crate::gaussian::Estimate;
 use crate::generated::{Kernel, Part, Sensing, System};
 use crate::method::wide::Residues;
-use crate::method::{Belief, Interval, Method, Rider, Work};
+use crate::method::{Belief, Interval, Method, Rider, Work, pieces};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector};
 use crate::scalar::{Float, Real};
@@ -58,10 +58,10 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         };
         check::in_debug(system.model, Part::Dynamics, self.time, &self.belief.moments.values)?;
         let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
-            method.predict(system, &mut self.belief, interval, rider)
+            pieces::predict(method, system, &mut self.belief, interval, rider)
         } else {
             self.predict_in_domain(system, time, |belief| {
-                method.predict(system, belief, interval, rider)
+                pieces::predict(method, system, belief, interval, rider)
             })
         };
         let work = outcome.map_err(|error| System::<M, S>::diagnose(system.model, error))?;

@@ -74,8 +74,10 @@ impl fmt::Display for FitError {
             }
             Self::NotDifferentiable { name } => write!(
                 f,
-                "the likelihood cannot be differentiated in `{name}`; keep it out of the closures \
-                 of `push_inputs`, supply one more derivative of any outside function, or hold it"
+                "the likelihood cannot be differentiated in `{name}`; if it moves a switch on \
+                 the state, let the steps adapt; or keep it out of rounding, of tests on fields \
+                 alone and of the closures of `push_inputs`, supply one more derivative of any \
+                 outside function, or hold it"
             ),
             Self::NothingToFit => {
                 f.write_str("every parameter is fixed or held; free at least one")

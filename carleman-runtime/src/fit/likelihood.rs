@@ -7,7 +7,7 @@ use super::coordinate::{Coordinate, Place};
 use super::record::{Entry, Event};
 use super::{Fit, FitError, Record, Residuals};
 use crate::filter::{Bounds, Innovation, Listener, Track};
-use crate::generated::{Fields, Parameters, System};
+use crate::generated::{Fields, Parameters, Switches, System};
 use crate::method::Method;
 use crate::model::Model;
 use crate::numeric::{Size, Square, Vector};
@@ -83,8 +83,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             let wanted: Vec<_> = (0..values.len()).filter(matters).collect();
             let mut value = None;
             for pass in wanted.chunks(Dual::<M>::WIDTH) {
-                let mut numbers: Vec<_> =
-                    values.iter().map(|value| Dual::<M>::lift(*value)).collect();
+                let mut numbers: Vec<_> = values
+                    .iter()
+                    .enumerate()
+                    .map(|(k, value)| Dual::<M>::lift(apart::<M>(k, *value)))
+                    .collect();
                 for (direction, &k) in pass.iter().enumerate() {
                     numbers[k] = numbers[k].seeded(direction, 1.0);
                 }
@@ -105,6 +108,28 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             }
             None => Ok(slope),
         }
+    }
+
+    /// Refuses a parameter that moves the likelihood only in jumps, which no derivative shows.
+    pub(super) fn check_zeros(&self, values: &[f64], slope: &Slope) -> Result<(), FitError> {
+        let flat = self.coordinates.iter().enumerate().filter(|(k, _)| slope.gradient[*k] == 0.0);
+        for (k, coordinate) in flat {
+            let size = if values[k] == 0.0 { 1.0 } else { values[k].abs() };
+            let moves = |part: f64| {
+                let mut moved = values.to_vec();
+                moved[k] += part * size;
+                // A smooth maximum or minimum has a slope on either side.
+                let there =
+                    coordinate.admits(moved[k]).then(|| self.gradient(&moved).ok()).flatten();
+                there.is_some_and(|there| {
+                    there.gradient[k] == 0.0 && (there.value - slope.value).abs() > 1e-6
+                })
+            };
+            if [0.03, -0.03, 0.3, -0.3, 2.0, -0.9].into_iter().any(moves) {
+                return Err(FitError::NotDifferentiable { name: coordinate.name.clone() });
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn account(&self, values: &[f64]) -> Result<Account, FitError> {
@@ -145,7 +170,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let mut parameters = probe.parameters()?;
         for Entry { time, event } in &record.entries {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
-            let (method, system) = (&self.fit.method, System { model: &probe.model, parameters });
+            let (method, system) = (&self.fit.method, System::with(&probe.model, parameters));
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
             match event {
                 Event::Sample(reading) => {
@@ -161,6 +186,17 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             }
         }
         Ok(track)
+    }
+}
+
+/// Moves each value by its own few hundred roundings, if the model switches on the clock. Otherwise
+/// round numbers would put two switches, or a switch and a sample, at one time.
+fn apart<M: Switches>(position: usize, value: f64) -> f64 {
+    let part = (position + 1) as f64 * 256.0 * f64::EPSILON;
+    if M::Sides::LEN == 0 {
+        value
+    } else {
+        value + part * if value == 0.0 { 1e-20 } else { value.abs() }
     }
 }
 

@@ -155,6 +155,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
             self.iteration_limit,
             &mut progress,
         )?;
+        likelihood.check_zeros(&optimum.values, &gradient(&optimum.values)?)?;
         let account = likelihood.account(&optimum.values)?;
         Ok(Fitted::new(
             likelihood.model_at(&optimum.values),
@@ -181,6 +182,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     pub fn gradient(&self, records: &[Record<M, N>]) -> Result<Gradient, FitError> {
         let likelihood = Likelihood::new(self, records)?;
         let slope = likelihood.gradient(&likelihood.start())?;
+        likelihood.check_zeros(&likelihood.start(), &slope)?;
         let names = likelihood.coordinates.into_iter().map(|coordinate| coordinate.name).collect();
         Ok(Gradient { log_likelihood: slope.value, names, slopes: slope.gradient })
     }

@@ -14,6 +14,8 @@ pub trait Fields: Sized {
     type Parameters: Size;
     /// The number of functions of time alone that kernels read.
     type Signals: Size;
+    /// Two if any of those switches, and otherwise none: the ends of a stretch between switches.
+    type Limits: Size;
     /// The parameters as the model writes them.
     const __NAMES: &'static [&'static str];
     /// The fields that reach the model by a way that cannot be differentiated.

@@ -9,6 +9,7 @@ mod fields;
 mod kernel;
 mod parameters;
 mod probe;
+mod switches;
 mod system;
 mod table;
 mod terms;
@@ -21,6 +22,7 @@ pub use fields::{Fields, Leaf, Opaque, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
 pub use parameters::{Constraint, Declared, Parameters, Values};
 pub use probe::{Probe, Uncopied, Unprobed, verdict};
+pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use table::Table;
 pub use terms::Terms;
@@ -43,7 +45,7 @@ pub trait Closure<const D: usize> {
     type Rates: Kernel;
     /// From the moments to E ∂f and, above degree 2, to Cov(f, x) − (E ∂f) P.
     type Slope: Kernel;
-    /// Room for the moments and a square matrix.
+    /// Room for the moments, a square matrix and a covariance.
     type Joint: Size;
     /// The states in each cumulant above degree 2, padded to `D` with 255.
     const HIGHER: &'static [u8];
@@ -51,7 +53,7 @@ pub trait Closure<const D: usize> {
     type Projection: Projection;
     /// Room for all that those move, which for a polynomial model is just the moments.
     type Held: Size;
-    /// Room for that and a square matrix.
+    /// Room for that, a square matrix and a covariance.
     type HeldJoint: Size;
 }
 
@@ -158,12 +160,14 @@ pub trait Expects<const ID: usize, const Y: usize> {
 /// A Carleman embedding cut at some degree. Its vector holds the starting point, which stays
 /// fixed, and then the means of the monomials by rising degree, from the constant on.
 pub trait Embedding {
-    /// The length of the vector; zero if the model asked for no embedding.
+    /// The length of the vector; zero if the model has no embedding.
     type Size: Size;
     /// From the point to the values that [`Self::TERMS`] index.
     type Entries: Kernel;
     /// From the vector to the quantity.
     type Readout: Kernel;
+    /// Whether the model asked for it. One that it did not ask for is tried last.
+    const IS_ASKED: bool;
     /// The sparse matrix.
     const TERMS: Terms;
     /// The length of the vector when cut one and two degrees lower.
@@ -175,6 +179,7 @@ impl Embedding for () {
     type Size = Len<0>;
     type Entries = ();
     type Readout = ();
+    const IS_ASKED: bool = false;
     const TERMS: Terms = Terms(&[]);
     const LOWER_CUTS: [usize; 2] = [0; 2];
 }

@@ -15,17 +15,34 @@ const INLINE_OPERATIONS: usize = 200;
 pub struct System<'a, M: Fields, S: Real> {
     pub(crate) model: &'a M,
     pub(crate) parameters: Vector<S, M::Parameters>,
+    /// The first and the last time that kernels are shown, if the model switches on the clock.
+    limits: Vector<f64, M::Limits>,
 }
 
 impl<'a, M: Fields, S: Real> System<'a, M, S> {
     #[inline(always)]
     pub(crate) fn new(model: &'a M) -> Self {
         let values = Vector::<S::Float, M::Parameters>(model.__parameters(false));
-        Self { model, parameters: Vector::from_fn(|i| S::lift(values.at(i))) }
+        Self::with(model, Vector::from_fn(|i| S::lift(values.at(i))))
+    }
+
+    #[inline(always)]
+    pub(crate) fn with(model: &'a M, parameters: Vector<S, M::Parameters>) -> Self {
+        Self { model, parameters, limits: Vector::padded(&[f64::NEG_INFINITY], f64::INFINITY) }
+    }
+
+    /// The same, for kernels that are shown no time outside these two.
+    pub(crate) fn within(&self, first: f64, last: f64) -> Self {
+        Self { limits: Vector::padded(&[first], last), ..*self }
     }
 
     #[inline(always)]
     pub(crate) fn signals<K: Kernel>(&self, time: f64) -> Vector<S, M::Signals> {
+        let time = match *self.limits {
+            [first, _] if time < first => first,
+            [_, last] if time > last => last,
+            _ => time,
+        };
         let values = Vector::<S::Float, M::Signals>(self.model.__signals(time, K::SIGNALS));
         Vector::from_fn(|i| S::lift(values.at(i)))
     }
@@ -78,7 +95,7 @@ struct At<'a, M: Fields, S: Real> {
 impl<M: Fields, S: Real> Run<S> for At<'_, M, S> {
     #[inline(always)]
     fn run<K: Kernel>(&self, state: &[S], output: &mut [S]) {
-        let System { model, parameters } = self.system;
+        let System { model, parameters, .. } = self.system;
         let hoisted = hoist::<K, S>(parameters);
         let signals = self.system.signals::<K>(self.time);
         K::run(Inputs { parameters, hoisted: &hoisted, signals: &signals, state }, *model, output);

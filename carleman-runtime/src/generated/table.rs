@@ -11,6 +11,7 @@ const SELECT: u16 = CALLS + 1;
 const OUTSIDE: u16 = CALLS + 2;
 const UNARY: u16 = CALLS + 3;
 const BINARY: u16 = CALLS + 4;
+const NARROW: u16 = CALLS + 5;
 
 /// A list of steps over numbered slots. Nearly every step is `slot = c + w * a * b`, so the loop
 /// has next to no branches to predict.
@@ -74,7 +75,8 @@ impl Table {
         outside: &impl Outside<S>,
     ) -> Option<S> {
         Some(match code {
-            DIVIDE => at(a) / at(b),
+            DIVIDE => S::quotient(at(a), at(b)),
+            NARROW => at(a).narrowed(),
             SELECT => S::select(at(a), at(b), at(c)),
             OUTSIDE => outside.outside(b.into(), c.into(), at(a)),
             UNARY => S::unary(*self.unary.get(usize::from(c))?, at(a)),

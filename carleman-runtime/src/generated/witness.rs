@@ -2,12 +2,12 @@
 
 use nalgebra::SMatrix;
 
-use super::{Fields, Inputs, Outside};
+use super::{Inputs, Outside, Switches};
 use crate::numeric::Size;
 use crate::scalar::{Float, Number};
 
 /// The means to compare the two. Functions are numbered as in [`Self::__SUBJECTS`].
-pub trait Witness: Fields {
+pub trait Witness: Switches {
     /// One more than the outputs of the widest function.
     type Outputs: Size;
     /// Twice the states.

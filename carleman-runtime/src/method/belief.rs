@@ -97,7 +97,9 @@ pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
         return Err(Error::Diverged);
     }
     let mut covariance = covariance_of::<S, Z, Len<N>>(moments);
-    match definite::settle(&mut covariance, |i| allowance(i, moments.at(variance_index(N, i)))) {
+    match definite::settle_finite(&mut covariance, |i| {
+        allowance(i, moments.at(variance_index(N, i)))
+    }) {
         Some(Settled::AsItWas) => Ok(None),
         Some(Settled::Widened) => {
             covariance.pack_into(moments, N);
@@ -165,6 +167,11 @@ impl Interval {
         self.start + offset.to_double()
     }
 
+    #[inline(always)]
+    pub(crate) fn end(self) -> f64 {
+        self.start + self.length
+    }
+
     /// The spacing of the times that `f64` can hold here, or up to twice that.
     #[inline(always)]
     pub(crate) fn tick<T: Float>(self) -> T {
@@ -179,7 +186,7 @@ impl Interval {
 }
 
 /// What one prediction took.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Work {
     pub(crate) steps: u32,
     pub(crate) failed_steps: u32,
@@ -190,5 +197,13 @@ impl Work {
     #[inline(always)]
     pub(crate) fn new(budget: Budget, fallback: Option<Fallback>) -> Self {
         Self { steps: budget.accepted, failed_steps: budget.failed, fallback }
+    }
+
+    pub(super) fn and(self, other: Self) -> Self {
+        Self {
+            steps: self.steps.saturating_add(other.steps),
+            failed_steps: self.failed_steps.saturating_add(other.failed_steps),
+            fallback: self.fallback.max(other.fallback),
+        }
     }
 }

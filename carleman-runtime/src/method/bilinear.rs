@@ -7,7 +7,7 @@ use num_traits::{Float as _, One};
 
 use super::belief::{gaussian_sizes, settle, variance_index};
 use super::driver::Driver;
-use super::stepping::adaptive_builders;
+use super::stepping::{adaptive_builders, stepping_items};
 use super::{Belief, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
 use super::{closure, wide};
 use crate::error::Error;
@@ -68,6 +68,8 @@ impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Method<M,
 {
     type Carried = Carried<M, 1>;
     const SENSOR_DEGREE: usize = 1;
+
+    stepping_items!();
 
     fn predict<S: Real>(
         &self,

@@ -1,7 +1,7 @@
 //! The Carleman filter: moment equations about a moving mean, closed by dropping high cumulants.
 
 use super::rider::Carries;
-use super::stepping::{adaptive_builders, fixed_builder};
+use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
 use crate::generated::{Closure, Held, Sensing, System, has};
@@ -68,6 +68,8 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Method<M, N> for 
     const HAS_RESIDUES: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
     const MAY_BE_QUADRATIC: bool = D >= 4;
+
+    stepping_items!();
 
     #[inline(always)]
     fn predict<S: Real>(

@@ -1,7 +1,7 @@
 //! The continuous-discrete extended Kalman filter.
 
 use super::rider::Carries;
-use super::stepping::{adaptive_builders, fixed_builder};
+use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
 use crate::generated::{Held, Sensing, System};
@@ -45,6 +45,8 @@ impl Default for Ekf {
 impl<M: Model<N>, const N: usize> Method<M, N> for Ekf {
     type Carried = Held<M, 1>;
     const SENSOR_DEGREE: usize = 1;
+
+    stepping_items!();
 
     #[inline(always)]
     fn predict<S: Real>(

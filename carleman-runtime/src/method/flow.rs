@@ -5,23 +5,29 @@ use num_traits::{Float as _, One, Zero};
 use super::belief::gaussian_sizes;
 use super::driver::Timed;
 use super::wide::Lookout;
-use super::{Interval, covariance_of};
+use super::{Interval, covariance_of, floors};
 use crate::error::Fallback;
 use crate::generated::{Carried, Closure, Kernel, Prepared, Rates, System, has};
 use crate::model::{Model, Width};
+use crate::numeric::adaptive::Margins;
 use crate::numeric::dormand_prince::Equations;
+use crate::numeric::events::Events;
 use crate::numeric::{Ldl, Len, Reader, Size, Square, Vector, definite, triangle};
 use crate::scalar::{Number, Real, larger};
+use crate::switch::{Board, Grip};
 
 /// Moment equations of `N` states that a smoother can ride along with.
 pub trait Motion<S: Real, const N: usize>: Equations<S> + Timed<S, Self::Size> {
-    /// Room for the moments and a square matrix.
+    /// Room for the moments, a square matrix and a covariance.
     type Joint: Size;
 
     fn interval(&self) -> Interval;
 
     /// The regression of the drift on the state.
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>>;
+
+    /// Γ at the mean.
+    fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>>;
 }
 
 /// Which equations move the moments.
@@ -54,12 +60,14 @@ pub(crate) struct Flow<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, co
     kernel: Prepared<Rates<M, D>, S, M::Parameters>,
     /// Stops the integrator once the belief has outgrown the polynomials.
     lookout: Option<&'a Lookout<S::Float>>,
+    grip: Grip<M::Surfaces>,
 }
 
 impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow<'a, M, S, D, N> {
     #[inline(always)]
     pub(crate) fn new(system: &'a System<'a, M, S>, interval: Interval, rule: Rule) -> Self {
-        Self { system, interval, rule, kernel: Prepared::new(&system.parameters), lookout: None }
+        let (kernel, grip) = (Prepared::new(&system.parameters), Grip::new());
+        Self { system, interval, rule, kernel, lookout: None, grip }
     }
 
     #[inline(always)]
@@ -72,6 +80,12 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
         D == 2 && self.rule == Rule::Linearised
     }
 
+    #[inline(always)]
+    pub(super) fn board(&self) -> Board<'_, M, S, N> {
+        let grip = (D == 1 || self.is_linearised()).then_some(&self.grip);
+        Board::new(self.system, self.interval, grip)
+    }
+
     /// The rates, through the one shared copy of the kernel.
     #[inline(always)]
     pub(super) fn shared_rates(
@@ -79,6 +93,9 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
         time: f64,
         values: &Vector<S, Carried<M, D>>,
     ) -> Vector<S, Carried<M, D>> {
+        if let Some(rates) = self.board().sliding_rates(time, values) {
+            return Vector::padded(&rates, S::nought());
+        }
         if self.is_linearised() {
             return Self::linearised(self.system, time, *values);
         }
@@ -103,7 +120,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S,
     #[inline(always)]
     fn rates_at(&self, time: f64, values: &Vector<S, Carried<M, D>>) -> Vector<S, Carried<M, D>> {
         // A fallback is rare, and not worth a copy of its kernel at each stage.
-        if D == 2 && self.rule != Rule::Closed {
+        if (D == 2 && self.rule != Rule::Closed) || (D == 1 && self.grip.holds()) {
             return self.shared_rates(time, values);
         }
         self.kernel.run(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
@@ -144,6 +161,18 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
         }
     }
 
+    #[inline(always)]
+    fn loosen(&self, values: &[S], margins: Margins<'_, S::Float>) {
+        if const { floors::exist::<M, N>() } {
+            floors::raise(self.system, self.interval, values, margins);
+        }
+    }
+
+    #[inline(always)]
+    fn events(&self) -> impl Events<S> {
+        self.board()
+    }
+
     /// A closure that has gone indefinite can oscillate ever faster, and would use up the steps
     /// that its fallback needs.
     fn has_broken_down(&self, values: &Vector<S, Self::Size>) -> bool {
@@ -161,6 +190,13 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
 
     fn interval(&self) -> Interval {
         self.interval
+    }
+
+    fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
+        let point =
+            Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::nought());
+        let sliding = self.board().sliding_rates(time, &point);
+        covariance_of(&sliding.unwrap_or_else(|| self.system.run::<Rates<M, 1>>(time, &point)))
     }
 
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {

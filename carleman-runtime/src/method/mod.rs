@@ -7,8 +7,10 @@ mod carleman;
 mod closure;
 pub(crate) mod driver;
 mod ekf;
+mod floors;
 mod flow;
 mod local_linear;
+pub(crate) mod pieces;
 mod rider;
 mod sensed;
 mod stepping;
@@ -21,7 +23,7 @@ pub(crate) use driver::Driver;
 pub use ekf::Ekf;
 pub(crate) use flow::{Flow, Rule};
 pub use local_linear::LocalLinear;
-pub(crate) use rider::{CrossCovariance, Rider};
+pub(crate) use rider::{Rider, Transition};
 pub(crate) use sensed::{Sensed, wrap};
 pub(crate) use stepping::Stepping;
 
@@ -39,6 +41,14 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
     /// How many moments it carries.
     #[doc(hidden)]
     type Carried: Size;
+
+    /// How it divides an interval.
+    #[doc(hidden)]
+    fn stepping(&self) -> &Stepping;
+
+    /// The same method, dividing it in another way.
+    #[doc(hidden)]
+    fn with_stepping(&self, stepping: Stepping) -> Self;
 
     /// Moves `belief` over the interval, or leaves it untouched on an error.
     #[doc(hidden)]

@@ -1,15 +1,17 @@
-//! What rides along with a prediction: nothing for a filter, and a cross covariance for a smoother.
+//! What rides along with a prediction: nothing for a filter, and a linear model of it for a smoother.
 
-use num_traits::Float as _;
+use num_traits::{Float as _, Zero};
 
-use super::belief::variance_index;
+use super::belief::{covariance_of, variance_index};
 use super::driver::{Driver, Timed};
 use super::flow::Motion;
 use crate::error::Error;
+use crate::numeric::adaptive::Margins;
 use crate::numeric::dormand_prince::Equations;
+use crate::numeric::events::Events;
 use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Len, Size, Square, Vector};
-use crate::scalar::Real;
+use crate::numeric::{Len, Size, Square, Vector, packed};
+use crate::scalar::{Float, Real, rounding};
 
 /// A method that moves its [`Rider`].
 pub trait Carries {}
@@ -24,7 +26,7 @@ pub trait Rider<S: Real, const N: usize>: Copy {
     ) -> Result<(), Error>;
 
     /// Follows one step of a linear model.
-    fn follow(&mut self, transition: impl FnOnce() -> Square<S, Len<N>>);
+    fn follow(&mut self, step: impl FnOnce() -> Transition<S, N>);
 }
 
 impl<S: Real, const N: usize> Rider<S, N> for () {
@@ -39,55 +41,79 @@ impl<S: Real, const N: usize> Rider<S, N> for () {
     }
 
     #[inline(always)]
-    fn follow(&mut self, _: impl FnOnce() -> Square<S, Len<N>>) {}
+    fn follow(&mut self, _: impl FnOnce() -> Transition<S, N>) {}
 }
 
-/// The covariance of the present state with the state at the start of the interval.
+/// The present state as `matrix` times that at the start of the interval, plus a noise. A vague
+/// covariance would swamp that noise, so it is carried apart.
 #[derive(Clone, Copy)]
-pub(crate) struct CrossCovariance<S: Real, const N: usize>(pub(crate) Square<S, Len<N>>);
+pub struct Transition<S: Real, const N: usize> {
+    pub(crate) matrix: Square<S, Len<N>>,
+    pub(crate) noise: Square<S, Len<N>>,
+}
 
-impl<S: Real, const N: usize> Rider<S, N> for CrossCovariance<S, N> {
+impl<S: Real, const N: usize> Transition<S, N> {
+    pub(crate) fn none() -> Self {
+        Self { matrix: Square::identity(), noise: Square::zeros() }
+    }
+}
+
+impl<S: Real, const N: usize> Rider<S, N> for Transition<S, N> {
     fn integrate<E: Motion<S, N>, const FIXED: bool>(
         &mut self,
         flow: &E,
         moments: &mut Compensated<S, E::Size>,
         driver: &mut Driver<S::Float>,
     ) -> Result<(), Error> {
-        let joint =
-            Joint { flow, initial_spreads: Vector::from_fn(|j| self.0.at(j, j).value().sqrt()) };
+        let spread = |j| moments.values.at(variance_index(N, j)).value().abs().sqrt();
+        let joint = Joint { flow, initial_spreads: Vector::from_fn(spread) };
         let mut state = moments.resized();
-        joint.write(&mut state.values, |i, j| self.0.at(i, j));
+        joint.write(&mut state.values, &Self::none());
         if FIXED { driver.stride(&joint, &mut state) } else { driver.adapt(&joint, &mut state) }?;
         *moments = state.resized();
-        self.0 = joint.cross(&state.values);
-        if self.0.is_finite() { Ok(()) } else { Err(Error::Diverged) }
+        self.follow(|| joint.read(&state.values));
+        if self.matrix.is_finite() && self.noise.is_finite() {
+            Ok(())
+        } else {
+            Err(Error::Diverged)
+        }
     }
 
-    fn follow(&mut self, transition: impl FnOnce() -> Square<S, Len<N>>) {
-        self.0 = transition().product(&self.0);
+    fn follow(&mut self, step: impl FnOnce() -> Self) {
+        let Self { matrix, noise } = step();
+        *self = Self {
+            noise: matrix.sandwich(&self.noise) + noise,
+            matrix: matrix.product(&self.matrix),
+        };
     }
 }
 
-/// The moment equations with C′ = A C after them, where A regresses the drift on the state.
+/// The moment equations, then Φ′ = A Φ and Q′ = A Q + Q Aᵀ + E\[Γ\], where A regresses the drift on
+/// the state.
 ///
-/// The covariance obeys P′ = A P + P Aᵀ + E\[Γ\] with the same A, so the joint covariance of the
-/// two times is that of a linear model, and stays positive semidefinite.
+/// The covariance obeys the equation of Q, so the joint covariance of the two times is that of a
+/// linear model, and stays positive semidefinite.
 struct Joint<'a, E, S: Real, const N: usize> {
     flow: &'a E,
     initial_spreads: Vector<S::Float, Len<N>>,
 }
 
 impl<E: Motion<S, N>, S: Real, const N: usize> Joint<'_, E, S, N> {
-    const OFFSET: usize = E::Size::LEN;
+    const MATRIX: usize = E::Size::LEN;
+    const NOISE: usize = Self::MATRIX + N * N;
 
-    fn cross(&self, values: &Vector<S, E::Joint>) -> Square<S, Len<N>> {
-        Square::from_fn(|i, j| values.at(Self::OFFSET + i * N + j))
+    fn read(&self, values: &Vector<S, E::Joint>) -> Transition<S, N> {
+        Transition {
+            matrix: Square::from_fn(|i, j| values.at(Self::MATRIX + i * N + j)),
+            noise: Square::from_fn(|i, j| values.at(Self::NOISE + packed(i, j))),
+        }
     }
 
-    fn write<T: Copy>(&self, target: &mut Vector<T, E::Joint>, entry: impl Fn(usize, usize) -> T) {
+    fn write<R: Real>(&self, target: &mut Vector<R, E::Joint>, transition: &Transition<R, N>) {
         for k in 0..N * N {
-            target.set(Self::OFFSET + k, entry(k / N, k % N));
+            target.set(Self::MATRIX + k, transition.matrix.at(k / N, k % N));
         }
+        transition.noise.pack_into(target, Self::NOISE);
     }
 }
 
@@ -95,9 +121,23 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Timed<S, E::Joint> for Joint<'_, 
     #[inline(never)]
     fn rates_at(&self, time: f64, values: &Vector<S, E::Joint>) -> Vector<S, E::Joint> {
         let moments = Vector::padded(values, S::nought());
-        let rate = self.flow.slope(time, &moments).product(&self.cross(values));
-        let mut rates = Vector::padded(&self.flow.rates_at(time, &moments), S::nought());
-        self.write(&mut rates, |i, j| rate.at(i, j));
+        let (slope, own) = (self.flow.slope(time, &moments), self.flow.rates_at(time, &moments));
+        // E[Γ] is Γ at the mean, plus whatever of the covariance's rate that and A leave, if that is
+        // more than rounding.
+        let (at_mean, covariance) =
+            (self.flow.noise(time, &moments), covariance_of::<_, _, Len<N>>(&moments));
+        let rest = covariance_of(&own) - slope.product(&covariance).plus_transpose() - at_mean;
+        let terms =
+            slope.values().absolute().product(&covariance.values().absolute()).plus_transpose();
+        let source = Square::symmetric(|i, j| {
+            let is_real = rest.at(i, j).value().abs() > rounding::<S::Float>(N) * terms.at(i, j);
+            at_mean.at(i, j) + if is_real { rest.at(i, j) } else { S::nought() }
+        });
+        let Transition { matrix, noise } = self.read(values);
+        let (matrix, noise) =
+            (slope.product(&matrix), slope.product(&noise).plus_transpose() + source);
+        let mut rates = Vector::padded(&own, S::nought());
+        self.write(&mut rates, &Transition { matrix, noise });
         rates
     }
 }
@@ -112,11 +152,29 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
 
     fn sizes(&self, values: &Vector<S, E::Joint>) -> Vector<S::Float, E::Joint> {
         let own = self.flow.sizes(&Vector::padded(values, S::nought()));
-        let mut sizes = Vector::padded(&own, S::Float::infinity());
-        self.write(&mut sizes, |i, j| {
-            own.at(variance_index(N, i)).sqrt() * self.initial_spreads.at(j)
+        let variance = |i| own.at(variance_index(N, i));
+        let matrix = Square::from_fn(|i, j| match self.initial_spreads.at(j) {
+            spread if spread.is_zero() => S::Float::infinity(),
+            spread => variance(i).sqrt() / spread,
         });
+        // The noise needs fewer digits than the moments, and none below their rounding.
+        let loose = |i| {
+            values.at(Self::NOISE + packed(i, i)).value().abs() * S::Float::by_precision(1e2, 1e4)
+        };
+        let spread = |i| (loose(i) + variance(i) * S::Float::by_precision(1e-3, 1e-9)).sqrt();
+        let noise = Square::from_fn(|i, j| spread(i) * spread(j));
+        let mut sizes = Vector::padded(&own, S::Float::infinity());
+        self.write(&mut sizes, &Transition { matrix, noise });
         sizes
+    }
+
+    fn loosen(&self, values: &[S], margins: Margins<'_, S::Float>) {
+        self.flow.loosen(values, margins);
+    }
+
+    #[inline(always)]
+    fn events(&self) -> impl Events<S> {
+        self.flow.events()
     }
 
     fn tick(&self) -> Option<S::Float> {

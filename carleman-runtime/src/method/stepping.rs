@@ -28,7 +28,12 @@ impl Stepping {
 
     #[inline(always)]
     pub(crate) fn budget(&self) -> Budget {
-        Budget::new(u32::try_from(self.limit).unwrap_or(u32::MAX))
+        Budget::new(self.step_limit())
+    }
+
+    #[inline(always)]
+    pub(crate) fn step_limit(&self) -> u32 {
+        u32::try_from(self.limit).unwrap_or(u32::MAX)
     }
 }
 
@@ -62,7 +67,8 @@ macro_rules! fixed_builder {
     () => {
         /// Takes `steps` equal steps in each call, for a constant cost. Nothing then controls the
         /// error: choose the number by comparing with the adaptive result. Runge–Kutta steps that
-        /// are unstable give [`Fallback::Refined`](crate::Fallback::Refined) or an error.
+        /// are unstable give [`Fallback::Refined`](crate::Fallback::Refined) or an error. A switch
+        /// on the time cuts the step that it falls in.
         #[must_use]
         pub const fn fixed_steps(mut self, steps: usize) -> Self {
             self.stepping.fixed = Some(steps);
@@ -71,4 +77,20 @@ macro_rules! fixed_builder {
     };
 }
 
-pub(super) use {adaptive_builders, fixed_builder};
+/// The items of `Method` for a method with a field `stepping`.
+macro_rules! stepping_items {
+    () => {
+        #[inline(always)]
+        fn stepping(&self) -> &Stepping {
+            &self.stepping
+        }
+
+        fn with_stepping(&self, stepping: Stepping) -> Self {
+            let mut method = *self;
+            method.stepping = stepping;
+            method
+        }
+    };
+}
+
+pub(super) use {adaptive_builders, fixed_builder, stepping_items};

@@ -74,6 +74,20 @@ impl<T: Float> Pacer<T> {
         self.span * T::by_precision(1e-3, 1e-5)
     }
 
+    pub(crate) fn span(&self) -> T {
+        self.span
+    }
+
+    /// A step of about this length, as the clock can represent it, and within the interval.
+    pub(crate) fn cut(&self, length: T) -> T {
+        smaller((self.offset + length) - self.offset, self.span - self.offset)
+    }
+
+    /// Takes a step that a switch has cut short, which says nothing against the proposal.
+    pub(crate) fn pass(&mut self, step: T) {
+        self.offset = if step >= self.span - self.offset { self.span } else { self.offset + step };
+    }
+
     pub(crate) fn is_done(&self) -> bool {
         self.offset >= self.span
     }
@@ -119,6 +133,13 @@ pub(crate) struct Gauge<T: Float, Z: Size> {
     tolerance: Tolerance<T>,
 }
 
+/// The parts of a [`Gauge`] that equations may want to loosen.
+pub struct Margins<'a, T> {
+    pub(crate) sizes: &'a [T],
+    pub(crate) floors: &'a mut [T],
+    pub(crate) tolerance: Tolerance<T>,
+}
+
 impl<T: Float, Z: Size> Gauge<T, Z> {
     #[inline]
     pub(crate) fn new(sizes: Vector<T, Z>, means: usize, mut tolerance: Tolerance<T>) -> Self {
@@ -133,6 +154,16 @@ impl<T: Float, Z: Size> Gauge<T, Z> {
     pub(crate) fn advance(&mut self, sizes: Vector<T, Z>) {
         self.sizes = sizes;
         raise_floors(&mut self.floors, &sizes, self.means);
+    }
+
+    #[inline(always)]
+    pub(crate) fn margins(&mut self) -> Margins<'_, T> {
+        Margins { sizes: &self.sizes, floors: &mut self.floors, tolerance: self.tolerance }
+    }
+
+    /// The error that each component may have.
+    pub(crate) fn allowed(&self) -> Vector<T, Z> {
+        Vector::from_fn(|i| self.tolerance.of(self.sizes.at(i)) + self.floors.at(i))
     }
 
     /// The error of component `i` as a multiple of what is allowed.

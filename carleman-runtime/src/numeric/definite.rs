@@ -19,11 +19,17 @@ pub(crate) enum Settled {
 /// variance.
 #[inline(always)]
 pub(crate) fn is_semidefinite<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
-    let pivots = pivots(matrix, rounding::<T>(Z::LEN), T::min_positive_value());
-    (0..Z::LEN).all(|i| accepts(matrix.at(i, i), pivots.at(i))) && pivots.is_finite()
+    // A variance at the top of the range has an infinite pivot, which does no harm.
+    has_sound_pivots(matrix) && Vector::<T, Z>::from_fn(|i| matrix.at(i, i)).is_finite()
 }
 
-/// Whether a variance and its finite entry of [`pivots`] are those of a covariance.
+#[inline(always)]
+fn has_sound_pivots<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
+    let pivots = pivots(matrix, rounding::<T>(Z::LEN), T::min_positive_value());
+    (0..Z::LEN).all(|i| accepts(matrix.at(i, i), pivots.at(i)))
+}
+
+/// Whether a variance and its entry of [`pivots`] are those of a covariance.
 #[inline(always)]
 pub(crate) fn accepts<T: Float>(variance: T, pivot: T) -> bool {
     variance >= T::zero() && pivot > T::zero()
@@ -63,8 +69,18 @@ pub(crate) fn settle<S: Real, Z: Size>(
     covariance: &mut Square<S, Z>,
     allowance: impl Fn(usize) -> S::Float,
 ) -> Option<Settled> {
+    let is_finite = Vector::<S, Z>::from_fn(|i| covariance.at(i, i)).is_finite();
+    if is_finite { settle_finite(covariance, allowance) } else { None }
+}
+
+/// The same for a covariance that is known to be finite.
+#[inline(always)]
+pub(crate) fn settle_finite<S: Real, Z: Size>(
+    covariance: &mut Square<S, Z>,
+    allowance: impl Fn(usize) -> S::Float,
+) -> Option<Settled> {
     let values = covariance.values();
-    if is_semidefinite(&values) {
+    if has_sound_pivots(&values) {
         return Some(Settled::AsItWas);
     }
     let extra = widen(values, Vector::from_fn(allowance))?;
@@ -83,7 +99,10 @@ pub(crate) fn allowance<S: Real>(before: S, after: S, relative: S::Float) -> S::
 /// The least part of the allowance, within a factor of four, that makes `matrix` semidefinite.
 #[cold]
 #[inline(never)]
-fn widen<T: Float, Z: Size>(matrix: Square<T, Z>, allowance: Vector<T, Z>) -> Option<Vector<T, Z>> {
+pub(super) fn widen<T: Float, Z: Size>(
+    matrix: Square<T, Z>,
+    allowance: Vector<T, Z>,
+) -> Option<Vector<T, Z>> {
     let mut enough = None;
     let mut extra = allowance;
     for _ in 0..RUNGS {

@@ -2,7 +2,8 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::adaptive::{Budget, Gauge, Pacer};
+use super::adaptive::{Budget, Gauge, Margins, Pacer};
+use super::events::{Events, Lookahead, Place, Verdict, shift_switch};
 use super::runge_kutta::Compensated;
 use super::{Size, Tolerance, Vector};
 use crate::error::Error;
@@ -57,6 +58,14 @@ pub trait Equations<S: Real> {
         false
     }
 
+    /// Allows the means errors that their sizes at the start would not.
+    #[inline(always)]
+    fn loosen(&self, _values: &[S], _margins: Margins<'_, S::Float>) {}
+
+    /// The surfaces on which the rates switch.
+    #[inline(always)]
+    fn events(&self) -> impl Events<S> {}
+
     /// Whether the values are so far gone that further steps are wasted. Asked now and then.
     fn has_broken_down(&self, _values: &Vector<S, Self::Size>) -> bool {
         false
@@ -78,9 +87,28 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         return Err(Error::Domain);
     }
     let mut gauge = Gauge::new(equations.sizes(&state.values), E::MEANS, tolerance);
+    equations.loosen(&state.values, gauge.margins());
+    let events = equations.events();
+    let mut ahead = Lookahead::new(&events, pacer, tolerance, equations.tick());
     while !pacer.is_done() {
         budget.check()?;
-        let step = pacer.step()?;
+        let mut step = pacer.step()?;
+        if events.exist() {
+            let allowed = gauge.allowed();
+            let place = Place {
+                offset: pacer.offset,
+                values: &state.values,
+                rates: &rates[0],
+                allowed: &allowed,
+            };
+            if let Some(delay) = ahead.plan(&place, pacer, &mut step)? {
+                let turned = equations.rates(pacer.offset, &state.values);
+                shift_switch(state, delay, [&rates[0], &turned]);
+                rates[0] = equations.rates(pacer.offset, &state.values);
+                budget.failed += 1;
+                continue;
+            }
+        }
         let (mut point, mut increment) = (state.values, Vector::zeros());
         for (stage, (time, weights)) in (1..7).zip(TIMES.into_iter().zip(WEIGHTS)) {
             increment = mix(weights, &rates, step, |rate| rate);
@@ -102,13 +130,38 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         };
         // The fourth root, for the theory's fifth, is as stable and needs no power function.
         let factor = constant(0.85) / error.sqrt().sqrt();
+        if events.exist() && error.is_finite() {
+            let allowed = gauge.allowed();
+            let place = Place {
+                offset: pacer.offset,
+                values: &state.values,
+                rates: &rates[0],
+                allowed: &allowed,
+            };
+            match ahead.judge(&place, step, &point) {
+                Verdict::Ordinary => {}
+                Verdict::Overshot => {
+                    budget.failed += 1;
+                    continue;
+                }
+                Verdict::Across { delay } => {
+                    budget.accepted += 1;
+                    pacer.pass(step);
+                    (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
+                    let after = equations.rates(pacer.offset, &state.values);
+                    shift_switch(state, delay, [&rates[0], &after]);
+                    rates[0] = equations.rates(pacer.offset, &state.values);
+                    continue;
+                }
+            }
+        }
         let is_forced = error > S::Float::one() && pacer.is_at_its_least();
         if is_forced {
             force(pacer, error, [&errors, &sizes], &rates[0])?;
         }
         if error <= S::Float::one() || is_forced {
             budget.accepted += 1;
-            pacer.accept(step, smaller(constant(5.0), factor));
+            ahead.accept(pacer, step, smaller(constant(5.0), factor));
             gauge.advance(sizes);
             (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
             rates[0] = rates[6];

@@ -40,6 +40,13 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
         &self.pivots
     }
 
+    /// L.
+    pub(crate) fn lower(&self) -> Square<S, Z> {
+        Square::from_fn(
+            |i, k| if k < i { self.lower.at(i, k) } else { S::constant(f64::from(i == k)) },
+        )
+    }
+
     pub(crate) fn is_definite(&self) -> bool {
         self.pivots.iter().all(|pivot| !pivot.vanishes())
     }

@@ -212,6 +212,11 @@ impl<S: Number, R: Size, C: Size> Sub for Matrix<S, R, C> {
 }
 
 impl<T: Float, const R: usize, const C: usize> Matrix<T, Len<R>, Len<C>> {
+    /// The size of each entry.
+    pub(crate) fn absolute(&self) -> Self {
+        Self::from_fn(|i, j| self.at(i, j).abs())
+    }
+
     #[inline(always)]
     pub(crate) fn from_rows(rows: [[T; C]; R]) -> Self {
         Self(Vector(rows.map(Vector)))

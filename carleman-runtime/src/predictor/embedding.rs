@@ -10,18 +10,19 @@ use crate::model::Model;
 use crate::numeric::exponential::{self, TERMS, term_factor};
 use crate::numeric::{Size, Vector};
 use crate::scalar::{Float, Number, larger, rounding};
+use crate::switch::Clock;
 
 /// The most parts into which a horizon is cut.
 const PART_LIMIT: u32 = 10_000;
 
 /// Compares the embedding with itself cut one and two degrees lower. `None` if the model has no
-/// embedding, or the horizon is beyond its reach.
+/// embedding, or the horizon is beyond its reach or past a switch.
 pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     question: &Question<'_, M, N>,
     interval: Interval,
 ) -> Option<Found<M::Scalar, Q>> {
     type Monomials<Q> = <<Q as Quantity>::Embedding as Embedding>::Size;
-    if const { Monomials::<Q>::LEN == 0 } {
+    if const { Monomials::<Q>::LEN == 0 } || !Clock::is_steady(&question.system, interval) {
         return None;
     }
     let Question { system, time, start, .. } = question;

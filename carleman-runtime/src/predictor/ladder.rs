@@ -3,11 +3,12 @@
 use super::sight::{Onset, Unseen};
 use super::{PredictError, Predicted, Prediction, Source, embedding, moments, series};
 use crate::error::Error;
-use crate::generated::{Kernel, Quantity, System};
+use crate::generated::{Embedding, Kernel, Quantity, System};
 use crate::method::Interval;
 use crate::model::Model;
 use crate::numeric::{Len, Matrix, Size, Tolerance, Vector};
 use crate::scalar::{Float, larger};
+use crate::switch::Clock;
 
 /// A model at a checked starting point.
 pub(crate) struct Question<'a, M: Model<N>, const N: usize> {
@@ -102,6 +103,9 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
         let mut first = series::evaluate::<_, Q>(&coefficients, interval);
         Unseen::of_series(&self.onset::<Q>(), interval)
             .add_to(&mut first.error, &sizes(&first.value));
+        if interval.is_some_and(|interval| !Clock::is_steady(&self.system, interval)) {
+            first.error = Vector::filled(num_traits::Float::infinity());
+        }
         if self.accuracy.accepts(&first, &sizes(&first.value), &coefficients) {
             return Ok(first.shaped(shape));
         }
@@ -130,13 +134,20 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
             unseen.add_to(&mut found.error, &sizes(&found.value));
             found
         };
-        let embedded = embedding::evaluate::<M, Q, N>(self, interval).map(humble);
+        let embed = || embedding::evaluate::<M, Q, N>(self, interval).map(humble);
+        let mut embedded = if const { Q::Embedding::IS_ASKED } { embed() } else { None };
         if let Some(found) = embedded.filter(accepts) {
             return Ok(found);
         }
         let closed = moments::evaluate::<M, Q, N>(self, interval, sizes).map(humble);
         if let Some(found) = closed.ok().filter(accepts) {
             return Ok(found);
+        }
+        if const { !Q::Embedding::IS_ASKED } {
+            embedded = embed();
+            if let Some(found) = embedded.filter(accepts) {
+                return Ok(found);
+            }
         }
 
         // Against its own value a wild guess would look no worse than a near miss.

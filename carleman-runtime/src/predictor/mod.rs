@@ -23,8 +23,8 @@ use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
 
 /// Predicts the mean, the covariance or an expectation, given the state at one time.
 ///
-/// Each call tries the series, then the exponential of the `embedding` if the model has one, then
-/// the moment equations, judged against those of lower degree. It returns the first value whose
+/// Each call tries the series, the exponential of an embedding, and the moment equations, judged
+/// against those of lower degree. It returns the first value whose
 /// estimated error is within tolerance. All three see only the model's derivatives near
 /// the path, so a kink, a pole or a sharp turn within reach of the state's spread is a refusal.
 /// The estimate is still not a proof.

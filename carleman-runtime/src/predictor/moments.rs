@@ -11,6 +11,7 @@ use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
 use crate::model::Model;
 use crate::numeric::{Len, Square, Tolerance, Vector};
 use crate::scalar::{Float, Number, larger, rounding, smaller};
+use crate::switch::Clock;
 
 /// A degree at which the model `M` can be integrated.
 pub trait Rung<M, const N: usize> {
@@ -45,10 +46,19 @@ impl<M: Closure<D>, const D: usize, const N: usize> Rung<M, N> for Degree<D> {
         M: Model<N>,
     {
         let mut belief = Belief::<T, Carried<M, D>>::new(start, &Square::zeros());
-        let mut driver =
-            Driver::adaptive(Tolerance::relative(relative), Stepping::ADAPTIVE.budget(), interval);
-        let flow = Flow::<M, T, D, N>::new(system, interval, Rule::Closed);
-        adaptively(&mut driver, &flow, D, &mut belief, &mut ())?;
+        let mut budget = Stepping::ADAPTIVE.budget();
+        Clock::each_stretch(
+            system,
+            interval,
+            Stepping::ADAPTIVE.step_limit(),
+            |system, interval| {
+                let mut driver = Driver::adaptive(Tolerance::relative(relative), budget, interval);
+                let flow = Flow::<M, T, D, N>::new(system, interval, Rule::Closed);
+                adaptively(&mut driver, &flow, D, &mut belief, &mut ())?;
+                budget = driver.budget;
+                Ok(())
+            },
+        )?;
         let (end, mut value) = (interval.part_way(1, 1), Vector::zeros());
         Q::read::<T, D>(&system.at(end), &belief.moments.values, &mut value);
         let valid = value.is_finite() && system.contains(end, &belief.moments.values);

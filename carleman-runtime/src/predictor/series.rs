@@ -13,6 +13,7 @@ use crate::method::Interval;
 use crate::model::Model;
 use crate::numeric::{Len, Size, Vector, increment};
 use crate::scalar::{Float, larger, smaller};
+use crate::switch::Clock;
 
 /// The first `order` coefficients of the mean's series at one point, for any number of horizons.
 ///
@@ -37,6 +38,8 @@ pub struct Series<M: Model<N>, const N: usize> {
     coefficients: Coefficients<M::Scalar, M::Mean>,
     onset: Onset<M::Scalar, M::Mean>,
     accuracy: Accuracy<M::Scalar>,
+    /// How long it is until a branch on the time changes, if the model has any.
+    horizon: Vector<f64, M::Limits>,
 }
 
 impl<M: Model<N>, const N: usize> Series<M, N> {
@@ -47,7 +50,16 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
         coefficients: Coefficients<M::Scalar, M::Mean>,
         question: &Question<'_, M, N>,
     ) -> Self {
-        Self { coefficients, onset: question.onset::<M::Mean>(), accuracy: question.accuracy }
+        let (onset, accuracy) = (question.onset::<M::Mean>(), question.accuracy);
+        let mut horizon = Vector::filled(f64::INFINITY);
+        if const { Clock::<M, M::Scalar>::EXISTS } {
+            // In growing stretches, since the search resolves a part of its length.
+            let (clock, time) = (Clock::new(&question.system), question.time);
+            let mut ends = [1e-3, 1e0, 1e3, 1e6, 1e9, 1e12, f64::MAX].into_iter();
+            let switch = ends.find_map(|length| clock.next_switch(time, time + length));
+            horizon = Vector::filled(switch.map_or(f64::INFINITY, |switch| switch - time));
+        }
+        Self { coefficients, onset, accuracy, horizon }
     }
 
     /// The number of coefficients.
@@ -93,6 +105,9 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
         let mut found = evaluate::<_, M::Mean>(&self.coefficients, interval);
         Unseen::of_series(&self.onset, interval)
             .add_to(&mut found.error, &magnitudes(&found.value));
+        if self.horizon.first().is_some_and(|horizon| dt > *horizon) {
+            found.error = Vector::filled(num_traits::Float::infinity());
+        }
         let prediction = found.shaped(as_column);
         if self.accuracy.accepts(&found, &magnitudes(&found.value), &self.coefficients) {
             Ok(prediction)

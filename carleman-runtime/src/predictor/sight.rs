@@ -6,12 +6,15 @@
 use core::cell::Cell;
 
 use super::ladder::Question;
-use crate::generated::{Bends, Carried, Kernel, Quantity, Trust, has};
+use crate::generated::{Bends, Carried, Kernel, Quantity, System, Trust, has};
 use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
 use crate::model::Model;
+use crate::numeric::adaptive::Margins;
 use crate::numeric::dormand_prince::Equations;
+use crate::numeric::events::Events;
 use crate::numeric::{Size, Square, Tolerance, Vector};
 use crate::scalar::{Float, Number, larger};
+use crate::switch::Clock;
 
 /// The terms of the squared width and the lean at a point, as [`Quantity::Onset`] gives them.
 pub(super) type Onset<T, Q> = Vector<T, <<Q as Quantity>::Onset as Kernel>::Output>;
@@ -54,18 +57,25 @@ impl<T: Float> Unseen<T> {
         {
             return Self(T::zero());
         }
-        let flow = Flow::<M, T, 1, N>::new(&question.system, interval, Rule::Closed);
-        let watched =
-            Watched { flow, question, interval, side: Cell::new(None), most: Cell::new(T::zero()) };
         let mut moments = Belief::new(&question.start, &Square::zeros()).moments;
-        let tolerance = Tolerance::relative(T::by_precision(1e-4, 1e-6));
-        let mut driver = Driver::adaptive(tolerance, Stepping::ADAPTIVE.budget(), interval);
-        if driver.adapt(&watched, &mut moments).is_err() {
+        let (tolerance, mut budget) =
+            (Tolerance::relative(T::by_precision(1e-4, 1e-6)), Stepping::ADAPTIVE.budget());
+        let most = Cell::new(T::zero());
+        let limit = Stepping::ADAPTIVE.step_limit();
+        let outcome = Clock::each_stretch(&question.system, interval, limit, |system, interval| {
+            let flow = Flow::<M, T, 1, N>::new(system, interval, Rule::Closed);
+            let watched = Watched { flow, system, interval, side: Cell::new(None), most: &most };
+            let mut driver = Driver::adaptive(tolerance, budget, interval);
+            driver.adapt(&watched, &mut moments)?;
+            budget = driver.budget;
+            Ok(())
+        });
+        if outcome.is_err() {
             return Self(T::one());
         }
         match *question.system.run::<Q::Width>(interval.part_way(1, 1), &moments.values) {
-            [width, _, lean] => Self(larger(watched.most.get(), Self::new(width, lean).0)),
-            _ => Self(watched.most.get()),
+            [width, _, lean] => Self(larger(most.get(), Self::new(width, lean).0)),
+            _ => Self(most.get()),
         }
     }
 
@@ -86,10 +96,10 @@ impl<T: Float> Unseen<T> {
 /// The EKF's equations, and the most that has been unseen along them.
 struct Watched<'a, M: Model<N>, const N: usize> {
     flow: Flow<'a, M, M::Scalar, 1, N>,
-    question: &'a Question<'a, M, N>,
+    system: &'a System<'a, M, M::Scalar>,
     interval: Interval,
     side: Cell<Option<M::Scalar>>,
-    most: Cell<M::Scalar>,
+    most: &'a Cell<M::Scalar>,
 }
 
 type Moments<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 1>>;
@@ -110,8 +120,16 @@ impl<M: Model<N>, const N: usize> Equations<M::Scalar> for Watched<'_, M, N> {
         self.flow.tick()
     }
 
+    fn loosen(&self, values: &[M::Scalar], margins: Margins<'_, M::Scalar>) {
+        self.flow.loosen(values, margins);
+    }
+
+    fn events(&self) -> impl Events<M::Scalar> {
+        self.flow.events()
+    }
+
     fn watch(&self, offset: M::Scalar, values: &Moments<M, N>) -> bool {
-        let output = self.question.system.run::<Reach<M, N>>(self.interval.after(offset), values);
+        let output = self.system.run::<Reach<M, N>>(self.interval.after(offset), values);
         if let [width, side, lean] = *output {
             let has_crossed = self.side.replace(Some(side)).is_some_and(|before| before != side);
             let is_spread = width > num_traits::zero() || lean > num_traits::zero();

@@ -124,6 +124,10 @@ impl<T: Float> Number for Bounded<T> {
         Self::kept(value, 0.0)
     }
 
+    fn narrowed(self) -> Self {
+        Self::kept(self.value, self.error)
+    }
+
     fn unary(function: Unary, x: Self) -> Self {
         let value = function.evaluate(x.value);
         let error = farthest(value, x.ends().map(|x| function.evaluate(x)));

@@ -22,6 +22,16 @@ impl<const P: usize> Number for DualSVec64<P> {
         Self::from_re(value)
     }
 
+    /// Without squaring the denominator. Over one that is about to overflow, it is flat.
+    #[inline(always)]
+    fn quotient(a: Self, b: Self) -> Self {
+        let value = a.re / b.re;
+        if b.re.abs() > 1e299 {
+            return Self::from_re(value);
+        }
+        Self::new(value, ((a - b * value) * b.re.recip()).eps)
+    }
+
     #[inline(always)]
     fn unary(function: Unary, x: Self) -> Self {
         let result = function.dual(Dual64::new(x.re, 1.0));
@@ -50,6 +60,7 @@ impl<const P: usize> Number for DualSVec64<P> {
 
 impl<const P: usize> Real for DualSVec64<P> {
     type Float = f64;
+    const HAS_SLOPES: bool = true;
 
     #[inline(always)]
     fn value(self) -> f64 {
@@ -73,10 +84,11 @@ impl<const P: usize> Real for DualSVec64<P> {
 
     #[inline(always)]
     fn chain(self, value: f64, slope: impl FnOnce() -> f64) -> Self {
-        // What does not move stays still under an infinite slope, as √x has at zero.
+        // What does not move stays still under an infinite slope, as √x has at zero. So does what is
+        // flat, however fast its argument moves.
         let slopes = self.eps.0.map(|inner| {
             let outer = slope();
-            inner.map(|inner| if inner == 0.0 { 0.0 } else { inner * outer })
+            inner.map(|inner| if inner == 0.0 || outer == 0.0 { 0.0 } else { inner * outer })
         });
         Self::new(value, Derivative::new(slopes))
     }

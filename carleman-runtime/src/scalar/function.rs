@@ -25,6 +25,10 @@ macro_rules! unary {
             #[inline(always)]
             pub(super) fn dual(self, x: num_dual::Dual64) -> num_dual::Dual64 {
                 use {num_dual::DualNum, num_traits::Signed};
+                // num-dual divides sinh by cosh, which overflow.
+                if let Self::tanh = self {
+                    return num_dual::Dual64::new(x.re.tanh(), x.eps * x.re.cosh().powi(-2));
+                }
                 match self {
                     $(Self::$smooth => x.$smooth(),)*
                     $(Self::$step => x.re.$step().into(),)*

@@ -9,6 +9,7 @@ mod dual;
 mod function;
 #[cfg(feature = "bank")]
 pub(crate) mod lanes;
+mod span;
 
 use core::fmt::{Debug, Display};
 use core::ops::{Add, Div, Mul, Neg, Sub};
@@ -17,6 +18,7 @@ pub(crate) use bounded::Bounded;
 #[cfg(feature = "fit")]
 pub use dual::Differentiable;
 pub use function::{Binary, Unary};
+pub(crate) use span::Span;
 
 /// The scalar of a model: `f32` or `f64`. This trait is sealed.
 #[diagnostic::on_unimplemented(message = "a model's scalar is `f32` or `f64`, not `{Self}`")]
@@ -64,6 +66,18 @@ pub trait Number:
         Self::constant(literal.double)
     }
 
+    /// `a / b`.
+    #[inline(always)]
+    fn quotient(a: Self, b: Self) -> Self {
+        a / b
+    }
+
+    /// A function of the `f64` clock, converted to the model's scalar.
+    #[inline(always)]
+    fn narrowed(self) -> Self {
+        self
+    }
+
     /// `a * b + c`, in one instruction where the target has it.
     #[inline(always)]
     fn fused(a: Self, b: Self, c: Self) -> Self {
@@ -99,6 +113,8 @@ pub trait Number:
 pub trait Real: Number {
     /// The type of the plain value.
     type Float: Float;
+    /// Whether it has derivatives.
+    const HAS_SLOPES: bool = false;
 
     /// The plain value.
     fn value(self) -> Self::Float;

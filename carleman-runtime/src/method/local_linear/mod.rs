@@ -11,7 +11,7 @@ use self::stride::{Control, Stride};
 use super::attempt::is_breakdown;
 use super::belief::{settle, variance_index};
 use super::rider::Carries;
-use super::stepping::{adaptive_builders, fixed_builder};
+use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
 use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::{Error, Setting};
 use crate::generated::{Linearisation, Sensing, System};
@@ -177,6 +177,8 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinea
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
 
+    stepping_items!();
+
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -185,8 +187,8 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinea
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
         let outcome = self.advance(system, belief, interval, rider);
-        if const { M::Linearisation::SINGULAR } && is_breakdown(outcome) {
-            // A root has no useful slope near zero, but its square has.
+        if const { M::Linearisation::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome) {
+            // A root has no useful slope near zero, but its square has. Nor does a tangent slide.
             return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
         outcome

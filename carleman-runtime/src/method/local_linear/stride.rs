@@ -2,16 +2,19 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::linear::Linear;
+use super::linear::{Block, Linear};
 use super::{Moments, State, additive, multiplicative};
 use crate::error::Error;
-use crate::generated::{Linearisation, System};
+use crate::generated::{Carried, Kernel, Linearisation, Rates, System};
 use crate::method::belief::gaussian_sizes;
-use crate::method::{Interval, Rider};
+use crate::method::{Interval, Rider, Transition, floors};
 use crate::model::Model;
 use crate::numeric::adaptive::{Budget, Gauge, Pacer};
+use crate::numeric::events::{Events, Lookahead, Place, Verdict};
+use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Size, Square, Tolerance, Vector};
 use crate::scalar::{Float, Number, Real, larger, smaller};
+use crate::switch::Board;
 
 /// The settings of the adaptive scheme.
 pub(super) struct Control<T> {
@@ -60,10 +63,31 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         let mut gauges =
             [control.mean, control.covariance].map(|tolerance| Gauge::new(sizes, means, tolerance));
         let (least, most) = (control.smallest * constant(2.0), control.largest * constant(2.0));
+        if const { floors::exist::<M, N>() } {
+            floors::raise(self.system, self.interval, &self.state.values, gauges[0].margins());
+        }
+        let board = Board::new(self.system, self.interval, None);
+        pacer.least = least;
+        let tick = (Rates::<M, 1>::SIGNALS > 0).then(|| self.interval.tick());
+        let mut ahead = Lookahead::new(&board, &pacer, control.mean, tick);
         while !pacer.is_done() {
             budget.check()?;
             pacer.proposal = larger(least, smaller(pacer.proposal, most));
-            let pair = pacer.step()?;
+            let mut pair = pacer.step()?;
+            let outlook = board.exist().then(|| {
+                let own = Self::own(&self.state);
+                (own, self.rates(pacer.offset, &own), gauges[0].allowed())
+            });
+            let offset = pacer.offset;
+            let place = outlook.as_ref().map(|(values, rates, allowed)| Place {
+                offset,
+                values,
+                rates,
+                allowed,
+            });
+            if let Some(place) = &place {
+                ahead.plan(place, &pacer, &mut pair)?;
+            }
             let linear = self.present(self.interval.after(pacer.offset))?;
             let (mut coarse, mut fine, mut rider) = (self.state, self.state, self.rider);
             let stepped = Self::step(&linear, pair, &mut coarse, &mut ()).and_then(|()| {
@@ -89,11 +113,33 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                 }
                 Err(_) => S::Float::infinity(),
             };
+            if let Some(place) = place.as_ref().filter(|_| stepped.is_ok()) {
+                // The coarse step stays on the first side, so it alone shows where that ends.
+                let verdict = match ahead.judge(place, pair, &coarse.values) {
+                    Verdict::Ordinary => ahead.judge(place, pair, &fine.values),
+                    verdict => verdict,
+                };
+                match verdict {
+                    Verdict::Ordinary => {}
+                    Verdict::Overshot => {
+                        budget.failed += 1;
+                        continue;
+                    }
+                    Verdict::Across { delay } => {
+                        budget.accepted += 1;
+                        pacer.pass(pair);
+                        Self::step(&linear, pair, &mut self.state, &mut self.rider)?;
+                        self.shift_switch(delay, place.rates, pacer.offset);
+                        continue;
+                    }
+                }
+            }
             let root = if BETA == 1 { error.sqrt() } else { error.cbrt() };
             if error <= S::Float::one() || pacer.proposal <= least {
                 stepped?;
                 budget.accepted += 1;
-                pacer.accept(
+                ahead.accept(
+                    &mut pacer,
                     pair,
                     smaller(constant(5.0), larger(constant(0.25), constant(0.8) / root)),
                 );
@@ -105,6 +151,31 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
             }
         }
         Ok(pacer.proposal)
+    }
+
+    /// The mean and the covariance of the model's own states.
+    fn own(state: &State<M, S, N>) -> Vector<S, Carried<M, 1>> {
+        Vector::from_fn(|k| state.values.at(Self::position(k)))
+    }
+
+    /// Where one of those is among the moments.
+    fn position(k: usize) -> usize {
+        if k < N { k } else { k - N + States::<M, N>::LEN }
+    }
+
+    fn rates(&self, offset: S::Float, own: &[S]) -> Vector<S, Carried<M, 1>> {
+        self.system.run::<Rates<M, 1>>(self.interval.after(offset), own)
+    }
+
+    /// As [`events::shift_switch`](crate::numeric::events::shift_switch), by the EKF's rates.
+    fn shift_switch(&mut self, delay: S, before: &[S], offset: S::Float) {
+        if S::HAS_SLOPES && !delay.vanishes() {
+            let after = self.rates(offset, &Self::own(&self.state));
+            for (k, (before, after)) in before.iter().zip(after.iter()).enumerate() {
+                let shift = delay.scaled(before.value() - after.value());
+                self.state.values.add_at(Self::position(k), shift);
+            }
+        }
     }
 
     /// The linear model at the present state, unless a root in the noise makes it misleading.
@@ -132,6 +203,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         rider: &mut impl Rider<S, N>,
     ) -> Result<(), Error> {
         let scaling = linear.scaling(length)?;
+        let before = *state;
         let excess = if const { M::Linearisation::MULTIPLICATIVE } {
             multiplicative::step(linear, state, &scaling);
             None
@@ -139,8 +211,22 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
             Some(additive::step(linear, state, &scaling))
         };
         rider.follow(|| {
-            let excess = excess.unwrap_or_else(|| linear.excess(&scaling));
-            Square::<S, Len<N>>::from_fn(|i, j| excess.at(i, j)) + Square::identity()
+            let own = |block: &Block<S, M::Linearisation>| {
+                Square::<S, Len<N>>::from_fn(|i, j| block.at(i, j))
+            };
+            let covariance =
+                |state: &State<M, S, N>| own(&Linear::<M::Linearisation, S>::covariance(state));
+            let matrix =
+                own(&excess.unwrap_or_else(|| linear.excess(&scaling))) + Square::identity();
+            // Noise that grows with the spread is not lost beside it, and may be found by difference.
+            let noise = if const { M::Linearisation::MULTIPLICATIVE } {
+                covariance(state) - matrix.sandwich(&covariance(&before))
+            } else {
+                let mut point = Compensated::new(Vector::zeros());
+                additive::step(linear, &mut point, &scaling);
+                covariance(&point)
+            };
+            Transition { matrix, noise }
         });
         if state.values.is_finite() { Ok(()) } else { Err(Error::Diverged) }
     }

@@ -12,7 +12,9 @@ use crate::method::driver::Timed;
 use crate::method::flow::{Flow, Motion, cumulant_sizes, regression};
 use crate::method::{Interval, covariance_of};
 use crate::model::{Model, Width};
+use crate::numeric::adaptive::Margins;
 use crate::numeric::dormand_prince::Equations;
+use crate::numeric::events::Events;
 use crate::numeric::{Len, Reader, Size, Square, Vector, triangle};
 use crate::scalar::{Float, Number, Real, ramp};
 
@@ -140,6 +142,16 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
         !self.is_deformed.get()
     }
 
+    fn loosen(&self, values: &[S], margins: Margins<'_, S::Float>) {
+        self.narrow.loosen(values, margins);
+    }
+
+    /// The wide equations see both sides of a switch, and are smooth across it.
+    #[inline(always)]
+    fn events(&self) -> impl Events<S> {
+        self.narrow.is_linearised().then(|| self.narrow.board())
+    }
+
     /// A narrow belief that crosses a jump is reshaped in an instant.
     fn needs_short_steps(&self) -> bool {
         self.lookout.has_crossed()
@@ -157,6 +169,10 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
 
     fn interval(&self) -> Interval {
         self.narrow.interval()
+    }
+
+    fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
+        self.narrow.noise(time, moments)
     }
 
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {

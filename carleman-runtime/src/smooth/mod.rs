@@ -1,14 +1,15 @@
 //! The Rauch–Tung–Striebel smoother.
 
+mod slot;
+
+pub use slot::Slot;
+
 use crate::error::{Error, Fallback};
 use crate::filter::{Filter, Innovation, Measurement};
-use crate::gaussian::{Estimate, Gaussian};
+use crate::gaussian::Estimate;
 use crate::generated::{Sensing, System};
-use crate::method::{CrossCovariance, Method, Smoothable};
+use crate::method::{Method, Smoothable, Transition};
 use crate::model::{Model, Observe, Sensor};
-use crate::numeric::definite::{self, Settled};
-use crate::numeric::{Ldl, Len, Square, Vector};
-use crate::scalar::{Float, Number, rounding};
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
 ///
@@ -48,42 +49,8 @@ pub struct Smoother<M: Model<N>, F: Method<M, N>, B, const N: usize> {
     /// Where the oldest slot is, once a fixed lag has gone round.
     oldest: usize,
     fixed_lag: bool,
-}
-
-/// A [`Smoother`]'s room for one interval.
-#[derive(Clone, Copy, Debug)]
-pub struct Slot<T: Float, const N: usize> {
-    /// The filtered mean at the start of the interval, and the predicted mean at its end.
-    mean: Vector<T, Len<N>>,
-    predicted: Vector<T, Len<N>>,
-    /// The regression of the start on the end, and the covariance that it leaves.
-    gain: Square<T, Len<N>>,
-    unexplained: Square<T, Len<N>>,
-    smoothed: Estimate<T, N>,
-}
-
-impl<T: Float, const N: usize> Default for Slot<T, N> {
-    fn default() -> Self {
-        let (vector, matrix) = (Vector::zeros(), Square::zeros());
-        let smoothed = Estimate::new(0.0, Gaussian::trusted(vector, matrix));
-        Self { mean: vector, predicted: vector, gain: matrix, unexplained: matrix, smoothed }
-    }
-}
-
-impl<T: Float, const N: usize> Slot<T, N> {
-    /// The smoothed estimate at the start of the interval, from that at its end.
-    fn step_back(&self, end: &Gaussian<T, N>) -> Result<Gaussian<T, N>, Error> {
-        let mean = self.mean + self.gain.apply(&(end.centre() - self.predicted));
-        let spread = end.spread();
-        let mut covariance = self.unexplained + self.gain.sandwich(&spread);
-        // Both parts are semidefinite, so only the rounding of their terms can be at fault.
-        let terms = |i| self.gain.row(i).sparse_dot(|k| self.gain.at(i, k) * spread.at(k, k));
-        let allowance = |i| (self.unexplained.at(i, i) + terms(i)) * rounding(16 * N);
-        match definite::settle(&mut covariance, allowance) {
-            Some(_) if mean.is_finite() => Ok(Gaussian::trusted(mean, covariance)),
-            _ => Err(Error::Diverged),
-        }
-    }
+    /// For how many more intervals an imprecise correction will be among those that are kept.
+    blur: usize,
 }
 
 impl<M, F, B, const N: usize> Smoother<M, F, B, N>
@@ -94,7 +61,7 @@ where
 {
     /// Smooths a whole record. `storage` is an array, a slice or a `Vec` of slots.
     pub fn new(filter: Filter<M, F, N>, storage: B) -> Self {
-        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false }
+        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false, blur: 0 }
     }
 
     /// Runs for ever, and keeps as many of the latest intervals as `storage` has slots.
@@ -115,29 +82,12 @@ where
         let next = if self.len == capacity && self.fixed_lag { self.oldest } else { self.len };
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
-        let start = before.belief.covariance::<N>();
-        let (mut track, mut cross) = (before, CrossCovariance(start));
-        track.predict_to(
-            &self.filter.method,
-            &System::new(&self.filter.model),
-            time,
-            &mut cross,
-        )?;
-        let cross = cross.0.transpose();
-        let gain = Ldl::new(&track.belief.covariance::<N>()).regress(&cross);
-        let mut unexplained =
-            Square::symmetric(|i, j| start.at(i, j) - gain.row(i).dot(&cross.row(j)));
-        // Without process noise nothing is unexplained, and the integrator's error decides the sign.
-        let allowance = |i| start.at(i, i) * M::Scalar::constant(1e-2);
-        let settled =
-            definite::settle(&mut unexplained, allowance).ok_or(Error::LostDefiniteness)?;
-        if settled == Settled::Widened && track.fallback.is_none() {
-            track.fallback = Some(Fallback::Widened);
-            track.statistics.fallbacks = track.statistics.fallbacks.wrapping_add(1);
-        }
-
-        let (mean, predicted) = (before.belief.mean(), track.belief.mean());
-        *slot = Slot { mean, predicted, gain, unexplained, smoothed: before.estimate() };
+        let (mut track, mut transition) = (before, Transition::none());
+        let system = System::new(&self.filter.model);
+        track.predict_to(&self.filter.method, &system, time, &mut transition)?;
+        *slot = Slot::new(before.estimate(), &transition, track.belief.gaussian());
+        slot.predicted.spread().pack_into(&mut track.belief.moments.values, N);
+        self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
         self.filter.track = track;
         if self.len < capacity {
             self.len += 1;
@@ -158,7 +108,7 @@ where
     where
         M: Observe<Y>,
     {
-        self.filter.correct(sample)
+        self.correct_with(Sensor::<M, 0, Y>::__NEW, sample)
     }
 
     /// As [`Filter::correct_with`].
@@ -173,24 +123,30 @@ where
     where
         M: Sensing<ID, Y>,
     {
-        self.filter.correct_with(sensor, sample)
+        let innovation = self.filter.correct_with(sensor, sample)?;
+        if innovation.fallback == Some(Fallback::Imprecise) {
+            self.blur = self.storage.as_ref().len() + 1;
+        }
+        Ok(innovation)
     }
 
     /// The estimates at all the times kept, given all samples so far: the oldest first, and the
-    /// present last. With a fixed lag, the first is the lagged estimate.
+    /// present last. With a fixed lag, the first is the lagged estimate. One whose variances
+    /// rounding may have moved by 1% is marked [`Fallback::Imprecise`].
     ///
     /// # Errors
     /// [`Error::Diverged`] if an estimate overflows.
     pub fn smooth(
         &mut self,
     ) -> Result<impl DoubleEndedIterator<Item = Estimate<M::Scalar, N>>, Error> {
-        let present = self.filter.estimate();
+        let fallback = (self.blur > 0).then_some(Fallback::Imprecise);
+        let present = Estimate { fallback, ..self.filter.estimate() };
         let used = self.storage.as_mut().get_mut(..self.len).unwrap_or_default();
         let (newer, older) = used.split_at_mut_checked(self.oldest).unwrap_or_default();
-        let mut state = present.state;
+        let mut end = present;
         for slot in older.iter_mut().chain(newer.iter_mut()).rev() {
-            state = slot.step_back(&state)?;
-            slot.smoothed.state = state;
+            slot.step_back(&end)?;
+            end = slot.smoothed;
         }
         Ok(older.iter().chain(newer.iter()).map(|slot| slot.smoothed).chain([present]))
     }

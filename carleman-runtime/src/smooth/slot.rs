@@ -1,0 +1,172 @@
+//! One interval of the backward pass, in forms that subtract no nearly equal matrices.
+
+use crate::error::{Error, Fallback};
+use crate::gaussian::{Estimate, Gaussian};
+use crate::method::Transition;
+use crate::numeric::{Ldl, Len, Square, Vector, definite};
+use crate::scalar::{Float, larger, rounding};
+
+/// A smoothed variance that may be off by more than this part of itself is reported.
+const ACCURACY: f64 = 0.01;
+
+/// A [`Smoother`](super::Smoother)'s room for one interval.
+#[derive(Clone, Copy, Debug)]
+pub struct Slot<T: Float, const N: usize> {
+    /// The filtered estimate at the start of the interval, and the predicted one at its end.
+    filtered: Gaussian<T, N>,
+    pub(super) predicted: Gaussian<T, N>,
+    /// The regression of the start on the end, and the covariance that it leaves.
+    gain: Square<T, Len<N>>,
+    unexplained: Square<T, Len<N>>,
+    /// How far the predicted covariance is from that of the linear model, as a part of it.
+    mismatch: T,
+    pub(super) smoothed: Estimate<T, N>,
+}
+
+impl<T: Float, const N: usize> Default for Slot<T, N> {
+    fn default() -> Self {
+        let (matrix, state) =
+            (Square::zeros(), Gaussian::trusted(Vector::zeros(), Square::zeros()));
+        Self {
+            filtered: state,
+            predicted: state,
+            gain: matrix,
+            unexplained: matrix,
+            mismatch: T::zero(),
+            smoothed: Estimate::new(0.0, state),
+        }
+    }
+}
+
+/// A random vector as a sum of independent parts: those of the start, and those of the noise.
+#[derive(Clone, Copy)]
+struct Parts<T: Float, const N: usize>([Square<T, Len<N>>; 2]);
+
+impl<T: Float, const N: usize> Parts<T, N> {
+    /// The covariance of one of its entries with one of another's.
+    fn covariance(&self, i: usize, other: &Self, j: usize) -> T {
+        let [start, noise] = [0, 1].map(|part| self.0[part].row(i).dot(&other.0[part].row(j)));
+        start + noise
+    }
+
+    fn subtract(&mut self, i: usize, factor: T, other: &Self, j: usize) {
+        for (own, other) in self.0.iter_mut().zip(&other.0) {
+            own.add_to_row(i, -factor, &other.row(j));
+        }
+    }
+}
+
+impl<T: Float, const N: usize> Slot<T, N> {
+    /// Orthogonalises the roots of the covariances, as Gram and Schmidt would. A root holds twice
+    /// the digits of its square, so a precise state is not lost beside a vague one.
+    pub(super) fn new(
+        start: Estimate<T, N>,
+        transition: &Transition<T, N>,
+        predicted: Gaussian<T, N>,
+    ) -> Self {
+        let root = root(&start.state.spread());
+        let mut rest = Parts([root, Square::zeros()]);
+        let mut end = Parts([transition.matrix.product(&root), self::root(&transition.noise)]);
+        let (linear, spread) =
+            (Square::symmetric(|i, j| end.covariance(i, &end, j)), predicted.spread());
+        // The error of the predicted variance in the worst direction, as a part of that variance.
+        let mut strain = T::zero();
+        // What each entry of the end adds to those before it, in terms of all of them.
+        let (mut news, mut gain) = (Square::<T, Len<N>>::identity(), Square::zeros());
+        for k in 0..N {
+            let (pivot, variance) = (end, end.covariance(k, &end, k));
+            let noise = rounding::<T>(4 * N).powi(2) * linear.at(k, k);
+            if variance <= noise + T::min_positive_value() {
+                continue;
+            }
+            let error = news.row(k).dot(&(spread - linear).apply(&news.row(k)));
+            strain = larger(strain, error.abs() / variance);
+            for i in 0..N {
+                let factor = rest.covariance(i, &pivot, k) / variance;
+                rest.subtract(i, factor, &pivot, k);
+                gain.add_to_row(i, factor, &news.row(k));
+                if i > k {
+                    let factor = end.covariance(i, &pivot, k) / variance;
+                    end.subtract(i, factor, &pivot, k);
+                    news.add_to_row(i, -factor, &news.row(k));
+                }
+            }
+        }
+        let unexplained = Square::symmetric(|i, j| rest.covariance(i, &rest, j));
+        let mismatch = mismatch(&spread, &linear);
+        let slot =
+            Self { filtered: start.state, predicted, gain, unexplained, mismatch, smoothed: start };
+        // Steps are controlled on each entry, which lets a thin direction be far off. The linear
+        // model's covariance is a square, and keeps those directions.
+        if strain > T::constant(0.01 * ACCURACY) && mismatch < T::constant(0.1 * ACCURACY) {
+            let predicted = Gaussian::trusted(predicted.centre(), linear);
+            return Self { predicted, mismatch: T::zero(), ..slot };
+        }
+        Self { mismatch: larger(mismatch, strain), ..slot }
+    }
+
+    /// Works out the smoothed estimate at the start of the interval, from that at its end.
+    pub(super) fn step_back(&mut self, end: &Estimate<T, N>) -> Result<(), Error> {
+        let (later, before) = (end.state.spread(), self.filtered.spread());
+        let mean = self.filtered.centre()
+            + self.gain.apply(&(end.state.centre() - self.predicted.centre()));
+        let learnt = self.predicted.spread() - later;
+        // The sum is exact if later samples have said much, and the difference if they have not. The
+        // error of the prediction stays in the end's covariance as far as they have left that alone.
+        let kept =
+            |k| later.at(k, k) / (self.predicted.spread().at(k, k) + T::min_positive_value());
+        let inherited = self.mismatch * (0..N).map(kept).fold(T::zero(), larger);
+        let sum = Form {
+            covariance: self.unexplained + self.gain.sandwich(&later),
+            errors: self.errors(&later, inherited),
+        };
+        let own = Vector::from_fn(|i| T::epsilon() * before.at(i, i));
+        let difference = Form {
+            covariance: before - self.gain.sandwich(&learnt),
+            errors: self.errors(&learnt, self.mismatch) + own,
+        };
+        let form = if difference.doubt() < sum.doubt() { difference } else { sum };
+        let mut covariance = form.covariance;
+        let allowance =
+            |i| form.errors.at(i) * T::constant(64.0) + before.at(i, i) * rounding(16 * N);
+        if definite::settle(&mut covariance, allowance).is_none() || !mean.is_finite() {
+            return Err(Error::Diverged);
+        }
+        self.smoothed.state = Gaussian::trusted(mean, covariance);
+        let is_blurred = form.doubt() > T::constant(ACCURACY);
+        self.smoothed.fallback = end.fallback.or(is_blurred.then_some(Fallback::Imprecise));
+        Ok(())
+    }
+
+    /// How far each variance of `gain * middle * gainᵀ` may be off, if `middle` is off by the part
+    /// `part` besides its rounding.
+    fn errors(&self, middle: &Square<T, Len<N>>, part: T) -> Vector<T, Len<N>> {
+        let terms = self.gain.absolute().sandwich(&middle.absolute());
+        Vector::from_fn(|i| terms.at(i, i) * (T::epsilon() + part))
+    }
+}
+
+/// A smoothed covariance, and how far each of its variances may be off.
+struct Form<T: Float, const N: usize> {
+    covariance: Square<T, Len<N>>,
+    errors: Vector<T, Len<N>>,
+}
+
+impl<T: Float, const N: usize> Form<T, N> {
+    /// The worst error as a part of its variance.
+    fn doubt(&self) -> T {
+        (0..N).map(|i| self.errors.at(i) / self.covariance.at(i, i).abs()).fold(T::zero(), larger)
+    }
+}
+
+/// The largest difference between two covariances, relative to σᵢσⱼ.
+fn mismatch<T: Float, const N: usize>(a: &Square<T, Len<N>>, b: &Square<T, Len<N>>) -> T {
+    let part = |i, j| (a.at(i, j) - b.at(i, j)).abs() / (a.at(i, i).sqrt() * a.at(j, j).sqrt());
+    (0..N * N).map(|k| part(k / N, k % N)).fold(T::zero(), larger)
+}
+
+fn root<T: Float, const N: usize>(covariance: &Square<T, Len<N>>) -> Square<T, Len<N>> {
+    let factors = Ldl::new(covariance);
+    let lower = factors.lower();
+    Square::from_fn(|i, k| lower.at(i, k) * factors.pivots().at(k).sqrt())
+}
