@@ -286,7 +286,7 @@ fn bad_input_is_named() {
 
 /// Models with closed forms, at the default settings and at high ones.
 macro_rules! solvable {
-    ($module:ident, $float:ident, $($settings:tt)*) => {
+    ($module:ident, $float:ident, $most_refused:literal, $($settings:tt)*) => {
         mod $module {
             use carleman_runtime::prelude::*;
 
@@ -369,16 +369,16 @@ macro_rules! solvable {
                     check("Beneš mean", super::entry(predictor.mean([x], dt), 0), wide(x) + dt * wide(x).tanh());
                     check("Beneš variance", super::entry(predictor.covariance([x], dt), 0), dt + (dt / wide(x).cosh()).powi(2));
                 }
-                tally.finish();
+                tally.finish($most_refused);
             }
         }
     };
 }
 
-solvable!(defaults, f64,);
-solvable!(odd_degree, f64, order = 4, degree = 3);
-solvable!(high, f64, order = 8, degree = 4, embedding = 16);
-solvable!(single, f32, order = 6, degree = 4, embedding = 10);
+solvable!(defaults, f64, 400,);
+solvable!(odd_degree, f64, 400, order = 4, degree = 3);
+solvable!(high, f64, 400, order = 8, degree = 4, embedding = 16);
+solvable!(single, f32, 400, order = 6, degree = 4, embedding = 10);
 
 fn log_uniform(rng: &mut impl rand::Rng, low: f64, high: f64) -> f64 {
     rng.random_range(low.ln()..high.ln()).exp()
@@ -419,14 +419,14 @@ impl Tally {
         }
     }
 
-    fn finish(self) {
+    fn finish(self, most_refused: usize) {
         let refused: usize = self.refused.values().sum();
         println!(
             "{refused} of {} refused: {:?}; the worst is off by {:.1} tolerances",
             self.cases, self.refused, self.worst
         );
         assert!(self.wrong.is_empty(), "{:#?}", self.wrong);
-        assert!(refused * 3 < self.cases);
+        assert!(refused < most_refused);
     }
 }
 
