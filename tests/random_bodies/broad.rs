@@ -152,7 +152,7 @@ pub fn module(seed: u64) -> String {
     let mut generator = Generator(rng(seed));
     let body = generator
         .fill("$b\n$b\n$b\n$n + y[0] + y[1] * y[2] - y[3]", Context { depth: 3, extra: None });
-    let scalar = if seed % 3 == 0 { "f32" } else { "f64" };
+    let scalar = if seed.is_multiple_of(3) { "f32" } else { "f64" };
     let model = include_str!("model.in").replace("BODY", &body);
     format!(
         "mod seed{seed} {{ type Num = {scalar}; const SEED: u64 = {seed}; {SUPPORT} {model} }}\n"
