@@ -26,7 +26,7 @@ pub trait Rider<S: Real, const N: usize>: Copy {
     ) -> Result<(), Error>;
 
     /// Follows one step of a linear model.
-    fn follow(&mut self, step: impl FnOnce() -> Transition<S, N>);
+    fn follow(&mut self, step: impl FnOnce() -> Passage<S, N>);
 }
 
 impl<S: Real, const N: usize> Rider<S, N> for () {
@@ -41,24 +41,24 @@ impl<S: Real, const N: usize> Rider<S, N> for () {
     }
 
     #[inline(always)]
-    fn follow(&mut self, _: impl FnOnce() -> Transition<S, N>) {}
+    fn follow(&mut self, _: impl FnOnce() -> Passage<S, N>) {}
 }
 
 /// The present state as `matrix` times that at the start of the interval, plus a noise. A vague
 /// covariance would swamp that noise, so it is carried apart.
 #[derive(Clone, Copy)]
-pub struct Transition<S: Real, const N: usize> {
+pub struct Passage<S: Real, const N: usize> {
     pub(crate) matrix: Square<S, Len<N>>,
     pub(crate) noise: Square<S, Len<N>>,
 }
 
-impl<S: Real, const N: usize> Transition<S, N> {
+impl<S: Real, const N: usize> Passage<S, N> {
     pub(crate) fn none() -> Self {
         Self { matrix: Square::identity(), noise: Square::zeros() }
     }
 }
 
-impl<S: Real, const N: usize> Rider<S, N> for Transition<S, N> {
+impl<S: Real, const N: usize> Rider<S, N> for Passage<S, N> {
     fn integrate<E: Motion<S, N>, const FIXED: bool>(
         &mut self,
         flow: &E,
@@ -102,18 +102,18 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Joint<'_, E, S, N> {
     const MATRIX: usize = E::Size::LEN;
     const NOISE: usize = Self::MATRIX + N * N;
 
-    fn read(&self, values: &Vector<S, E::Joint>) -> Transition<S, N> {
-        Transition {
+    fn read(&self, values: &Vector<S, E::Joint>) -> Passage<S, N> {
+        Passage {
             matrix: Square::from_fn(|i, j| values.at(Self::MATRIX + i * N + j)),
             noise: Square::from_fn(|i, j| values.at(Self::NOISE + packed(i, j))),
         }
     }
 
-    fn write<R: Real>(&self, target: &mut Vector<R, E::Joint>, transition: &Transition<R, N>) {
+    fn write<R: Real>(&self, target: &mut Vector<R, E::Joint>, passage: &Passage<R, N>) {
         for k in 0..N * N {
-            target.set(Self::MATRIX + k, transition.matrix.at(k / N, k % N));
+            target.set(Self::MATRIX + k, passage.matrix.at(k / N, k % N));
         }
-        transition.noise.pack_into(target, Self::NOISE);
+        passage.noise.pack_into(target, Self::NOISE);
     }
 }
 
@@ -133,11 +133,11 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Timed<S, E::Joint> for Joint<'_, 
             let is_real = rest.at(i, j).value().abs() > rounding::<S::Float>(N) * terms.at(i, j);
             at_mean.at(i, j) + if is_real { rest.at(i, j) } else { S::nought() }
         });
-        let Transition { matrix, noise } = self.read(values);
+        let Passage { matrix, noise } = self.read(values);
         let (matrix, noise) =
             (slope.product(&matrix), slope.product(&noise).plus_transpose() + source);
         let mut rates = Vector::padded(&own, S::nought());
-        self.write(&mut rates, &Transition { matrix, noise });
+        self.write(&mut rates, &Passage { matrix, noise });
         rates
     }
 }
@@ -164,7 +164,7 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
         let spread = |i| (loose(i) + variance(i) * S::Float::by_precision(1e-3, 1e-9)).sqrt();
         let noise = Square::from_fn(|i, j| spread(i) * spread(j));
         let mut sizes = Vector::padded(&own, S::Float::infinity());
-        self.write(&mut sizes, &Transition { matrix, noise });
+        self.write(&mut sizes, &Passage { matrix, noise });
         sizes
     }
 

@@ -8,7 +8,7 @@ use crate::error::{Error, Fallback};
 use crate::filter::{Filter, Innovation, Measurement};
 use crate::gaussian::Estimate;
 use crate::generated::{Sensing, System};
-use crate::method::{Method, Smoothable, Transition};
+use crate::method::{Method, Smoothable, Passage};
 use crate::model::{Model, Observe, Sensor};
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
@@ -82,10 +82,10 @@ where
         let next = if self.len == capacity && self.fixed_lag { self.oldest } else { self.len };
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
-        let (mut track, mut transition) = (before, Transition::none());
+        let (mut track, mut passage) = (before, Passage::none());
         let system = System::new(&self.filter.model);
-        track.predict_to(&self.filter.method, &system, time, &mut transition)?;
-        *slot = Slot::new(before.estimate(), &transition, track.belief.gaussian());
+        track.predict_to(&self.filter.method, &system, time, &mut passage)?;
+        *slot = Slot::new(before.estimate(), &passage, track.belief.gaussian());
         slot.predicted.spread().pack_into(&mut track.belief.moments.values, N);
         self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
         self.filter.track = track;

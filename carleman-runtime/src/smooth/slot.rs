@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Fallback};
 use crate::gaussian::{Estimate, Gaussian};
-use crate::method::Transition;
+use crate::method::Passage;
 use crate::numeric::{Ldl, Len, Square, Vector, definite};
 use crate::scalar::{Float, larger, rounding};
 
@@ -61,12 +61,12 @@ impl<T: Float, const N: usize> Slot<T, N> {
     /// the digits of its square, so a precise state is not lost beside a vague one.
     pub(super) fn new(
         start: Estimate<T, N>,
-        transition: &Transition<T, N>,
+        passage: &Passage<T, N>,
         predicted: Gaussian<T, N>,
     ) -> Self {
         let root = root(&start.state.spread());
         let mut rest = Parts([root, Square::zeros()]);
-        let mut end = Parts([transition.matrix.product(&root), self::root(&transition.noise)]);
+        let mut end = Parts([passage.matrix.product(&root), self::root(&passage.noise)]);
         let (linear, spread) =
             (Square::symmetric(|i, j| end.covariance(i, &end, j)), predicted.spread());
         // The error of the predicted variance in the worst direction, as a part of that variance.

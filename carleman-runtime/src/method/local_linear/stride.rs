@@ -7,7 +7,7 @@ use super::{Moments, State, additive, multiplicative};
 use crate::error::Error;
 use crate::generated::{Carried, Kernel, Linearisation, Rates, System};
 use crate::method::belief::gaussian_sizes;
-use crate::method::{Interval, Rider, Transition, floors};
+use crate::method::{Interval, Rider, Passage, floors};
 use crate::model::Model;
 use crate::numeric::adaptive::{Budget, Gauge, Pacer};
 use crate::numeric::events::{Events, Lookahead, Place, Verdict};
@@ -226,7 +226,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                 additive::step(linear, &mut point, &scaling);
                 covariance(&point)
             };
-            Transition { matrix, noise }
+            Passage { matrix, noise }
         });
         if state.values.is_finite() { Ok(()) } else { Err(Error::Diverged) }
     }
