@@ -6,7 +6,7 @@ use super::kernels::Entries;
 use super::rows::Rows;
 use super::series::Target;
 use super::{Context, KernelId, Role, SparseTerm, pairs};
-use crate::graph::Expr;
+use crate::graph::{Expr, Node, Op};
 use crate::taylor::Monomial;
 
 /// Its vector is on the stack a few times over.
@@ -36,7 +36,12 @@ impl Embedding {
     pub(super) fn affordable(cx: &mut Context<'_>, target: Target<'_>) -> Option<Self> {
         let functions = functions(cx, target);
         let is_timed = cx.dynamics.coefficients().any(|f| cx.graph.facts(f.node).timed);
-        if cx.states() > 2 * FREE_DEGREES.len() || !cx.graph.spend(0) {
+        // It would need more derivatives of an outside function than the model has had to give.
+        let roots: Vec<_> =
+            cx.dynamics.coefficients().chain(functions.clone()).map(|f| f.node).collect();
+        let is_outside = |node: &Node| matches!(cx.graph.op(*node), Op::Outside { .. });
+        let calls_out = cx.graph.needed(&roots, |_| false).iter().any(is_outside);
+        if calls_out || cx.states() > 2 * FREE_DEGREES.len() || !cx.graph.spend(0) {
             return None;
         }
         let passive = cx.dynamics.passive_states(cx.graph, &functions);
