@@ -153,6 +153,18 @@ impl Accumulated {
     }
 }
 
+struct Steep;
+
+#[sde_model]
+impl Steep {
+    fn drift(&self, [x, _]: [f64; 2]) -> [f64; 2] {
+        [-x, x.powi(30)]
+    }
+    fn diffusion(&self, _: [f64; 2]) -> [f64; 2] {
+        [0.5, 0.0]
+    }
+}
+
 #[test]
 fn a_high_power_is_not_mistaken_for_zero() {
     for (start, dt) in [(0.0, 1.0), (1.0, 30.0)] {
@@ -161,7 +173,13 @@ fn a_high_power_is_not_mistaken_for_zero() {
         let exact = [3.0 * variance.powi(2), 1.0 + 105.0 * variance.powi(4)];
         assert_relative(found.value.as_slice(), &exact, 1e-6);
     }
-    let refusal = Accumulated.predictor().mean([0.0, 1.0], 1.0).unwrap_err();
+    let exact = 1.0 + 3.0 / 64.0 * ((-2_f64).exp() - (-4_f64).exp_m1() / 4.0);
+    assert_relative(
+        &[Accumulated.predictor().mean([0.0, 1.0], 1.0).unwrap().value[1]],
+        &[exact],
+        1e-6,
+    );
+    let refusal = Steep.predictor().mean([0.0, 1.0], 1.0).unwrap_err();
     assert_eq!(refusal.cause, Error::NotConverged);
 }
 

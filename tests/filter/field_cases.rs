@@ -155,7 +155,7 @@ fn bad_priors() {
         Err(Error::Asymmetric(Input::Covariance))
     );
     assert_eq!(
-        Gaussian::new([0.0; 2], [[0.0, 1e-9], [1e-9, 1.0]]),
+        Gaussian::new([0.0; 2], [[0.0, 1e-7], [1e-7, 1.0]]),
         Err(Error::Indefinite(Input::Covariance))
     );
     assert_eq!(

@@ -49,7 +49,10 @@ impl Embedding {
             passive.iter().filter(|is_passive| !**is_passive).count() + usize::from(is_timed);
         let is_linear = !is_timed && cx.dynamics.closes_covariance(cx.graph);
         let degrees = if is_linear { FREE_LINEAR_DEGREES } else { FREE_DEGREES };
-        let embedding = Self::new(cx, target, *degrees.get(active)?)?;
+        // Every cut would leave out a higher power, and so they would agree.
+        let power = roots.iter().filter_map(|root| cx.graph.facts(*root).power()).max();
+        let degree = degrees.get(active).filter(|degree| power <= Some(**degree))?;
+        let embedding = Self::new(cx, target, *degree)?;
         Some(Self { is_asked: false, ..embedding })
     }
 

@@ -90,6 +90,8 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
     equations.loosen(&state.values, gauge.margins());
     let events = equations.events();
     let mut ahead = Lookahead::new(&events, pacer, tolerance, equations.tick());
+    // The growth that the step before would allow of this one.
+    let mut earlier = S::Float::infinity();
     while !pacer.is_done() {
         budget.check()?;
         let mut step = pacer.step()?;
@@ -119,8 +121,10 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         if let Some(tick) = equations.tick() {
             // On an epoch clock a forcing is a staircase, whose error no shorter step removes.
             let blur = (rates[6] - rates[0]).values().times(tick);
+            let allowed = gauge.allowed();
             errors = Vector::from_fn(|i| {
-                larger(errors.at(i).abs() - blur.at(i).abs(), S::Float::zero())
+                let allowed = larger(allowed.at(i), tolerance.of(sizes.at(i)));
+                errors.at(i) / (S::Float::one() + blur.at(i).abs() / allowed)
             });
         }
         let error = if point.is_finite() && errors.is_finite() {
@@ -161,7 +165,11 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         }
         if error <= S::Float::one() || is_forced {
             budget.accepted += 1;
-            ahead.accept(pacer, step, smaller(constant(5.0), factor));
+            // The estimate for a forcing passes through zero, so one good step is no reason for a
+            // longer one.
+            let growth = if equations.tick().is_some() { smaller(factor, earlier) } else { factor };
+            ahead.accept(pacer, step, smaller(constant(5.0), growth));
+            earlier = factor / smaller(constant(5.0), growth);
             gauge.advance(sizes);
             (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
             rates[0] = rates[6];
@@ -174,6 +182,7 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
         } else {
             budget.failed += 1;
             pacer.proposal = step * larger(constant(0.1), factor);
+            earlier = S::Float::one();
         }
     }
     Ok(())

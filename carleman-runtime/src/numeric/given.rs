@@ -31,7 +31,12 @@ fn scrutinise<T: Float, const N: usize>(
         let coupled = (0..N).filter(|j| i == *j || !matrix.at(i, *j).is_zero());
         coupled.fold(T::zero(), |most, j| larger(most, matrix.at(j, j)))
     };
-    let rough = Vector::<T, Len<N>>::from_fn(|i| rounding::<T>(N) * block(i));
+    let rough = Vector::<T, Len<N>>::from_fn(|i| {
+        let (own, rough) = (matrix.at(i, i).abs(), rounding::<T>(N) * block(i));
+        // Cancellation leaves zero or some last digits, so a far smaller variance is in other units.
+        let is_small = !own.is_zero() && own < rough * T::constant(1e-3);
+        if is_small { rounding::<T>(N) * own } else { rough }
+    });
     // A product such as A P Aᵀ is symmetric only to rounding.
     let mirrored = |i, j| {
         let allowed = T::constant(16.0) * larger(rough.at(i), rough.at(j));
