@@ -45,8 +45,10 @@ fn plan(model: &mut Model) -> syn::Result<Plan> {
 fn stub(mut model: Model, diagnostics: &Diagnostics) -> TokenStream {
     let equation = &mut model.equation;
     equation.diffusion.clear();
-    let sensors =
-        equation.sensors.iter_mut().flat_map(|sensor| [&mut sensor.outputs, &mut sensor.noise]);
+    let sensors = equation
+        .sensors
+        .iter_mut()
+        .flat_map(|sensor| [&mut sensor.outputs, &mut sensor.noise, &mut sensor.nominals]);
     sensors
         .chain(&mut equation.expectations)
         .chain([&mut equation.drift])

@@ -29,6 +29,8 @@ pub struct Target {
     pub ty: Type,
     pub generics: Generics,
     pub scalar: Type,
+    /// The state, if it is a tuple or a rotation.
+    pub parts: Option<Type>,
 }
 
 /// The arguments of `#[sde_model]`.
@@ -41,16 +43,21 @@ pub struct Arguments {
     pub embedding_span: Span,
 }
 
+/// A sensor or a transition.
 pub struct Sensor {
     pub name: Ident,
     /// Whether it is `observe`, which needs no constant to name it.
     pub is_default: bool,
+    /// The type of what it takes after the state.
+    pub argument: Option<Type>,
 }
 
 /// What a function of the model evaluates to.
 pub struct Reading {
     /// By rows.
     pub outputs: Vec<Number>,
+    /// The same, with each rotation of the plane as its cosine and its sine.
+    pub listed: Vec<Number>,
     /// The condition, in the written graph, that it can be called without a panic.
     pub callable: Expr,
 }
@@ -62,6 +69,7 @@ pub struct Function {
     pub receiver: Passing,
     pub takes_time: bool,
     pub state: Passing,
+    pub argument: Passing,
     pub returns_reference: bool,
     pub reading: Reading,
 }
@@ -87,6 +95,9 @@ pub enum Passing {
 pub struct Rust {
     /// By the graph's numbers. Only those that reach a kernel are emitted.
     pub parameters: Vec<Parameter>,
+    /// The parameters that the runtime sets: four for each rotation in the state, and then for each
+    /// that a function returns.
+    pub nominals: Vec<usize>,
     pub outsides: Vec<Outside>,
     /// Statements that compile only if the macro read the types and constants rightly.
     pub checks: Vec<TokenStream>,
@@ -146,12 +157,15 @@ pub struct Reads {
     pub fields: BTreeSet<String>,
     /// Whether `self` is passed on whole.
     pub all: bool,
+    /// The index of the sensor or the transition whose argument it reads.
+    pub argument: Option<usize>,
 }
 
 impl Reads {
     pub fn include(&mut self, other: &Self) {
         self.fields.extend(other.fields.iter().cloned());
         self.all |= other.all;
+        self.argument = self.argument.or(other.argument);
     }
 }
 

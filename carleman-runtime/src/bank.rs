@@ -76,7 +76,8 @@ type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 /// stays as it was.
 ///
 /// Neighbours with the same `fixed_steps` go together. A filter with adaptive steps, or one that
-/// has a wide belief, meets a switch on the time or needs a fallback, goes alone and disturbs no other.
+/// has a rotation or a wide belief, meets a switch on the time or needs a fallback, goes alone and
+/// disturbs no other.
 pub fn predict_to<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     filters: &mut [Filter<M, F, N>],
     time: f64,
@@ -101,7 +102,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     filters: &mut [Filter<M, F, N>],
     time: f64,
 ) -> u32 {
-    let Some(group) = Group::new(filters) else { return 0 };
+    let Some(group) = Group::new(filters).filter(|_| M::__LAYOUT.is_plain()) else { return 0 };
     let stepping = group.first.method.stepping();
     let (fixed, Ok(Some(steps))) = (stepping.fixed, stepping.fixed_steps()) else { return 0 };
     let interval = |filter: &Filter<M, F, N>| {
@@ -160,7 +161,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             })
             && system.contains(filter.time(), before)
             && system.contains(time, &mean)
-            && check::in_debug(&filter.model, Part::Dynamics, filter.time(), before).is_ok();
+            && check::in_debug(&system, Part::Dynamics, filter.time(), before).is_ok();
         if valid {
             let moments = &mut filter.track.belief.moments;
             // As for a filter alone, a narrow step ends what only a wide belief holds.
@@ -261,7 +262,7 @@ impl<'a, T> Group<'a, T> {
 
     #[inline(always)]
     fn parameters<L: Lanes, M: Fields>(self, model: impl Fn(&T) -> &M) -> Vector<L, M::Parameters> {
-        self.evaluate(|member| model(member).__parameters(false))
+        self.evaluate(|member| model(member).__parameters(&Default::default(), false))
     }
 }
 
@@ -279,7 +280,9 @@ impl<T, M: Fields> Models<'_, T, M> {
         if M::Signals::LEN == 0 {
             return Vector::zeros();
         }
-        self.group.evaluate(|member| (self.model)(member).__signals(time(member), K::SIGNALS))
+        self.group.evaluate(|member| {
+            (self.model)(member).__signals(&Default::default(), time(member), K::SIGNALS)
+        })
     }
 }
 

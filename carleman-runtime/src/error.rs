@@ -87,6 +87,8 @@ pub enum Input {
     Noise,
     /// A time or a duration.
     Time,
+    /// The covariance of the noise that a transition adds.
+    TransitionNoise,
 }
 
 /// The setting that an [`Error`] blames.
@@ -104,6 +106,8 @@ pub enum Setting {
     Gate,
     /// The bounds on the states.
     Bounds,
+    /// Where the rotations are in a prior or in a sample.
+    Rotations,
 }
 
 /// What a call did in place of its method, or why its result is in doubt. Where several apply, the
@@ -199,7 +203,7 @@ impl fmt::Display for Error {
                  differences of the function; check any `#[derivatives]` that it uses"
             ),
             Self::StorageFull => f.write_str(
-                "the smoother's storage is full; give it a slot for each call of `predict_to`",
+                "the smoother's storage is full; give it a slot for each call of `predict_to` and `apply`",
             ),
         }
     }
@@ -216,6 +220,7 @@ impl fmt::Display for Input {
             Self::Measurement => "the measurement",
             Self::Noise => "the covariance of the measurement noise",
             Self::Time => "the time",
+            Self::TransitionNoise => "the covariance of the transition's noise",
         })
     }
 }
@@ -227,7 +232,12 @@ impl Setting {
             Self::Steps => "the number of steps must be at least 1",
             Self::StepRange => "the step range needs 0 <= smallest <= largest, and largest > 0",
             Self::Gate => "the gate must be a positive number",
-            Self::Bounds => "each lower bound must be a number no greater than its upper bound",
+            Self::Bounds => {
+                "each lower bound must be a number no greater than its upper bound, and a rotation takes none"
+            }
+            Self::Rotations => {
+                "a prior must list its parts as the model's state does, and a sample must give all of a rotation or none"
+            }
         }
     }
 }

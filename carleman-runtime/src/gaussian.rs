@@ -6,9 +6,13 @@ use crate::convert::{IntoMatrix, IntoVector};
 use crate::error::{Error, Fallback, Input};
 use crate::numeric::given::check_covariance;
 use crate::numeric::{Len, Square, Vector};
+use crate::rotation::Layout;
 use crate::scalar::Float;
 
 /// A finite mean with a symmetric, positive semidefinite covariance.
+///
+/// The mean may be given as [`Parts`](crate::Parts). For a rotation in space, the covariance is that
+/// of a small turn in the body, in radians.
 ///
 /// ```
 /// use carleman_runtime::Gaussian;
@@ -21,6 +25,8 @@ use crate::scalar::Float;
 pub struct Gaussian<T, const N: usize> {
     mean: SVector<T, N>,
     covariance: SMatrix<T, N, N>,
+    /// As [`Layout::spatial`].
+    rotations: u64,
 }
 
 /// What is believed about the state at one time.
@@ -64,7 +70,7 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         mean: impl IntoVector<T, N>,
         covariance: impl IntoMatrix<T, N>,
     ) -> Result<Self, Error> {
-        let (mean, covariance) = (mean.entries(), covariance.entries());
+        let (layout, mean, covariance) = (layout_of(&mean), mean.entries(), covariance.entries());
         if !mean.is_finite() {
             return Err(Error::NotFinite(Input::Mean));
         }
@@ -73,7 +79,7 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         if let Some(raised) = raised {
             (0..N).for_each(|i| covariance.add_at(i, i, raised.at(i)));
         }
-        Ok(Self::trusted(mean, covariance))
+        Ok(Self::trusted(mean, covariance).laid_out(layout))
     }
 
     /// The mean.
@@ -90,7 +96,23 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
 
     #[inline(always)]
     pub(crate) fn trusted(mean: Vector<T, Len<N>>, covariance: Square<T, Len<N>>) -> Self {
-        Self { mean: mean.to_nalgebra(), covariance: covariance.to_nalgebra() }
+        Self { mean: mean.to_nalgebra(), covariance: covariance.to_nalgebra(), rotations: 0 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn laid_out(self, layout: Layout) -> Self {
+        Self { rotations: layout.spatial, ..self }
+    }
+
+    /// Its rotations in space. One of the plane needs no care that a number does not.
+    #[cfg(any(feature = "serde", feature = "simulate"))]
+    pub(crate) fn layout(&self) -> Layout {
+        Layout { spatial: self.rotations, planar: 0 }
+    }
+
+    /// Whether it can stand for a state with this layout. Plain numbers stand for any.
+    pub(crate) fn suits(&self, layout: Layout) -> bool {
+        self.rotations == 0 || self.rotations == layout.spatial
     }
 
     pub(crate) fn centre(&self) -> Vector<T, Len<N>> {
@@ -100,6 +122,10 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
     pub(crate) fn spread(&self) -> Square<T, Len<N>> {
         Square::from_nalgebra(&self.covariance)
     }
+}
+
+fn layout_of<T: Float, V: IntoVector<T, N>, const N: usize>(_: &V) -> Layout {
+    V::__LAYOUT
 }
 
 impl<T: Float, const N: usize> Prior<T, N> for Gaussian<T, N> {

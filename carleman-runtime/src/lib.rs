@@ -37,6 +37,8 @@
 //! | To | Use |
 //! |---|---|
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
+//! | apply a dose or an increment | [`Filter::apply`] |
+//! | estimate an orientation | a state of [`Parts`] |
 //! | look ahead from a known point | [`Predictor`] |
 //! | take samples that arrive late | [`History`] |
 //! | revise the past with later samples | [`Smoother`] |
@@ -69,10 +71,12 @@ mod filter;
 pub mod fit;
 mod gaussian;
 mod generated;
+mod handle;
 mod method;
 mod model;
 mod numeric;
 mod predictor;
+mod rotation;
 mod scalar;
 #[cfg(feature = "simulate")]
 mod simulate;
@@ -93,9 +97,11 @@ pub use filter::{
     Consistency, Filter, History, Innovation, Measurement, Sample, Statistics, autocorrelation,
 };
 pub use gaussian::{Estimate, Gaussian, Prior};
+pub use handle::{Argument, Expectation, Sensor, Transition};
 pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Method, Smoothable};
-pub use model::{Expectation, KernelCost, KernelRole, Model, Observe, Sensor};
+pub use model::{KernelCost, KernelRole, Model, Observe};
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
+pub use rotation::Parts;
 pub use scalar::Float;
 #[cfg(feature = "simulate")]
 pub use simulate::{Scheme, Simulator};

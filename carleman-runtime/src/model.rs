@@ -1,12 +1,12 @@
 //! A model as its users see it.
 
 use core::fmt;
-use core::marker::PhantomData;
 
 use crate::generated::{
-    Bends, Closure, Kernel, Linearisation, Quantity, Rung, Sensing, SensorVisitor, Witness,
+    Bends, Closure, Kernel, Linearisation, Quantity, Rung, Sensing, Visitor, Witness,
 };
 use crate::numeric::Size;
+use crate::rotation::{Layout, Parts};
 use crate::scalar::Float;
 
 /// A stochastic differential equation with `N` states.
@@ -20,7 +20,17 @@ use crate::scalar::Float;
 pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     /// `f32` or `f64`, as the model's functions are written.
     type Scalar: Float;
+    /// The state in its parts: the tuple or the rotation that the functions take, or else an array.
+    type Parts: Parts<Self::Scalar>;
 
+    #[doc(hidden)]
+    const __LAYOUT: Layout;
+    /// Four for each rotation in space.
+    #[doc(hidden)]
+    type Quaternions: Size;
+    /// Whether it has neither a drift nor a diffusion.
+    #[doc(hidden)]
+    const __IS_STILL: bool;
     /// What must not be negative, since it stands under a root that Γ has lost.
     #[doc(hidden)]
     type Domain: Kernel;
@@ -51,9 +61,9 @@ pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     #[doc(hidden)]
     const __SENSORS: &'static [&'static str];
 
-    /// Calls `visitor` with the sensor whose number is `id`.
+    /// Calls `visitor` with the sensor or the transition whose number is `id`.
     #[doc(hidden)]
-    fn __visit<V: SensorVisitor<Self>>(id: usize, visitor: V) -> Option<V::Output>;
+    fn __visit<V: Visitor<Self, N>>(id: usize, visitor: V) -> Option<V::Output>;
 }
 
 /// The kernel for the width of a belief against the bends of the dynamics, if there are any.
@@ -67,55 +77,13 @@ pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Wi
 )]
 pub trait Observe<const Y: usize>: Sensing<0, Y> {}
 
-macro_rules! handle {
-    ($(#[$doc:meta])* $name:ident) => {
-        $(#[$doc])*
-        pub struct $name<M, const ID: usize, const Y: usize>(PhantomData<fn() -> M>);
-
-        impl<M, const ID: usize, const Y: usize> $name<M, ID, Y> {
-            #[doc(hidden)]
-            pub const __NEW: Self = Self(PhantomData);
-        }
-
-        impl<M, const ID: usize, const Y: usize> Clone for $name<M, ID, Y> {
-            fn clone(&self) -> Self {
-                *self
-            }
-        }
-
-        impl<M, const ID: usize, const Y: usize> Copy for $name<M, ID, Y> {}
-
-        impl<M, const ID: usize, const Y: usize> fmt::Debug for $name<M, ID, Y> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                write!(f, "{}({ID})", stringify!($name))
-            }
-        }
-    };
-}
-
-handle! {
-    /// Names a sensor of the model `M` with `Y` outputs.
-    ///
-    /// `#[sensor] fn gps` makes the constant `M::GPS`, for
-    /// [`Filter::correct_with`](crate::Filter::correct_with).
-    Sensor
-}
-
-handle! {
-    /// Names a function of the state with `Y` outputs, whose expectation can be predicted.
-    ///
-    /// `#[expectation] fn payoff` makes the constant `M::PAYOFF`, for
-    /// [`Predictor::expectation`](crate::Predictor::expectation).
-    Expectation
-}
-
 /// The size of one generated kernel. Each model lists these in its constant `OPERATIONS`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct KernelCost {
     /// What the kernel computes.
     pub role: KernelRole,
-    /// The sensor or the expectation that it belongs to.
+    /// The sensor, the transition or the expectation that it belongs to.
     pub function: Option<&'static str>,
     /// The degree of the moments that it reads; 1 stands for the EKF.
     pub degree: Option<usize>,
@@ -130,7 +98,7 @@ pub enum KernelRole {
     /// The rates of change of the moments, which [`Ekf`](crate::Ekf) and
     /// [`Carleman`](crate::Carleman) integrate.
     Rates,
-    /// The expected measurement and its covariances.
+    /// The expected measurement, or the state after a transition, and its covariances.
     Sensor,
     /// The higher cumulants behind the quadratic correction.
     Quadratic,

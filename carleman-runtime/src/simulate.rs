@@ -10,11 +10,13 @@ use crate::convert::IntoVector;
 use crate::error::{Error, Input, Setting};
 use crate::gaussian::Gaussian;
 use crate::generated::{Kernel, Linearisation, Part, Sensing, System, Terms};
+use crate::handle::{Argument, Sensor, Transition};
 use crate::method::{Interval, Sensed};
-use crate::model::{Model, Observe, Sensor};
+use crate::model::{Model, Observe};
 use crate::numeric::given::check_covariance;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::rotation::{Nominal, Parts};
 use crate::scalar::{Float, Number};
 use crate::switch::Clock;
 
@@ -61,7 +63,16 @@ pub struct Simulator<M: Model<N>, const N: usize> {
     scheme: Scheme,
     largest_step: f64,
     time: f64,
-    state: Compensated<M::Scalar, Len<N>>,
+    point: Point<M::Scalar, M::Quaternions, N>,
+}
+
+type Outputs<'a, M, T, const Y: usize> = (System<'a, M, T>, Vector<T, Len<Y>>);
+
+/// A state, whose rotations are errors of zero about nominal ones.
+#[derive(Clone, Copy, Debug)]
+struct Point<T: Float, R: Size, const N: usize> {
+    state: Compensated<T, Len<N>>,
+    nominal: Nominal<T, R>,
 }
 
 impl<M: Model<N>, const N: usize> Simulator<M, N> {
@@ -76,19 +87,22 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         time: f64,
         start: impl IntoVector<M::Scalar, N>,
     ) -> Result<Self, Error> {
-        let state = Compensated::new(start.entries());
+        let (given, mut state) = (start.entries(), start.entries());
+        let nominal = Nominal::take(M::__LAYOUT, &mut state);
+        let point = Point { state: Compensated::new(state), nominal };
         if !time.is_finite() {
             Err(Error::NotFinite(Input::Time))
-        } else if !state.values.is_finite() {
+        } else if !given.is_finite() {
             Err(Error::NotFinite(Input::Start))
         } else if largest_step > 0.0 {
-            Ok(Self { model, scheme, largest_step, time, state })
+            Ok(Self { model, scheme, largest_step, time, point })
         } else {
             Err(Error::Setting(Setting::StepRange))
         }
     }
 
-    /// Continues the path to `time` in equal steps between switches on the time, and returns the state there.
+    /// Continues the path to `time` in equal steps between switches on the time, and returns the
+    /// state there.
     ///
     /// # Errors
     /// [`Error::TimeReversed`] or [`Error::NotFinite`] for a bad time, [`Error::StepLimit`] for
@@ -102,12 +116,13 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let Some(interval) = Interval::new::<M::Scalar>(self.time, time - self.time)? else {
             return Ok(self.state());
         };
-        check::in_debug(&self.model, Part::Dynamics, self.time, &self.state.values)?;
-        let mut state = self.state;
-        Clock::each_stretch(&System::new(&self.model), interval, u32::MAX, |system, interval| {
-            self.cross(system, interval, &mut state, rng)
+        let (system, mut point) =
+            (System::new(&self.model).about(self.point.nominal.values()), self.point);
+        check::in_debug(&system, Part::Dynamics, self.time, &point.state.values)?;
+        Clock::each_stretch(&system, interval, u32::MAX, |system, interval| {
+            self.cross(system, interval, &mut point, rng)
         })?;
-        (self.time, self.state) = (time, state);
+        (self.time, self.point) = (time, point);
         Ok(self.state())
     }
 
@@ -116,7 +131,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         &self,
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
-        state: &mut Compensated<M::Scalar, Len<N>>,
+        Point { state, nominal }: &mut Point<M::Scalar, M::Quaternions, N>,
         rng: &mut impl Rng,
     ) -> Result<(), Error> {
         // The factor keeps rounding from adding a step to a whole number of them.
@@ -125,6 +140,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let length = interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
         for index in 0..steps {
             let time = interval.part_way(index.into(), steps.into());
+            let system = &system.about(nominal.values());
             let step = Step::new(system, time, state.values, length, rng);
             let increment = match self.scheme {
                 Scheme::EulerMaruyama => step.euler,
@@ -136,8 +152,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
                 state.add_at(i, increment.at(i));
             }
             if !state.values.is_finite() {
-                return Err(System::<M, M::Scalar>::diagnose(&self.model, Error::Diverged));
+                return Err(system.diagnose(Error::Diverged));
             }
+            nominal.fold(M::__LAYOUT, state);
         }
         Ok(())
     }
@@ -162,22 +179,60 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     /// Those of [`Self::measure`].
     pub fn measure_with<const ID: usize, const Y: usize>(
         &self,
-        _sensor: Sensor<M, ID, Y>,
+        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         rng: &mut impl Rng,
     ) -> Result<SVector<M::Scalar, Y>, Error>
     where
         M: Sensing<ID, Y>,
     {
-        check::in_debug(&self.model, Part::Sensor(ID), self.time, &self.state.values)?;
-        let point = Vector::<_, crate::generated::Carried<M, 1>>::padded(
-            &self.state.values,
-            M::Scalar::zero(),
-        );
-        let sensed =
-            Sensed::<_, N, Y>::expand::<M, ID, 1>(&System::new(&self.model), self.time, &point);
-        check_covariance(&sensed.noise, Input::Noise)?;
-        let sample = sensed.expected + draw(&sensed.noise, rng);
-        if sample.is_finite() { Ok(sample.to_nalgebra()) } else { Err(Error::Domain) }
+        let (system, sample) = self.call::<ID, Y>(sensor.argument(), Input::Noise, rng)?;
+        Ok(M::LAYOUT.shown(sample, system.aims()).to_nalgebra())
+    }
+
+    /// Applies a `#[transition]` with its noise, and returns the state after it.
+    ///
+    /// # Errors
+    /// Those of [`Self::measure`].
+    pub fn apply<const ID: usize>(
+        &mut self,
+        transition: Transition<M, ID, impl Argument<M, ID>>,
+        rng: &mut impl Rng,
+    ) -> Result<SVector<M::Scalar, N>, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let (system, state) =
+            self.call::<ID, N>(transition.argument(), Input::TransitionNoise, rng)?;
+        let (mut state, mut nominal) = (Compensated::new(state), Nominal::new(system.aims()));
+        nominal.fold(M::__LAYOUT, &mut state);
+        self.point = Point { state, nominal };
+        Ok(self.state())
+    }
+
+    /// A function's outputs with its noise, and the system that they are errors about.
+    fn call<const ID: usize, const Y: usize>(
+        &self,
+        argument: M::Argument,
+        noise: Input,
+        rng: &mut impl Rng,
+    ) -> Result<Outputs<'_, M, M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let Point { state, nominal } = &self.point;
+        let system = System::given(&self.model, argument).about(nominal.values());
+        let system = system.aimed::<ID, N, Y>(self.time, &state.values);
+        check::in_debug(&system, Part::Sensor(ID), self.time, &state.values)?;
+        let point =
+            Vector::<_, crate::generated::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
+        let sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
+        check_covariance(&sensed.noise, noise)?;
+        let outputs = sensed.expected + draw(&sensed.noise, rng);
+        if outputs.is_finite() {
+            Ok((system, outputs))
+        } else {
+            Err(system.diagnose(Error::Domain))
+        }
     }
 
     /// The present time.
@@ -187,7 +242,12 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 
     /// The present state.
     pub fn state(&self) -> SVector<M::Scalar, N> {
-        self.state.values.to_nalgebra()
+        M::__LAYOUT.shown(self.point.state.values, self.point.nominal.values()).to_nalgebra()
+    }
+
+    /// The present state as the tuple that the model's functions take.
+    pub fn parts(&self) -> M::Parts {
+        Parts::from_vector(self.state())
     }
 
     /// The model.
@@ -204,7 +264,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 impl<T: Float, const N: usize> Gaussian<T, N> {
     /// Draws a point, such as the start of a [`Simulator`].
     pub fn draw(&self, rng: &mut impl Rng) -> SVector<T, N> {
-        (self.centre() + draw(&self.spread(), rng)).to_nalgebra()
+        self.layout().plus(&self.centre(), &draw(&self.spread(), rng)).to_nalgebra()
     }
 }
 

@@ -3,14 +3,19 @@
 use core::fmt;
 use core::marker::PhantomData;
 
-use serde::de::{self, IgnoredAny, SeqAccess, Visitor};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::{Error, Input};
 use crate::gaussian::{Estimate, Gaussian};
+use crate::rotation::Layout;
 use crate::scalar::Float;
 
-const VERSION: u8 = 1;
+/// The versions without and with rotations in space.
+const PLAIN: u8 = 1;
+const ROTATED: u8 = 2;
+const FIELDS: &[&str] = &["version", "mean", "covariance", "rotations"];
 
 /// Numbers are always `f64` and lists always carry their length, so that even a format without
 /// field names cannot be misread as another scalar or another size.
@@ -21,6 +26,53 @@ struct StoredGaussian<const N: usize> {
     version: u8,
     mean: List<f64, N>,
     covariance: List<List<f64, N>, N>,
+    /// Only in version 2.
+    #[serde(default, skip_serializing_if = "Rotations::is_empty")]
+    rotations: Rotations,
+}
+
+/// Reads the fields that the version calls for, since a format without names cannot say.
+struct GaussianVisitor<const N: usize>;
+
+impl<'de, const N: usize> Visitor<'de> for GaussianVisitor<N> {
+    type Value = StoredGaussian<N>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("struct Gaussian")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Self::Value, A::Error> {
+        StoredGaussian::deserialize(MapAccessDeserializer::new(fields))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
+        let missing = |read| de::Error::invalid_length(read, &self);
+        let version = check_version(fields.next_element()?.ok_or_else(|| missing(0))?)?;
+        let mean = fields.next_element()?.ok_or_else(|| missing(1))?;
+        let covariance = fields.next_element()?.ok_or_else(|| missing(2))?;
+        let rotations = match version {
+            ROTATED => fields.next_element()?.ok_or_else(|| missing(3))?,
+            _ => Rotations::default(),
+        };
+        Ok(StoredGaussian { version, mean, covariance, rotations })
+    }
+}
+
+/// A bit for each place in the mean at which a rotation vector begins.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(transparent)]
+struct Rotations(u64);
+
+impl Rotations {
+    fn is_empty(&self) -> bool {
+        self.0 == 0
+    }
+
+    /// Whether they have room, each apart from the others.
+    fn fit_in(self, states: usize) -> bool {
+        let end = (u64::BITS - self.0.leading_zeros()) as usize + 2;
+        self.0 & (self.0 >> 1 | self.0 >> 2) == 0 && end <= states
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,16 +86,27 @@ impl<T: Float, const N: usize> Serialize for Gaussian<T, N> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let list = |values: [T; N]| List(values.map(T::to_double));
         let covariance = List(self.covariance().data.0.map(list));
-        StoredGaussian { version: VERSION, mean: list(self.centre().0), covariance }
+        let rotations = Rotations(self.layout().spatial);
+        let version = if rotations.is_empty() { PLAIN } else { ROTATED };
+        StoredGaussian { version, mean: list(self.centre().0), covariance, rotations }
             .serialize(serializer)
     }
 }
 
 impl<'de, T: Float, const N: usize> Deserialize<'de> for Gaussian<T, N> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let stored = StoredGaussian::<N>::deserialize(deserializer)?;
+        let StoredGaussian { version, mean, covariance, rotations } =
+            deserializer.deserialize_struct("Gaussian", FIELDS, GaussianVisitor::<N>)?;
+        if rotations.is_empty() != (version == PLAIN)
+            || !(rotations.is_empty() || rotations.fit_in(N))
+        {
+            return Err(de::Error::custom(
+                "version 2, and no other, marks rotations of three states each",
+            ));
+        }
         let values = |list: List<f64, N>| list.0.map(T::constant);
-        Self::new(values(stored.mean), stored.covariance.0.map(values)).map_err(de::Error::custom)
+        let plain = Self::new(values(mean), covariance.0.map(values)).map_err(de::Error::custom)?;
+        Ok(plain.laid_out(Layout { spatial: rotations.0, planar: 0 }))
     }
 }
 
@@ -64,10 +127,14 @@ impl<'de, T: Float, const N: usize> Deserialize<'de> for Estimate<T, N> {
 }
 
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u8, D::Error> {
-    match u8::deserialize(deserializer)? {
-        VERSION => Ok(VERSION),
-        other => Err(de::Error::custom(format_args!(
-            "the estimate has format version {other}, and this release reads {VERSION}"
+    check_version(u8::deserialize(deserializer)?)
+}
+
+fn check_version<E: de::Error>(version: u8) -> Result<u8, E> {
+    match version {
+        PLAIN | ROTATED => Ok(version),
+        _ => Err(E::custom(format_args!(
+            "the estimate has format version {version}, and this release reads {PLAIN} and {ROTATED}"
         ))),
     }
 }

@@ -89,7 +89,10 @@ impl Closure {
             let outputs = sensor::expected(cx, &mut expander, sensor);
             expected.push(cx.kernels.add(label(Role::Sensor), outputs));
             if degree >= 4 {
-                let outputs = sensor::higher_cumulants(cx, &mut expander.cumulants, sensor);
+                let outputs = match sensor.is_transition {
+                    true => Vec::new(),
+                    false => sensor::higher_cumulants(cx, &mut expander.cumulants, sensor),
+                };
                 quadratic.push(cx.kernels.add(label(Role::Quadratic), outputs));
             }
         }

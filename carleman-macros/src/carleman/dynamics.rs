@@ -30,7 +30,10 @@ impl Dynamics {
             gamma.push(graph.sum(products));
         }
         let mut drift = equation.drift.clone();
-        for (i, f) in drift.iter_mut().enumerate().filter(|_| stratonovich) {
+        // Itô's noise would take a rotation off its sphere.
+        for (i, f) in
+            drift.iter_mut().enumerate().filter(|(i, _)| stratonovich || equation.layout.holds(*i))
+        {
             let correction = ito_correction(graph, taylor, &mut squares, &equation.diffusion, i);
             *f = graph.add(*f, correction);
         }

@@ -10,8 +10,8 @@ use crate::taylor::Monomial;
 pub struct Linearisation {
     /// The model's states and the appended outputs.
     pub states: usize,
-    /// Where each sensor's outputs begin among those appended.
-    pub offsets: Vec<usize>,
+    /// Where each sensor's outputs begin among those appended, if they are.
+    pub offsets: Vec<Option<usize>>,
     /// For the orders 1 and 2.
     pub drift: [Vec<SparseTerm>; 2],
     pub noise: [Vec<SparseTerm>; 2],
@@ -34,8 +34,9 @@ impl Linearisation {
     pub(super) fn new(cx: &mut Context<'_>) -> Self {
         let (mut appended, mut offsets) = (Vec::new(), Vec::new());
         for sensor in &cx.equation.sensors {
-            offsets.push(appended.len());
-            appended.extend(sensor.outputs.iter().filter(|_| !sensor.is_linear(cx.graph)));
+            let is_appended = sensor.is_appended(cx.graph, &cx.equation.layout);
+            offsets.push(is_appended.then_some(appended.len()));
+            appended.extend(sensor.outputs.iter().filter(|_| is_appended));
         }
         let (mut drift, mut diffusion) = (cx.dynamics.drift.clone(), cx.equation.diffusion.clone());
         for output in &appended {

@@ -8,6 +8,7 @@ mod closure;
 mod cumulants;
 mod dynamics;
 mod embedding;
+mod equation;
 mod kernels;
 mod linearisation;
 mod rows;
@@ -20,6 +21,7 @@ pub mod wide;
 pub use bilinear::Bilinear;
 pub use closure::Closure;
 pub use embedding::Embedding;
+pub use equation::{Equation, Layout, Sensor};
 pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
 pub use linearisation::Linearisation;
 pub use switches::{ClockSwitch, Surfaces, Switches};
@@ -27,25 +29,8 @@ pub use switches::{ClockSwitch, Surfaces, Switches};
 use self::dynamics::Dynamics;
 use self::series::{Series, Target};
 use self::wide::Wide;
-use crate::graph::{Expr, Graph, WORK_LIMIT};
+use crate::graph::{Graph, WORK_LIMIT};
 use crate::taylor::Taylor;
-
-/// dx = f dt + Σ gⱼ dWⱼ, and the functions of x that matter.
-pub struct Equation {
-    pub drift: Vec<Expr>,
-    /// The columns gⱼ.
-    pub diffusion: Vec<Vec<Expr>>,
-    pub sensors: Vec<Sensor>,
-    pub expectations: Vec<Vec<Expr>>,
-}
-
-pub struct Sensor {
-    pub outputs: Vec<Expr>,
-    /// The covariance of the noise, by rows.
-    pub noise: Vec<Expr>,
-    /// Which outputs are angles.
-    pub angles: Vec<bool>,
-}
 
 /// How far to expand.
 #[derive(Clone, Copy)]
@@ -77,6 +62,8 @@ pub struct Plan {
     pub closures: Vec<Closure>,
     /// Whether each sensor is linear in the state.
     pub linear_sensors: Vec<bool>,
+    /// For each sensor, the kernel of the quaternions that it returns.
+    pub nominals: Vec<KernelId>,
     pub bilinears: Vec<Bilinear>,
     pub linearisation: Linearisation,
     /// The mean, the covariance, and then each expectation.
@@ -132,7 +119,15 @@ impl Context<'_> {
     }
 }
 
-pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Result<Plan, Excess> {
+pub fn plan(
+    graph: &mut Graph,
+    equation: &Equation,
+    mut settings: Settings,
+) -> Result<Plan, Excess> {
+    let has_predictor = equation.layout.is_plain();
+    if !has_predictor {
+        (settings.order, settings.embedding) = (1, None);
+    }
     let (written, states) = (graph.len(), equation.drift.len());
     let mut spatial = Taylor::in_states(states);
     let dynamics = Dynamics::new(graph, &mut spatial, equation, settings.stratonovich);
@@ -171,7 +166,7 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
     let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
     // Last, since running out of work here must cost the model nothing else.
-    if settings.embedding.is_none() {
+    if has_predictor && settings.embedding.is_none() {
         cx.graph.allow(embedding::FREE_WORK);
         for (quantity, target) in quantities.iter_mut().zip(&targets) {
             if !matches!(quantity.moments, Trust::Exact) {
@@ -187,6 +182,14 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
         coefficients: cx.kernels.add(Label::of(Role::Coefficients), coefficients),
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
+        nominals: (equation.sensors.iter().enumerate())
+            .map(|(index, sensor)| {
+                cx.kernels.add(
+                    Label::of(Role::Sensor).for_function(Some(Owner::Sensor(index))),
+                    sensor.nominals.clone(),
+                )
+            })
+            .collect(),
         bilinears,
         linearisation,
         quantities,
@@ -194,12 +197,6 @@ pub fn plan(graph: &mut Graph, equation: &Equation, settings: Settings) -> Resul
         switches,
         kernels: std::mem::take(&mut cx.kernels),
     })
-}
-
-impl Sensor {
-    fn is_linear(&self, graph: &Graph) -> bool {
-        self.outputs.iter().all(|output| graph.facts(output.node).degree <= 1)
-    }
 }
 
 /// The pairs i ≤ j below `n`, in the order in which symmetric matrices are packed.

@@ -51,7 +51,8 @@ impl Switches {
         let noises = equation.diffusion.iter().flatten();
         let dynamics: Vec<_> = cx.dynamics.drift.iter().chain(noises).copied().collect();
         // `LocalLinear` integrates the curved sensors, and a series the expectations.
-        let curved = equation.sensors.iter().filter(|sensor| !sensor.is_linear(cx.graph));
+        let curved =
+            equation.sensors.iter().filter(|sensor| sensor.is_appended(cx.graph, &equation.layout));
         let others = curved.map(|sensor| &sensor.outputs).chain(&equation.expectations).flatten();
         let roots: Vec<_> = dynamics.iter().chain(others).map(|function| function.node).collect();
         let mut nodes = cx.graph.needed(&roots, |node| !cx.graph.facts(node).timed);

@@ -25,7 +25,10 @@ impl Emitter<'_> {
             .enumerate()
             .map(|(index, program)| self.signal(index, program));
         let (checks, opaque, outside) = (&rust.checks, self.opaque(), self.outside());
+        let (checks, argument) =
+            (self.with_all_arguments(&quote!(#({ #checks })*)), self.argument_type());
         let items = quote! {
+            type Argument = #argument;
             type Parameters = #parameter_len;
             type Signals = #signal_len;
             type Limits = #limits;
@@ -33,13 +36,13 @@ impl Emitter<'_> {
             const __OPAQUE: &'static [__c::Opaque] = &[#opaque];
 
             #[inline(always)]
-            fn __parameters<__T: __runtime::Float>(&self, __fitting: bool) -> [__T; #count] {
-                if false { #({ #checks })* }
+            fn __parameters<__T: __runtime::Float>(&self, __given: &Self::Argument, __fitting: bool) -> [__T; #count] {
+                if false { #checks }
                 #values
             }
 
             #[inline(always)]
-            fn __signals<__U: __runtime::Float>(&self, __time: f64, __needed: usize) -> [__U; #signal_count] {
+            fn __signals<__U: __runtime::Float>(&self, __given: &Self::Argument, __time: f64, __needed: usize) -> [__U; #signal_count] {
                 [#(#signals),*]
             }
 

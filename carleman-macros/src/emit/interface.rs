@@ -2,10 +2,10 @@
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-use syn::Ident;
 use syn::ext::IdentExt;
+use syn::{Ident, Type};
 
-use super::Emitter;
+use super::{Emitter, optional};
 use crate::carleman::{KernelId, Label, Owner};
 
 impl Emitter<'_> {
@@ -38,18 +38,30 @@ impl Emitter<'_> {
         let sensors =
             self.model.sensors.iter().enumerate().filter(|(_, sensor)| !sensor.is_default);
         let sensors = sensors.map(|(index, sensor)| {
-            handle(
-                &sensor.name,
-                "Sensor",
-                self.sensor_id(index),
-                self.model.equation.sensors[index].outputs.len(),
-            )
+            let (id, own) = (self.sensor_id(index), &self.model.equation.sensors[index]);
+            match own.is_transition {
+                true => handle(&sensor.name, "Transition", &[id], sensor.argument.as_ref()),
+                false => handle(
+                    &sensor.name,
+                    "Sensor",
+                    &[id, own.outputs.len()],
+                    sensor.argument.as_ref(),
+                ),
+            }
         });
         let expectations =
             self.model.expectations.iter().zip(&self.model.equation.expectations).enumerate();
         let expectations = expectations
-            .map(|(id, (name, outputs))| handle(name, "Expectation", id, outputs.len()));
+            .map(|(id, (name, outputs))| handle(name, "Expectation", &[id, outputs.len()], None));
         let costs = self.plan.kernels.uses.iter().filter_map(|(label, id)| self.cost(*label, *id));
+        let predictor = self.model.equation.layout.is_plain().then(|| {
+            quote! {
+                /// Predicts this model from a known point.
+                pub fn predictor(self) -> __runtime::Predictor<Self, #states> {
+                    __runtime::Predictor::new(self)
+                }
+            }
+        });
         let header = self.header(&quote!(), &quote!(__c::Leaf + __runtime::Float));
         quote! {
             #header {
@@ -58,10 +70,7 @@ impl Emitter<'_> {
                 #(#sensors)*
                 #(#expectations)*
 
-                /// Predicts this model from a known point.
-                pub fn predictor(self) -> __runtime::Predictor<Self, #states> {
-                    __runtime::Predictor::new(self)
-                }
+                #predictor
 
                 /// Filters this model from `prior` at `time`, with all the moments that it was
                 /// generated for.
@@ -87,19 +96,15 @@ impl Emitter<'_> {
     }
 }
 
-fn handle(function: &Ident, kind: &str, id: usize, size: usize) -> TokenStream {
+/// The constant that names a function. `sizes` are the const parameters of its type.
+fn handle(function: &Ident, kind: &str, sizes: &[usize], argument: Option<&Type>) -> TokenStream {
     let (name, kind) =
         (format_ident!("{}", function.unraw().to_string().to_uppercase()), format_ident!("{kind}"));
     let doc = format!("Names the function `{function}`.");
+    let (needs, value) = argument
+        .map_or((None, quote!(__NEW)), |ty| (Some(quote!(__c::Needs<#ty>)), quote!(__NEEDS)));
     quote! {
         #[doc = #doc]
-        pub const #name: __runtime::#kind<Self, #id, #size> = __runtime::#kind::__NEW;
+        pub const #name: __runtime::#kind<Self, #(#sizes,)* #needs> = __runtime::#kind::#value;
     }
-}
-
-fn optional(value: Option<impl quote::ToTokens>) -> TokenStream {
-    value.map_or(
-        quote!(::core::option::Option::None),
-        |value| quote!(::core::option::Option::Some(#value)),
-    )
 }

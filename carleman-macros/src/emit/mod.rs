@@ -1,5 +1,6 @@
 //! From a plan to tokens. Nothing here can fail.
 
+mod arguments;
 mod declaration;
 mod fields;
 mod interface;
@@ -19,7 +20,7 @@ pub use program::Programs;
 use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
-use crate::carleman::{KernelId, Plan};
+use crate::carleman::{KernelId, Layout, Plan};
 use crate::model::Model;
 
 /// All that is generated for a model.
@@ -29,6 +30,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
     let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
     let (witness, switches, lints) = (emitter.witness(), emitter.switches(), allowed_lints());
+    let arguments = emitter.arguments();
     quote! {
         #aliases
         #lints
@@ -37,6 +39,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
             use #runtime::__private as __c;
             use __c::{Uncopied as _, Unprobed as _};
             #inherent
+            #arguments
             #fields
             #traits
             #wide
@@ -101,6 +104,21 @@ fn variant(value: impl std::fmt::Debug) -> proc_macro2::Ident {
 /// A length as a type.
 fn len(length: usize) -> TokenStream {
     quote!(__c::Len<#length>)
+}
+
+fn layout(Layout { spatial, planar }: &Layout) -> TokenStream {
+    let bits = |places: &Vec<usize>| {
+        places.iter().map(|place| 1_u64.unbounded_shl(*place as u32)).sum::<u64>()
+    };
+    let [spatial, planar] = [spatial, planar].map(bits);
+    quote!(__c::Layout { spatial: #spatial, planar: #planar })
+}
+
+fn optional(value: Option<impl ToTokens>) -> TokenStream {
+    value.map_or(
+        quote!(::core::option::Option::None),
+        |value| quote!(::core::option::Option::Some(#value)),
+    )
 }
 
 fn float(value: f64) -> TokenStream {

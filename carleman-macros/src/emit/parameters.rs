@@ -6,6 +6,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
+use super::arguments::if_given;
 use crate::graph::{Expr, Node, Op};
 
 /// The variable that holds a parameter, by the graph's number.
@@ -34,7 +35,9 @@ impl Emitter<'_> {
         let (mut statements, mut tested) = (TokenStream::new(), BTreeSet::new());
         for index in all {
             let (name, parameter) = (variable(index), &rust.parameters[index]);
-            let value = &parameter.value;
+            let zero = quote!(__c::Leaf::__into::<__T>(false));
+            let value = (parameter.reads.argument)
+                .map_or(parameter.value.clone(), |index| if_given(index, &parameter.value, &zero));
             if parameter.guard == Expr::ONE {
                 statements.extend(quote!(let #name: __T = #value;));
                 continue;
@@ -53,7 +56,7 @@ impl Emitter<'_> {
                 self.truth(parameter.guard.node)
             };
             statements.extend(quote! {
-                let #name: __T = if #guard { #value } else { __c::Leaf::__into::<__T>(false) };
+                let #name: __T = if #guard { #value } else { #zero };
             });
         }
         statements

@@ -69,7 +69,9 @@ fn straight_limit(role: Role) -> usize {
 
 impl Programs {
     pub fn new(model: &mut Model, plan: &Plan) -> Self {
-        let (graph, mut numbering) = (&mut model.graph, Numbering::default());
+        let mut numbering =
+            Numbering { parameters: model.rust.nominals.clone(), signals: Vec::new() };
+        let graph = &mut model.graph;
         let kernels: Vec<_> = plan
             .kernels
             .distinct
@@ -119,7 +121,6 @@ impl Programs {
     }
 }
 
-#[derive(Default)]
 pub(super) struct Numbering {
     parameters: Vec<usize>,
     signals: Vec<Node>,

@@ -3,7 +3,7 @@
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Emitter, len, variant, words};
+use super::{Emitter, layout, len, optional, variant, words};
 use crate::carleman::{
     Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };
@@ -43,15 +43,29 @@ impl Emitter<'_> {
             (plan.states, plan.domain, plan.coefficients, len(plan.noises));
         let [highest, lower, lowest] =
             [0, 1, 2].map(|less| plan.closures.len().saturating_sub(less).max(1));
-        let sizes = || self.model.equation.sensors.iter().map(|sensor| sensor.outputs.len());
-        let widest = len(sizes().max().unwrap_or(0));
+        let equation = &self.model.equation;
+        let measuring = equation.sensors.iter().filter(|sensor| !sensor.is_transition);
+        let widest = len(measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0));
         let names = sensors.iter().map(|sensor| sensor.name.to_string());
-        let arms = sizes().enumerate().map(|(index, size)| {
-            let id = self.sensor_id(index);
-            quote!(#id => ::core::option::Option::Some(__visitor.visit::<#id, #size>()),)
+        let arms = equation.sensors.iter().enumerate().map(|(index, sensor)| {
+            let (id, size) = (self.sensor_id(index), sensor.outputs.len());
+            let visit = if sensor.is_transition {
+                quote!(transition::<#id>)
+            } else {
+                quote!(sensor::<#id, #size>)
+            };
+            quote!(#id => ::core::option::Option::Some(__visitor.#visit()),)
         });
+        let parts =
+            self.model.target.parts.as_ref().map_or(quote!([#scalar; #states]), |ty| quote!(#ty));
+        let (layout, quaternions, is_still) =
+            (layout(&equation.layout), len(4 * equation.layout.spatial.len()), equation.is_still);
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;
+            type Parts = #parts;
+            type Quaternions = #quaternions;
+            const __LAYOUT: __c::Layout = #layout;
+            const __IS_STILL: bool = #is_still;
             type Domain = #domain;
             type Coefficients = #coefficients;
             type Noises = #noises;
@@ -66,7 +80,7 @@ impl Emitter<'_> {
             const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
 
             #[inline]
-            fn __visit<__V: __c::SensorVisitor<Self>>(__id: usize, __visitor: __V) -> ::core::option::Option<__V::Output> {
+            fn __visit<__V: __c::Visitor<Self, #states>>(__id: usize, __visitor: __V) -> ::core::option::Option<__V::Output> {
                 match __id { #(#arms)* _ => ::core::option::Option::None }
             }
         })
@@ -141,9 +155,11 @@ impl Emitter<'_> {
 
     fn sensor(&self, index: usize) -> TokenStream {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
-        let angles = &self.model.equation.sensors[index].angles;
+        let own = &self.model.equation.sensors[index];
+        let (angles, layout, nominal) = (&own.angles, layout(&own.layout), plan.nominals[index]);
         let size = angles.len();
-        let (linear, appended) = (plan.linear_sensors[index], plan.linearisation.offsets[index]);
+        let (linear, appended) =
+            (plan.linear_sensors[index], optional(plan.linearisation.offsets[index]));
         let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
         let (expected_len, expected) =
             self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
@@ -154,7 +170,9 @@ impl Emitter<'_> {
             quote! {
                 const ANGLES: [bool; #size] = [#(#angles),*];
                 const LINEAR: bool = #linear;
-                const APPENDED: usize = #appended;
+                const LAYOUT: __c::Layout = #layout;
+                type Nominal = #nominal;
+                const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;
                 type Cumulants = #cumulants_len;

@@ -5,11 +5,13 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::arguments::if_given;
 use super::program::{Input, Numbering, Program, Slice, nodes};
 use super::table::Table;
 use super::{Emitter, len};
 use crate::graph::{Expr, Graph, Op, WORK_LIMIT, number};
 use crate::model::{Function, Model, Part, Passing};
+use crate::syntax::argument_name;
 use crate::taylor::Taylor;
 
 pub(super) struct Witnesses {
@@ -30,12 +32,12 @@ struct Tables {
 
 impl Witnesses {
     pub(super) fn new(model: &mut Model, numbering: &mut Numbering) -> Self {
-        let Model { graph, written, functions, equation, .. } = model;
-        let (states, mut parameters) = (equation.drift.len(), Vec::new());
+        let Model { graph, written, functions, equation, rust, .. } = model;
+        let (states, mut parameters) = (equation.drift.len(), rust.nominals.clone());
         let mut taylor = Taylor::in_states(states);
         graph.allow(WORK_LIMIT);
         let mut tables = |Function { reading, .. }: &Function| {
-            let values: Vec<_> = reading.outputs.iter().map(|output| output.simplified).collect();
+            let values: Vec<_> = reading.listed.iter().map(|output| output.simplified).collect();
             let slope = |value: &Expr| in_marked_state(graph, &mut taylor, *value, states);
             let slopes: Vec<_> = values.iter().map(slope).collect();
             let [values, slopes] = [values, slopes].map(|outputs| {
@@ -45,7 +47,7 @@ impl Witnesses {
                     &Program::new(graph, outputs, |node| numbering.input(graph, node)),
                 )
             });
-            let outputs = reading.outputs.iter().map(|output| output.written);
+            let outputs = reading.listed.iter().map(|output| output.written);
             let outputs =
                 nodes(written, &[reading.callable].into_iter().chain(outputs).collect::<Vec<_>>());
             let program = Program::new(written, outputs, |node| {
@@ -79,7 +81,7 @@ impl Emitter<'_> {
         let (functions, Witnesses { tables, parameters }) =
             (&self.model.functions, &self.programs.witnesses);
         let subjects = functions.iter().map(|function| {
-            let (name, outputs) = (function.name.to_string(), function.reading.outputs.len());
+            let (name, outputs) = (function.name.to_string(), function.reading.listed.len());
             let part = match function.part {
                 Part::Dynamics => quote!(Dynamics),
                 Part::Sensor(index) => {
@@ -88,9 +90,10 @@ impl Emitter<'_> {
                 }
                 Part::Expectation(id) => quote!(Expectation(#id)),
             };
-            quote!(__c::Subject { name: #name, part: __c::Part::#part, outputs: #outputs })
+            let takes_argument = function.argument != Passing::Absent;
+            quote!(__c::Subject { name: #name, part: __c::Part::#part, outputs: #outputs, takes_argument: #takes_argument })
         });
-        let widest = functions.iter().map(|function| function.reading.outputs.len()).max();
+        let widest = functions.iter().map(|function| function.reading.listed.len()).max();
         let count = parameters.len();
         let [outputs, point, written] =
             [widest.unwrap_or(0) + 1, 2 * self.plan.states, count].map(len);
@@ -126,14 +129,14 @@ impl Emitter<'_> {
             #(#kernels)*
 
             #[inline]
-            fn __written_parameters(&self) -> [f64; #count] {
+            fn __written_parameters(&self, __given: &Self::Argument) -> [f64; #count] {
                 type __T = f64;
                 let __fitting = false;
                 #values
             }
 
             #[inline]
-            fn __call(&self, __function: usize, __time: f64, __state: &[f64], __output: &mut [f64]) -> ::core::option::Option<()> {
+            fn __call(&self, __function: usize, __time: f64, __state: &[f64], __given: &Self::Argument, __output: &mut [f64]) -> ::core::option::Option<()> {
                 match __function { #(#numbers => #calls,)* _ => {} }
                 ::core::option::Option::Some(())
             }
@@ -150,15 +153,27 @@ impl Emitter<'_> {
             _ => Some(quote!(self)),
         };
         let state = quote!(__c::State::<#scalar>::__build(__state));
-        let state = match function.state {
+        let passed = |passing, value: TokenStream| match passing {
             Passing::Absent => None,
-            Passing::ByValue => Some(state),
-            Passing::ByReference => Some(quote!(&#state)),
-            Passing::ByMutableReference => Some(quote!(&mut #state)),
+            Passing::ByValue => Some(value),
+            Passing::ByReference => Some(quote!(&#value)),
+            Passing::ByMutableReference => Some(quote!(&mut #value)),
         };
-        let time = function.takes_time.then(|| quote!(__time));
-        let arguments = [receiver, time, state].into_iter().flatten();
-        let borrow = (!function.returns_reference).then(|| quote!(&));
-        quote!(__c::Output::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output))
+        let index = if let Part::Sensor(index) = function.part { index } else { 0 };
+        let (time, argument) = (function.takes_time.then(|| quote!(__time)), argument_name(index));
+        let arguments = [
+            receiver,
+            time,
+            passed(function.state, state),
+            passed(function.argument, quote!({ *#argument })),
+        ];
+        let (arguments, borrow) =
+            (arguments.into_iter().flatten(), (!function.returns_reference).then(|| quote!(&)));
+        let call =
+            quote!(__c::Output::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output));
+        match function.argument {
+            Passing::Absent => call,
+            _ => if_given(index, &call, &quote!(return ::core::option::Option::None)),
+        }
     }
 }

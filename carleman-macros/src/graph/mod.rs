@@ -8,6 +8,7 @@ mod factor;
 mod identity;
 mod logic;
 mod memo;
+pub mod rotation;
 mod written;
 
 pub use elementary::{Bend, Binary, Function};

@@ -65,6 +65,17 @@ impl Graphs {
         self.number(simplified, written)
     }
 
+    /// The same for an operation with several results.
+    pub fn apply_all<const K: usize, const L: usize>(
+        &mut self,
+        operands: [Number; K],
+        operation: impl Fn(&mut Graph, [Expr; K]) -> [Expr; L],
+    ) -> [Number; L] {
+        let simplified = operation(&mut self.simplified, operands.map(|own| own.simplified));
+        let written = operation(&mut self.written, operands.map(|own| own.written));
+        std::array::from_fn(|k| self.number(simplified[k], written[k]))
+    }
+
     pub fn number(&mut self, simplified: Expr, written: Expr) -> Number {
         // An open factor would be merged with the next.
         let is_closed = written.as_constant().is_some();

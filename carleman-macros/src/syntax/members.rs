@@ -9,12 +9,13 @@ use super::diagnostics::{closest, suggestion};
 use super::tokens::{map_members, spelt, ungrouped_type};
 use super::{Diagnostics, arguments};
 
-const MARKS: [&str; 3] = ["sensor", "expectation", "derivatives"];
+const MARKS: [&str; 4] = ["sensor", "transition", "expectation", "derivatives"];
 const ROLES: [&str; 4] = ["drift", "diffusion", "observe", "observe_noise"];
 
 pub(super) struct Members<'a> {
     pub(super) drift: Option<&'a ImplItemFn>,
     pub(super) diffusion: Option<&'a ImplItemFn>,
+    /// And the transitions.
     pub(super) sensors: Vec<SensorFunctions<'a>>,
     pub(super) expectations: Vec<&'a ImplItemFn>,
 }
@@ -22,6 +23,7 @@ pub(super) struct Members<'a> {
 pub(super) struct SensorFunctions<'a> {
     pub(super) function: &'a ImplItemFn,
     pub(super) is_default: bool,
+    pub(super) is_transition: bool,
     pub(super) noise: Option<&'a ImplItemFn>,
     /// The outputs that are angles, as written.
     pub(super) angles: Vec<Expr>,
@@ -39,7 +41,9 @@ pub(super) fn mark<'a>(function: &'a ImplItemFn, name: &str) -> Option<&'a Attri
 
 impl<'a> Members<'a> {
     pub(super) fn new(item: &'a ItemImpl, diagnostics: &mut Diagnostics) -> Self {
-        let sensors = functions(item).filter(|function| mark(function, "sensor").is_some());
+        let is_transition = |function: &ImplItemFn| mark(function, "transition").is_some();
+        let sensors = functions(item)
+            .filter(|function| mark(function, "sensor").is_some() || is_transition(function));
         let noises: Vec<_> =
             sensors.clone().map(|function| format!("{}_noise", function.sig.ident)).collect();
         let roles: Vec<_> = ROLES.into_iter().chain(noises.iter().map(String::as_str)).collect();
@@ -50,10 +54,20 @@ impl<'a> Members<'a> {
         let marked = sensors.zip(&noises).filter(|(function, _)| function.sig.ident != "observe");
         all.extend(marked.map(|(function, noise)| (function, false, find(noise))));
 
-        if drift.is_none() {
+        for function in functions(item).filter(|function| is_transition(function)) {
+            if mark(function, "sensor").is_some()
+                || ROLES.iter().any(|role| function.sig.ident == role)
+            {
+                diagnostics.error(
+                    &function.sig.ident,
+                    "a transition plays no other part; give it a function of its own",
+                );
+            }
+        }
+        if drift.is_none() && !functions(item).any(is_transition) {
             diagnostics.error(
                 &item.self_ty,
-                "the model has no `drift`; add `fn drift(&self, x: [f64; N]) -> [f64; N]`",
+                "the model has no `drift`; add `fn drift(&self, x: [f64; N]) -> [f64; N]`, or a `#[transition]`",
             );
         }
         if let (None, Some(noise)) = (observe, noise) {
@@ -64,14 +78,16 @@ impl<'a> Members<'a> {
         }
         let expectations: Vec<_> =
             functions(item).filter(|function| mark(function, "expectation").is_some()).collect();
-        for attribute in expectations.iter().filter_map(|function| mark(function, "expectation")) {
-            if !matches!(attribute.meta, Meta::Path(_)) {
-                diagnostics.error(attribute, "`#[expectation]` takes no arguments");
+        for name in ["expectation", "transition"] {
+            let marks = functions(item).filter_map(|function| mark(function, name));
+            for attribute in marks.filter(|attribute| !matches!(attribute.meta, Meta::Path(_))) {
+                diagnostics.error(attribute, format!("`#[{name}]` takes no arguments"));
             }
         }
         let sensor = |(function, is_default, noise)| SensorFunctions {
             function,
             is_default,
+            is_transition: is_transition(function),
             noise,
             angles: angles(function, diagnostics),
         };

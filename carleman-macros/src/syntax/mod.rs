@@ -7,6 +7,7 @@ mod declaration;
 mod diagnostics;
 mod eval;
 mod hints;
+mod layout;
 mod macros;
 mod members;
 mod names;
@@ -15,6 +16,7 @@ mod tokens;
 mod types;
 
 pub use diagnostics::{Diagnostics, counted};
+pub use eval::argument_name;
 
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::{ImplItem, ItemImpl};

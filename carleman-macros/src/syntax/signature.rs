@@ -10,6 +10,7 @@ use crate::model::{Function, Part, Passing, Reading};
 pub(super) struct Signature<'a> {
     pub(super) takes_time: bool,
     pub(super) state: Option<&'a PatType>,
+    pub(super) argument: Option<&'a PatType>,
     pub(super) output: &'a Type,
 }
 
@@ -24,6 +25,7 @@ pub(super) enum Extent {
 impl<'a> Signature<'a> {
     pub(super) fn new(
         function: &'a ImplItemFn,
+        may_take_argument: bool,
         types: &mut Types<'_>,
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
@@ -45,15 +47,24 @@ impl<'a> Signature<'a> {
         }
         let inputs: Vec<_> = typed_inputs(function).collect();
         let mut is_number = |input: &PatType| types.shape(&input.ty) == Shape::Float;
-        let (time, state) = match inputs[..] {
-            [] => (None, None),
-            [time] if is_number(time) && name != "drift" => (Some(time), None),
-            [state] => (None, Some(state)),
-            [time, state] if !is_number(state) => (Some(time), Some(state)),
+        let (time, state, argument) = match inputs[..] {
+            [] => (None, None, None),
+            [time] if is_number(time) && name != "drift" => (Some(time), None, None),
+            [state] => (None, Some(state), None),
+            [state, argument] if may_take_argument && !is_number(state) => {
+                (None, Some(state), Some(argument))
+            }
+            [time, state] if !is_number(state) => (Some(time), Some(state), None),
+            [time, state, argument] if may_take_argument && !is_number(state) => {
+                (Some(time), Some(state), Some(argument))
+            }
             _ => {
-                let message = format!(
-                    "`{name}` takes the state, with the time before it if need be; keep inputs in fields"
-                );
+                let rest = match may_take_argument {
+                    true => ", and one argument after it; put several in a tuple",
+                    false => "; keep inputs in fields",
+                };
+                let message =
+                    format!("`{name}` takes the state, with the time before it if need be{rest}");
                 diagnostics.error(&signature.inputs, message);
                 return None;
             }
@@ -67,7 +78,12 @@ impl<'a> Signature<'a> {
                 .error(name, format!("`{name}` returns nothing; return an array of numbers"));
             return None;
         };
-        (diagnostics.mark() == before).then_some(Self { takes_time: time.is_some(), state, output })
+        (diagnostics.mark() == before).then_some(Self {
+            takes_time: time.is_some(),
+            state,
+            argument,
+            output,
+        })
     }
 
     /// `None` if generated code could not call it.
@@ -83,12 +99,16 @@ impl<'a> Signature<'a> {
             Some(own) if own.starts_with('&') || own == "self : &Self" => Passing::ByReference,
             Some(_) => return None,
         };
-        let state = match self.state.map(|state| ungrouped_type(&state.ty)) {
-            None => Passing::Absent,
-            Some(Type::Reference(own)) if own.mutability.is_some() => Passing::ByMutableReference,
-            Some(Type::Reference(_)) => Passing::ByReference,
-            Some(_) => Passing::ByValue,
-        };
+        let [state, argument] = [self.state, self.argument].map(|input| {
+            match input.map(|input| ungrouped_type(&input.ty)) {
+                None => Passing::Absent,
+                Some(Type::Reference(own)) if own.mutability.is_some() => {
+                    Passing::ByMutableReference
+                }
+                Some(Type::Reference(_)) => Passing::ByReference,
+                Some(_) => Passing::ByValue,
+            }
+        });
         let (name, takes_time) = (function.sig.ident.clone(), self.takes_time);
         let header = spelt(&function.sig);
         let is_plain = !header.split("fn ").next().is_some_and(|qualifiers| {
@@ -101,6 +121,7 @@ impl<'a> Signature<'a> {
             receiver,
             takes_time,
             state,
+            argument,
             returns_reference,
             reading,
         })
@@ -113,6 +134,18 @@ pub(super) fn typed_inputs(function: &ImplItemFn) -> impl Iterator<Item = &PatTy
         .inputs
         .iter()
         .filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None })
+}
+
+/// The input that is the state, if any is: the first but for the time.
+pub(super) fn state_input<'a>(function: &'a ImplItemFn, types: &Types<'_>) -> Option<&'a PatType> {
+    let mut inputs = typed_inputs(function);
+    let first = inputs.next()?;
+    Some(if types.precision(&first.ty).is_some() { inputs.next().unwrap_or(first) } else { first })
+}
+
+/// The type behind a reference.
+pub(super) fn referent(ty: &Type) -> &Type {
+    if let Type::Reference(reference) = ungrouped_type(ty) { &reference.elem } else { ty }
 }
 
 impl Extent {

@@ -8,6 +8,7 @@ use crate::error::{Error, Input};
 use crate::generated::{Fields, Inputs, Outside, Part, Subject, System};
 use crate::model::Model;
 use crate::numeric::{Len, Vector};
+use crate::rotation::{Nominal, Quaternion, triple};
 use crate::scalar::{Bounded, Float, Number, Real};
 
 /// Checks that the macro has read a model as rustc does, at one time and one state.
@@ -15,7 +16,7 @@ use crate::scalar::{Bounded, Float, Number, Real};
 /// Each function is called, and compared with the kernels' value of it. The kernels' first
 /// derivatives in the state are compared with differences, which also checks those that you supply
 /// through `#[derivatives]`. Rounding is allowed for, cancellation included, and on a kink either
-/// side's slope is accepted.
+/// side's slope is accepted. A function that takes an argument is left to the check below.
 ///
 /// In a debug build, filters, predictors and simulators compare the values by themselves.
 ///
@@ -48,17 +49,17 @@ pub fn check_model<M: Model<N>, const N: usize>(
     time: f64,
     state: impl IntoVector<M::Scalar, N>,
 ) -> Result<(), Error> {
-    let state = state.entries();
+    let mut state = state.entries();
     if !time.is_finite() {
         return Err(Error::NotFinite(Input::Time));
     } else if !state.is_finite() {
         return Err(Error::NotFinite(Input::Start));
     }
+    let system = System::new(model);
+    let system = system.about(Nominal::<_, M::Quaternions>::take(M::__LAYOUT, &mut state).values());
     let point = Vector::from_fn(|i| state.at(i).to_double());
-    for trial in Trial::<M, N>::all(model, time) {
-        let Some(own) = trial.own(&point) else {
-            return Err(System::<M, M::Scalar>::diagnose(model, Error::Domain));
-        };
+    for trial in Trial::<M, N>::all(&system, time).filter(|trial| !trial.subject.takes_argument) {
+        let Some(own) = trial.own(&point) else { return Err(system.diagnose(Error::Domain)) };
         trial.judge_values(&point, &own)?;
         (0..N).try_for_each(|state| trial.judge_slopes(&point, state))?;
     }
@@ -68,26 +69,26 @@ pub fn check_model<M: Model<N>, const N: usize>(
 /// In a debug build, compares the values of one part of a model at `state`.
 #[inline(always)]
 pub(crate) fn in_debug<M: Model<N>, S: Real, const N: usize>(
-    model: &M,
+    system: &System<'_, M, S>,
     part: Part,
     time: f64,
     state: &[S],
 ) -> Result<(), Error> {
     if const { M::__CHECKS } {
         let entry = |i| state.get(i).map_or(f64::NAN, |entry: &S| entry.value().to_double());
-        return values(model, part, time, &Vector::from_fn(entry));
+        return values(system, part, time, &Vector::from_fn(entry));
     }
     Ok(())
 }
 
 #[inline(never)]
-fn values<M: Model<N>, const N: usize>(
-    model: &M,
+fn values<M: Model<N>, S: Real, const N: usize>(
+    system: &System<'_, M, S>,
     part: Part,
     time: f64,
     point: &Point<N>,
 ) -> Result<(), Error> {
-    let mut trials = Trial::<M, N>::all(model, time).filter(|trial| trial.subject.part == part);
+    let mut trials = Trial::<M, N>::all(system, time).filter(|trial| trial.subject.part == part);
     trials.try_for_each(|trial| {
         trial.own(point).map_or(Ok(()), |own| trial.judge_values(point, &own))
     })
@@ -96,8 +97,10 @@ fn values<M: Model<N>, const N: usize>(
 type Point<const N: usize> = Vector<f64, Len<N>>;
 
 /// One function of a model, at one time.
-struct Trial<'a, M, const N: usize> {
+struct Trial<'a, M: Model<N>, const N: usize> {
     model: &'a M,
+    argument: M::Argument,
+    nominals: Vector<f64, M::Quaternions>,
     time: f64,
     function: usize,
     subject: &'static Subject,
@@ -110,16 +113,39 @@ struct Testimony<M: Model<N>, const N: usize> {
 }
 
 impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
-    fn all(model: &'a M, time: f64) -> impl Iterator<Item = Self> {
+    fn all<S: Real>(system: &System<'a, M, S>, time: f64) -> impl Iterator<Item = Self> {
+        let (model, argument) = (system.model, system.argument);
+        let nominals = Vector::from_fn(|k| system.parameters.at(k).value().to_double());
         let subjects = M::__SUBJECTS.iter().enumerate();
-        subjects.map(move |(function, subject)| Self { model, time, function, subject })
+        subjects.map(move |(function, subject)| Self {
+            model,
+            argument,
+            nominals,
+            time,
+            function,
+            subject,
+        })
+    }
+
+    /// The state as the function takes it, with four numbers for a quaternion.
+    fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::Point> {
+        let mut entries = Vector::padded(point, 0.0);
+        for (number, first) in M::__LAYOUT.rotations().enumerate() {
+            let whole = Quaternion::listed(&self.nominals, number).plus(&triple(point, first));
+            let rest = point.iter().copied().skip(first + 3);
+            let slots = entries.iter_mut().skip(first + number);
+            slots
+                .zip(whole.entries().into_iter().chain(rest))
+                .for_each(|(slot, entry)| *slot = entry);
+        }
+        entries
     }
 
     /// Calls the function, unless it might panic.
     fn own(&self, point: &Point<N>) -> Option<Testimony<M, N>> {
-        let before = Vector::<f64, M::Written>(self.model.__written_parameters());
+        let before = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
         let parameters = Vector::<Bounded<M::Scalar>, M::Written>::from_fn(|i| {
-            let value = before.at(i);
+            let value = self.nominals.get(i).copied().unwrap_or(before.at(i));
             match M::__LOOSE.get(i) {
                 Some(true) => Bounded::rounded(value, 0.0, 1.0 + value.abs()),
                 _ => Bounded::constant(value),
@@ -139,9 +165,15 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
             return None;
         }
         let mut values = Vector::zeros();
-        self.model.__call(self.function, self.time, point, &mut values)?;
+        self.model.__call(
+            self.function,
+            self.time,
+            &self.spelt_out(point),
+            &self.argument,
+            &mut values,
+        )?;
         // An input that an interrupt or another thread has changed meanwhile proves nothing.
-        let after = Vector::<f64, M::Written>(self.model.__written_parameters());
+        let after = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
         let is_steady = before.iter().zip(after.iter()).all(|(a, b)| a.to_bits() == b.to_bits());
         // The function and the kernel may be off in opposite directions.
         let errors = Vector::from_fn(|k| written.get(k).map_or(0.0, |own| 2.0 * own.error));
@@ -150,8 +182,14 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
 
     /// The kernels' values, or their slopes in one state.
     fn kernel(&self, point: &Point<N>, slope: Option<usize>) -> Vector<M::Scalar, M::Outputs> {
-        let parameters = System::<M, M::Scalar>::new(self.model).parameters;
-        let signals = Vector::<M::Scalar, M::Signals>(self.model.__signals(self.time, usize::MAX));
+        let nominals =
+            Vector::<_, M::Quaternions>::from_fn(|k| M::Scalar::constant(self.nominals.at(k)));
+        let parameters = System::given(self.model, self.argument).about(&nominals).parameters;
+        let signals = Vector::<M::Scalar, M::Signals>(self.model.__signals(
+            &self.argument,
+            self.time,
+            usize::MAX,
+        ));
         let state = Vector::<_, M::Point>::from_fn(|i| {
             let mark = f64::from(slope.is_some_and(|state| N + state == i));
             M::Scalar::constant(point.get(i).copied().unwrap_or(mark))

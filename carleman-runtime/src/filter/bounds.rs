@@ -3,6 +3,7 @@
 use crate::error::{Error, Setting};
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Vector};
+use crate::rotation::Layout;
 use crate::scalar::{Float, Real};
 
 #[derive(Clone, Copy, Debug)]
@@ -12,11 +13,16 @@ pub(crate) struct Bounds<T: Float, const N: usize> {
 }
 
 impl<T: Float, const N: usize> Bounds<T, N> {
-    pub(crate) fn new(lower: Vector<T, Len<N>>, upper: Vector<T, Len<N>>) -> Result<Self, Error> {
+    pub(crate) fn new(
+        lower: Vector<T, Len<N>>,
+        upper: Vector<T, Len<N>>,
+        layout: Layout,
+    ) -> Result<Self, Error> {
         let leaves_room = |(lower, upper): (&T, &T)| {
             lower <= upper && *lower < T::infinity() && *upper > T::neg_infinity()
         };
-        if lower.iter().zip(upper.iter()).all(leaves_room) {
+        let is_free = |i| lower.at(i).is_infinite() && upper.at(i).is_infinite();
+        if lower.iter().zip(upper.iter()).all(leaves_room) && layout.members().all(is_free) {
             Ok(Self { lower, upper })
         } else {
             Err(Error::Setting(Setting::Bounds))

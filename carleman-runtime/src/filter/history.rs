@@ -1,18 +1,20 @@
 //! Samples that arrive late.
 
-use super::reading::Reading;
+use super::event::{Event, Kind};
 use super::ring::Ring;
 use super::{Filter, Innovation, Measurement};
 use crate::error::{Error, Input};
 use crate::generated::{Sensing, System};
+use crate::handle::{Argument, Sensor, Transition};
 use crate::method::Method;
-use crate::model::{Model, Observe, Sensor};
+use crate::model::{Model, Observe};
 
 /// A filter that remembers its last `K` events, so that a late one can take its proper place.
 ///
-/// An event is a sample or a change of inputs. The result is, bit for bit, that of the events in
-/// order of time, with equal times in order of arrival. The history holds `K + 1` filters, and a
-/// late event costs two steps for each event that it precedes.
+/// An event is a sample, a transition or a change of inputs. The result is, bit for bit, that of the
+/// events in order of time, with equal times in order of arrival. The history holds the events, and
+/// the filters before and after them. So an event in order costs two steps, and a late one up to
+/// `K + 2`.
 ///
 /// ```
 /// use carleman_runtime::{History, prelude::*};
@@ -40,26 +42,20 @@ use crate::model::{Model, Observe, Sensor};
 pub struct History<M: Model<N>, F: Method<M, N>, const N: usize, const K: usize> {
     /// The filter before the oldest event.
     base: Filter<M, F, N>,
-    events: Ring<Event<M, F, N>, K>,
-}
-
-/// A sample, or else a change to the model that `after` holds.
-#[derive(Clone, Debug)]
-struct Event<M: Model<N>, F: Method<M, N>, const N: usize> {
-    time: f64,
-    reading: Option<Reading<M::Scalar, M::Widest>>,
-    after: Filter<M, F, N>,
+    events: Ring<Event<M, M, N>, K>,
+    /// The filter after the latest.
+    head: Filter<M, F, N>,
 }
 
 impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> History<M, F, N, K> {
     /// Takes over a filter.
     pub fn new(filter: Filter<M, F, N>) -> Self {
-        Self { base: filter, events: Ring::new() }
+        Self { base: filter.clone(), events: Ring::new(), head: filter }
     }
 
     /// The filter after the latest event. Its [`forecast`](Filter::forecast) reaches the present.
     pub fn filter(&self) -> &Filter<M, F, N> {
-        self.before(self.events.len())
+        &self.head
     }
 
     /// Takes a sample of `observe` that was made at `time`.
@@ -85,14 +81,30 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     pub fn correct_with<const ID: usize, const Y: usize>(
         &mut self,
         time: f64,
-        sensor: Sensor<M, ID, Y>,
+        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
         M: Sensing<ID, Y>,
     {
-        let reading = Reading::new(ID, &sample.sample());
-        self.insert(time, Some(reading), |filter| filter.correct_with(sensor, sample))
+        let event = Event::sample(time, ID, sensor.argument(), &sample.sample());
+        self.insert(event, |filter| filter.correct_with(sensor, sample))
+    }
+
+    /// Applies a `#[transition]` that happened at `time`.
+    ///
+    /// # Errors
+    /// Those of [`Self::correct`] and of [`Filter::apply`].
+    pub fn apply<const ID: usize>(
+        &mut self,
+        time: f64,
+        transition: Transition<M, ID, impl Argument<M, ID>>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let event = Event::transition(time, ID, transition.argument());
+        self.insert(event, |filter| filter.apply(transition))
     }
 
     /// Replaces the model, and so its inputs, from `time` until the next such change.
@@ -100,62 +112,59 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     /// # Errors
     /// Those of [`Self::correct`].
     pub fn set_model(&mut self, time: f64, model: M) -> Result<(), Error> {
-        self.insert(time, None, |filter| {
+        self.insert(Event::inputs(time, model.clone()), |filter| {
             *filter.model_mut() = model;
             Ok(())
         })
     }
 
-    fn before(&self, position: usize) -> &Filter<M, F, N> {
-        let previous = position.checked_sub(1).and_then(|index| self.events.get(index));
-        previous.map_or(&self.base, |event| &event.after)
-    }
-
+    /// Works on copies, so that a failure anywhere leaves everything as it was.
     fn insert<R>(
         &mut self,
-        time: f64,
-        reading: Option<Reading<M::Scalar, M::Widest>>,
+        event: Event<M, M, N>,
         happen: impl FnOnce(&mut Filter<M, F, N>) -> Result<R, Error>,
     ) -> Result<R, Error> {
-        if !time.is_finite() {
+        if !event.time.is_finite() {
             return Err(Error::NotFinite(Input::Time));
         }
-        if time < self.base.time() {
+        if event.time < self.base.time() {
             return Err(Error::TooLate);
         }
-        let position = self.events.len()
-            - self.events.iter().rev().take_while(|event| event.time > time).count();
-        let mut filter = self.before(position).clone();
-        filter.predict_to(time)?;
-        let result = happen(&mut filter)?;
+        let later = self.events.iter().rev().take_while(|known| known.time > event.time).count();
+        let position = self.events.len() - later;
+        let mut head = if later == 0 { &self.head } else { &self.base }.clone();
+        let earlier = if later == 0 { 0 } else { position };
+        self.events.iter().take(earlier).try_for_each(|known| replay(known, &mut head))?;
+        head.predict_to(event.time)?;
+        let result = happen(&mut head)?;
+        self.events.iter().skip(position).try_for_each(|known| replay(known, &mut head))?;
 
-        // A rehearsal first, so that a failure further on leaves everything as it was.
-        let mut rehearsal = filter.clone();
-        self.events.iter().skip(position).try_for_each(|event| event.replay(&mut rehearsal))?;
-
-        let mut held = Event { time, reading, after: filter };
-        for index in position..self.events.len() {
-            let Some(slot) = self.events.get_mut(index) else { break };
-            let mut filter = held.after.clone();
-            slot.replay(&mut filter)?;
-            slot.after = filter;
-            core::mem::swap(slot, &mut held);
+        if self.events.len() == K {
+            let oldest = self.events.get(0).filter(|_| position > 0).unwrap_or(&event);
+            let mut base = self.base.clone();
+            replay(oldest, &mut base)?;
+            self.base = base;
         }
-        if let Some(oldest) = self.events.push(held) {
-            self.base = oldest.after;
-        }
+        self.head = head;
+        self.events.insert(position, event);
         Ok(result)
     }
 }
 
-impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize> Event<M, F, N> {
-    fn replay(&self, filter: &mut Filter<M, F, N>) -> Result<(), Error> {
-        filter.predict_to(self.time)?;
-        let Some(reading) = &self.reading else {
-            filter.model_mut().clone_from(&self.after.model);
-            return Ok(());
-        };
-        let Filter { model, method, bounds, track } = filter;
-        reading.apply(track, method, &System::new(model), bounds.as_ref(), &mut ())
+#[inline(never)]
+fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize>(
+    event: &Event<M, M, N>,
+    filter: &mut Filter<M, F, N>,
+) -> Result<(), Error> {
+    filter.predict_to(event.time)?;
+    match &event.kind {
+        Kind::Inputs(model) => {
+            filter.model_mut().clone_from(model);
+            Ok(())
+        }
+        Kind::Call(call) => {
+            let Filter { model, method, bounds, track } = filter;
+            call.make(track, method, &System::given(model, call.argument), bounds.as_ref(), &mut ())
+        }
     }
 }

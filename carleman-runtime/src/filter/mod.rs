@@ -3,11 +3,11 @@
 mod bounds;
 mod correction;
 mod curved;
+mod event;
 mod heading;
 mod history;
 mod innovation;
 mod quadratic;
-mod reading;
 mod request;
 mod ring;
 mod rivals;
@@ -15,25 +15,30 @@ mod sample;
 mod sequential;
 mod statistics;
 mod track;
+mod transition;
+mod turning;
 mod weigh;
 
 pub(crate) use bounds::Bounds;
+#[cfg(feature = "fit")]
+pub(crate) use event::{Event, Kind, Listener};
 pub use history::History;
 pub use innovation::{Innovation, autocorrelation};
-#[cfg(feature = "fit")]
-pub(crate) use reading::{Listener, Reading};
 pub use sample::{Measurement, Sample};
 pub use statistics::{Consistency, Statistics};
-pub(crate) use track::Track;
+use track::Track;
+pub(crate) use track::TrackOf;
 
 use nalgebra::{SMatrix, SVector};
 
 use crate::convert::IntoVector;
-use crate::error::{Error, Fallback, Input};
+use crate::error::{Error, Fallback, Input, Setting};
 use crate::gaussian::{Estimate, Prior};
 use crate::generated::{Sensing, System};
+use crate::handle::{Argument, Sensor, Transition};
 use crate::method::Method;
-use crate::model::{Model, Observe, Sensor};
+use crate::model::{Model, Observe};
+use crate::rotation::Parts;
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
 ///
@@ -67,7 +72,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) model: M,
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
-    pub(crate) track: Track<M::Scalar, F::Carried, N>,
+    pub(crate) track: TrackOf<M, F, M::Scalar, N>,
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -75,12 +80,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// reports it.
     pub fn new(model: M, method: F, time: f64, prior: impl Prior<M::Scalar, N>) -> Self {
         let prior = prior.gaussian();
-        Self {
-            model,
-            method,
-            bounds: None,
-            track: Track::new(time, &prior.centre(), &prior.spread()),
-        }
+        Self { model, method, bounds: None, track: Track::new::<M>(time, prior.centre(), &prior) }
     }
 
     /// Moves the estimate to `time`. If that is the present, nothing changes.
@@ -116,26 +116,65 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         self.correct_with(Sensor::<M, 0, Y>::__NEW, sample)
     }
 
-    /// Corrects the estimate with a sample of a function marked `#[sensor]`.
+    /// Corrects the estimate with a sample of a function marked `#[sensor]`. If that takes an
+    /// argument, name it as `M::RANGE.with(landmark)`.
     ///
     /// # Errors
     /// Those of [`Self::correct`].
     #[inline]
     pub fn correct_with<const ID: usize, const Y: usize>(
         &mut self,
-        _sensor: Sensor<M, ID, Y>,
+        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
         M: Sensing<ID, Y>,
     {
-        let system = System::new(&self.model);
+        let system = System::given(&self.model, sensor.argument());
         self.track.correct::<M, F, ID, Y>(
             &self.method,
             &system,
             self.bounds.as_ref(),
             &sample.sample(),
         )
+    }
+
+    /// Changes the state at the present time, by a function marked `#[transition]`.
+    ///
+    /// ```
+    /// use carleman_runtime::prelude::*;
+    ///
+    /// struct Body;
+    ///
+    /// #[sde_model]
+    /// impl Body {
+    ///     fn drift(&self, [drug]: [f64; 1]) -> [f64; 1] { [-0.5 * drug] }
+    ///
+    ///     #[transition]
+    ///     fn dose(&self, [drug]: [f64; 1], amount: f64) -> [f64; 1] { [drug + amount] }
+    ///     fn dose_noise(&self) -> [f64; 1] { [0.25] }
+    /// }
+    ///
+    /// let mut filter = Body.filter(0.0, Gaussian::new([1.0], [[1.0]])?);
+    /// filter.apply(Body::DOSE.with(5.0))?;
+    /// assert_eq!((filter.mean()[0], filter.covariance()[0]), (6.0, 1.25));
+    /// # Ok::<(), carleman_runtime::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// - [`Error::Parameter`] for a bad model or argument.
+    /// - [`Error::NotFinite`], [`Error::Asymmetric`] or [`Error::Indefinite`] for a bad noise.
+    /// - [`Error::Domain`] if the function is not defined at the mean, and [`Error::Diverged`] or
+    ///   [`Error::LostDefiniteness`] if the result is not a valid estimate.
+    pub fn apply<const ID: usize>(
+        &mut self,
+        transition: Transition<M, ID, impl Argument<M, ID>>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let system = System::given(&self.model, transition.argument());
+        self.track.transition::<M, F, (), ID>(&self.method, &system, &mut ())
     }
 
     /// The estimate that [`Self::predict_to`] would give, leaving the filter alone.
@@ -146,19 +185,23 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let mut track = self.track;
         track.fallback = None;
         track.predict_to(&self.method, &System::new(&self.model), time, &mut ())?;
-        Ok(Estimate { fallback: track.fallback, ..track.estimate() })
+        Ok(Estimate { fallback: track.fallback, ..track.estimate::<M>() })
     }
 
     /// Starts again from `prior` at `time`, with the same model, method and bounds.
     ///
     /// # Errors
-    /// [`Error::NotFinite`] for a bad time.
+    /// [`Error::NotFinite`] for a bad time, and [`Error::Setting`] for a prior whose rotations are
+    /// not where the model's are.
     pub fn reset(&mut self, time: f64, prior: impl Prior<M::Scalar, N>) -> Result<(), Error> {
         if !time.is_finite() {
             return Err(Error::NotFinite(Input::Time));
         }
         let prior = prior.gaussian();
-        self.track = Track::new(time, &prior.centre(), &prior.spread());
+        if !prior.suits(M::__LAYOUT) {
+            return Err(Error::Setting(Setting::Rotations));
+        }
+        self.track = Track::new::<M>(time, prior.centre(), &prior);
         Ok(())
     }
 
@@ -166,13 +209,13 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// reports. Give an infinity where a state has no bound.
     ///
     /// # Errors
-    /// [`Error::Setting`] if a bound is NaN or a state is left no finite value.
+    /// [`Error::Setting`] if a bound is NaN or is on a rotation, or a state is left no finite value.
     pub fn set_bounds(
         &mut self,
         lower: impl IntoVector<M::Scalar, N>,
         upper: impl IntoVector<M::Scalar, N>,
     ) -> Result<(), Error> {
-        self.bounds = Some(Bounds::new(lower.entries(), upper.entries())?);
+        self.bounds = Some(Bounds::new(lower.entries(), upper.entries(), M::__LAYOUT)?);
         Ok(())
     }
 
@@ -181,9 +224,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         self.track.time
     }
 
-    /// The mean of the state.
+    /// The mean of the state. A rotation is there as its rotation vector or its angle.
     pub fn mean(&self) -> SVector<M::Scalar, N> {
-        self.track.belief.mean().to_nalgebra()
+        self.track.mean::<M>().to_nalgebra()
+    }
+
+    /// The mean as the tuple that the model's functions take.
+    pub fn parts(&self) -> M::Parts {
+        Parts::from_vector(self.mean())
     }
 
     /// The covariance of the state.
@@ -193,7 +241,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The time, the mean and the covariance as one value.
     pub fn estimate(&self) -> Estimate<M::Scalar, N> {
-        self.track.estimate()
+        self.track.estimate::<M>()
     }
 
     /// The sum of [`Innovation::log_likelihood`] over all accepted samples.
@@ -201,7 +249,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         self.track.log_likelihood
     }
 
-    /// What the last prediction did in place of the method, if anything. A correction reports its
+    /// What the last prediction or transition did in place of the method, if anything. A correction reports its
     /// own in [`Innovation::fallback`].
     pub fn fallback(&self) -> Option<Fallback> {
         self.track.fallback

@@ -76,6 +76,17 @@ where
     S: Real,
     Z: Size,
 {
+    /// The sample as the sensor's kernels would give it.
+    #[inline(always)]
+    pub(super) fn measured(&self) -> Vector<S, Len<Y>> {
+        let values = Vector::from_fn(|a| S::lift(self.sample.values.at(a)));
+        if const { M::LAYOUT.spatial == 0 } {
+            values
+        } else {
+            M::LAYOUT.about(values, self.system.aims())
+        }
+    }
+
     #[inline(always)]
     pub(super) fn residual(&self, sensed: &Sensed<S, N, Y>) -> Result<Residual<S, N, Y>, Error> {
         let sample = self.sample;
@@ -96,8 +107,9 @@ where
         }
         let slope =
             Matrix::from_fn(|a, i| if sample.has(a) { sensed.slope.at(a, i) } else { S::nought() });
+        let measured = self.measured();
         let values = Vector::from_fn(|a| {
-            let residual = S::lift(sample.values.at(a)) - sensed.expected.at(a);
+            let residual = measured.at(a) - sensed.expected.at(a);
             match (sample.has(a), M::ANGLES.get(a)) {
                 (false, _) => S::nought(),
                 (true, Some(true)) => wrap(residual),

@@ -22,7 +22,7 @@ impl<T, const K: usize> Ring<T, K> {
         self.slots.get((self.oldest + index) % K).filter(|_| index < self.len)?.as_ref()
     }
 
-    pub(crate) fn get_mut(&mut self, index: usize) -> Option<&mut T> {
+    fn get_mut(&mut self, index: usize) -> Option<&mut T> {
         self.slots.get_mut((self.oldest + index) % K).filter(|_| index < self.len)?.as_mut()
     }
 
@@ -30,14 +30,20 @@ impl<T, const K: usize> Ring<T, K> {
         (0..self.len).filter_map(|index| self.get(index))
     }
 
-    /// Appends an item, and returns the oldest if that had to make room.
-    pub(crate) fn push(&mut self, item: T) -> Option<T> {
-        let evicted = self.slots.get_mut((self.oldest + self.len) % K)?.replace(item);
+    /// Puts an item before the one at `position`. If there is no room, the first of all is dropped.
+    pub(crate) fn insert(&mut self, position: usize, mut item: T) {
+        for index in position..self.len {
+            if let Some(slot) = self.get_mut(index) {
+                core::mem::swap(slot, &mut item);
+            }
+        }
+        if let Some(slot) = self.slots.get_mut((self.oldest + self.len) % K) {
+            *slot = Some(item);
+        }
         if self.len < K {
             self.len += 1;
         } else {
             self.oldest = (self.oldest + 1) % K;
         }
-        evicted
     }
 }

@@ -1,10 +1,11 @@
 //! A measurement, with what may come with it.
 
-use nalgebra::SVector;
+use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 
 use crate::convert::IntoMatrix;
 use crate::error::{Error, Input, Setting};
 use crate::numeric::{Len, Square, Vector};
+use crate::rotation::{self, Layout, Parts};
 use crate::scalar::Float;
 
 /// A measurement with its own noise, a gate, or both.
@@ -26,8 +27,8 @@ pub struct Sample<T: Float, const Y: usize> {
 }
 
 /// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
-/// be missing, a plain number if `Y` is 1, a [`Sample`], or a reference to one of these. This trait
-/// is sealed.
+/// be missing, a plain number if `Y` is 1, a rotation or a tuple of [`Parts`], a [`Sample`], or a
+/// reference to one of these. This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "this sensor measures `[{T}; {Y}]`, but the measurement is `{Self}`",
     note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
@@ -79,9 +80,12 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     #[inline(always)]
-    pub(super) fn check(&self) -> Result<(), Error> {
+    pub(super) fn check(&self, layout: Layout) -> Result<(), Error> {
+        let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
         if !self.values.is_finite() {
             Err(Error::NotFinite(Input::Measurement))
+        } else if layout.spatial != 0 && layout.rotations().any(is_partial) {
+            Err(Error::Setting(Setting::Rotations))
         } else if self.gate.is_none_or(|gate| gate > T::zero()) {
             Ok(())
         } else {
@@ -139,6 +143,27 @@ macro_rules! plain_number {
     )*};
 }
 plain_number!(f32 f64);
+
+macro_rules! from_parts {
+    ([$($name:ident)*] [$($generics:tt)*] $ty:ty, $len:tt) => {
+        impl<$($name),*> sealed::Sealed for $ty {}
+
+        #[diagnostic::do_not_recommend]
+        impl<T: Float, $($generics)*> Measurement<T, $len> for $ty {
+            #[inline(always)]
+            fn sample(&self) -> Sample<T, $len> {
+                rotation::entries::<T, Self, $len>(self).0.sample()
+            }
+        }
+    };
+    ($($name:ident $position:tt)*) => {
+        from_parts!([$($name)*] [$($name: Parts<T>,)* const Y: usize] ($($name,)*), Y);
+    };
+}
+from_parts!([T] [] UnitQuaternion<T>, 3);
+from_parts!([T] [] UnitComplex<T>, 1);
+from_parts!([T] [] Rotation2<T>, 1);
+rotation::tuples!(from_parts);
 
 #[diagnostic::do_not_recommend]
 impl<T: Float, V: Measurement<T, Y>, const Y: usize> Measurement<T, Y> for &V {

@@ -13,7 +13,7 @@ pub struct Statistics {
     pub steps: u64,
     /// Steps that it tried and found too long.
     pub failed_steps: u64,
-    /// Predictions and corrections that reported a [`Fallback`](crate::Fallback).
+    /// Predictions, transitions and corrections that reported a [`Fallback`](crate::Fallback).
     pub fallbacks: u64,
     /// Samples, rejected ones included.
     pub samples: u64,

@@ -8,19 +8,21 @@ use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
 use crate::check;
 use crate::error::{Error, Fallback};
-use crate::gaussian::Estimate;
-use crate::generated::{Kernel, Part, Sensing, System};
+use crate::gaussian::{Estimate, Gaussian};
+use crate::generated::{Kernel, Part, Sensing, System, scalar_of};
 use crate::method::wide::Residues;
 use crate::method::{Belief, Interval, Method, Rider, Work, pieces};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector};
+use crate::rotation::Nominal;
 use crate::scalar::{Float, Real};
 
 /// All that changes as a filter runs.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Track<S: Real, Z: Size, const N: usize> {
+pub(crate) struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) time: f64,
     pub(crate) belief: Belief<S, Z>,
+    pub(super) nominal: Nominal<S, R>,
     pub(crate) log_likelihood: S,
     carry: S::Carry,
     pub(crate) fallback: Option<Fallback>,
@@ -28,11 +30,29 @@ pub(crate) struct Track<S: Real, Z: Size, const N: usize> {
     pub(super) monitor: Monitor<S::Float>,
 }
 
-impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
-    pub(crate) fn new(time: f64, mean: &Vector<S, Len<N>>, covariance: &Square<S, Len<N>>) -> Self {
+/// The track of a model and a method.
+pub(crate) type TrackOf<M, F, S, const N: usize> =
+    Track<S, <F as Method<M, N>>::Carried, <M as Model<N>>::Quaternions, N>;
+
+impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+    /// Starts from `prior`, whose mean is `mean`.
+    #[inline(always)]
+    pub(crate) fn new<M: Model<N>>(
+        time: f64,
+        mut mean: Vector<S, Len<N>>,
+        prior: &Gaussian<M::Scalar, N>,
+    ) -> Self {
+        let mut nominal = Nominal::take(M::__LAYOUT, &mut mean);
+        // The first call reports this.
+        if !prior.suits(M::__LAYOUT) {
+            nominal = Nominal::new(&Vector::<S, R>::filled(S::constant(f64::NAN)));
+        }
+        let spread = prior.spread();
+        let covariance = Square::from_fn(|i, j| S::lift(scalar_of(spread.at(i, j))));
         Self {
             time,
-            belief: Belief::new(mean, covariance),
+            belief: Belief::new(&mean, &covariance),
+            nominal,
             log_likelihood: S::nought(),
             carry: S::Carry::default(),
             fallback: None,
@@ -41,8 +61,15 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         }
     }
 
-    pub(crate) fn estimate(&self) -> Estimate<S::Float, N> {
-        Estimate::new(self.time, self.belief.gaussian())
+    /// The mean as users see it.
+    #[inline(always)]
+    pub(crate) fn mean<M: Model<N>>(&self) -> Vector<S::Float, Len<N>> {
+        M::__LAYOUT.shown(self.belief.mean().values(), &self.nominal.values().values())
+    }
+
+    pub(crate) fn estimate<M: Model<N>>(&self) -> Estimate<S::Float, N> {
+        let state = Gaussian::trusted(self.mean::<M>(), self.belief.covariance().values());
+        Estimate::new(self.time, state.laid_out(M::__LAYOUT))
     }
 
     #[inline(always)]
@@ -56,7 +83,28 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         let Some(interval) = Interval::new::<S::Float>(self.time, time - self.time)? else {
             return Ok(());
         };
-        check::in_debug(system.model, Part::Dynamics, self.time, &self.belief.moments.values)?;
+        let work = if const { M::__IS_STILL } {
+            Work::default()
+        } else if const { M::__LAYOUT.is_plain() } {
+            self.cross(method, system, interval, time, rider)?
+        } else {
+            self.turn(method, system, interval, time, rider)?
+        };
+        self.arrive(time, work);
+        Ok(())
+    }
+
+    /// Moves the belief over an interval that ends at `time`.
+    #[inline(always)]
+    pub(super) fn cross<M: Model<N>, F: Method<M, N, Carried = Z>>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        interval: Interval,
+        time: f64,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Work, Error> {
+        check::in_debug(system, Part::Dynamics, self.time, &self.belief.moments.values)?;
         let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
             pieces::predict(method, system, &mut self.belief, interval, rider)
         } else {
@@ -64,9 +112,7 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
                 pieces::predict(method, system, belief, interval, rider)
             })
         };
-        let work = outcome.map_err(|error| System::<M, S>::diagnose(system.model, error))?;
-        self.arrive(time, work);
-        Ok(())
+        outcome.map_err(|error| system.diagnose(error))
     }
 
     /// Γ = σ²x is a number below zero too, so the edge of the domain needs a check of its own.
@@ -115,8 +161,34 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         M: Model<N> + Sensing<ID, Y>,
         F: Method<M, N, Carried = Z>,
     {
-        sample.check()?;
-        check::in_debug(system.model, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
+        if const { M::__LAYOUT.is_plain() && M::LAYOUT.spatial == 0 } {
+            return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
+        }
+        let mut track = *self;
+        let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, &self.belief.moments.values);
+        let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;
+        if !innovation.rejected && sample.components() > 0 {
+            track.fold::<M>(&mut ())?;
+        }
+        *self = track;
+        Ok(innovation)
+    }
+
+    /// Corrects the belief, and leaves the mean of each rotation's error where the sample puts it.
+    #[inline(always)]
+    fn absorb<M, F, const ID: usize, const Y: usize>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: &Sample<S::Float, Y>,
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+        F: Method<M, N, Carried = Z>,
+    {
+        sample.check(M::LAYOUT)?;
+        check::in_debug(system, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
         let outcome = if const { Request::<M, S, Z, ID, N, Y>::is_plain::<F>() } {
@@ -126,11 +198,11 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
         } else {
             return self.correct_slowly::<M, F, ID, Y>(method, system, bounds, *sample);
         };
-        let correction = outcome.map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        let correction = outcome.map_err(|error| system.diagnose(error))?;
         self.apply(&correction, bounds, sample.components())
     }
 
-    /// Apart from [`Self::correct`], so that the usual correction stays in registers.
+    /// Apart from [`Self::absorb`], so that the usual correction stays in registers.
     #[cold]
     #[inline(never)]
     fn correct_slowly<M, F, const ID: usize, const Y: usize>(
@@ -146,9 +218,7 @@ impl<S: Real, Z: Size, const N: usize> Track<S, Z, N> {
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample: &sample };
-        let mut correction = request
-            .slowly(method)
-            .map_err(|error| System::<M, S>::diagnose(system.model, error))?;
+        let mut correction = request.slowly(method).map_err(|error| system.diagnose(error))?;
         let is_taken = !correction.innovation.rejected && components > 0;
         let residues = (F::HAS_RESIDUES && belief.has_residues && is_taken)
             .then(|| heading::carry_over(system, time, belief, &mut correction));

@@ -67,7 +67,7 @@ where
             let whole = (varies + variance).value();
             let sample = Component {
                 index: a,
-                value: S::lift(self.sample.values.at(a)),
+                value: self.measured().at(a),
                 noise: given,
                 dilution: one / left,
                 extra: variance - noise,

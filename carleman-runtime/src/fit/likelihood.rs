@@ -4,13 +4,12 @@ use std::vec;
 use std::vec::Vec;
 
 use super::coordinate::{Coordinate, Place};
-use super::record::{Entry, Event};
 use super::{Fit, FitError, Record, Residuals};
-use crate::filter::{Bounds, Innovation, Listener, Track};
+use crate::filter::{Bounds, Event, Innovation, Kind, Listener, TrackOf};
 use crate::generated::{Fields, Parameters, Switches, System};
 use crate::method::Method;
 use crate::model::Model;
-use crate::numeric::{Size, Square, Vector};
+use crate::numeric::{Size, Vector};
 use crate::scalar::{Differentiable, Float, Real};
 
 pub(super) struct Likelihood<'a, M: Model<N>, F, const N: usize> {
@@ -149,7 +148,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         index: usize,
         numbers: &[S],
         listener: &mut impl Listener<f64>,
-    ) -> Result<Track<S, F::Carried, N>, FitError> {
+    ) -> Result<TrackOf<M, F, S, N>, FitError> {
         let record = &self.records[index];
         let mut mean = Vector::from_fn(|i| S::lift(record.prior.centre().at(i).to_double()));
         for (coordinate, number) in self.coordinates.iter().zip(numbers) {
@@ -158,29 +157,32 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 _ => {}
             }
         }
-        let spread = record.prior.spread();
-        let mut track = Track::new(
-            record.start,
-            &mean,
-            &Square::from_fn(|i, j| S::lift(spread.at(i, j).to_double())),
-        );
+        let mut track = TrackOf::<M, F, S, N>::new::<M>(record.start, mean, &record.prior);
 
         let values: Vec<_> = numbers.iter().map(|number| number.value()).collect();
         let mut probe = Probe::new(self.model_at(&values), &self.coordinates, numbers);
-        let mut parameters = probe.parameters()?;
-        for Entry { time, event } in &record.entries {
+        let nothing = M::Argument::default();
+        let mut parameters = probe.parameters(&nothing)?;
+        for Event { time, kind } in &record.entries {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
-            let (method, system) = (&self.fit.method, System::with(&probe.model, parameters));
+            let method = &self.fit.method;
+            let mut system = System::with(&probe.model, nothing, parameters);
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
-            match event {
-                Event::Sample(reading) => {
-                    reading
-                        .apply(&mut track, method, &system, self.bounds.as_ref(), listener)
+            match kind {
+                Kind::Call(call) => {
+                    if size_of::<M::Argument>() > 0 {
+                        system = System::with(
+                            &probe.model,
+                            call.argument,
+                            probe.parameters(&call.argument)?,
+                        );
+                    }
+                    call.make(&mut track, method, &system, self.bounds.as_ref(), listener)
                         .map_err(failed)?;
                 }
-                Event::Inputs(set) => {
+                Kind::Inputs(set) => {
                     probe.apply(&**set);
-                    parameters = probe.parameters()?;
+                    parameters = probe.parameters(&nothing)?;
                     track.belief.appended = false;
                 }
             }
@@ -241,11 +243,14 @@ impl<'a, M: Fields + Parameters + Clone, S: Real<Float = f64>> Probe<'a, M, S> {
         self.nudged.iter_mut().for_each(|nudged| set(&mut nudged.model));
     }
 
-    fn parameters(&self) -> Result<Vector<S, <M as Fields>::Parameters>, FitError> {
-        let plain = Vector::<f64, M::Parameters>(self.model.__parameters(true));
+    fn parameters(
+        &self,
+        argument: &M::Argument,
+    ) -> Result<Vector<S, <M as Fields>::Parameters>, FitError> {
+        let plain = Vector::<f64, M::Parameters>(self.model.__parameters(argument, true));
         let mut parameters = Vector::from_fn(|i| S::lift(plain.at(i)));
         for nudged in &self.nudged {
-            let moved = Vector::<f64, M::Parameters>(nudged.model.__parameters(true));
+            let moved = Vector::<f64, M::Parameters>(nudged.model.__parameters(argument, true));
             for (i, (plain, moved)) in plain.iter().zip(moved.iter()).enumerate() {
                 if plain.to_bits() == moved.to_bits() {
                     continue;

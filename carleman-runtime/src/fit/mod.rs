@@ -114,7 +114,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         lower: impl IntoVector<f64, N>,
         upper: impl IntoVector<f64, N>,
     ) -> Self {
-        self.bounds = Bounds::new(lower.entries(), upper.entries()).map(Some);
+        self.bounds = Bounds::new(lower.entries(), upper.entries(), M::__LAYOUT).map(Some);
         self
     }
 

@@ -5,31 +5,22 @@ use std::sync::Arc;
 use std::vec::Vec;
 
 use super::FitError;
-use crate::filter::{Measurement, Reading};
+use crate::filter::{Event, Measurement};
 use crate::gaussian::{Gaussian, Prior};
 use crate::generated::Sensing;
-use crate::model::{Model, Observe, Sensor};
+use crate::handle::{Argument, Sensor, Transition};
+use crate::model::{Model, Observe};
 
-/// A prior, then samples and changes of input in order of time. Times may be irregular.
+/// A prior, then samples, transitions and changes of input in order of time. Times may be irregular.
 #[derive(Clone)]
 pub struct Record<M: Model<N>, const N: usize> {
     pub(super) start: f64,
     pub(super) prior: Gaussian<M::Scalar, N>,
     pub(super) free_means: [bool; N],
-    pub(super) entries: Vec<Entry<M, N>>,
+    pub(super) entries: Vec<Event<M, Setter<M>, N>>,
 }
 
-#[derive(Clone)]
-pub(super) struct Entry<M: Model<N>, const N: usize> {
-    pub(super) time: f64,
-    pub(super) event: Event<M, N>,
-}
-
-#[derive(Clone)]
-pub(super) enum Event<M: Model<N>, const N: usize> {
-    Sample(Reading<M::Scalar, M::Widest>),
-    Inputs(Arc<dyn Fn(&mut M) + Send + Sync>),
-}
+type Setter<M> = Arc<dyn Fn(&mut M) + Send + Sync>;
 
 impl<M: Model<N>, const N: usize> Record<M, N> {
     /// A record that starts from `prior` at `time`.
@@ -56,28 +47,39 @@ impl<M: Model<N>, const N: usize> Record<M, N> {
     pub fn push_with<const ID: usize, const Y: usize>(
         &mut self,
         time: f64,
-        _sensor: Sensor<M, ID, Y>,
+        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         sample: impl Measurement<M::Scalar, Y>,
     ) where
         M: Sensing<ID, Y>,
     {
-        self.entries.push(Entry { time, event: Event::Sample(Reading::new(ID, &sample.sample())) });
+        self.entries.push(Event::sample(time, ID, sensor.argument(), &sample.sample()));
+    }
+
+    /// Adds a `#[transition]`. One at the record's start can make the state depend on parameters.
+    pub fn apply<const ID: usize>(
+        &mut self,
+        time: f64,
+        transition: Transition<M, ID, impl Argument<M, ID>>,
+    ) where
+        M: Sensing<ID, N>,
+    {
+        self.entries.push(Event::transition(time, ID, transition.argument()));
     }
 
     /// Changes the model's inputs from `time` on. Mark those fields `#[param(fixed)]`.
     pub fn push_inputs(&mut self, time: f64, set: impl Fn(&mut M) + Send + Sync + 'static) {
-        self.entries.push(Entry { time, event: Event::Inputs(Arc::new(set)) });
+        self.entries.push(Event::inputs(time, Arc::new(set)));
     }
 
     pub(super) fn check(&self, record: usize) -> Result<(), FitError> {
         let mut previous = self.start;
-        for (entry, &Entry { time, .. }) in self.entries.iter().enumerate() {
+        for (entry, &Event { time, .. }) in self.entries.iter().enumerate() {
             if !(time >= previous && (time - previous).is_finite()) {
                 return Err(FitError::Unsorted { record, entry });
             }
             previous = time;
         }
-        if self.entries.iter().any(|entry| matches!(entry.event, Event::Sample(_))) {
+        if self.entries.iter().any(Event::is_sample) {
             Ok(())
         } else {
             Err(FitError::EmptyRecord { record })

@@ -16,6 +16,8 @@ pub trait Fields: Sized {
     type Signals: Size;
     /// Two if any of those switches, and otherwise none: the ends of a stretch between switches.
     type Limits: Size;
+    /// What comes with a sample or a transition, of whichever function. The default is nothing.
+    type Argument: Copy + Default;
     /// The parameters as the model writes them.
     const __NAMES: &'static [&'static str];
     /// The fields that reach the model by a way that cannot be differentiated.
@@ -23,15 +25,33 @@ pub trait Fields: Sized {
 
     /// Evaluates the parameters. In a fit, arithmetic on fields is left to the kernels even where it
     /// is written in another precision.
-    fn __parameters<T: Float>(&self, fitting: bool) -> <Self::Parameters as Size>::Array<T>;
+    ///
+    /// The first are left for the runtime to set: four for each rotation in the state, and then for
+    /// each that a function returns.
+    fn __parameters<T: Float>(
+        &self,
+        argument: &Self::Argument,
+        fitting: bool,
+    ) -> <Self::Parameters as Size>::Array<T>;
 
     /// Evaluates the first `needed` signals.
-    fn __signals<T: Float>(&self, time: f64, needed: usize) -> <Self::Signals as Size>::Array<T>;
+    fn __signals<T: Float>(
+        &self,
+        argument: &Self::Argument,
+        time: f64,
+        needed: usize,
+    ) -> <Self::Signals as Size>::Array<T>;
 
     /// As [`Outside::outside`]. NaN for an order that the user did not supply.
     fn __outside<T: Float>(&self, _function: usize, _order: usize, _x: T) -> T {
         T::nan()
     }
+}
+
+/// The function numbered `ID` takes an `A` after the state.
+pub trait Takes<const ID: usize, A>: Fields {
+    /// Marks it as that function's.
+    fn __argument(value: A) -> Self::Argument;
 }
 
 impl<M: Fields, S: Real> Outside<S> for M {

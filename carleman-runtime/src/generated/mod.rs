@@ -18,7 +18,7 @@ mod witness;
 
 pub use checks::*;
 pub use factor::{Factor, Turn};
-pub use fields::{Fields, Leaf, Opaque, scalar_of};
+pub use fields::{Fields, Leaf, Opaque, Takes, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
 pub use parameters::{Constraint, Declared, Parameters, Values};
 pub use probe::{Probe, Uncopied, Unprobed, verdict};
@@ -30,7 +30,9 @@ pub(crate) use wide::has;
 pub use wide::{Bends, Group, Heading, Integrals, Projection};
 pub use witness::{Output, Part, State, Subject, Witness};
 
+pub use crate::handle::Needs;
 pub use crate::predictor::Rung;
+pub use crate::rotation::Layout;
 
 use crate::numeric::{Len, Size};
 use crate::scalar::Number;
@@ -69,15 +71,21 @@ pub(crate) type Held<M, const D: usize> = <M as Closure<D>>::Held;
 pub struct Degree<const D: usize>;
 
 /// The sensor numbered `ID`, with `Y` outputs. Number 0 is `observe`.
+///
+/// A transition is one too: it senses the next state, and its noise is added to that.
 pub trait Sensing<const ID: usize, const Y: usize> {
     /// Which outputs are angles.
     const ANGLES: [bool; Y];
+    /// Which are rotations. One in space is given as its error about [`Self::Nominal`].
+    const LAYOUT: Layout;
+    /// From the mean to the quaternion of each such output.
+    type Nominal: Kernel;
     /// Whether the outputs are linear in the state.
     const LINEAR: bool;
     /// The states in which they are not.
     const CURVED: &'static [usize];
-    /// Where Local Linearization appends the outputs to the state, unless they are linear.
-    const APPENDED: usize;
+    /// Where Local Linearization appends the outputs to the state, if it does.
+    const APPENDED: Option<usize>;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
     /// The number of distinct products of two outputs.
@@ -98,15 +106,20 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     fn cumulants<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
 }
 
-/// Code that is generic over a sensor which is chosen at run time.
-pub trait SensorVisitor<M> {
+/// Code that is generic over a sensor or a transition which is chosen at run time.
+pub trait Visitor<M, const N: usize> {
     /// The result of the visit.
     type Output;
 
     /// Runs with the chosen sensor.
-    fn visit<const ID: usize, const Y: usize>(self) -> Self::Output
+    fn sensor<const ID: usize, const Y: usize>(self) -> Self::Output
     where
         M: Sensing<ID, Y>;
+
+    /// Runs with the chosen transition.
+    fn transition<const ID: usize>(self) -> Self::Output
+    where
+        M: Sensing<ID, N>;
 }
 
 /// Something that the predictor can predict from a point.

@@ -2,7 +2,7 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::{Fields, Inputs, Kernel, Outside, Run};
+use super::{Fields, Inputs, Kernel, Outside, Run, Sensing};
 use crate::error::Error;
 use crate::model::Model;
 use crate::numeric::{Size, Vector};
@@ -14,6 +14,7 @@ const INLINE_OPERATIONS: usize = 200;
 /// A model with its parameters read, once a call.
 pub struct System<'a, M: Fields, S: Real> {
     pub(crate) model: &'a M,
+    pub(crate) argument: M::Argument,
     pub(crate) parameters: Vector<S, M::Parameters>,
     /// The first and the last time that kernels are shown, if the model switches on the clock.
     limits: Vector<f64, M::Limits>,
@@ -22,13 +23,57 @@ pub struct System<'a, M: Fields, S: Real> {
 impl<'a, M: Fields, S: Real> System<'a, M, S> {
     #[inline(always)]
     pub(crate) fn new(model: &'a M) -> Self {
-        let values = Vector::<S::Float, M::Parameters>(model.__parameters(false));
-        Self::with(model, Vector::from_fn(|i| S::lift(values.at(i))))
+        Self::given(model, Default::default())
+    }
+
+    /// For a call that brings an argument.
+    #[inline(always)]
+    pub(crate) fn given(model: &'a M, argument: M::Argument) -> Self {
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(&argument, false));
+        Self::with(model, argument, Vector::from_fn(|i| S::lift(values.at(i))))
     }
 
     #[inline(always)]
-    pub(crate) fn with(model: &'a M, parameters: Vector<S, M::Parameters>) -> Self {
-        Self { model, parameters, limits: Vector::padded(&[f64::NEG_INFINITY], f64::INFINITY) }
+    pub(crate) fn with(
+        model: &'a M,
+        argument: M::Argument,
+        parameters: Vector<S, M::Parameters>,
+    ) -> Self {
+        let limits = Vector::padded(&[f64::NEG_INFINITY], f64::INFINITY);
+        Self { model, argument, parameters, limits }
+    }
+
+    /// The same, for a state whose errors are about these quaternions.
+    #[inline(always)]
+    pub(crate) fn about(&self, nominals: &[S]) -> Self {
+        let mut system = Self { ..*self };
+        system.parameters.iter_mut().zip(nominals).for_each(|(slot, value)| *slot = *value);
+        system
+    }
+
+    /// The same, where a function's errors are about the rotations that it returns at `point`.
+    #[inline(always)]
+    pub(crate) fn aimed<const ID: usize, const N: usize, const Y: usize>(
+        mut self,
+        time: f64,
+        point: &[S],
+    ) -> Self
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        let nominals = self.run::<<M as Sensing<ID, Y>>::Nominal>(time, point);
+        let slots = self.parameters.iter_mut().skip(M::Quaternions::LEN);
+        slots.zip(nominals.iter()).for_each(|(slot, value)| *slot = *value);
+        self
+    }
+
+    /// The quaternions that [`Self::aimed`] has found.
+    #[inline(always)]
+    pub(crate) fn aims<const N: usize>(&self) -> &[S]
+    where
+        M: Model<N>,
+    {
+        self.parameters.get(M::Quaternions::LEN..).unwrap_or_default()
     }
 
     /// The same, for kernels that are shown no time outside these two.
@@ -43,7 +88,8 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
             [_, last] if time > last => last,
             _ => time,
         };
-        let values = Vector::<S::Float, M::Signals>(self.model.__signals(time, K::SIGNALS));
+        let values =
+            Vector::<S::Float, M::Signals>(self.model.__signals(&self.argument, time, K::SIGNALS));
         Vector::from_fn(|i| S::lift(values.at(i)))
     }
 
@@ -72,13 +118,22 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
     /// Blames a parameter that is not finite, if one can explain `error`.
     ///
     /// Only failures are examined: an infinite limit or an unused NaN does no harm.
+    #[inline(always)]
+    pub(crate) fn diagnose(&self, error: Error) -> Error {
+        Self::blame(self.model, self.argument, error)
+    }
+
+    /// Takes no `self`, which can then stay in registers.
     #[cold]
-    pub(crate) fn diagnose(model: &M, error: Error) -> Error {
-        use crate::error::Input::Noise;
-        if !matches!(error, Error::Domain | Error::Diverged | Error::NotFinite(Noise)) {
+    fn blame(model: &M, argument: M::Argument, error: Error) -> Error {
+        use crate::error::Input::{Noise, TransitionNoise};
+        if !matches!(
+            error,
+            Error::Domain | Error::Diverged | Error::NotFinite(Noise | TransitionNoise)
+        ) {
             return error;
         }
-        let values = Vector::<S::Float, M::Parameters>(model.__parameters(false));
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(&argument, false));
         let named = || values.iter().zip(M::__NAMES);
         named()
             .find(|(value, _)| value.is_nan())

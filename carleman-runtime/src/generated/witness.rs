@@ -1,9 +1,10 @@
 //! A model's own functions, beside what the macro made of each.
 
-use nalgebra::SMatrix;
+use nalgebra::{Quaternion, Rotation2, SMatrix, UnitComplex, UnitQuaternion};
 
 use super::{Inputs, Outside, Switches};
 use crate::numeric::Size;
+use crate::rotation::{self, Parts};
 use crate::scalar::{Float, Number};
 
 /// The means to compare the two. Functions are numbered as in [`Self::__SUBJECTS`].
@@ -47,10 +48,20 @@ pub trait Witness: Switches {
     );
 
     /// The parameters of [`Self::__written`].
-    fn __written_parameters(&self) -> <Self::Written as Size>::Array<f64>;
+    fn __written_parameters(
+        &self,
+        argument: &Self::Argument,
+    ) -> <Self::Written as Size>::Array<f64>;
 
     /// Calls the function itself. `None` if that takes the model by value, and it cannot be copied.
-    fn __call(&self, function: usize, time: f64, state: &[f64], output: &mut [f64]) -> Option<()>;
+    fn __call(
+        &self,
+        function: usize,
+        time: f64,
+        state: &[f64],
+        argument: &Self::Argument,
+        output: &mut [f64],
+    ) -> Option<()>;
 }
 
 /// One function of a model.
@@ -61,6 +72,8 @@ pub struct Subject {
     pub part: Part,
     /// How many numbers it returns.
     pub outputs: usize,
+    /// Whether it takes one after the state.
+    pub takes_argument: bool,
 }
 
 /// The calls that depend on a function.
@@ -68,7 +81,7 @@ pub struct Subject {
 pub enum Part {
     /// Predictions.
     Dynamics,
-    /// Corrections by the sensor with this number.
+    /// Calls of the sensor or the transition with this number.
     Sensor(usize),
     /// Predictions of the expectation with this number.
     Expectation(usize),
@@ -80,20 +93,39 @@ pub enum Part {
     note = "use one scalar throughout"
 )]
 pub trait State<T> {
+    /// How many numbers it holds. A quaternion has four here, with its scalar first.
+    const LEN: usize;
+
     /// From its entries.
     fn __build(entries: &[f64]) -> Self;
 }
 
 impl<T: Float, const N: usize> State<T> for [T; N] {
+    const LEN: usize = N;
+
     fn __build(entries: &[f64]) -> Self {
         core::array::from_fn(|i| entries.get(i).map_or(T::nan(), |entry| T::constant(*entry)))
     }
 }
 
-impl<T: Float, const N: usize> State<T> for SMatrix<T, N, 1> {
-    fn __build(entries: &[f64]) -> Self {
-        <[T; N]>::__build(entries).into()
-    }
+macro_rules! states {
+    ($([$($generics:tt)*] $ty:ty: $len:tt, $build:expr;)*) => {$(
+        impl<T: Float, $($generics)*> State<T> for $ty {
+            const LEN: usize = $len;
+
+            fn __build(entries: &[f64]) -> Self {
+                $build(<[T; $len]>::__build(entries))
+            }
+        }
+    )*};
+}
+
+states! {
+    [] T: 1, |[number]: [T; 1]| number;
+    [const N: usize] SMatrix<T, N, 1>: N, Self::from;
+    [] UnitQuaternion<T>: 4, |[w, i, j, k]: [T; 4]| Self::new_unchecked(Quaternion::new(w, i, j, k));
+    [] UnitComplex<T>: 1, |angle: [T; 1]| Self::__read(&angle);
+    [] Rotation2<T>: 1, |angle: [T; 1]| Self::__read(&angle);
 }
 
 /// A type that a function returns.
@@ -134,3 +166,52 @@ impl<T: Float, const R: usize, const C: usize> Output<T> for SMatrix<T, R, C> {
         Output::<T>::__list(&self.transpose().data.0, entries);
     }
 }
+
+macro_rules! rotations {
+    ($($ty:ty: $len:tt, |$this:ident| $entries:expr;)*) => {$(
+        impl<T: Float> Output<T> for $ty {
+            const LEN: usize = $len;
+
+            fn __list(&self, entries: &mut [f64]) {
+                let $this = self;
+                <[T; $len] as Output<T>>::__list(&$entries, entries);
+            }
+        }
+    )*};
+}
+
+rotations! {
+    UnitQuaternion<T>: 4, |turn| { let [[i, j, k, w]] = turn.coords.data.0; [w, i, j, k] };
+    UnitComplex<T>: 2, |turn| [turn.re, turn.im];
+    Rotation2<T>: 2, |turn| turn.matrix().data.0[0];
+}
+
+macro_rules! tuple {
+    ($($name:ident $position:tt)*) => {
+        #[allow(unused_assignments, reason = "nothing follows the last part")]
+        impl<T, $($name: State<T>),*> State<T> for ($($name,)*) {
+            const LEN: usize = 0 $(+ $name::LEN)*;
+
+            fn __build(mut entries: &[f64]) -> Self {
+                ($({
+                    let part = $name::__build(entries);
+                    entries = entries.get($name::LEN..).unwrap_or_default();
+                    part
+                },)*)
+            }
+        }
+
+        #[allow(unused_assignments, reason = "nothing follows the last part")]
+        impl<T, $($name: Output<T>),*> Output<T> for ($($name,)*) {
+            const LEN: usize = 0 $(+ $name::LEN)*;
+
+            fn __list(&self, mut entries: &mut [f64]) {
+                $(
+                    self.$position.__list(entries);
+                    entries = entries.get_mut($name::LEN..).unwrap_or_default();
+                )*
+            }
+        }
+    };
+}
+rotation::tuples!(tuple);

@@ -3,7 +3,6 @@
 use num_traits::Zero;
 
 use crate::error::{Error, Fallback, Input};
-use crate::gaussian::Gaussian;
 use crate::generated::Carried;
 use crate::model::Model;
 use crate::numeric::adaptive::Budget;
@@ -63,11 +62,6 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     #[inline(always)]
     pub(crate) fn covariance<const N: usize>(&self) -> Square<S, Len<N>> {
         covariance_of(&self.moments.values)
-    }
-
-    #[inline(always)]
-    pub(crate) fn gaussian<const N: usize>(&self) -> Gaussian<S::Float, N> {
-        Gaussian::trusted(self.mean().values(), self.covariance().values())
     }
 
     /// Sets the covariance and forgets all beyond it, as a correction does.
@@ -199,7 +193,7 @@ impl Work {
         Self { steps: budget.accepted, failed_steps: budget.failed, fallback }
     }
 
-    pub(super) fn and(self, other: Self) -> Self {
+    pub(crate) fn and(self, other: Self) -> Self {
         Self {
             steps: self.steps.saturating_add(other.steps),
             failed_steps: self.failed_steps.saturating_add(other.failed_steps),

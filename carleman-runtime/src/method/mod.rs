@@ -23,7 +23,7 @@ pub(crate) use driver::Driver;
 pub use ekf::Ekf;
 pub(crate) use flow::{Flow, Rule};
 pub use local_linear::LocalLinear;
-pub(crate) use rider::{Rider, Passage};
+pub(crate) use rider::{Passage, Rider};
 pub(crate) use sensed::{Sensed, wrap};
 pub(crate) use stepping::Stepping;
 

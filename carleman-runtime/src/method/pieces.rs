@@ -1,6 +1,6 @@
 //! Predicts across the switches of the clock, one piece at a time, by any method.
 
-use num_traits::{ToPrimitive, Zero};
+use num_traits::Zero;
 
 use super::{Belief, Interval, Method, Rider, Stepping, Work};
 use crate::error::{Error, Fallback};
@@ -42,12 +42,8 @@ fn in_pieces<M: Model<N>, F: Method<M, N>, S: Real, R: Rider<S, N>, const N: usi
     let limit = fixed.map_or(budget, |steps| steps.saturating_mul(SWITCHES_A_STEP));
     let outcome = clock.each_piece(whole, limit, |piece| {
         if let Some(interval) = piece.interval {
-            // No step is longer than it would have been.
-            let share = interval.span::<f64>() / whole.span::<f64>() * (1.0 - 1e-9);
-            let steps = fixed
-                .and_then(|steps| num_traits::Float::ceil(f64::from(steps) * share).to_usize());
-            let method = method
-                .with_stepping(Stepping { fixed: steps.map(|steps| steps.max(1)), ..stepping });
+            let share = interval.span::<f64>() / whole.span::<f64>();
+            let method = method.with_stepping(stepping.for_part(share));
             work = work.and(alone(&method, &piece.system, &mut moved, interval, &mut carried)?);
             if fixed.is_none() && piece.switch.is_some() && work.steps > budget {
                 return Err(Error::StepLimit { limit: budget });

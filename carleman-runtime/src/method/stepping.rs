@@ -16,6 +16,12 @@ pub struct Stepping {
 impl Stepping {
     pub(crate) const ADAPTIVE: Self = Self { fixed: None, tolerance: None, limit: 10_000 };
 
+    /// For the part `share` of an interval, with no step longer than it would have been.
+    pub(crate) fn for_part(self, share: f64) -> Self {
+        let steps = |steps: usize| num_traits::Float::ceil(steps as f64 * share * (1.0 - 1e-9));
+        Self { fixed: self.fixed.map(|whole| (steps(whole) as usize).max(whole.min(1))), ..self }
+    }
+
     /// The number of equal steps, unless the steps adapt.
     #[inline(always)]
     pub(crate) fn fixed_steps(&self) -> Result<Option<u32>, Error> {

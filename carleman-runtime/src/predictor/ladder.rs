@@ -87,7 +87,7 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
 
     #[cold]
     pub(super) fn outside_domain(&self) -> Error {
-        System::<M, M::Scalar>::diagnose(self.system.model, Error::Domain)
+        self.system.diagnose(Error::Domain)
     }
 
     /// Predicts `Q`. `sizes` gives what each component's error is relative to.

@@ -18,7 +18,8 @@ use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input};
 use crate::generated::{Expects, Part, Quantity, System};
-use crate::model::{Expectation, Model};
+use crate::handle::Expectation;
+use crate::model::Model;
 use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
 
 /// Predicts the mean, the covariance or an expectation, given the state at one time.
@@ -57,6 +58,12 @@ type Predicted<T, const R: usize, const C: usize = 1> =
 impl<M: Model<N>, const N: usize> Predictor<M, N> {
     /// With the default tolerance.
     pub const fn new(model: M) -> Self {
+        const {
+            assert!(
+                M::__LAYOUT.is_plain(),
+                "a rotation has no mean to predict; use `Filter::forecast`"
+            );
+        };
         Self { model, tolerance: None }
     }
 
@@ -184,7 +191,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         M: Expects<ID, Y>,
     {
         let start = start.entries();
-        check::in_debug(&self.model, Part::Expectation(ID), time, &start)?;
+        check::in_debug(&System::new(&self.model), Part::Expectation(ID), time, &start)?;
         self.column::<M::Quantity, Y>(time, start, dt)
     }
 
@@ -220,7 +227,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         if !start.is_finite() {
             return Err(Error::NotFinite(Input::Start));
         }
-        check::in_debug(&self.model, Part::Dynamics, time, &start)?;
+        check::in_debug(&System::new(&self.model), Part::Dynamics, time, &start)?;
         let question = Question {
             system: System::new(&self.model),
             time,

@@ -5,16 +5,17 @@ mod slot;
 pub use slot::Slot;
 
 use crate::error::{Error, Fallback};
-use crate::filter::{Filter, Innovation, Measurement};
+use crate::filter::{Filter, Innovation, Measurement, TrackOf};
 use crate::gaussian::Estimate;
 use crate::generated::{Sensing, System};
-use crate::method::{Method, Smoothable, Passage};
-use crate::model::{Model, Observe, Sensor};
+use crate::handle::{Argument, Sensor, Transition};
+use crate::method::{Method, Passage, Smoothable};
+use crate::model::{Model, Observe};
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
 ///
-/// Each call of [`Self::predict_to`] that moves the time fills one [`Slot`] of the storage `B`. To
-/// get an estimate between two samples, predict to that time on the way.
+/// Each call of [`Self::predict_to`] that moves the time, and each of [`Self::apply`], fills one
+/// [`Slot`] of the storage `B`. To get an estimate between two samples, predict to that time on the way.
 ///
 /// ```
 /// use carleman_runtime::{Slot, Smoother, prelude::*};
@@ -74,18 +75,47 @@ where
     /// # Errors
     /// [`Error::StorageFull`], and those of [`Filter::predict_to`].
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
-        let before = self.filter.track;
-        if time == before.time {
+        if time == self.filter.time() {
             return Ok(());
         }
+        self.pass(|Filter { model, method, .. }, track, passage| {
+            track.predict_to(method, &System::new(model), time, passage)
+        })
+    }
+
+    /// As [`Filter::apply`]. The smoothed estimates then include those just before and just after it.
+    ///
+    /// # Errors
+    /// [`Error::StorageFull`], and those of [`Filter::apply`].
+    pub fn apply<const ID: usize>(
+        &mut self,
+        transition: Transition<M, ID, impl Argument<M, ID>>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        self.pass(|Filter { model, method, .. }, track, passage| {
+            let system = System::given(model, transition.argument());
+            track.transition::<M, F, _, ID>(method, &system, passage)
+        })
+    }
+
+    /// Fills a slot with whatever `step` does to a copy of the track.
+    fn pass(
+        &mut self,
+        step: impl FnOnce(
+            &Filter<M, F, N>,
+            &mut TrackOf<M, F, M::Scalar, N>,
+            &mut Passage<M::Scalar, N>,
+        ) -> Result<(), Error>,
+    ) -> Result<(), Error> {
         let capacity = self.storage.as_ref().len();
         let next = if self.len == capacity && self.fixed_lag { self.oldest } else { self.len };
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
-        let (mut track, mut passage) = (before, Passage::none());
-        let system = System::new(&self.filter.model);
-        track.predict_to(&self.filter.method, &system, time, &mut passage)?;
-        *slot = Slot::new(before.estimate(), &passage, track.belief.gaussian());
+        let (mut track, mut passage) = (self.filter.track, Passage::none());
+        step(&self.filter, &mut track, &mut passage)?;
+        *slot = Slot::new(self.filter.estimate(), &passage, track.estimate::<M>().state);
         slot.predicted.spread().pack_into(&mut track.belief.moments.values, N);
         self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
         self.filter.track = track;
@@ -117,7 +147,7 @@ where
     /// Those of [`Filter::correct`].
     pub fn correct_with<const ID: usize, const Y: usize>(
         &mut self,
-        sensor: Sensor<M, ID, Y>,
+        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
@@ -145,7 +175,7 @@ where
         let (newer, older) = used.split_at_mut_checked(self.oldest).unwrap_or_default();
         let mut end = present;
         for slot in older.iter_mut().chain(newer.iter_mut()).rev() {
-            slot.step_back(&end)?;
+            slot.step_back(&end, M::__LAYOUT)?;
             end = slot.smoothed;
         }
         Ok(older.iter().chain(newer.iter()).map(|slot| slot.smoothed).chain([present]))

@@ -4,6 +4,7 @@ use crate::error::{Error, Fallback};
 use crate::gaussian::{Estimate, Gaussian};
 use crate::method::Passage;
 use crate::numeric::{Ldl, Len, Square, Vector, definite};
+use crate::rotation::Layout;
 use crate::scalar::{Float, larger, rounding};
 
 /// A smoothed variance that may be off by more than this part of itself is reported.
@@ -106,10 +107,12 @@ impl<T: Float, const N: usize> Slot<T, N> {
     }
 
     /// Works out the smoothed estimate at the start of the interval, from that at its end.
-    pub(super) fn step_back(&mut self, end: &Estimate<T, N>) -> Result<(), Error> {
-        let (later, before) = (end.state.spread(), self.filtered.spread());
-        let mean = self.filtered.centre()
-            + self.gain.apply(&(end.state.centre() - self.predicted.centre()));
+    pub(super) fn step_back(&mut self, end: &Estimate<T, N>, layout: Layout) -> Result<(), Error> {
+        let (mut later, before) = (end.state.spread(), self.filtered.spread());
+        let surprise = layout.minus(&end.state.centre(), &self.predicted.centre());
+        layout.unreset(&mut later, &surprise);
+        let shift = self.gain.apply(&surprise);
+        let mean = layout.plus(&self.filtered.centre(), &shift);
         let learnt = self.predicted.spread() - later;
         // The sum is exact if later samples have said much, and the difference if they have not. The
         // error of the prediction stays in the end's covariance as far as they have left that alone.
@@ -127,12 +130,13 @@ impl<T: Float, const N: usize> Slot<T, N> {
         };
         let form = if difference.doubt() < sum.doubt() { difference } else { sum };
         let mut covariance = form.covariance;
+        layout.reset(&mut covariance, &shift);
         let allowance =
-            |i| form.errors.at(i) * T::constant(64.0) + before.at(i, i) * rounding(16 * N);
+            |i| form.errors.at(i) * T::constant(64.0) + layout.scale(&before, i) * rounding(16 * N);
         if definite::settle(&mut covariance, allowance).is_none() || !mean.is_finite() {
             return Err(Error::Diverged);
         }
-        self.smoothed.state = Gaussian::trusted(mean, covariance);
+        self.smoothed.state = Gaussian::trusted(mean, covariance).laid_out(layout);
         let is_blurred = form.doubt() > T::constant(ACCURACY);
         self.smoothed.fallback = end.fallback.or(is_blurred.then_some(Fallback::Imprecise));
         Ok(())

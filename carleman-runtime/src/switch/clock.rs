@@ -37,7 +37,8 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
 
     pub(crate) fn new(system: &'a System<'a, M, S>) -> Self {
         // In an `f32` model the clock is compared with fields as they are, not as kernels see them.
-        let double = Vector::<f64, M::Parameters>(system.model.__parameters(false));
+        let double =
+            Vector::<f64, M::Parameters>(system.model.__parameters(&system.argument, false));
         let value = |i| match size_of::<S::Float>() {
             8 => system.parameters.at(i).value().to_double(),
             _ => double.at(i),

@@ -9,7 +9,7 @@ use syn::{
 };
 
 use super::fixed::{Fixed, Form, Source};
-use super::value::{Int, Value};
+use super::value::{Int, Matrix, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
 use crate::model::Reads;
 use crate::syntax::tokens::ungrouped;
@@ -158,6 +158,9 @@ impl<'a> Evaluator<'a> {
         let position = match (base, member) {
             (Value::Fixed(fixed), _) => return Ok(self.fixed_field(fixed, member)),
             (Value::Poison, _) => return Err(Stop::Poisoned),
+            (Value::Geometry(kind, parts), Member::Named(name)) => {
+                return self.geometry_field(*kind, parts, &name.to_string());
+            }
             (Value::Tuple(_), Member::Unnamed(index)) => Some(index.index as usize),
             (Value::Struct(members, _), _) => members.iter().position(|own| own == member),
             (Value::Matrix(matrix), Member::Named(name)) => match name.to_string().as_bytes() {
@@ -178,6 +181,9 @@ impl<'a> Evaluator<'a> {
     fn fixed_field(&mut self, fixed: &Fixed<'a>, member: &Member) -> Value<'a> {
         let shape = match (&fixed.shape, member) {
             (Shape::Struct(structure), _) => self.types.field(structure, member),
+            (Shape::Geometry(kind), Member::Named(name)) => {
+                kind.field(&name.to_string()).map_or(Shape::Unknown, Shape::Geometry)
+            }
             (Shape::Tuple(shapes), Member::Unnamed(index)) => {
                 shapes.get(index.index as usize).cloned().unwrap_or(Shape::Unknown)
             }
@@ -188,7 +194,7 @@ impl<'a> Evaluator<'a> {
         if let Form::This = fixed.form {
             source.tokens = quote!(self.#member);
             source.reads =
-                Reads { fields: [member.to_token_stream().to_string()].into(), all: false };
+                Reads { fields: [member.to_token_stream().to_string()].into(), ..Reads::default() };
         }
         let form = if matches!(fixed.form, Form::This | Form::Field) {
             Form::Field
@@ -212,6 +218,10 @@ impl<'a> Evaluator<'a> {
             (Value::Rotation(rotation), _) => {
                 self.index(&Value::Matrix(rotation.matrix.clone()), &index)
             }
+            (Value::Geometry(kind, parts), _) => {
+                let entries = self.indexed(base, *kind, parts)?;
+                self.index(&entries, &index)
+            }
             _ if index.is_poisoned() => Err(Stop::Poisoned),
             (Value::Fixed(fixed), _) if let Some(position) = index.source() => {
                 let base = &fixed.source;
@@ -220,7 +230,7 @@ impl<'a> Evaluator<'a> {
                 } else {
                     position.tokens.clone()
                 };
-                let shape = if matches!(index, Value::Int(_) | Value::Tuple(_)) {
+                let shape = if matches!(index.shape(), Shape::Integer(_) | Shape::Tuple(_)) {
                     element_of(&fixed.shape)
                 } else {
                     Shape::Unknown
@@ -256,17 +266,16 @@ impl<'a> Evaluator<'a> {
                     .then(|| matrix.at(i, j))
                     .ok_or_else(out_of_range)
             }
-            (
-                Value::Array(items) | Value::Matrix(super::Matrix { entries: items, .. }),
-                Value::Int(_),
-            ) => index
-                .as_index()
-                .and_then(|index| items.get(index))
-                .cloned()
-                .ok_or_else(out_of_range),
+            (Value::Array(items) | Value::Matrix(Matrix { entries: items, .. }), Value::Int(_)) => {
+                index
+                    .as_index()
+                    .and_then(|index| items.get(index))
+                    .cloned()
+                    .ok_or_else(out_of_range)
+            }
             // An index in a field chooses among the elements.
             (
-                Value::Array(items) | Value::Matrix(super::Matrix { entries: items, .. }),
+                Value::Array(items) | Value::Matrix(Matrix { entries: items, .. }),
                 Value::Fixed(_),
             ) => {
                 self.demand_index(&index, items.len())?;

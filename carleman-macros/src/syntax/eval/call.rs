@@ -90,7 +90,8 @@ impl<'a> Evaluator<'a> {
         let sizes = self.sizes(turbofish());
         self.confirm_inherent(&receiver, &call.method);
         if let Some(outcome) = self
-            .rotation_method(&receiver, &name, &arguments)
+            .geometry_method(&receiver, &name, &arguments)
+            .or_else(|| self.rotation_method(&receiver, &name, &arguments))
             .or_else(|| self.matrix_method(&receiver, &name, &sizes, &arguments))
         {
             return outcome;

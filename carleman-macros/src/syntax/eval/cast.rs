@@ -7,7 +7,7 @@ use quote::quote;
 use syn::{ExprCast, Type};
 
 use super::fixed::{Fixed, Form, Source};
-use super::value::{Int, Pending, Value};
+use super::value::{Int, Matrix, Pending, Value};
 use super::{Eval, Evaluator, Stop, fault};
 use crate::graph::Number;
 use crate::syntax::tokens::{spelt, transplanted};
@@ -155,6 +155,12 @@ impl<'a> Evaluator<'a> {
                 };
                 Pending { copy, view: None, source: None }
             }
+            (_, Value::Geometry(kind, parts), "into") if kind.is_point() => Pending {
+                copy: Value::Matrix(Matrix::column(parts.to_vec())),
+                view: None,
+                source: None,
+            },
+            (_, Value::Geometry(..), "into") => return None,
             (_, Value::Rotation(rotation), "into") => {
                 let copy = Value::Matrix(rotation.matrix.clone());
                 Pending { copy, view: None, source: loaded.source().map(then) }

@@ -174,7 +174,10 @@ impl Value<'_> {
     pub(super) fn is_opaque(&self) -> bool {
         let Self::Fixed(fixed) = self else { return false };
         matches!(fixed.form, Form::Opaque | Form::Items(..))
-            && matches!(fixed.shape, Shape::Unknown | Shape::Named | Shape::Struct(_))
+            && matches!(
+                fixed.shape,
+                Shape::Unknown | Shape::Named | Shape::Geometry(_) | Shape::Struct(_)
+            )
     }
 
     /// The same behind a shared reference.

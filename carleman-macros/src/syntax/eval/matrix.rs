@@ -9,7 +9,6 @@ use super::operator::Arithmetic;
 use super::shape::matrix_shape;
 use super::value::{Matrix, Rotation, Value};
 use super::{Eval, Evaluator, fault, mistyped};
-use crate::graph::Op;
 use crate::syntax::diagnostics::closest;
 use crate::syntax::tokens::transplanted;
 use crate::syntax::types::{Dimensions, Shape};
@@ -49,7 +48,7 @@ impl<'a> Evaluator<'a> {
         Ok(Value::Matrix(Matrix::from_fn(height, columns, |i, j| entries[i * columns + j].clone())))
     }
 
-    /// `None` if `owner` is not a matrix type.
+    /// `None` if `owner` is not one of nalgebra's types.
     pub(super) fn matrix_constructor(
         &mut self,
         owner: &Path,
@@ -57,12 +56,11 @@ impl<'a> Evaluator<'a> {
         arguments: &[Value<'a>],
         expected: &Shape,
     ) -> Option<Eval<'a>> {
-        let last = &owner.segments.last()?.ident;
+        owner.segments.last()?;
         let mut size = match self.types.named(owner) {
             Shape::Matrix(size) => size,
-            Shape::Named if last == "Rotation3" && name == "from_euler_angles" => {
-                self.types.confirm_nalgebra(owner, "Rotation3");
-                return Some(self.euler_rotation(arguments));
+            Shape::Geometry(kind) => {
+                return Some(self.geometry_constructor(owner, kind, name, arguments));
             }
             _ => return None,
         };
@@ -153,6 +151,11 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<'a, Matrix<'a>> {
         let items = match self.open(source)? {
             Value::Matrix(matrix) | Value::Rotation(Rotation { matrix, .. }) => return Ok(matrix),
+            Value::Geometry(..) => {
+                return fault(
+                    "the macro cannot see into this conversion; use `.matrix()` or `.coords`",
+                );
+            }
             opened => self.elements(&opened, None)?,
         };
         if !matches!(items.first().map(Value::shape), Some(Shape::Array(..))) {
@@ -262,11 +265,7 @@ impl<'a> Evaluator<'a> {
             let (value, entry) =
                 (entry(quote!(__T)), Source::new(entry(quote!(#scalar)), [source]));
             let entry = self.leaf_with(value, source, entry, Shape::Float, fixed.form_of_part());
-            if let Value::Fixed(entry) = &entry
-                && let Op::Parameter(index) = self.graphs.written.op(entry.node.written.node)
-            {
-                self.rust.parameters[index].is_loose = true;
-            }
+            self.loosen(&entry);
             entry
         })
     }

@@ -12,6 +12,7 @@ mod cast;
 mod control;
 mod fixed;
 mod float;
+mod geometry;
 mod inline;
 mod integer;
 mod matrix;
@@ -28,17 +29,20 @@ mod scope;
 mod select;
 mod sequence;
 mod shape;
+mod state;
 mod statement;
 mod store;
 mod usage;
 mod value;
 mod verbatim;
 
+pub use state::argument_name;
+
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use quote::ToTokens;
-use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit};
+use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit, Type};
 
 use self::control::Control;
 use self::fixed::Fixed;
@@ -46,11 +50,11 @@ use self::panics::Demand;
 use self::parameter::Parameters;
 use self::scope::Binding;
 use self::store::Store;
-use self::value::{Int, Matrix, Value};
+use self::value::{Int, Value};
 use self::verbatim::Disturbance;
 use super::Diagnostics;
+use super::layout::Piece;
 use super::macros::Macros;
-use super::signature::typed_inputs;
 use super::types::{IntegerType, Shape, Types};
 use crate::graph::{Expr, Graphs, Number};
 use crate::model::{Reading, Rust};
@@ -87,12 +91,23 @@ pub(super) struct Evaluator<'a> {
     calls: usize,
 }
 
+/// What a function of the model takes and returns.
+pub(super) struct Call<'c> {
+    pub(super) takes_time: bool,
+    pub(super) state: Option<(&'c Type, &'c [Piece])>,
+    /// With the index of the sensor or the transition that it comes with.
+    pub(super) argument: Option<(&'c Type, usize)>,
+    pub(super) returned: &'c [Piece],
+}
+
 /// Why an evaluation gave no value.
 enum Stop {
     /// A mistake, to be reported at the expression in hand.
     Fault(String),
     /// A mistake that rustc will report.
     Mistyped(String),
+    /// Only rustc can evaluate it, and it has this shape.
+    Foreign(Shape),
     /// An operand was the result of a mistake.
     Poisoned,
     /// What follows is unreachable: there was a `return`, a `break`, a `continue` or a panic.
@@ -149,23 +164,14 @@ impl<'a> Evaluator<'a> {
     pub(super) fn evaluate(
         &mut self,
         function: &'a ImplItemFn,
-        takes_time: bool,
-        states: Option<usize>,
+        Call { takes_time, state, argument, returned }: Call<'_>,
     ) -> Option<Reading> {
         (self.control, self.callable) = (Control::new(), Expr::ONE);
         (self.demands, self.disturbed) = Default::default();
         let time = || Value::Varying(self.graphs.apply([], |graph, []| graph.time()));
         let mut arguments: Vec<_> = takes_time.then(time).into_iter().collect();
-        if let Some((states, input)) = states.zip(typed_inputs(function).last()) {
-            let state = |i| Value::Varying(self.graphs.apply([], |graph, []| graph.state(i)));
-            let entries = (0..states).map(state).collect();
-            let is_matrix = matches!(self.types.shape(&input.ty), Shape::Matrix(_));
-            arguments.push(if is_matrix {
-                Value::Matrix(Matrix::column(entries))
-            } else {
-                Value::array(entries)
-            });
-        }
+        arguments.extend(state.map(|(ty, pieces)| self.state(ty, pieces)));
+        arguments.extend(argument.map(|(ty, index)| self.argument(index, ty)));
         let value = match self.call_helper(function, &[], arguments, &Shape::Unknown) {
             Err(Stop::Left) => mistyped(format!("`{}` always panics", function.sig.ident)),
             value => value,
@@ -173,19 +179,8 @@ impl<'a> Evaluator<'a> {
         let numbers = value.and_then(|value| self.numbers(&value));
         let mut outputs = numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()?;
         self.spoil(&mut outputs);
-        Some(Reading { outputs, callable: self.callable })
-    }
-
-    fn numbers(&mut self, value: &Value<'a>) -> Eval<'a, Vec<Number>> {
-        match self.open(value)? {
-            Value::Matrix(matrix) => {
-                matrix.transpose().entries.iter().map(|entry| self.number(entry)).collect()
-            }
-            Value::Array(items) => {
-                Ok(items.iter().map(|item| self.numbers(item)).collect::<Eval<Vec<_>>>()?.concat())
-            }
-            other => Ok(vec![self.number(&other)?]),
-        }
+        let listed = self.as_listed(&outputs, returned);
+        Some(Reading { outputs, listed, callable: self.callable })
     }
 
     fn eval(&mut self, expr: &'a Syntax) -> Eval<'a> {
@@ -203,6 +198,8 @@ impl<'a> Evaluator<'a> {
         self.depth += 1;
         let outcome = self.dispatch(expr, expected);
         self.depth -= 1;
+        let foreseen =
+            if let Err(Stop::Foreign(shape)) = &outcome { shape.clone() } else { Shape::Unknown };
         let value = match outcome {
             Ok(value) => value,
             Err(stop) => match expr {
@@ -217,13 +214,17 @@ impl<'a> Evaluator<'a> {
         if self.diagnostics.mark() == before.diagnostics {
             return Ok(value);
         }
-        Ok(self.verbatim(expr, *expected == Shape::UNIT, before).unwrap_or(value))
+        Ok(self.verbatim(expr, foreseen, *expected == Shape::UNIT, before).unwrap_or(value))
     }
 
     /// Reports a mistake. Anything else goes on unwinding.
     fn recover(&mut self, stop: Stop, at: impl ToTokens) -> Eval<'a> {
         match stop {
             Stop::Fault(message) => self.diagnostics.error(at, message),
+            Stop::Foreign(_) => self.diagnostics.error(
+                at,
+                "the macro cannot hand this to rustc here; work it out in a `let` of its own",
+            ),
             Stop::Mistyped(message) => self.diagnostics.defer(message),
             Stop::Poisoned => {}
             Stop::Left | Stop::Aborted => return Err(stop),

@@ -7,7 +7,7 @@ use super::fixed::{Fixed, Form, Source};
 use super::value::{Int, Value};
 use super::{Eval, Evaluator, Stop, fault, mistyped};
 use crate::graph::{Binary, Expr, Graph, Number};
-use crate::syntax::types::{Precision, Shape};
+use crate::syntax::types::{Kind, Precision, Shape};
 
 /// The four operations, for code that builds them.
 #[derive(Clone, Copy)]
@@ -100,6 +100,7 @@ impl<'a> Evaluator<'a> {
                     None => fault("the macro cannot work out this integer; write its value"),
                 };
             }
+            _ if let Some(outcome) = self.geometry_operation(operator, &a, &b) => return outcome,
             _ if shapes.iter().any(|shape| matches!(shape, Shape::Matrix(_))) && !is_comparison => {
                 return self.matrix_operation(operator, &a, &b);
             }
@@ -148,6 +149,12 @@ impl<'a> Evaluator<'a> {
                 Shape::Float | Shape::Unknown | Shape::Named,
                 Shape::Float | Shape::Unknown | Shape::Named,
             ] => Shape::Unknown,
+            [Shape::Geometry(left), Shape::Geometry(right)]
+                if let (BinOp::Mul(_) | BinOp::Div(_), Some(kind)) =
+                    (operator, left.times(right)) =>
+            {
+                return Ok(self.leaf(source, Shape::Geometry(kind), Form::Opaque));
+            }
             _ => return Ok(self.leaf(source, Shape::Unknown, Form::Opaque)),
         };
         let (a, b) = (self.number(&a)?, self.number(&b)?);
@@ -214,6 +221,9 @@ impl<'a> Evaluator<'a> {
         match self.open(value)? {
             Value::Int(int) => Ok(Value::Int(Int { value: -int.value, ..int })),
             matrix @ Value::Matrix(_) => self.map_parts(&matrix, Self::negate),
+            own @ Value::Geometry(Kind::Quaternion | Kind::Point2 | Kind::Point3, _) => {
+                self.map_parts(&own, Self::negate)
+            }
             value => {
                 let number = self.number(&value)?;
                 let node = self.graphs.apply([number], |_, [x]| x.times(-1.0));

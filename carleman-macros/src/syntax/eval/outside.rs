@@ -78,6 +78,11 @@ impl<'a> Evaluator<'a> {
         };
         let mut reads = fields_read(helper.block.to_token_stream());
         sources.iter().flatten().for_each(|source| reads.include(&source.reads));
+        if reads.argument.is_some() {
+            return fault(format!(
+                "`{name}` has its derivatives given, and cannot be passed what came with a sample; combine that with the state first"
+            ));
+        }
         let receiver = helper.sig.receiver().map(|receiver| {
             if spelt(receiver).contains('&') { quote!(self) } else { quote!(*self) }
         });

@@ -9,7 +9,7 @@ use quote::quote;
 use super::Evaluator;
 use super::fixed::{Fixed, Form, Source};
 use super::value::Value;
-use crate::graph::{Expr, Memo, Node, Number};
+use crate::graph::{Expr, Memo, Node, Number, Op};
 use crate::model::Parameter;
 use crate::syntax::tokens::spelt;
 use crate::syntax::types::Shape;
@@ -68,6 +68,15 @@ impl<'a> Evaluator<'a> {
         self.graphs.apply([], |graph, []| graph.parameter(index))
     }
 
+    /// Marks a parameter as an entry of a rotation.
+    pub(super) fn loosen(&mut self, entry: &Value<'a>) {
+        if let Value::Fixed(entry) = entry
+            && let Op::Parameter(index) = self.graphs.written.op(entry.node.written.node)
+        {
+            self.rust.parameters[index].is_loose = true;
+        }
+    }
+
     /// What is known of the parameters wherever this point is reached.
     pub(super) fn guard(&mut self) -> Expr {
         let reached = self.reached().simplified;
@@ -90,7 +99,10 @@ impl<'a> Evaluator<'a> {
 
 /// Short enough for a message, and for the flash that holds it.
 fn parameter_name(source: &Source) -> String {
-    let whole = spelt(source);
+    let mut whole = spelt(source);
+    if let Some(name) = source.reads.argument.map(super::argument_name) {
+        whole = whole.replace(&spelt(quote!((*#name))), "argument");
+    }
     // The bindings that precede a repeated expression are not the user's.
     let block = whole.strip_prefix("({ ").filter(|_| whole.ends_with(" })"));
     let last = block.and_then(|block| block.rsplit("; ").next());

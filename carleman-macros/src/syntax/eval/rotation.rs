@@ -53,7 +53,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Has rustc confirm that the factors of unknown type are rotations.
-    fn certain(&mut self, rotation: Rotation<'a>) -> Rotation<'a> {
+    pub(super) fn certain(&mut self, rotation: Rotation<'a>) -> Rotation<'a> {
         for factor in &rotation.assumed {
             self.types.checks.add(quote!(__c::Turn::<3>::__entry::<f64>(&#factor, 0, 0);));
         }

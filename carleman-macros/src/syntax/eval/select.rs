@@ -7,7 +7,7 @@ use quote::quote;
 use super::fixed::{Fixed, Source};
 use super::value::{Pending, Value};
 use super::{Eval, Evaluator, Stop, fault};
-use crate::syntax::types::Shape;
+use crate::syntax::types::{Kind, Shape};
 
 impl<'a> Evaluator<'a> {
     pub(super) fn select(
@@ -61,7 +61,10 @@ impl<'a> Evaluator<'a> {
                 return Err(unmergeable());
             }
             let shaped = self.conform(side, &whole.shape())?;
-            let opened = self.open(&shaped)?;
+            let opened = match whole {
+                Value::Geometry(kind, _) => self.opened_as(side, *kind)?,
+                _ => self.open(&shaped)?,
+            };
             opened
                 .parts()
                 .filter(|parts| Some(parts.len()) == whole.parts().map(|parts| parts.len()))
@@ -97,6 +100,10 @@ impl<'a> Evaluator<'a> {
                 let shaped = self.conform(then, &shape)?;
                 let opened = self.open(&shaped)?;
                 opened.parts().ok_or_else(unmergeable)?;
+                self.select(condition, &opened, otherwise)
+            }
+            (_, Some(Shape::Geometry(kind))) if kind != Kind::Rotation3 => {
+                let opened = self.opened_as(then, kind)?;
                 self.select(condition, &opened, otherwise)
             }
             _ => Ok(Value::Varying(node)),

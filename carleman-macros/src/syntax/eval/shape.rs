@@ -9,7 +9,7 @@ use super::fixed::{Fixed, Form};
 use super::value::{Int, Matrix, Pending, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
 use crate::syntax::tokens::{spelt, transplanted, ungrouped_type};
-use crate::syntax::types::{Dimensions, IntegerType, Shape};
+use crate::syntax::types::{Dimensions, IntegerType, Kind, Shape};
 
 impl Value<'_> {
     pub(super) fn shape(&self) -> Shape {
@@ -25,6 +25,7 @@ impl Value<'_> {
             Self::Tuple(items) => Shape::Tuple(items.iter().map(Self::shape).collect()),
             Self::Matrix(matrix) => matrix_shape(matrix.rows, matrix.columns),
             Self::Rotation(rotation) => matrix_shape(rotation.matrix.rows, rotation.matrix.columns),
+            Self::Geometry(kind, _) => Shape::Geometry(*kind),
             _ => Shape::Unknown,
         }
     }
@@ -37,7 +38,7 @@ pub(super) fn matrix_shape(rows: usize, columns: usize) -> Shape {
 impl<'a> Evaluator<'a> {
     /// The value of a variable, an argument or a result that is declared as `ty`.
     pub(super) fn ascribe(&mut self, value: &Value<'a>, ty: &Type) -> Eval<'a> {
-        let shape = self.types.shape(ty);
+        let (given, shape) = (value, self.types.shape(ty));
         let mut value = match (value, ungrouped_type(ty)) {
             (Value::Pending(pending), Type::Reference(reference))
                 if let Some(view) =
@@ -47,7 +48,10 @@ impl<'a> Evaluator<'a> {
             }
             _ => self.conform(value, &shape)?,
         };
-        if let (Value::Pending(_), Shape::Named) = (&value, &shape) {
+        let is_converted = matches!(given, Value::Pending(_))
+            && value.kind().is_some_and(Kind::is_point)
+            && value.source().is_none();
+        if is_converted || matches!((&value, &shape), (Value::Pending(_), Shape::Named)) {
             let ty = transplanted(ty);
             self.types.confirm(quote!(__c::converts_plainly::<#ty>();));
             value = self.load(&value);
@@ -121,13 +125,16 @@ impl<'a> Evaluator<'a> {
     /// The result of a conversion whose type is now known. Nested arrays are columns.
     fn settle(&mut self, pending: &Rc<Pending<'a>>, shape: &Shape) -> Eval<'a> {
         match (&pending.copy, shape) {
-            (_, Shape::Named | Shape::Struct(_)) if let Some(source) = &pending.source => {
+            (_, Shape::Named | Shape::Struct(_) | Shape::Geometry(_))
+                if let Some(source) = &pending.source =>
+            {
                 Ok(self.leaf(source.clone(), shape.clone(), Form::Opaque))
             }
             (_, Shape::Struct(_)) => fault(
                 "the macro cannot see into a conversion of the state to this type; build the value \
                  field by field",
             ),
+            (copy, Shape::Geometry(kind)) => self.converted(copy, *kind),
             (_, Shape::Named) => Ok(Value::Pending(pending.clone())),
             (array @ Value::Array(_), Shape::Matrix(dimensions)) => {
                 self.matrix_from(array, *dimensions).map(Value::Matrix)

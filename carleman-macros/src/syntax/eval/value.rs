@@ -8,7 +8,7 @@ use super::fixed::{Fixed, Source};
 use super::inline::Function;
 use super::store::Place;
 use crate::graph::Number;
-use crate::syntax::types::IntegerType;
+use crate::syntax::types::{IntegerType, Kind};
 
 #[derive(Clone)]
 pub(super) enum Value<'a> {
@@ -22,6 +22,8 @@ pub(super) enum Value<'a> {
     Tuple(Items<'a>),
     Matrix(Matrix<'a>),
     Rotation(Rotation<'a>),
+    /// Any other of nalgebra's types, if it holds the state.
+    Geometry(Kind, Items<'a>),
     Struct(Rc<[Member]>, Items<'a>),
     Iter(Items<'a>),
     /// A half-open range of known integers.
@@ -102,6 +104,7 @@ impl<'a> Value<'a> {
             Self::Array(items)
             | Self::Tuple(items)
             | Self::Struct(_, items)
+            | Self::Geometry(_, items)
             | Self::Matrix(Matrix { entries: items, .. })
             | Self::Rotation(Rotation { matrix: Matrix { entries: items, .. }, .. }) => Some(items),
             _ => None,
@@ -113,6 +116,7 @@ impl<'a> Value<'a> {
             Self::Array(items)
             | Self::Tuple(items)
             | Self::Struct(_, items)
+            | Self::Geometry(_, items)
             | Self::Matrix(Matrix { entries: items, .. })
             | Self::Rotation(Rotation { matrix: Matrix { entries: items, .. }, .. }) => Some(items),
             _ => None,

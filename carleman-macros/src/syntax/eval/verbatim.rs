@@ -66,6 +66,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn verbatim(
         &mut self,
         expr: &Expr,
+        shape: Shape,
         is_dropped: bool,
         before: Attempt<'a>,
     ) -> Option<Value<'a>> {
@@ -87,7 +88,7 @@ impl<'a> Evaluator<'a> {
         self.carry_changes(&variables, expr, &needs)?;
         needs.iter().for_each(|need| source.require(*need));
         self.mind_cells(expr, is_dropped, &mut source);
-        Some(self.leaf(source, Shape::Unknown, Form::Opaque))
+        Some(self.leaf(source, shape, Form::Opaque))
     }
 
     /// Rust that is made of an expression which changes nothing.

@@ -2,10 +2,12 @@
 
 mod checks;
 mod constants;
+mod geometry;
 mod lookup;
 mod matrices;
 
 pub(super) use constants::{IntegerType, integer_operation};
+pub(super) use geometry::Kind;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -31,6 +33,8 @@ pub(super) enum Shape {
     Array(Rc<Shape>, Option<usize>),
     Tuple(Vec<Shape>),
     Matrix(Dimensions),
+    /// Going by its name, which rustc confirms wherever that matters.
+    Geometry(Kind),
     Struct(Rc<Structure>),
     /// A type that has a name, and of which no more is known.
     Named,
@@ -124,13 +128,14 @@ impl<'a> Types<'a> {
         self.resolved_at(ty, self.here()).0
     }
 
-    /// The innermost element type of an array or a matrix.
+    /// The innermost element type of an array, a matrix, a rotation or a tuple.
     pub(super) fn element(&self, ty: &Type) -> Type {
         let (mut ty, mut site) = (ty.clone(), self.here());
         for _ in 0..DEEPEST {
             let (resolved, inner) = self.resolved_at(&ty, site.clone());
             ty = match &resolved {
                 Type::Array(array) => (*array.elem).clone(),
+                Type::Tuple(tuple) if let Some(first) = tuple.elems.first() => first.clone(),
                 Type::Path(path) => match arguments(&path.path).first() {
                     Some(GenericArgument::Type(element)) => element.clone(),
                     _ if primitive(&path.path).is_some() => return resolved,
@@ -155,6 +160,13 @@ impl<'a> Types<'a> {
                             self.declaration(&path.path, &site, Namespace::Types) =>
                 {
                     site = Site::Source(source);
+                    // Then the default is the element type, as a written argument would be.
+                    if let Some((_, default)) =
+                        alias.generics.type_params().find_map(|own| own.default.as_ref())
+                    {
+                        let name = &path.path;
+                        return (syn::parse_quote!(#name<#default>), site);
+                    }
                     *alias.ty
                 }
                 other => return (other.clone(), site),
@@ -233,6 +245,8 @@ impl<'a> Types<'a> {
             Shape::Integer(integer)
         } else if name == "bool" {
             Shape::Bool
+        } else if let Some(kind) = Kind::named(&name) {
+            Shape::Geometry(kind)
         } else {
             self.nalgebra(path, &name, site, depth).map_or(Shape::Named, Shape::Matrix)
         }
@@ -253,7 +267,10 @@ impl<'a> Types<'a> {
             GenericParam::Type(own) => {
                 let shape = match given.next() {
                     Some(GenericArgument::Type(ty)) => self.shape_at(ty, site, depth + 1),
-                    _ => Shape::Unknown,
+                    _ => own
+                        .default
+                        .as_ref()
+                        .map_or(Shape::Unknown, |(_, ty)| self.shape_at(ty, site, depth + 1)),
                 };
                 Some((own.ident.clone(), Argument::Shape(shape)))
             }

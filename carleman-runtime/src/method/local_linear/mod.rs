@@ -205,8 +205,10 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinea
     {
         let moments = &belief.moments.values;
         let mut sensed = Sensed::expand::<M, ID, 2>(system, time, moments);
-        if !M::LINEAR && belief.appended {
-            let first = N + M::APPENDED;
+        if let Some(offset) = M::APPENDED
+            && belief.appended
+        {
+            let first = N + offset;
             let covariance = |i, j| moments.at(N + packed(i, j));
             sensed.expected =
                 Vector::from_fn(|a| moments.at(Layout::of::<M, N>().stored(first + a)));

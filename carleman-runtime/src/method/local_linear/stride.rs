@@ -7,7 +7,7 @@ use super::{Moments, State, additive, multiplicative};
 use crate::error::Error;
 use crate::generated::{Carried, Kernel, Linearisation, Rates, System};
 use crate::method::belief::gaussian_sizes;
-use crate::method::{Interval, Rider, Passage, floors};
+use crate::method::{Interval, Passage, Rider, floors};
 use crate::model::Model;
 use crate::numeric::adaptive::{Budget, Gauge, Pacer};
 use crate::numeric::events::{Events, Lookahead, Place, Verdict};

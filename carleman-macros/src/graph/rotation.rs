@@ -1,0 +1,221 @@
+//! The algebra of quaternions, and the errors about a nominal one that kernels take as their state.
+//!
+//! An error δ stands for a turn by 4 atan(|δ|/4) about δ, as the runtime's `rotation` describes.
+
+use std::array::from_fn;
+
+use super::{Binary, Expr, Function, Graph};
+
+/// With its scalar first.
+pub type Quaternion = [Expr; 4];
+pub type Triple = [Expr; 3];
+
+/// The squared angle below which a series stands in for sin θ / θ, which has no value at zero.
+const SMALL_TURN: f64 = 4.0;
+/// The terms that make either series here exact in `f64`.
+const TERMS: usize = 11;
+
+pub fn conjugate([w, i, j, k]: Quaternion) -> Quaternion {
+    [w, i.times(-1.0), j.times(-1.0), k.times(-1.0)]
+}
+
+fn joined(w: Expr, [i, j, k]: Triple) -> Quaternion {
+    [w, i, j, k]
+}
+
+impl Graph {
+    pub fn square<const K: usize>(&mut self, vector: [Expr; K]) -> Expr {
+        self.inner(vector, vector)
+    }
+
+    pub fn scaled<const K: usize>(&mut self, vector: [Expr; K], factor: Expr) -> [Expr; K] {
+        vector.map(|entry| self.mul(entry, factor))
+    }
+
+    pub fn plus<const K: usize>(&mut self, a: [Expr; K], b: [Expr; K]) -> [Expr; K] {
+        from_fn(|k| self.add(a[k], b[k]))
+    }
+
+    pub fn normalised(&mut self, q: Quaternion) -> Quaternion {
+        let square = self.square(q);
+        let norm = self.apply(Function::sqrt, square);
+        q.map(|entry| self.div(entry, norm))
+    }
+
+    fn inner<const K: usize>(&mut self, a: [Expr; K], b: [Expr; K]) -> Expr {
+        let products: [_; K] = from_fn(|k| self.mul(a[k], b[k]));
+        products.into_iter().reduce(|sum, term| self.add(sum, term)).unwrap_or(Expr::ZERO)
+    }
+
+    fn cross(&mut self, a: Triple, b: Triple) -> Triple {
+        from_fn(|k| {
+            let (i, j) = ((k + 1) % 3, (k + 2) % 3);
+            self.inner([a[i], a[j].times(-1.0)], [b[j], b[i]])
+        })
+    }
+
+    pub fn product(&mut self, [a, u @ ..]: Quaternion, [b, v @ ..]: Quaternion) -> Quaternion {
+        let (scalars, along, across) = (self.mul(a, b), self.inner(u, v), self.cross(u, v));
+        let (av, bu) = (self.scaled(v, a), self.scaled(u, b));
+        let sum = self.plus(av, bu);
+        joined(self.sub(scalars, along), self.plus(sum, across))
+    }
+
+    pub fn turned(&mut self, [w, u @ ..]: Quaternion, vector: Triple) -> Triple {
+        let twice = self.cross(u, vector).map(|entry| entry.times(2.0));
+        let (first, second) = (self.scaled(twice, w), self.cross(u, twice));
+        let change = self.plus(first, second);
+        self.plus(vector, change)
+    }
+
+    pub fn turned_in_plane(&mut self, angle: Expr, [x, y]: [Expr; 2]) -> [Expr; 2] {
+        let [cosine, sine] = [Function::cos, Function::sin].map(|f| self.apply(f, angle));
+        [self.inner([cosine, sine.times(-1.0)], [x, y]), self.inner([sine, cosine], [x, y])]
+    }
+
+    /// The same angle between −π and π.
+    pub fn principal(&mut self, angle: Expr) -> Expr {
+        let [cosine, sine] = [Function::cos, Function::sin].map(|f| self.apply(f, angle));
+        self.binary(Binary::Atan2, sine, cosine)
+    }
+
+    pub fn about_axis(&mut self, axis: Triple, angle: Expr) -> Quaternion {
+        let [cosine, sine] =
+            [Function::cos, Function::sin].map(|f| self.apply(f, angle.times(0.5)));
+        joined(cosine, self.scaled(axis, sine))
+    }
+
+    /// The turn by yaw after pitch after roll.
+    pub fn by_euler_angles(&mut self, angles: Triple) -> Quaternion {
+        let [roll, pitch, yaw] =
+            from_fn(|k| self.about_axis(from_fn(|i| Expr::constant(f64::from(i == k))), angles[k]));
+        let tilt = self.product(pitch, roll);
+        self.product(yaw, tilt)
+    }
+
+    pub fn by_scaled_axis(&mut self, vector: Triple) -> Quaternion {
+        let square = self.square(vector);
+        let [cosine, sinc] = [0, 1].map(|odd: u32| {
+            let factorial = |n: u32| (1..=n).map(f64::from).product::<f64>();
+            self.series(square.times(-0.25), |k| factorial(2 * k + odd).recip())
+        });
+        let mut near = joined(cosine, self.scaled(vector, sinc.times(0.5)));
+        // nalgebra takes a turn within rounding of none for none, which the check must allow for.
+        if self.is_written {
+            let raised = self.plus(near, [Expr::constant(2.0); 4]);
+            near = self.plus(raised, [Expr::constant(-2.0); 4]);
+        }
+        let angle = self.apply(Function::sqrt, square);
+        let axis = vector.map(|entry| self.div(entry, angle));
+        let (far, is_near) =
+            (self.about_axis(axis, angle), self.less(square, Expr::constant(SMALL_TURN)));
+        from_fn(|k| self.select(is_near, near[k], far[k]))
+    }
+
+    /// Halves the angle three times, after which a series for the arctangent is exact. So no turn,
+    /// however small, is a case of its own.
+    pub fn scaled_axis(&mut self, q @ [w, u @ ..]: Quaternion) -> Triple {
+        let (square, is_negative) = (self.square(q), self.less(w, Expr::ZERO));
+        let norm = self.apply(Function::sqrt, square);
+        let signed = self.select(is_negative, norm.times(-1.0), norm);
+        let divisor = self.add(signed, w);
+        let mut tangent = u.map(|entry| self.div(entry, divisor));
+        for _ in 0..2 {
+            let square = self.square(tangent);
+            let secant = self.add(Expr::ONE, square);
+            let secant = self.apply(Function::sqrt, secant);
+            let divisor = self.add(Expr::ONE, secant);
+            tangent = tangent.map(|entry| self.div(entry, divisor));
+        }
+        let square = self.square(tangent);
+        let ratio = self.series(square.times(-1.0), |k| f64::from(2 * k + 1).recip());
+        self.scaled(tangent, ratio.times(16.0))
+    }
+
+    fn series(&mut self, x: Expr, coefficient: impl Fn(u32) -> f64) -> Expr {
+        (0..TERMS as u32).rev().fold(Expr::ZERO, |sum, k| {
+            let product = self.mul(sum, x);
+            self.add(product, Expr::constant(coefficient(k)))
+        })
+    }
+
+    /// The angle of a turn, from 0 to π.
+    pub fn angle(&mut self, [w, u @ ..]: Quaternion) -> Expr {
+        let square = self.square(u);
+        let sine = self.apply(Function::sqrt, square);
+        let (sine, cosine) = (self.length(sine), self.apply(Function::abs, w));
+        self.binary(Binary::Atan2, sine, cosine).times(2.0)
+    }
+
+    /// The matrix of a turn, by columns.
+    pub fn matrix(&mut self, q: Quaternion) -> [Triple; 3] {
+        from_fn(|j| self.turned(q, from_fn(|i| Expr::constant(f64::from(i == j)))))
+    }
+
+    /// Roll, pitch and yaw.
+    pub fn euler_angles(&mut self, [first, second, third]: [Triple; 3]) -> Triple {
+        let pitch = self.apply(Function::asin, first[2]).times(-1.0);
+        let [roll, yaw] = [[second[2], third[2]], [first[1], first[0]]]
+            .map(|[y, x]| self.binary(Binary::Atan2, y, x));
+        [roll, pitch, yaw]
+    }
+
+    /// Divides by the largest component, and gives the sign that nalgebra does.
+    pub fn of_matrix(&mut self, columns: [Triple; 3]) -> Quaternion {
+        let diagonal: Triple = from_fn(|k| columns[k][k]);
+        // Four times the products of pairs of components.
+        let products: [Quaternion; 4] = from_fn(|a| {
+            from_fn(|b| match (a.min(b), a.max(b)) {
+                _ if a == b => {
+                    let signs =
+                        from_fn(|k| Expr::constant(if a == 0 || a == k + 1 { 1.0 } else { -1.0 }));
+                    let trace = self.inner(signs, diagonal);
+                    self.add(Expr::ONE, trace)
+                }
+                (0, k) => self.sub(columns[k % 3][(k + 1) % 3], columns[(k + 1) % 3][k % 3]),
+                (i, j) => self.add(columns[i - 1][j - 1], columns[j - 1][i - 1]),
+            })
+        });
+        let [by_w, by_i, by_j, by_k] = from_fn(|a| {
+            let divisor = self.apply(Function::sqrt, products[a][a]).times(2.0);
+            products[a].map(|product| self.div(product, divisor))
+        });
+        let [x, y, z] = diagonal;
+        let [is_w, over_y, over_z, is_j] =
+            [[Expr::ONE, products[0][0]], [y, x], [z, x], [z, y]].map(|[a, b]| self.less(a, b));
+        let is_i = self.both(over_y, over_z);
+        [(is_j, by_j), (is_i, by_i), (is_w, by_w)]
+            .into_iter()
+            .fold(by_k, |rest, (is_it, own)| from_fn(|k| self.select(is_it, own[k], rest[k])))
+    }
+
+    /// `nominal`, turned in the body by an error.
+    pub fn with_error(&mut self, nominal: Quaternion, error: Triple) -> Quaternion {
+        let square = self.square(error).times(1.0 / 16.0);
+        let (scalar, divisor) = (self.sub(Expr::ONE, square), self.add(Expr::ONE, square));
+        let whole = self.product(nominal, joined(scalar, error.map(|entry| entry.times(0.5))));
+        let inverse = self.div(Expr::ONE, divisor);
+        self.scaled(whole, inverse)
+    }
+
+    /// The reverse of [`Self::with_error`].
+    pub fn error_about(&mut self, nominal: Quaternion, q: Quaternion) -> Triple {
+        let [w, u @ ..] = self.product(conjugate(nominal), q);
+        let divisor = self.add(Expr::ONE, w);
+        let inverse = self.div(Expr::ONE, divisor);
+        self.scaled(u, inverse.times(4.0))
+    }
+
+    /// How fast an error changes under an angular velocity in the body.
+    pub fn error_rate(&mut self, error: Triple, velocity: Triple) -> Triple {
+        let (square, along) = (self.square(error), self.inner(error, velocity));
+        let (factor, across) =
+            (self.sub(Expr::ONE, square.times(1.0 / 16.0)), self.cross(error, velocity));
+        from_fn(|k| {
+            self.inner(
+                [factor, Expr::constant(0.5), along.times(0.125)],
+                [velocity[k], across[k], error[k]],
+            )
+        })
+    }
+}

@@ -1,0 +1,135 @@
+//! Their constructors.
+
+use syn::Path;
+
+use super::motion::{Motion, Turn};
+use super::{Eval, Evaluator, Kind, Number, Value, fault, rustc_s, sized};
+use crate::graph::{Binary, Graph};
+
+/// The constructors that give something else than their own type.
+const OPTIONAL: [&str; 4] = ["try_", "rotation_between", "scaled_rotation_between", "default_"];
+
+impl<'a> Evaluator<'a> {
+    pub(in crate::syntax::eval) fn geometry_constructor(
+        &mut self,
+        owner: &Path,
+        kind: Kind,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Eval<'a> {
+        if let (Kind::Rotation3, "from_euler_angles") = (kind, name) {
+            self.types.confirm_nalgebra(owner, "Rotation3");
+            return self.euler_rotation(arguments);
+        }
+        if arguments.iter().all(|argument| self.load(argument).is_fixed()) {
+            return rustc_s(
+                Some(kind).filter(|_| !OPTIONAL.iter().any(|own| name.starts_with(own))),
+            );
+        }
+        self.types.confirm_nalgebra(owner, &kind.name());
+        let entries = match (kind, name, arguments) {
+            (Kind::Quaternion, "new", _) => self.scalars(arguments)?,
+            (Kind::Quaternion, "from_parts", [w, vector]) => {
+                [vec![self.number(w)?], self.numbers_of(vector, (3, 1))?].concat()
+            }
+            (Kind::Quaternion, "from_imag", [vector]) => {
+                [vec![Number::plain(0.0)], self.numbers_of(vector, (3, 1))?].concat()
+            }
+            (_, "new", _) if kind.is_point() || kind.is_translation() => self.scalars(arguments)?,
+            (_, "from", [value]) if kind.is_point() || kind.is_translation() => {
+                self.coordinates(value, kind)?
+            }
+            _ => {
+                let Some(motion) = self.built_motion(kind, name, arguments)? else {
+                    return fault(format!(
+                        "the macro does not know the constructor `{}::{name}` of the state; build the \
+                         rotation from angles or from a scaled axis",
+                        kind.name()
+                    ));
+                };
+                return Ok(self.as_kind(motion, kind));
+            }
+        };
+        Ok(Value::geometry(kind, &entries))
+    }
+
+    fn scalars(&mut self, values: &[Value<'a>]) -> Eval<'a, Vec<Number>> {
+        values.iter().map(|value| self.number(value)).collect()
+    }
+
+    fn built_motion(
+        &mut self,
+        kind: Kind,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Eval<'a, Option<Motion>> {
+        if !kind.is_isometry() {
+            let turn =
+                if kind.is_rotation() { self.built_turn(kind, name, arguments)? } else { None };
+            return Ok(turn.map(|turn| Motion { turn: Some(turn), shift: None }));
+        }
+        let (turn, shift) = match (name, arguments) {
+            ("new", [shift, turn]) => {
+                let turn = self.built_turn(kind.rotation(), "new", std::slice::from_ref(turn))?;
+                (turn, Some(self.coordinates(shift, kind)?))
+            }
+            ("from_parts", [shift, turn]) => {
+                let shift = match self.load(shift) {
+                    own if own.shape() == crate::syntax::types::Shape::Unknown => {
+                        self.entries(&own, kind.translation())?
+                    }
+                    own => self.coordinates(&own, kind)?,
+                };
+                (self.motion(turn, kind.rotation())?.turn, Some(shift))
+            }
+            ("translation", _) => (None, Some(self.scalars(arguments)?)),
+            ("rotation", _) => (self.built_turn(kind.rotation(), "new", arguments)?, None),
+            _ => return Ok(None),
+        };
+        Ok(Some(Motion { turn, shift }))
+    }
+
+    fn built_turn(
+        &mut self,
+        kind: Kind,
+        name: &str,
+        arguments: &[Value<'a>],
+    ) -> Eval<'a, Option<Turn>> {
+        let is_planar = kind.dimensions() == 2;
+        Ok(Some(match (name, arguments) {
+            ("new" | "from_angle", [angle]) if is_planar => Turn::Plane(self.number(angle)?),
+            ("from_rotation_matrix" | "from", [turn]) => {
+                let own = self.load(turn).kind().filter(|own| own.is_rotation());
+                return own.map_or(Ok(None), |own| Ok(self.motion(turn, own)?.turn));
+            }
+            ("from_cos_sin_unchecked", [cosine, sine]) => {
+                let sides = [self.number(sine)?, self.number(cosine)?];
+                Turn::Plane(
+                    self.graphs.apply(sides, |graph, [y, x]| graph.binary(Binary::Atan2, y, x)),
+                )
+            }
+            _ if is_planar => return Ok(None),
+            ("new" | "from_scaled_axis", [vector]) => {
+                let vector = sized(&self.numbers_of(vector, (3, 1))?)?;
+                Turn::Space(self.graphs.apply_all(vector, Graph::by_scaled_axis))
+            }
+            ("from_axis_angle", [axis, angle]) => {
+                let ([x, y, z], angle) =
+                    (sized(&self.numbers_of(axis, (3, 1))?)?, self.number(angle)?);
+                Turn::Space(self.graphs.apply_all([angle, x, y, z], |graph, [angle, axis @ ..]| {
+                    graph.about_axis(axis, angle)
+                }))
+            }
+            ("from_euler_angles", _) => {
+                let angles = sized(&self.scalars(arguments)?)?;
+                Turn::Space(self.graphs.apply_all(angles, Graph::by_euler_angles))
+            }
+            ("from_quaternion" | "new_normalize", [q]) => {
+                let q = sized(&self.entries(q, Kind::Quaternion)?)?;
+                Turn::Space(self.graphs.apply_all(q, Graph::normalised))
+            }
+            ("new_unchecked", [q]) => Turn::Space(sized(&self.entries(q, Kind::Quaternion)?)?),
+            _ => return Ok(None),
+        }))
+    }
+}

@@ -1,0 +1,161 @@
+//! Whatever can happen to a filter, in one type that a history or a record can store.
+
+use core::fmt;
+
+use super::{Bounds, Innovation, Sample, TrackOf};
+use crate::error::Error;
+use crate::generated::{Sensing, System, Visitor, scalar_of};
+use crate::method::Method;
+use crate::model::Model;
+use crate::numeric::{Size, Square, Vector};
+use crate::scalar::{Float, Real};
+
+/// A sample, a transition or new inputs `I`, at a time.
+#[derive(Clone)]
+pub(crate) struct Event<M: Model<N>, I, const N: usize> {
+    pub(crate) time: f64,
+    pub(crate) kind: Kind<M, I, N>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Kind<M: Model<N>, I, const N: usize> {
+    Call(Call<M, N>),
+    Inputs(I),
+}
+
+/// A call of a sensor or of a transition.
+#[derive(Clone)]
+pub(crate) struct Call<M: Model<N>, const N: usize> {
+    function: u16,
+    pub(crate) argument: M::Argument,
+    /// `None` for a transition.
+    reading: Option<Reading<M::Scalar, M::Widest>>,
+}
+
+/// A [`Sample`] padded to the size `W` of the widest sensor.
+#[derive(Clone, Copy)]
+struct Reading<T: Float, W: Size> {
+    values: Vector<T, W>,
+    present: Vector<bool, W>,
+    noise: Option<Square<T, W>>,
+    gate: Option<T>,
+}
+
+/// Hears the innovation of a stored sample, whatever its size.
+pub(crate) trait Listener<T: Float> {
+    fn hear<const Y: usize>(&mut self, sensor: usize, innovation: &Innovation<T, Y>);
+}
+
+impl<T: Float> Listener<T> for () {
+    fn hear<const Y: usize>(&mut self, _: usize, _: &Innovation<T, Y>) {}
+}
+
+impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
+    pub(crate) fn sample<const Y: usize>(
+        time: f64,
+        sensor: usize,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Self {
+        let reading = Some(Reading::new(sample));
+        Self { time, kind: Kind::Call(Call { function: sensor as u16, argument, reading }) }
+    }
+
+    pub(crate) fn transition(time: f64, transition: usize, argument: M::Argument) -> Self {
+        Self {
+            time,
+            kind: Kind::Call(Call { function: transition as u16, argument, reading: None }),
+        }
+    }
+
+    pub(crate) fn inputs(time: f64, inputs: I) -> Self {
+        Self { time, kind: Kind::Inputs(inputs) }
+    }
+
+    pub(crate) fn is_sample(&self) -> bool {
+        matches!(self.kind, Kind::Call(Call { reading: Some(_), .. }))
+    }
+}
+
+impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self.kind {
+            Kind::Inputs(_) => "new inputs",
+            _ if self.is_sample() => "a sample",
+            _ => "a transition",
+        };
+        write!(f, "{kind} at {}", self.time)
+    }
+}
+
+impl<M: Model<N>, const N: usize> Call<M, N> {
+    /// Makes the call on `track`. The system must hold its argument.
+    pub(crate) fn make<F: Method<M, N>, S: Real>(
+        &self,
+        track: &mut TrackOf<M, F, S, N>,
+        method: &F,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        listener: &mut impl Listener<S::Float>,
+    ) -> Result<(), Error> {
+        let visit = Visit { call: self, track, method, system, bounds, listener };
+        M::__visit(self.function.into(), visit).unwrap_or(Ok(()))
+    }
+}
+
+impl<T: Float, W: Size> Reading<T, W> {
+    fn new<const Y: usize>(sample: &Sample<T, Y>) -> Self {
+        Self {
+            values: Vector::padded(&sample.values, T::zero()),
+            present: Vector::padded(&sample.present, false),
+            noise: sample.noise.map(|noise| Square::from_fn(|a, b| noise.at_or_zero(a, b))),
+            gate: sample.gate,
+        }
+    }
+
+    fn sample<U: Float, const Y: usize>(&self) -> Sample<U, Y> {
+        Sample {
+            values: Vector::from_fn(|a| scalar_of(self.values.at(a))),
+            present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
+            noise: self.noise.map(|noise| Square::from_fn(|a, b| scalar_of(noise.at(a, b)))),
+            gate: self.gate.map(scalar_of),
+        }
+    }
+}
+
+struct Visit<'a, M: Model<N>, F: Method<M, N>, S: Real, L, const N: usize> {
+    call: &'a Call<M, N>,
+    track: &'a mut TrackOf<M, F, S, N>,
+    method: &'a F,
+    system: &'a System<'a, M, S>,
+    bounds: Option<&'a Bounds<S::Float, N>>,
+    listener: &'a mut L,
+}
+
+impl<M, F, S, L, const N: usize> Visitor<M, N> for Visit<'_, M, F, S, L, N>
+where
+    M: Model<N>,
+    F: Method<M, N>,
+    S: Real,
+    L: Listener<S::Float>,
+{
+    type Output = Result<(), Error>;
+
+    fn sensor<const ID: usize, const Y: usize>(self) -> Self::Output
+    where
+        M: Sensing<ID, Y>,
+    {
+        let Some(sample) = self.call.reading.as_ref().map(Reading::sample) else { return Ok(()) };
+        let innovation =
+            self.track.correct::<M, F, ID, Y>(self.method, self.system, self.bounds, &sample)?;
+        self.listener.hear(ID, &innovation);
+        Ok(())
+    }
+
+    fn transition<const ID: usize>(self) -> Self::Output
+    where
+        M: Sensing<ID, N>,
+    {
+        self.track.transition::<M, F, (), ID>(self.method, self.system, &mut ())
+    }
+}

@@ -1,0 +1,167 @@
+//! Changing the state in no time.
+//!
+//! A transition is expanded as a sensor of the next state would be. Its linear model, with the noise
+//! and the remainder that come with it, is then applied to the belief.
+
+use super::Track;
+use crate::check;
+use crate::error::{Error, Fallback, Input};
+use crate::generated::{Part, Sensing, System, has};
+use crate::method::attempt::is_breakdown;
+use crate::method::wide::{Regressed, sensor_width};
+use crate::method::{Method, Passage, Rider, Sensed, Work};
+use crate::model::Model;
+use crate::numeric::definite::{self, Settled};
+use crate::numeric::given::check_covariance;
+use crate::numeric::runge_kutta::Compensated;
+use crate::numeric::{Len, Size, Square, Vector};
+use crate::rotation::Nominal;
+use crate::scalar::{Number, Real, rounding};
+
+/// The squared width past which a transition leaves no single peak: a heading with a spread of a
+/// radian, or a kink within one and a half standard deviations.
+const WIDEST: f64 = 0.45;
+
+/// A belief after a transition.
+struct Image<S: Real, const N: usize> {
+    mean: Vector<S, Len<N>>,
+    covariance: Square<S, Len<N>>,
+    passage: Passage<S, N>,
+    fallback: Option<Fallback>,
+}
+
+impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+    pub(crate) fn transition<M, F, P: Rider<S, N>, const ID: usize>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        rider: &mut P,
+    ) -> Result<(), Error>
+    where
+        M: Model<N> + Sensing<ID, N>,
+        F: Method<M, N, Carried = Z>,
+    {
+        let moments = &self.belief.moments.values;
+        let system = self.placed(system)?.aimed::<ID, N, N>(self.time, moments);
+        check::in_debug(&system, Part::Sensor(ID), self.time, moments)?;
+        let mut image = self.by_method::<M, F, ID>(method, &system);
+        if const { F::SENSOR_DEGREE > 1 && !M::LINEAR }
+            && let Err(error) = image
+        {
+            image = self.more_simply::<M, ID>(&system, error, F::SENSOR_DEGREE);
+        }
+        let Image { mean, covariance, passage, fallback } =
+            image.map_err(|error| system.diagnose(error))?;
+
+        let (mut track, mut carried) = (*self, *rider);
+        track.belief.moments = Compensated::new(mean).resized();
+        track.belief.restart(&covariance);
+        track.belief.is_doubtful = self.belief.is_doubtful;
+        track.nominal = Nominal::new(system.aims());
+        carried.follow(|| passage);
+        let folded =
+            if const { M::__LAYOUT.is_plain() } { None } else { track.fold::<M>(&mut carried)? };
+        let fallback = fallback.max(folded).max(track.doubt::<M, F>());
+        track.arrive(self.time, Work { fallback, ..Work::default() });
+        (*self, *rider) = (track, carried);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn by_method<M, F, const ID: usize>(
+        &self,
+        method: &F,
+        system: &System<'_, M, S>,
+    ) -> Result<Image<S, N>, Error>
+    where
+        M: Model<N> + Sensing<ID, N>,
+        F: Method<M, N, Carried = Z>,
+    {
+        let sensed = method.sense::<S, ID, N>(system, self.time, &self.belief);
+        if const { F::SENSOR_DEGREE > 1 && has::<<M as Sensing<ID, N>>::Width>() } {
+            self.at_any_width::<M, ID>(system, sensed)
+        } else {
+            self.image(&sensed)
+        }
+    }
+
+    fn at_any_width<M: Model<N> + Sensing<ID, N>, const ID: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        taylor: Sensed<S, N, N>,
+    ) -> Result<Image<S, N>, Error> {
+        let moments = &self.belief.moments.values;
+        let regressed = Regressed::new::<M, ID>(system, self.time, moments, taylor)?;
+        let width = sensor_width::<M, S, ID, N>(system, self.time, moments);
+        let is_doubtful = regressed.is_rough || width.value() > S::Float::constant(WIDEST);
+        let image = self.image(&regressed.sensed)?;
+        Ok(Image {
+            fallback: image.fallback.max(is_doubtful.then_some(Fallback::Doubtful)),
+            ..image
+        })
+    }
+
+    /// At degree 2, and then as an EKF.
+    #[cold]
+    fn more_simply<M: Model<N> + Sensing<ID, N>, const ID: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        error: Error,
+        degree: usize,
+    ) -> Result<Image<S, N>, Error> {
+        let moments = &self.belief.moments.values;
+        let marked = |fallback| {
+            move |image: Image<S, N>| Image {
+                fallback: image.fallback.max(Some(fallback)),
+                ..image
+            }
+        };
+        let is_broken = |image: &Result<_, Error>| {
+            image.as_ref().is_err_and(|error| is_breakdown::<()>(Err(*error)))
+        };
+        let mut image = Err(error);
+        if degree > 2 && is_broken(&image) {
+            let taylor = Sensed::expand::<M, ID, 2>(system, self.time, moments);
+            image = self.at_any_width::<M, ID>(system, taylor).map(marked(Fallback::Gaussian));
+        }
+        if is_broken(&image) {
+            image = self
+                .image(&Sensed::expand::<M, ID, 1>(system, self.time, moments))
+                .map(marked(Fallback::Ekf));
+        }
+        image
+    }
+
+    #[inline(always)]
+    fn image(&self, sensed: &Sensed<S, N, N>) -> Result<Image<S, N>, Error> {
+        let mut noise = Square::symmetric(|i, j| sensed.noise.at(i, j) + sensed.remainder.at(i, j));
+        if let Some(raised) = check_covariance(&sensed.noise.values(), Input::TransitionNoise)? {
+            (0..N).for_each(|i| noise.add_at(i, i, S::lift(raised.at(i))));
+        }
+        if !(sensed.expected.is_finite() & sensed.slope.is_finite() & noise.is_finite()) {
+            return Err(Error::Domain);
+        }
+        let prior = self.belief.covariance::<N>();
+        let mut covariance = sensed.slope.sandwich(&prior) + noise;
+        if !covariance.is_finite() {
+            return Err(Error::Diverged);
+        }
+        // A variance may be a difference of large terms, as when two states are all but equal.
+        let allowance = |i| {
+            let terms = (0..N)
+                .map(|j| (sensed.slope.at(i, j) * sensed.slope.at(i, j) * prior.at(j, j)).value());
+            terms.fold(noise.at(i, i).value(), |sum, term| sum + term) * rounding(64 * N)
+        };
+        let fallback = match definite::settle_finite(&mut covariance, allowance) {
+            Some(Settled::AsItWas) => None,
+            Some(Settled::Widened) => Some(Fallback::Widened),
+            None => return Err(Error::LostDefiniteness),
+        };
+        Ok(Image {
+            mean: sensed.expected,
+            covariance,
+            passage: Passage { matrix: sensed.slope, noise },
+            fallback,
+        })
+    }
+}

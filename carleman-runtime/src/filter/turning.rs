@@ -1,0 +1,148 @@
+//! The steps of a filter whose state holds rotations.
+
+use num_traits::{Float as _, One};
+
+use super::Track;
+use crate::error::{Error, Fallback, Setting};
+use crate::generated::System;
+use crate::method::{Interval, Method, Passage, Rider, Work};
+use crate::model::Model;
+use crate::numeric::{Len, Size, Square, Vector, definite, packed, triangle};
+use crate::scalar::{Number, Real, larger, rounding};
+
+/// The radians that a piece of an interval is planned to turn through, and the most that it may.
+const PLANNED_TURN: f64 = 0.5;
+const GREATEST_TURN: f64 = 2.0;
+/// How often a failed piece is tried again shorter, in case it has run into a whole turn.
+const RETRIES: u32 = 6;
+
+impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+    /// The system whose kernels see this track's rotations.
+    #[inline(always)]
+    pub(super) fn placed<'a, M: Model<N>>(
+        &self,
+        system: &System<'a, M, S>,
+    ) -> Result<System<'a, M, S>, Error> {
+        let nominals = self.nominal.values();
+        if nominals.is_finite() {
+            Ok(system.about(nominals))
+        } else {
+            Err(Error::Setting(Setting::Rotations))
+        }
+    }
+
+    /// Crosses an interval in pieces, so that no error grows far before it is folded.
+    pub(super) fn turn<M: Model<N>, F: Method<M, N, Carried = Z>, P: Rider<S, N>>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        whole: Interval,
+        time: f64,
+        rider: &mut P,
+    ) -> Result<Work, Error> {
+        let (stepping, constant) = (*method.stepping(), S::Float::constant);
+        let (mut track, mut carried, mut work) = (*self, *rider, Work::default());
+        let (mut rest, mut longest, mut retries) = (whole, S::Float::infinity(), 0);
+        for pieces in 1..=stepping.step_limit().max(1) {
+            let system = track.placed(system)?;
+            let rates = system.run::<M::Coefficients>(track.time, &track.belief.moments.values);
+            let pace =
+                larger(longest.recip(), M::__LAYOUT.longest(&rates) / constant(PLANNED_TURN));
+            let parts = rest.span::<S::Float>() * pace;
+            let is_last = !(parts > S::Float::one() && parts.is_finite());
+            let (interval, end) =
+                if is_last { (rest, time) } else { first_of(rest, parts.ceil())? };
+            let method = match pieces == 1 && is_last {
+                true => *method,
+                false => method
+                    .with_stepping(stepping.for_part(interval.span::<f64>() / whole.span::<f64>())),
+            };
+
+            let (belief, before) = (track.belief, carried);
+            match track.cross(&method, &system, interval, end, &mut carried) {
+                Ok(own)
+                    if M::__LAYOUT.longest(&track.belief.moments.values)
+                        <= constant(GREATEST_TURN) =>
+                {
+                    work = work
+                        .and(own)
+                        .and(Work { fallback: track.fold::<M>(&mut carried)?, ..Work::default() });
+                    if is_last {
+                        let is_refined =
+                            stepping.fixed.is_some_and(|steps| pieces as usize > steps);
+                        let fallback = work.fallback.max(is_refined.then_some(Fallback::Refined));
+                        (*self, *rider) = (track, carried);
+                        return Ok(Work { fallback: fallback.max(track.doubt::<M, F>()), ..work });
+                    }
+                    rest = Interval::new::<S::Float>(end, time - end)?.ok_or(Error::Diverged)?;
+                    (track.time, longest) = (end, longest + longest);
+                }
+                Err(error) if !may_have_spun::<M, N>(error) || retries == RETRIES => {
+                    return Err(error);
+                }
+                outcome => {
+                    (track.belief, carried) = (belief, before);
+                    retries += u32::from(outcome.is_err());
+                    longest = interval.span::<S::Float>() * constant(0.25);
+                    work.failed_steps = work.failed_steps.saturating_add(1);
+                }
+            }
+            if stepping.fixed.is_none() && work.steps > stepping.step_limit() {
+                break;
+            }
+        }
+        Err(Error::StepLimit { limit: stepping.step_limit() })
+    }
+
+    /// Moves the mean of each error into its quaternion, and the covariance with it. What the
+    /// method carries beyond the covariance does not follow, and starts again.
+    pub(super) fn fold<M: Model<N>>(
+        &mut self,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Option<Fallback>, Error> {
+        let (layout, belief) = (M::__LAYOUT, &mut self.belief);
+        let errors: Vector<S, Len<N>> = belief.mean();
+        self.nominal.fold(layout, &mut belief.moments);
+        if const { M::__LAYOUT.spatial == 0 } {
+            return Ok(None);
+        }
+        let before = belief.covariance::<N>();
+        let mut covariance = before;
+        layout.reset(&mut covariance, &errors);
+        rider.follow(|| Passage { matrix: layout.reset_matrix(&errors), noise: Square::zeros() });
+        let allowance = |i| layout.scale(&before, i) * rounding(64 * N);
+        let settled = definite::settle(&mut covariance, allowance)
+            .filter(|_| self.nominal.values().is_finite());
+        // The other entries keep what rounding owes them.
+        for i in 0..N {
+            belief.moments.values.set(N + packed(i, i), covariance.at(i, i));
+        }
+        for i in layout.members() {
+            (0..N).for_each(|j| belief.moments.set(N + packed(i, j), covariance.at(i, j)));
+        }
+        (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::nought()));
+        (belief.appended, belief.has_residues) = (false, false);
+        match settled.ok_or(Error::Diverged)? {
+            definite::Settled::AsItWas => Ok(None),
+            definite::Settled::Widened => Ok(Some(Fallback::Widened)),
+        }
+    }
+
+    /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.
+    pub(super) fn doubt<M: Model<N>, F: Method<M, N>>(&self) -> Option<Fallback> {
+        let variance = |i| self.belief.moments.values.at(N + packed(i, i)).value();
+        let is_wide = |first| (first..first + 3).any(|i| variance(i) > S::Float::one());
+        (F::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide)).then_some(Fallback::Doubtful)
+    }
+}
+
+/// The first of so many equal parts, and its end.
+fn first_of<T: crate::Float>(whole: Interval, parts: T) -> Result<(Interval, f64), Error> {
+    let end = whole.after(whole.span::<T>() / parts);
+    Ok((Interval::new::<T>(whole.start, end - whole.start)?.ok_or(Error::Diverged)?, end))
+}
+
+fn may_have_spun<M: Model<N>, const N: usize>(error: Error) -> bool {
+    M::__LAYOUT.spatial != 0
+        && matches!(error, Error::Diverged | Error::LostDefiniteness | Error::StepLimit { .. })
+}
