@@ -1,0 +1,152 @@
+//! Checks one function's types against the model's, and evaluates it.
+
+use quote::quote;
+use syn::{ImplItemFn, Type};
+
+use super::{Assembler, Output};
+use crate::graph::Expr;
+use crate::model::Part;
+use crate::syntax::counted;
+use crate::syntax::eval::{Call, Evaluator};
+use crate::syntax::layout::{Piece, layout_of};
+use crate::syntax::signature::{Extent, Signature, referent, state_input};
+use crate::syntax::tokens::spelt;
+use crate::syntax::types::Shape;
+
+impl<'a> Assembler<'a> {
+    /// A rate, a noise or an expectation. Only the noise of a function with an argument may take one.
+    pub(super) fn without_rotations(&mut self, function: &'a ImplItemFn) -> Option<Output<'a>> {
+        let output = self.call(function, self.argument.is_some())?;
+        if layout_of(&output.pieces).is_plain() {
+            return Some(output);
+        }
+        let name = &function.sig.ident;
+        self.fail(
+            output.ty,
+            format!(
+                "`{name}` cannot return a rotation; the rate or the noise of one is a vector in the \
+                 body, or a number in the plane"
+            ),
+        )
+    }
+
+    /// `None` if the signature is wrong. A mistake in the body gives zeros.
+    pub(super) fn call(
+        &mut self,
+        function: &'a ImplItemFn,
+        may_take_argument: bool,
+    ) -> Option<Output<'a>> {
+        let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
+        let name = &function.sig.ident;
+        // Mentioning the function keeps it from being reported as dead.
+        types.confirm(quote!(let _ = Self::#name;));
+        let signature = Signature::new(function, may_take_argument, types, diagnostics);
+        let Some(signature) = signature else {
+            let state = state_input(function, types).map(|input| types.shape(&input.ty));
+            if let Some(Shape::Array(_, Some(len))) = state {
+                self.states.get_or_insert(len);
+            }
+            return None;
+        };
+        if let Some(argument) = signature.argument {
+            self.argument.get_or_insert_with(|| referent(&argument.ty).clone());
+        }
+        let state = match signature.state {
+            Some(state) => Some((&*state.ty, self.state(function, &state.ty)?)),
+            None => None,
+        };
+        let (extent, pieces) = self.measure(signature.output)?;
+        let len = match extent {
+            Extent::Matrix { rows, columns } => rows * columns,
+            _ => extent.len()? + layout_of(&pieces).spatial.len(),
+        };
+        let index = if let Part::Sensor(index) = self.part { index } else { 0 };
+        let call = Call {
+            takes_time: signature.takes_time,
+            state: state.as_ref().map(|(ty, pieces)| (*ty, &pieces[..])),
+            argument: signature.argument.map(|argument| (&*argument.ty, index)),
+            returned: &pieces,
+        };
+        let reading = self.evaluator.evaluate(function, call);
+        let values = reading.filter(|reading| reading.outputs.len() == len).map(|reading| {
+            let values = reading.outputs.iter().map(|output| output.simplified).collect();
+            self.functions.extend(signature.function(function, self.part, reading));
+            values
+        });
+        if values.is_none() && self.evaluator.diagnostics.is_clean() {
+            self.evaluator
+                .diagnostics
+                .defer(format!("`{name}` does not give the {len} numbers that it declares; if a field in it is a vector or a matrix, bind that with its type in a `let`"));
+        }
+        Some(Output {
+            ty: signature.output,
+            extent,
+            pieces,
+            values: values.unwrap_or_else(|| vec![Expr::ZERO; len]),
+        })
+    }
+
+    /// The size of a type, and its pieces if it is a tuple or a rotation.
+    fn measure(&mut self, ty: &Type) -> Option<(Extent, Vec<Piece>)> {
+        let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
+        let measured = match Piece::all(ty, types, diagnostics).ok()? {
+            Some(pieces) => (Extent::Vector(pieces.iter().map(|piece| piece.len()).sum()), pieces),
+            None => (Extent::of(ty, types, diagnostics)?, Vec::new()),
+        };
+        self.same_scalar(ty).and(Some(measured))
+    }
+
+    /// Checks the type of a function's state, and returns its pieces.
+    fn state(&mut self, function: &ImplItemFn, ty: &Type) -> Option<Vec<Piece>> {
+        let (extent, mut pieces) = self.measure(ty)?;
+        let types = &mut self.evaluator.types;
+        let is_nested =
+            matches!((extent, types.shape(ty)), (Extent::Matrix { .. }, Shape::Array(..)));
+        let Some(len) = extent.len().filter(|_| extent != Extent::Scalar && !is_nested) else {
+            return self.fail(
+                ty,
+                "the state is an array or a vector, as in `[f64; 1]`, even if it is one number"
+                    .to_owned(),
+            );
+        };
+        if pieces.is_empty() {
+            pieces.extend(Piece::of(&types.shape(ty)));
+        } else {
+            self.parts.get_or_insert_with(|| referent(ty).clone());
+        }
+        let states = *self.states.get_or_insert(len);
+        if len != states {
+            return self.fail(
+                ty,
+                format!(
+                    "`{}` takes {}, but `drift` takes {states}; give both the same state",
+                    function.sig.ident,
+                    counted(len, "state")
+                ),
+            );
+        }
+        let layout = layout_of(&pieces);
+        if *self.layout.get_or_insert(layout.clone()) != layout {
+            let name = &function.sig.ident;
+            return self.fail(ty, format!("`{name}` has its rotations elsewhere in the state; give every function the same state"));
+        }
+        Some(pieces)
+    }
+
+    fn same_scalar(&mut self, ty: &Type) -> Option<()> {
+        let types = &self.evaluator.types;
+        let element = types.element(ty);
+        let (own, scalar) = (spelt(&element), spelt(&types.scalar));
+        // Where an alias cannot be followed, rustc compares the two.
+        let is_open = types.precision(&element).and(types.own_precision()).is_none();
+        if own == scalar || is_open {
+            return Some(());
+        }
+        self.fail(
+            ty,
+            format!(
+                "this is `{own}`, but the model's state is `{scalar}`; use one scalar throughout"
+            ),
+        )
+    }
+}
