@@ -17,12 +17,14 @@ use proc_macro::TokenStream;
 ///
 /// | Function | Returns |
 /// |---|---|
-/// | `drift` | f, with an entry for each state |
+/// | `drift` (optional with a transition) | f, with an entry for each state |
 /// | `diffusion` (optional) | G, with a row for each state and a column for each noise, or a plain vector for its diagonal |
 /// | `observe` (optional) | what a sensor measures |
 /// | `observe_noise` (optional) | the covariance of that sensor's noise, or a plain vector for its diagonal |
 ///
-/// Each takes `&self`, then perhaps the time as `f64`, then the state. The macro adds the methods
+/// Each takes `&self`, then perhaps the time as `f64`, then the state: an array, a vector, or a
+/// tuple that may hold rotations. A marked sensor or transition may take one argument after that.
+/// The macro adds the methods
 /// `predictor` and `filter`, the types `<Model>Predictor` and `<Model>Filter`, and the constant
 /// `OPERATIONS`. The functions stay callable as written.
 ///
@@ -38,6 +40,7 @@ use proc_macro::TokenStream;
 /// |---|---|
 /// | `#[sensor]` | a further sensor, whose noise is the function `<name>_noise` |
 /// | `#[sensor(angles = [1, 2])]` | these outputs are angles; also allowed on `observe` |
+/// | `#[transition]` | a map of the state in no time, with the noise `<name>_noise` added after |
 /// | `#[expectation]` | a function of the state whose mean can be predicted |
 /// | `#[derivatives(other)]` | do not read this function: `other` returns its derivatives |
 ///

@@ -86,7 +86,11 @@ impl Closure {
         let (mut expected, mut quadratic) = (Vec::new(), Vec::new());
         for (index, sensor) in cx.equation.sensors.iter().enumerate() {
             let label = |role| Label::of(role).for_function(Some(Owner::Sensor(index))).at(degree);
-            let outputs = sensor::expected(cx, &mut expander, sensor);
+            let mut outputs = sensor::expected(cx, &mut expander, sensor);
+            // Only a repeated correction expands about another point than the mean.
+            if degree == 1 || sensor.is_transition {
+                outputs = cx.equation.layout.centred(cx.graph, outputs);
+            }
             expected.push(cx.kernels.add(label(Role::Sensor), outputs));
             if degree >= 4 {
                 let outputs = match sensor.is_transition {

@@ -1,6 +1,6 @@
 //! The equation that a model states, in the coordinates that kernels use.
 
-use crate::graph::{Expr, Graph};
+use crate::graph::{Expr, Graph, Memo, Op};
 
 /// dx = f dt + Σ gⱼ dWⱼ, and the functions of x that matter.
 pub struct Equation {
@@ -41,6 +41,29 @@ pub struct Layout {
 impl Layout {
     pub fn is_plain(&self) -> bool {
         self.spatial.is_empty() && self.planar.is_empty()
+    }
+
+    /// The same outputs where the error of each rotation in space is zero, as between calls.
+    pub(super) fn centred(&self, graph: &mut Graph, outputs: Vec<Expr>) -> Vec<Expr> {
+        if self.spatial.is_empty() {
+            return outputs;
+        }
+        let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
+        let mut changed = Memo::default();
+        for node in graph.needed(&roots, |node| graph.facts(node).degree == 0) {
+            let value = match graph.op(node) {
+                Op::State(i) if self.holds(i) && !self.planar.contains(&i) => Expr::ZERO,
+                op if op.operands().any(|operand| changed.contains_key(&operand)) => graph
+                    .rebuilt(node, |graph, own| {
+                        changed.get(&own).copied().unwrap_or(graph.expr(own))
+                    }),
+                _ => continue,
+            };
+            changed.insert(node, value);
+        }
+        let centred =
+            |output: Expr| changed.get(&output.node).map_or(output, |new| new.times(output.factor));
+        outputs.into_iter().map(centred).collect()
     }
 
     pub(super) fn holds(&self, i: usize) -> bool {

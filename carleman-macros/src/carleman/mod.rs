@@ -174,6 +174,11 @@ pub fn plan(
             }
         }
     }
+    let nominal = |(index, sensor): (usize, &Sensor)| {
+        let label = Label::of(Role::Sensor).for_function(Some(Owner::Sensor(index)));
+        cx.kernels.add(label, equation.layout.centred(cx.graph, sensor.nominals.clone()))
+    };
+    let nominals = equation.sensors.iter().enumerate().map(nominal).collect();
     Ok(Plan {
         written,
         states,
@@ -182,14 +187,7 @@ pub fn plan(
         coefficients: cx.kernels.add(Label::of(Role::Coefficients), coefficients),
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
-        nominals: (equation.sensors.iter().enumerate())
-            .map(|(index, sensor)| {
-                cx.kernels.add(
-                    Label::of(Role::Sensor).for_function(Some(Owner::Sensor(index))),
-                    sensor.nominals.clone(),
-                )
-            })
-            .collect(),
+        nominals,
         bilinears,
         linearisation,
         quantities,

@@ -61,7 +61,8 @@ pub struct Programs {
 fn straight_limit(role: Role) -> usize {
     match role {
         Role::Rates => 4000,
-        Role::Sensor | Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
+        Role::Sensor => 1600,
+        Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
         Role::Series | Role::Projection | Role::Switch => 600,
         _ => 250,
     }

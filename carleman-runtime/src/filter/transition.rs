@@ -16,7 +16,7 @@ use crate::numeric::given::check_covariance;
 use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Size, Square, Vector};
 use crate::rotation::Nominal;
-use crate::scalar::{Number, Real, rounding};
+use crate::scalar::{Float, Number, Real, rounding};
 
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a
 /// radian, or a kink within one and a half standard deviations.
@@ -59,8 +59,13 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         track.belief.is_doubtful = self.belief.is_doubtful;
         track.nominal = Nominal::new(system.aims());
         carried.follow(|| passage);
-        let folded =
-            if const { M::__LAYOUT.is_plain() } { None } else { track.fold::<M>(&mut carried)? };
+        let folded = if const { F::SENSOR_DEGREE == 1 } {
+            // The EKF's errors are zero but for rounding, so its covariance stays as it is.
+            track.nominal.fold(M::__LAYOUT, &mut track.belief.moments);
+            None
+        } else {
+            track.fold::<M>(&mut carried)?
+        };
         let fallback = fallback.max(folded).max(track.doubt::<M, F>());
         track.arrive(self.time, Work { fallback, ..Work::default() });
         (*self, *rider) = (track, carried);
@@ -135,14 +140,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     #[inline(always)]
     fn image(&self, sensed: &Sensed<S, N, N>) -> Result<Image<S, N>, Error> {
         let mut noise = Square::symmetric(|i, j| sensed.noise.at(i, j) + sensed.remainder.at(i, j));
-        if let Some(raised) = check_covariance(&sensed.noise.values(), Input::TransitionNoise)? {
+        let given = sensed.noise.values();
+        if !is_plainly_sound(&given)
+            && let Some(raised) = check_covariance(&given, Input::TransitionNoise)?
+        {
             (0..N).for_each(|i| noise.add_at(i, i, S::lift(raised.at(i))));
         }
         if !(sensed.expected.is_finite() & sensed.slope.is_finite() & noise.is_finite()) {
             return Err(Error::Domain);
         }
         let prior = self.belief.covariance::<N>();
-        let mut covariance = sensed.slope.sandwich(&prior) + noise;
+        // Both products go by whole rows, and skip the zeros of the slope.
+        let moved = sensed.slope.product(&sensed.slope.product(&prior).transpose());
+        let mut covariance = Square::symmetric(|i, j| moved.at(i, j) + noise.at(i, j));
         if !covariance.is_finite() {
             return Err(Error::Diverged);
         }
@@ -164,4 +174,14 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             fallback,
         })
     }
+}
+
+/// Whether a noise is diagonal with no negative variance, which spares it a factorisation.
+#[inline(always)]
+fn is_plainly_sound<T: Float, const N: usize>(noise: &Square<T, Len<N>>) -> bool {
+    let is_sound = |i, j| match noise.at(i, j) {
+        variance if i == j => variance >= T::zero() && variance.is_finite(),
+        covariance => covariance.is_zero(),
+    };
+    (0..N).all(|i| (0..N).all(|j| is_sound(i, j)))
 }
