@@ -2,8 +2,12 @@
 
 use core::hint::black_box;
 
+use carleman_runtime::nalgebra::{UnitComplex, UnitQuaternion};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{History, Slot, Smoother, bank};
+
+#[path = "../../../examples/navigator/model.rs"]
+mod navigator;
 
 macro_rules! exercise {
     ($model:ident, $float:ident) => {{
@@ -15,7 +19,8 @@ macro_rules! exercise {
         #[sde_model(order = 5, degree = 4, embedding = 4)]
         impl $model {
             fn drift(&self, t: f64, [x, v, z]: [$float; 3]) -> [$float; 3] {
-                [v, -self.gain * x.sin() - v * z + (0.5 * t).cos() as $float, 1.0 - z.abs().tanh()]
+                let forcing = (0.5 * t).cos() as $float + if t % 3.0 < 1.0 { 1.0 } else { 0.0 };
+                [v, forcing - self.gain * x.sin() - v * z, 1.0 - z.abs().tanh()]
             }
             fn diffusion(&self, [_, _, z]: [$float; 3]) -> [$float; 3] {
                 [0.0, 0.3, 0.2 * z.sqrt()]
@@ -80,7 +85,47 @@ macro_rules! exercise {
     }};
 }
 
+fn navigate() {
+    let Ok(tracker) = navigator::Tracker::<4>::new(black_box(Default::default())) else { return };
+    let mut tracker = black_box(tracker);
+    let imu = navigator::Imu { rate: navigator::GRAVITY, force: navigator::GRAVITY };
+    let _ = black_box(tracker.take_imu(black_box(1.0), black_box(imu)));
+    let _ = black_box(tracker.take_fix(black_box(1.0), black_box(navigator::GRAVITY)));
+    black_box(tracker.0.filter().parts());
+}
+
+struct Spinner;
+
+#[sde_model]
+impl Spinner {
+    fn drift(&self, (q, _): Spin) -> ([f32; 3], f32) {
+        ([q.w, 1.0, 0.0], 1.0)
+    }
+    #[sensor]
+    fn seen(&self, (q, wheel): Spin, mount: UnitQuaternion<f32>) -> Spin {
+        (mount * q, wheel)
+    }
+    #[transition]
+    fn flip(&self, (q, wheel): Spin) -> Spin {
+        (q.inverse(), wheel * wheel)
+    }
+}
+
+type Spin = (UnitQuaternion<f32>, UnitComplex<f32>);
+
+fn spin() {
+    let state = black_box(Spin::default());
+    let Ok(prior) = Gaussian::new(state, black_box([[0.0; 4]; 4])) else { return };
+    let mut smoother = black_box(Smoother::new(Spinner.filter(0.0, prior), [Slot::default(); 3]));
+    let _ = black_box(smoother.predict_to(black_box(1.0)));
+    let _ = black_box(smoother.apply(Spinner::FLIP));
+    let _ = black_box(smoother.correct_with(Spinner::SEEN.with(state.0), state));
+    let _ = black_box(smoother.smooth().map(|mut estimates| estimates.next()));
+}
+
 pub fn everything() {
+    navigate();
+    spin();
     exercise!(Single, f32);
     exercise!(Double, f64);
 }

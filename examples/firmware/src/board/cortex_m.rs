@@ -12,7 +12,7 @@ const CLOCK: u32 = 25_000_000;
 const TENTHS_OF_A_TICK_AN_INSTRUCTION: u32 = 256;
 const WRAP: u32 = 0x00FF_FFFF;
 const PAINT: u32 = 0xC0DE_CAFE;
-const PAINTED_WORDS: usize = 4096;
+const PAINTED_WORDS: usize = 8192;
 
 pub struct Board {
     period: u32,
