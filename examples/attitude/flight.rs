@@ -30,7 +30,7 @@ pub fn simulate(seconds: u32) -> Vec<Row> {
             rate: (rate + Vector3::new(0.01, -0.005, 0.008) + noise(0.003)).cast(),
             force: (in_body(acceleration + Vector3::z() * 9.81) + noise(0.05)).cast(),
             field: (in_body(Vector3::new(0.0, 17.0, -43.0) + magnet) + noise(0.5)).cast(),
-            truth: (flown > 0.0).then_some(attitude),
+            truth: (tick > 0).then_some(attitude),
         }
     };
     (0..seconds * RATE).map(row).collect()

@@ -95,24 +95,25 @@ fn run() -> Outcome {
     println!("inclination RMSE: {:.2}", rmse(&right, |miss| miss.inclination));
     println!("total RMSE: {:.2}", rmse(&right, |miss| miss.total));
     println!("from a start that is 150° wrong: {:.2}", rmse(&wrong, |miss| miss.total));
-    if arguments.is_empty() { draw(&right, &wrong) } else { Ok(()) }
+    if arguments.is_empty() {
+        draw(&right, &misses(&rows, &track(&rows, Start { variance: 1e-3, ..WRONG })?))
+    } else {
+        Ok(())
+    }
 }
 
-fn draw(right: &[Miss], wrong: &[Miss]) -> Outcome {
-    let panel = |title, misses: &[Miss]| {
-        let mut panel = Panel::new(title, Axis::linear("time, s"), Axis::linear("degrees"));
-        let shown = || misses.iter().step_by(20);
+fn draw(right: &[Miss], lost: &[Miss]) -> Outcome {
+    let panel = |title, degrees, misses: &[Miss]| {
+        let mut panel = Panel::new(title, Axis::linear("time, s"), degrees);
+        let shown = || misses.iter().step_by(misses.len() / 400);
         panel.add("total error", Mark::Line, shown().map(|miss| [miss.time, miss.total]));
         panel.add("inclination", Mark::Line, shown().map(|miss| [miss.time, miss.inclination]));
         panel
     };
-    plot::save(
-        "attitude",
-        &[
-            panel("A flight past a magnet, at 40 s", right),
-            panel("From a start that is 150° wrong", wrong),
-        ],
-    )
+    let flight = panel("A flight past a magnet, at 40 s", Axis::linear("degrees"), right);
+    let recovery =
+        panel("Sure of a start that is 150° wrong", Axis::log("degrees"), &lost[..lost.len() / 4]);
+    plot::save("attitude", &[flight, recovery])
 }
 
 fn main() -> ExitCode {

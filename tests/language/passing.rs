@@ -205,6 +205,7 @@ mod own_traits {
     impl std::ops::Mul for Ratio {
         type Output = f64;
 
+        #[expect(clippy::suspicious_arithmetic_impl, reason = "it must not be taken for a product")]
         fn mul(self, other: Self) -> f64 {
             self.0 / other.0
         }

@@ -17,6 +17,7 @@ struct Ties {
 
 #[sde_model]
 impl Ties {
+    #[expect(clippy::eq_op, reason = "the sign of the zero is under test")]
     fn drift(&self, t: f64, [y, v, ..]: [f64; 9]) -> [f64; 9] {
         [
             (self.goal - y).atan2(-5.0),
