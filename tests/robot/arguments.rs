@@ -115,3 +115,42 @@ fn an_argument_may_be_a_time_on_an_epoch_clock() {
     filter.apply(Clocked::AGE.with((1.7e9 - 0.25, 3.0))).unwrap();
     assert_eq!(filter.mean()[0], 2.5);
 }
+
+#[derive(Clone)]
+struct Noises;
+
+#[sde_model]
+impl Noises {
+    #[transition]
+    fn go(&self, x: [f64; 1], push: [f64; 1]) -> [f64; 1] {
+        [x[0] + push[0]]
+    }
+    fn go_noise(&self, push: [f64; 1]) -> [f64; 1] {
+        push
+    }
+    #[sensor]
+    fn fix(&self, [x]: [f64; 1], _dilution: f64) -> f64 {
+        x
+    }
+    fn fix_noise(&self, dilution: f64) -> f64 {
+        dilution * dilution
+    }
+    #[sensor]
+    fn listed(&self, [x]: [f64; 1], offsets: &'static [f64]) -> f64 {
+        x + offsets[1]
+    }
+    fn listed_noise(&self, t: f64) -> f64 {
+        t
+    }
+}
+
+#[test]
+fn a_noise_may_take_the_argument_without_the_state() {
+    let mut filter = Noises.filter(7.0, diagonal([100.0], [1.0]));
+    filter.apply(Noises::GO.with([2.0])).unwrap();
+    assert_eq!(moments(&filter), [102.0, 3.0]);
+    let innovation = filter.clone().correct_with(Noises::FIX.with(3.0), 0.0).unwrap();
+    assert_eq!(innovation.covariance[0], 12.0);
+    let innovation = filter.correct_with(Noises::LISTED.with(&[0.0, 5.0]), 107.0).unwrap();
+    assert_eq!((innovation.residual[0], innovation.covariance[0]), (0.0, 10.0));
+}

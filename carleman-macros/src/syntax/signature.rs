@@ -7,11 +7,21 @@ use super::tokens::{spelt, ungrouped, ungrouped_type};
 use super::types::{Dimensions, Precision, Shape, Types, arguments};
 use crate::model::{Function, Part, Passing, Reading};
 
+#[derive(Clone, Copy)]
 pub(super) struct Signature<'a> {
-    pub(super) takes_time: bool,
+    pub(super) time: Option<&'a PatType>,
     pub(super) state: Option<&'a PatType>,
     pub(super) argument: Option<&'a PatType>,
     pub(super) output: &'a Type,
+}
+
+/// Whether a function may take an argument after the state.
+#[derive(Clone, Copy)]
+pub(super) enum Extra<'a> {
+    Refused,
+    Allowed,
+    /// That of this function, whose noise it is.
+    Shared(Signature<'a>),
 }
 
 /// How many numbers a type holds.
@@ -25,7 +35,7 @@ pub(super) enum Extent {
 impl<'a> Signature<'a> {
     pub(super) fn new(
         function: &'a ImplItemFn,
-        may_take_argument: bool,
+        extra: Extra<'a>,
         types: &mut Types<'_>,
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
@@ -45,7 +55,16 @@ impl<'a> Signature<'a> {
                 format!("`{name}` cannot be generic; make the struct and its impl generic"),
             );
         }
-        let inputs: Vec<_> = typed_inputs(function).collect();
+        let mut inputs: Vec<_> = typed_inputs(function).collect();
+        let may_take_argument = !matches!(extra, Extra::Refused);
+        let shared = match (extra, &inputs[..]) {
+            (Extra::Shared(owner), [last]) => owner.is_argument(last, true, diagnostics),
+            (Extra::Shared(owner), [first, last]) if types.shape(&first.ty) == Shape::Float => {
+                owner.is_argument(last, false, diagnostics)
+            }
+            _ => false,
+        };
+        let shared = if shared { inputs.pop() } else { None };
         let mut is_number = |input: &PatType| types.shape(&input.ty) == Shape::Float;
         let (time, state, argument) = match inputs[..] {
             [] => (None, None, None),
@@ -55,7 +74,9 @@ impl<'a> Signature<'a> {
                 (None, Some(state), Some(argument))
             }
             [time, state] if !is_number(state) => (Some(time), Some(state), None),
-            [time, state, argument] if may_take_argument && !is_number(state) => {
+            [time, state, argument]
+                if may_take_argument && is_number(time) && !is_number(state) =>
+            {
                 (Some(time), Some(state), Some(argument))
             }
             _ => {
@@ -78,12 +99,42 @@ impl<'a> Signature<'a> {
                 .error(name, format!("`{name}` returns nothing; return an array of numbers"));
             return None;
         };
-        (diagnostics.mark() == before).then_some(Self {
-            takes_time: time.is_some(),
-            state,
-            argument,
-            output,
-        })
+        let argument = argument.or(shared);
+        (diagnostics.mark() == before).then_some(Self { time, state, argument, output })
+    }
+
+    /// Whether a noise's input, which stands where the state or the time could, is this function's
+    /// argument. Where its type cannot tell, its name must.
+    fn is_argument(
+        &self,
+        input: &PatType,
+        may_be_time: bool,
+        diagnostics: &mut Diagnostics,
+    ) -> bool {
+        let name = |input: &PatType| spelt(&input.pat).trim_start_matches('_').to_owned();
+        let ty = |input: &PatType| spelt(referent(&input.ty));
+        let Some(argument) = self.argument else { return false };
+        let is_named_as =
+            |other: Option<&PatType>| other.is_some_and(|other| name(other) == name(input));
+        if is_named_as(Some(argument)) && !name(input).is_empty() {
+            return true;
+        }
+        let is_time = may_be_time && ty(input) == "f64";
+        let is_rival = is_time || self.state.is_some_and(|state| ty(state) == ty(input));
+        if ty(argument) != ty(input) || !is_rival {
+            return ty(argument) == ty(input);
+        }
+        let is_clear = name(input).is_empty()
+            || is_named_as(if is_time { self.time } else { self.state })
+            || (is_time && ["t", "time"].contains(&name(input).as_str()));
+        if !is_clear {
+            let rival = if is_time { "the time" } else { "the state" };
+            let message = format!(
+                "this could be {rival} or the argument; give it the name that it has in the function whose noise this is"
+            );
+            diagnostics.error(input, message);
+        }
+        false
     }
 
     /// `None` if generated code could not call it.
@@ -102,6 +153,7 @@ impl<'a> Signature<'a> {
         let [state, argument] = [self.state, self.argument].map(|input| {
             match input.map(|input| ungrouped_type(&input.ty)) {
                 None => Passing::Absent,
+                Some(own) if is_static(own) => Passing::ByValue,
                 Some(Type::Reference(own)) if own.mutability.is_some() => {
                     Passing::ByMutableReference
                 }
@@ -109,7 +161,7 @@ impl<'a> Signature<'a> {
                 Some(_) => Passing::ByValue,
             }
         });
-        let (name, takes_time) = (function.sig.ident.clone(), self.takes_time);
+        let (name, takes_time) = (function.sig.ident.clone(), self.time.is_some());
         let header = spelt(&function.sig);
         let is_plain = !header.split("fn ").next().is_some_and(|qualifiers| {
             qualifiers.contains("unsafe") || qualifiers.contains("async")
@@ -141,6 +193,11 @@ pub(super) fn state_input<'a>(function: &'a ImplItemFn, types: &Types<'_>) -> Op
     let mut inputs = typed_inputs(function);
     let first = inputs.next()?;
     Some(if types.precision(&first.ty).is_some() { inputs.next().unwrap_or(first) } else { first })
+}
+
+/// Whether it is a reference that can be stored as it is.
+pub(super) fn is_static(ty: &Type) -> bool {
+    matches!(ungrouped_type(ty), Type::Reference(own) if own.lifetime.as_ref().is_some_and(|own| own.ident == "static"))
 }
 
 /// The type behind a reference.

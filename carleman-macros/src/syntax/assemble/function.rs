@@ -9,14 +9,14 @@ use crate::model::Part;
 use crate::syntax::counted;
 use crate::syntax::eval::{Call, Evaluator};
 use crate::syntax::layout::{Piece, layout_of};
-use crate::syntax::signature::{Extent, Signature, referent, state_input};
+use crate::syntax::signature::{Extent, Extra, Signature, referent, state_input};
 use crate::syntax::tokens::spelt;
 use crate::syntax::types::Shape;
 
 impl<'a> Assembler<'a> {
     /// A rate, a noise or an expectation. Only the noise of a function with an argument may take one.
     pub(super) fn without_rotations(&mut self, function: &'a ImplItemFn) -> Option<Output<'a>> {
-        let output = self.call(function, self.argument.is_some())?;
+        let output = self.call(function, self.owner.map_or(Extra::Refused, Extra::Shared))?;
         if layout_of(&output.pieces).is_plain() {
             return Some(output);
         }
@@ -34,13 +34,13 @@ impl<'a> Assembler<'a> {
     pub(super) fn call(
         &mut self,
         function: &'a ImplItemFn,
-        may_take_argument: bool,
+        extra: Extra<'a>,
     ) -> Option<Output<'a>> {
         let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
         let name = &function.sig.ident;
         // Mentioning the function keeps it from being reported as dead.
         types.confirm(quote!(let _ = Self::#name;));
-        let signature = Signature::new(function, may_take_argument, types, diagnostics);
+        let signature = Signature::new(function, extra, types, diagnostics);
         let Some(signature) = signature else {
             let state = state_input(function, types).map(|input| types.shape(&input.ty));
             if let Some(Shape::Array(_, Some(len))) = state {
@@ -48,9 +48,7 @@ impl<'a> Assembler<'a> {
             }
             return None;
         };
-        if let Some(argument) = signature.argument {
-            self.argument.get_or_insert_with(|| referent(&argument.ty).clone());
-        }
+        self.owner = self.owner.or(signature.argument.and(Some(signature)));
         let state = match signature.state {
             Some(state) => Some((&*state.ty, self.state(function, &state.ty)?)),
             None => None,
@@ -62,7 +60,7 @@ impl<'a> Assembler<'a> {
         };
         let index = if let Part::Sensor(index) = self.part { index } else { 0 };
         let call = Call {
-            takes_time: signature.takes_time,
+            takes_time: signature.time.is_some(),
             state: state.as_ref().map(|(ty, pieces)| (*ty, &pieces[..])),
             argument: signature.argument.map(|argument| (&*argument.ty, index)),
             returned: &pieces,
@@ -76,7 +74,7 @@ impl<'a> Assembler<'a> {
         if values.is_none() && self.evaluator.diagnostics.is_clean() {
             self.evaluator
                 .diagnostics
-                .defer(format!("`{name}` does not give the {len} numbers that it declares; if a field in it is a vector or a matrix, bind that with its type in a `let`"));
+                .defer(format!("`{name}` does not give the {len} numbers that it declares; if a field in it is a vector, a matrix or a rotation, bind that with its type in a `let`"));
         }
         Some(Output {
             ty: signature.output,
@@ -116,10 +114,12 @@ impl<'a> Assembler<'a> {
         }
         let states = *self.states.get_or_insert(len);
         if len != states {
+            let first =
+                self.functions.first().map_or("drift".into(), |first| first.name.to_string());
             return self.fail(
                 ty,
                 format!(
-                    "`{}` takes {}, but `drift` takes {states}; give both the same state",
+                    "`{}` takes {}, but `{first}` takes {states}; give both the same state",
                     function.sig.ident,
                     counted(len, "state")
                 ),

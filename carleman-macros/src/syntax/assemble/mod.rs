@@ -11,7 +11,7 @@ use super::eval::Evaluator;
 use super::layout::Piece;
 use super::macros::Macros;
 use super::members::{Members, functions};
-use super::signature::{Extent, reveal_sizes, state_input};
+use super::signature::{Extent, Signature, reveal_sizes, state_input};
 use super::tokens::ungrouped_type;
 use super::types::{Shape, Types};
 use super::{Diagnostics, counted};
@@ -61,7 +61,7 @@ pub(super) fn model(
         states: None,
         layout: None,
         parts: None,
-        argument: None,
+        owner: None,
         part: Part::Dynamics,
         functions: Vec::new(),
     };
@@ -131,8 +131,8 @@ struct Assembler<'a> {
     parts: Option<Type>,
     /// That of the function in hand.
     part: Part,
-    /// The type of what its sensor or its transition takes after the state.
-    argument: Option<Type>,
+    /// The sensor or the transition in hand, if it takes an argument.
+    owner: Option<Signature<'a>>,
     functions: Vec<Function>,
 }
 
@@ -180,7 +180,6 @@ impl<'a> Assembler<'a> {
 
     fn expectation(&mut self, index: usize, function: &'a ImplItemFn) -> Vec<Expr> {
         self.part = Part::Expectation(index);
-        self.argument = None;
         let outputs = self
             .without_rotations(function)
             .and_then(|output| self.vector(function, &output).and(Some(output.values)));

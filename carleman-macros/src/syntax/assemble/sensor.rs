@@ -1,6 +1,6 @@
 //! A sensor or a transition, with its noise.
 
-use syn::ImplItemFn;
+use syn::{ImplItemFn, Type};
 
 use super::{Assembler, Output, as_matrix};
 use crate::carleman;
@@ -8,6 +8,7 @@ use crate::graph::{Expr, Number};
 use crate::model::{Part, Sensor};
 use crate::syntax::layout::{Piece, layout_of};
 use crate::syntax::members::SensorFunctions;
+use crate::syntax::signature::{Extra, is_static, referent};
 use crate::syntax::{arguments, counted};
 
 impl<'a> Assembler<'a> {
@@ -18,9 +19,9 @@ impl<'a> Assembler<'a> {
     ) -> (Sensor, carleman::Sensor) {
         self.part = Part::Sensor(index);
         let (function, name) = (functions.function, &functions.function.sig.ident);
-        self.argument = None;
+        self.owner = None;
         let output = self
-            .call(function, !functions.is_default)
+            .call(function, if functions.is_default { Extra::Refused } else { Extra::Allowed })
             .filter(|output| self.vector(function, output).is_some());
         let output = output.filter(|output| {
             !functions.is_transition || self.is_a_state(function, output).is_some()
@@ -56,7 +57,8 @@ impl<'a> Assembler<'a> {
             }
         }
         let SensorFunctions { is_default, is_transition, .. } = *functions;
-        let argument = self.argument.take();
+        let stored = |ty: &Type| if is_static(ty) { ty } else { referent(ty) }.clone();
+        let argument = self.owner.take().and_then(|owner| Some(stored(&owner.argument?.ty)));
         let sensor = carleman::Sensor {
             outputs: outputs.unwrap_or(vec![Expr::ZERO; size]),
             noise: noise.unwrap_or(vec![Expr::ZERO; size * size]),

@@ -11,6 +11,7 @@ use super::{Eval, Evaluator};
 use crate::graph::{Expr, Function, Number};
 use crate::model::Parameter;
 use crate::syntax::layout::Piece;
+use crate::syntax::signature::is_static;
 use crate::syntax::tokens::ungrouped_type;
 use crate::syntax::types::{Kind, Shape};
 
@@ -84,7 +85,8 @@ impl<'a> Evaluator<'a> {
         source.reads.argument = Some(index);
         let shape = self.types.shape(ty);
         let value = self.leaf(source, shape, Form::Field);
-        if let Type::Reference(_) = ungrouped_type(ty) { value.borrowed() } else { value }
+        let is_lent = matches!(ungrouped_type(ty), Type::Reference(_)) && !is_static(ty);
+        if is_lent { value.borrowed() } else { value }
     }
 
     /// By rows. A quaternion gives four, and a rotation of the plane its angle.
