@@ -236,7 +236,8 @@ impl Setting {
                 "each lower bound must be a number no greater than its upper bound, and a rotation takes none"
             }
             Self::Rotations => {
-                "a prior must list its parts as the model's state does, and a sample must give all of a rotation or none"
+                "a prior or a sample must have its rotations where the state or the sensor has them, \
+                 and give each of them whole"
             }
         }
     }

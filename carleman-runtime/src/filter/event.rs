@@ -3,11 +3,12 @@
 use core::fmt;
 
 use super::{Bounds, Innovation, Sample, TrackOf};
-use crate::error::Error;
+use crate::error::{Error, Setting};
 use crate::generated::{Sensing, System, Visitor, scalar_of};
 use crate::method::Method;
 use crate::model::Model;
 use crate::numeric::{Size, Square, Vector};
+use crate::rotation::Layout;
 use crate::scalar::{Float, Real};
 
 /// A sample, a transition or new inputs `I`, at a time.
@@ -39,6 +40,8 @@ struct Reading<T: Float, W: Size> {
     present: Vector<bool, W>,
     noise: Option<Square<T, W>>,
     gate: Option<T>,
+    /// Whether its rotations are where its sensor's are.
+    suits: bool,
 }
 
 /// Hears the innovation of a stored sample, whatever its size.
@@ -51,14 +54,16 @@ impl<T: Float> Listener<T> for () {
 }
 
 impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
-    pub(crate) fn sample<const Y: usize>(
+    pub(crate) fn sample<const ID: usize, const Y: usize>(
         time: f64,
-        sensor: usize,
         argument: M::Argument,
         sample: &Sample<M::Scalar, Y>,
-    ) -> Self {
-        let reading = Some(Reading::new(sample));
-        Self { time, kind: Kind::Call(Call { function: sensor as u16, argument, reading }) }
+    ) -> Self
+    where
+        M: Sensing<ID, Y>,
+    {
+        let reading = Some(Reading::new(sample, sample.suits::<M, ID>()));
+        Self { time, kind: Kind::Call(Call { function: ID as u16, argument, reading }) }
     }
 
     pub(crate) fn transition(time: f64, transition: usize, argument: M::Argument) -> Self {
@@ -104,22 +109,27 @@ impl<M: Model<N>, const N: usize> Call<M, N> {
 }
 
 impl<T: Float, W: Size> Reading<T, W> {
-    fn new<const Y: usize>(sample: &Sample<T, Y>) -> Self {
+    fn new<const Y: usize>(sample: &Sample<T, Y>, suits: bool) -> Self {
         Self {
             values: Vector::padded(&sample.values, T::zero()),
             present: Vector::padded(&sample.present, false),
             noise: sample.noise.map(|noise| Square::from_fn(|a, b| noise.at_or_zero(a, b))),
             gate: sample.gate,
+            suits,
         }
     }
 
-    fn sample<U: Float, const Y: usize>(&self) -> Sample<U, Y> {
-        Sample {
+    fn sample<U: Float, const Y: usize>(&self) -> Result<Sample<U, Y>, Error> {
+        if !self.suits {
+            return Err(Error::Setting(Setting::Rotations));
+        }
+        Ok(Sample {
             values: Vector::from_fn(|a| scalar_of(self.values.at(a))),
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
             noise: self.noise.map(|noise| Square::from_fn(|a, b| scalar_of(noise.at(a, b)))),
             gate: self.gate.map(scalar_of),
-        }
+            layout: Layout::PLAIN,
+        })
     }
 }
 
@@ -147,7 +157,7 @@ where
     {
         let Some(sample) = self.call.reading.as_ref().map(Reading::sample) else { return Ok(()) };
         let innovation =
-            self.track.correct::<M, F, ID, Y>(self.method, self.system, self.bounds, &sample)?;
+            self.track.correct::<M, F, ID, Y>(self.method, self.system, self.bounds, &sample?)?;
         self.listener.hear(ID, &innovation);
         Ok(())
     }

@@ -87,7 +87,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     where
         M: Sensing<ID, Y>,
     {
-        let event = Event::sample(time, ID, sensor.argument(), &sample.sample());
+        let event = Event::sample::<ID, Y>(time, sensor.argument(), &sample.sample());
         self.insert(event, |filter| filter.correct_with(sensor, sample))
     }
 

@@ -4,6 +4,7 @@ use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 
 use crate::convert::IntoMatrix;
 use crate::error::{Error, Input, Setting};
+use crate::generated::Sensing;
 use crate::numeric::{Len, Square, Vector};
 use crate::rotation::{self, Layout, Parts};
 use crate::scalar::Float;
@@ -24,6 +25,8 @@ pub struct Sample<T: Float, const Y: usize> {
     pub(super) present: [bool; Y],
     pub(super) noise: Option<Square<T, Len<Y>>>,
     pub(super) gate: Option<T>,
+    /// Which values were given as rotations.
+    pub(super) layout: Layout,
 }
 
 /// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
@@ -66,7 +69,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
 
     #[inline(always)]
     fn bare(values: [T; Y], present: [bool; Y]) -> Self {
-        Self { values: Vector(values), present, noise: None, gate: None }
+        Self { values: Vector(values), present, noise: None, gate: None, layout: Layout::PLAIN }
     }
 
     #[inline(always)]
@@ -80,11 +83,20 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     #[inline(always)]
-    pub(super) fn check(&self, layout: Layout) -> Result<(), Error> {
+    pub(super) fn suits<M: Sensing<ID, Y>, const ID: usize>(&self) -> bool {
+        let Layout { spatial, planar } = self.layout;
+        (spatial == 0 || spatial == M::LAYOUT.spatial)
+            && (planar == 0 || self.layout.angles().all(|a| M::ANGLES.get(a) == Some(&true)))
+    }
+
+    #[inline(always)]
+    pub(super) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
         let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
         if !self.values.is_finite() {
             Err(Error::NotFinite(Input::Measurement))
-        } else if layout.spatial != 0 && layout.rotations().any(is_partial) {
+        } else if !self.suits::<M, ID>()
+            || (M::LAYOUT.spatial != 0 && M::LAYOUT.rotations().any(is_partial))
+        {
             Err(Error::Setting(Setting::Rotations))
         } else if self.gate.is_none_or(|gate| gate > T::zero()) {
             Ok(())
@@ -152,7 +164,8 @@ macro_rules! from_parts {
         impl<T: Float, $($generics)*> Measurement<T, $len> for $ty {
             #[inline(always)]
             fn sample(&self) -> Sample<T, $len> {
-                rotation::entries::<T, Self, $len>(self).0.sample()
+                let plain = rotation::entries::<T, Self, $len>(self).0.sample();
+                Sample { layout: <Self as Parts<T>>::__LAYOUT, ..plain }
             }
         }
     };

@@ -187,7 +187,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         M: Model<N> + Sensing<ID, Y>,
         F: Method<M, N, Carried = Z>,
     {
-        sample.check(M::LAYOUT)?;
+        sample.check::<M, ID>()?;
         check::in_debug(system, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };

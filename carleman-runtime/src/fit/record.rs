@@ -52,7 +52,7 @@ impl<M: Model<N>, const N: usize> Record<M, N> {
     ) where
         M: Sensing<ID, Y>,
     {
-        self.entries.push(Event::sample(time, ID, sensor.argument(), &sample.sample()));
+        self.entries.push(Event::sample::<ID, Y>(time, sensor.argument(), &sample.sample()));
     }
 
     /// Adds a `#[transition]`. One at the record's start can make the state depend on parameters.
