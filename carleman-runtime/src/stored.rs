@@ -101,7 +101,7 @@ impl<'de, T: Float, const N: usize> Deserialize<'de> for Gaussian<T, N> {
             || !(rotations.is_empty() || rotations.fit_in(N))
         {
             return Err(de::Error::custom(
-                "version 2, and no other, marks rotations of three states each",
+                "format version 2, and no other, marks rotations of three states each",
             ));
         }
         let values = |list: List<f64, N>| list.0.map(T::constant);

@@ -43,6 +43,7 @@ fn version_1_is_pinned() {
 fn what_is_read_is_checked() {
     for (good, bad, complaint) in [
         ("\"version\":1", "\"version\":2", "format version 2"),
+        ("\"version\":1", "\"version\":3", "format version 3"),
         ("[4.0,0.5]", "[4.0,0.6]", "not symmetric"),
         ("[4.0,", "[0.1,", "not positive semidefinite"),
         ("[1.0,-2.0]", "[1.0]", "each of 2 states"),

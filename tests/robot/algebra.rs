@@ -9,6 +9,7 @@ use nalgebra::{
 };
 use rand::RngExt;
 
+type Turn = UnitQuaternion<f64>;
 type Spatial = (UnitQuaternion<f64>, Vector3<f64>);
 
 struct Arm {
@@ -16,6 +17,8 @@ struct Arm {
     tilt: UnitQuaternion<f64>,
     frame: Rotation3<f64>,
     target: Point3<f64>,
+    marks: Vec<Point3<f64>>,
+    spare: Option<Turn>,
     gain: f64,
 }
 
@@ -37,6 +40,19 @@ impl Arm {
     #[sensor]
     fn exponential(&self, (_, v): Spatial) -> UnitQuaternion<f64> {
         UnitQuaternion::from_scaled_axis(v)
+    }
+    #[sensor]
+    fn hinted(&self, (q, v): Spatial) -> (Turn, Vector3<f64>, Vector3<f64>) {
+        let seen =
+            (Isometry3::new(v, v) * self.marks[0]).coords + (q * Vector3::z_axis()).into_inner();
+        let mount: Turn = Turn::from_euler_angles(self.gain, 0.0, 0.2).inverse() * self.tilt;
+        let turned =
+            Rotation3::from_scaled_axis(v) * self.target.coords + mount * (Turn::new(v) * v);
+        if let Some(spare) = self.spare { (q * spare, seen, turned) } else { (q * mount, seen, v) }
+    }
+    #[sensor]
+    fn traced(&self, (q, _): Spatial) -> (f64, Vector3<f64>) {
+        (q.to_rotation_matrix().angle(), q.to_rotation_matrix().scaled_axis())
     }
     #[sensor]
     fn logarithm(&self, (q, _): Spatial) -> Vector3<f64> {
@@ -115,11 +131,13 @@ fn values_and_slopes_are_nalgebra_s() {
         tilt: UnitQuaternion::new(draw(1.0)),
         frame: Rotation3::new(draw(1.0)),
         target: draw(5.0).into(),
+        marks: vec![draw(5.0).into()],
+        spare: Some(Turn::new(draw(1.0))),
         gain: 0.4,
     };
     let cart =
         Cart { mount: Isometry2::new(vector![0.3, -0.1], 2.0), beacon: Point2::new(4.0, 1.0) };
-    for size in [1e-9, 1e-3, 0.5, 1.0, 1.5, 2.0, 3.0, 10.0].into_iter().cycle().take(64) {
+    for size in [1e-9, 1e-6, 1e-3, 0.5, 1.0, 1.5, 2.0, 3.0, 10.0].into_iter().cycle().take(64) {
         let (turn, vector) = (draw(size), draw(size));
         assert_eq!(
             check_model(&arm, 0.0, (UnitQuaternion::new(turn), vector)),

@@ -19,6 +19,7 @@ struct Body {
     #[param(positive)]
     jitter: f64,
     scale: f64,
+    mounting: f64,
 }
 
 #[sde_model]
@@ -31,7 +32,8 @@ impl Body {
     }
     #[sensor]
     fn direction(&self, (q, _): State, reference: Vector3<f64>) -> Vector3<f64> {
-        q.inverse_transform_vector(&reference)
+        let mount = UnitQuaternion::from_euler_angles(self.mounting, 0.0, 0.0);
+        mount.inverse() * q.inverse_transform_vector(&reference)
     }
     fn direction_noise(&self) -> [f64; 3] {
         [1e-3; 3]
@@ -44,12 +46,16 @@ impl Body {
         [1e-8; 3]
     }
     #[transition]
+    fn round_trip(&self, (q, bias): State) -> State {
+        (UnitQuaternion::from_scaled_axis(q.scaled_axis()), bias)
+    }
+    #[transition]
     fn increment(&self, (q, bias): State, dt: f64) -> State {
         (q * UnitQuaternion::from_scaled_axis((self.gyro - bias) * dt), bias)
     }
 }
 
-const BODY: Body = Body { gyro: vector![0.3, -0.5, 0.8], jitter: 0.0, scale: 1.0 };
+const BODY: Body = Body { gyro: vector![0.3, -0.5, 0.8], jitter: 0.0, scale: 1.0, mounting: 0.0 };
 const BIAS: Vector3<f64> = vector![0.02, 0.01, -0.03];
 
 fn spread(scale: f64) -> Matrix6<f64> {
@@ -276,6 +282,8 @@ fn misplaced_rotations_are_errors() {
         BODY.filter(0.0, Gaussian::new((UnitQuaternion::identity(), BIAS), spread(3.0)).unwrap());
     assert_eq!(filter.reset(0.0, swapped), Err(wrong));
     assert_eq!(filter.correct_with(Body::TRACKER, [Some(0.1), None, None]).err(), Some(wrong));
+    let sensor = Body::DIRECTION.with(Vector3::z());
+    assert_eq!(filter.correct_with(sensor, UnitQuaternion::identity()).err(), Some(wrong));
     assert_eq!(filter.set_bounds([0.0; 6], [1.0; 6]), Err(Error::Setting(Setting::Bounds)));
     let nothing = UnitQuaternion::new_unchecked(nalgebra::Quaternion::new(0.0, 0.0, 0.0, 0.0));
     assert!(matches!(filter.correct_with(Body::TRACKER, nothing), Err(Error::NotFinite(_))));
@@ -317,9 +325,24 @@ fn the_gradient_through_rotations_is_that_of_differences() {
         record.apply(time, Body::INCREMENT.with(0.05));
     }
     let records = [record];
-    let fit = |jitter, scale| Fit::new(Body { jitter, scale, ..BODY }, Ekf::new().fixed_steps(16));
-    let value = |jitter, scale| fit(jitter, scale).log_likelihood(&records).unwrap();
-    let expected = [[1e-6, 0.0], [0.0, 1e-6]]
-        .map(|[a, b]| (value(0.1 + a, 1.0 + b) - value(0.1 - a, 1.0 - b)) / 2e-6);
-    assert_relative(&fit(0.1, 1.0).gradient(&records).unwrap().slopes, &expected, 1e-6);
+    let fit = |[jitter, scale, mounting]: [f64; 3]| {
+        Fit::new(Body { jitter, scale, mounting, ..BODY }, Ekf::new().fixed_steps(16))
+    };
+    let at = vector![0.1, 1.0, 0.2];
+    let value =
+        |k, step| fit((at + Vector3::ith(k, step)).into()).log_likelihood(&records).unwrap();
+    let expected = [0, 1, 2].map(|k| (value(k, 1e-6) - value(k, -1e-6)) / 2e-6);
+    assert_relative(&fit(at.into()).gradient(&records).unwrap().slopes, &expected, 1e-6);
+}
+
+#[test]
+fn a_function_that_flips_the_sign_near_a_half_turn_adds_no_spread() {
+    for yaw in [PI - 0.4, PI - 0.3, PI - 0.02] {
+        let start = (UnitQuaternion::new(Vector3::z() * yaw), BIAS);
+        let mut filter =
+            BODY.filter(0.0, Gaussian::new(start, Matrix6::identity() * 0.01).unwrap());
+        filter.apply(Body::ROUND_TRIP).unwrap();
+        assert_relative(filter.covariance().diagonal().as_slice(), &[0.01; 6], 0.01);
+        assert!(filter.parts().0.angle_to(&start.0) < 1e-3);
+    }
 }

@@ -147,6 +147,19 @@ impl Graph {
         self.binary(Binary::Atan2, sine, cosine).times(2.0)
     }
 
+    /// The same values. nalgebra takes the angle of a matrix from its trace, which loses half the
+    /// digits near zero and near π, and the check must allow for that.
+    pub fn as_rough_as_a_trace<const K: usize>(&mut self, values: [Expr; K], w: Expr) -> [Expr; K] {
+        if !self.is_written {
+            return values;
+        }
+        let cosine = self.quadratic(-1.0, 2.0, w);
+        let cosine = self.extreme(-1.0, cosine, Expr::ONE);
+        let angle = self.apply(Function::acos, cosine);
+        let nothing = self.sub(angle, angle).times(2.0);
+        self.plus(values, [nothing; K])
+    }
+
     /// The matrix of a turn, by columns.
     pub fn matrix(&mut self, q: Quaternion) -> [Triple; 3] {
         from_fn(|j| self.turned(q, from_fn(|i| Expr::constant(f64::from(i == j)))))
@@ -201,7 +214,10 @@ impl Graph {
     /// The reverse of [`Self::with_error`].
     pub fn error_about(&mut self, nominal: Quaternion, q: Quaternion) -> Triple {
         let [w, u @ ..] = self.product(conjugate(nominal), q);
-        let divisor = self.add(Expr::ONE, w);
+        // A function may flip the sign where an angle in it wraps.
+        let is_negative = self.less(w, Expr::ZERO);
+        let sign = self.select(is_negative, Expr::constant(-1.0), Expr::ONE);
+        let divisor = self.add(sign, w);
         let inverse = self.div(Expr::ONE, divisor);
         self.scaled(u, inverse.times(4.0))
     }

@@ -27,7 +27,8 @@ impl Piece {
         diagnostics: &mut Diagnostics,
     ) -> Result<Option<Vec<Self>>, ()> {
         let shapes = match types.shape(ty) {
-            Shape::Tuple(shapes) => shapes,
+            Shape::Tuple(shapes) if shapes.len() > 1 => shapes,
+            Shape::Tuple(_) => Vec::new(),
             own @ Shape::Geometry(_) => vec![own],
             _ => return Ok(None),
         };
@@ -36,7 +37,7 @@ impl Piece {
         pieces.map(Some).ok_or_else(|| {
             diagnostics.error_once(
                 ty,
-                "expected up to twelve parts, each a number, an array or a vector of known size, a \
+                "expected two to twelve parts, each a number, an array or a vector of known size, a \
                  `UnitQuaternion`, a `UnitComplex` or a `Rotation2`",
             );
         })

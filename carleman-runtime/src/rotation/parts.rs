@@ -6,7 +6,7 @@ use super::{Layout, Quaternion, triple};
 use crate::numeric::{Len, Vector};
 use crate::scalar::Float;
 
-/// A number, an array, a vector, a `UnitQuaternion`, a `UnitComplex`, a `Rotation2`, or a tuple of up
+/// A number, an array, a vector, a `UnitQuaternion`, a `UnitComplex`, a `Rotation2`, or a tuple of two
 /// to twelve of those. This trait is sealed.
 ///
 /// A mean lists the parts in order. A rotation in space is there as its rotation vector, and one of
@@ -111,10 +111,11 @@ parts! {
         };
 }
 
-/// Calls a macro with the type parameters and the positions of each tuple.
+/// Calls a macro with the type parameters and the positions of each tuple. With one of a single part,
+/// rustc would suggest wrapping any sample of the wrong size in it.
 macro_rules! tuples {
     ($each:ident) => {
-        $crate::rotation::tuples!(@next $each [] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
+        $crate::rotation::tuples!(@next $each [A 0] B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
     };
     (@next $each:ident [$($done:tt)*] $name:ident $position:tt $($rest:tt)*) => {
         $each!($($done)* $name $position);

@@ -23,6 +23,13 @@ impl Turned {
         a * v.x + b
     }
     #[sensor]
+    fn scaled(&self, (_, v): State, gain: f64) -> f64 {
+        gain * v.x
+    }
+    fn scaled_noise(&self, factor: f64) -> f64 {
+        factor
+    }
+    #[sensor]
     fn halfway(&self, (q, _): State) -> UnitQuaternion<f64> {
         q.powf(0.5)
     }

@@ -9,6 +9,7 @@ use syn::{
 };
 
 use super::fixed::{Fixed, Form, Source};
+use super::shape::matrix_shape;
 use super::value::{Int, Matrix, Value};
 use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
 use crate::model::Reads;
@@ -181,6 +182,12 @@ impl<'a> Evaluator<'a> {
     fn fixed_field(&mut self, fixed: &Fixed<'a>, member: &Member) -> Value<'a> {
         let shape = match (&fixed.shape, member) {
             (Shape::Struct(structure), _) => self.types.field(structure, member),
+            (Shape::Geometry(kind), Member::Named(name))
+                if (kind.is_point() && name == "coords")
+                    || (kind.is_translation() && name == "vector") =>
+            {
+                matrix_shape(kind.dimensions(), 1)
+            }
             (Shape::Geometry(kind), Member::Named(name)) => {
                 kind.field(&name.to_string()).map_or(Shape::Unknown, Shape::Geometry)
             }

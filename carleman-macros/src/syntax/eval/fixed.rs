@@ -30,6 +30,9 @@ pub(super) struct Fixed<'a> {
     pub(super) form: Form<'a>,
     /// Whether the user's variable is a reference to what `source` gives.
     pub(super) borrowed: bool,
+    /// If it is a rotation or the like that the body has built, its numbers as the graph follows
+    /// them. A fit can then differentiate it.
+    pub(super) entries: Option<Rc<[Number]>>,
 }
 
 /// Rust that can stand before a `.` or beside an operator.
@@ -103,7 +106,14 @@ impl<'a> Fixed<'a> {
     pub(super) fn this(shape: Shape) -> Self {
         let mut source = Source::new(quote!((*self)), []);
         source.reads.all = true;
-        Self { source, node: Number::plain(0.0), shape, form: Form::This, borrowed: true }
+        Self {
+            source,
+            node: Number::plain(0.0),
+            shape,
+            form: Form::This,
+            borrowed: true,
+            entries: None,
+        }
     }
 
     /// The result of an operation that the graph follows.
@@ -111,7 +121,14 @@ impl<'a> Fixed<'a> {
         if source.size > LARGEST && matches!(shape, Shape::Float | Shape::Bool | Shape::Unknown) {
             return Value::Varying(node);
         }
-        Value::Fixed(Rc::new(Self { source, node, shape, form: Form::Computed, borrowed: false }))
+        Value::Fixed(Rc::new(Self {
+            source,
+            node,
+            shape,
+            form: Form::Computed,
+            borrowed: false,
+            entries: None,
+        }))
     }
 
     pub(super) fn with_borrow(&self, borrowed: bool) -> Value<'a> {

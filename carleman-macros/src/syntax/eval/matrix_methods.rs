@@ -44,7 +44,7 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<'a, Option<Value<'a>>> {
         let (whole, size) = (Value::Matrix(a.clone()), Some((a.rows, a.columns)));
         Ok(Some(match (name, arguments) {
-            ("clone" | "clone_owned" | "into_owned", []) => whole,
+            ("clone" | "clone_owned" | "into_owned" | "into_inner", []) => whole,
             ("as_slice", []) => Value::array(a.entries.to_vec()),
             ("nrows", []) => Value::index(a.rows),
             ("ncols", []) => Value::index(a.columns),

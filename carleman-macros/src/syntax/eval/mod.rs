@@ -46,6 +46,7 @@ use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit, Type};
 
 use self::control::Control;
 use self::fixed::Fixed;
+use self::geometry::Foreseen;
 use self::panics::Demand;
 use self::parameter::Parameters;
 use self::scope::Binding;
@@ -106,8 +107,8 @@ enum Stop {
     Fault(String),
     /// A mistake that rustc will report.
     Mistyped(String),
-    /// Only rustc can evaluate it, and it has this shape.
-    Foreign(Shape),
+    /// It is made of fixed values, and is rustc's to evaluate.
+    Foreign(Foreseen),
     /// An operand was the result of a mistake.
     Poisoned,
     /// What follows is unreachable: there was a `return`, a `break`, a `continue` or a panic.
@@ -196,10 +197,12 @@ impl<'a> Evaluator<'a> {
         }
         let before = self.attempt();
         self.depth += 1;
-        let outcome = self.dispatch(expr, expected);
+        let mut outcome = self.dispatch(expr, expected);
         self.depth -= 1;
-        let foreseen =
-            if let Err(Stop::Foreign(shape)) = &outcome { shape.clone() } else { Shape::Unknown };
+        let foreseen = match &mut outcome {
+            Err(Stop::Foreign(foreseen)) => std::mem::take(foreseen),
+            _ => Foreseen::default(),
+        };
         let value = match outcome {
             Ok(value) => value,
             Err(stop) => match expr {
@@ -214,7 +217,8 @@ impl<'a> Evaluator<'a> {
         if self.diagnostics.mark() == before.diagnostics {
             return Ok(value);
         }
-        Ok(self.verbatim(expr, foreseen, *expected == Shape::UNIT, before).unwrap_or(value))
+        let verbatim = self.verbatim(expr, *expected == Shape::UNIT, before);
+        Ok(verbatim.map_or(value, |verbatim| foreseen.annotate(verbatim)))
     }
 
     /// Reports a mistake. Anything else goes on unwinding.
@@ -261,7 +265,7 @@ impl<'a> Evaluator<'a> {
             Syntax::Index(access) => self.index_access(access),
             Syntax::Reference(reference) => self.reference(reference, expected),
             Syntax::Unary(unary) => self.unary(unary),
-            Syntax::Binary(binary) => self.binary_expr(binary),
+            Syntax::Binary(binary) => self.binary_expr(binary, expected),
             Syntax::Cast(cast) => self.cast(cast),
             Syntax::Assign(assign) => self.assign(assign),
             Syntax::Call(call) => self.call(call, expected),

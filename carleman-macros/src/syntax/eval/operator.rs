@@ -48,7 +48,7 @@ fn compare<T: PartialOrd>(operator: BinOp, a: T, b: T) -> Option<bool> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn binary_expr(&mut self, expr: &'a ExprBinary) -> Eval<'a> {
+    pub(super) fn binary_expr(&mut self, expr: &'a ExprBinary, expected: &Shape) -> Eval<'a> {
         if let Some(operator) = compound(expr.op) {
             let value = self.eval(&expr.right)?;
             return self.compound_assign(&expr.left, operator, &value);
@@ -62,7 +62,13 @@ impl<'a> Evaluator<'a> {
                 self.branch(&left, |_| Ok(Value::Bool(true)), |this| this.eval(&expr.right))
             }
             operator => {
-                let right = self.eval(&expr.right)?;
+                let mut right = self.eval(&expr.right)?;
+                // What a rotation multiplies is of the product's kind, where nothing else says.
+                if let (Value::Geometry(..), BinOp::Mul(_), Shape::Unknown, Shape::Geometry(_)) =
+                    (&left, operator, right.shape(), expected)
+                {
+                    right = self.conform(&right, expected)?;
+                }
                 self.binary(operator, &left, &right)
             }
         }
@@ -149,13 +155,10 @@ impl<'a> Evaluator<'a> {
                 Shape::Float | Shape::Unknown | Shape::Named,
                 Shape::Float | Shape::Unknown | Shape::Named,
             ] => Shape::Unknown,
-            [Shape::Geometry(left), Shape::Geometry(right)]
-                if let (BinOp::Mul(_) | BinOp::Div(_), Some(kind)) =
-                    (operator, left.times(right)) =>
-            {
-                return Ok(self.leaf(source, Shape::Geometry(kind), Form::Opaque));
+            _ => {
+                let foreseen = self.foresee_product(operator, &a, &b);
+                return Ok(foreseen.annotate(self.leaf(source, Shape::Unknown, Form::Opaque)));
             }
-            _ => return Ok(self.leaf(source, Shape::Unknown, Form::Opaque)),
         };
         let (a, b) = (self.number(&a)?, self.number(&b)?);
         Ok(Fixed::computed(source, self.scalar_operation(operator, a, b)?, shape))

@@ -42,7 +42,7 @@ impl<'a> Evaluator<'a> {
             source.require(self.guard());
         }
         let node = self.parameter(value, named, &source, !matches!(form, Form::Opaque));
-        Value::Fixed(Rc::new(Fixed { source, node, shape, form, borrowed: false }))
+        Value::Fixed(Rc::new(Fixed { source, node, shape, form, borrowed: false, entries: None }))
     }
 
     pub(super) fn parameter(

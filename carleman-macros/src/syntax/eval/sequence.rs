@@ -262,6 +262,7 @@ impl<'a> Evaluator<'a> {
             form,
             shape: Shape::Unknown,
             borrowed: false,
+            entries: None,
             node: fixed.node,
         }))))
     }

@@ -67,7 +67,7 @@ impl<'a> Evaluator<'a> {
                 quote!(::core::convert::identity::<#ty>(#value))
             })
         {
-            if matches!(fixed.form, Form::Opaque) {
+            if matches!(fixed.form, Form::Opaque) && fixed.entries.is_none() {
                 return Ok(self.leaf(typed, fixed.shape.clone(), Form::Opaque));
             }
             Rc::make_mut(fixed).source = typed;

@@ -66,7 +66,6 @@ impl<'a> Evaluator<'a> {
     pub(super) fn verbatim(
         &mut self,
         expr: &Expr,
-        shape: Shape,
         is_dropped: bool,
         before: Attempt<'a>,
     ) -> Option<Value<'a>> {
@@ -88,7 +87,7 @@ impl<'a> Evaluator<'a> {
         self.carry_changes(&variables, expr, &needs)?;
         needs.iter().for_each(|need| source.require(*need));
         self.mind_cells(expr, is_dropped, &mut source);
-        Some(self.leaf(source, shape, Form::Opaque))
+        Some(self.leaf(source, Shape::Unknown, Form::Opaque))
     }
 
     /// Rust that is made of an expression which changes nothing.

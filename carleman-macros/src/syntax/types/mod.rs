@@ -247,6 +247,12 @@ impl<'a> Types<'a> {
             Shape::Bool
         } else if let Some(kind) = Kind::named(&name) {
             Shape::Geometry(kind)
+        } else if let ("Vec", [GenericArgument::Type(element)]) =
+            (name.as_str(), &arguments(path)[..])
+            && let element @ Shape::Geometry(_) = self.shape_at(element, site, depth + 1)
+        {
+            // Nothing else could tell a point in it from a vector.
+            Shape::Array(element.into(), None)
         } else {
             self.nalgebra(path, &name, site, depth).map_or(Shape::Named, Shape::Matrix)
         }

@@ -1,13 +1,16 @@
 //! Their constructors.
 
+use quote::{format_ident, quote};
 use syn::Path;
 
 use super::motion::{Motion, Turn};
-use super::{Eval, Evaluator, Kind, Number, Value, fault, rustc_s, sized};
+use super::{Eval, Evaluator, Kind, Number, Stop, Value, fault, sized};
 use crate::graph::{Binary, Graph};
+use crate::syntax::tokens::transplanted;
+use crate::syntax::types::Shape;
 
 /// The constructors that give something else than their own type.
-const OPTIONAL: [&str; 4] = ["try_", "rotation_between", "scaled_rotation_between", "default_"];
+const OPTIONAL: [&str; 3] = ["try_", "rotation_between", "scaled_rotation_between"];
 
 impl<'a> Evaluator<'a> {
     pub(in crate::syntax::eval) fn geometry_constructor(
@@ -17,16 +20,27 @@ impl<'a> Evaluator<'a> {
         name: &str,
         arguments: &[Value<'a>],
     ) -> Eval<'a> {
-        if let (Kind::Rotation3, "from_euler_angles") = (kind, name) {
-            self.types.confirm_nalgebra(owner, "Rotation3");
-            return self.euler_rotation(arguments);
+        let is_spelt_out = owner.segments.last().is_some_and(|last| last.ident == kind.name());
+        let is_euler = (kind, name) == (Kind::Rotation3, "from_euler_angles");
+        if arguments.iter().all(|argument| self.load(argument).is_fixed())
+            && !(is_euler && is_spelt_out)
+        {
+            let followed = self.built(kind, name, arguments).ok();
+            let kind = Some(kind).filter(|_| !OPTIONAL.iter().any(|own| name.starts_with(own)));
+            return Err(Stop::Foreign(self.foresee(kind, followed)));
+        } else if is_spelt_out {
+            self.types.confirm_nalgebra(owner, &kind.name());
+        } else {
+            let (owner, scalar, theirs) =
+                (transplanted(owner), &self.types.scalar, format_ident!("{}", kind.name()));
+            let check =
+                quote!(let _: fn() -> __runtime::nalgebra::#theirs<#scalar> = #owner::default;);
+            self.types.confirm(check);
         }
-        if arguments.iter().all(|argument| self.load(argument).is_fixed()) {
-            return rustc_s(
-                Some(kind).filter(|_| !OPTIONAL.iter().any(|own| name.starts_with(own))),
-            );
-        }
-        self.types.confirm_nalgebra(owner, &kind.name());
+        if is_euler { self.euler_rotation(arguments) } else { self.built(kind, name, arguments) }
+    }
+
+    fn built(&mut self, kind: Kind, name: &str, arguments: &[Value<'a>]) -> Eval<'a> {
         let entries = match (kind, name, arguments) {
             (Kind::Quaternion, "new", _) => self.scalars(arguments)?,
             (Kind::Quaternion, "from_parts", [w, vector]) => {
@@ -75,7 +89,7 @@ impl<'a> Evaluator<'a> {
             }
             ("from_parts", [shift, turn]) => {
                 let shift = match self.load(shift) {
-                    own if own.shape() == crate::syntax::types::Shape::Unknown => {
+                    own if own.shape() == Shape::Unknown => {
                         self.entries(&own, kind.translation())?
                     }
                     own => self.coordinates(&own, kind)?,

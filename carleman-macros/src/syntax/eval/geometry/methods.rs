@@ -5,22 +5,13 @@ use std::rc::Rc;
 use syn::BinOp;
 
 use super::motion::Turn;
-use super::{Eval, Evaluator, Kind, Matrix, Value, columns, fault, mistyped, rustc_s, sized};
+use super::{Eval, Evaluator, Kind, Matrix, Stop, Value, columns, fault, mistyped, sized};
 use crate::graph::rotation::conjugate;
 use crate::graph::{Function, Graph};
 
 /// The methods that give a value of their receiver's type.
-const KEEPING: [&str; 9] = [
-    "clone",
-    "conjugate",
-    "inv_mul",
-    "inverse",
-    "lerp_slerp",
-    "powf",
-    "rotation_to",
-    "slerp",
-    "transpose",
-];
+const KEEPING: [&str; 8] =
+    ["clone", "conjugate", "inv_mul", "inverse", "powf", "rotation_to", "slerp", "transpose"];
 
 impl<'a> Evaluator<'a> {
     /// `None` if the receiver is none of these types, or the method is another module's.
@@ -45,7 +36,11 @@ impl<'a> Evaluator<'a> {
                 }
                 _ => KEEPING.contains(&name).then_some(kind),
             };
-            return Some(rustc_s(result));
+            let is_followed =
+                receiver.is_built() && result.is_some_and(|own| own != Kind::Quaternion);
+            let followed = is_followed.then(|| self.motion_method(receiver, kind, name, arguments));
+            let followed = followed.and_then(|outcome| outcome.ok().flatten());
+            return Some(Err(Stop::Foreign(self.foresee(result, followed))));
         }
         match (receiver, name) {
             (Value::Geometry(..), "clone") => Some(Ok(receiver.clone())),
@@ -148,6 +143,18 @@ impl<'a> Evaluator<'a> {
             (Some(Turn::Plane(_)), "to_rotation_matrix") => self.as_kind(motion, Kind::Rotation2),
             (Some(Turn::Plane(_)), "matrix" | "into_inner") if kind == Kind::Rotation2 => {
                 self.plane_matrix(receiver)?
+            }
+            (Some(Turn::Space(q)), "angle") if kind == Kind::Rotation3 => {
+                Value::Varying(self.graphs.apply(q, |graph, q| {
+                    let angle = graph.angle(q);
+                    graph.as_rough_as_a_trace([angle], q[0])[0]
+                }))
+            }
+            (Some(Turn::Space(q)), "scaled_axis") if kind == Kind::Rotation3 => {
+                Value::vector(&self.graphs.apply_all(q, |graph, q| {
+                    let vector = graph.scaled_axis(q);
+                    graph.as_rough_as_a_trace(vector, q[0])
+                }))
             }
             (Some(Turn::Space(q)), "angle") => Value::Varying(self.graphs.apply(q, Graph::angle)),
             (Some(Turn::Space(q)), "scaled_axis") => {

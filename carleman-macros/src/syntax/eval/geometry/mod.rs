@@ -11,6 +11,7 @@ use std::rc::Rc;
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
+use syn::BinOp;
 
 use super::fixed::{Fixed, Form, Source};
 use super::value::{Matrix, Rotation, Value};
@@ -44,14 +45,32 @@ impl<'a> Value<'a> {
         Self::Rotation(Rotation { matrix, assumed: Vec::new() })
     }
 
+    pub(super) fn is_built(&self) -> bool {
+        matches!(self, Self::Fixed(fixed) if fixed.entries.is_some())
+    }
+
     fn is_fixed(&self) -> bool {
         self.source().is_some()
     }
 }
 
-/// Leaves an expression of fixed values to rustc.
-fn rustc_s<'a>(kind: Option<Kind>) -> Eval<'a> {
-    Err(Stop::Foreign(kind.map_or(Shape::Unknown, Shape::Geometry)))
+/// What is known of an expression of fixed values that goes back to rustc.
+#[derive(Default)]
+pub(super) struct Foreseen {
+    pub(super) kind: Option<Kind>,
+    /// As [`Fixed::entries`].
+    pub(super) entries: Option<Rc<[Number]>>,
+}
+
+impl Foreseen {
+    pub(super) fn annotate<'a>(self, value: Value<'a>) -> Value<'a> {
+        let (Value::Fixed(fixed), Some(kind)) = (&value, self.kind) else { return value };
+        Value::Fixed(Rc::new(Fixed {
+            shape: Shape::Geometry(kind),
+            entries: self.entries,
+            ..(**fixed).clone()
+        }))
+    }
 }
 
 /// The same value as one of nalgebra's types. Out of its context `Vector3::z_axis()` has no scalar.
@@ -69,6 +88,32 @@ fn sized<'a, const K: usize>(numbers: &[Number]) -> Eval<'a, [Number; K]> {
 }
 
 impl<'a> Evaluator<'a> {
+    /// `followed` is the graph's own reading of the expression, if it has one.
+    fn foresee(&mut self, kind: Option<Kind>, followed: Option<Value<'a>>) -> Foreseen {
+        let followed = followed.filter(|value| matches!(value, Value::Geometry(..)));
+        let entries = kind.zip(followed).and_then(|(kind, value)| self.entries(&value, kind).ok());
+        Foreseen { kind, entries: entries.map(Into::into) }
+    }
+
+    /// The same for a product of two fixed values.
+    pub(super) fn foresee_product(
+        &mut self,
+        operator: BinOp,
+        a: &Value<'a>,
+        b: &Value<'a>,
+    ) -> Foreseen {
+        let is_product = matches!(operator, BinOp::Mul(_) | BinOp::Div(_));
+        let kind = a
+            .kind()
+            .zip(b.kind())
+            .filter(|_| is_product)
+            .and_then(|(left, right)| left.times(right));
+        let is_followed =
+            kind.is_some_and(|kind| kind != Kind::Quaternion) && (a.is_built() || b.is_built());
+        let followed = is_followed.then(|| self.motion_operation(operator, a, b).ok());
+        self.foresee(kind, followed.flatten())
+    }
+
     /// The numbers of a value that is taken to be of this kind, as [`Value::geometry`] lists them.
     /// A `Rotation3` gives those of a quaternion.
     pub(super) fn entries(&mut self, value: &Value<'a>, kind: Kind) -> Eval<'a, Vec<Number>> {
@@ -95,6 +140,12 @@ impl<'a> Evaluator<'a> {
     fn fixed_entries(&mut self, fixed: &Fixed<'a>, kind: Kind) -> Eval<'a, Vec<Number>> {
         let (name, scalar) = (format_ident!("{}", kind.name()), &self.types.scalar);
         let source = &typed(&fixed.source, &quote!(#name<#scalar>));
+        if let Some(entries) =
+            fixed.entries.as_ref().filter(|_| fixed.shape == Shape::Geometry(kind))
+        {
+            self.types.checks.add(quote!(let _ = #source;));
+            return Ok(entries.to_vec());
+        }
         let (turn, shift) = match kind {
             Kind::Isometry2 | Kind::Isometry3 => {
                 (Some(quote!(#source.rotation)), Some(quote!(#source.translation.vector)))

@@ -16,7 +16,9 @@ impl<'a> Evaluator<'a> {
         let is_own = |side: &Value<'a>| matches!(side, Value::Geometry(..));
         // A fixed rotation acts on a matrix as its own matrix would.
         let is_more = |side: &Value<'a>| side.kind().is_some_and(|kind| !kind.is_rotation());
-        let is_needed = is_own(a)
+        let is_turned = a.is_built() && matches!(b.shape(), Shape::Matrix(_)) && b.kind().is_none();
+        let is_needed = is_turned
+            || is_own(a)
             || is_own(b)
             || ((is_more(a) || is_more(b)) && !(a.is_fixed() && b.is_fixed()));
         is_needed.then(|| match (a.kind(), b.kind()) {
@@ -31,7 +33,12 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn motion_operation(&mut self, operator: BinOp, a: &Value<'a>, b: &Value<'a>) -> Eval<'a> {
+    pub(super) fn motion_operation(
+        &mut self,
+        operator: BinOp,
+        a: &Value<'a>,
+        b: &Value<'a>,
+    ) -> Eval<'a> {
         let is_matrix =
             |side: &Value<'a>| side.kind().is_none() && matches!(side.shape(), Shape::Matrix(_));
         let (left, right) = match (operator, a.kind(), b.kind()) {
