@@ -32,13 +32,13 @@ use num_traits::{Float as _, Zero};
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::Error;
-use crate::filter::Filter;
+use crate::filter::{Filter, Method};
 use crate::generated::{
     Closure, Fields, Inputs, Kernel, Outside, Part, Prepared, Quantity, System, has,
 };
 use crate::method::driver::is_strained;
 use crate::method::wide::Lookout;
-use crate::method::{Carleman, Ekf, Interval, Method, Work, covariance_of};
+use crate::method::{Carleman, Ekf, Expansion, Interval, Work, covariance_of};
 use crate::model::{Model, Width};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
 use crate::numeric::{Len, Size, Square, Vector, definite};
@@ -103,7 +103,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     time: f64,
 ) -> u32 {
     let Some(group) = Group::new(filters).filter(|_| M::__LAYOUT.is_plain()) else { return 0 };
-    let stepping = group.first.method.stepping();
+    let stepping = group.first.method.__expansion().stepping();
     let (fixed, Ok(Some(steps))) = (stepping.fixed, stepping.fixed_steps()) else { return 0 };
     let interval = |filter: &Filter<M, F, N>| {
         Interval::new::<M::Scalar>(filter.time(), time - filter.time()).ok().flatten()
@@ -150,7 +150,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         let mean = Vector::<_, Len<N>>::from_fn(|i| state.values.at(i).lane(lane));
         let system = System::<M, M::Scalar>::new(&filter.model);
         let before = &filter.track.belief.moments.values;
-        let valid = filter.method.stepping().fixed == fixed
+        let valid = filter.method.__expansion().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| Clock::is_steady(&system, interval))
             && lookouts.get(lane).is_some_and(Lookout::is_calm)
             && !is_strained(N, &state.values, &last, |value| value.lane(lane))

@@ -94,11 +94,12 @@ pub use check::check_model;
 pub use convert::{IntoMatrix, IntoVector};
 pub use error::{Error, Fallback, Input, Setting};
 pub use filter::{
-    Consistency, Filter, History, Innovation, Measurement, Sample, Statistics, autocorrelation,
+    Consistency, Filter, History, Innovation, Measurement, Method, Sample, Statistics,
+    autocorrelation,
 };
 pub use gaussian::{Estimate, Gaussian, Prior};
 pub use handle::{Argument, Expectation, Sensor, Transition};
-pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Method, Smoothable};
+pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Smoothable};
 pub use model::{KernelCost, KernelRole, Model, Observe};
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
 pub use rotation::Parts;

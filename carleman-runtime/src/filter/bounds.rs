@@ -7,7 +7,7 @@ use crate::rotation::Layout;
 use crate::scalar::{Float, Real};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Bounds<T: Float, const N: usize> {
+pub struct Bounds<T: Float, const N: usize> {
     pub(crate) lower: Vector<T, Len<N>>,
     pub(crate) upper: Vector<T, Len<N>>,
 }

@@ -5,7 +5,7 @@ use super::{heading, quadratic};
 use crate::error::{Error, Fallback};
 use crate::generated::Sensing;
 use crate::method::attempt::is_breakdown;
-use crate::method::{Method, Sensed};
+use crate::method::{Expansion, Sensed};
 use crate::model::Model;
 use crate::numeric::{Size, Vector};
 use crate::scalar::Real;
@@ -17,13 +17,13 @@ where
     Z: Size,
 {
     /// Whether no belief and no sample can call for more than [`Self::plainly`].
-    pub(super) const fn is_plain<F: Method<M, N>>() -> bool {
+    pub(super) const fn is_plain<F: Expansion<M, N>>() -> bool {
         !F::HAS_RESIDUES && (F::SENSOR_DEGREE == 1 || !(Self::BENDS || Self::CURVES))
     }
 
     /// The method's own correction, or `None` if this one is for [`Self::slowly`].
     #[inline(always)]
-    pub(super) fn quickly<F: Method<M, N, Carried = Z>>(
+    pub(super) fn quickly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
     ) -> Option<Result<Correction<S, N, Y>, Error>> {
@@ -43,7 +43,7 @@ where
 
     /// The correction of a wide belief, or by a curved sensor, or with a fallback.
     #[inline(always)]
-    pub(super) fn slowly<F: Method<M, N, Carried = Z>>(
+    pub(super) fn slowly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
     ) -> Result<Correction<S, N, Y>, Error> {
@@ -56,7 +56,7 @@ where
 
     /// The method's own correction.
     #[inline(always)]
-    pub(super) fn plainly<F: Method<M, N, Carried = Z>>(
+    pub(super) fn plainly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
         sensed: &Sensed<S, N, Y>,

@@ -13,7 +13,7 @@ use super::sequential::Residual;
 use crate::error::{Error, Fallback};
 use crate::generated::{Sensing, has};
 use crate::method::wide::Regressed;
-use crate::method::{Method, Sensed};
+use crate::method::{Expansion, Sensed};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector, definite};
 use crate::scalar::{Float, Number, Real, Unary, ramp};
@@ -99,7 +99,7 @@ where
     }
 
     /// `taylor` is the method's own linear model of the sensor.
-    pub(super) fn carefully<F: Method<M, N, Carried = Z>>(
+    pub(super) fn carefully<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
         taylor: &Sensed<S, N, Y>,

@@ -2,14 +2,13 @@
 
 use core::fmt;
 
-use super::{Bounds, Innovation, Sample, TrackOf};
+use super::{Filter, Method, Sample};
 use crate::error::{Error, Setting};
-use crate::generated::{Sensing, System, Visitor, scalar_of};
-use crate::method::Method;
+use crate::generated::{Sensing, Visitor, scalar_of};
 use crate::model::Model;
 use crate::numeric::{Size, Square, Vector};
 use crate::rotation::Layout;
-use crate::scalar::{Float, Real};
+use crate::scalar::Float;
 
 /// A sample, a transition or new inputs `I`, at a time.
 #[derive(Clone)]
@@ -44,13 +43,43 @@ struct Reading<T: Float, W: Size> {
     suits: bool,
 }
 
-/// Hears the innovation of a stored sample, whatever its size.
-pub(crate) trait Listener<T: Float> {
-    fn hear<const Y: usize>(&mut self, sensor: usize, innovation: &Innovation<T, Y>);
+/// What a stored call can be made on.
+pub(crate) trait Recipient<M: Model<N>, const N: usize> {
+    type Float: Float;
+
+    fn sample<const ID: usize, const Y: usize>(
+        self,
+        argument: M::Argument,
+        sample: &Sample<Self::Float, Y>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, Y>;
+
+    fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>;
 }
 
-impl<T: Float> Listener<T> for () {
-    fn hear<const Y: usize>(&mut self, _: usize, _: &Innovation<T, Y>) {}
+impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filter<M, F, N> {
+    type Float = M::Scalar;
+
+    fn sample<const ID: usize, const Y: usize>(
+        self,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.take::<ID, Y>(argument, sample).map(drop)
+    }
+
+    fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        self.change::<ID>(argument)
+    }
 }
 
 impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
@@ -94,17 +123,8 @@ impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
 }
 
 impl<M: Model<N>, const N: usize> Call<M, N> {
-    /// Makes the call on `track`. The system must hold its argument.
-    pub(crate) fn make<F: Method<M, N>, S: Real>(
-        &self,
-        track: &mut TrackOf<M, F, S, N>,
-        method: &F,
-        system: &System<'_, M, S>,
-        bounds: Option<&Bounds<S::Float, N>>,
-        listener: &mut impl Listener<S::Float>,
-    ) -> Result<(), Error> {
-        let visit = Visit { call: self, track, method, system, bounds, listener };
-        M::__visit(self.function.into(), visit).unwrap_or(Ok(()))
+    pub(crate) fn make(&self, recipient: impl Recipient<M, N>) -> Result<(), Error> {
+        M::__visit(self.function.into(), Visit { call: self, recipient }).unwrap_or(Ok(()))
     }
 }
 
@@ -133,22 +153,12 @@ impl<T: Float, W: Size> Reading<T, W> {
     }
 }
 
-struct Visit<'a, M: Model<N>, F: Method<M, N>, S: Real, L, const N: usize> {
+struct Visit<'a, M: Model<N>, R, const N: usize> {
     call: &'a Call<M, N>,
-    track: &'a mut TrackOf<M, F, S, N>,
-    method: &'a F,
-    system: &'a System<'a, M, S>,
-    bounds: Option<&'a Bounds<S::Float, N>>,
-    listener: &'a mut L,
+    recipient: R,
 }
 
-impl<M, F, S, L, const N: usize> Visitor<M, N> for Visit<'_, M, F, S, L, N>
-where
-    M: Model<N>,
-    F: Method<M, N>,
-    S: Real,
-    L: Listener<S::Float>,
-{
+impl<M: Model<N>, R: Recipient<M, N>, const N: usize> Visitor<M, N> for Visit<'_, M, R, N> {
     type Output = Result<(), Error>;
 
     fn sensor<const ID: usize, const Y: usize>(self) -> Self::Output
@@ -156,16 +166,13 @@ where
         M: Sensing<ID, Y>,
     {
         let Some(sample) = self.call.reading.as_ref().map(Reading::sample) else { return Ok(()) };
-        let innovation =
-            self.track.correct::<M, F, ID, Y>(self.method, self.system, self.bounds, &sample?)?;
-        self.listener.hear(ID, &innovation);
-        Ok(())
+        self.recipient.sample::<ID, Y>(self.call.argument, &sample?)
     }
 
     fn transition<const ID: usize>(self) -> Self::Output
     where
         M: Sensing<ID, N>,
     {
-        self.track.transition::<M, F, (), ID>(self.method, self.system, &mut ())
+        self.recipient.transition::<ID>(self.call.argument)
     }
 }

@@ -2,11 +2,10 @@
 
 use super::event::{Event, Kind};
 use super::ring::Ring;
-use super::{Filter, Innovation, Measurement};
+use super::{Filter, Innovation, Measurement, Method};
 use crate::error::{Error, Input};
-use crate::generated::{Sensing, System};
+use crate::generated::Sensing;
 use crate::handle::{Argument, Sensor, Transition};
-use crate::method::Method;
 use crate::model::{Model, Observe};
 
 /// A filter that remembers its last `K` events, so that a late one can take its proper place.
@@ -162,9 +161,6 @@ fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize>(
             filter.model_mut().clone_from(model);
             Ok(())
         }
-        Kind::Call(call) => {
-            let Filter { model, method, bounds, track } = filter;
-            call.make(track, method, &System::given(model, call.argument), bounds.as_ref(), &mut ())
-        }
+        Kind::Call(call) => call.make(filter),
     }
 }

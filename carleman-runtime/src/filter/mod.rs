@@ -7,6 +7,7 @@ mod event;
 mod heading;
 mod history;
 mod innovation;
+mod method;
 mod quadratic;
 mod request;
 mod ring;
@@ -21,13 +22,14 @@ mod weigh;
 
 pub(crate) use bounds::Bounds;
 #[cfg(feature = "fit")]
-pub(crate) use event::{Event, Kind, Listener};
+pub(crate) use event::{Event, Kind, Recipient};
 pub use history::History;
 pub use innovation::{Innovation, autocorrelation};
+pub use method::Method;
+pub(crate) use method::{State, TrackOf};
 pub use sample::{Measurement, Sample};
 pub use statistics::{Consistency, Statistics};
-use track::Track;
-pub(crate) use track::TrackOf;
+pub(crate) use track::Track;
 
 use nalgebra::{SMatrix, SVector};
 
@@ -36,7 +38,6 @@ use crate::error::{Error, Fallback, Input, Setting};
 use crate::gaussian::{Estimate, Prior};
 use crate::generated::{Sensing, System};
 use crate::handle::{Argument, Sensor, Transition};
-use crate::method::Method;
 use crate::model::{Model, Observe};
 use crate::rotation::Parts;
 
@@ -73,6 +74,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
     pub(crate) track: TrackOf<M, F, M::Scalar, N>,
+    pub(crate) crowd: F::Crowd,
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -80,7 +82,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// reports it.
     pub fn new(model: M, method: F, time: f64, prior: impl Prior<M::Scalar, N>) -> Self {
         let prior = prior.gaussian();
-        Self { model, method, bounds: None, track: Track::new::<M>(time, prior.centre(), &prior) }
+        let track = Track::new::<M>(time, prior.centre(), &prior);
+        Self { model, method, bounds: None, track, crowd: F::__ALONE }
     }
 
     /// Moves the estimate to `time`. If that is the present, nothing changes.
@@ -91,7 +94,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::Domain`], [`Error::Diverged`], [`Error::LostDefiniteness`] or
     ///   [`Error::StepLimit`] if the interval cannot be crossed.
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
-        self.track.predict_to(&self.method, &System::new(&self.model), time, &mut ())
+        let Self { model, method, track, crowd, .. } = self;
+        method.__predict(State { track, crowd }, &System::new(model), time)
     }
 
     /// Corrects the estimate with a sample of the model's `observe`, taken at the present time.
@@ -130,13 +134,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let system = System::given(&self.model, sensor.argument());
-        self.track.correct::<M, F, ID, Y>(
-            &self.method,
-            &system,
-            self.bounds.as_ref(),
-            &sample.sample(),
-        )
+        self.take::<ID, Y>(sensor.argument(), &sample.sample())
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -173,8 +171,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, N>,
     {
-        let system = System::given(&self.model, transition.argument());
-        self.track.transition::<M, F, (), ID>(&self.method, &system, &mut ())
+        self.change::<ID>(transition.argument())
     }
 
     /// The estimate that [`Self::predict_to`] would give, leaving the filter alone.
@@ -182,9 +179,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// # Errors
     /// Those of [`Self::predict_to`].
     pub fn forecast(&self, time: f64) -> Result<Estimate<M::Scalar, N>, Error> {
-        let mut track = self.track;
+        let (track, crowd) = (&mut { self.track }, &mut self.crowd.clone());
         track.fallback = None;
-        track.predict_to(&self.method, &System::new(&self.model), time, &mut ())?;
+        self.method.__predict(State { track, crowd }, &System::new(&self.model), time)?;
         Ok(Estimate { fallback: track.fallback, ..track.estimate::<M>() })
     }
 
@@ -202,6 +199,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             return Err(Error::Setting(Setting::Rotations));
         }
         self.track = Track::new::<M>(time, prior.centre(), &prior);
+        self.crowd = F::__ALONE;
         Ok(())
     }
 
@@ -274,5 +272,28 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     pub fn model_mut(&mut self) -> &mut M {
         self.track.belief.appended = false;
         &mut self.model
+    }
+
+    #[inline(always)]
+    fn take<const ID: usize, const Y: usize>(
+        &mut self,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let Self { model, method, bounds, track, crowd } = self;
+        let system = System::given(model, argument);
+        method.__correct::<ID, Y>(State { track, crowd }, &system, bounds.as_ref(), sample)
+    }
+
+    #[inline(always)]
+    fn change<const ID: usize>(&mut self, argument: M::Argument) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let Self { model, method, track, crowd, .. } = self;
+        method.__transition::<ID>(State { track, crowd }, &System::given(model, argument))
     }
 }

@@ -11,7 +11,7 @@ use crate::error::{Error, Fallback};
 use crate::gaussian::{Estimate, Gaussian};
 use crate::generated::{Kernel, Part, Sensing, System, scalar_of};
 use crate::method::wide::Residues;
-use crate::method::{Belief, Interval, Method, Rider, Work, pieces};
+use crate::method::{Belief, Expansion, Interval, Rider, Work, pieces};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector};
 use crate::rotation::Nominal;
@@ -19,7 +19,7 @@ use crate::scalar::{Float, Real};
 
 /// All that changes as a filter runs.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Track<S: Real, Z: Size, R: Size, const N: usize> {
+pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) time: f64,
     pub(crate) belief: Belief<S, Z>,
     pub(super) nominal: Nominal<S, R>,
@@ -29,10 +29,6 @@ pub(crate) struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) statistics: Statistics,
     pub(super) monitor: Monitor<S::Float>,
 }
-
-/// The track of a model and a method.
-pub(crate) type TrackOf<M, F, S, const N: usize> =
-    Track<S, <F as Method<M, N>>::Carried, <M as Model<N>>::Quaternions, N>;
 
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     /// Starts from `prior`, whose mean is `mean`.
@@ -73,7 +69,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     #[inline(always)]
-    pub(crate) fn predict_to<M: Model<N>, F: Method<M, N, Carried = Z>>(
+    pub(crate) fn predict_to<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -96,7 +92,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 
     /// Moves the belief over an interval that ends at `time`.
     #[inline(always)]
-    pub(super) fn cross<M: Model<N>, F: Method<M, N, Carried = Z>>(
+    pub(super) fn cross<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -159,7 +155,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Method<M, N, Carried = Z>,
+        F: Expansion<M, N, Carried = Z>,
     {
         if const { M::__LAYOUT.is_plain() && M::LAYOUT.spatial == 0 } {
             return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
@@ -185,7 +181,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Method<M, N, Carried = Z>,
+        F: Expansion<M, N, Carried = Z>,
     {
         sample.check::<M, ID>()?;
         check::in_debug(system, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
@@ -214,7 +210,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Method<M, N, Carried = Z>,
+        F: Expansion<M, N, Carried = Z>,
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample: &sample };

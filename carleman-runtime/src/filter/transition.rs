@@ -9,7 +9,7 @@ use crate::error::{Error, Fallback, Input};
 use crate::generated::{Part, Sensing, System, has};
 use crate::method::attempt::is_breakdown;
 use crate::method::wide::{Regressed, sensor_width};
-use crate::method::{Method, Passage, Rider, Sensed, Work};
+use crate::method::{Expansion, Passage, Rider, Sensed, Work};
 use crate::model::Model;
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::given::check_covariance;
@@ -39,7 +39,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<(), Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Method<M, N, Carried = Z>,
+        F: Expansion<M, N, Carried = Z>,
     {
         let moments = &self.belief.moments.values;
         let system = self.placed(system)?.aimed::<ID, N, N>(self.time, moments);
@@ -80,7 +80,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Image<S, N>, Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Method<M, N, Carried = Z>,
+        F: Expansion<M, N, Carried = Z>,
     {
         let sensed = method.sense::<S, ID, N>(system, self.time, &self.belief);
         if const { F::SENSOR_DEGREE > 1 && has::<<M as Sensing<ID, N>>::Width>() } {

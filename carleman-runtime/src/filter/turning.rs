@@ -5,7 +5,7 @@ use num_traits::{Float as _, One};
 use super::Track;
 use crate::error::{Error, Fallback, Setting};
 use crate::generated::System;
-use crate::method::{Interval, Method, Passage, Rider, Work};
+use crate::method::{Expansion, Interval, Passage, Rider, Work};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector, definite, packed, triangle};
 use crate::scalar::{Number, Real, larger, rounding};
@@ -32,7 +32,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Crosses an interval in pieces, so that no error grows far before it is folded.
-    pub(super) fn turn<M: Model<N>, F: Method<M, N, Carried = Z>, P: Rider<S, N>>(
+    pub(super) fn turn<M: Model<N>, F: Expansion<M, N, Carried = Z>, P: Rider<S, N>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -129,7 +129,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.
-    pub(super) fn doubt<M: Model<N>, F: Method<M, N>>(&self) -> Option<Fallback> {
+    pub(super) fn doubt<M: Model<N>, F: Expansion<M, N>>(&self) -> Option<Fallback> {
         let variance = |i| self.belief.moments.values.at(N + packed(i, i)).value();
         let is_wide = |first| (first..first + 3).any(|i| variance(i) > S::Float::one());
         (F::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide)).then_some(Fallback::Doubtful)

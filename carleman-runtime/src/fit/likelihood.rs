@@ -4,10 +4,10 @@ use std::vec;
 use std::vec::Vec;
 
 use super::coordinate::{Coordinate, Place};
+use super::replay::{Collector, Listener, Replay};
 use super::{Fit, FitError, Record, Residuals};
-use crate::filter::{Bounds, Event, Innovation, Kind, Listener, TrackOf};
+use crate::filter::{Bounds, Event, Kind, Method, TrackOf};
 use crate::generated::{Fields, Parameters, Switches, System};
-use crate::method::Method;
 use crate::model::Model;
 use crate::numeric::{Size, Vector};
 use crate::scalar::{Differentiable, Float, Real};
@@ -147,7 +147,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         &self,
         index: usize,
         numbers: &[S],
-        listener: &mut impl Listener<f64>,
+        listener: &mut impl Listener,
     ) -> Result<TrackOf<M, F, S, N>, FitError> {
         let record = &self.records[index];
         let mut mean = Vector::from_fn(|i| S::lift(record.prior.centre().at(i).to_double()));
@@ -165,7 +165,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let mut parameters = probe.parameters(&nothing)?;
         for Event { time, kind } in &record.entries {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
-            let method = &self.fit.method;
+            let method = self.fit.method.__expansion();
             let mut system = System::with(&probe.model, nothing, parameters);
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
             match kind {
@@ -177,7 +177,8 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                             probe.parameters(&call.argument)?,
                         );
                     }
-                    call.make(&mut track, method, &system, self.bounds.as_ref(), listener)
+                    let (track, bounds) = (&mut track, self.bounds.as_ref());
+                    call.make(Replay::<M, F, S, _, N> { track, method, system, bounds, listener })
                         .map_err(failed)?;
                 }
                 Kind::Inputs(set) => {
@@ -262,33 +263,5 @@ impl<'a, M: Fields + Parameters + Clone, S: Real<Float = f64>> Probe<'a, M, S> {
             }
         }
         Ok(parameters)
-    }
-}
-
-/// Sorts the standardised residuals of one record by sensor and component.
-struct Collector {
-    record: usize,
-    sensors: &'static [&'static str],
-    series: Vec<Residuals>,
-}
-
-impl Listener<f64> for Collector {
-    fn hear<const Y: usize>(&mut self, sensor: usize, innovation: &Innovation<f64, Y>) {
-        let (record, sensor) = (self.record, self.sensors[sensor]);
-        for (component, value) in innovation.standardised().iter().enumerate() {
-            if innovation.rejected || !innovation.present[component] {
-                continue;
-            }
-            match self
-                .series
-                .iter_mut()
-                .find(|series| (series.sensor, series.component) == (sensor, component))
-            {
-                Some(series) => series.values.push(*value),
-                None => {
-                    self.series.push(Residuals { record, sensor, component, values: vec![*value] })
-                }
-            }
-        }
     }
 }

@@ -40,6 +40,7 @@ mod error;
 mod likelihood;
 mod objective;
 mod record;
+mod replay;
 mod report;
 mod search;
 
@@ -54,9 +55,8 @@ use std::vec::Vec;
 use self::likelihood::Likelihood;
 use crate::convert::IntoVector;
 use crate::error::Error;
-use crate::filter::Bounds;
+use crate::filter::{Bounds, Method};
 use crate::generated::{Fields, Parameters};
-use crate::method::Method;
 use crate::model::Model;
 
 /// A model with its starting values, and the method whose likelihood is to be maximised.

@@ -8,7 +8,7 @@ use num_traits::{Float as _, One};
 use super::belief::{gaussian_sizes, settle, variance_index};
 use super::driver::Driver;
 use super::stepping::{adaptive_builders, stepping_items};
-use super::{Belief, Interval, Method, Rider, Sensed, Stepping, Work, covariance_of};
+use super::{Belief, Expansion, Interval, Rider, Sensed, Stepping, Work, covariance_of};
 use super::{closure, wide};
 use crate::error::Error;
 use crate::generated::{Bilinearisation, Carried, Kernel, Quantity, Sensing, System};
@@ -63,7 +63,7 @@ impl<const D: usize> Default for Bilinear<D> {
     }
 }
 
-impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Method<M, N>
+impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Expansion<M, N>
     for Bilinear<D>
 {
     type Carried = Carried<M, 1>;

@@ -2,7 +2,7 @@
 
 use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
-use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
+use super::{Belief, Expansion, Interval, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
 use crate::generated::{Closure, Held, Sensing, System, has};
 use crate::model::{Model, Width};
@@ -63,7 +63,7 @@ impl<const D: usize> Default for Carleman<D> {
     }
 }
 
-impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Method<M, N> for Carleman<D> {
+impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Expansion<M, N> for Carleman<D> {
     type Carried = Held<M, D>;
     const HAS_RESIDUES: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;

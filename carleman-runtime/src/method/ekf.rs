@@ -2,7 +2,7 @@
 
 use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
-use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
+use super::{Belief, Expansion, Interval, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::Error;
 use crate::generated::{Held, Sensing, System};
 use crate::model::Model;
@@ -42,7 +42,7 @@ impl Default for Ekf {
     }
 }
 
-impl<M: Model<N>, const N: usize> Method<M, N> for Ekf {
+impl<M: Model<N>, const N: usize> Expansion<M, N> for Ekf {
     type Carried = Held<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 

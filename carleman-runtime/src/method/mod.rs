@@ -1,4 +1,4 @@
-//! The ways to carry a belief from one time to the next. One file or folder is one method.
+//! The ways to carry one peak from one time to the next. One file or folder is one method.
 
 pub(crate) mod attempt;
 mod belief;
@@ -35,23 +35,18 @@ use crate::model::Model;
 use crate::numeric::{Size, Vector};
 use crate::scalar::Real;
 
-/// How a [`Filter`](crate::Filter) predicts: [`Carleman`], [`Ekf`], [`LocalLinear`] or
-/// [`Bilinear`]. This trait is sealed.
-pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
+/// How one peak is predicted, and how it sees a sensor.
+pub trait Expansion<M: Model<N>, const N: usize>: Copy + Debug {
     /// How many moments it carries.
-    #[doc(hidden)]
     type Carried: Size;
 
     /// How it divides an interval.
-    #[doc(hidden)]
     fn stepping(&self) -> &Stepping;
 
     /// The same method, dividing it in another way.
-    #[doc(hidden)]
     fn with_stepping(&self, stepping: Stepping) -> Self;
 
     /// Moves `belief` over the interval, or leaves it untouched on an error.
-    #[doc(hidden)]
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -61,7 +56,6 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
     ) -> Result<Work, Error>;
 
     /// The linear model of a sensor under `belief`.
-    #[doc(hidden)]
     fn sense<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
@@ -72,7 +66,6 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
         M: Sensing<ID, Y>;
 
     /// The sensor's higher cumulants, if the method corrects with the squared residual too.
-    #[doc(hidden)]
     #[inline(always)]
     fn cumulants<S: Real, const ID: usize, const Y: usize>(
         &self,
@@ -87,20 +80,17 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug {
     }
 
     /// The degree of the moments that [`Self::sense`] reads, from which a failure falls back.
-    #[doc(hidden)]
     const SENSOR_DEGREE: usize;
 
     /// Whether [`Self::cumulants`] can give any.
-    #[doc(hidden)]
     const MAY_BE_QUADRATIC: bool = false;
 
     /// Whether its belief ends with the residues of a wide one.
-    #[doc(hidden)]
     const HAS_RESIDUES: bool = false;
 }
 
-/// A method that a [`Smoother`](crate::Smoother) can use: all but [`Bilinear`]. This trait is
-/// sealed.
+/// A method that a [`Smoother`](crate::Smoother) can use: [`Carleman`], [`Ekf`] or
+/// [`LocalLinear`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot smooth",
     note = "use `Carleman`, `Ekf` or `LocalLinear`"

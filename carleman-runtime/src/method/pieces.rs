@@ -2,7 +2,7 @@
 
 use num_traits::Zero;
 
-use super::{Belief, Interval, Method, Rider, Stepping, Work};
+use super::{Belief, Expansion, Interval, Rider, Stepping, Work};
 use crate::error::{Error, Fallback};
 use crate::generated::System;
 use crate::model::Model;
@@ -13,9 +13,9 @@ use crate::switch::{Clock, Piece};
 /// The switches that each fixed step may hold.
 const SWITCHES_A_STEP: u32 = 16;
 
-/// As [`Method::predict`].
+/// As [`Expansion::predict`].
 #[inline(always)]
-pub(crate) fn predict<M: Model<N>, F: Method<M, N>, S: Real, const N: usize>(
+pub(crate) fn predict<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -28,7 +28,7 @@ pub(crate) fn predict<M: Model<N>, F: Method<M, N>, S: Real, const N: usize>(
     method.predict(system, belief, interval, rider)
 }
 
-fn in_pieces<M: Model<N>, F: Method<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
+fn in_pieces<M: Model<N>, F: Expansion<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -69,7 +69,7 @@ fn in_pieces<M: Model<N>, F: Method<M, N>, S: Real, R: Rider<S, N>, const N: usi
 
 /// One copy of the method for all the calls here.
 #[inline(never)]
-fn alone<M: Model<N>, F: Method<M, N>, S: Real, const N: usize>(
+fn alone<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -81,7 +81,7 @@ fn alone<M: Model<N>, F: Method<M, N>, S: Real, const N: usize>(
 
 /// Gives the moments their derivatives in the time of a switch: a later one lets the rates before
 /// it act in place of those after. The method's own short steps show both, whatever it carries.
-fn shift_switch<M: Model<N>, F: Method<M, N>, S: Real, const N: usize>(
+fn shift_switch<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
     method: &F,
     Piece { system, switch, .. }: &Piece<'_, M, S>,
     delay: S,

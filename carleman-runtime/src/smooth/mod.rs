@@ -5,11 +5,11 @@ mod slot;
 pub use slot::Slot;
 
 use crate::error::{Error, Fallback};
-use crate::filter::{Filter, Innovation, Measurement, TrackOf};
+use crate::filter::{Filter, Innovation, Measurement, Method, TrackOf};
 use crate::gaussian::Estimate;
 use crate::generated::{Sensing, System};
 use crate::handle::{Argument, Sensor, Transition};
-use crate::method::{Method, Passage, Smoothable};
+use crate::method::{Passage, Smoothable};
 use crate::model::{Model, Observe};
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
@@ -79,7 +79,7 @@ where
             return Ok(());
         }
         self.pass(|Filter { model, method, .. }, track, passage| {
-            track.predict_to(method, &System::new(model), time, passage)
+            track.predict_to(method.__expansion(), &System::new(model), time, passage)
         })
     }
 
@@ -96,7 +96,7 @@ where
     {
         self.pass(|Filter { model, method, .. }, track, passage| {
             let system = System::given(model, transition.argument());
-            track.transition::<M, F, _, ID>(method, &system, passage)
+            track.transition::<M, _, _, ID>(method.__expansion(), &system, passage)
         })
     }
 

@@ -12,7 +12,7 @@ use super::attempt::is_breakdown;
 use super::belief::{settle, variance_index};
 use super::rider::Carries;
 use super::stepping::{adaptive_builders, fixed_builder, stepping_items};
-use super::{Belief, Interval, Method, Rider, Sensed, Smoothable, Stepping, Work, closure};
+use super::{Belief, Expansion, Interval, Rider, Sensed, Smoothable, Stepping, Work, closure};
 use crate::error::{Error, Setting};
 use crate::generated::{Linearisation, Sensing, System};
 use crate::model::Model;
@@ -172,7 +172,7 @@ impl Layout {
     }
 }
 
-impl<M: Model<N>, const BETA: usize, const N: usize> Method<M, N> for LocalLinear<BETA> {
+impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLinear<BETA> {
     type Carried = Moments<M, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;

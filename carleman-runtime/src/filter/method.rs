@@ -1,0 +1,106 @@
+//! What a filter asks of its method.
+
+use core::fmt::Debug;
+
+use super::{Bounds, Innovation, Sample, Track};
+use crate::error::Error;
+use crate::generated::{Bilinearisation, Closure, Sensing, System};
+use crate::method::{Bilinear, Carleman, Ekf, Expansion, LocalLinear};
+use crate::model::Model;
+
+/// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`],
+/// [`LocalLinear`] or [`Bilinear`]. This trait is sealed.
+pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
+    /// What it does with one peak.
+    #[doc(hidden)]
+    type Expansion: Expansion<M, N>;
+    /// The members of a belief that has several. The track then holds their mean and covariance.
+    #[doc(hidden)]
+    type Crowd: Clone + Debug;
+    /// Stands while the track is the whole belief.
+    #[doc(hidden)]
+    const __ALONE: Self::Crowd;
+
+    #[doc(hidden)]
+    fn __expansion(&self) -> &Self::Expansion;
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __predict(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        time: f64,
+    ) -> Result<(), Error> {
+        state.track.predict_to(self.__expansion(), system, time, &mut ())
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __correct<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        state.track.correct::<M, _, ID, Y>(self.__expansion(), system, bounds, sample)
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __transition<const ID: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        state.track.transition::<M, _, (), ID>(self.__expansion(), system, &mut ())
+    }
+}
+
+/// Users cannot name this.
+pub trait Sealed {}
+
+/// All that a call may change. After an error it is as it was.
+pub struct State<'a, M: Model<N>, F: Method<M, N>, const N: usize> {
+    pub(crate) track: &'a mut TrackOf<M, F, M::Scalar, N>,
+    pub(crate) crowd: &'a mut F::Crowd,
+}
+
+/// The track of a model and a method.
+pub(crate) type TrackOf<M, F, S, const N: usize> = Track<
+    S,
+    <<F as Method<M, N>>::Expansion as Expansion<M, N>>::Carried,
+    <M as Model<N>>::Quaternions,
+    N,
+>;
+
+macro_rules! one_peak {
+    ($name:ident$(<$degree:ident>)? $(, $needs:path)?) => {
+        impl$(<const $degree: usize>)? Sealed for $name$(<$degree>)? {}
+
+        impl<M: Model<N> $(+ $needs)?, $(const $degree: usize,)? const N: usize> Method<M, N>
+            for $name$(<$degree>)?
+        {
+            type Expansion = Self;
+            type Crowd = ();
+            const __ALONE: () = ();
+
+            #[inline(always)]
+            fn __expansion(&self) -> &Self {
+                self
+            }
+        }
+    };
+}
+
+one_peak!(Ekf);
+one_peak!(Carleman<D>, Closure<D>);
+one_peak!(LocalLinear<BETA>);
+one_peak!(Bilinear<D>, Bilinearisation<D>);
