@@ -1,10 +1,10 @@
 //! A program whose panic handler calls a function that does not exist. It links only if the
-//! optimiser has found no way to panic.
+//! optimiser has found no way to panic. It has no allocator, and so fails to build if `std` or
+//! `alloc` is anywhere among its dependencies.
 
 #![no_std]
 #![no_main]
 
-#[path = "../exercise.rs"]
 mod exercise;
 
 #[link(name = "c")]
