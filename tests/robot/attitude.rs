@@ -181,7 +181,7 @@ fn a_fast_spin_is_cut_into_pieces() {
     let prior = Gaussian::new((UnitQuaternion::identity(), BIAS), spread(1e-6)).unwrap();
     let (end, _) = after((UnitQuaternion::identity(), BIAS), body.gyro, 1.0);
     with_methods!(
-        [Ekf::new(), Carleman::<2>::new(), LocalLinear::<1>::new().fixed_steps(1000)],
+        [Ekf::new(), Carleman::<2>::new(), LocalLinear::<1>::new().fixed_steps(10_000)],
         |method| {
             let ahead = Filter::new(body, method, 0.0, prior).forecast(1.0).unwrap();
             assert!(State::from_vector(ahead.state.mean()).0.angle_to(&end) < 1e-3);
