@@ -1,122 +1,98 @@
-//! SIMD vectors as kernel numbers, one filter to a lane.
+//! Floats that are computed together: a filter of a bank, or a particle, to a lane.
 
-use core::ops::{Add, Div, Mul, Neg, Sub};
+use super::{Float, Number};
+use crate::numeric::{Size, Vector};
 
-use super::{Binary, Float, HAS_FMA, Literal, Number, Unary, kahan};
-
-/// A fixed number of floats that are computed together.
+/// A SIMD vector, or on a microcontroller one plain float.
 pub trait Lanes: Number {
     type Float: Float;
-    const WIDTH: usize;
+    type Width: Size;
+    const WIDTH: usize = Self::Width::LEN;
+    /// Above this, products of odds and weights are no subnormal numbers, which are slow.
+    const LEAST_LOG_ODDS: f64 = -50.0;
 
     fn gather(lane: impl FnMut(usize) -> Self::Float) -> Self;
     fn lane(&self, index: usize) -> Self::Float;
     fn gather_carry(lane: impl FnMut(usize) -> <Self::Float as Number>::Carry) -> Self::Carry;
     fn carry_lane(carry: &Self::Carry, index: usize) -> <Self::Float as Number>::Carry;
+
+    fn sum(self) -> Self::Float;
+    /// The exponential of a number up to zero. It is zero for NaN and below the least.
+    fn odds(self) -> Self;
+    /// Whether any lane is above its limit, or NaN.
+    fn any_exceeds(self, limit: Self) -> bool;
+    /// Of two that are not NaN.
+    fn larger(self, other: Self) -> Self;
+    /// Itself in each lane in which `lower` is below `upper`, and zero in the others.
+    fn where_below(self, lower: Self, upper: Self) -> Self;
+    /// The absolute value.
+    fn size(self) -> Self;
+
+    #[inline(always)]
+    fn splat(value: Self::Float) -> Self {
+        Self::gather(|_| value)
+    }
+
+    /// The values from `first` on, and zero past their end.
+    #[inline(always)]
+    fn load(values: &[Self::Float], first: usize) -> Self {
+        let lanes = |values| {
+            let own = Vector::<_, Self::Width>::padded(values, Self::Float::__ZERO);
+            Self::gather(|lane| own.at(lane))
+        };
+        match values.get(first..first + Self::WIDTH) {
+            Some(whole) => lanes(whole),
+            None => lanes(values.get(first..).unwrap_or_default()),
+        }
+    }
+
+    /// The reverse of [`Self::load`].
+    #[inline(always)]
+    fn store(self, values: &mut [Self::Float], first: usize) {
+        let write = |slots: &mut [Self::Float]| {
+            slots.iter_mut().enumerate().for_each(|(lane, slot)| *slot = self.lane(lane));
+        };
+        match values.get_mut(first..first + Self::WIDTH) {
+            Some(whole) => write(whole),
+            None => write(values.get_mut(first..).unwrap_or_default()),
+        }
+    }
 }
 
-macro_rules! lanes {
-    ($name:ident($simd:ty): [$float:ty; $width:literal], { $($number:item)* }, { $($carry:item)* }) => {
-        #[derive(Clone, Copy, Debug, Default)]
-        pub struct $name($simd);
+#[cfg(target_os = "none")]
+impl<T: Float> Lanes for T {
+    type Float = T;
+    type Width = crate::numeric::Len<1>;
 
-        lanes!(@operators $name: Add add, Sub sub, Mul mul, Div div);
-
-        impl Neg for $name {
-            type Output = Self;
-
-            #[inline(always)]
-            fn neg(self) -> Self {
-                Self(-self.0)
-            }
-        }
-
-        impl Number for $name {
-            $($number)*
-
-            #[inline(always)]
-            fn constant(value: f64) -> Self {
-                Self(<$simd>::splat(<$float>::constant(value)))
-            }
-            #[inline(always)]
-            fn literal(literal: Literal) -> Self {
-                Self(<$simd>::splat(<$float>::literal(literal)))
-            }
-            #[inline(always)]
-            fn fused(a: Self, b: Self, c: Self) -> Self {
-                if HAS_FMA { Self(a.0.mul_add(b.0, c.0)) } else { a * b + c }
-            }
-            // Functions go lane by lane, so that each lane gets the scalar filter's digits.
-            #[inline(always)]
-            fn unary(function: Unary, x: Self) -> Self {
-                Self::gather(|i| function.evaluate(x.lane(i)))
-            }
-            #[inline(always)]
-            fn binary(function: Binary, a: Self, b: Self) -> Self {
-                Self::gather(|i| function.evaluate(a.lane(i), b.lane(i)))
-            }
-            #[inline(always)]
-            fn select(condition: Self, then: Self, otherwise: Self) -> Self {
-                Self::gather(|i| <$float>::select(condition.lane(i), then.lane(i), otherwise.lane(i)))
-            }
-        }
-
-        impl Lanes for $name {
-            type Float = $float;
-            const WIDTH: usize = $width;
-
-            $($carry)*
-
-            #[inline(always)]
-            fn gather(lane: impl FnMut(usize) -> $float) -> Self {
-                Self(<$simd>::from(core::array::from_fn::<$float, $width, _>(lane)))
-            }
-            #[inline(always)]
-            fn lane(&self, index: usize) -> $float {
-                self.0.as_array()[index % $width]
-            }
-        }
-    };
-    (@operators $name:ident: $($operator:ident $method:ident),*) => {$(
-        impl $operator for $name {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self(self.0.$method(other.0))
-            }
-        }
-    )*};
+    #[inline(always)]
+    fn gather(mut lane: impl FnMut(usize) -> T) -> T {
+        lane(0)
+    }
+    fn lane(&self, _: usize) -> T {
+        *self
+    }
+    fn gather_carry(mut lane: impl FnMut(usize) -> T::Carry) -> T::Carry {
+        lane(0)
+    }
+    fn carry_lane(carry: &T::Carry, _: usize) -> T::Carry {
+        *carry
+    }
+    fn sum(self) -> T {
+        self
+    }
+    fn odds(self) -> T {
+        if self > T::constant(Self::LEAST_LOG_ODDS) { self.exp() } else { T::zero() }
+    }
+    fn any_exceeds(self, limit: T) -> bool {
+        self > limit || self.is_nan() || limit.is_nan()
+    }
+    fn larger(self, other: T) -> T {
+        super::larger(self, other)
+    }
+    fn where_below(self, lower: T, upper: T) -> T {
+        if lower < upper { self } else { T::zero() }
+    }
+    fn size(self) -> T {
+        self.abs()
+    }
 }
-
-macro_rules! both_precisions {
-    ($doubles:ty, $double_width:literal, $singles:ty, $single_width:literal) => {
-        lanes!(Doubles($doubles): [f64; $double_width], { type Carry = (); }, {
-            fn gather_carry(_: impl FnMut(usize)) {}
-            fn carry_lane((): &(), _: usize) {}
-        });
-        lanes!(Singles($singles): [f32; $single_width], {
-            type Carry = Self;
-
-            #[inline(always)]
-            fn accumulate(self, increment: Self, carry: &mut Self) -> Self {
-                kahan(self, increment, carry)
-            }
-        }, {
-            #[inline(always)]
-            fn gather_carry(lane: impl FnMut(usize) -> f32) -> Self {
-                Self::gather(lane)
-            }
-            #[inline(always)]
-            fn carry_lane(carry: &Self, index: usize) -> f32 {
-                carry.lane(index)
-            }
-        });
-    };
-}
-
-// Vectors much wider than the registers would spill.
-#[cfg(target_feature = "avx512f")]
-both_precisions!(wide::f64x8, 8, wide::f32x16, 16);
-#[cfg(not(target_feature = "avx512f"))]
-both_precisions!(wide::f64x4, 4, wide::f32x8, 8);

@@ -7,8 +7,9 @@ mod bounded;
 #[cfg(feature = "fit")]
 mod dual;
 mod function;
-#[cfg(feature = "bank")]
 pub(crate) mod lanes;
+#[cfg(not(target_os = "none"))]
+mod simd;
 mod span;
 
 use core::fmt::{Debug, Display};
@@ -24,8 +25,9 @@ pub(crate) use span::Span;
 #[diagnostic::on_unimplemented(message = "a model's scalar is `f32` or `f64`, not `{Self}`")]
 pub trait Float: Real<Float = Self> + num_traits::Float + Display + Send + Sync + 'static {
     #[doc(hidden)]
-    #[cfg(feature = "bank")]
     type Lanes: lanes::Lanes<Float = Self>;
+    #[doc(hidden)]
+    const __ZERO: Self;
 
     /// Chooses a setting by precision, with no conversion at run time.
     #[doc(hidden)]
@@ -34,6 +36,9 @@ pub trait Float: Real<Float = Self> + num_traits::Float + Display + Send + Sync 
     fn from_single(value: f32) -> Self;
     #[doc(hidden)]
     fn from_count(count: u32) -> Self;
+    /// Rounds towards zero, and saturates.
+    #[doc(hidden)]
+    fn to_count(self) -> u32;
     #[doc(hidden)]
     fn to_double(self) -> f64;
 }
@@ -209,8 +214,11 @@ macro_rules! primitive {
         }
 
         impl Float for $float {
-            #[cfg(feature = "bank")]
-            type Lanes = lanes::$lanes;
+            #[cfg(not(target_os = "none"))]
+            type Lanes = simd::$lanes;
+            #[cfg(target_os = "none")]
+            type Lanes = Self;
+            const __ZERO: Self = 0.0;
 
             #[inline(always)]
             fn by_precision(single: f32, double: f64) -> Self {
@@ -223,6 +231,10 @@ macro_rules! primitive {
             #[inline(always)]
             fn from_count(count: u32) -> Self {
                 count as $float
+            }
+            #[inline(always)]
+            fn to_count(self) -> u32 {
+                self as u32
             }
             #[inline(always)]
             fn to_double(self) -> f64 {

@@ -1,0 +1,141 @@
+//! SIMD vectors as kernel numbers.
+
+use core::ops::{Add, Div, Mul, Neg, Sub};
+
+use super::lanes::Lanes;
+use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan};
+use crate::numeric::Len;
+
+macro_rules! lanes {
+    ($name:ident($simd:ty): [$float:ty; $width:literal], { $($number:item)* }, { $($carry:item)* }) => {
+        #[derive(Clone, Copy, Debug, Default)]
+        pub struct $name($simd);
+
+        lanes!(@operators $name: Add add, Sub sub, Mul mul, Div div);
+
+        impl Neg for $name {
+            type Output = Self;
+
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self(-self.0)
+            }
+        }
+
+        impl Number for $name {
+            $($number)*
+
+            #[inline(always)]
+            fn constant(value: f64) -> Self {
+                Self(<$simd>::splat(<$float>::constant(value)))
+            }
+            #[inline(always)]
+            fn literal(literal: Literal) -> Self {
+                Self(<$simd>::splat(<$float>::literal(literal)))
+            }
+            #[inline(always)]
+            fn fused(a: Self, b: Self, c: Self) -> Self {
+                if HAS_FMA { Self(a.0.mul_add(b.0, c.0)) } else { a * b + c }
+            }
+            // Most go lane by lane, so that each lane gets the scalar filter's digits.
+            #[inline(always)]
+            fn unary(function: Unary, x: Self) -> Self {
+                match function {
+                    Unary::sqrt => Self(x.0.sqrt()),
+                    _ => Self::gather(|i| function.evaluate(x.lane(i))),
+                }
+            }
+            #[inline(always)]
+            fn binary(function: Binary, a: Self, b: Self) -> Self {
+                Self::gather(|i| function.evaluate(a.lane(i), b.lane(i)))
+            }
+            #[inline(always)]
+            fn select(condition: Self, then: Self, otherwise: Self) -> Self {
+                Self::gather(|i| <$float>::select(condition.lane(i), then.lane(i), otherwise.lane(i)))
+            }
+        }
+
+        impl Lanes for $name {
+            type Float = $float;
+            type Width = Len<$width>;
+
+            $($carry)*
+
+            #[inline(always)]
+            fn gather(lane: impl FnMut(usize) -> $float) -> Self {
+                Self(<$simd>::from(core::array::from_fn::<$float, $width, _>(lane)))
+            }
+            #[inline(always)]
+            fn lane(&self, index: usize) -> $float {
+                self.0.as_array()[index % $width]
+            }
+            #[inline(always)]
+            fn sum(self) -> $float {
+                self.0.reduce_add()
+            }
+            #[inline(always)]
+            fn odds(self) -> Self {
+                let is_notable = self.0.simd_gt(<$simd>::splat(Self::LEAST_LOG_ODDS as $float));
+                Self((self.0 & is_notable).exp() & is_notable)
+            }
+            #[inline(always)]
+            fn any_exceeds(self, limit: Self) -> bool {
+                !self.0.simd_le(limit.0).all()
+            }
+            #[inline(always)]
+            fn larger(self, other: Self) -> Self {
+                Self(self.0.fast_max(other.0))
+            }
+            #[inline(always)]
+            fn where_below(self, lower: Self, upper: Self) -> Self {
+                Self(self.0 & lower.0.simd_lt(upper.0))
+            }
+            #[inline(always)]
+            fn size(self) -> Self {
+                Self(self.0.abs())
+            }
+        }
+    };
+    (@operators $name:ident: $($operator:ident $method:ident),*) => {$(
+        impl $operator for $name {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0.$method(other.0))
+            }
+        }
+    )*};
+}
+
+macro_rules! both_precisions {
+    ($doubles:ty, $double_width:literal, $singles:ty, $single_width:literal) => {
+        lanes!(Doubles($doubles): [f64; $double_width], { type Carry = (); }, {
+            fn gather_carry(_: impl FnMut(usize)) {}
+            fn carry_lane((): &(), _: usize) {}
+        });
+        lanes!(Singles($singles): [f32; $single_width], {
+            type Carry = Self;
+
+            #[inline(always)]
+            fn accumulate(self, increment: Self, carry: &mut Self) -> Self {
+                kahan(self, increment, carry)
+            }
+        }, {
+            #[inline(always)]
+            fn gather_carry(lane: impl FnMut(usize) -> f32) -> Self {
+                Self::gather(lane)
+            }
+            #[inline(always)]
+            fn carry_lane(carry: &Self, index: usize) -> f32 {
+                carry.lane(index)
+            }
+        });
+    };
+}
+
+// Vectors much wider than the registers would spill.
+#[cfg(target_feature = "avx512f")]
+both_precisions!(wide::f64x8, 8, wide::f32x16, 16);
+#[cfg(not(target_feature = "avx512f"))]
+both_precisions!(wide::f64x4, 4, wide::f32x8, 8);
