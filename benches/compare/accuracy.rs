@@ -1,7 +1,7 @@
 //! The error on whole tracks against the time of a step, for every method and baseline.
 
 use carleman::Outcome;
-use carleman::baselines::{ByHand, Cubature, HandEkf, HandFilter, Particles};
+use carleman::baselines::{ByHand, Cubature, HandEkf, HandFilter, HandParticles};
 use carleman::models::{Hiv, Lorenz, Quadrotor, Turn, VanDerPol};
 use carleman::plot::{self, Axis, Mark, Panel};
 use carleman::tracks::{Experiment, Score, Tracker, Truth, score};
@@ -86,7 +86,7 @@ where
     fn particles(&mut self) {
         let (Experiment { model, prior, .. }, steps) = (self.experiment, self.steps);
         let points = PARTICLES.map(|count| {
-            let particles = Particles::new(model, prior, count, steps);
+            let particles = HandParticles::new(model, prior, count, steps);
             self.measure(&format!("{count} particles, {steps} steps"), &particles)
         });
         self.panel.add("particles", Mark::Joined, points.into_iter().flatten());

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use carleman::Outcome;
-use carleman::baselines::{ByHand, Cubature, HandEkf, HandFilter, Particles};
+use carleman::baselines::{ByHand, Cubature, HandEkf, HandFilter, HandParticles};
 use carleman::models::{Lorenz, VanDerPol};
 use carleman::plot::{self, Axis, Mark, Panel};
 use carleman::tracks::{Tracker, rng};
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use crate::timing::{microseconds, on_copy};
 
 const PATHS: u64 = 1_000_000;
-const PARTICLES: [usize; 4] = [30, 300, 3000, 30_000];
+const PARTICLES: [usize; 4] = [32, 320, 3200, 32_000];
 const STEPS: [usize; 4] = [4, 6, 10, 16];
 
 macro_rules! panel {
@@ -105,7 +105,7 @@ impl<const N: usize> Judge<N> {
     fn particles(&mut self, model: impl ByHand<N, 1>, prior: Gaussian<f64, N>) {
         const SEEDS: u32 = 40;
         let point = |count| {
-            let particles = |seed| Particles::seeded(model, prior, count, 16, seed);
+            let particles = |seed| HandParticles::seeded(model, prior, count, 16, seed);
             let [time] =
                 microseconds([on_copy(particles(0), |copy| copy.predict_to(self.interval))]);
             let squares = (0..SEEDS).map(|seed| {
@@ -116,7 +116,7 @@ impl<const N: usize> Judge<N> {
             [time, (squares.sum::<f64>() / f64::from(SEEDS)).sqrt()]
         };
         let points = PARTICLES.map(point).into();
-        self.report("particles", points);
+        self.report("tuned particles", points);
     }
 
     fn report(&mut self, name: &str, points: Vec<[f64; 2]>) {

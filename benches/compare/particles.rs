@@ -1,21 +1,21 @@
-//! The quadratic filter against the cheapest particle filter that is as accurate.
+//! The quadratic filter against the cheapest tuned particle filter that is as accurate.
 
-use carleman::baselines::Particles;
+use carleman::baselines::HandParticles;
 use carleman::models::Lorenz;
-use carleman::tracks::{Experiment, Score, Tracker, Truth, score};
+use carleman::tracks::{Experiment, Score, score};
 use carleman::{Outcome, progress};
 use carleman_runtime::prelude::*;
 use indicatif::ProgressIterator;
 
-use crate::timing::{Work, heading, on_copy, ratio};
+use crate::timing::{follow, heading, ratio};
 
-const OUR_STEPS: usize = 4;
-const THEIR_STEPS: [usize; 5] = [3, 4, 5, 7, 10];
-const COUNTS: [usize; 9] = [100, 150, 200, 250, 300, 400, 500, 700, 1000];
+const OUR_STEPS: usize = 5;
+const THEIR_STEPS: [usize; 5] = [4, 5, 6, 8, 10];
+const COUNTS: [usize; 9] = [96, 128, 160, 192, 256, 320, 416, 512, 1024];
 
 pub fn run() -> Outcome {
     let experiment = Experiment::new(Lorenz::CLASSIC, Lorenz::prior(), 0.2, 50);
-    let tracks = experiment.simulate(0..200)?;
+    let tracks = experiment.simulate(0..300)?;
     let ours = experiment.filter(Carleman::<4>::new().quadratic().fixed_steps(OUR_STEPS));
     let to_match = score(&ours, &tracks);
     println!("{:32} {}", "lorenz, every 0.2", Score::HEADING);
@@ -26,7 +26,7 @@ pub fn run() -> Outcome {
         THEIR_STEPS.into_iter().progress_with(progress("particles", THEIR_STEPS.len() as u64))
     {
         matches.extend(COUNTS.into_iter().find_map(|count| {
-            let particles = Particles::new(experiment.model, experiment.prior, count, steps);
+            let particles = HandParticles::new(experiment.model, experiment.prior, count, steps);
             let score = score(&particles, &tracks);
             (score.rmse <= to_match.rmse && score.failures == 0)
                 .then(|| (format!("{count} particles, {steps} steps"), score, particles))
@@ -41,13 +41,7 @@ pub fn run() -> Outcome {
         &format!("50 samples against {name}"),
         follow(ours, &tracks[0]),
         follow(particles, &tracks[0]),
-        Some(0.1),
+        None,
     );
     Ok(())
-}
-
-fn follow<'a>(tracker: impl Tracker<3, 1> + Clone + 'a, track: &'a [Truth<3, 1>]) -> Work<'a> {
-    on_copy(tracker, move |tracker| {
-        track.iter().try_for_each(|truth| tracker.step(truth.time, &truth.sample))
-    })
 }

@@ -3,6 +3,8 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
+use carleman::tracks::{Tracker, Truth};
+
 const ROUNDS: usize = 41;
 const ROUND: Duration = Duration::from_millis(3);
 /// Slow work gets fewer rounds.
@@ -21,6 +23,18 @@ pub fn on_copy<'a, F: Clone + 'a, T>(start: F, once: impl Fn(&mut F) -> T + 'a) 
     work(move || {
         let mut copy = black_box(&start).clone();
         once(black_box(&mut copy))
+    })
+}
+
+/// A copy of `tracker` along a track, with the mean and the covariance read after each sample.
+pub fn follow<'a, const N: usize, const Y: usize>(
+    tracker: impl Tracker<N, Y> + Clone + 'a,
+    track: &'a [Truth<N, Y>],
+) -> Work<'a> {
+    on_copy(tracker, move |tracker| {
+        track.iter().try_for_each(|truth| {
+            tracker.step(truth.time, &truth.sample).map(|()| _ = black_box(tracker.moments()))
+        })
     })
 }
 

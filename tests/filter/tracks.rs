@@ -1,6 +1,6 @@
 //! Whole tracks, simulated from a seed and judged against a particle filter.
 
-use carleman::baselines::Particles;
+use carleman::baselines::HandParticles;
 use carleman::models::{Lorenz, VanDerPol, Well};
 use carleman::tracks::{Experiment, score};
 use carleman_runtime::prelude::*;
@@ -14,7 +14,7 @@ macro_rules! near_particles {
             let experiment = $experiment;
             let tracks = experiment.simulate(0..20).unwrap();
             let particles = score(
-                &Particles::new(experiment.model, experiment.prior, 2000, $particle_steps),
+                &HandParticles::new(experiment.model, experiment.prior, 2000, $particle_steps),
                 &tracks,
             );
             let quadratic = score(&experiment.filter(Carleman::<4>::new().quadratic()), &tracks);

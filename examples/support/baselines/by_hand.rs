@@ -17,6 +17,17 @@ pub trait ByHand<const N: usize, const Y: usize>: Copy {
     fn g(&self, x: &SVector<f64, N>) -> SVector<f64, N>;
     /// The sensor's matrix, and the variance of each output.
     fn sensor(&self) -> (SMatrix<f64, Y, N>, f64);
+
+    /// The drift in `f32`, for particles.
+    #[inline]
+    fn f_single(&self, x: [f32; N]) -> [f32; N] {
+        self.f(&SVector::from(x).cast()).cast().into()
+    }
+    /// The diffusion in `f32`.
+    #[inline]
+    fn g_single(&self, x: [f32; N]) -> [f32; N] {
+        self.g(&SVector::from(x).cast()).cast().into()
+    }
 }
 
 impl ByHand<3, 1> for Lorenz {
@@ -35,6 +46,11 @@ impl ByHand<3, 1> for Lorenz {
     #[inline]
     fn sensor(&self) -> (SMatrix<f64, 1, 3>, f64) {
         (matrix![1.0, 0.0, 0.0], Self::MEASUREMENT_VARIANCE)
+    }
+    #[inline]
+    fn f_single(&self, [x, y, z]: [f32; 3]) -> [f32; 3] {
+        let [sigma, rho, beta] = [self.sigma, self.rho, self.beta].map(|value| value as f32);
+        [sigma * (y - x), x * (rho - z) - y, x * y - beta * z]
     }
 }
 
@@ -56,6 +72,14 @@ impl ByHand<2, 1> for VanDerPol {
     #[inline]
     fn sensor(&self) -> (SMatrix<f64, 1, 2>, f64) {
         (matrix![1.0, 0.0], 1e-3)
+    }
+    #[inline]
+    fn f_single(&self, [x, y]: [f32; 2]) -> [f32; 2] {
+        [y, self.mu as f32 * (1.0 - x * x) * y - x]
+    }
+    #[inline]
+    fn g_single(&self, [x, _]: [f32; 2]) -> [f32; 2] {
+        [0.0, self.sigma as f32 * x]
     }
 }
 

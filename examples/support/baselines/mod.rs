@@ -6,4 +6,4 @@ mod particles;
 
 pub use by_hand::ByHand;
 pub use gaussian::{Cubature, HandEkf, HandFilter};
-pub use particles::Particles;
+pub use particles::HandParticles;
