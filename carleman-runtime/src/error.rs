@@ -47,6 +47,8 @@ pub enum Error {
     SingularInnovation,
     /// The predictor found no value within its tolerance.
     NotConverged,
+    /// So few paths decide a simulated expectation that its standard error cannot be trusted.
+    TooFewPaths,
     /// More terms were asked for than the series has.
     #[non_exhaustive]
     Order {
@@ -108,6 +110,8 @@ pub enum Setting {
     Bounds,
     /// Where the rotations are in a prior or in a sample.
     Rotations,
+    /// The weights of [`Components`](crate::Components).
+    Weights,
 }
 
 /// What a call did in place of its method, or why its result is in doubt. Where several apply, the
@@ -131,9 +135,15 @@ pub enum Fallback {
     /// was computed from. Start from a less vague prior, or work in `f64`.
     Imprecise,
     /// The estimate is valid, but may be far from the true mean and covariance: the belief is too
-    /// wide for one peak with a few cumulants. Start from a narrower prior, sample more often, or
-    /// run a filter from each of several narrow priors and compare their log-likelihoods.
+    /// wide for one peak with a few cumulants. Use a [`Mixture`](crate::Mixture), or one with more
+    /// components. Or else a part of a mixture or of the particles was lost outside the model's domain.
     Doubtful,
+    /// The sample lay where there were hardly any [`Particles`](crate::Particles). Use more of them,
+    /// or a gate, or check the model. If none was of use, it corrected their Gaussian in their place.
+    Collapsed,
+    /// The same, since the sensor is too exact for so few particles. Use a
+    /// [`Mixture`](crate::Mixture).
+    TooExact,
 }
 
 impl fmt::Display for Error {
@@ -183,8 +193,11 @@ impl fmt::Display for Error {
             Self::NotConverged => f.write_str(
                 "the prediction has not converged to its tolerance; shorten the horizon, loosen \
                  `tolerance`, or raise `order`, `degree` or `embedding` in `#[sde_model]`; where the \
-                 spread reaches a kink or a sharp turn, average over a `Simulator`'s paths",
+                 spread reaches a kink or a sharp turn, use `simulate`",
             ),
+            Self::TooFewPaths => f.write_str(
+"so few paths decide the value that its standard error cannot be trusted; take more",
+),
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")
             }
@@ -235,6 +248,7 @@ impl Setting {
             Self::Bounds => {
                 "each lower bound must be a number no greater than its upper bound, and a rotation takes none"
             }
+            Self::Weights => "weights must be finite, not negative, and not all zero",
             Self::Rotations => {
                 "a prior or a sample must have its rotations where the state or the sensor has them, \
                  and give each of them whole"

@@ -2,6 +2,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
+use crate::components::Component;
 use crate::convert::{IntoMatrix, IntoVector};
 use crate::error::{Error, Fallback, Input};
 use crate::numeric::given::check_covariance;
@@ -49,14 +50,24 @@ impl<T, const N: usize> Estimate<T, N> {
     }
 }
 
-/// A [`Gaussian`] with as many states as the model. This trait is sealed.
+/// A [`Gaussian`] or [`Components`](crate::Components), with as many states as the model.
+/// This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "the model's state is `[{T}; {N}]`, but the prior is `{Self}`",
     note = "build it with `Gaussian::new(mean, covariance)?` from a mean of length {N} and a {N} × {N} matrix"
 )]
 pub trait Prior<T: Float, const N: usize>: sealed::Sealed {
     #[doc(hidden)]
-    fn gaussian(self) -> Gaussian<T, N>;
+    const __IS_SEVERAL: bool = false;
+
+    /// The mean and the covariance, as a state with this layout has them.
+    #[doc(hidden)]
+    fn gaussian(&self, layout: Layout) -> Gaussian<T, N>;
+
+    #[doc(hidden)]
+    fn __components(&self) -> &[Component<T, N>] {
+        &[]
+    }
 }
 
 impl<T: Float, const N: usize> Gaussian<T, N> {
@@ -105,7 +116,6 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
     }
 
     /// Its rotations in space. One of the plane needs no care that a number does not.
-    #[cfg(any(feature = "serde", feature = "simulate"))]
     pub(crate) fn layout(&self) -> Layout {
         Layout { spatial: self.rotations, planar: 0 }
     }
@@ -128,13 +138,15 @@ fn layout_of<T: Float, V: IntoVector<T, N>, const N: usize>(_: &V) -> Layout {
     V::__LAYOUT
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Float, const N: usize> Prior<T, N> for Gaussian<T, N> {
-    fn gaussian(self) -> Self {
-        self
+    #[inline(always)]
+    fn gaussian(&self, _: Layout) -> Self {
+        *self
     }
 }
 
-mod sealed {
+pub(crate) mod sealed {
     pub trait Sealed {}
     impl<T, const N: usize> Sealed for super::Gaussian<T, N> {}
 }

@@ -37,6 +37,7 @@
 //! | To | Use |
 //! |---|---|
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
+//! | follow a belief with several peaks | [`Mixture`] or [`Particles`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
 //! | look ahead from a known point | [`Predictor`] |
@@ -47,7 +48,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `std` (default) | the platform's own elementary functions, and fused multiply-add |
-//! | `simulate` | `Simulator`: sample paths and measurements |
+//! | `simulate` | `Simulator` and `Predictor::simulate`: sample paths, measurements and averages |
 //! | `fit` | the module `fit`: maximum likelihood; the only part that allocates |
 //! | `bank` | the module `bank`: many filters over SIMD lanes |
 //! | `serde`, `defmt` | storing and logging estimates |
@@ -64,6 +65,7 @@ extern crate std;
 #[cfg(feature = "bank")]
 pub mod bank;
 mod check;
+mod components;
 mod convert;
 mod error;
 mod filter;
@@ -73,8 +75,11 @@ mod gaussian;
 mod generated;
 mod handle;
 mod method;
+mod mixture;
 mod model;
 mod numeric;
+mod particles;
+mod peak;
 mod predictor;
 mod rotation;
 mod scalar;
@@ -91,6 +96,7 @@ pub use nalgebra;
 pub use rand_core;
 
 pub use check::check_model;
+pub use components::{Component, Components};
 pub use convert::{IntoMatrix, IntoVector};
 pub use error::{Error, Fallback, Input, Setting};
 pub use filter::{
@@ -100,7 +106,9 @@ pub use filter::{
 pub use gaussian::{Estimate, Gaussian, Prior};
 pub use handle::{Argument, Expectation, Sensor, Transition};
 pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Smoothable};
+pub use mixture::Mixture;
 pub use model::{KernelCost, KernelRole, Model, Observe};
+pub use particles::Particles;
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
 pub use rotation::Parts;
 pub use scalar::Float;

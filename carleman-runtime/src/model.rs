@@ -31,6 +31,9 @@ pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     /// Whether it has neither a drift nor a diffusion.
     #[doc(hidden)]
     const __IS_STILL: bool;
+    /// The highest power of the state in the drift, or 3 for anything above a quadratic.
+    #[doc(hidden)]
+    const __DRIFT_DEGREE: u8;
     /// What must not be negative, since it stands under a root that Γ has lost.
     #[doc(hidden)]
     type Domain: Kernel;
@@ -39,6 +42,9 @@ pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     type Coefficients: Kernel;
     #[doc(hidden)]
     type Noises: Size;
+    /// By rows, a 1 for each entry of the diffusion that may not be zero.
+    #[doc(hidden)]
+    const __DIFFUSES: &'static [u8];
     #[doc(hidden)]
     type Linearisation: Linearisation;
     #[doc(hidden)]
@@ -116,7 +122,7 @@ pub enum KernelRole {
     Bilinear,
     /// The linear model of [`LocalLinear`](crate::LocalLinear), or its first moments.
     LocalLinear,
-    /// The drift and the diffusion, for simulation.
+    /// The drift and the diffusion, or an expectation's function, for simulation.
     Coefficients,
     /// The check that a point lies in the model's domain.
     Domain,

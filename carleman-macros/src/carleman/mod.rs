@@ -29,7 +29,7 @@ pub use switches::{ClockSwitch, Surfaces, Switches};
 use self::dynamics::Dynamics;
 use self::series::{Series, Target};
 use self::wide::Wide;
-use crate::graph::{Graph, WORK_LIMIT};
+use crate::graph::{Expr, Graph, WORK_LIMIT};
 use crate::taylor::Taylor;
 
 /// How far to expand.
@@ -68,6 +68,8 @@ pub struct Plan {
     pub linearisation: Linearisation,
     /// The mean, the covariance, and then each expectation.
     pub quantities: Vec<Quantity>,
+    /// For each expectation.
+    pub averages: Vec<Average>,
     pub wide: Wide,
     pub switches: Switches,
 }
@@ -95,6 +97,12 @@ pub struct Quantity {
     pub tails: Vec<Tail>,
     pub moments: Trust,
     pub embedding: Option<Embedding>,
+}
+
+/// An expectation's function, for simulation.
+pub struct Average {
+    pub values: KernelId,
+    pub is_kinked: bool,
 }
 
 /// What every stage works with.
@@ -135,11 +143,13 @@ pub fn plan(
     let cx =
         &mut Context { graph, kernels: Kernels::default(), equation, dynamics, spatial, temporal };
 
-    let expectations = equation
-        .expectations
-        .iter()
-        .enumerate()
-        .map(|(index, outputs)| Target::Function(index, outputs));
+    let is_kinked =
+        |outputs: &[Expr]| outputs.iter().any(|output| cx.graph.facts(output.node).kinked);
+    let kinked: Vec<_> = equation.expectations.iter().map(|outputs| is_kinked(outputs)).collect();
+    // No expansion sees across a kink, so none is made.
+    let expectations = equation.expectations.iter().enumerate().map(|(index, outputs)| {
+        Target::Function(index, if kinked[index] { &[Expr::ZERO] } else { outputs })
+    });
     let targets: Vec<_> =
         [Target::Mean, Target::Covariance].into_iter().chain(expectations).collect();
     let closures: Vec<_> =
@@ -179,7 +189,13 @@ pub fn plan(
         cx.kernels.add(label, equation.layout.centred(cx.graph, sensor.nominals.clone()))
     };
     let nominals = equation.sensors.iter().enumerate().map(nominal).collect();
+    let average = |(index, outputs): (usize, &Vec<Expr>)| {
+        let label = Label::of(Role::Coefficients).for_function(Some(Owner::Expectation(index)));
+        Average { values: cx.kernels.add(label, outputs.clone()), is_kinked: kinked[index] }
+    };
+    let averages = equation.expectations.iter().enumerate().map(average).collect();
     Ok(Plan {
+        averages,
         written,
         states,
         noises: equation.diffusion.len(),

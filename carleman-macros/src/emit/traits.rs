@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::{Emitter, layout, len, optional, variant, words};
 use crate::carleman::{
-    Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
+    Average, Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };
 use crate::taylor::Monomial;
 
@@ -60,15 +60,22 @@ impl Emitter<'_> {
             self.model.target.parts.as_ref().map_or(quote!([#scalar; #states]), |ty| quote!(#ty));
         let (layout, quaternions, is_still) =
             (layout(&equation.layout), len(4 * equation.layout.spatial.len()), equation.is_still);
+        let (drift, entries) = plan.kernels.distinct[coefficients.0].outputs.split_at(states);
+        let degrees = drift.iter().map(|rate| self.model.graph.facts(rate.node).degree.min(3));
+        let drift_degree = degrees.max().unwrap_or(0);
+        let diffuses: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
+        let diffuses = Literal::byte_string(&diffuses);
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;
             type Parts = #parts;
             type Quaternions = #quaternions;
             const __LAYOUT: __c::Layout = #layout;
             const __IS_STILL: bool = #is_still;
+            const __DRIFT_DEGREE: u8 = #drift_degree;
             type Domain = #domain;
             type Coefficients = #coefficients;
             type Noises = #noises;
+            const __DIFFUSES: &'static [u8] = #diffuses;
             type Linearisation = __Linearisation;
             type Bends = __Bends;
             type Mean = __Quantity0;
@@ -234,9 +241,12 @@ impl Emitter<'_> {
         }
         // The mean and the covariance come first.
         if let Some(id) = index.checked_sub(2) {
-            tokens.extend(
-                self.for_model(quote!(__c::Expects<#id, #size>), quote!(type Quantity = #name;)),
-            );
+            let Average { values, is_kinked } = self.plan.averages[id];
+            let items = quote!(type Values = #values; const IS_KINKED: bool = #is_kinked;);
+            tokens.extend(self.for_model(quote!(__c::Averages<#id>), items));
+            let expects =
+                || self.for_model(quote!(__c::Expects<#id, #size>), quote!(type Quantity = #name;));
+            tokens.extend((!is_kinked).then(expects));
         }
         tokens
     }

@@ -3,13 +3,15 @@
 use core::fmt::Debug;
 
 use super::{Bounds, Innovation, Sample, Track};
+use crate::components::Component;
 use crate::error::Error;
 use crate::generated::{Bilinearisation, Closure, Sensing, System};
 use crate::method::{Bilinear, Carleman, Ekf, Expansion, LocalLinear};
 use crate::model::Model;
 
 /// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`],
-/// [`LocalLinear`] or [`Bilinear`]. This trait is sealed.
+/// [`LocalLinear`], [`Bilinear`], [`Mixture`](crate::Mixture) or [`Particles`](crate::Particles).
+/// This trait is sealed.
 pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
     /// What it does with one peak.
     #[doc(hidden)]
@@ -21,8 +23,16 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
     #[doc(hidden)]
     const __ALONE: Self::Crowd;
 
+    /// Why it cannot be fitted, if it cannot.
+    #[doc(hidden)]
+    const __NO_GRADIENT: Option<&'static str> = None;
+
     #[doc(hidden)]
     fn __expansion(&self) -> &Self::Expansion;
+
+    /// Starts from the components whose mean and covariance the track holds.
+    #[doc(hidden)]
+    fn __start(&self, _state: State<'_, M, Self, N>, _prior: &[Component<M::Scalar, N>]) {}
 
     #[doc(hidden)]
     #[inline(always)]

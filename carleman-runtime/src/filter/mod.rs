@@ -7,6 +7,7 @@ mod event;
 mod heading;
 mod history;
 mod innovation;
+mod member;
 mod method;
 mod quadratic;
 mod request;
@@ -25,8 +26,10 @@ pub(crate) use bounds::Bounds;
 pub(crate) use event::{Event, Kind, Recipient};
 pub use history::History;
 pub use innovation::{Innovation, autocorrelation};
+pub(crate) use member::{Discrepancy, Tangent};
 pub use method::Method;
-pub(crate) use method::{State, TrackOf};
+pub(crate) use method::{Sealed, State, TrackOf};
+pub(crate) use request::LN_TAU;
 pub use sample::{Measurement, Sample};
 pub use statistics::{Consistency, Statistics};
 pub(crate) use track::Track;
@@ -80,10 +83,21 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// Starts from `prior` at `time`. The first call that uses a bad time, parameter or setting
     /// reports it.
-    pub fn new(model: M, method: F, time: f64, prior: impl Prior<M::Scalar, N>) -> Self {
-        let prior = prior.gaussian();
+    pub fn new<P: Prior<M::Scalar, N>>(model: M, method: F, time: f64, prior: P) -> Self {
+        if const { P::__IS_SEVERAL } {
+            return Self::from_several(model, method, time, &prior);
+        }
+        let prior = prior.gaussian(M::__LAYOUT);
         let track = Track::new::<M>(time, prior.centre(), &prior);
         Self { model, method, bounds: None, track, crowd: F::__ALONE }
+    }
+
+    /// Apart, so that even a debug build makes no other filter on the stack and then moves it.
+    fn from_several(model: M, method: F, time: f64, prior: &impl Prior<M::Scalar, N>) -> Self {
+        let mut filter = Self::new(model, method, time, prior.gaussian(M::__LAYOUT));
+        let state = State { track: &mut filter.track, crowd: &mut filter.crowd };
+        method.__start(state, prior.__components());
+        filter
     }
 
     /// Moves the estimate to `time`. If that is the present, nothing changes.
@@ -194,12 +208,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         if !time.is_finite() {
             return Err(Error::NotFinite(Input::Time));
         }
-        let prior = prior.gaussian();
-        if !prior.suits(M::__LAYOUT) {
+        let whole = prior.gaussian(M::__LAYOUT);
+        if !whole.suits(M::__LAYOUT) {
             return Err(Error::Setting(Setting::Rotations));
         }
-        self.track = Track::new::<M>(time, prior.centre(), &prior);
+        self.track = Track::new::<M>(time, whole.centre(), &whole);
         self.crowd = F::__ALONE;
+        let state = State { track: &mut self.track, crowd: &mut self.crowd };
+        self.method.__start(state, prior.__components());
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use crate::numeric::given::check_covariance;
 use crate::numeric::{Len, Matrix, Size, Square, Vector};
 use crate::scalar::{Float, Number, Real, rounding};
 
-const LN_TAU: f64 = 1.837_877_066_409_345_5;
+pub(crate) const LN_TAU: f64 = 1.837_877_066_409_345_5;
 
 /// A sample and the belief that it is to correct.
 pub(super) struct Request<

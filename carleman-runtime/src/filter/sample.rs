@@ -24,7 +24,7 @@ pub struct Sample<T: Float, const Y: usize> {
     pub(super) values: Vector<T, Len<Y>>,
     pub(super) present: [bool; Y],
     pub(super) noise: Option<Square<T, Len<Y>>>,
-    pub(super) gate: Option<T>,
+    pub(crate) gate: Option<T>,
     /// Which values were given as rotations.
     pub(super) layout: Layout,
 }
@@ -73,12 +73,12 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     #[inline(always)]
-    pub(super) fn has(&self, component: usize) -> bool {
+    pub(crate) fn has(&self, component: usize) -> bool {
         self.present.get(component) == Some(&true)
     }
 
     #[inline(always)]
-    pub(super) fn components(&self) -> u32 {
+    pub(crate) fn components(&self) -> u32 {
         self.present.iter().map(|present| u32::from(*present)).sum()
     }
 
@@ -90,7 +90,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     #[inline(always)]
-    pub(super) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
+    pub(crate) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
         let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
         if !self.values.is_finite() {
             Err(Error::NotFinite(Input::Measurement))

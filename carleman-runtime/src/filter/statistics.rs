@@ -32,7 +32,7 @@ impl Statistics {
     }
 
     #[inline(always)]
-    pub(super) fn count_sample<T, const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
+    pub(crate) fn count_sample<T, const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
         count(&mut self.samples, true);
         count_rare(&mut self.fallbacks, innovation.fallback.is_some());
         count_rare(&mut self.rejections, innovation.rejected);

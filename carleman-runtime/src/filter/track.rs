@@ -22,9 +22,9 @@ use crate::scalar::{Float, Real};
 pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) time: f64,
     pub(crate) belief: Belief<S, Z>,
-    pub(super) nominal: Nominal<S, R>,
+    pub(crate) nominal: Nominal<S, R>,
     pub(crate) log_likelihood: S,
-    carry: S::Carry,
+    pub(super) carry: S::Carry,
     pub(crate) fallback: Option<Fallback>,
     pub(crate) statistics: Statistics,
     pub(super) monitor: Monitor<S::Float>,

@@ -19,16 +19,21 @@ const RETRIES: u32 = 6;
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     /// The system whose kernels see this track's rotations.
     #[inline(always)]
-    pub(super) fn placed<'a, M: Model<N>>(
+    pub(crate) fn placed<'a, M: Model<N>>(
         &self,
         system: &System<'a, M, S>,
     ) -> Result<System<'a, M, S>, Error> {
-        let nominals = self.nominal.values();
-        if nominals.is_finite() {
-            Ok(system.about(nominals))
+        if self.is_placed() {
+            Ok(system.about(self.nominal.values()))
         } else {
             Err(Error::Setting(Setting::Rotations))
         }
+    }
+
+    /// Whether the prior had its rotations where the model's are.
+    #[inline(always)]
+    pub(crate) fn is_placed(&self) -> bool {
+        self.nominal.values().is_finite()
     }
 
     /// Crosses an interval in pieces, so that no error grows far before it is folded.

@@ -25,7 +25,12 @@ type Setter<M> = Arc<dyn Fn(&mut M) + Send + Sync>;
 impl<M: Model<N>, const N: usize> Record<M, N> {
     /// A record that starts from `prior` at `time`.
     pub fn new(time: f64, prior: impl Prior<M::Scalar, N>) -> Self {
-        Self { start: time, prior: prior.gaussian(), free_means: [false; N], entries: Vec::new() }
+        Self {
+            start: time,
+            prior: prior.gaussian(M::__LAYOUT),
+            free_means: [false; N],
+            entries: Vec::new(),
+        }
     }
 
     /// Fits the prior's mean too, for each state marked `true`.

@@ -164,7 +164,19 @@ pub enum Trust {
     Blind,
 }
 
-/// The `#[expectation]` numbered `ID`, with `Y` outputs.
+/// The `#[expectation]` numbered `ID`, at a point.
+pub trait Averages<const ID: usize> {
+    /// From the point to its outputs.
+    type Values: Kernel;
+    /// Whether it has a corner or a jump.
+    const IS_KINKED: bool;
+}
+
+/// The `#[expectation]` numbered `ID`, with `Y` outputs, if it is smooth.
+#[diagnostic::on_unimplemented(
+    message = "this function has a corner or a jump in the state, which no expansion can see across",
+    note = "average it over paths with `Predictor::simulate`, which needs the feature `simulate`"
+)]
 pub trait Expects<const ID: usize, const Y: usize> {
     /// How to predict it.
     type Quantity: Quantity;

@@ -164,7 +164,7 @@ fn hoist<K: Kernel, S: Number>(parameters: &[S]) -> Vector<S, K::Hoisted> {
     hoisted
 }
 
-/// A kernel from moments to their rates, with its work on parameters done.
+/// A kernel with its work on parameters done.
 pub(crate) struct Prepared<K: Kernel, S: Number, P: Size> {
     pub(crate) parameters: Vector<S, P>,
     hoisted: Vector<S, K::Hoisted>,
@@ -176,6 +176,21 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
         Self { parameters: *parameters, hoisted: hoist::<K, S>(parameters) }
     }
 
+    /// Runs it in place, on any input.
+    #[inline(always)]
+    pub(crate) fn run_on(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &[S],
+        state: &[S],
+    ) -> Vector<S, K::Output> {
+        let mut output = Vector::zeros();
+        let inputs =
+            Inputs { parameters: &self.parameters, hoisted: &self.hoisted, signals, state };
+        K::run(inputs, outside, &mut output);
+        output
+    }
+
     /// Runs the kernel in place if it is small, and through its one shared copy otherwise.
     #[inline(always)]
     pub(crate) fn run<C: Size>(
@@ -185,7 +200,7 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
         state: &Vector<S, K::Output>,
     ) -> Vector<S, K::Output> {
         if const { K::OPERATIONS <= INLINE_OPERATIONS } {
-            self.run_in_place(outside, signals, state)
+            self.run_on(outside, signals, state)
         } else {
             self.run_shared(outside, signals, state)
         }
@@ -198,20 +213,6 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
         signals: &Vector<S, C>,
         state: &Vector<S, K::Output>,
     ) -> Vector<S, K::Output> {
-        self.run_in_place(outside, signals, state)
-    }
-
-    #[inline(always)]
-    fn run_in_place<C: Size>(
-        &self,
-        outside: &impl Outside<S>,
-        signals: &Vector<S, C>,
-        state: &Vector<S, K::Output>,
-    ) -> Vector<S, K::Output> {
-        let mut output = Vector::zeros();
-        let inputs =
-            Inputs { parameters: &self.parameters, hoisted: &self.hoisted, signals, state };
-        K::run(inputs, outside, &mut output);
-        output
+        self.run_on(outside, signals, state)
     }
 }

@@ -1,9 +1,11 @@
 //! The factorisation L D Lᵀ of a covariance, which needs no square root and allows a singular one.
 
+use core::cmp::Ordering;
+
 use num_traits::Float as _;
 
 use super::{Matrix, Size, Square, Vector};
-use crate::scalar::{Real, rounding};
+use crate::scalar::{Real, Unary, rounding};
 
 /// A pivot lost in the rounding of its own diagonal entry counts as zero, so the factors do not
 /// depend on units.
@@ -47,6 +49,47 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
         )
     }
 
+    /// Column `k` of L √D: one standard deviation along an axis of the covariance.
+    #[inline]
+    pub(crate) fn axis(&self, k: usize) -> Vector<S, Z> {
+        let spread = S::unary(Unary::sqrt, self.pivots.at(k));
+        Vector::from_fn(|i| match i.cmp(&k) {
+            Ordering::Less => S::nought(),
+            Ordering::Equal => spread,
+            Ordering::Greater => self.lower.at(i, k) * spread,
+        })
+    }
+
+    /// vᵀ `matrix`⁻¹ v.
+    #[inline]
+    pub(crate) fn square(&self, vector: Vector<S, Z>) -> S {
+        let own = self.decorrelate(vector);
+        let usable = (0..Z::LEN).filter(|k| !self.pivots.at(*k).vanishes());
+        usable.fold(S::nought(), |sum, k| sum + own.at(k) * own.at(k) / self.pivots.at(k))
+    }
+
+    /// The generalised inverse that [`Self::solve`] applies.
+    #[inline(always)]
+    pub(crate) fn inverse(&self) -> Square<S, Z> {
+        let (mut rows, mut inverse) = (Square::<S, Z>::identity(), Square::zeros());
+        for k in 0..Z::LEN {
+            let row = rows.row(k);
+            (k + 1..Z::LEN).for_each(|i| rows.add_to_row(i, -self.lower.at(i, k), &row));
+            if !self.pivots.at(k).vanishes() {
+                let scaled = row.times(S::constant(1.0) / self.pivots.at(k));
+                (0..=k).for_each(|i| inverse.add_to_row(i, row.at(i), &scaled));
+            }
+        }
+        inverse
+    }
+
+    /// The logarithm of the product of the pivots that are not zero.
+    #[inline]
+    pub(crate) fn log_determinant(&self) -> S {
+        let usable = self.pivots.iter().filter(|pivot| !pivot.vanishes());
+        usable.fold(S::nought(), |sum, pivot| sum + S::unary(Unary::ln, *pivot))
+    }
+
     pub(crate) fn is_definite(&self) -> bool {
         self.pivots.iter().all(|pivot| !pivot.vanishes())
     }
@@ -63,7 +106,6 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
     }
 
     /// L v, the inverse of [`Self::decorrelate`].
-    #[cfg(feature = "simulate")]
     pub(crate) fn correlate(&self, vector: &Vector<S, Z>) -> Vector<S, Z> {
         Vector::from_fn(|i| {
             (0..i).fold(vector.at(i), |sum, k| sum + self.lower.at(i, k) * vector.at(k))

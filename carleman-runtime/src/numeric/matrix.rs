@@ -174,6 +174,12 @@ impl<S: Number, Z: Size> Square<S, Z> {
         matrix
     }
 
+    /// v vᵀ.
+    #[inline(always)]
+    pub(crate) fn outer(vector: &Vector<S, Z>) -> Self {
+        Self::from_fn(|i, j| vector.at(i) * vector.at(j))
+    }
+
     /// Writes the packed form into `target`, from `offset` on.
     #[inline(always)]
     pub(crate) fn pack_into<K: Size>(&self, target: &mut Vector<S, K>, offset: usize) {

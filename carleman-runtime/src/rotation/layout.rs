@@ -52,6 +52,7 @@ impl Layout {
     }
 
     /// A point as users see it, moved by an increment.
+    #[inline(always)]
     pub(crate) fn plus<T: Float, Z: Size>(
         self,
         point: &Vector<T, Z>,
@@ -66,6 +67,7 @@ impl Layout {
     }
 
     /// The shortest increment that takes `origin` to `point`.
+    #[inline(always)]
     pub(crate) fn minus<T: Float, Z: Size>(
         self,
         point: &Vector<T, Z>,
@@ -106,6 +108,39 @@ impl Layout {
         self.wrapped(point)
     }
 
+    /// An increment to some point, as the shortest one to that point plus `origin`.
+    #[inline(always)]
+    pub(crate) fn rebased<T: Float, Z: Size>(
+        self,
+        increment: &Vector<T, Z>,
+        origin: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut rebased = *increment - *origin;
+        for first in self.rotations() {
+            let [own, origin] =
+                [increment, origin].map(|errors| Quaternion::of_error(&triple(errors, first)));
+            put(&mut rebased, first, own.minus(&origin));
+        }
+        self.wrapped(rebased)
+    }
+
+    /// Of the two errors that stand for each rotation in space, the one that is nearer to `other`'s.
+    #[inline(always)]
+    pub(crate) fn nearest<T: Float, Z: Size>(
+        self,
+        mut errors: Vector<T, Z>,
+        other: &[T],
+    ) -> Vector<T, Z> {
+        for first in self.rotations() {
+            let (own, other) = (triple(&errors, first), triple(other, first));
+            let twin = own.times(T::constant(-16.0) / own.dot(&own));
+            if (twin - other).dot(&(twin - other)) < (own - other).dot(&(own - other)) {
+                put(&mut errors, first, twin);
+            }
+        }
+        errors
+    }
+
     #[inline(always)]
     fn wrapped<T: Float, Z: Size>(self, mut point: Vector<T, Z>) -> Vector<T, Z> {
         self.angles().for_each(|i| point.set(i, wrap(point.at(i))));
@@ -121,6 +156,7 @@ impl Layout {
     }
 
     /// The reverse of [`Self::reset`].
+    #[inline(always)]
     pub(crate) fn unreset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
         for first in self.rotations() {
             transform(covariance, first, &rate_matrix(&triple(increment, first)));

@@ -61,8 +61,14 @@ impl<S: Real> Quaternion<S> {
 
     /// `self`, turned in the body by an error.
     pub(crate) fn plus(&self, error: &Triple<S>) -> Self {
+        self.times(&Self::of_error(error))
+    }
+
+    /// The turn that an error stands for.
+    #[inline(always)]
+    pub(crate) fn of_error(error: &Triple<S>) -> Self {
         let step = Self::step(error);
-        self.times(&Self { scalar: step.scalar + S::constant(1.0), ..step })
+        Self { scalar: step.scalar + S::constant(1.0), ..step }
     }
 
     /// The shorter error that takes `origin` to `self`.

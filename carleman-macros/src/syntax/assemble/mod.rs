@@ -183,13 +183,7 @@ impl<'a> Assembler<'a> {
         let outputs = self
             .without_rotations(function)
             .and_then(|output| self.vector(function, &output).and(Some(output.values)));
-        let outputs = outputs.unwrap_or(vec![Expr::ZERO]);
-        if outputs.iter().any(|output| self.evaluator.graphs.simplified.facts(output.node).kinked) {
-            let message = "this function has a corner or a jump in the state, which no expansion can see across; \
-                           smooth it, or average it over a `Simulator`'s paths";
-            self.evaluator.diagnostics.error(&function.sig.ident, message);
-        }
-        outputs
+        outputs.unwrap_or(vec![Expr::ZERO])
     }
 
     fn vector(&mut self, function: &ImplItemFn, output: &Output<'_>) -> Option<usize> {

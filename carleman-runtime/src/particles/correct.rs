@@ -1,0 +1,202 @@
+//! Weighing the particles by a sample.
+
+use num_traits::{Float as _, Zero};
+
+use super::Particles;
+use super::cloud::Cloud;
+use super::noise::{Dice, Purpose};
+use super::transition::Factored;
+use crate::check;
+use crate::error::{Error, Fallback, Input};
+use crate::filter::{Bounds, Discrepancy, Innovation, LN_TAU, Sample, State, TrackOf};
+use crate::generated::{Part, Sensing, System};
+use crate::method::Carleman;
+use crate::model::Model;
+use crate::numeric::given::check_covariance;
+use crate::numeric::{Ldl, Len, Square, Vector};
+use crate::scalar::lanes::Lanes;
+use crate::scalar::{Float, Number, larger, smaller};
+
+/// The effective size below which the particles have collapsed, unless there are hardly more.
+const FEW: f64 = 12.0;
+/// The same, below which a Gaussian does better.
+const HOPELESS: f64 = 2.0;
+/// The NIS of one component up to which a sample is where the particles expect it.
+const EXPECTED: f64 = 6.0;
+
+/// What the particles make of a sample.
+struct Verdict<T: Float, const Y: usize> {
+    whole: Discrepancy<T, Y>,
+    /// The greatest log-density but for its constant, and the weight that has a density at all.
+    most: T,
+    defined: T,
+}
+
+impl<const K: usize> Particles<K> {
+    pub(super) fn correct<M, const ID: usize, const N: usize, const Y: usize>(
+        &self,
+        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        if sample.components() == 0 {
+            return Self::as_gaussian::<M, ID, N, Y>(track, system, bounds, sample);
+        }
+        sample.check::<M, ID>()?;
+        let central = track.tangent::<M, ID, Y>(&track.placed(system)?, &Vector::zeros());
+        check::in_debug(
+            &central.system,
+            Part::Sensor(ID),
+            track.time,
+            &track.belief.moments.values,
+        )?;
+        let central = sample.against::<M, ID, N>(&central);
+        check_covariance(&central.covariance, Input::Noise)
+            .map_err(|error| system.diagnose(error))?;
+        cloud.prepare(track, self.seed);
+
+        let (mut weights, constant) = ([M::Scalar::zero(); K], M::Scalar::constant);
+        let verdict =
+            Self::judge::<M, ID, N, Y>(cloud, track, system, sample, &central, &mut weights);
+        let (total, effective) = cloud.reweigh(&mut weights, verdict.most);
+        let components = M::Scalar::from_count(sample.components());
+        let log_likelihood = verdict.most + total.ln() - constant(0.5 * LN_TAU) * components;
+        let mut innovation = sample.judge(&verdict.whole, log_likelihood);
+        let is_expected = innovation.nis <= constant(EXPECTED - 2.0) + components + components;
+        let collapse = if is_expected { Fallback::TooExact } else { Fallback::Collapsed };
+        let is_sound = verdict.whole.covariance.is_finite()
+            && (innovation.nis + log_likelihood + track.log_likelihood).is_finite();
+
+        if !is_sound || (effective < constant(HOPELESS) && !innovation.rejected) {
+            let mut whole = *track;
+            let mut innovation =
+                Self::as_gaussian::<M, ID, N, Y>(&mut whole, system, bounds, sample)?;
+            if !innovation.rejected {
+                innovation.fallback = Some(collapse);
+                whole.statistics = track.statistics;
+                whole.statistics.count_sample(&innovation);
+                cloud.commit();
+                (cloud.is_drawn, cloud.marks) = (false, 0);
+                cloud.effective = if is_sound { effective } else { constant(1.0) };
+            }
+            *track = whole;
+            return Ok(innovation);
+        }
+        if !innovation.rejected {
+            let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
+            cloud.commit();
+            (cloud.weights, cloud.effective) = (weights, effective);
+            innovation.bounded =
+                bounds.is_some_and(|bounds| cloud.hold(bounds, &track.belief.mean()));
+            let has_collapsed = effective < smaller(constant(FEW), constant(K as f64 / 8.0));
+            let doubt = (verdict.defined < constant(0.95)).then_some(Fallback::Doubtful);
+            innovation.fallback =
+                cloud.summarise::<M, _>(track).max(doubt).max(has_collapsed.then_some(collapse));
+            // Rounding may have left the mean of particles on a bound just beyond it.
+            bounds.into_iter().for_each(|bounds| track.hold(bounds));
+            if effective < constant(0.5 * K as f64) {
+                cloud.resample(&track.belief.covariance(), &mut weights, dice);
+            }
+        }
+        track.record(&innovation);
+        Ok(innovation)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn as_gaussian<M, const ID: usize, const N: usize, const Y: usize>(
+        track: &mut TrackOf<M, Self, M::Scalar, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        track.correct::<M, _, ID, Y>(&Carleman::<2>::new(), system, bounds, sample)
+    }
+
+    /// Writes each particle's log-density, but for its constant.
+    #[inline(always)]
+    fn judge<M, const ID: usize, const N: usize, const Y: usize>(
+        cloud: &Cloud<M::Scalar, K, N>,
+        track: &TrackOf<M, Self, M::Scalar, N>,
+        system: &System<'_, M, M::Scalar>,
+        sample: &Sample<M::Scalar, Y>,
+        central: &Discrepancy<M::Scalar, Y>,
+        densities: &mut [M::Scalar; K],
+    ) -> Verdict<M::Scalar, Y>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        let origin = if central.residual.is_finite() { central.residual } else { Vector::zeros() };
+        let (mut noise, none) = (Factored::new(central.covariance), M::Scalar::neg_infinity());
+        let (mut most, mut defined) = (none, M::Scalar::zero());
+        let (mut first, mut second) = (Vector::<_, Len<Y>>::zeros(), Square::zeros());
+        for (k, (density, &weight)) in densities.iter_mut().zip(&cloud.weights).enumerate() {
+            let own = sample.against::<M, ID, N>(&track.tangent(system, &cloud.point(k)));
+            noise.follow(&own.covariance);
+            *density = none;
+            if weight > M::Scalar::zero() && noise.is_sound && own.residual.is_finite() {
+                let beyond = own.beyond::<M, ID>(&origin);
+                first.add_multiple(weight, &beyond);
+                second = second + (own.covariance + Square::outer(&beyond)).times(weight);
+                defined = defined + weight;
+                if noise.factors.is_definite() {
+                    let square = Ldl::square(&noise.factors, own.residual);
+                    *density = (square + noise.log_determinant) * Number::constant(-0.5);
+                    most = larger(most, *density);
+                }
+            }
+        }
+        let shift = first.times(defined.recip());
+        let covariance = second.times(defined.recip()) - Square::outer(&shift);
+        // The weights add up to 1 only to rounding.
+        let covariance = Square::from_fn(|a, b| match sample.has(a) && sample.has(b) {
+            true => covariance.at(a, b),
+            false => central.covariance.at(a, b),
+        });
+        Verdict { whole: Discrepancy { residual: origin + shift, covariance }, most, defined }
+    }
+}
+
+impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
+    /// Turns log-densities into the new weights. Returns their sum before scaling, and their
+    /// effective number.
+    #[inline(always)]
+    fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
+        let (mut total, mut squares) = (T::Lanes::nought(), T::Lanes::nought());
+        for first in Self::blocks() {
+            let odds = T::Lanes::load(densities, first) - Lanes::splat(most);
+            // Spare lanes may be above zero.
+            let weight =
+                (-(-odds).larger(Number::nought())).odds() * Lanes::load(&self.weights, first);
+            weight.store(densities, first);
+            total = total + weight;
+        }
+        let total = total.sum();
+        for first in Self::blocks() {
+            let weight = T::Lanes::load(densities, first) * Lanes::splat(total.recip());
+            weight.store(densities, first);
+            squares = Number::fused(weight, weight, squares);
+        }
+        (total, smaller(squares.sum().recip(), T::from_count(K as u32)))
+    }
+
+    /// Moves each particle that has crossed a bound onto it, and says whether any had.
+    fn hold(&mut self, bounds: &Bounds<T, N>, mean: &Vector<T, Len<N>>) -> bool {
+        let mut held = false;
+        for (i, column) in self.points.iter_mut().enumerate() {
+            let (lower, upper) = (bounds.lower.at(i) - mean.at(i), bounds.upper.at(i) - mean.at(i));
+            for (entry, weight) in column.iter_mut().zip(&self.weights) {
+                held |= (*entry < lower || *entry > upper) && *weight > T::zero();
+                *entry = smaller(larger(*entry, lower), upper);
+            }
+        }
+        held
+    }
+}

@@ -1,0 +1,147 @@
+//! Choosing the number of steps, from a few trial paths.
+//!
+//! Each is taken twice with the same noise, the second time in steps of half the length. The trials
+//! are thrown away, since keeping the paths that passed would favour quiet ones.
+
+use num_traits::{Float as _, One, Zero};
+
+use super::cloud::{Block, Cloud, Point};
+use super::noise::{Bridge, Dice, MOST_STEPS};
+use super::path::{Paths, Wide};
+use crate::error::Error;
+use crate::model::Model;
+use crate::numeric::{Tolerance, Vector};
+use crate::scalar::lanes::Lanes;
+use crate::scalar::{Float, Number, larger, rounding, smaller};
+
+const TRIALS: usize = 16;
+/// The steps to try when nothing is known.
+const FIRST: u32 = 16;
+
+/// What the trials have found.
+pub(super) struct Pace<T> {
+    pub(super) steps: u32,
+    pub(super) failed_steps: u32,
+    /// The length to try in the next call.
+    pub(super) next: T,
+}
+
+/// Sums over the trials that stayed finite, for each state.
+struct Sums<T: Float, const N: usize> {
+    count: T,
+    /// The end of the first, from which the others are taken.
+    origin: Option<Point<T, N>>,
+    ends: Point<T, N>,
+    squares: Point<T, N>,
+    errors: Point<T, N>,
+    ways: Point<T, N>,
+}
+
+impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
+    pub(super) fn pace<const K: usize>(
+        &self,
+        cloud: &Cloud<M::Scalar, K, N>,
+        tolerance: Tolerance<M::Scalar>,
+        limit: u32,
+        dice: &mut Dice,
+    ) -> Result<Pace<M::Scalar>, Error> {
+        let (span, constant) = (self.interval.span::<M::Scalar>(), M::Scalar::constant);
+        let count = |steps: M::Scalar| steps.ceil().to_count().max(1);
+        let hint =
+            if cloud.step.is_zero() { FIRST } else { count(span / cloud.step * constant(0.999)) };
+        let (mut steps, mut failed_steps) = (hint.min(limit.min(u32::MAX / 2)), 0_u32);
+        while steps > 0 {
+            let ratio = self.trials(cloud, steps, dice).ratio(tolerance);
+            let factor =
+                larger(constant(0.5), smaller(constant(4.0), ratio.sqrt() * constant(1.3)));
+            if ratio <= M::Scalar::one() {
+                let next = span / (M::Scalar::from_count(steps) * factor);
+                return Ok(Pace { steps, failed_steps, next });
+            }
+            if steps >= limit.min(u32::MAX / 2) {
+                return Err(if ratio.is_finite() {
+                    Error::StepLimit { limit }
+                } else {
+                    Error::Diverged
+                });
+            }
+            failed_steps = failed_steps.saturating_add(steps);
+            steps = count(M::Scalar::from_count(steps) * factor).min(limit.min(u32::MAX / 2));
+        }
+        Err(Error::StepLimit { limit })
+    }
+
+    fn trials<const K: usize>(
+        &self,
+        cloud: &Cloud<M::Scalar, K, N>,
+        steps: u32,
+        dice: &mut Dice,
+    ) -> Sums<M::Scalar, N> {
+        let (grids, zeros) = ([self.grid(steps), self.grid(2 * steps)], Vector::zeros());
+        let mut sums = Sums {
+            count: Zero::zero(),
+            origin: None,
+            ends: zeros,
+            squares: zeros,
+            errors: zeros,
+            ways: zeros,
+        };
+        let width = Wide::<M, N>::WIDTH;
+        for first in (0..TRIALS.div_ceil(width)).map(|block| block * width) {
+            // Neighbours are often twins.
+            let start = |lane: usize| cloud.point((first + lane) * (K / TRIALS));
+            let block = Block::<M::Scalar, N>::from_fn(|i| Lanes::gather(|lane| start(lane).at(i)));
+            let ([mut coarse, mut fine], mut done) = ([(); 2].map(|()| self.begin(&block)), 0);
+            while done < steps {
+                let count = (steps - done).min(MOST_STEPS / 2);
+                let mut bridge = Bridge::still();
+                bridge.draw(dice, 2 * count);
+                for index in done..done + count {
+                    let halves = [bridge.next(), bridge.next()];
+                    self.step(&mut fine, &grids[1], 2 * index, &halves[0]);
+                    self.step(&mut fine, &grids[1], 2 * index + 1, &halves[1]);
+                    let whole = (halves[0] + halves[1])
+                        .times(Number::constant(core::f64::consts::FRAC_1_SQRT_2));
+                    self.step(&mut coarse, &grids[0], index, &whole);
+                }
+                done += count;
+            }
+            for lane in 0..width {
+                let [coarse, fine] =
+                    [&coarse, &fine].map(|walk| Point::from_fn(|i| walk.moved.at(i).lane(lane)));
+                sums.add::<M>(&start(lane), &coarse, &fine);
+            }
+        }
+        sums
+    }
+}
+
+impl<T: Float, const N: usize> Sums<T, N> {
+    fn add<M: Model<N>>(&mut self, start: &Point<T, N>, coarse: &Point<T, N>, fine: &Point<T, N>) {
+        if !fine.is_finite() {
+            return;
+        }
+        let (end, other) = (*start + *fine, *start + *coarse);
+        let error = M::__LAYOUT.nearest(other, &end) - end;
+        let end = M::__LAYOUT.rebased(&end, self.origin.get_or_insert(end));
+        let square = |point: &Point<T, N>| Point::from_fn(|i| point.at(i) * point.at(i));
+        (self.count, self.ends) = (self.count + T::one(), self.ends + end);
+        (self.squares, self.errors) = (self.squares + square(&end), self.errors + square(&error));
+        self.ways = self.ways + square(fine);
+    }
+
+    /// The worst error as a multiple of what is allowed. A few paths may leave the model's domain.
+    fn ratio(&self, tolerance: Tolerance<T>) -> T {
+        if self.count <= T::from_count(TRIALS as u32 / 2) || !self.errors.is_finite() {
+            return T::infinity();
+        }
+        (0..N).fold(T::zero(), |worst, i| {
+            let spread = (self.squares.at(i) - self.ends.at(i).powi(2) / self.count).abs().sqrt();
+            // With no spread, a state is held to a part of its way.
+            let floor = self.ways.at(i).sqrt() * larger(T::constant(1e-6), rounding(8));
+            let allowed =
+                tolerance.relative * spread + tolerance.absolute * self.count.sqrt() + floor;
+            larger(worst, self.errors.at(i).sqrt() / allowed)
+        })
+    }
+}
