@@ -7,6 +7,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::components::{Component, Components};
 use crate::error::{Error, Input};
 use crate::gaussian::{Estimate, Gaussian};
 use crate::rotation::Layout;
@@ -123,6 +124,52 @@ impl<'de, T: Float, const N: usize> Deserialize<'de> for Estimate<T, N> {
             return Err(de::Error::custom(Error::NotFinite(Input::Time)));
         }
         Ok(Self::new(time, state))
+    }
+}
+
+/// The components of a mixture, each of whose Gaussians carries the format's version.
+impl<T: Float, const N: usize, const K: usize> Serialize for Components<T, N, K> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let stored = |own: &Component<T, N>| StoredComponent {
+            weight: own.weight.to_double(),
+            state: own.state,
+        };
+        serializer.collect_seq(self.iter().map(stored))
+    }
+}
+
+impl<'de, T: Float, const N: usize, const K: usize> Deserialize<'de> for Components<T, N, K> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(ComponentsVisitor(PhantomData))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Component", bound = "T: Float")]
+struct StoredComponent<T, const N: usize> {
+    weight: f64,
+    state: Gaussian<T, N>,
+}
+
+struct ComponentsVisitor<T, const N: usize, const K: usize>(PhantomData<T>);
+
+impl<'de, T: Float, const N: usize, const K: usize> Visitor<'de> for ComponentsVisitor<T, N, K> {
+    type Value = Components<T, N, K>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "from 1 to {K} components")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        let (mut list, mut read) = (None, 0);
+        while let Some(StoredComponent { weight, state }) = items.next_element()? {
+            let slots = list.get_or_insert([Component::new(T::zero(), state); K]);
+            let slot =
+                slots.get_mut(read).ok_or_else(|| de::Error::invalid_length(read + 1, &self))?;
+            (*slot, read) = (Component::new(T::constant(weight), state), read + 1);
+        }
+        let list = list.ok_or_else(|| de::Error::invalid_length(0, &self))?;
+        Components::new(list).map_err(de::Error::custom)
     }
 }
 
