@@ -28,7 +28,8 @@ use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
 /// against those of lower degree. It returns the first value whose
 /// estimated error is within tolerance. All three see only the model's derivatives near
 /// the path, so a kink, a pole or a sharp turn within reach of the state's spread is a refusal.
-/// The estimate is still not a proof.
+/// The estimate is still not a proof. With the feature `simulate`, the method of that name has no
+/// such limit.
 ///
 /// ```
 /// use carleman_runtime::prelude::*;
@@ -52,7 +53,7 @@ pub struct Predictor<M, const N: usize> {
     tolerance: Option<Tolerance<f64>>,
 }
 
-type Predicted<T, const R: usize, const C: usize = 1> =
+pub(crate) type Predicted<T, const R: usize, const C: usize = 1> =
     Result<Prediction<T, R, C>, PredictError<T, R, C>>;
 
 impl<M: Model<N>, const N: usize> Predictor<M, N> {

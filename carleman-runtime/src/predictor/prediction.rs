@@ -30,6 +30,8 @@ pub enum Source {
     Embedding,
     /// The closed moment equations of degree `degree`.
     Moments,
+    /// An average over random paths, whose error is a standard error.
+    Simulation,
 }
 
 /// Why there is no [`Prediction`], and the nearest thing to one. `?` turns it into an [`Error`].

@@ -1,23 +1,27 @@
 //! Sample paths and measurements of a model.
 
+mod average;
+mod step;
+
 use nalgebra::SVector;
 use num_traits::{Float as _, ToPrimitive, Zero};
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
+use self::step::Step;
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input, Setting};
 use crate::gaussian::Gaussian;
-use crate::generated::{Kernel, Linearisation, Part, Sensing, System, Terms};
+use crate::generated::{Part, Sensing, System};
 use crate::handle::{Argument, Sensor, Transition};
 use crate::method::{Interval, Sensed};
 use crate::model::{Model, Observe};
 use crate::numeric::given::check_covariance;
 use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::numeric::{Ldl, Len, Size, Square, Vector};
 use crate::rotation::{Nominal, Parts};
-use crate::scalar::{Float, Number};
+use crate::scalar::Float;
 use crate::switch::Clock;
 
 /// How a [`Simulator`] takes a step.
@@ -141,13 +145,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         for index in 0..steps {
             let time = interval.part_way(index.into(), steps.into());
             let system = &system.about(nominal.values());
-            let step = Step::new(system, time, state.values, length, rng);
-            let increment = match self.scheme {
-                Scheme::EulerMaruyama => step.euler,
-                Scheme::WeakOrder2 => {
-                    step.second_order(rng).map_or(step.euler, |more| step.euler + more)
-                }
-            };
+            let wiener = Vector::from_fn(|_| length.sqrt() * normal(rng));
+            let increment =
+                Step::new(system, time, state.values, length, wiener).increment(self.scheme, rng);
             for i in 0..N {
                 state.add_at(i, increment.at(i));
             }
@@ -276,97 +276,4 @@ fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vec
 #[inline(always)]
 fn normal<T: Float>(rng: &mut impl Rng) -> T {
     T::constant(StandardNormal.sample(rng))
-}
-
-/// One step, with its Wiener increments drawn.
-struct Step<'a, M: Model<N>, const N: usize> {
-    system: &'a System<'a, M, M::Scalar>,
-    time: f64,
-    point: Vector<M::Scalar, Len<N>>,
-    length: M::Scalar,
-    drift: Vector<M::Scalar, Len<N>>,
-    diffusion: Matrix<M::Scalar, Len<N>, M::Noises>,
-    wiener: Vector<M::Scalar, M::Noises>,
-    euler: Vector<M::Scalar, Len<N>>,
-}
-
-impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
-    const HAS_EDGE: bool = <M::Domain as Kernel>::Output::LEN > 0;
-
-    #[inline(always)]
-    fn new(
-        system: &'a System<'a, M, M::Scalar>,
-        time: f64,
-        point: Vector<M::Scalar, Len<N>>,
-        length: M::Scalar,
-        rng: &mut impl Rng,
-    ) -> Self {
-        let coefficients = system.run::<M::Coefficients>(time, &point);
-        let mut reader = Reader::new(&coefficients);
-        let (drift, mut diffusion): (Vector<_, Len<N>>, Matrix<M::Scalar, _, _>) =
-            (reader.vector(), reader.matrix());
-        if Self::HAS_EDGE && !system.contains(time, &point) {
-            let defined = |entry: M::Scalar| if entry.is_nan() { M::Scalar::zero() } else { entry };
-            diffusion = Matrix::from_fn(|i, j| defined(diffusion.at(i, j)));
-        }
-        let wiener = Vector::from_fn(|_| length.sqrt() * normal(rng));
-        let euler = drift.times(length)
-            + Vector::from_fn(|i| diffusion.row(i).sparse_dot(|j| wiener.at(j)));
-        Self { system, time, point, length, drift, diffusion, wiener, euler }
-    }
-
-    /// What order 2 adds: the trapezoidal rule for the change of each coefficient along Euler's
-    /// step, and two-point variables in place of the Lévy areas.
-    #[inline]
-    fn second_order(&self, rng: &mut impl Rng) -> Option<Vector<M::Scalar, Len<N>>> {
-        let entries =
-            self.system.run::<<M::Linearisation as Linearisation>::Entries>(self.time, &self.point);
-        let ([_, drift], [_, noise]) = (M::Linearisation::DRIFT, M::Linearisation::NOISE);
-        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
-        let moved =
-            |column| if column == elapsed { self.length } else { self.euler.at_or_zero(column) };
-        let mut areas = Square::<M::Scalar, M::Noises>::zeros();
-        for j in (0..M::Noises::LEN).filter(|_| M::Linearisation::MULTIPLICATIVE) {
-            areas.set(j, j, -self.length);
-            for k in 0..j {
-                let area = if rng.next_u32() >> 31 == 0 { self.length } else { -self.length };
-                areas.set(j, k, area);
-                areas.set(k, j, -area);
-            }
-        }
-
-        let (mut sum, mut change) =
-            (Vector::zeros(), Matrix::<M::Scalar, Len<N>, M::Noises>::zeros());
-        // Later rows are those of appended sensors.
-        for term in drift.iter().filter(|term| term.row < N) {
-            sum.add_at(term.row, term.value(&entries) * moved(term.column) * self.length);
-        }
-        for term in noise.iter().filter(|term| term.row < N) {
-            let slope = term.value(&entries);
-            change.add_at(term.row, term.noise, slope * moved(term.column));
-            if term.column < N {
-                let area = self.diffusion.row(term.column).dot(&areas.row(term.noise));
-                sum.add_at(term.row, slope * area);
-            }
-        }
-        let sum = (sum + change.apply(&self.wiener)).times(M::Scalar::constant(0.5));
-        (sum.is_finite() && !(Self::HAS_EDGE && self.is_near_edge(noise, &entries))).then_some(sum)
-    }
-
-    /// Whether a typical step changes a row of the diffusion by more than its own size. The answer
-    /// must not depend on the increments that were drawn, or the noise would no longer average out.
-    fn is_near_edge(&self, noise: Terms, entries: &[M::Scalar]) -> bool {
-        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
-        let spread = |i| self.diffusion.row(i).dot(&self.diffusion.row(i)).sqrt();
-        let mut change = Vector::<_, Len<N>>::zeros();
-        for term in noise.iter().filter(|term| term.row < N) {
-            let typical = match term.column {
-                i if i < N => spread(i) * self.length.sqrt() + self.drift.at(i).abs() * self.length,
-                column if column == elapsed => self.length,
-                _ => M::Scalar::zero(),
-            };
-            change.add_at(term.row, term.value(entries).abs() * typical);
-        }
-        (0..N).any(|i| change.at(i) > spread(i))
-    }
 }
