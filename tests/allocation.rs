@@ -3,7 +3,9 @@
 use carleman::models::{Bond, VanDerPol};
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Error, History, Method, Scheme, Simulator, Slot, Smoother};
+use carleman_runtime::{
+    Error, History, Method, Mixture, Particles, Scheme, Simulator, Slot, Smoother,
+};
 
 fn allocations(work: impl FnOnce() -> Result<(), Error>) -> u64 {
     allocation_counter::measure(|| work().unwrap()).count_total
@@ -26,6 +28,8 @@ fn filters_do_not_allocate() {
     let all = || {
         filter(Ekf::new().fixed_steps(8))?;
         filter(Carleman::<4>::new().quadratic())?;
+        filter(Mixture::<4>::new())?;
+        filter(Particles::<64>::new(1))?;
         filter(Bilinear::<2>::published())?;
         filter(LocalLinear::<2>::new())
     };
