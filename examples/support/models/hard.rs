@@ -80,11 +80,34 @@ impl OneBeacon {
     fn diffusion(&self, _: [f64; 4]) -> [f64; 4] {
         [0.0, 0.0, 0.1, 0.1]
     }
-    fn observe(&self, [x, y, _, _]: [f64; 4]) -> f64 {
+    /// The range.
+    pub fn observe(&self, [x, y, _, _]: [f64; 4]) -> f64 {
         ((x - 3.0).powi(2) + (y - 4.0).powi(2) + 1.0).sqrt()
     }
-    fn observe_noise(&self) -> f64 {
+    /// Its variance.
+    pub fn observe_noise(&self) -> f64 {
         0.01
+    }
+}
+
+/// A ship that holds its course, and its bearing from another that circles at a radius of 1.
+#[derive(Clone, Copy, Debug)]
+pub struct BearingsOnly;
+
+#[sde_model(degree = 4)]
+impl BearingsOnly {
+    fn drift(&self, [_, _, u, v]: [f64; 4]) -> [f64; 4] {
+        [u, v, 0.0, 0.0]
+    }
+    fn diffusion(&self, _: [f64; 4]) -> [f64; 4] {
+        [0.0, 0.0, 0.02, 0.02]
+    }
+    #[sensor(angles = [0])]
+    fn observe(&self, t: f64, [x, y, _, _]: [f64; 4]) -> f64 {
+        (y - (0.4 * t).sin()).atan2(x - (0.4 * t).cos())
+    }
+    fn observe_noise(&self) -> f64 {
+        4e-4
     }
 }
 
