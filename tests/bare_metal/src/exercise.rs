@@ -4,7 +4,7 @@ use core::hint::black_box;
 
 use carleman_runtime::nalgebra::{UnitComplex, UnitQuaternion};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{History, Slot, Smoother, bank};
+use carleman_runtime::{Component, Components, History, Mixture, Particles, Slot, Smoother, bank};
 
 #[path = "../../../examples/navigator/model.rs"]
 mod navigator;
@@ -68,6 +68,8 @@ macro_rules! exercise {
             }};
         }
         filter!(Carleman::<4>::new().quadratic());
+        black_box(filter!(Mixture::<4>::new()).components());
+        filter!(Particles::<21>::new(1));
         filter!(Bilinear::<2>::new());
         filter!(LocalLinear::<2>::new());
         let filter = filter!(Ekf::new());
@@ -123,7 +125,20 @@ fn spin() {
     let _ = black_box(smoother.smooth().map(|mut estimates| estimates.next()));
 }
 
+fn crowd(method: impl carleman_runtime::Method<Spinner, 4>) -> Option<()> {
+    let state = black_box(Spin::default());
+    let one = Component::new(black_box(1.0), Gaussian::new(state, black_box([[0.0; 4]; 4])).ok()?);
+    let prior = black_box(Components::new([one; 5]).ok()?);
+    let mut filter = black_box(Filter::new(Spinner, method, 0.0, prior));
+    let _ = black_box(filter.predict_to(black_box(1.0)));
+    let _ = black_box(filter.apply(Spinner::FLIP));
+    let _ = black_box(filter.correct_with(Spinner::SEEN.with(state.0), state));
+    black_box(filter.reset(0.0, prior)).ok()
+}
+
 pub fn everything() {
+    crowd(Mixture::<4>::new());
+    crowd(Particles::<21>::new(1));
     navigate();
     spin();
     exercise!(Single, f32);
