@@ -6,12 +6,12 @@ use carleman::models::{Hiv, Lorenz, Quadrotor, Turn, VanDerPol};
 use carleman::plot::{self, Axis, Mark, Panel};
 use carleman::tracks::{Experiment, Score, Tracker, Truth, score};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Method, Model, Observe};
+use carleman_runtime::{Method, Mixture, Model, Observe};
 
 /// An entrant that fails on a track tries again with so many times the steps.
 const RETRIES: [usize; 4] = [1, 2, 4, 8];
 const TRACKS: u64 = 60;
-const PARTICLES: [usize; 4] = [100, 300, 1000, 3000];
+const PARTICLES: [usize; 4] = [128, 256, 1024, 4096];
 
 /// One model at one interval between samples.
 struct Contest<M, const N: usize, const Y: usize> {
@@ -80,6 +80,7 @@ where
         let point = contest.measure("Bilinear", &bilinear);
         contest.panel.add("Bilinear", Mark::Large, point);
         contest.ours("Carleman, degree 2", |steps| Carleman::<2>::new().fixed_steps(steps));
+        contest.ours("8 components", |steps| Mixture::<8>::new().fixed_steps(steps));
         Ok(contest)
     }
 
@@ -89,7 +90,7 @@ where
             let particles = HandParticles::new(model, prior, count, steps);
             self.measure(&format!("{count} particles, {steps} steps"), &particles)
         });
-        self.panel.add("particles", Mark::Joined, points.into_iter().flatten());
+        self.panel.add("tuned particles", Mark::Joined, points.into_iter().flatten());
     }
 
     fn ours<F: Method<M, N>>(&mut self, name: &str, method: impl Fn(usize) -> F) {

@@ -9,6 +9,7 @@ mod fitting;
 mod growth;
 mod moments;
 mod particles;
+mod peaks;
 mod prediction;
 mod timing;
 mod width;
@@ -20,11 +21,12 @@ struct Section {
     run: fn() -> Outcome,
 }
 
-const SECTIONS: [Section; 8] = [
+const SECTIONS: [Section; 9] = [
     Section { name: "prediction", run: prediction::run },
     Section { name: "correction", run: correction::run },
     Section { name: "width", run: width::run },
     Section { name: "particles", run: particles::run },
+    Section { name: "peaks", run: peaks::run },
     Section { name: "fitting", run: fitting::run },
     Section { name: "accuracy", run: accuracy::run },
     Section { name: "moments", run: moments::run },
