@@ -127,7 +127,15 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     /// What there is to report, from the mean and the covariance of the residual over a whole crowd.
-    pub(crate) fn judge(&self, whole: &Discrepancy<T, Y>, log_likelihood: T) -> Innovation<T, Y> {
+    ///
+    /// A light peak lies many standard deviations out, and a gate must not lock it out. So a sample
+    /// also passes by its `misfit`: −2 ln of the weighted mean of exp(−NIS / 2) over the members.
+    pub(crate) fn judge(
+        &self,
+        whole: &Discrepancy<T, Y>,
+        log_likelihood: T,
+        misfit: impl FnOnce() -> T,
+    ) -> Innovation<T, Y> {
         let nis = Ldl::new(&whole.covariance).square(whole.residual);
         Innovation {
             residual: whole.residual.to_nalgebra(),
@@ -135,7 +143,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
             nis,
             log_likelihood,
             present: self.present,
-            rejected: self.gate.is_some_and(|gate| nis > gate),
+            rejected: self.gate.is_some_and(|gate| nis > gate && misfit().min(nis) > gate),
             bounded: false,
             fallback: None,
         }

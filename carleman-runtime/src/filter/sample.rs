@@ -59,7 +59,8 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     /// Rejects the sample if its [`nis`](crate::Innovation::nis) exceeds `threshold`.
     ///
     /// For an honest filter that is χ² distributed: one sample in a thousand exceeds 10.8, 13.8 and
-    /// 16.3 for one, two and three components.
+    /// 16.3 for one, two and three components. A belief with several peaks also lets a sample pass if
+    /// its NIS under one of them, less twice the logarithm of that one's weight, is within the threshold.
     #[must_use]
     #[inline(always)]
     pub fn gate(mut self, threshold: T) -> Self {

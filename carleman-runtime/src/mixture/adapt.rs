@@ -66,7 +66,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
             survey.weigh(self);
             let Some(mut choice) = survey.neediest(self, F::WORTH) else { break };
             if !self.has_room() {
-                if trades == 0 || !self.make_room(&mut survey, &mut choice) {
+                if trades == 0 || K <= PIECES.len() || !self.make_room(&mut survey, &mut choice) {
                     break;
                 }
                 trades -= 1;

@@ -120,7 +120,7 @@ fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
         parts.clone().fold(T::neg_infinity(), |most, (_, own)| larger(most, own.log_likelihood));
     let (mut total, mut likelihood) = (T::zero(), T::zero());
     let (mut first, mut second) = (Vector::zeros(), Square::zeros());
-    for (weight, own) in parts {
+    for (weight, own) in parts.clone() {
         let (residual, covariance) =
             (Vector::from_nalgebra(&own.residual), Square::from_nalgebra(&own.covariance));
         let beyond = Discrepancy { residual, covariance }.beyond::<M, ID>(&origin);
@@ -131,7 +131,8 @@ fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
     }
     let shift = first.times(total.recip());
     let covariance = second.times(total.recip()) - Square::outer(&shift);
-    Some(
-        sample.judge(&Discrepancy { residual: origin + shift, covariance }, most + likelihood.ln()),
-    )
+    let fits = parts.map(|(weight, own)| weight * (own.nis * T::constant(-0.5)).exp());
+    let misfit = || fits.fold(T::zero(), |sum, fit| sum + fit).ln() * T::constant(-2.0);
+    let whole = Discrepancy { residual: origin + shift, covariance };
+    Some(sample.judge(&whole, most + likelihood.ln(), misfit))
 }

@@ -101,12 +101,14 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
         self.iter_mut().for_each(|member| member.weight = member.weight * scale);
     }
 
-    /// Makes a prediction or a transition on each, and drops those that fail unless all do.
+    /// Makes a prediction or a transition on each, and drops those that fail unless all do. Their
+    /// weight is added to `lost`.
     pub(super) fn advance(
         &mut self,
+        lost: &mut M::Scalar,
         mut call: impl FnMut(&mut Own<M, Z, N>) -> Result<(), Error>,
     ) -> Result<Work, Error> {
-        let (mut work, mut tally) = (Work::default(), Tally::new());
+        let (mut work, mut tally) = (Work::default(), Tally { lost: *lost, ..Tally::new() });
         for Member { weight, track } in self.iter_mut() {
             (track.statistics, track.fallback) = (Statistics::default(), None);
             let outcome = call(track).map(|()| track.fallback);
@@ -125,6 +127,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
             self.prune(M::Scalar::zero());
             self.first().ok_or(error)?;
         }
+        *lost = tally.lost;
         Ok(Work { fallback: tally.fallback(), ..work })
     }
 
@@ -159,11 +162,7 @@ impl<T: crate::Float> Tally<T> {
         match outcome {
             Ok(None) => {}
             Ok(fallback) => {
-                self.fallen = self.fallen + weight;
-                // The gravest of many slight ones says nothing of the whole.
-                if self.fallback.is_none() || weight > T::constant(NOTABLE) {
-                    self.fallback = self.fallback.max(fallback);
-                }
+                (self.fallen, self.fallback) = (self.fallen + weight, self.fallback.max(fallback));
             }
             Err(error) => {
                 (self.lost, self.error) = (self.lost + weight, self.error.or(Some(error)))

@@ -58,7 +58,12 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
             let Some((host, cost)) = costs.reduce(|a, b| if b.1 < a.1 { b } else { a }) else {
                 return;
             };
-            match (self.cheapest(|_| Some(M::Scalar::constant(2.0) / cost)), self.get_mut(host)) {
+            match (
+                self.cheapest(|_| {
+                    (cost > M::Scalar::zero()).then(|| M::Scalar::constant(2.0) / cost)
+                }),
+                self.get_mut(host),
+            ) {
                 (None, Some(host)) => return host.assume(&pooled::<M, N>(&host.peak(), &peak)),
                 (pair, _) => pair.into_iter().for_each(|pair| self.merge(pair)),
             }

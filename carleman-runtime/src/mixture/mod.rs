@@ -17,7 +17,7 @@ use crate::model::Model;
 
 /// Up to `K` components, each of which [`Carleman`] carries at degree `D`.
 ///
-/// A component splits where the drift, a sensor or a transition bends across it. Light ones are
+/// A component splits in three where the drift, a sensor or a transition bends across it. Light ones are
 /// dropped and near twins merge, so a belief that has narrowed is one component again, and costs
 /// little more than `Carleman`. Nothing is random, and nothing depends on units.
 ///

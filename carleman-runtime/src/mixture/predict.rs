@@ -69,6 +69,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             (crowd.unwrap_or_else(|| Members::alone(track)), self.each.stepping);
         let fixed = stepping.fixed_steps()?;
         let (slots, mut done, mut work) = (fixed.unwrap_or(ROUNDS), 0, Work::default());
+        let lost = &mut M::Scalar::zero();
         while done < slots {
             let pace = match M::__DRIFT_DEGREE {
                 ..=1 => M::Scalar::zero(),
@@ -87,7 +88,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                 if done == slots { time } else { interval.part_way(done.into(), slots.into()) };
             let stepping = Stepping { fixed: fixed.map(|_| taken as usize), ..stepping };
             let part = Self { each: Expansion::<M, N>::with_stepping(&self.each, stepping) };
-            work = work.and(members.advance(|own| part.step(own, drift.system, end))?);
+            work = work.and(members.advance(lost, |own| part.step(own, drift.system, end))?);
         }
         let mut whole = *track;
         let fallback = members.summarise(&mut whole)?;
@@ -110,8 +111,9 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         if const { !M::LINEAR } {
             members.adapt(&Jump::<M, ID, N>(system), system, K.div_ceil(4));
         }
-        let work =
-            members.advance(|own| own.transition::<M, _, (), ID>(&self.each, system, &mut ()))?;
+        let work = members.advance(&mut Zero::zero(), |own| {
+            own.transition::<M, _, (), ID>(&self.each, system, &mut ())
+        })?;
         let mut whole = *track;
         let fallback = members.summarise(&mut whole)?;
         whole.arrive(whole.time, work.and(Work { fallback, ..Work::default() }));

@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::noise::{Dice, Purpose};
+use super::pace::Hint;
 use crate::components::Component;
 use crate::error::{Error, Fallback};
 use crate::filter::Track;
@@ -31,8 +32,8 @@ pub struct Cloud<T: Float, const K: usize, const N: usize> {
     pub(super) is_drawn: bool,
     /// The calls that have succeeded.
     pub(super) calls: u64,
-    /// The length of step to try next, the last effective size, or zero before there is one.
-    pub(super) step: T,
+    pub(super) pace: Hint<T>,
+    /// The effective size after the last sample, or zero before there is one.
     pub(super) effective: T,
     /// A bit for each pair of copies that is watched since the last resampling.
     pub(super) marks: u32,
@@ -45,7 +46,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         weights: [T::__ZERO; K],
         is_drawn: false,
         calls: 0,
-        step: T::__ZERO,
+        pace: Hint { steps: 0, length: T::__ZERO },
         effective: T::__ZERO,
         marks: 0,
     };
@@ -100,7 +101,9 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     }
 
     fn normalise(&mut self) {
-        let total = self.weights.iter().fold(T::zero(), |sum, weight| sum + *weight);
+        let owed = &mut T::Carry::default();
+        let total =
+            self.weights.iter().fold(T::zero(), |sum, weight| sum.accumulate(*weight, owed));
         self.weights.iter_mut().for_each(|weight| *weight = *weight / total);
     }
 
@@ -185,7 +188,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
             }
         }
         let mean = if const { M::__LAYOUT.is_plain() } { self.mean() } else { Point::zeros() };
-        let centre = Block::<T, N>::from_fn(|i| T::Lanes::splat(mean.at(i)));
+        let centre = splat(&mean);
         let mut sums = Square::<T::Lanes, Len<N>>::zeros();
         for first in Self::blocks() {
             let block = self.block(first) - centre;
@@ -207,11 +210,13 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
 
     #[inline(always)]
     fn mean(&self) -> Point<T, N> {
-        let mut sums = Block::<T, N>::zeros();
+        // The way that all have come would swamp their spread.
+        let (origin, mut sums) = (self.point(0), Block::<T, N>::zeros());
+        let centre = splat(&origin);
         for first in Self::blocks() {
-            sums.add_multiple(T::Lanes::load(&self.weights, first), &self.block(first));
+            sums.add_multiple(T::Lanes::load(&self.weights, first), &(self.block(first) - centre));
         }
-        Point::from_fn(|i| sums.at(i).sum())
+        Point::from_fn(|i| origin.at(i) + sums.at(i).sum())
     }
 }
 
@@ -254,6 +259,11 @@ impl<T: Float> Losses<T> {
         cloud.normalise();
         (lost > T::constant(NOTABLE)).then_some(Fallback::Doubtful)
     }
+}
+
+#[inline(always)]
+pub(super) fn splat<T: Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T::Lanes, Z> {
+    Vector::from_fn(|i| Lanes::splat(values.at(i)))
 }
 
 /// The largest increment whose square can be summed.

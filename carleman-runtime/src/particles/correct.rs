@@ -1,6 +1,6 @@
 //! Weighing the particles by a sample.
 
-use num_traits::{Float as _, Zero};
+use num_traits::{Float as _, One, Zero};
 
 use super::Particles;
 use super::cloud::Cloud;
@@ -27,7 +27,7 @@ const EXPECTED: f64 = 6.0;
 /// What the particles make of a sample.
 struct Verdict<T: Float, const Y: usize> {
     whole: Discrepancy<T, Y>,
-    /// The greatest log-density but for its constant, and the weight that has a density at all.
+    /// The log-density from which the others are taken, and the weight that has one at all.
     most: T,
     defined: T,
 }
@@ -65,11 +65,15 @@ impl<const K: usize> Particles<K> {
         let (total, effective) = cloud.reweigh(&mut weights, verdict.most);
         let components = M::Scalar::from_count(sample.components());
         let log_likelihood = verdict.most + total.ln() - constant(0.5 * LN_TAU) * components;
-        let mut innovation = sample.judge(&verdict.whole, log_likelihood);
+        let misfit = || {
+            constant(-2.0) * (verdict.most + total.ln())
+                - Ldl::new(&central.covariance).log_determinant()
+        };
+        let mut innovation = sample.judge(&verdict.whole, log_likelihood, misfit);
         let is_expected = innovation.nis <= constant(EXPECTED - 2.0) + components + components;
         let collapse = if is_expected { Fallback::TooExact } else { Fallback::Collapsed };
         let is_sound = verdict.whole.covariance.is_finite()
-            && (innovation.nis + log_likelihood + track.log_likelihood).is_finite();
+            && (innovation.nis + log_likelihood + track.log_likelihood + effective).is_finite();
 
         if !is_sound || (effective < constant(HOPELESS) && !innovation.rejected) {
             let mut whole = *track;
@@ -135,26 +139,34 @@ impl<const K: usize> Particles<K> {
     {
         let origin = if central.residual.is_finite() { central.residual } else { Vector::zeros() };
         let (mut noise, none) = (Factored::new(central.covariance), M::Scalar::neg_infinity());
-        let (mut most, mut defined) = (none, M::Scalar::zero());
+        let (mut most, mut its_weight) = (none, M::Scalar::one());
+        let (mut total, mut defined) = (M::Scalar::zero(), M::Scalar::zero());
         let (mut first, mut second) = (Vector::<_, Len<Y>>::zeros(), Square::zeros());
         for (k, (density, &weight)) in densities.iter_mut().zip(&cloud.weights).enumerate() {
             let own = sample.against::<M, ID, N>(&track.tangent(system, &cloud.point(k)));
             noise.follow(&own.covariance);
             *density = none;
-            if weight > M::Scalar::zero() && noise.is_sound && own.residual.is_finite() {
+            if weight > lightest() && noise.is_sound && own.residual.is_finite() {
                 let beyond = own.beyond::<M, ID>(&origin);
                 first.add_multiple(weight, &beyond);
                 second = second + (own.covariance + Square::outer(&beyond)).times(weight);
-                defined = defined + weight;
+                total = total + weight;
                 if noise.factors.is_definite() {
-                    let square = Ldl::square(&noise.factors, own.residual);
-                    *density = (square + noise.log_determinant) * Number::constant(-0.5);
-                    most = larger(most, *density);
+                    *density = (noise.factors.square(own.residual) + noise.log_determinant)
+                        * Number::constant(-0.5);
+                    (most, its_weight) =
+                        if *density > most { (*density, weight) } else { (most, its_weight) };
+                    defined = defined + weight;
                 }
             }
         }
-        let shift = first.times(defined.recip());
-        let covariance = second.times(defined.recip()) - Square::outer(&shift);
+        // The best fit may be a particle that earlier samples have all but ruled out.
+        if its_weight < Number::constant(1e-9) {
+            let each = densities.iter().zip(&cloud.weights);
+            most = each.fold(none, |most, (density, weight)| larger(most, *density + weight.ln()));
+        }
+        let shift = first.times(total.recip());
+        let covariance = second.times(total.recip()) - Square::outer(&shift);
         // The weights add up to 1 only to rounding.
         let covariance = Square::from_fn(|a, b| match sample.has(a) && sample.has(b) {
             true => covariance.at(a, b),
@@ -170,11 +182,11 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     #[inline(always)]
     fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
         let (mut total, mut squares) = (T::Lanes::nought(), T::Lanes::nought());
+        let limit = T::Lanes::splat(lightest::<T>().ln());
         for first in Self::blocks() {
             let odds = T::Lanes::load(densities, first) - Lanes::splat(most);
-            // Spare lanes may be above zero.
-            let weight =
-                (-(-odds).larger(Number::nought())).odds() * Lanes::load(&self.weights, first);
+            // Spare lanes must not overflow.
+            let weight = (-(-odds).larger(limit)).odds() * Lanes::load(&self.weights, first);
             weight.store(densities, first);
             total = total + weight;
         }
@@ -199,4 +211,10 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         }
         held
     }
+}
+
+/// A weight below this counts as none. Its inverse is still a finite number.
+#[inline(always)]
+fn lightest<T: Float>() -> T {
+    T::by_precision(1e-30, 1e-290)
 }

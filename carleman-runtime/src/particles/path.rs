@@ -2,7 +2,7 @@
 
 use num_traits::Float as _;
 
-use super::cloud::{Block, farthest};
+use super::cloud::{Block, farthest, splat};
 use super::noise::{Bridge, Dice, MOST_STEPS};
 use crate::generated::{Fields, Kernel, Outside, Prepared, System, has};
 use crate::method::Interval;
@@ -248,11 +248,6 @@ impl<T: Float, const N: usize> Walk<T, N> {
             self.moved.set(first + k, Number::select(is_long, twin, self.moved.at(first + k)));
         }
     }
-}
-
-#[inline(always)]
-pub(super) fn splat<T: Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T::Lanes, Z> {
-    Vector::from_fn(|i| Lanes::splat(values.at(i)))
 }
 
 struct EachLane<'a, M>(&'a M);

@@ -10,7 +10,7 @@ use super::path::{Arrival, BATCH, Paths, Wide};
 use crate::check;
 use crate::error::{Error, Fallback};
 use crate::filter::{State, TrackOf};
-use crate::generated::{Part, System};
+use crate::generated::{Part, System, has};
 use crate::method::{Interval, Stepping, Work};
 use crate::model::Model;
 use crate::numeric::{Tolerance, Vector};
@@ -37,8 +37,13 @@ impl<const K: usize> Particles<K> {
         }
         let (system, mean) = (&track.placed(system)?, &track.belief.moments.values);
         check::in_debug(system, Part::Dynamics, track.time, mean)?;
-        if !crowd.is_drawn && !system.contains(track.time, mean) {
-            return Err(Error::Domain);
+        // Past an edge a path takes NaN for no noise, so one that has another cause must show here.
+        let is_inside = system.contains(track.time, mean);
+        if (is_inside || !crowd.is_drawn)
+            && has::<M::Domain>()
+            && !system.run::<M::Coefficients>(track.time, mean).is_finite()
+        {
+            return Err(system.diagnose(Error::Domain));
         }
         crowd.prepare(track, self.seed);
         let outcome = if Clock::is_steady(system, interval) {
@@ -89,7 +94,7 @@ impl<const K: usize> Particles<K> {
         let paths = Paths::new(system, interval, &track.belief.mean(), &spreads);
         let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
         let Pace { steps, failed_steps, next } = match stepping.fixed_steps()? {
-            Some(steps) => Pace { steps, failed_steps: 0, next: cloud.step },
+            Some(steps) => Pace { steps, failed_steps: 0, next: cloud.pace },
             None => {
                 let tolerance = Tolerance::resolve(stepping.tolerance, Number::constant(0.05))?;
                 paths.pace(cloud, tolerance, stepping.step_limit(), dice)?
@@ -122,7 +127,7 @@ impl<const K: usize> Particles<K> {
         if !losses.has_begun() {
             return Err(Error::Diverged);
         }
-        cloud.step = next;
+        cloud.pace = next;
         cloud.commit();
         let refined = (was_refined && stepping.fixed.is_some()).then_some(Fallback::Refined);
         Ok(Work { steps, failed_steps, fallback: refined.max(losses.mourn(cloud)) })

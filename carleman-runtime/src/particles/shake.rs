@@ -5,9 +5,8 @@
 //! fresh noise, which keeps mean and covariance. That does a Gaussian no harm, but blurs a ring or
 //! two peaks, so those get far less.
 
-use super::cloud::{Block, Cloud, Point};
+use super::cloud::{Block, Cloud, Point, splat};
 use super::noise::Dice;
-use super::path::splat;
 use crate::numeric::{Ldl, Len, Vector};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, smaller};

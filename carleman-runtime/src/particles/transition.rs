@@ -6,7 +6,7 @@ use super::Particles;
 use super::cloud::{Losses, Point, farthest};
 use super::noise::{Dice, Purpose};
 use crate::check;
-use crate::error::{Error, Input};
+use crate::error::{Error, Fallback, Input};
 use crate::filter::{State, Tangent};
 use crate::generated::{Part, Sensing, System};
 use crate::method::Work;
@@ -14,7 +14,7 @@ use crate::model::Model;
 use crate::numeric::given::check_covariance;
 use crate::numeric::{Ldl, Len, Square, Vector};
 use crate::peak::Peak;
-use crate::scalar::Float;
+use crate::scalar::{Float, rounding};
 
 /// The factors of the last noise, which is most often that of the next particle too.
 pub(super) struct Factored<T: Float, const Y: usize> {
@@ -57,6 +57,10 @@ impl<const K: usize> Particles<K> {
         check_covariance(&central.sensed.noise, Input::TransitionNoise)
             .map_err(|error| system.diagnose(error))?;
         cloud.prepare(track, self.seed);
+        let (before, rough) =
+            (track.belief.covariance::<N>(), track.belief.mean::<N>().times(rounding(2)));
+        let is_blurred = |i| !before.at(i, i).is_zero() && before.at(i, i) < rough.at(i).powi(2);
+        let imprecise = (0..N).any(is_blurred).then_some(Fallback::Imprecise);
 
         let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
         let (mut noise, zero) = (Factored::new(central.sensed.noise), M::Scalar::zero());
@@ -68,9 +72,10 @@ impl<const K: usize> Particles<K> {
                 variance if variance.is_zero() => zero,
                 variance => variance.sqrt() * dice.normal(),
             });
-            let image =
-                M::LAYOUT.shown(sensed.expected + noise.factors.correlate(&draws), system.aims());
-            let point: Point<_, N> = M::__LAYOUT.minus(&image, &origin.unwrap_or(image));
+            let image = M::LAYOUT.shown(sensed.expected, system.aims());
+            // The noise is added last, so that it keeps its digits far from zero.
+            let own = M::__LAYOUT.minus(&image, &origin.unwrap_or(image));
+            let point: Point<_, N> = M::__LAYOUT.composed(&own, &noise.factors.correlate(&draws));
             let is_sound = noise.is_sound && point.iter().all(|entry| entry.abs() < farthest());
             losses.place(cloud, k, is_sound.then_some(point));
             origin = origin.or(losses.has_begun().then_some(image));
@@ -78,7 +83,7 @@ impl<const K: usize> Particles<K> {
         let mean = origin.ok_or_else(|| system.diagnose(Error::Domain))?;
         cloud.commit();
         track.assume::<M>(&Peak { mean, ..track.peak::<M>(zero) });
-        let fallback = losses.mourn(cloud).max(cloud.summarise::<M, _>(track));
+        let fallback = losses.mourn(cloud).max(imprecise).max(cloud.summarise::<M, _>(track));
         track.arrive(track.time, Work { fallback, ..Work::default() });
         Ok(())
     }

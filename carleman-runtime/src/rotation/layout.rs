@@ -108,6 +108,21 @@ impl Layout {
         self.wrapped(point)
     }
 
+    /// One increment and then another.
+    #[inline(always)]
+    pub(crate) fn composed<T: Float, Z: Size>(
+        self,
+        first: &Vector<T, Z>,
+        second: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut sum = *first + *second;
+        for place in self.rotations() {
+            let turn = Quaternion::of_error(&triple(first, place)).plus(&triple(second, place));
+            put(&mut sum, place, turn.minus(&Quaternion::of_error(&Vector::zeros())));
+        }
+        sum
+    }
+
     /// An increment to some point, as the shortest one to that point plus `origin`.
     #[inline(always)]
     pub(crate) fn rebased<T: Float, Z: Size>(

@@ -17,7 +17,7 @@ pub trait Lanes: Number {
     fn carry_lane(carry: &Self::Carry, index: usize) -> <Self::Float as Number>::Carry;
 
     fn sum(self) -> Self::Float;
-    /// The exponential of a number up to zero. It is zero for NaN and below the least.
+    /// The exponential. It is zero for NaN and below the least.
     fn odds(self) -> Self;
     /// Whether any lane is above its limit, or NaN.
     fn any_exceeds(self, limit: Self) -> bool;

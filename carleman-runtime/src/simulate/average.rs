@@ -11,7 +11,7 @@ use super::{Scheme, normal};
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::Error;
-use crate::generated::{Averages, Part, System};
+use crate::generated::{Averages, Kernel, Part, System};
 use crate::handle::Expectation;
 use crate::method::Interval;
 use crate::model::Model;
@@ -21,9 +21,11 @@ use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::Float;
 use crate::switch::Clock;
 
-/// The longer steps of the first try and of the last.
-const FEWEST_STEPS: u32 = 8;
-const MOST_STEPS: u32 = 8192;
+/// The longer steps of the first try, without and with a clock in the model. With a round number,
+/// both paths could meet a periodic forcing at one phase every time.
+const FEWEST_STEPS: [u32; 2] = [7, 31];
+/// A try with so many is the last.
+const MOST_STEPS: u32 = 5000;
 const MOST_SWITCHES: u32 = 10_000;
 /// The paths with which each number of steps is tried before all are.
 const TRIAL: u32 = 1000;
@@ -116,17 +118,18 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
             return Err(Error::TooFewPaths.into());
         }
         let floor = M::Scalar::by_precision(1e-5, 1e-7).to_double();
-        let (mut steps, mut count) = (FEWEST_STEPS, paths.min(TRIAL));
+        let (mut steps, mut count) =
+            (FEWEST_STEPS[usize::from(M::Coefficients::SIGNALS > 0)], paths.min(TRIAL));
         loop {
             let run = Run::<Y>::new::<M, ID, N>(system, start, time, interval, steps, count, rng);
             let is_settled =
                 |run: &Run<Y>| run.sums.iter().all(|sums| sums.is_settled(paths, floor));
             match run {
                 Ok(run) if is_settled(&run) && count < paths => count = paths,
-                Ok(run) if is_settled(&run) || steps == MOST_STEPS => {
+                Ok(run) if is_settled(&run) || steps >= MOST_STEPS => {
                     let (best, is_flat) = (run.prediction(), M::IS_KINKED && run.is_random);
                     let cause = match is_settled(&run) {
-                        false => Error::StepLimit { limit: 2 * MOST_STEPS },
+                        false => Error::StepLimit { limit: 2 * steps },
                         true if run.sums.iter().any(|sums| sums.is_rare(is_flat)) => {
                             Error::TooFewPaths
                         }
@@ -134,7 +137,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
                     };
                     return Err(PredictError { cause, best: Some(best) });
                 }
-                Err(error) if error != Error::Diverged || steps == MOST_STEPS => {
+                Err(error) if error != Error::Diverged || steps >= MOST_STEPS => {
                     return Err(system.diagnose(error).into());
                 }
                 _ => (steps, count) = (2 * steps, paths.min(TRIAL)),
