@@ -29,6 +29,29 @@ pub(super) fn attempt<S: Real, Z: Size, const N: usize>(
     adaptively(driver, flow, degree, belief, rider)
 }
 
+/// The same for equations that keep nothing. Those of the fixed path are then its own, and stay in
+/// registers.
+#[inline(always)]
+pub(super) fn attempt_afresh<S: Real, Z: Size, E: Motion<S, N>, const N: usize>(
+    driver: &mut Driver<S::Float>,
+    flow: impl Fn() -> E,
+    degree: usize,
+    belief: &mut Belief<S, Z>,
+    rider: &mut impl Rider<S, N>,
+) -> Outcome {
+    // Higher degrees do not fit in registers, and would only take more flash.
+    if degree > 2 {
+        return attempt(driver, &flow(), degree, belief, rider);
+    }
+    if driver.is_fixed() {
+        let outcome = integrate::<S, Z, _, true, N>(driver, &flow(), degree, belief, rider);
+        if driver.is_fixed() {
+            return outcome;
+        }
+    }
+    adaptively(driver, &flow(), degree, belief, rider)
+}
+
 /// Out of line, so that the fixed path can keep its moments in registers.
 #[inline(never)]
 pub(crate) fn adaptively<S: Real, Z: Size, const N: usize>(

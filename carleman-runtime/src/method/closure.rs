@@ -1,6 +1,6 @@
 //! Integrating the closed moment equations, and falling back to a lower degree.
 
-use super::attempt::{Outcome, attempt, calls_for_less};
+use super::attempt::{Outcome, attempt, attempt_afresh, calls_for_less};
 use super::driver::Driver;
 use super::flow::{Flow, Rule};
 use super::{Belief, Interval, Rider, Stepping, Work, wide};
@@ -23,8 +23,8 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
     let outcome = if const { D > 1 && has::<Width<M, N>>() } {
         wide::predict::<M, S, D, N>(&mut driver, system, belief, rider)
     } else {
-        let flow = Flow::<M, S, D, N>::new(system, interval, Rule::Closed);
-        match attempt(&mut driver, &flow, D, belief, rider) {
+        let flow = || Flow::<M, S, D, N>::new(system, interval, Rule::Closed);
+        match attempt_afresh(&mut driver, flow, D, belief, rider) {
             outcome if const { D > 1 } && calls_for_less(outcome) => {
                 retry(&mut driver, D > 2, system, belief, rider)
             }

@@ -16,7 +16,7 @@ pub(crate) use sensor::{Regressed, sensor_width};
 use core::cell::Cell;
 
 use self::flow::WideFlow;
-use super::attempt::{Outcome, attempt, calls_for_less};
+use super::attempt::{Outcome, attempt, attempt_afresh, calls_for_less};
 use super::flow::{Flow, Rule};
 use super::{Belief, Driver, Rider};
 use crate::error::{Error, Fallback};
@@ -95,10 +95,11 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
 ) -> Outcome {
     let start = system.run::<Width<M, N>>(driver.interval.start, &belief.moments.values);
     let lookout = Lookout::new(&start.values());
-    let flow = Flow::<M, S, D, N>::new(system, driver.interval, Rule::Closed).watched(&lookout);
+    let interval = driver.interval;
+    let flow = || Flow::<M, S, D, N>::new(system, interval, Rule::Closed).watched(&lookout);
     let mut outcome = Err(Error::Diverged);
     if lookout.is_calm() {
-        outcome = attempt(driver, &flow, D, belief, rider);
+        outcome = attempt_afresh(driver, flow, D, belief, rider);
     }
     if calls_for_less(outcome) {
         outcome = widely::<M, S, D, N>(driver, system, belief, rider, !lookout.is_calm());
