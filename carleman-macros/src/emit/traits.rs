@@ -244,9 +244,8 @@ impl Emitter<'_> {
             let Average { values, is_kinked } = self.plan.averages[id];
             let items = quote!(type Values = #values; const IS_KINKED: bool = #is_kinked;);
             tokens.extend(self.for_model(quote!(__c::Averages<#id>), items));
-            let expects =
-                || self.for_model(quote!(__c::Expects<#id, #size>), quote!(type Quantity = #name;));
-            tokens.extend((!is_kinked).then(expects));
+            let items = quote!(type Quantity = #name; type Kinked = __c::Kinked<#is_kinked>;);
+            tokens.extend(self.for_model(quote!(__c::Expects<#id, #size>), items));
         }
         tokens
     }

@@ -172,15 +172,27 @@ pub trait Averages<const ID: usize> {
     const IS_KINKED: bool;
 }
 
-/// The `#[expectation]` numbered `ID`, with `Y` outputs, if it is smooth.
-#[diagnostic::on_unimplemented(
-    message = "this function has a corner or a jump in the state, which no expansion can see across",
-    note = "average it over paths with `Predictor::simulate`, which needs the feature `simulate`"
-)]
+/// The `#[expectation]` numbered `ID`, with `Y` outputs.
 pub trait Expects<const ID: usize, const Y: usize> {
     /// How to predict it.
     type Quantity: Quantity;
+    /// Whether it is kinked, as a type.
+    type Kinked;
 }
+
+/// A truth as a type.
+pub struct Kinked<const IS_SO: bool>;
+
+/// A function that the predictor can expand.
+#[diagnostic::on_unimplemented(
+    message = "this function has a corner or a jump in the state, which no expansion can see across",
+    label = "not smooth",
+    note = "average it over paths with `Predictor::simulate`, which needs the feature `simulate`"
+)]
+pub trait Smooth {}
+
+#[diagnostic::do_not_recommend]
+impl Smooth for Kinked<false> {}
 
 /// A Carleman embedding cut at some degree. Its vector holds the starting point, which stays
 /// fixed, and then the means of the monomials by rising degree, from the constant on.

@@ -17,7 +17,7 @@ use self::ladder::{Accuracy, Question};
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input};
-use crate::generated::{Expects, Part, Quantity, System};
+use crate::generated::{Expects, Part, Quantity, Smooth, System};
 use crate::handle::Expectation;
 use crate::model::Model;
 use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
@@ -171,7 +171,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         dt: f64,
     ) -> Predicted<M::Scalar, Y>
     where
-        M: Expects<ID, Y>,
+        M: Expects<ID, Y, Kinked: Smooth>,
     {
         self.expectation_at(function, 0.0, start, dt)
     }
@@ -189,7 +189,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         dt: f64,
     ) -> Predicted<M::Scalar, Y>
     where
-        M: Expects<ID, Y>,
+        M: Expects<ID, Y, Kinked: Smooth>,
     {
         let start = start.entries();
         check::in_debug(&System::new(&self.model), Part::Expectation(ID), time, &start)?;

@@ -28,14 +28,9 @@ impl Model {
         let running: f64 = x.iter().map(|x| { total += x; total }).rev().sum();
         [running, dbg!(x[1]) + (x[0] as f32) as f64]
     }
-    #[expectation]
-    fn call(&self, [x, _]: [f64; 2]) -> f64 {
-        (x - 1.0).max(0.0)
-    }
 }
 
 fn main() {
     let model = Model { table: [0.0; 4], steps: 1 };
     model.drift([0.0; 2]);
-    model.predictor().expectation(Model::CALL, [0.0; 2], 1.0).unwrap();
 }
