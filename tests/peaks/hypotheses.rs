@@ -3,7 +3,7 @@
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Component, Components, Error, Mixture, Setting};
 
-use crate::common::{assert_absolute, assert_close, diagonal, flat, moments};
+use crate::common::{assert_absolute, assert_close, diagonal, flat, moments, with_methods};
 use crate::linear::{CART, MIXTURE, PARTICLES};
 
 pub fn two() -> Components<f64, 2, 2> {
@@ -98,4 +98,32 @@ fn a_stored_mixture_goes_on_as_it_would_have() {
     let recorded = r#"[{"weight":1.0,"state":{"version":1,"mean":[2.0],"covariance":[[3.0]]}}]"#;
     let one = Components::new([Component::new(1.0, diagonal([2.0], [3.0]))]).unwrap();
     assert_eq!(serde_json::to_string(&one).unwrap(), recorded);
+}
+
+#[test]
+fn a_gate_lets_a_light_peak_be_confirmed() {
+    let at = |weight, x| Component::new(weight, diagonal([x, 0.0], [0.1, 0.0]));
+    let prior = Components::new([at(0.95, 0.0), at(0.05, 100.0)]).unwrap();
+    with_methods!([MIXTURE, PARTICLES], |method| {
+        let mut filter = Filter::new(CART, method, 0.0, prior);
+        for (x, is_rejected) in [(110.0, true), (100.0, false)] {
+            assert_eq!(
+                filter.correct(Sample::new([Some(x), None]).gate(10.8)).unwrap().rejected,
+                is_rejected
+            );
+        }
+        assert_absolute(&[filter.mean()[0]], &[100.0], 0.05);
+    });
+}
+
+#[test]
+fn one_sample_does_not_undo_stronger_evidence() {
+    let at = |weight, x| Component::new(weight, diagonal([x, 0.0], [0.0; 2]));
+    let prior = Components::new([at(0.8, 0.0), at(0.2, 1.0)]).unwrap();
+    let mut filter = Filter::new(CART, PARTICLES, 0.0, prior);
+    // Each is for its own place by 1 / 2r nats.
+    for (x, r) in [(0.0, 0.0125), (0.0, 0.0125), (1.0, 0.008)] {
+        filter.correct(Sample::new([Some(x), None]).noise([[r, 0.0], [0.0, r]])).unwrap();
+    }
+    assert_absolute(&[filter.mean()[0]], &[0.25 * (-17.5_f64).exp()], 1e-10);
 }

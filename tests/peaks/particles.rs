@@ -86,6 +86,31 @@ fn unstable_steps_are_refined_or_refused() {
     assert!(matches!(limited, Err(Error::StepLimit { .. })));
 }
 
+#[test]
+fn a_short_interval_does_not_slow_the_next() {
+    let mut filter = cart(PARTICLES);
+    [0.3, 0.1 * 3.0, 2.0].into_iter().try_for_each(|time| filter.predict_to(time)).unwrap();
+    assert!(filter.statistics().steps < 200);
+}
+
+struct Forced;
+
+#[sde_model]
+impl Forced {
+    fn drift(&self, t: f64, _: [f64; 1]) -> [f64; 1] {
+        [(std::f64::consts::TAU * t).cos()]
+    }
+}
+
+#[test]
+fn a_point_comes_back_after_whole_periods() {
+    for periods in [1.0, 32.0] {
+        let ahead =
+            Filter::new(Forced, Particles::<16>::new(1), 0.0, point([0.0])).forecast(periods);
+        assert_absolute(ahead.unwrap().state.mean().as_slice(), &[0.0], 1e-4 * periods);
+    }
+}
+
 struct Wall;
 
 #[sde_model]
@@ -106,7 +131,7 @@ fn a_few_that_start_far_out_do_not_spoil_the_rest() {
 }
 
 /// A square-root rate that reaches zero, beside a place far from zero that it hardly moves.
-struct Rate;
+struct Rate(f32);
 
 #[sde_model]
 impl Rate {
@@ -114,17 +139,24 @@ impl Rate {
         [0.04 - rate, 0.01 * rate]
     }
     fn diffusion(&self, [rate, _]: [f32; 2]) -> [f32; 2] {
-        [0.3 * rate.sqrt(), 0.0]
+        [self.0 * rate.sqrt(), 0.0]
+    }
+    #[transition]
+    fn hop(&self, [rate, place]: [f32; 2]) -> [f32; 2] {
+        [rate, place + 1.0]
     }
 }
 
 #[test]
 fn an_edge_and_a_far_origin_do_no_harm_in_f32() {
-    let mut filter = Filter::new(Rate, Particles::<4096>::new(1), 1.7e9, point([0.04, 1e6]));
+    let mut filter = Filter::new(Rate(0.3), Particles::<4096>::new(1), 1.7e9, point([0.04, 1e6]));
     (1..=10).try_for_each(|k| filter.predict_to(1.7e9 + 0.2 * f64::from(k))).unwrap();
-    let exact = Filter::new(Rate, Ekf::new(), 0.0, point([0.04, 1e6])).forecast(2.0).unwrap();
+    let exact = Filter::new(Rate(0.3), Ekf::new(), 0.0, point([0.04, 1e6])).forecast(2.0).unwrap();
     assert_relative(&moments(&filter), &crate::common::flat(&exact.state), 0.12);
     assert_eq!(filter.statistics().fallbacks, 0);
+    assert_eq!(filter.apply(Rate::HOP).map(|()| filter.fallback()), Ok(Some(Fallback::Imprecise)));
+    filter.model_mut().0 = f32::NAN;
+    assert!(matches!(filter.predict_to(1.8e9), Err(Error::Parameter { .. })));
 }
 
 #[test]
