@@ -1,7 +1,7 @@
 //! A rover that knows neither its position nor its heading finds itself by its range from one beacon.
 //!
 //! A beacon that stood still would leave the whole picture free to turn about it, so this one is on a
-//! lorry.
+//! lorry that drives round a circle.
 
 use carleman::Outcome;
 use carleman::models::independent;
@@ -33,7 +33,7 @@ impl Rover {
     }
 }
 
-const SHOWN: [u32; 4] = [1, 6, 20, 60];
+const SHOWN: [u32; 4] = [1, 5, 15, 60];
 
 fn main() -> Outcome {
     let rng = &mut rng(std::env::args().nth(1).map_or(Ok(0), |seed| seed.parse())?);
@@ -47,7 +47,7 @@ fn main() -> Outcome {
     let mut panels = Vec::new();
     for second in 1..=60 {
         let time = f64::from(second);
-        let beacon = vector![0.4 * time, 0.0];
+        let beacon = UnitComplex::new(-0.1 * time) * vector![12.0, 0.0] - vector![12.0, 0.0];
         let position = truth.advance_to(time, rng)?.xy();
         let sensor = Rover::RANGE.with(beacon);
         let range = truth.measure_with(sensor, rng)?;
@@ -64,7 +64,7 @@ fn main() -> Outcome {
             println!("{second:4} {:11} {ours} {theirs}", components.len());
             let axis = |label, reach: f64| Axis::linear(label).within(-reach..reach);
             let mut panel =
-                Panel::new(format!("After {second} s"), axis("x, m", 31.0), axis("y, m", 19.0));
+                Panel::new(format!("After {second} s"), axis("x, m", 36.0), axis("y, m", 23.0));
             panel.add("belief", Mark::Dots, scatter(&components));
             panel.add("rover", Mark::Large, [position.into()]);
             panel.add("beacon", Mark::Large, [beacon.into()]);

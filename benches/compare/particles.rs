@@ -9,17 +9,21 @@ use indicatif::ProgressIterator;
 
 use crate::timing::{follow, heading, ratio};
 
-const OUR_STEPS: usize = 5;
+const OUR_STEPS: [usize; 4] = [4, 5, 6, 8];
 const THEIR_STEPS: [usize; 5] = [4, 5, 6, 8, 10];
 const COUNTS: [usize; 9] = [96, 128, 160, 192, 256, 320, 416, 512, 1024];
 
 pub fn run() -> Outcome {
     let experiment = Experiment::new(Lorenz::CLASSIC, Lorenz::prior(), 0.2, 50);
     let tracks = experiment.simulate(0..300)?;
-    let ours = experiment.filter(Carleman::<4>::new().quadratic().fixed_steps(OUR_STEPS));
-    let to_match = score(&ours, &tracks);
+    let entry = |steps| {
+        let ours = experiment.filter(Carleman::<4>::new().quadratic().fixed_steps(steps));
+        Some((steps, score(&ours, &tracks), ours)).filter(|(_, score, _)| score.failures == 0)
+    };
+    let (steps, to_match, ours) =
+        OUR_STEPS.into_iter().find_map(entry).ok_or("ours always fails")?;
     println!("{:32} {}", "lorenz, every 0.2", Score::HEADING);
-    println!("{:32} {to_match}", format!("quadratic, {OUR_STEPS} steps"));
+    println!("{:32} {to_match}", format!("quadratic, {steps} steps"));
 
     let mut matches = Vec::new();
     for steps in

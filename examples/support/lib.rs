@@ -37,6 +37,7 @@ mod manual {
         from_an_ekf: "docs/from-an-ekf.md",
         methods: "docs/methods.md",
         models: "docs/models.md",
+        peaks: "docs/peaks.md",
         sensors: "docs/sensors.md",
     }
 }

@@ -14,8 +14,8 @@ const LEGEND_ROW: u32 = 22;
 const LEGEND_COLUMN: u32 = 160;
 const FONT: &str = "sans-serif";
 
-/// Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
-const COLOURS: [RGBColor; 10] = [
+/// Okabe and Ito's colours, which stay apart for colour-blind readers, and four more.
+const COLOURS: [RGBColor; 11] = [
     RGBColor(0, 0, 0),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
@@ -26,6 +26,7 @@ const COLOURS: [RGBColor; 10] = [
     RGBColor(140, 140, 140),
     RGBColor(136, 34, 85),
     RGBColor(153, 153, 51),
+    RGBColor(230, 20, 40),
 ];
 
 /// One axis of a [`Panel`].
