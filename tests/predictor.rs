@@ -232,7 +232,7 @@ fn a_bend_that_only_the_tail_reaches_is_a_refusal() {
     ];
     for refusal in refusals.map(Result::unwrap_err) {
         assert_eq!(refusal.cause, Error::NotConverged);
-        assert!(refusal.to_string().contains("Simulator"));
+        assert!(refusal.to_string().contains("`simulate`"));
     }
     // The same bends, out of reach.
     assert_absolute(
