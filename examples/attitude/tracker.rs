@@ -33,6 +33,7 @@ pub struct Tracker {
     strength: f32,
     /// The recent force, in the earth's axes.
     vertical: Triple,
+    start: f64,
     last_motion: f64,
 }
 
@@ -49,7 +50,13 @@ impl Tracker {
         let prior = Gaussian::new((guess, Triple::zeros(), Triple::zeros()), covariance)?;
         let model = Attitude { rate: first.rate, force: first.force, dt: 1.0 };
         let filter = Filter::new(model, Ekf::new().fixed_steps(1), first.time, prior);
-        Ok(Self { filter, strength, vertical: Triple::zeros(), last_motion: first.time })
+        Ok(Self {
+            filter,
+            strength,
+            vertical: Triple::zeros(),
+            start: first.time,
+            last_motion: first.time,
+        })
     }
 
     /// The attitude after one more row.
@@ -65,8 +72,14 @@ impl Tracker {
         *filter.model_mut() = Attitude { rate, force, dt };
         filter.predict_to(time)?;
 
-        self.vertical += (filter.parts().0 * force - self.vertical) * (dt / MEMORY).min(1.0);
-        if self.vertical.norm() > 5.0 && self.vertical.normalize().z < LOST {
+        let attitude = filter.parts().0;
+        self.vertical += (attitude * force - self.vertical) * (dt / MEMORY).min(1.0);
+        let is_tilted = self.vertical.norm() > 5.0 && self.vertical.normalize().z < LOST;
+        // A magnet can turn the field round too, so only a start is judged by it.
+        let is_turned = time - self.start < f64::from(MEMORY)
+            && (attitude * force).normalize().z > LOST
+            && (attitude * field).y < 0.0;
+        if is_tilted || is_turned {
             filter.apply(Attitude::FORGET)?;
             self.vertical = Triple::zeros();
         }
