@@ -50,6 +50,17 @@ pub struct Sensor {
     pub is_default: bool,
     /// The type of what it takes after the state.
     pub argument: Option<Type>,
+    pub law: Law,
+}
+
+/// As the runtime's type of this name.
+#[derive(Clone)]
+pub enum Law {
+    Normal,
+    /// The degrees of freedom, as written.
+    Student(Box<syn::Expr>),
+    Poisson,
+    NegativeBinomial,
 }
 
 /// What a function of the model evaluates to.

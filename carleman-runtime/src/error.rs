@@ -70,6 +70,12 @@ pub enum Error {
         /// The state in which the derivatives differ. `None` if the values do.
         slope: Option<u8>,
     },
+    /// A sample of a count is negative, or is no whole number.
+    NotACount,
+    /// The lower bound of a sample's interval is above its upper one, or no count lies between them.
+    EmptyInterval,
+    /// No state that the belief allows can give the sample.
+    Impossible,
 }
 
 /// The input that an [`Error`] blames.
@@ -112,6 +118,10 @@ pub enum Setting {
     Rotations,
     /// The weights of [`Components`](crate::Components).
     Weights,
+    /// A correlation between the noises of counts, or with that of an interval.
+    Correlation,
+    /// A noise for a sample of a `#[sensor(poisson)]`.
+    PoissonNoise,
 }
 
 /// What a call did in place of its method, or why its result is in doubt. Where several apply, the
@@ -196,8 +206,20 @@ impl fmt::Display for Error {
                  spread reaches a kink or a sharp turn, use `simulate`",
             ),
             Self::TooFewPaths => f.write_str(
-"so few paths decide the value that its standard error cannot be trusted; take more",
-),
+                "so few paths decide the value that its standard error cannot be trusted; take more",
+            ),
+            Self::NotACount => f.write_str(
+                "the sensor gives counts, and the sample is negative or no whole number; round it, \
+                 or give a range with `Sample::between`",
+            ),
+            Self::EmptyInterval => f.write_str(
+                "the sample's interval is empty; give the lower bound first, and for counts let a \
+                 whole number lie within it",
+            ),
+            Self::Impossible => f.write_str(
+                "no state that the belief allows can give this sample, as when something is counted \
+                 at a rate of zero; add a background rate or some noise",
+            ),
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")
             }
@@ -249,6 +271,12 @@ impl Setting {
                 "each lower bound must be a number no greater than its upper bound, and a rotation takes none"
             }
             Self::Weights => "weights must be finite, not negative, and not all zero",
+            Self::Correlation => {
+                "counts and intervals need independent noises; make the covariance diagonal"
+            }
+            Self::PoissonNoise => {
+                "a Poisson count has no noise of its own; for more spread use `#[sensor(negative_binomial)]`"
+            }
             Self::Rotations => {
                 "a prior or a sample must have its rotations where the state or the sensor has them, \
                  and give each of them whole"

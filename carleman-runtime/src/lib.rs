@@ -74,6 +74,7 @@ pub mod fit;
 mod gaussian;
 mod generated;
 mod handle;
+mod law;
 mod method;
 mod mixture;
 mod model;

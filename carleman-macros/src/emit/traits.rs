@@ -1,5 +1,7 @@
 //! The runtime's traits, which tell it which kernel is which.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
@@ -7,6 +9,7 @@ use super::{Emitter, layout, len, optional, variant, words};
 use crate::carleman::{
     Average, Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };
+use crate::model::Law;
 use crate::taylor::Monomial;
 
 impl Emitter<'_> {
@@ -172,11 +175,21 @@ impl Emitter<'_> {
             self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
         let (cumulants_len, cumulants) =
             self.by_degree(&quote!(cumulants), |closure| closure.quadratic.get(index));
+        let noisy: BTreeSet<_> =
+            own.noise.iter().flat_map(|noise| self.model.graph.states_in(*noise)).collect();
+        let law = match &sensor.law {
+            Law::Normal => quote!(Normal),
+            Law::Student(freedom) => quote!(student((#freedom) as f64)),
+            Law::Poisson => quote!(Poisson),
+            Law::NegativeBinomial => quote!(NegativeBinomial),
+        };
         let mut tokens = self.for_model(
             quote!(__c::Sensing<#id, #size>),
             quote! {
                 const ANGLES: [bool; #size] = [#(#angles),*];
                 const LINEAR: bool = #linear;
+                const NOISY: &'static [usize] = &[#(#noisy),*];
+                const LAW: __c::Law = __c::Law::#law;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
                 const APPENDED: ::core::option::Option<usize> = #appended;

@@ -1,13 +1,13 @@
 //! Which function of the impl plays which part.
 
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
-use quote::ToTokens;
 use syn::visit::Visit;
-use syn::{Attribute, Expr, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Meta, ReturnType, Type};
+use syn::{Attribute, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Meta, ReturnType, Type};
 
-use super::diagnostics::{closest, suggestion};
+use super::Diagnostics;
+use super::diagnostics::closest;
+use super::options::Options;
 use super::tokens::{map_members, spelt, ungrouped_type};
-use super::{Diagnostics, arguments};
 
 const MARKS: [&str; 4] = ["sensor", "transition", "expectation", "derivatives"];
 const ROLES: [&str; 4] = ["drift", "diffusion", "observe", "observe_noise"];
@@ -25,8 +25,7 @@ pub(super) struct SensorFunctions<'a> {
     pub(super) is_default: bool,
     pub(super) is_transition: bool,
     pub(super) noise: Option<&'a ImplItemFn>,
-    /// The outputs that are angles, as written.
-    pub(super) angles: Vec<Expr>,
+    pub(super) options: Options,
 }
 
 pub(super) fn functions(item: &ItemImpl) -> impl Iterator<Item = &ImplItemFn> + Clone {
@@ -89,7 +88,7 @@ impl<'a> Members<'a> {
             is_default,
             is_transition: is_transition(function),
             noise,
-            angles: angles(function, diagnostics),
+            options: Options::read(mark(function, "sensor"), noise, diagnostics),
         };
         Self { drift, diffusion, sensors: all.into_iter().map(sensor).collect(), expectations }
     }
@@ -136,25 +135,6 @@ fn is_called(item: &ItemImpl, name: &Ident) -> bool {
     let mut search = Search(name, false);
     functions(item).for_each(|function| search.visit_block(&function.block));
     search.1
-}
-
-fn angles(function: &ImplItemFn, diagnostics: &mut Diagnostics) -> Vec<Expr> {
-    let Some(Meta::List(list)) = mark(function, "sensor").map(|attribute| &attribute.meta) else {
-        return Vec::new();
-    };
-    let mut angles = Vec::new();
-    for meta in arguments::list(list.tokens.clone(), diagnostics) {
-        match (meta.path().to_token_stream().to_string().as_str(), arguments::value(&meta)) {
-            ("angles", Some(Expr::Array(outputs))) => angles.extend(outputs.elems.iter().cloned()),
-            ("angles", _) => diagnostics
-                .error(&meta, "list the outputs that are angles, as in `angles = [1, 2]`"),
-            (name, _) => diagnostics.error(
-                meta.path(),
-                format!("unknown argument `{name}`; {}", suggestion(name, &["angles"])),
-            ),
-        }
-    }
-    angles
 }
 
 /// The impl as it was written, less the attributes that only this macro knows.

@@ -11,6 +11,7 @@ mod layout;
 mod macros;
 mod members;
 mod names;
+mod options;
 mod signature;
 mod tokens;
 mod types;

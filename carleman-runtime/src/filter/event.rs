@@ -36,6 +36,7 @@ pub(crate) struct Call<M: Model<N>, const N: usize> {
 #[derive(Clone, Copy)]
 struct Reading<T: Float, W: Size> {
     values: Vector<T, W>,
+    upper: Option<Vector<T, W>>,
     present: Vector<bool, W>,
     noise: Option<Square<T, W>>,
     gate: Option<T>,
@@ -71,7 +72,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filt
     where
         M: Sensing<ID, Y>,
     {
-        self.take::<ID, Y>(argument, sample).map(drop)
+        self.take::<ID, Y, _>(argument, sample).map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
@@ -132,6 +133,7 @@ impl<T: Float, W: Size> Reading<T, W> {
     fn new<const Y: usize>(sample: &Sample<T, Y>, suits: bool) -> Self {
         Self {
             values: Vector::padded(&sample.values, T::zero()),
+            upper: sample.upper.map(|upper| Vector::padded(&upper, T::zero())),
             present: Vector::padded(&sample.present, false),
             noise: sample.noise.map(|noise| Square::from_fn(|a, b| noise.at_or_zero(a, b))),
             gate: sample.gate,
@@ -145,6 +147,7 @@ impl<T: Float, W: Size> Reading<T, W> {
         }
         Ok(Sample {
             values: Vector::from_fn(|a| scalar_of(self.values.at(a))),
+            upper: self.upper.map(|upper| Vector::from_fn(|a| scalar_of(upper.at(a)))),
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
             noise: self.noise.map(|noise| Square::from_fn(|a, b| scalar_of(noise.at(a, b)))),
             gate: self.gate.map(scalar_of),

@@ -7,6 +7,10 @@ use crate::numeric::{Ldl, Square, Vector};
 use crate::scalar::Float;
 
 /// How a sample compared with its prediction, and what became of it.
+///
+/// For counts, Student's t and intervals, the residuals are normal scores: the value of a standard
+/// normal variable at the same quantile, averaged over the quantiles that the sample covers. Their
+/// covariance is the identity. The NIS averages the square in the same way, so it keeps its meaning.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Innovation<T, const Y: usize> {
@@ -17,7 +21,7 @@ pub struct Innovation<T, const Y: usize> {
     /// The normalised innovation squared. For an honest filter its mean is the number of
     /// components present.
     pub nis: T,
-    /// The log of this sample's Gaussian density, given those before it.
+    /// The log of this sample's density or probability, given those before it.
     pub log_likelihood: T,
     /// Which components the sample had.
     pub present: [bool; Y],

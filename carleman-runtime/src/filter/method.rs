@@ -2,7 +2,7 @@
 
 use core::fmt::Debug;
 
-use super::{Bounds, Innovation, Sample, Track};
+use super::{Bounds, Data, Innovation, Sample, Track};
 use crate::components::Component;
 use crate::error::Error;
 use crate::generated::{Bilinearisation, Closure, Sensing, System};
@@ -58,6 +58,22 @@ pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
         M: Sensing<ID, Y>,
     {
         state.track.correct::<M, _, ID, Y>(self.__expansion(), system, bounds, sample)
+    }
+
+    /// As [`Self::__correct`], for counts, heavy tails and intervals.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __correct_by_law<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        Ok(state.track.correct_by_law::<M, ID, Y>(system, bounds, data)?.innovation)
     }
 
     #[doc(hidden)]

@@ -1,8 +1,10 @@
 //! The filter: a model, a method, and what is believed so far.
 
 mod bounds;
+mod by_law;
 mod correction;
 mod curved;
+mod data;
 mod event;
 mod heading;
 mod history;
@@ -22,6 +24,8 @@ mod turning;
 mod weigh;
 
 pub(crate) use bounds::Bounds;
+pub(crate) use by_law::Ranked;
+pub(crate) use data::Data;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, Kind, Recipient};
 pub use history::History;
@@ -29,7 +33,6 @@ pub use innovation::{Innovation, autocorrelation};
 pub(crate) use member::{Discrepancy, Tangent};
 pub use method::Method;
 pub(crate) use method::{Sealed, State, TrackOf};
-pub(crate) use request::LN_TAU;
 pub use sample::{Measurement, Sample};
 pub use statistics::{Consistency, Statistics};
 pub(crate) use track::Track;
@@ -123,6 +126,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::SingularInnovation`] if an exact sensor measures what is already certain.
     /// - [`Error::Domain`] if the sensor is not defined at the mean, and [`Error::Diverged`] or
     ///   [`Error::LostDefiniteness`] if the result is not a valid estimate.
+    /// - [`Error::NotACount`], [`Error::EmptyInterval`] or [`Error::Impossible`] for a count or an
+    ///   interval.
     #[inline]
     pub fn correct<const Y: usize>(
         &mut self,
@@ -148,7 +153,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        self.take::<ID, Y>(sensor.argument(), &sample.sample())
+        self.take::<ID, Y, _>(sensor.argument(), &sample)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -291,17 +296,26 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     }
 
     #[inline(always)]
-    fn take<const ID: usize, const Y: usize>(
+    fn take<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
         &mut self,
         argument: M::Argument,
-        sample: &Sample<M::Scalar, Y>,
+        sample: &V,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
         M: Sensing<ID, Y>,
     {
         let Self { model, method, bounds, track, crowd } = self;
+        let (state, sample) = (State { track, crowd }, sample.sample());
         let system = System::given(model, argument);
-        method.__correct::<ID, Y>(State { track, crowd }, &system, bounds.as_ref(), sample)
+        // The constants spare a program the way that it cannot take.
+        if const { M::LAW.is_normal() && !V::__MAY_BE_INTERVAL } {
+            return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
+        }
+        if const { M::LAW.is_normal() } && !sample.is_interval() {
+            return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
+        }
+        let data = Data::new::<M, ID>(&sample)?;
+        method.__correct_by_law::<ID, Y>(state, &system, bounds.as_ref(), &data)
     }
 
     #[inline(always)]

@@ -11,10 +11,9 @@ use crate::method::{Belief, Sensed, wrap};
 use crate::model::Model;
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::given::check_covariance;
+use crate::numeric::special::LN_TAU;
 use crate::numeric::{Len, Matrix, Size, Square, Vector};
 use crate::scalar::{Float, Number, Real, rounding};
-
-pub(crate) const LN_TAU: f64 = 1.837_877_066_409_345_5;
 
 /// A sample and the belief that it is to correct.
 pub(super) struct Request<
@@ -42,6 +41,23 @@ pub(super) struct Correction<S: Real, const N: usize, const Y: usize> {
     pub(super) innovation: Innovation<S::Float, Y>,
     /// The linear model behind it.
     pub(super) residual: Residual<S, N, Y>,
+}
+
+/// What a sample does to a track.
+#[derive(Clone, Copy)]
+pub(super) struct Step<S: Real, const N: usize, const Y: usize> {
+    pub(super) shift: Vector<S, Len<N>>,
+    pub(super) covariance: Square<S, Len<N>>,
+    pub(super) log_likelihood: S,
+    pub(super) innovation: Innovation<S::Float, Y>,
+}
+
+impl<S: Real, const N: usize, const Y: usize> Correction<S, N, Y> {
+    #[inline(always)]
+    pub(super) fn step(&self) -> Step<S, N, Y> {
+        let Self { shift, covariance, log_likelihood, innovation, .. } = *self;
+        Step { shift, covariance, log_likelihood, innovation }
+    }
 }
 
 /// A Gaussian, with its mean taken from the prior's.

@@ -2,14 +2,14 @@
 
 use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 
-use crate::convert::IntoMatrix;
+use crate::convert::{IntoMatrix, IntoVector};
 use crate::error::{Error, Input, Setting};
 use crate::generated::Sensing;
 use crate::numeric::{Len, Square, Vector};
 use crate::rotation::{self, Layout, Parts};
 use crate::scalar::Float;
 
-/// A measurement with its own noise, a gate, or both.
+/// A measurement with its own noise or a gate, or one that is known only to lie in an interval.
 ///
 /// ```
 /// use carleman_runtime::Sample;
@@ -18,10 +18,15 @@ use crate::scalar::Float;
 /// let fix = Sample::new([Some(12.0), Some(-3.5), None])
 ///     .noise([[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 25.0]])
 ///     .gate(13.8);
+///
+/// // A level below what the assay can measure.
+/// let level = Sample::between([f64::NEG_INFINITY], [0.05]);
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<T: Float, const Y: usize> {
+    /// The values, or the lower bounds if there are `upper` ones.
     pub(super) values: Vector<T, Len<Y>>,
+    pub(super) upper: Option<Vector<T, Len<Y>>>,
     pub(super) present: [bool; Y],
     pub(super) noise: Option<Square<T, Len<Y>>>,
     pub(crate) gate: Option<T>,
@@ -37,6 +42,10 @@ pub struct Sample<T: Float, const Y: usize> {
     note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
 )]
 pub trait Measurement<T: Float, const Y: usize>: sealed::Sealed {
+    /// Programs that give no [`Sample`] are spared the code for intervals.
+    #[doc(hidden)]
+    const __MAY_BE_INTERVAL: bool = false;
+
     #[doc(hidden)]
     fn sample(&self) -> Sample<T, Y>;
 }
@@ -46,6 +55,21 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     #[inline(always)]
     pub fn new(values: impl Measurement<T, Y>) -> Self {
         values.sample()
+    }
+
+    /// Each output, with its noise, lay between two bounds: it was below a limit, saturated, or
+    /// rounded to a coarse step.
+    ///
+    /// A bound may be infinite, and an output with two such is missing. Equal bounds give a plain
+    /// value. For counts, both bounds are included.
+    pub fn between(lower: impl IntoVector<T, Y>, upper: impl IntoVector<T, Y>) -> Self {
+        let (lower, upper) = (lower.entries(), upper.entries());
+        let is_open = |a| lower.at(a) == T::neg_infinity() && upper.at(a) == T::infinity();
+        let present = core::array::from_fn(|a| !is_open(a));
+        let [lower, upper] = [lower, upper]
+            .map(|bounds| Vector::from_fn(|a| if is_open(a) { T::zero() } else { bounds.at(a) }));
+        let is_plain = lower.is_finite() && lower.0 == upper.0;
+        Self { upper: (!is_plain).then_some(upper), ..Self::bare(lower.0, present) }
     }
 
     /// The covariance of this sample's noise, in place of the model's.
@@ -70,7 +94,18 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
 
     #[inline(always)]
     fn bare(values: [T; Y], present: [bool; Y]) -> Self {
-        Self { values: Vector(values), present, noise: None, gate: None, layout: Layout::PLAIN }
+        let (values, layout) = (Vector(values), Layout::PLAIN);
+        Self { values, upper: None, present, noise: None, gate: None, layout }
+    }
+
+    #[inline(always)]
+    pub(crate) fn ungated(&self) -> Self {
+        Self { gate: None, ..*self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_interval(&self) -> bool {
+        self.upper.is_some()
     }
 
     #[inline(always)]
@@ -92,10 +127,17 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
 
     #[inline(always)]
     pub(crate) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
-        let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
-        if !self.values.is_finite() {
+        if self.values.is_finite() {
+            self.check_settings::<M, ID>()
+        } else {
             Err(Error::NotFinite(Input::Measurement))
-        } else if !self.suits::<M, ID>()
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn check_settings<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
+        let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
+        if !self.suits::<M, ID>()
             || (M::LAYOUT.spatial != 0 && M::LAYOUT.rotations().any(is_partial))
         {
             Err(Error::Setting(Setting::Rotations))
@@ -136,6 +178,8 @@ impl<T: Float, const Y: usize> Measurement<T, Y> for [Option<T>; Y] {
 
 #[diagnostic::do_not_recommend]
 impl<T: Float, const Y: usize> Measurement<T, Y> for Sample<T, Y> {
+    const __MAY_BE_INTERVAL: bool = true;
+
     #[inline(always)]
     fn sample(&self) -> Self {
         *self
@@ -181,6 +225,8 @@ rotation::tuples!(from_parts);
 
 #[diagnostic::do_not_recommend]
 impl<T: Float, V: Measurement<T, Y>, const Y: usize> Measurement<T, Y> for &V {
+    const __MAY_BE_INTERVAL: bool = V::__MAY_BE_INTERVAL;
+
     #[inline(always)]
     fn sample(&self) -> Sample<T, Y> {
         V::sample(self)

@@ -3,7 +3,7 @@
 use num_traits::{Float as _, Zero};
 
 use super::heading;
-use super::request::{Correction, Request};
+use super::request::{Request, Step};
 use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
 use crate::check;
@@ -195,7 +195,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             return self.correct_slowly::<M, F, ID, Y>(method, system, bounds, *sample);
         };
         let correction = outcome.map_err(|error| system.diagnose(error))?;
-        self.apply(&correction, bounds, sample.components())
+        self.apply(&correction.step(), bounds, sample.components())
     }
 
     /// Apart from [`Self::absorb`], so that the usual correction stays in registers.
@@ -218,7 +218,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let is_taken = !correction.innovation.rejected && components > 0;
         let residues = (F::HAS_RESIDUES && belief.has_residues && is_taken)
             .then(|| heading::carry_over(system, time, belief, &mut correction));
-        let innovation = self.apply(&correction, bounds, components)?;
+        let innovation = self.apply(&correction.step(), bounds, components)?;
         if let Some(residues) = residues {
             Residues::<M, N>::copy(&residues, &mut self.belief.moments.values);
             self.belief.has_residues = true;
@@ -227,13 +227,13 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     #[inline(always)]
-    fn apply<const Y: usize>(
+    pub(super) fn apply<const Y: usize>(
         &mut self,
-        correction: &Correction<S, N, Y>,
+        step: &Step<S, N, Y>,
         bounds: Option<&Bounds<S::Float, N>>,
         components: u32,
     ) -> Result<Innovation<S::Float, Y>, Error> {
-        let Correction { shift, covariance, log_likelihood, mut innovation, .. } = *correction;
+        let Step { shift, covariance, log_likelihood, mut innovation } = *step;
         if !innovation.rejected && components > 0 {
             let mut carry = self.carry;
             let total = self.log_likelihood.accumulate(log_likelihood, &mut carry);

@@ -5,7 +5,7 @@ use std::vec::Vec;
 
 use super::Residuals;
 use crate::error::Error;
-use crate::filter::{Bounds, Innovation, Method, Recipient, Sample, TrackOf};
+use crate::filter::{Bounds, Data, Innovation, Method, Recipient, Sample, TrackOf};
 use crate::generated::{Sensing, System};
 use crate::model::Model;
 use crate::scalar::Real;
@@ -32,8 +32,14 @@ impl<M: Model<N>, F: Method<M, N>, S: Real<Float = f64>, L: Listener, const N: u
     where
         M: Sensing<ID, Y>,
     {
-        let innovation =
-            self.track.correct::<M, _, ID, Y>(self.method, &self.system, self.bounds, sample)?;
+        let Self { track, method, system, bounds, .. } = self;
+        let innovation = if const { M::LAW.is_normal() } && !sample.is_interval() {
+            track.correct::<M, _, ID, Y>(method, &system, bounds, sample)?
+        } else {
+            track
+                .correct_by_law::<M, ID, Y>(&system, bounds, &Data::new::<M, ID>(sample)?)?
+                .innovation
+        };
         self.listener.hear(ID, &innovation);
         Ok(())
     }

@@ -31,6 +31,7 @@ pub use wide::{Bends, Group, Heading, Integrals, Projection};
 pub use witness::{Output, Part, State, Subject, Witness};
 
 pub use crate::handle::Needs;
+pub use crate::law::Law;
 pub use crate::predictor::Rung;
 pub use crate::rotation::Layout;
 
@@ -84,6 +85,10 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const LINEAR: bool;
     /// The states in which they are not.
     const CURVED: &'static [usize];
+    /// The states on which the noise depends.
+    const NOISY: &'static [usize];
+    /// How a sample scatters about the outputs.
+    const LAW: Law;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
     /// The length of the output of [`Self::expected`].

@@ -2,13 +2,15 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::Mixture;
 use super::bend::{Function, Seen};
 use super::members::{Members, Tally};
+use super::{MembersOf, Mixture};
 use crate::error::Error;
-use crate::filter::{Bounds, Discrepancy, Innovation, Sample, State, TrackOf};
+use crate::filter::{Bounds, Data, Discrepancy, Innovation, Ranked, Sample, State, TrackOf};
 use crate::generated::{Closure, Sensing, System};
+use crate::law::Rank;
 use crate::model::Model;
+use crate::numeric::special::log_sum;
 use crate::numeric::{Len, Square, Vector};
 use crate::scalar::{Float, Number, larger};
 
@@ -54,7 +56,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     #[inline(never)]
     fn together<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
-        State { track, crowd }: State<'_, M, Self, N>,
+        state: State<'_, M, Self, N>,
         seen @ Seen { system, sample }: &Seen<'_, M, ID, N, Y>,
         bounds: Option<&Bounds<M::Scalar, N>>,
     ) -> Outcome<M::Scalar, Y>
@@ -62,25 +64,79 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
     {
         sample.check::<M, ID>()?;
-        track.placed(system)?;
-        let mut members = crowd.unwrap_or_else(|| Members::alone(track));
-        if const { !M::LINEAR } {
-            members.adapt(seen, system, K);
-        }
+        let mut members = Self::split(&state, seen)?;
         // The gate judges the whole.
-        let mut ungated = **sample;
-        ungated.gate = None;
-        let (ungated, mut outcomes) =
-            (Seen { system, sample: &ungated }, [Err(Error::Diverged); K]);
+        let ungated = Seen { system, sample: &sample.ungated() };
+        let mut outcomes = [Err(Error::Diverged); K];
         for (member, outcome) in members.iter_mut().zip(&mut outcomes) {
             *outcome = self.alone(&mut member.track, &ungated, bounds);
         }
         let taken = members.iter().zip(&outcomes);
         let taken = taken.filter_map(|(member, own)| Some((member.weight, own.as_ref().ok()?)));
-        let Some(mut innovation) = pool::<M, M::Scalar, ID, Y>(sample, taken) else {
+        let Some(innovation) = pool::<M, M::Scalar, ID, Y>(sample, taken) else {
             return outcomes.first().copied().unwrap_or(Err(Error::Diverged));
         };
+        Self::reweigh(state, &mut members, &outcomes, innovation)
+    }
 
+    #[inline(never)]
+    pub(super) fn correct_by_law<M, const ID: usize, const N: usize, const Y: usize>(
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Outcome<M::Scalar, Y>
+    where
+        M: Model<N> + Closure<D> + Sensing<ID, Y>,
+    {
+        if data.sample.components() == 0 {
+            return Ok(state.track.correct_by_law::<M, ID, Y>(system, bounds, data)?.innovation);
+        }
+        let noise = state.track.tangent::<M, ID, Y>(system, &Vector::zeros()).sensed.noise;
+        let seen = Seen::<M, ID, N, Y> { system, sample: &data.likeness(&noise) };
+        let (mut members, ungated) = (Self::split(&state, &seen)?, data.sample.ungated());
+        let (ungated, mut outcomes) = (Data::new::<M, ID>(&ungated)?, [Err(Error::Diverged); K]);
+        let (mut ranks, mut log_likelihood) = ([Rank::empty(); Y], M::Scalar::neg_infinity());
+        for (member, outcome) in members.iter_mut().zip(&mut outcomes) {
+            let own = member.track.correct_by_law::<M, ID, Y>(system, bounds, &ungated);
+            if let Ok(Ranked { innovation, ranks: own }) = &own {
+                ranks.iter_mut().zip(own).for_each(|(rank, own)| rank.add(member.weight, own));
+                log_likelihood =
+                    log_sum(log_likelihood, member.weight.ln() + innovation.log_likelihood);
+            }
+            *outcome = own.map(|own| own.innovation);
+        }
+        if log_likelihood == M::Scalar::neg_infinity() {
+            return outcomes.first().copied().unwrap_or(Err(Error::Diverged));
+        }
+        Self::reweigh(state, &mut members, &outcomes, data.innovation(&ranks, log_likelihood))
+    }
+
+    /// The members, split where the sensor bends across them.
+    #[inline(always)]
+    fn split<M, const ID: usize, const N: usize, const Y: usize>(
+        State { track, crowd }: &State<'_, M, Self, N>,
+        seen: &Seen<'_, M, ID, N, Y>,
+    ) -> Result<MembersOf<M, K, D, N>, Error>
+    where
+        M: Model<N> + Closure<D> + Sensing<ID, Y>,
+    {
+        track.placed(seen.system)?;
+        let mut members = crowd.unwrap_or_else(|| Members::alone(track));
+        if const { !M::LINEAR } {
+            members.adapt(seen, seen.system, K);
+        }
+        Ok(members)
+    }
+
+    /// Stores members that have been corrected, with the weights that their outcomes give them.
+    #[inline(always)]
+    fn reweigh<M: Model<N> + Closure<D>, const N: usize, const Y: usize>(
+        State { track, crowd }: State<'_, M, Self, N>,
+        members: &mut MembersOf<M, K, D, N>,
+        outcomes: &[Outcome<M::Scalar, Y>; K],
+        mut innovation: Innovation<M::Scalar, Y>,
+    ) -> Outcome<M::Scalar, Y> {
         let mut whole = *track;
         if !innovation.rejected {
             let mut tally = Tally::new();
@@ -88,7 +144,10 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                 let odds =
                     outcome.map(|own| (own.log_likelihood - innovation.log_likelihood).exp());
                 let weight = odds.map_or(member.weight, |odds| member.weight * odds);
-                tally.count(weight, outcome.map(|own| own.fallback));
+                // To be ruled out is no failure.
+                if odds != Err(Error::Impossible) {
+                    tally.count(weight, outcome.map(|own| own.fallback));
+                }
                 member.weight = odds.map_or(M::Scalar::zero(), |_| weight);
                 innovation.bounded |=
                     weight > Number::constant(LEAST) && outcome.is_ok_and(|own| own.bounded);

@@ -10,7 +10,7 @@ mod predict;
 use self::members::Members;
 use crate::components::{Component, Components};
 use crate::error::Error;
-use crate::filter::{Bounds, Filter, Innovation, Method, Sample, Sealed, State};
+use crate::filter::{Bounds, Data, Filter, Innovation, Method, Sample, Sealed, State};
 use crate::generated::{Closure, Held, Sensing, System};
 use crate::method::Carleman;
 use crate::model::Model;
@@ -127,6 +127,19 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> M
         M: Sensing<ID, Y>,
     {
         self.correct::<M, ID, N, Y>(state, system, bounds, sample)
+    }
+
+    fn __correct_by_law<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        Self::correct_by_law::<M, ID, N, Y>(state, system, bounds, data)
     }
 
     fn __transition<const ID: usize>(

@@ -12,6 +12,7 @@ mod ldl;
 mod matrix;
 pub(crate) mod quadrature;
 pub(crate) mod runge_kutta;
+pub(crate) mod special;
 mod tolerance;
 
 pub use array::{Len, Size, Vector};

@@ -8,11 +8,12 @@ use super::noise::{Dice, Purpose};
 use super::transition::Factored;
 use crate::check;
 use crate::error::{Error, Fallback, Input};
-use crate::filter::{Bounds, Discrepancy, Innovation, LN_TAU, Sample, State, TrackOf};
+use crate::filter::{Bounds, Discrepancy, Innovation, Sample, State, TrackOf};
 use crate::generated::{Part, Sensing, System};
 use crate::method::Carleman;
 use crate::model::Model;
 use crate::numeric::given::check_covariance;
+use crate::numeric::special::LN_TAU;
 use crate::numeric::{Ldl, Len, Square, Vector};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, smaller};
@@ -30,6 +31,15 @@ struct Verdict<T: Float, const Y: usize> {
     /// The log-density from which the others are taken, and the weight that has one at all.
     most: T,
     defined: T,
+}
+
+/// What has come of weighing the particles.
+pub(super) struct Weighing<T, const Y: usize> {
+    pub(super) innovation: Innovation<T, Y>,
+    pub(super) effective: T,
+    /// The weight of those at which the sensor is defined.
+    pub(super) defined: T,
+    pub(super) is_sound: bool,
 }
 
 impl<const K: usize> Particles<K> {
@@ -69,16 +79,39 @@ impl<const K: usize> Particles<K> {
             constant(-2.0) * (verdict.most + total.ln())
                 - Ldl::new(&central.covariance).log_determinant()
         };
-        let mut innovation = sample.judge(&verdict.whole, log_likelihood, misfit);
-        let is_expected = innovation.nis <= constant(EXPECTED - 2.0) + components + components;
+        let innovation = sample.judge(&verdict.whole, log_likelihood, misfit);
+        let is_sound = verdict.whole.covariance.is_finite();
+        let weighing = Weighing { innovation, effective, defined: verdict.defined, is_sound };
+        let state = State { track, crowd: cloud };
+        self.conclude::<M, N, Y>(state, bounds, &mut weights, weighing, |track| {
+            Self::as_gaussian::<M, ID, N, Y>(track, system, bounds, sample)
+        })
+    }
+
+    /// Stores the new weights. If they are of no use, `as_gaussian` corrects in their place.
+    #[inline(always)]
+    pub(super) fn conclude<M: Model<N>, const N: usize, const Y: usize>(
+        &self,
+        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        weights: &mut [M::Scalar; K],
+        Weighing { mut innovation, effective, defined, is_sound }: Weighing<M::Scalar, Y>,
+        as_gaussian: impl FnOnce(
+            &mut TrackOf<M, Self, M::Scalar, N>,
+        ) -> Result<Innovation<M::Scalar, Y>, Error>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error> {
+        let constant = M::Scalar::constant;
+        let present = innovation.present.iter().map(|present| u32::from(*present)).sum();
+        let is_expected = innovation.nis
+            <= constant(EXPECTED - 2.0) + M::Scalar::from_count(present) * constant(2.0);
         let collapse = if is_expected { Fallback::TooExact } else { Fallback::Collapsed };
-        let is_sound = verdict.whole.covariance.is_finite()
-            && (innovation.nis + log_likelihood + track.log_likelihood + effective).is_finite();
+        let is_sound = is_sound
+            && (innovation.nis + innovation.log_likelihood + track.log_likelihood + effective)
+                .is_finite();
 
         if !is_sound || (effective < constant(HOPELESS) && !innovation.rejected) {
             let mut whole = *track;
-            let mut innovation =
-                Self::as_gaussian::<M, ID, N, Y>(&mut whole, system, bounds, sample)?;
+            let mut innovation = as_gaussian(&mut whole)?;
             if !innovation.rejected {
                 innovation.fallback = Some(collapse);
                 whole.statistics = track.statistics;
@@ -93,17 +126,17 @@ impl<const K: usize> Particles<K> {
         if !innovation.rejected {
             let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
             cloud.commit();
-            (cloud.weights, cloud.effective) = (weights, effective);
+            (cloud.weights, cloud.effective) = (*weights, effective);
             innovation.bounded =
                 bounds.is_some_and(|bounds| cloud.hold(bounds, &track.belief.mean()));
             let has_collapsed = effective < smaller(constant(FEW), constant(K as f64 / 8.0));
-            let doubt = (verdict.defined < constant(0.95)).then_some(Fallback::Doubtful);
+            let doubt = (defined < constant(0.95)).then_some(Fallback::Doubtful);
             innovation.fallback =
                 cloud.summarise::<M, _>(track).max(doubt).max(has_collapsed.then_some(collapse));
             // Rounding may have left the mean of particles on a bound just beyond it.
             bounds.into_iter().for_each(|bounds| track.hold(bounds));
             if effective < constant(0.5 * K as f64) {
-                cloud.resample(&track.belief.covariance(), &mut weights, dice);
+                cloud.resample(&track.belief.covariance(), weights, dice);
             }
         }
         track.record(&innovation);
@@ -180,7 +213,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     /// Turns log-densities into the new weights. Returns their sum before scaling, and their
     /// effective number.
     #[inline(always)]
-    fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
+    pub(super) fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
         let (mut total, mut squares) = (T::Lanes::nought(), T::Lanes::nought());
         let limit = T::Lanes::splat(lightest::<T>().ln());
         for first in Self::blocks() {
@@ -215,6 +248,6 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
 
 /// A weight below this counts as none. Its inverse is still a finite number.
 #[inline(always)]
-fn lightest<T: Float>() -> T {
+pub(super) fn lightest<T: Float>() -> T {
     T::by_precision(1e-30, 1e-290)
 }

@@ -1,5 +1,6 @@
 //! A belief of weighted points, each of which follows a random path of the model.
 
+mod by_law;
 mod cloud;
 mod correct;
 mod noise;
@@ -15,7 +16,7 @@ use num_traits::Zero;
 use self::cloud::Cloud;
 use crate::components::Component;
 use crate::error::Error;
-use crate::filter::{Bounds, Filter, Innovation, Method, Sample, Sealed, State};
+use crate::filter::{Bounds, Data, Filter, Innovation, Method, Sample, Sealed, State};
 use crate::generated::{Sensing, System};
 use crate::method::{Carleman, Stepping};
 use crate::model::Model;
@@ -140,6 +141,19 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
         M: Sensing<ID, Y>,
     {
         self.correct::<M, ID, N, Y>(state, system, bounds, sample)
+    }
+
+    fn __correct_by_law<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.correct_by_law::<M, ID, N, Y>(state, system, bounds, data)
     }
 
     fn __transition<const ID: usize>(

@@ -15,6 +15,7 @@ use crate::error::{Error, Input, Setting};
 use crate::gaussian::Gaussian;
 use crate::generated::{Part, Sensing, System};
 use crate::handle::{Argument, Sensor, Transition};
+use crate::law::{Law, Signal};
 use crate::method::{Interval, Sensed};
 use crate::model::{Model, Observe};
 use crate::numeric::given::check_covariance;
@@ -227,7 +228,10 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
             Vector::<_, crate::generated::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
         let sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
         check_covariance(&sensed.noise, noise)?;
-        let outputs = sensed.expected + draw(&sensed.noise, rng);
+        let outputs = match M::LAW {
+            Law::Normal => sensed.expected + draw(&sensed.noise, rng),
+            law => scatter(law, &sensed, rng),
+        };
         if outputs.is_finite() {
             Ok((system, outputs))
         } else {
@@ -271,6 +275,22 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
 fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vector<T, Z> {
     let factors = Ldl::new(covariance);
     factors.correlate(&Vector::from_fn(|i| factors.pivots().at(i).sqrt() * normal(rng)))
+}
+
+/// Outputs by another law than the Gaussian. Any noise that they share is drawn as for that.
+fn scatter<T: Float, const N: usize, const Y: usize>(
+    law: Law,
+    Sensed { expected, noise, .. }: &Sensed<T, N, Y>,
+    rng: &mut impl Rng,
+) -> Vector<T, Len<Y>> {
+    let mut draw = |value: T, noise: T| {
+        T::constant(law.draw(Signal { value: value.to_double(), noise: noise.to_double() }, rng))
+    };
+    if law.is_count() {
+        return Vector::from_fn(|a| draw(expected.at(a), noise.at(a, a)));
+    }
+    let factors = Ldl::new(noise);
+    *expected + factors.correlate(&Vector::from_fn(|a| draw(T::zero(), factors.pivots().at(a))))
 }
 
 #[inline(always)]

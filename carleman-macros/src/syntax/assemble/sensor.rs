@@ -47,7 +47,7 @@ impl<'a> Assembler<'a> {
             )
         });
         let mut angles: Vec<_> = (0..size).map(|k| layout.planar.contains(&k)).collect();
-        for angle in functions.angles.iter().filter(|_| outputs.is_some()) {
+        for angle in functions.options.angles.iter().filter(|_| outputs.is_some()) {
             match arguments::whole_number(angle).and_then(|index| angles.get_mut(index)) {
                 Some(is_angle) => *is_angle = true,
                 None => self.evaluator.diagnostics.error(
@@ -68,7 +68,8 @@ impl<'a> Assembler<'a> {
             is_transition,
             takes_argument: argument.is_some(),
         };
-        (Sensor { name: name.clone(), is_default, argument }, sensor)
+        let law = functions.options.law.clone();
+        (Sensor { name: name.clone(), is_default, argument, law }, sensor)
     }
 
     fn is_a_state(&mut self, function: &ImplItemFn, output: &Output<'_>) -> Option<()> {

@@ -4,8 +4,9 @@
 //! numbers, so an average can be integrated in time and differentiated.
 
 mod axes;
+pub(crate) mod march;
 mod panels;
-mod rules;
+pub(crate) mod rules;
 
 pub(crate) use axes::Axes;
 

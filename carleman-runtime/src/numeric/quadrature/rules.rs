@@ -3,9 +3,17 @@
 use crate::scalar::Literal;
 
 #[derive(Clone, Copy)]
-pub(super) struct Point {
-    pub(super) position: Literal,
-    pub(super) weight: Literal,
+pub(crate) struct Point {
+    pub(crate) position: Literal,
+    pub(crate) weight: Literal,
+}
+
+impl Point {
+    /// The rule of one node.
+    pub(crate) const CENTRE: Self = {
+        let [position, weight] = Literal::all([0.0, 1.0]);
+        Self { position, weight }
+    };
 }
 
 /// From the positions that are not negative, falling, and their weights.
@@ -23,14 +31,14 @@ const fn symmetric<const K: usize>(half: &[[f64; 2]]) -> [Point; K] {
 }
 
 /// Gauss–Hermite rules for the standard normal density.
-pub(super) const HERMITE_3: [Point; 3] =
+pub(crate) const HERMITE_3: [Point; 3] =
     symmetric(&[[1.732_050_807_568_877_2, 1.0 / 6.0], [0.0, 2.0 / 3.0]]);
-pub(super) const HERMITE_5: [Point; 5] = symmetric(&[
+pub(crate) const HERMITE_5: [Point; 5] = symmetric(&[
     [2.856_970_013_872_805_6, 0.011_257_411_327_720_69],
     [1.355_626_179_974_265_7, 0.222_075_922_005_612_64],
     [0.0, 8.0 / 15.0],
 ]);
-pub(super) const HERMITE_8: [Point; 8] = symmetric(&[
+pub(crate) const HERMITE_8: [Point; 8] = symmetric(&[
     [4.144_547_186_125_894, 0.000_112_614_538_375_368],
     [2.802_485_861_287_541_6, 0.009_635_220_120_788_26],
     [1.636_519_042_435_108, 0.117_239_907_661_759],

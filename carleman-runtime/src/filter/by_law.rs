@@ -1,0 +1,135 @@
+//! Correcting by a sample's own likelihood: for counts, heavy tails and intervals.
+//!
+//! The belief's mean and covariance become those of the posterior, one output after another. No
+//! method expands the sensor here, so all give the same result from the same Gaussian.
+
+use super::data::Data;
+use super::request::{Guess, Step};
+use super::{Bounds, Innovation, Track};
+use crate::check;
+use crate::error::{Error, Fallback};
+use crate::generated::{Carried, Part, Sensing, System};
+use crate::law::{Frame, Output, Rank};
+use crate::method::Sensed;
+use crate::model::Model;
+use crate::numeric::definite::{self, Settled};
+use crate::numeric::{Len, Size, Vector};
+use crate::scalar::{Real, rounding};
+
+/// What a correction reports, and where each output fell, given those before it.
+#[derive(Clone, Copy)]
+pub(crate) struct Ranked<T, const Y: usize> {
+    pub(crate) innovation: Innovation<T, Y>,
+    pub(crate) ranks: [Rank<T>; Y],
+}
+
+/// What a sample would do to a track.
+struct Verdict<S: Real, const N: usize, const Y: usize> {
+    guess: Guess<S, N>,
+    log_likelihood: S,
+    ranks: [Rank<S::Float>; Y],
+    fallback: Option<Fallback>,
+}
+
+impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+    #[inline(never)]
+    pub(crate) fn correct_by_law<M: Model<N> + Sensing<ID, Y>, const ID: usize, const Y: usize>(
+        &mut self,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        data: &Data<'_, S::Float, Y>,
+    ) -> Result<Ranked<S::Float, Y>, Error> {
+        let (moments, components) = (&self.belief.moments.values, data.sample.components());
+        let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
+        check::in_debug(&system, Part::Sensor(ID), self.time, moments)?;
+        let verdict =
+            self.judge::<M, ID, Y>(&system, data).map_err(|error| system.diagnose(error))?;
+        let mut track = *self;
+        let innovation = track.apply(&verdict.step(data), bounds, components)?;
+        if !(M::__LAYOUT.is_plain() || innovation.rejected) && components > 0 {
+            track.fold::<M>(&mut ())?;
+        }
+        *self = track;
+        Ok(Ranked { innovation, ranks: verdict.ranks })
+    }
+
+    fn judge<M: Model<N> + Sensing<ID, Y>, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        data: &Data<'_, S::Float, Y>,
+    ) -> Result<Verdict<S, N, Y>, Error> {
+        let (mean, prior) = (self.belief.mean::<N>(), self.belief.covariance::<N>());
+        let central = sense::<M, S, ID, N, Y>(system, self.time, &mean);
+        data.check_noise(&central.noise.values())?;
+        let mut verdict = Verdict {
+            guess: Guess { shift: Vector::zeros(), covariance: prior },
+            log_likelihood: S::nought(),
+            ranks: [Rank::empty(); Y],
+            fallback: None,
+        };
+        for a in data.outputs() {
+            let (Guess { shift, covariance }, datum) = (verdict.guess, data.datum(a));
+            let signal = |offset: &Vector<S, Len<N>>| {
+                let sensed = sense::<M, S, ID, N, Y>(system, self.time, &(mean + shift + *offset));
+                data.signals::<M, S, ID, N>(&sensed, system.aims()).at(a)
+            };
+            let slope = |offset: &Vector<S, Len<N>>| {
+                let sensed = sense::<M, S, ID, N, Y>(system, self.time, &(mean + shift + *offset));
+                let (signals, columns) =
+                    (data.signals::<M, S, ID, N>(&sensed, system.aims()), sensed.slope.transpose());
+                Vector::from_fn(|i| signals.follow(a, columns.row(i)))
+            };
+            if !num_traits::Float::is_finite(central.expected.at(a).value()) {
+                return Err(Error::Domain);
+            }
+            let output = Output { signal: &signal, slope: &slope, states: [M::CURVED, M::NOISY] };
+            let frame = Frame::new(&output, &covariance, &datum);
+            let posterior = frame.posterior(&datum).ok_or(Error::Impossible)?;
+            // A gradient needs no ranks.
+            if let Some(rank) = verdict.ranks.get_mut(a).filter(|_| !S::HAS_SLOPES) {
+                *rank = frame.rank(&datum, posterior.log_likelihood.value());
+            }
+            verdict.guess =
+                Guess { shift: shift + posterior.shift, covariance: posterior.covariance };
+            verdict.log_likelihood = verdict.log_likelihood + posterior.log_likelihood;
+            verdict.fallback =
+                verdict.fallback.max(posterior.is_rough.then_some(Fallback::Doubtful));
+        }
+        let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
+        match definite::settle(&mut verdict.guess.covariance, allowance) {
+            Some(Settled::AsItWas) => {}
+            Some(Settled::Widened) => {
+                verdict.fallback = verdict.fallback.max(Some(Fallback::Widened))
+            }
+            None => return Err(Error::LostDefiniteness),
+        }
+        Ok(verdict)
+    }
+}
+
+impl<S: Real, const N: usize, const Y: usize> Verdict<S, N, Y> {
+    fn step(&self, data: &Data<'_, S::Float, Y>) -> Step<S, N, Y> {
+        let ranks = if S::HAS_SLOPES { &[][..] } else { &self.ranks };
+        let innovation = data.innovation(ranks, self.log_likelihood.value());
+        let fallback = self.fallback.filter(|_| !innovation.rejected);
+        let Guess { shift, covariance } = self.guess;
+        let innovation = Innovation { fallback, ..innovation };
+        Step { shift, covariance, log_likelihood: self.log_likelihood, innovation }
+    }
+}
+
+/// The sensor and its slope at a point. Degree 1 takes each rotation's error for zero, and degree 2 with
+/// no covariance is the same without that.
+#[inline(always)]
+fn sense<M: Model<N> + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize, const Y: usize>(
+    system: &System<'_, M, S>,
+    time: f64,
+    point: &Vector<S, Len<N>>,
+) -> Sensed<S, N, Y> {
+    let moments = Vector::<S, Carried<M, 1>>::padded(point, S::nought());
+    if const { M::__LAYOUT.spatial == 0 } {
+        Sensed::expand::<M, ID, 1>(system, time, &moments)
+    } else {
+        Sensed::expand::<M, ID, 2>(system, time, &moments)
+    }
+}
