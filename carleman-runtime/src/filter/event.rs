@@ -124,6 +124,12 @@ impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
 }
 
 impl<M: Model<N>, const N: usize> Call<M, N> {
+    #[cfg(feature = "fit")]
+    pub(crate) fn ungated(&self) -> Self {
+        let reading = self.reading.map(|reading| Reading { gate: None, ..reading });
+        Self { reading, ..*self }
+    }
+
     pub(crate) fn make(&self, recipient: impl Recipient<M, N>) -> Result<(), Error> {
         M::__visit(self.function.into(), Visit { call: self, recipient }).unwrap_or(Ok(()))
     }

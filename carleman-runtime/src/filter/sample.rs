@@ -149,6 +149,27 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 }
 
+#[cfg(feature = "fit")]
+impl<T: Float, const Y: usize> Sample<T, Y> {
+    pub(crate) fn own_noise(&self) -> Option<Square<T, Len<Y>>> {
+        self.noise
+    }
+
+    /// The lower and the upper bound of one output.
+    pub(crate) fn bounds(&self, a: usize) -> [f64; 2] {
+        [self.values, self.upper.unwrap_or(self.values)].map(|bounds| bounds.at(a).to_double())
+    }
+
+    /// The same sample with other bounds.
+    pub(crate) fn rebounded(&self, bounds: impl Fn(usize) -> [f64; 2]) -> Self {
+        let bounds: [_; Y] =
+            core::array::from_fn(|a| if self.has(a) { bounds(a) } else { [0.0; 2] });
+        let [lower, upper] = [0, 1].map(|side| bounds.map(|bounds| T::constant(bounds[side])));
+        let Self { values, upper, .. } = Self::between(lower, upper);
+        Self { values, upper, ..*self }
+    }
+}
+
 #[diagnostic::do_not_recommend]
 impl<T: Float, const Y: usize> Measurement<T, Y> for [T; Y] {
     #[inline(always)]

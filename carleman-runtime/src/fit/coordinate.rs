@@ -9,11 +9,14 @@ use crate::generated::{Constraint, Parameters};
 use crate::model::Model;
 use crate::scalar::Float;
 
+#[derive(Clone)]
 pub(super) struct Coordinate {
     pub(super) name: String,
     pub(super) place: Place,
     pub(super) start: f64,
-    constraint: Constraint,
+    pub(super) constraint: Constraint,
+    /// For one with no constraint, the size below which it moves in equal steps.
+    scale: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,7 +45,7 @@ impl Coordinate {
                 unknown.retain(|held| !names_this(held));
                 if !held.iter().any(names_this) {
                     let (place, start) = (Place::Field { field, index }, model.__get(field, index));
-                    all.push(Self { name, place, start, constraint: declared.constraint });
+                    all.push(Self::new(name, place, start, declared.constraint));
                 }
             }
         }
@@ -53,15 +56,78 @@ impl Coordinate {
             for (state, _) in data.free_means.iter().enumerate().filter(|(_, free)| **free) {
                 let suffix =
                     if records.len() > 1 { format!(" of record {record}") } else { String::new() };
-                all.push(Self {
-                    name: format!("initial[{state}]{suffix}"),
-                    place: Place::InitialMean { record, state },
-                    start: data.prior.centre().at(state).to_double(),
-                    constraint: Constraint { lower: f64::NEG_INFINITY, upper: f64::INFINITY },
-                });
+                all.push(Self::new(
+                    format!("initial[{state}]{suffix}"),
+                    Place::InitialMean { record, state },
+                    data.prior.centre().at(state).to_double(),
+                    Constraint { lower: f64::NEG_INFINITY, upper: f64::INFINITY },
+                ));
             }
         }
         Ok(all)
+    }
+
+    fn new(name: String, place: Place, start: f64, constraint: Constraint) -> Self {
+        let scale = if start == 0.0 { 1.0 } else { start.abs() };
+        Self { name, place, start, constraint, scale }
+    }
+
+    /// The same, for searches that begin at other values.
+    pub(super) fn moved(all: &[Self], values: &[f64]) -> Vec<Self> {
+        let moved = |(own, &start): (&Self, &f64)| Self {
+            start,
+            scale: start.abs().max(0.01 * own.scale),
+            ..own.clone()
+        };
+        all.iter().zip(values).map(moved).collect()
+    }
+
+    /// Where the one with this name is.
+    pub(super) fn find(all: &[Self], name: &str) -> Result<usize, FitError> {
+        let position = all.iter().position(|coordinate| coordinate.name == name);
+        position.ok_or_else(|| FitError::UnknownParameter { name: name.into() })
+    }
+
+    /// Unbends the range: a logarithm at each end that it has.
+    pub(super) fn unbent(&self, value: f64) -> f64 {
+        let Constraint { lower, upper } = self.constraint;
+        match (lower.is_finite(), upper.is_finite()) {
+            (true, true) => ((value - lower) / (upper - value)).ln(),
+            (true, false) => (value - lower).ln(),
+            (false, true) => -(upper - value).ln(),
+            (false, false) => value,
+        }
+    }
+
+    /// The reverse of [`Self::unbent`].
+    pub(super) fn bent(&self, unbent: f64) -> f64 {
+        let Constraint { lower, upper } = self.constraint;
+        match (lower.is_finite(), upper.is_finite()) {
+            (true, true) => lower + (upper - lower) / (1.0 + (-unbent).exp()),
+            (true, false) => lower + unbent.exp(),
+            (false, true) => upper - (-unbent).exp(),
+            (false, false) => unbent,
+        }
+    }
+
+    /// The slope of [`Self::bent`] where it gives this value.
+    pub(super) fn stretch(&self, value: f64) -> f64 {
+        let Constraint { lower, upper } = self.constraint;
+        match (value - lower).recip() + (upper - value).recip() {
+            0.0 => 1.0,
+            inverse => inverse.recip(),
+        }
+    }
+
+    /// A value whose distance from the nearer end of its range, or from zero, is so many times as great.
+    pub(super) fn scaled(&self, value: f64, factor: f64) -> f64 {
+        let Constraint { lower, upper } = self.constraint;
+        match (lower.is_finite(), upper.is_finite()) {
+            (false, false) if value == 0.0 => self.scale * factor,
+            (false, false) => value * factor,
+            (false, true) => self.bent(self.unbent(value) - factor.ln()),
+            (true, _) => self.bent(self.unbent(value) + factor.ln()),
+        }
     }
 
     pub(super) fn is_constrained(&self) -> bool {
@@ -88,7 +154,7 @@ impl Coordinate {
                 }
             }
             (false, false) => {
-                let scale = if self.start == 0.0 { 1.0 } else { self.start.abs() };
+                let scale = self.scale;
                 let angle = z + (self.start / scale).asinh();
                 Mapped { value: scale * angle.sinh(), slope: scale * angle.cosh() }
             }

@@ -23,7 +23,7 @@ pub enum FitError {
         /// Which of its entries.
         entry: usize,
     },
-    /// A name given to [`hold`](super::Fit::hold) is not a parameter's.
+    /// A name given to [`hold`](super::Fit::hold), to a penalty or to a profile is not a parameter's.
     #[non_exhaustive]
     UnknownParameter {
         /// The name.
@@ -40,6 +40,8 @@ pub enum FitError {
     NotDifferentiable {
         /// The parameter.
         name: String,
+        /// Why.
+        obstacle: Obstacle,
     },
     /// Every parameter is fixed or held.
     NothingToFit,
@@ -53,6 +55,36 @@ pub enum FitError {
         /// Why.
         cause: Error,
     },
+    /// A [`Penalty`](super::Penalty) has a centre or a deviation that it cannot have.
+    #[non_exhaustive]
+    Penalty {
+        /// The parameter.
+        name: String,
+    },
+    /// The level of an interval is not between 0 and 1.
+    Level,
+    /// A profile or a check was given the result of another fit, or one that is no maximum.
+    NotTheMaximum,
+    /// Too few simulated records could be fitted for a check.
+    TooFewRefits,
+}
+
+/// What keeps a likelihood from being differentiated in a parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Obstacle {
+    /// The derivative is infinite or NaN at these values.
+    NotFinite,
+    /// The likelihood changes only in jumps.
+    Jumps,
+    /// The parameter reaches the model through code that the macro has not read.
+    Hidden,
+}
+
+impl Obstacle {
+    pub(super) fn blocks(self, name: &str) -> FitError {
+        FitError::NotDifferentiable { name: name.into(), obstacle: self }
+    }
 }
 
 impl fmt::Display for FitError {
@@ -67,17 +99,41 @@ impl fmt::Display for FitError {
             ),
             Self::UnknownParameter { name } => write!(
                 f,
-                "`{name}` is not a parameter; name a float field that is not `#[param(fixed)]`"
+                "`{name}` is not a parameter; name a float field that is neither `#[param(fixed)]` nor held"
             ),
             Self::OutOfRange { name } => {
                 write!(f, "`{name}` starts outside its range; start it strictly inside, or hold it")
             }
-            Self::NotDifferentiable { name } => write!(
+            Self::NotDifferentiable { name, obstacle: Obstacle::NotFinite } => write!(
                 f,
-                "the likelihood cannot be differentiated in `{name}`; if it moves a switch on \
-                 the state, let the steps adapt; or keep it out of rounding, of tests on fields \
-                 alone and of the closures of `push_inputs`, supply one more derivative of any \
-                 outside function, or hold it"
+                "the likelihood's slope in `{name}` overflows or is undefined at these values; \
+                 start where the model is tamer, or supply one more derivative of any outside function"
+            ),
+            Self::NotDifferentiable { name, obstacle: Obstacle::Jumps } => write!(
+                f,
+                "the likelihood changes with `{name}` only in jumps; if it moves a switch on the \
+                 state, let the steps adapt; or keep it out of rounding and of tests on fields \
+                 alone, or hold it"
+            ),
+            Self::NotDifferentiable { name, obstacle: Obstacle::Hidden } => write!(
+                f,
+                "`{name}` reaches the model through a test on fields alone or a closure of \
+                 `push_inputs`, which cannot be differentiated; use it in the model's own \
+                 arithmetic, or hold it"
+            ),
+            Self::Penalty { name } => write!(
+                f,
+                "the penalty on `{name}` needs a finite centre, which is positive for a \
+                 log-normal, and a positive deviation"
+            ),
+            Self::Level => f.write_str("the level must lie between 0 and 1, as 0.95 does"),
+            Self::NotTheMaximum => f.write_str(
+                "these estimates are not the maximum for this fit and these records; run the fit \
+                 again, with more `starts` or from other values",
+            ),
+            Self::TooFewRefits => f.write_str(
+                "fewer than half of the simulated records, or fewer than 8, could be simulated and \
+                 fitted; the estimates may make the model unstable",
             ),
             Self::NothingToFit => {
                 f.write_str("every parameter is fixed or held; free at least one")

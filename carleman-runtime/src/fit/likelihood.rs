@@ -4,34 +4,47 @@ use std::vec;
 use std::vec::Vec;
 
 use super::coordinate::{Coordinate, Place};
-use super::replay::{Collector, Listener, Replay};
-use super::{Fit, FitError, Record, Residuals};
-use crate::filter::{Bounds, Event, Kind, Method, TrackOf};
-use crate::generated::{Fields, Parameters, Switches, System};
+use super::probe::Probe;
+use super::replay::{Account, Entry, Replay};
+use super::surface::{Effort, Slope, Surface};
+use super::{Fit, FitError, Obstacle, Penalty, Record};
+use crate::filter::{Bounds, Event, Kind, Method, Track};
+use crate::generated::{Parameters, Switches, System};
+use crate::method::{Ekf, Expansion, Stepping};
 use crate::model::Model;
-use crate::numeric::{Size, Vector};
+use crate::numeric::{Len, Size, Tolerance, Vector};
 use crate::scalar::{Differentiable, Float, Real};
 
+/// The relative tolerance of a rough effort, and its steps between two entries.
+const ROUGH_TOLERANCE: f64 = 1e-4;
+const ROUGH_STEPS: usize = 200;
+
 pub(super) struct Likelihood<'a, M: Model<N>, F, const N: usize> {
-    fit: &'a Fit<M, F, N>,
-    records: &'a [Record<M, N>],
-    bounds: Option<Bounds<f64, N>>,
+    pub(super) fit: &'a Fit<M, F, N>,
+    pub(super) records: &'a [Record<M, N>],
+    pub(super) bounds: Option<Bounds<f64, N>>,
     pub(super) coordinates: Vec<Coordinate>,
+    /// Each with the position of its parameter.
+    penalties: Vec<(usize, Penalty)>,
+    /// The samples that gates have turned away, in order. Gates have no other effect.
+    pub(super) left_out: Vec<Entry>,
 }
 
-/// A function's value and gradient.
-#[derive(Clone)]
-pub(super) struct Slope {
-    pub(super) value: f64,
-    pub(super) gradient: Vec<f64>,
-}
+impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Surface
+    for Likelihood<'_, M, F, N>
+{
+    fn value(&self, values: &[f64], effort: Effort) -> Result<f64, FitError> {
+        let value = self.plain_value(values, effort)?;
+        Ok(self.penalised(values, Slope { value, gradient: Vec::new() })?.value)
+    }
 
-/// What the filter reports along all records.
-#[derive(Default)]
-pub(super) struct Account {
-    pub(super) samples: usize,
-    pub(super) fallbacks: u64,
-    pub(super) residuals: Vec<Residuals>,
+    fn gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
+        self.penalised(values, self.plain_gradient(values, effort)?)
+    }
+
+    fn has_scout(&self) -> bool {
+        F::Expansion::HAS_RESIDUES
+    }
 }
 
 impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
@@ -44,12 +57,23 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let time = records.first().ok_or(FitError::EmptyRecord { record: 0 })?.start;
         records.iter().enumerate().try_for_each(|(index, record)| record.check(index))?;
         let bounds = fit.bounds.map_err(|cause| FitError::Filter { record: 0, time, cause })?;
-        Ok(Self {
-            fit,
-            records,
-            bounds,
-            coordinates: Coordinate::all(&fit.model, &fit.held, records)?,
-        })
+        let coordinates = Coordinate::all(&fit.model, &fit.held, records)?;
+        let penalties = fit.penalties.iter().map(|(name, penalty)| match penalty.is_valid() {
+            true => Ok((Coordinate::find(&coordinates, name)?, *penalty)),
+            false => Err(FitError::Penalty { name: name.clone() }),
+        });
+        let penalties = penalties.collect::<Result<_, _>>()?;
+        Ok(Self { fit, records, bounds, coordinates, penalties, left_out: Vec::new() })
+    }
+
+    pub(super) fn penalised(&self, values: &[f64], mut slope: Slope) -> Result<Slope, FitError> {
+        for &(k, penalty) in &self.penalties {
+            if !penalty.admits(values[k]) {
+                return Err(FitError::OutOfRange { name: self.coordinates[k].name.clone() });
+            }
+            penalty.charge(k, values[k], &mut slope);
+        }
+        Ok(slope)
     }
 
     pub(super) fn start(&self) -> Vec<f64> {
@@ -66,12 +90,12 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         model
     }
 
-    pub(super) fn value(&self, values: &[f64]) -> Result<f64, FitError> {
-        let each = (0..self.records.len()).map(|record| self.filter(record, values, &mut ()));
-        each.map(|track| Ok(track?.log_likelihood)).sum()
+    pub(super) fn plain_value(&self, values: &[f64], effort: Effort) -> Result<f64, FitError> {
+        let each = (0..self.records.len()).map(|record| self.filter(record, values, effort, None));
+        each.sum()
     }
 
-    pub(super) fn gradient(&self, values: &[f64]) -> Result<Slope, FitError> {
+    pub(super) fn plain_gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
         type Dual<M> = <<M as Parameters>::Width as Size>::Dual;
         let mut slope = Slope { value: 0.0, gradient: vec![0.0; values.len()] };
         for record in 0..self.records.len() {
@@ -90,7 +114,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 for (direction, &k) in pass.iter().enumerate() {
                     numbers[k] = numbers[k].seeded(direction, 1.0);
                 }
-                let total = self.filter(record, &numbers, &mut ())?.log_likelihood;
+                let total = self.filter(record, &numbers, effort, None)?;
                 for (direction, &k) in pass.iter().enumerate() {
                     slope.gradient[k] += total.slope(direction);
                 }
@@ -98,13 +122,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             }
             slope.value += match value {
                 Some(value) => value,
-                None => self.filter(record, values, &mut ())?.log_likelihood,
+                None => self.filter(record, values, effort, None)?,
             };
         }
         match self.coordinates.iter().zip(&slope.gradient).find(|(_, slope)| !slope.is_finite()) {
-            Some((coordinate, _)) => {
-                Err(FitError::NotDifferentiable { name: coordinate.name.clone() })
-            }
+            Some((coordinate, _)) => Err(Obstacle::NotFinite.blocks(&coordinate.name)),
             None => Ok(slope),
         }
     }
@@ -118,56 +140,86 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 let mut moved = values.to_vec();
                 moved[k] += part * size;
                 // A smooth maximum or minimum has a slope on either side.
-                let there =
-                    coordinate.admits(moved[k]).then(|| self.gradient(&moved).ok()).flatten();
+                let there = coordinate
+                    .admits(moved[k])
+                    .then(|| self.plain_gradient(&moved, Effort::Fine).ok())
+                    .flatten();
                 there.is_some_and(|there| {
                     there.gradient[k] == 0.0 && (there.value - slope.value).abs() > 1e-6
                 })
             };
             if [0.03, -0.03, 0.3, -0.3, 2.0, -0.9].into_iter().any(moves) {
-                return Err(FitError::NotDifferentiable { name: coordinate.name.clone() });
+                return Err(Obstacle::Jumps.blocks(&coordinate.name));
             }
         }
         Ok(())
     }
 
     pub(super) fn account(&self, values: &[f64]) -> Result<Account, FitError> {
-        let mut account = Account::default();
+        let mut account = Account::new(M::__SENSORS);
         for record in 0..self.records.len() {
-            let mut collector = Collector { record, sensors: M::__SENSORS, series: Vec::new() };
-            let statistics = self.filter(record, values, &mut collector)?.statistics;
-            account.samples += (statistics.samples - statistics.rejections) as usize;
-            account.fallbacks += statistics.fallbacks;
-            account.residuals.append(&mut collector.series);
+            self.filter(record, values, Effort::Fine, Some(&mut account))?;
         }
         Ok(account)
     }
 
-    fn filter<S: Real<Float = f64>>(
+    /// The mean of a record's prior, with the fitted parts in it.
+    pub(super) fn initial_mean<S: Real<Float = f64>>(
         &self,
         index: usize,
         numbers: &[S],
-        listener: &mut impl Listener,
-    ) -> Result<TrackOf<M, F, S, N>, FitError> {
-        let record = &self.records[index];
-        let mut mean = Vector::from_fn(|i| S::lift(record.prior.centre().at(i).to_double()));
+    ) -> Vector<S, Len<N>> {
+        let given = self.records[index].prior.centre();
+        let mut mean = Vector::from_fn(|i| S::lift(given.at(i).to_double()));
         for (coordinate, number) in self.coordinates.iter().zip(numbers) {
             match coordinate.place {
                 Place::InitialMean { record, state } if record == index => mean.set(state, *number),
                 _ => {}
             }
         }
-        let mut track = TrackOf::<M, F, S, N>::new::<M>(record.start, mean, &record.prior);
+        mean
+    }
+
+    fn filter<S: Real<Float = f64>>(
+        &self,
+        index: usize,
+        numbers: &[S],
+        effort: Effort,
+        account: Option<&mut Account>,
+    ) -> Result<S, FitError> {
+        let method = self.fit.method.__expansion();
+        let own = *method.stepping();
+        let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
+        let tolerance = Some(Tolerance { relative: relative.max(ROUGH_TOLERANCE), absolute });
+        let rough = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
+        if const { F::Expansion::HAS_RESIDUES } && effort == Effort::Scouting {
+            return self.filter_by(&Ekf { stepping: rough }, index, numbers, account);
+        }
+        let method = method.with_stepping(if effort == Effort::Fine { own } else { rough });
+        self.filter_by(&method, index, numbers, account)
+    }
+
+    /// The log-likelihood of one record.
+    fn filter_by<E: Expansion<M, N>, S: Real<Float = f64>>(
+        &self,
+        method: &E,
+        index: usize,
+        numbers: &[S],
+        mut account: Option<&mut Account>,
+    ) -> Result<S, FitError> {
+        let (record, mean) = (&self.records[index], self.initial_mean(index, numbers));
+        let mut track = Track::new::<M>(record.start, mean, &record.prior);
 
         let values: Vec<_> = numbers.iter().map(|number| number.value()).collect();
         let mut probe = Probe::new(self.model_at(&values), &self.coordinates, numbers);
         let nothing = M::Argument::default();
         let mut parameters = probe.parameters(&nothing)?;
-        for Event { time, kind } in &record.entries {
+        for (entry, Event { time, kind }) in record.entries.iter().enumerate() {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
-            let method = self.fit.method.__expansion();
             let mut system = System::with(&probe.model, nothing, parameters);
+            track.fallback = None;
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
+            account.iter_mut().for_each(|account| account.note(track.fallback));
             match kind {
                 Kind::Call(call) => {
                     if size_of::<M::Argument>() > 0 {
@@ -177,9 +229,17 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                             probe.parameters(&call.argument)?,
                         );
                     }
-                    let (track, bounds) = (&mut track, self.bounds.as_ref());
-                    call.make(Replay::<M, F, S, _, N> { track, method, system, bounds, listener })
-                        .map_err(failed)?;
+                    let entry = Entry { record: index, entry };
+                    let replay = Replay::<M, E, S, N> {
+                        track: &mut track,
+                        method,
+                        system,
+                        bounds: self.bounds.as_ref(),
+                        entry,
+                        is_left_out: self.left_out.binary_search(&entry).is_ok(),
+                        account: account.as_deref_mut(),
+                    };
+                    call.make(replay).map_err(failed)?;
                 }
                 Kind::Inputs(set) => {
                     probe.apply(&**set);
@@ -188,7 +248,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 }
             }
         }
-        Ok(track)
+        if let Some(account) = account {
+            account.fallbacks += track.statistics.fallbacks;
+            account.steps += track.statistics.steps;
+        }
+        Ok(track.log_likelihood)
     }
 }
 
@@ -200,68 +264,5 @@ fn apart<M: Switches>(position: usize, value: f64) -> f64 {
         value
     } else {
         value + part * if value == 0.0 { 1e-20 } else { value.abs() }
-    }
-}
-
-/// Finds which of the kernels' parameters is which fitted field.
-///
-/// The struct and its impl are expanded apart, so neither can say. Each field is nudged in a copy
-/// of the model: a parameter that is that field takes exactly the nudged value.
-struct Probe<'a, M, S> {
-    model: M,
-    nudged: Vec<Nudged<'a, M, S>>,
-}
-
-struct Nudged<'a, M, S> {
-    model: M,
-    value: f64,
-    name: &'a str,
-    number: S,
-}
-
-impl<'a, M: Fields + Parameters + Clone, S: Real<Float = f64>> Probe<'a, M, S> {
-    fn new(model: M, coordinates: &'a [Coordinate], numbers: &[S]) -> Self {
-        let nudge = |(coordinate, number): (&'a Coordinate, &S)| {
-            let Place::Field { field, index } = coordinate.place else { return None };
-            let (mut copy, before) = (model.clone(), model.__get(field, index));
-            copy.__set(field, index, before.next_up());
-            if copy.__get(field, index) == before {
-                copy.__set(field, index, (before as f32).next_up().into());
-            }
-            Some(Nudged {
-                value: copy.__get(field, index),
-                model: copy,
-                name: &coordinate.name,
-                number: *number,
-            })
-        };
-        let nudged = coordinates.iter().zip(numbers).filter_map(nudge).collect();
-        Self { model, nudged }
-    }
-
-    fn apply(&mut self, set: &dyn Fn(&mut M)) {
-        set(&mut self.model);
-        self.nudged.iter_mut().for_each(|nudged| set(&mut nudged.model));
-    }
-
-    fn parameters(
-        &self,
-        argument: &M::Argument,
-    ) -> Result<Vector<S, <M as Fields>::Parameters>, FitError> {
-        let plain = Vector::<f64, M::Parameters>(self.model.__parameters(argument, true));
-        let mut parameters = Vector::from_fn(|i| S::lift(plain.at(i)));
-        for nudged in &self.nudged {
-            let moved = Vector::<f64, M::Parameters>(nudged.model.__parameters(argument, true));
-            for (i, (plain, moved)) in plain.iter().zip(moved.iter()).enumerate() {
-                if plain.to_bits() == moved.to_bits() {
-                    continue;
-                }
-                if *moved != nudged.value {
-                    return Err(FitError::NotDifferentiable { name: nudged.name.into() });
-                }
-                parameters.set(i, nudged.number);
-            }
-        }
-        Ok(parameters)
     }
 }

@@ -33,26 +33,44 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod audit;
 mod axis;
+mod checked;
 mod coordinate;
 mod curvature;
 mod error;
+mod estimate;
 mod likelihood;
 mod objective;
+mod penalty;
+mod probe;
+mod profile;
 mod record;
 mod replay;
 mod report;
 mod search;
+mod sprint;
+mod surface;
+mod survey;
+mod synthetic;
+mod warning;
 
-pub use error::FitError;
+pub use checked::{Checked, Corrected, ParticleLikelihood};
+pub use error::{FitError, Obstacle};
+pub use penalty::Penalty;
 pub use record::Record;
 pub use report::{Fitted, Gradient, Parameter, Progress, Residuals, Stop};
+pub use warning::{Symptom, Warning};
 
-use core::ops::ControlFlow;
+use core::ops::{ControlFlow, RangeInclusive};
 use std::string::String;
 use std::vec::Vec;
 
+use self::coordinate::Coordinate;
 use self::likelihood::Likelihood;
+use self::profile::Profile;
+use self::search::Watch;
+use self::surface::{Effort, Spot, Surface};
 use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::{Bounds, Method};
@@ -86,7 +104,11 @@ pub struct Fit<M: Model<N>, F, const N: usize> {
     method: F,
     held: Vec<String>,
     bounds: Result<Option<Bounds<f64, N>>, Error>,
-    iteration_limit: usize,
+    penalties: Vec<(String, Penalty)>,
+    iteration_limit: Option<usize>,
+    starts: usize,
+    refits: usize,
+    seed: u64,
 }
 
 impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F, N> {
@@ -100,7 +122,17 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
                 panic!("{}", message);
             }
         }
-        Self { model, method, held: Vec::new(), bounds: Ok(None), iteration_limit: 200 }
+        Self {
+            model,
+            method,
+            held: Vec::new(),
+            bounds: Ok(None),
+            penalties: Vec::new(),
+            iteration_limit: None,
+            starts: 24,
+            refits: 40,
+            seed: 0,
+        }
     }
 
     /// Holds a field such as `"sigma"`, or one entry such as `"rates[2]"`, at its starting value.
@@ -121,19 +153,51 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         self
     }
 
-    /// The most iterations of the search. The default is 200.
+    /// Adds a penalty, or prior, on a parameter.
     #[must_use]
-    pub fn iteration_limit(mut self, iterations: usize) -> Self {
-        self.iteration_limit = iterations;
+    pub fn penalty(mut self, name: impl Into<String>, penalty: Penalty) -> Self {
+        self.penalties.push((name.into(), penalty));
         self
     }
 
-    /// Maximises the summed log-likelihood of the records. [`Fitted::stop`] says whether the search
-    /// converged.
+    /// The most iterations of one climb. If the climb from the given values needs more, the fit ends
+    /// there.
+    #[must_use]
+    pub fn iteration_limit(mut self, iterations: usize) -> Self {
+        self.iteration_limit = Some(iterations);
+        self
+    }
+
+    /// The most starts, the given values being the first. The search ends sooner if three or more
+    /// agree. The default is 24; with 1 it only climbs to the nearest maximum, which is quickest.
+    #[must_use]
+    pub fn starts(mut self, starts: usize) -> Self {
+        self.starts = starts.max(1);
+        self
+    }
+
+    /// How many records [`Self::check`] simulates and fits in each of its one or two rounds. The
+    /// default is 40, and the least 8.
+    #[must_use]
+    pub fn refits(mut self, refits: usize) -> Self {
+        self.refits = refits.max(8);
+        self
+    }
+
+    /// Seeds the starts and the check. The same seed gives the same result.
+    #[must_use]
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Maximises the summed log-likelihood of the records. The given values may be wrong by orders
+    /// of magnitude. [`Fitted::stop`] says whether the search converged, and [`Fitted::warnings`]
+    /// what speaks against the result.
     ///
     /// # Errors
-    /// A [`FitError`] for a bad record, name or starting value, or if the filter fails at the
-    /// starting values. A failure further on only makes the search step back.
+    /// A [`FitError`] for a bad record, name or starting value. If the filter fails from every
+    /// start, the error is that at the given values.
     pub fn run(&self, records: &[Record<M, N>]) -> Result<Fitted<M>, FitError> {
         self.run_with_progress(records, |_| ControlFlow::Continue(()))
     }
@@ -147,34 +211,78 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         records: &[Record<M, N>],
         mut progress: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Fitted<M>, FitError> {
-        let likelihood = Likelihood::new(self, records)?;
-        if likelihood.coordinates.is_empty() {
-            return Err(FitError::NothingToFit);
-        }
-        let gradient = |values: &[f64]| likelihood.gradient(values);
-        let optimum = search::maximise(
-            &likelihood.coordinates,
-            &gradient,
-            self.iteration_limit,
-            &mut progress,
-        )?;
-        likelihood.check_zeros(&optimum.values, &gradient(&optimum.values)?)?;
-        let account = likelihood.account(&optimum.values)?;
-        Ok(Fitted::new(
-            likelihood.model_at(&optimum.values),
-            &likelihood.coordinates,
-            optimum,
-            account,
-        ))
+        Likelihood::new(self, records)?.estimate(&mut Watch::new(Some(&mut progress)))
     }
 
-    /// The log-likelihood at the starting values.
+    /// The interval of a parameter in which the profile likelihood is within chance of the maximum,
+    /// for a `level` such as 0.95. An end that the data do not bound is that of the parameter's range.
+    ///
+    /// # Errors
+    /// Those of [`Self::run`], and [`FitError::Level`] or [`FitError::NotTheMaximum`].
+    pub fn profile(
+        &self,
+        fitted: &Fitted<M>,
+        records: &[Record<M, N>],
+        name: &str,
+        level: f64,
+    ) -> Result<RangeInclusive<f64>, FitError> {
+        let (likelihood, values) = self.resume(fitted, records)?;
+        let (coordinates, height) =
+            (&likelihood.coordinates, likelihood.value(&values, Effort::Fine)?);
+        let position = Coordinate::find(coordinates, name)?;
+        let profile = Profile {
+            surface: &likelihood,
+            coordinates,
+            position,
+            summit: Spot { values, height },
+        };
+        profile.interval(level, fitted.parameters[position].standard_error)
+    }
+
+    /// Checks a fit, and corrects its bias and its intervals.
+    ///
+    /// The filter's likelihood is approximate for a nonlinear model, so a fit can look precise and be
+    /// wrong. This simulates records like the real ones from the fitted model, and fits each. It also
+    /// compares the likelihood with that of particles. It takes the time of some tens of fits.
+    ///
+    /// # Errors
+    /// Those of [`Self::run`], and [`FitError::NotTheMaximum`] or [`FitError::TooFewRefits`].
+    pub fn check(
+        &self,
+        fitted: &Fitted<M>,
+        records: &[Record<M, N>],
+    ) -> Result<Checked<M>, FitError> {
+        let (likelihood, values) = self.resume(fitted, records)?;
+        likelihood.audit(fitted, &values)
+    }
+
+    /// The likelihood that `fitted` has maximised, and the estimates.
+    fn resume<'a>(
+        &'a self,
+        fitted: &Fitted<M>,
+        records: &'a [Record<M, N>],
+    ) -> Result<(Likelihood<'a, M, F, N>, Vec<f64>), FitError> {
+        let mut likelihood = Likelihood::new(self, records)?;
+        let values: Vec<_> = fitted.parameters.iter().map(|parameter| parameter.value).collect();
+        let names = likelihood.coordinates.iter().map(|coordinate| &coordinate.name);
+        if !names.eq(fitted.parameters.iter().map(|parameter| &parameter.name))
+            || likelihood
+                .plain_value(&values, Effort::Fine)
+                .is_ok_and(|own| own != fitted.log_likelihood)
+        {
+            return Err(FitError::NotTheMaximum);
+        }
+        likelihood.left_out.clone_from(&fitted.left_out);
+        Ok((likelihood, values))
+    }
+
+    /// The log-likelihood at the starting values. Gates and penalties have no part in it.
     ///
     /// # Errors
     /// Those of [`Self::run`].
     pub fn log_likelihood(&self, records: &[Record<M, N>]) -> Result<f64, FitError> {
         let likelihood = Likelihood::new(self, records)?;
-        likelihood.value(&likelihood.start())
+        likelihood.plain_value(&likelihood.start(), Effort::Fine)
     }
 
     /// The log-likelihood and its gradient at the starting values, for an optimiser or a sampler of
@@ -184,7 +292,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// Those of [`Self::run`].
     pub fn gradient(&self, records: &[Record<M, N>]) -> Result<Gradient, FitError> {
         let likelihood = Likelihood::new(self, records)?;
-        let slope = likelihood.gradient(&likelihood.start())?;
+        let slope = likelihood.plain_gradient(&likelihood.start(), Effort::Fine)?;
         likelihood.check_zeros(&likelihood.start(), &slope)?;
         let names = likelihood.coordinates.into_iter().map(|coordinate| coordinate.name).collect();
         Ok(Gradient { log_likelihood: slope.value, names, slopes: slope.gradient })

@@ -8,17 +8,16 @@ use nalgebra::DMatrix;
 
 use super::FitError;
 use super::axis::Axis;
-use super::likelihood::Slope;
+use super::surface::{Effort, Slope, Surface};
 
 /// The step by which the exact gradient is differenced for the Hessian.
 const DIFFERENCE: f64 = 1e-4;
 
-pub(super) type LogLikelihood<'a> = &'a dyn Fn(&[f64]) -> Result<Slope, FitError>;
-
 /// The negative log-likelihood at a position of the search.
 pub(super) struct Objective<'a> {
     pub(super) axes: Vec<Axis<'a>>,
-    log_likelihood: LogLikelihood<'a>,
+    surface: &'a dyn Surface,
+    effort: Effort,
     /// The solver asks for the cost, the gradient and the Hessian of one position in turn.
     last: RefCell<Option<(Vec<f64>, Slope)>>,
 }
@@ -30,8 +29,8 @@ pub(super) enum Differences {
 }
 
 impl<'a> Objective<'a> {
-    pub(super) fn new(axes: Vec<Axis<'a>>, log_likelihood: LogLikelihood<'a>) -> Self {
-        Self { axes, log_likelihood, last: RefCell::new(None) }
+    pub(super) fn new(axes: Vec<Axis<'a>>, surface: &'a dyn Surface, effort: Effort) -> Self {
+        Self { axes, surface, effort, last: RefCell::new(None) }
     }
 
     pub(super) fn values(&self, position: &[f64]) -> Vec<f64> {
@@ -52,7 +51,7 @@ impl<'a> Objective<'a> {
         {
             return Err(FitError::OutOfRange { name: outside.name.clone() });
         }
-        let Slope { value, mut gradient } = (self.log_likelihood)(&values)?;
+        let Slope { value, mut gradient } = self.surface.gradient(&values, self.effort)?;
         for ((slope, axis), z) in gradient.iter_mut().zip(&self.axes).zip(position) {
             *slope *= -axis.at(*z).slope;
         }

@@ -20,7 +20,7 @@ pub struct Record<M: Model<N>, const N: usize> {
     pub(super) entries: Vec<Event<M, Setter<M>, N>>,
 }
 
-type Setter<M> = Arc<dyn Fn(&mut M) + Send + Sync>;
+pub(super) type Setter<M> = Arc<dyn Fn(&mut M) + Send + Sync>;
 
 impl<M: Model<N>, const N: usize> Record<M, N> {
     /// A record that starts from `prior` at `time`.

@@ -1,26 +1,49 @@
 //! Making a record's calls on a track of plain or dual numbers, and hearing what they report.
 
-use std::vec;
 use std::vec::Vec;
 
 use super::Residuals;
-use crate::error::Error;
-use crate::filter::{Bounds, Data, Innovation, Method, Recipient, Sample, TrackOf};
+use crate::error::{Error, Fallback};
+use crate::filter::{Bounds, Data, Innovation, Recipient, Sample, Track};
 use crate::generated::{Sensing, System};
+use crate::method::Expansion;
 use crate::model::Model;
 use crate::scalar::Real;
 
-pub(super) struct Replay<'a, M: Model<N>, F: Method<M, N>, S: Real, L, const N: usize> {
-    pub(super) track: &'a mut TrackOf<M, F, S, N>,
-    pub(super) method: &'a F::Expansion,
+/// One entry of one record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Entry {
+    pub(super) record: usize,
+    pub(super) entry: usize,
+}
+
+pub(super) struct Replay<'a, M: Model<N>, E: Expansion<M, N>, S: Real, const N: usize> {
+    pub(super) track: &'a mut Track<S, E::Carried, M::Quaternions, N>,
+    pub(super) method: &'a E,
     /// It holds the call's argument already.
     pub(super) system: System<'a, M, S>,
     pub(super) bounds: Option<&'a Bounds<f64, N>>,
-    pub(super) listener: &'a mut L,
+    pub(super) entry: Entry,
+    pub(super) is_left_out: bool,
+    pub(super) account: Option<&'a mut Account>,
 }
 
-impl<M: Model<N>, F: Method<M, N>, S: Real<Float = f64>, L: Listener, const N: usize>
-    Recipient<M, N> for Replay<'_, M, F, S, L, N>
+/// What the filter reports along all records.
+#[derive(Default)]
+pub(super) struct Account {
+    sensors: &'static [&'static str],
+    pub(super) samples: usize,
+    pub(super) steps: u64,
+    pub(super) fallbacks: u64,
+    /// The fallbacks that put another method in the place of the user's, or doubted the result.
+    pub(super) doubts: usize,
+    pub(super) residuals: Vec<Residuals>,
+    /// The samples that are beyond their gates.
+    pub(super) beyond: Vec<Entry>,
+}
+
+impl<M: Model<N>, E: Expansion<M, N>, S: Real<Float = f64>, const N: usize> Recipient<M, N>
+    for Replay<'_, M, E, S, N>
 {
     type Float = f64;
 
@@ -32,15 +55,32 @@ impl<M: Model<N>, F: Method<M, N>, S: Real<Float = f64>, L: Listener, const N: u
     where
         M: Sensing<ID, Y>,
     {
-        let Self { track, method, system, bounds, .. } = self;
-        let innovation = if const { M::LAW.is_normal() } && !sample.is_interval() {
-            track.correct::<M, _, ID, Y>(method, &system, bounds, sample)?
+        let Self { track, method, system, bounds, entry, is_left_out, account } = self;
+        // One that is left out is still judged, on a copy.
+        let mut copy = is_left_out.then_some(*track);
+        let track = copy.as_mut().unwrap_or(track);
+        // The gate is checked, and never closes.
+        let open = sample.gate.map(|gate| if gate > 0.0 { f64::INFINITY } else { gate });
+        let mut ungated = *sample;
+        ungated.gate = open;
+        let is_plain = M::LAW.is_normal() && !sample.is_interval();
+        let innovation = if const { M::LAW.is_normal() } && is_plain {
+            track.correct::<M, _, ID, Y>(method, &system, bounds, &ungated)?
         } else {
-            track
-                .correct_by_law::<M, ID, Y>(&system, bounds, &Data::new::<M, ID>(sample)?)?
-                .innovation
+            let data = Data::new::<M, ID>(&ungated)?;
+            track.correct_by_law::<M, ID, Y>(&system, bounds, &data)?.innovation
         };
-        self.listener.hear(ID, &innovation);
+        if let Some(account) = account {
+            account.beyond.extend(sample.gate.filter(|gate| innovation.nis > *gate).map(|_| entry));
+            if !is_left_out {
+                account.hear(
+                    entry.record,
+                    ID,
+                    &innovation,
+                    M::LAW.is_count() || sample.is_interval(),
+                );
+            }
+        }
         Ok(())
     }
 
@@ -48,42 +88,49 @@ impl<M: Model<N>, F: Method<M, N>, S: Real<Float = f64>, L: Listener, const N: u
     where
         M: Sensing<ID, N>,
     {
-        self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())
+        self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())?;
+        self.account.into_iter().for_each(|account| account.note(self.track.fallback));
+        Ok(())
     }
 }
 
-/// Hears the innovation of a stored sample, whatever its size.
-pub(super) trait Listener {
-    fn hear<const Y: usize>(&mut self, sensor: usize, innovation: &Innovation<f64, Y>);
-}
+impl Account {
+    pub(super) fn new(sensors: &'static [&'static str]) -> Self {
+        Self { sensors, ..Self::default() }
+    }
 
-impl Listener for () {
-    fn hear<const Y: usize>(&mut self, _: usize, _: &Innovation<f64, Y>) {}
-}
+    pub(super) fn note(&mut self, fallback: Option<Fallback>) {
+        self.doubts += usize::from(
+            fallback >= Some(Fallback::Gaussian) && fallback != Some(Fallback::Refined),
+        );
+    }
 
-/// Sorts the standardised residuals of one record by sensor and component.
-pub(super) struct Collector {
-    pub(super) record: usize,
-    pub(super) sensors: &'static [&'static str],
-    pub(super) series: Vec<Residuals>,
-}
-
-impl Listener for Collector {
-    fn hear<const Y: usize>(&mut self, sensor: usize, innovation: &Innovation<f64, Y>) {
-        let (record, sensor) = (self.record, self.sensors[sensor]);
+    /// Sorts the standardised residuals by record, sensor and component.
+    fn hear<const Y: usize>(
+        &mut self,
+        record: usize,
+        sensor: usize,
+        innovation: &Innovation<f64, Y>,
+        is_coarse: bool,
+    ) {
+        self.samples += 1;
+        self.note(innovation.fallback);
+        let sensor = self.sensors[sensor];
         for (component, value) in innovation.standardised().iter().enumerate() {
-            if innovation.rejected || !innovation.present[component] {
+            if !innovation.present[component] {
                 continue;
             }
-            match self
-                .series
-                .iter_mut()
-                .find(|series| (series.sensor, series.component) == (sensor, component))
-            {
-                Some(series) => series.values.push(*value),
-                None => {
-                    self.series.push(Residuals { record, sensor, component, values: vec![*value] })
-                }
+            let own = self.residuals.iter().rev().take_while(|series| series.record == record);
+            let back = own
+                .map(|series| (series.sensor, series.component))
+                .position(|key| key == (sensor, component));
+            if back.is_none() {
+                let values = Vec::new();
+                self.residuals.push(Residuals { record, sensor, component, values, is_coarse });
+            }
+            if let Some(series) = self.residuals.iter_mut().nth_back(back.unwrap_or(0)) {
+                series.values.push(*value);
+                series.is_coarse |= is_coarse;
             }
         }
     }

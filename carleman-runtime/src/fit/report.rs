@@ -8,8 +8,9 @@ use std::vec::Vec;
 use nalgebra::DMatrix;
 
 use super::coordinate::Coordinate;
-use super::likelihood::Account;
-use super::search::Optimum;
+use super::replay::{Account, Entry};
+use super::search::{Optimum, Summit};
+use super::warning::{self, Warning};
 use crate::filter::autocorrelation;
 
 /// The result of a fit. It prints as a table.
@@ -22,13 +23,13 @@ pub struct Fitted<M> {
     pub parameters: Vec<Parameter>,
     /// The correlations of the estimates. A parameter with no standard error has NaN.
     pub correlation: DMatrix<f64>,
-    /// The log-likelihood at the estimates.
+    /// The log-likelihood at the estimates: of all samples, whatever their gates, and with no penalty.
     pub log_likelihood: f64,
     /// Akaike's criterion, 2 (parameters − log-likelihood). Less is better.
     pub aic: f64,
     /// Why the search stopped.
     pub stop: Stop,
-    /// How many iterations it took.
+    /// How many iterations it took, from all its starts.
     pub iterations: usize,
     /// How many samples were scored.
     pub samples: usize,
@@ -36,6 +37,19 @@ pub struct Fitted<M> {
     pub fallbacks: u64,
     /// The standardised residuals at the estimates.
     pub residuals: Vec<Residuals>,
+    /// What speaks against the estimates.
+    pub warnings: Vec<Warning>,
+    pub(super) left_out: Vec<Entry>,
+}
+
+/// What a fit has found, before it is put in a table.
+pub(super) struct Outcome {
+    pub(super) optimum: Optimum,
+    pub(super) log_likelihood: f64,
+    pub(super) iterations: usize,
+    pub(super) account: Account,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) left_out: Vec<Entry>,
 }
 
 /// One estimate.
@@ -78,6 +92,8 @@ pub struct Residuals {
     pub component: usize,
     /// The residuals in order of time.
     pub values: Vec<f64>,
+    /// Whether they score counts or intervals. Their variance is then below 1.
+    pub is_coarse: bool,
 }
 
 /// Where a search has got to.
@@ -86,7 +102,7 @@ pub struct Residuals {
 pub struct Progress<'a> {
     /// The iterations so far.
     pub iteration: usize,
-    /// The best log-likelihood so far.
+    /// The best log-likelihood so far, less any penalties.
     pub log_likelihood: f64,
     /// The values that give it, in the order of [`Fitted::parameters`].
     pub values: &'a [f64],
@@ -105,13 +121,15 @@ pub struct Gradient {
 }
 
 impl<M> Fitted<M> {
-    pub(super) fn new(
-        model: M,
-        coordinates: &[Coordinate],
-        optimum: Optimum,
-        account: Account,
-    ) -> Self {
-        let Optimum { values, slopes, log_likelihood, curvature, iterations, stop } = optimum;
+    pub(super) fn new(model: M, coordinates: &[Coordinate], outcome: Outcome) -> Self {
+        let Outcome { optimum, log_likelihood, iterations, account, mut warnings, left_out } =
+            outcome;
+        let Optimum { summit: Summit { spot, stop }, slopes, curvature } = optimum;
+        let values = spot.values;
+        warnings.extend(
+            (100 * account.doubts > account.samples).then_some(Warning::Fallbacks(account.doubts)),
+        );
+        warnings.extend(warning::examine(&account.residuals));
         let covariance =
             |i, j| curvature.covariance(i, j).map(|entry| entry * slopes[i] * slopes[j]);
         let error = |k| covariance(k, k).map(f64::sqrt);
@@ -134,6 +152,8 @@ impl<M> Fitted<M> {
             samples: account.samples,
             fallbacks: account.fallbacks,
             residuals: account.residuals,
+            warnings,
+            left_out,
         }
     }
 
@@ -189,6 +209,7 @@ impl<M> fmt::Display for Fitted<M> {
                 "the data do not identify an undetermined parameter, or it lies at the edge of its range; hold it"
             )?;
         }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "WARNING: {warning}"))?;
         write!(f, "after {} iterations: {}", self.iterations, self.stop)
     }
 }
@@ -205,7 +226,7 @@ impl fmt::Display for Stop {
 }
 
 /// A number to so many significant digits, with an exponent only if it is very large or small.
-fn significant(value: f64, digits: usize) -> String {
+pub(super) fn significant(value: f64, digits: usize) -> String {
     let magnitude = value.abs().log10().floor();
     if (-4.0..7.0).contains(&magnitude) {
         format!("{value:.*}", (digits as f64 - 1.0 - magnitude).max(0.0) as usize)

@@ -11,7 +11,8 @@ use nalgebra::DMatrix;
 use super::axis::{self, Axis};
 use super::coordinate::Coordinate;
 use super::curvature::Curvature;
-use super::objective::{Differences, LogLikelihood, Objective};
+use super::objective::{Differences, Objective};
+use super::surface::{Effort, Spot, Surface};
 use super::{FitError, Progress, Stop};
 
 /// The search has converged when Newton's step would gain less log-likelihood than this.
@@ -21,61 +22,122 @@ const UNRESOLVED: f64 = 1e-5;
 /// After so many steps back in a row the trust region is as small as rounding.
 const MOST_RETREATS: usize = 24;
 
+/// How a search is to go.
+#[derive(Clone, Copy)]
+pub(super) struct Search<'a> {
+    pub(super) surface: &'a dyn Surface,
+    pub(super) effort: Effort,
+    /// The gain below which it has converged.
+    pub(super) tolerance: f64,
+    pub(super) iteration_limit: usize,
+}
+
+/// Where a search has ended.
+#[derive(Clone)]
+pub(super) struct Summit {
+    pub(super) spot: Spot,
+    pub(super) stop: Stop,
+}
+
+/// The same, with the shape of the surface there.
 pub(super) struct Optimum {
-    pub(super) values: Vec<f64>,
+    pub(super) summit: Summit,
     /// The slope of each value in its coordinate of the search.
     pub(super) slopes: Vec<f64>,
-    pub(super) log_likelihood: f64,
     pub(super) curvature: Curvature,
+}
+
+/// Counts the iterations of all searches, and tells the caller of each.
+pub(super) struct Watch<'a> {
+    progress: Option<&'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>>,
     pub(super) iterations: usize,
-    pub(super) stop: Stop,
+    best: Spot,
+    pub(super) is_cancelled: bool,
 }
 
 type Iterate = IterState<Vec<f64>, Vec<f64>, (), Vec<Vec<f64>>, (), f64>;
 
-pub(super) fn maximise(
-    coordinates: &[Coordinate],
-    log_likelihood: LogLikelihood<'_>,
-    iteration_limit: usize,
-    progress: &mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>,
-) -> Result<Optimum, FitError> {
-    let axes = coordinates.iter().map(Axis::new).collect();
-    let mut objective = Objective::new(axes, log_likelihood);
-    let position = vec![0.0; coordinates.len()];
-    let cost = objective.evaluate(&position)?.value;
-    let mut search =
-        Search { coordinates, position, cost, iterations: 0, iteration_limit, progress };
-    let stop = loop {
-        match search.descend(&objective).unwrap_or(Pause::Stop(Stop::Stalled)) {
-            Pause::Stop(stop) => break stop,
-            Pause::Rescale(axes) => {
-                objective = Objective::new(axes, log_likelihood);
-                search.position.fill(0.0);
-            }
-        }
-    };
+impl<'a> Search<'a> {
+    pub(super) fn fine(surface: &'a dyn Surface, iteration_limit: usize) -> Self {
+        Self { surface, effort: Effort::Fine, tolerance: CONVERGED, iteration_limit }
+    }
 
-    let Search { position, cost, iterations, .. } = search;
-    let curvature =
-        Curvature::new(&objective.curvature(&position, Differences::Central)?, coordinates);
-    let slopes = objective.axes.iter().zip(&position).map(|(axis, z)| axis.at(*z).slope).collect();
-    Ok(Optimum {
-        values: objective.values(&position),
-        slopes,
-        log_likelihood: -cost,
-        curvature,
-        iterations,
-        stop,
-    })
+    /// Climbs from the coordinates' starting values.
+    pub(super) fn climb(
+        self,
+        coordinates: &[Coordinate],
+        watch: &mut Watch<'_>,
+    ) -> Result<Summit, FitError> {
+        self.run(coordinates, watch, |_, _, summit| Ok(summit))
+    }
+
+    pub(super) fn optimum(
+        self,
+        coordinates: &[Coordinate],
+        watch: &mut Watch<'_>,
+    ) -> Result<Optimum, FitError> {
+        self.run(coordinates, watch, |objective, position, summit| {
+            let hessian = objective.curvature(position, Differences::Central)?;
+            let slopes = objective.axes.iter().zip(position).map(|(axis, z)| axis.at(*z).slope);
+            let curvature = Curvature::new(&hessian, coordinates);
+            Ok(Optimum { summit, slopes: slopes.collect(), curvature })
+        })
+    }
+
+    fn run<R>(
+        self,
+        coordinates: &[Coordinate],
+        watch: &mut Watch<'_>,
+        finish: impl FnOnce(&Objective<'_>, &[f64], Summit) -> Result<R, FitError>,
+    ) -> Result<R, FitError> {
+        let axes = coordinates.iter().map(Axis::new).collect();
+        let mut objective = Objective::new(axes, self.surface, self.effort);
+        let position = vec![0.0; coordinates.len()];
+        let cost = objective.evaluate(&position)?.value;
+        let mut climb = Climb { search: self, coordinates, position, cost, iterations: 0 };
+        let stop = loop {
+            match climb.descend(&objective, watch).unwrap_or(Pause::Stop(Stop::Stalled)) {
+                Pause::Stop(stop) => break stop,
+                Pause::Rescale(axes) => {
+                    objective = Objective::new(axes, self.surface, self.effort);
+                    climb.position.fill(0.0);
+                }
+            }
+        };
+        let spot = Spot { values: objective.values(&climb.position), height: -climb.cost };
+        finish(&objective, &climb.position, Summit { spot, stop })
+    }
 }
 
-struct Search<'a> {
+impl<'a> Watch<'a> {
+    pub(super) fn new(
+        progress: Option<&'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>>,
+    ) -> Self {
+        let best = Spot { values: Vec::new(), height: f64::NEG_INFINITY };
+        Self { progress, iterations: 0, best, is_cancelled: false }
+    }
+
+    /// Counts an iteration from this spot, unless the caller forbids it.
+    pub(super) fn allows(&mut self, spot: Spot) -> bool {
+        if spot.height >= self.best.height {
+            self.best = spot;
+        }
+        let Spot { values, height } = &self.best;
+        let progress = Progress { iteration: self.iterations, log_likelihood: *height, values };
+        self.is_cancelled = self.is_cancelled
+            || self.progress.as_mut().is_some_and(|tell| tell(&progress).is_break());
+        self.iterations += usize::from(!self.is_cancelled);
+        !self.is_cancelled
+    }
+}
+
+/// A search under way.
+struct Climb<'a> {
+    search: Search<'a>,
     coordinates: &'a [Coordinate],
     position: Vec<f64>,
     cost: f64,
     iterations: usize,
-    iteration_limit: usize,
-    progress: &'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>,
 }
 
 enum Pause<'a> {
@@ -84,8 +146,13 @@ enum Pause<'a> {
     Rescale(Vec<Axis<'a>>),
 }
 
-impl Search<'_> {
-    fn descend<'a>(&mut self, objective: &Objective<'a>) -> Result<Pause<'a>, SolverError> {
+impl Climb<'_> {
+    fn descend<'a>(
+        &mut self,
+        objective: &Objective<'a>,
+        watch: &mut Watch<'_>,
+    ) -> Result<Pause<'a>, SolverError> {
+        let Search { tolerance, iteration_limit, .. } = self.search;
         let subproblem = Steihaug::new().with_max_iters(10 * self.coordinates.len() as u64);
         let mut solver = TrustRegion::new(subproblem).with_max_radius(2.0)?;
         let mut problem = Problem::new(objective);
@@ -100,13 +167,19 @@ impl Search<'_> {
             let hessian = DMatrix::from_fn(gradient.len(), gradient.len(), |i, j| hessian[i][j]);
             let gain = Curvature::new(&hessian, self.coordinates).gain(gradient);
             let rescaled = axis::rescaled(&objective.axes, &self.position, &hessian);
-            if rescaled.is_none() && (gain < CONVERGED || (retreats > 0 && gain < UNRESOLVED)) {
+            if rescaled.is_none() && (gain < tolerance || (retreats > 0 && gain < UNRESOLVED)) {
                 return Ok(Pause::Stop(Stop::Converged));
             } else if retreats == MOST_RETREATS {
                 return Ok(Pause::Stop(Stop::Stalled));
-            } else if let Some(stop) = self.begin_iteration(&objective.values(&self.position)) {
-                return Ok(Pause::Stop(stop));
-            } else if let Some(axes) = rescaled {
+            } else if self.iterations == iteration_limit {
+                return Ok(Pause::Stop(Stop::IterationLimit));
+            } else if !watch
+                .allows(Spot { values: objective.values(&self.position), height: -self.cost })
+            {
+                return Ok(Pause::Stop(Stop::Cancelled));
+            }
+            self.iterations += 1;
+            if let Some(axes) = rescaled {
                 return Ok(Pause::Rescale(axes));
             }
             (state, _) = solver.next_iter(&mut problem, state)?;
@@ -114,18 +187,5 @@ impl Search<'_> {
             self.cost = state.get_cost();
             self.position.clone_from(state.get_param().unwrap_or(&Vec::new()));
         }
-    }
-
-    /// Counts an iteration, unless the limit or the caller forbids it.
-    fn begin_iteration(&mut self, values: &[f64]) -> Option<Stop> {
-        if self.iterations == self.iteration_limit {
-            return Some(Stop::IterationLimit);
-        }
-        let progress = Progress { iteration: self.iterations, log_likelihood: -self.cost, values };
-        if (self.progress)(&progress).is_break() {
-            return Some(Stop::Cancelled);
-        }
-        self.iterations += 1;
-        None
     }
 }

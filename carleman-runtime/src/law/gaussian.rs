@@ -23,6 +23,8 @@ const NOTABLE: f64 = 0.15;
 /// The variances and the means, across the lines, that the rules resolve.
 const RESOLVED: [f64; 2] = [0.45, 1.7];
 const CENTRED: f64 = 0.8;
+/// The same for the mean of Hermite's polynomial of order 6, which shows a ring's sharp sides.
+const SMOOTH: f64 = 1.0;
 
 /// One output of a sensor, at offsets from the mean of a Gaussian.
 pub(crate) struct Output<'a, S: Real, const N: usize> {
@@ -66,6 +68,8 @@ struct Sums<S: Real> {
     weight: S,
     first: Vector<S, Axes>,
     second: Square<S, Axes>,
+    /// Of Hermite's polynomial of order 6 in the first variable across.
+    sixth: S::Float,
     is_rough: bool,
 }
 
@@ -252,11 +256,13 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
                 && (!(least..most).contains(&inner.at(k, k).value())
                     || mean.at(k).value().abs() > S::Float::constant(CENTRED))
         };
+        let is_jagged = a.effect > S::Float::constant(NOTABLE)
+            && sums.sixth.abs() > sums.weight.value() * S::Float::constant(SMOOTH);
         Some(Posterior {
             log_likelihood: sums.log_mass(),
             shift: steps.apply(&mean),
             covariance: kept.sandwich(self.covariance) + steps.sandwich(&inner),
-            is_rough: self.is_rough || sums.is_rough || (1..4).any(is_unresolved),
+            is_rough: self.is_rough || sums.is_rough || is_jagged || (1..4).any(is_unresolved),
         })
     }
 
@@ -277,6 +283,7 @@ impl<S: Real> Sums<S> {
             weight: S::nought(),
             first: Vector::zeros(),
             second: Square::zeros(),
+            sixth: S::Float::zero(),
             is_rough: false,
         }
     }
@@ -295,6 +302,10 @@ impl<S: Real> Sums<S> {
         }
         self.second.add_at(0, 0, own * line.variance);
         self.first = self.first.times(fade) + standard.times(own);
+        let square = standard.at(1).value().powi(2);
+        let hermite = [-15.0, 45.0, -15.0].map(S::Float::constant).into_iter();
+        let hermite = hermite.fold(S::Float::one(), |sum, term| sum * square + term);
+        self.sixth = self.sixth * fade.value() + own.value() * hermite;
         (self.scale, self.weight) = (scale, before + own);
         self.is_rough |= line.is_rough && own.value() > S::Float::constant(0.05);
     }

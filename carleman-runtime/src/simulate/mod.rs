@@ -66,7 +66,7 @@ pub enum Scheme {
 pub struct Simulator<M: Model<N>, const N: usize> {
     model: M,
     scheme: Scheme,
-    largest_step: f64,
+    pub(crate) largest_step: f64,
     time: f64,
     point: Point<M::Scalar, M::Quaternions, N>,
 }
@@ -186,7 +186,20 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let (system, sample) = self.call::<ID, Y>(sensor.argument(), Input::Noise, rng)?;
+        self.sample::<ID, Y>(sensor.argument(), None, rng)
+    }
+
+    /// With a noise in place of the model's, if one is given.
+    pub(crate) fn sample<const ID: usize, const Y: usize>(
+        &self,
+        argument: M::Argument,
+        noise: Option<Square<M::Scalar, Len<Y>>>,
+        rng: &mut impl Rng,
+    ) -> Result<SVector<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let (system, sample) = self.call::<ID, Y>(argument, noise, Input::Noise, rng)?;
         Ok(M::LAYOUT.shown(sample, system.aims()).to_nalgebra())
     }
 
@@ -202,19 +215,31 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     where
         M: Sensing<ID, N>,
     {
-        let (system, state) =
-            self.call::<ID, N>(transition.argument(), Input::TransitionNoise, rng)?;
+        self.change::<ID>(transition.argument(), rng)?;
+        Ok(self.state())
+    }
+
+    pub(crate) fn change<const ID: usize>(
+        &mut self,
+        argument: M::Argument,
+        rng: &mut impl Rng,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let (system, state) = self.call::<ID, N>(argument, None, Input::TransitionNoise, rng)?;
         let (mut state, mut nominal) = (Compensated::new(state), Nominal::new(system.aims()));
         nominal.fold(M::__LAYOUT, &mut state);
         self.point = Point { state, nominal };
-        Ok(self.state())
+        Ok(())
     }
 
     /// A function's outputs with its noise, and the system that they are errors about.
     fn call<const ID: usize, const Y: usize>(
         &self,
         argument: M::Argument,
-        noise: Input,
+        noise: Option<Square<M::Scalar, Len<Y>>>,
+        input: Input,
         rng: &mut impl Rng,
     ) -> Result<Outputs<'_, M, M::Scalar, Y>, Error>
     where
@@ -226,8 +251,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         check::in_debug(&system, Part::Sensor(ID), self.time, &state.values)?;
         let point =
             Vector::<_, crate::generated::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
-        let sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
-        check_covariance(&sensed.noise, noise)?;
+        let mut sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
+        sensed.noise = noise.unwrap_or(sensed.noise);
+        check_covariance(&sensed.noise, input)?;
         let outputs = match M::LAW {
             Law::Normal => sensed.expected + draw(&sensed.noise, rng),
             law => scatter(law, &sensed, rng),
