@@ -2,38 +2,11 @@
 
 use carleman::Outcome;
 use carleman::data::{self, Point};
-use carleman::models::{Level, Vasicek};
+use carleman::models::{Elastic, Level, Vasicek};
 use carleman::plot::{self, Axis, Mark, Panel};
 use carleman_runtime::fit::{Fit, Record};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Model, Observe, Slot, Smoother};
-
-/// A rate whose noise grows like a power of itself. An exponent of ½ gives the square-root model.
-#[sde_model]
-#[derive(Clone, Copy, Debug)]
-struct Elastic {
-    #[param(positive)]
-    kappa: f64,
-    #[param(positive)]
-    level: f64,
-    #[param(positive)]
-    sigma: f64,
-    #[param(range = 0.0..2.0)]
-    exponent: f64,
-}
-
-#[sde_model]
-impl Elastic {
-    fn drift(&self, [rate]: [f64; 1]) -> [f64; 1] {
-        [self.kappa * (self.level - rate)]
-    }
-    fn diffusion(&self, [rate]: [f64; 1]) -> [f64; 1] {
-        [self.sigma * rate.powf(self.exponent)]
-    }
-    fn observe(&self, rate: [f64; 1]) -> [f64; 1] {
-        rate
-    }
-}
 
 fn main() -> Outcome {
     let (nile, vague) = (data::nile(), Gaussian::new([1000.0], [[1e6]])?);
@@ -53,10 +26,8 @@ fn main() -> Outcome {
     );
 
     let records = [record(start, first, &bills[1..])];
-    let elastic = Fit::new(
-        Elastic { kappa: 0.2, level: 5.0, sigma: 0.7, exponent: 0.5 },
-        Carleman::<2>::new(),
-    );
+    let elastic =
+        Fit::new(Elastic { push: 1.0, pull: 0.2, sigma: 0.7, exponent: 0.5 }, Carleman::<2>::new());
     println!("\nThe square-root model\n{}", elastic.clone().hold("exponent").run(&records)?);
     println!("\nWith a free exponent\n{}", elastic.run(&records)?);
 

@@ -3,6 +3,7 @@
 #![allow(missing_docs, reason = "fields are named as in each model's equation")]
 
 mod classic;
+mod fitted;
 mod hard;
 mod papers;
 #[path = "../../quadrotor/model.rs"]
@@ -10,6 +11,7 @@ mod quadrotor;
 mod turn;
 
 pub use classic::*;
+pub use fitted::{Drug, Elastic, Heston, Predation};
 pub use hard::*;
 pub use papers::*;
 pub use quadrotor::*;
