@@ -40,7 +40,7 @@ fn main() -> Outcome {
     study("EKF", &records, |_, record| plain(Ekf::new().fixed_steps(STEPS), record));
     study("degree 3", &records, |_, record| plain(third, record));
     study("degree 3, checked", &records, |seed, record| {
-        let fit = Fit::new(GUESS, third).starts(1).refits(16).seed(seed);
+        let fit = Fit::new(GUESS, third).starts(1).seed(seed);
         let checked = fit.check(&fit.run(record).ok()?, record).ok()?;
         Some(
             checked

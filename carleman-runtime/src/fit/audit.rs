@@ -30,6 +30,8 @@ const PARTICLE_RUNS: u64 = 4;
 const LEAST_STEPS: f64 = 32.0;
 /// The bias, as a part of the scatter, from which it is measured again at the corrected values.
 const NOTABLE: f64 = 0.5;
+/// Two rounds measure no smaller response of an estimate to the truth.
+const LEAST_RESPONSE: f64 = 0.6;
 /// The scatter over the standard error, past which that is too small.
 const TOO_WIDE: f64 = 1.5;
 
@@ -58,19 +60,19 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
             let chance = 2.0 / (refits.count as f64).sqrt();
             (refits.means[k] - target[k]).abs() > NOTABLE.max(chance) * refits.deviations[k]
         };
-        let mut truth = towards(&target, &first);
-        let second = (0..truth.len())
-            .any(|k| is_biased(&first, k))
-            .then(|| self.refit(&bent(&truth), steps).ok())
-            .flatten();
-        if let Some(second) = &second {
-            truth = towards(&truth, second);
-        }
+        let tried = towards(&target, &first);
+        let is_any_biased = (0..tried.len()).any(|k| is_biased(&first, k));
+        let second = is_any_biased.then(|| self.refit(&bent(&tried), steps).ok()).flatten();
+        let truth = second.as_ref().map_or(tried.clone(), |second| towards(&tried, second));
 
         let (last, mut warnings) = (second.as_ref().unwrap_or(&first), Vec::new());
         let mut parameters = Vec::new();
         for (k, (own, parameter)) in self.coordinates.iter().zip(&fitted.parameters).enumerate() {
-            let deviation = last.deviations[k].max(first.deviations[k] * 0.5);
+            // An estimate that follows the truth only in part says that much less of it.
+            let response = (last.means[k] - first.means[k]) / (tried[k] - target[k]);
+            let response =
+                if is_biased(&first, k) { response.clamp(LEAST_RESPONSE, 1.0) } else { 1.0 };
+            let deviation = last.deviations[k].max(first.deviations[k]) / response;
             let claimed =
                 parameter.standard_error.map(|error| error / own.stretch(parameter.value));
             let left = (last.means[k] - target[k]).abs();
