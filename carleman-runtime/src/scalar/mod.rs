@@ -11,6 +11,8 @@ pub(crate) mod lanes;
 #[cfg(not(target_os = "none"))]
 mod simd;
 mod span;
+#[cfg(not(target_os = "none"))]
+mod wave;
 
 use core::fmt::{Debug, Display};
 use core::ops::{Add, Div, Mul, Neg, Sub};
@@ -123,6 +125,11 @@ pub trait Real: Number {
 
     /// The plain value.
     fn value(self) -> Self::Float;
+    /// The same numbers, if they have no derivatives.
+    #[inline(always)]
+    fn plain(_numbers: &[Self]) -> Option<&[Self::Float]> {
+        None
+    }
     /// A number whose derivatives are zero.
     fn lift(value: Self::Float) -> Self;
     /// The product with a plain value.
@@ -194,6 +201,10 @@ macro_rules! primitive {
             #[inline(always)]
             fn value(self) -> Self {
                 self
+            }
+            #[inline(always)]
+            fn plain(numbers: &[Self]) -> Option<&[Self]> {
+                Some(numbers)
             }
             #[inline(always)]
             fn lift(value: Self) -> Self {

@@ -3,7 +3,7 @@
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::Lanes;
-use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan};
+use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan, wave};
 use crate::numeric::Len;
 
 macro_rules! lanes {
@@ -37,11 +37,15 @@ macro_rules! lanes {
             fn fused(a: Self, b: Self, c: Self) -> Self {
                 if HAS_FMA { Self(a.0.mul_add(b.0, c.0)) } else { a * b + c }
             }
-            // Most go lane by lane, so that each lane gets the scalar filter's digits.
+            // The other functions go lane by lane.
             #[inline(always)]
             fn unary(function: Unary, x: Self) -> Self {
+                let is_moderate = || !x.size().any_exceeds(Self::constant(wave::GREATEST));
                 match function {
                     Unary::sqrt => Self(x.0.sqrt()),
+                    Unary::abs => x.size(),
+                    Unary::sin if is_moderate() => wave::Reduced::new(x).sine(),
+                    Unary::cos if is_moderate() => wave::Reduced::new(x).cosine(),
                     _ => Self::gather(|i| function.evaluate(x.lane(i))),
                 }
             }
