@@ -106,7 +106,7 @@ pub use filter::{
 };
 pub use gaussian::{Estimate, Gaussian, Prior};
 pub use handle::{Argument, Expectation, Sensor, Transition};
-pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Smoothable};
+pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Smoothable};
 pub use mixture::Mixture;
 pub use model::{KernelCost, KernelRole, Model, Observe};
 pub use particles::Particles;

@@ -134,6 +134,8 @@ pub enum KernelRole {
     Integrand,
     /// What an adaptive step needs to find a switch on the state, or to slide along it.
     Switch,
+    /// The EKF's mean and covariance after a transition of many states.
+    Transition,
 }
 
 impl KernelCost {

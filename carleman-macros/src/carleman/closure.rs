@@ -2,7 +2,7 @@
 
 use super::cumulants::{Cumulants, Expanded, FunctionId};
 use super::series::Target;
-use super::{Context, KernelId, Label, Owner, Role, pairs, sensor, triangle};
+use super::{Context, KernelId, Label, Lyapunov, Owner, Role, pairs, sensor, triangle};
 use crate::graph::{Expr, Graph};
 use crate::taylor::Monomial;
 
@@ -17,6 +17,8 @@ pub struct Closure {
     pub higher: Vec<Monomial>,
     pub rates: KernelId,
     pub slope: KernelId,
+    /// How `rates` is computed, if not in one piece.
+    pub lyapunov: Option<Lyapunov>,
     /// For each sensor.
     pub expected: Vec<KernelId>,
     /// For each sensor, from degree 4 on.
@@ -103,8 +105,17 @@ impl Closure {
         let readouts = targets.iter().map(|target| readout(cx, &mut expander, *target)).collect();
         let slope = expander.cumulants.drift_slopes(cx.graph, &functions.drift);
         expander.cumulants.complete(cx.graph, &cx.dynamics, &functions, &mut rates);
+        let mut sources = rates[..states].to_vec();
+        let rates = cx.kernels.add(Label::of(Role::Rates).at(degree), rates);
+        let lyapunov = (degree <= 2).then(|| {
+            sources.extend(
+                functions.gamma.iter().map(|gamma| expander.cumulants.mean(cx.graph, *gamma)),
+            );
+            Lyapunov::new(cx, rates, sources, &slope[..states * states])
+        });
         Self {
-            rates: cx.kernels.add(Label::of(Role::Rates).at(degree), rates),
+            rates,
+            lyapunov: lyapunov.flatten(),
             slope: cx.kernels.add(Label::of(Role::Smoother).at(degree), slope),
             higher: expander.cumulants.higher,
             expected,

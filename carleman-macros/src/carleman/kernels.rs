@@ -30,6 +30,7 @@ pub enum Role {
     Projection,
     Integrand,
     Switch,
+    Transition,
 }
 
 /// What a kernel is for, as its cost is reported.
@@ -77,6 +78,12 @@ impl Kernels {
         }));
         self.uses.push((label, id));
         id
+    }
+
+    /// A part of another kernel, whose cost that one reports.
+    pub(super) fn add_part(&mut self, role: Role, outputs: Vec<Expr>) -> KernelId {
+        self.distinct.push(Kernel { role, outputs });
+        KernelId(self.distinct.len() - 1)
     }
 }
 

@@ -10,6 +10,7 @@ mod dynamics;
 mod embedding;
 mod equation;
 mod kernels;
+mod large;
 mod linearisation;
 mod rows;
 mod sensor;
@@ -23,6 +24,7 @@ pub use closure::Closure;
 pub use embedding::Embedding;
 pub use equation::{Equation, Layout, Sensor};
 pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
+pub use large::Lyapunov;
 pub use linearisation::Linearisation;
 pub use switches::{ClockSwitch, Surfaces, Switches};
 
@@ -64,6 +66,8 @@ pub struct Plan {
     pub linear_sensors: Vec<bool>,
     /// For each sensor, the kernel of the quaternions that it returns.
     pub nominals: Vec<KernelId>,
+    /// For each sensor that is a transition of many states, the kernel of the EKF's next moments.
+    pub images: Vec<Option<KernelId>>,
     pub bilinears: Vec<Bilinear>,
     pub linearisation: Linearisation,
     /// The mean, the covariance, and then each expectation.
@@ -173,6 +177,8 @@ pub fn plan(
     let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
     cx.graph.allow(WORK_LIMIT);
+    let expected = closures[0].expected.iter().enumerate();
+    let images: Vec<_> = expected.map(|(index, kernel)| large::image(cx, index, *kernel)).collect();
     let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
     // Last, since running out of work here must cost the model nothing else.
@@ -204,6 +210,7 @@ pub fn plan(
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
+        images,
         bilinears,
         linearisation,
         quantities,

@@ -7,7 +7,7 @@ use super::program::{Input, Program, Scheduled, Slice};
 use super::table::Table;
 use super::traits::marker;
 use super::{Emitter, len, straight};
-use crate::carleman::KernelId;
+use crate::carleman::{KernelId, Lyapunov};
 
 impl Emitter<'_> {
     pub(super) fn kernels(&self) -> TokenStream {
@@ -20,6 +20,10 @@ impl Emitter<'_> {
     }
 
     fn kernel(&self, id: KernelId, Scheduled { hoist, run, table }: &Scheduled) -> TokenStream {
+        let mut parts = self.plan.closures.iter().filter_map(|closure| closure.lyapunov.as_ref());
+        if let Some(parts) = parts.find(|parts| parts.rates == id) {
+            return self.in_parts(parts, run);
+        }
         let (hoisted, output) = (len(hoist.outputs.len()), len(run.outputs.len()));
         let (operations, signals) = (run.operations, run.reach(Slice::Signals));
         let body = table
@@ -49,6 +53,34 @@ impl Emitter<'_> {
                     ) { #body }
             },
         )
+    }
+
+    /// Rates whose products with the covariance are left to the runtime. `whole` would do it all.
+    fn in_parts(
+        &self,
+        Lyapunov { rates, sources, entries, terms }: &Lyapunov,
+        whole: &Program,
+    ) -> TokenStream {
+        let [first, second] = [sources, entries].map(|part| &self.programs.kernels[part.0].run);
+        let signals = first.reach(Slice::Signals).max(second.reach(Slice::Signals));
+        let (states, output, operations) =
+            (self.plan.states, len(whole.outputs.len()), whole.operations);
+        let terms = super::traits::terms(terms);
+        let items = quote! {
+            type Hoisted = __c::Len<0>;
+            type Output = #output;
+            const OPERATIONS: usize = #operations;
+            const SIGNALS: usize = #signals;
+            #[inline(always)]
+            fn run<__S: __c::Number>(
+                __inputs: __c::Inputs<'_, __S>,
+                __outside: &impl __c::Outside<__S>,
+                __output: &mut [__S],
+            ) {
+                __c::lyapunov::<__S, #sources, #entries, #states>(#terms, __inputs, __outside, __output);
+            }
+        };
+        marker(&quote!(#rates), &quote!(__c::Kernel), &items)
     }
 
     /// Views each slice as an array first, so that no index is checked at run time.

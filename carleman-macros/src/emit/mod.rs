@@ -107,11 +107,12 @@ fn len(length: usize) -> TokenStream {
 }
 
 fn layout(Layout { spatial, planar }: &Layout) -> TokenStream {
-    let bits = |places: &Vec<usize>| {
-        places.iter().map(|place| 1_u64.unbounded_shl(*place as u32)).sum::<u64>()
-    };
-    let [spatial, planar] = [spatial, planar].map(bits);
+    let (spatial, planar) = (bits(spatial), bits(planar));
     quote!(__c::Layout { spatial: #spatial, planar: #planar })
+}
+
+fn bits<'a>(places: impl IntoIterator<Item = &'a usize>) -> u64 {
+    places.into_iter().map(|place| 1_u64.unbounded_shl(*place as u32)).sum()
 }
 
 fn optional(value: Option<impl ToTokens>) -> TokenStream {

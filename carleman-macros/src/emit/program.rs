@@ -60,7 +60,7 @@ pub struct Programs {
 /// but costs the compiler nothing, which matters most for kernels that few programs call.
 fn straight_limit(role: Role) -> usize {
     match role {
-        Role::Rates => 4000,
+        Role::Rates | Role::Transition => 4000,
         Role::Sensor => 1600,
         Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
         Role::Series | Role::Projection | Role::Switch => 600,

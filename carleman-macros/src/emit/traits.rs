@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Emitter, layout, len, optional, variant, words};
+use super::wide::or_none;
+use super::{Emitter, bits, layout, len, optional, variant, words};
 use crate::carleman::{
     Average, Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };
@@ -167,7 +168,7 @@ impl Emitter<'_> {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
         let own = &self.model.equation.sensors[index];
         let (angles, layout, nominal) = (&own.angles, layout(&own.layout), plan.nominals[index]);
-        let size = angles.len();
+        let (size, image) = (angles.len(), or_none(plan.images[index]));
         let (linear, appended) =
             (plan.linear_sensors[index], optional(plan.linearisation.offsets[index]));
         let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
@@ -175,6 +176,7 @@ impl Emitter<'_> {
             self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
         let (cumulants_len, cumulants) =
             self.by_degree(&quote!(cumulants), |closure| closure.quadratic.get(index));
+        let reads = own.outputs.iter().map(|output| bits(&self.model.graph.states_in(*output)));
         let noisy: BTreeSet<_> =
             own.noise.iter().flat_map(|noise| self.model.graph.states_in(*noise)).collect();
         let law = match &sensor.law {
@@ -188,10 +190,12 @@ impl Emitter<'_> {
             quote! {
                 const ANGLES: [bool; #size] = [#(#angles),*];
                 const LINEAR: bool = #linear;
+                const READS: &'static [u64] = &[#(#reads),*];
                 const NOISY: &'static [usize] = &[#(#noisy),*];
                 const LAW: __c::Law = __c::Law::#law;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
+                type Image = #image;
                 const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;
@@ -304,7 +308,7 @@ pub(super) fn marker(
     }
 }
 
-fn terms(terms: &[SparseTerm]) -> TokenStream {
+pub(super) fn terms(terms: &[SparseTerm]) -> TokenStream {
     let bytes = words(
         terms.iter().flat_map(|term| [term.noise, term.row, term.column, term.entry, term.weight]),
     );

@@ -130,6 +130,6 @@ fn regression_name(sensor: usize) -> Ident {
 }
 
 /// A type, or the unit type that stands for its absence.
-fn or_none(name: Option<impl ToTokens>) -> TokenStream {
+pub(super) fn or_none(name: Option<impl ToTokens>) -> TokenStream {
     name.map_or(quote!(()), ToTokens::into_token_stream)
 }

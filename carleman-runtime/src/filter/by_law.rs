@@ -47,7 +47,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let mut track = *self;
         let innovation = track.apply(&verdict.step(data), bounds, components)?;
         if !(M::__LAYOUT.is_plain() || innovation.rejected) && components > 0 {
-            track.fold::<M>(&mut ())?;
+            track.fold::<M, _>(&mut ())?;
         }
         *self = track;
         Ok(Ranked { innovation, ranks: verdict.ranks })

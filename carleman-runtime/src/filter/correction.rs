@@ -21,6 +21,11 @@ where
         !F::HAS_RESIDUES && (F::SENSOR_DEGREE == 1 || !(Self::BENDS || Self::CURVES))
     }
 
+    /// Whether a belief with no residues gets the linear correction, and nothing more.
+    pub(super) const fn is_linear<F: Expansion<M, N>>() -> bool {
+        !F::MAY_BE_QUADRATIC && (F::SENSOR_DEGREE == 1 || !Self::CURVES)
+    }
+
     /// The method's own correction, or `None` if this one is for [`Self::slowly`].
     #[inline(always)]
     pub(super) fn quickly<F: Expansion<M, N, Carried = Z>>(

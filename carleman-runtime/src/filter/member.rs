@@ -56,7 +56,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> Track<T, Z, R, N> {
     pub(crate) fn hold(&mut self, bounds: &Bounds<T, N>) {
         let mut mean = self.belief.moments.resized::<Len<N>>();
         bounds.hold(&mut mean);
-        (0..N).for_each(|i| self.belief.moments.copy_from(i, &mean.resized(), i));
+        (0..N).for_each(|i| self.belief.moments.copy_from(i, &mean, i));
     }
 
     /// Checks a covariance that is a long sum of outer products.

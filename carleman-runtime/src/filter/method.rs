@@ -6,10 +6,10 @@ use super::{Bounds, Data, Innovation, Sample, Track};
 use crate::components::Component;
 use crate::error::Error;
 use crate::generated::{Bilinearisation, Closure, Sensing, System};
-use crate::method::{Bilinear, Carleman, Ekf, Expansion, LocalLinear};
+use crate::method::{Bilinear, Carleman, Ekf, Expansion, LocalLinear, Midpoint};
 use crate::model::Model;
 
-/// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`],
+/// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`], [`Midpoint`],
 /// [`LocalLinear`], [`Bilinear`], [`Mixture`](crate::Mixture) or [`Particles`](crate::Particles).
 /// This trait is sealed.
 pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
@@ -127,6 +127,7 @@ macro_rules! one_peak {
 }
 
 one_peak!(Ekf);
+one_peak!(Midpoint);
 one_peak!(Carleman<D>, Closure<D>);
 one_peak!(LocalLinear<BETA>);
 one_peak!(Bilinear<D>, Bilinearisation<D>);

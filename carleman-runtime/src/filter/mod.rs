@@ -9,6 +9,8 @@ mod event;
 mod heading;
 mod history;
 mod innovation;
+mod large;
+mod margin;
 mod member;
 mod method;
 mod quadratic;

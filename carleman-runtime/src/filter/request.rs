@@ -2,7 +2,7 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::sequential::{Residual, Sequential};
+use super::sequential::{Residual, Sequential, log_determinant};
 use super::{Innovation, Sample};
 use crate::error::{Error, Fallback, Input};
 use crate::generated::{Carried, Sensing, System};
@@ -154,7 +154,7 @@ where
         let mut update = Sequential::new(&prior, residual)?;
 
         let constant = S::Float::constant(LN_TAU) * S::Float::from_count(self.sample.components());
-        let log_likelihood = (update.log_determinant() + update.nis + S::lift(constant))
+        let log_likelihood = (log_determinant(&update.variances) + update.nis + S::lift(constant))
             .scaled(S::Float::constant(-0.5));
         if !log_likelihood.value().is_finite() {
             return Err(Error::Diverged);

@@ -3,8 +3,9 @@
 use num_traits::{Float as _, One, Zero};
 
 use crate::error::Error;
+use crate::numeric::special::ln;
 use crate::numeric::{Ldl, Len, Matrix, Size, Square, Vector};
-use crate::scalar::{Real, Unary, rounding};
+use crate::scalar::{Real, rounding};
 
 /// The residual r = H (x − m) + w. A missing component has a zero row and a unit variance.
 #[derive(Clone, Copy)]
@@ -34,7 +35,7 @@ pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
     pub(super) covariance: Square<S, Len<N>>,
     pub(super) nis: S,
     /// The variance of each component, given those before it.
-    variances: Vector<S, Len<Y>>,
+    pub(super) variances: Vector<S, Len<Y>>,
 }
 
 impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
@@ -116,18 +117,17 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
         }
         Ok(variance)
     }
+}
 
-    #[inline(always)]
-    pub(super) fn log_determinant(&self) -> S {
-        let logarithm = |x| S::unary(Unary::ln, x);
-        let product =
-            (1..Y).fold(self.variances.at(0), |product, a| product * self.variances.at(a));
-        // One logarithm, unless the product has left the range of the float.
-        if Y == 1 || product.value().is_normal() {
-            logarithm(product)
-        } else {
-            self.variances.iter().fold(S::nought(), |sum, variance| sum + logarithm(*variance))
-        }
+/// From the variance of each component, given those before it.
+#[inline(always)]
+pub(super) fn log_determinant<S: Real, const Y: usize>(variances: &Vector<S, Len<Y>>) -> S {
+    let product = (1..Y).fold(variances.at(0), |product, a| product * variances.at(a));
+    // One logarithm, unless the product has left the range of the float.
+    if Y == 1 || product.value().is_normal() {
+        ln(product)
+    } else {
+        variances.iter().fold(S::nought(), |sum, variance| sum + ln(*variance))
     }
 }
 

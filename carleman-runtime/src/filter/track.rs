@@ -3,6 +3,7 @@
 use num_traits::{Float as _, Zero};
 
 use super::heading;
+use super::margin::Margin;
 use super::request::{Request, Step};
 use super::statistics::Monitor;
 use super::{Bounds, Innovation, Sample, Statistics};
@@ -28,6 +29,7 @@ pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) fallback: Option<Fallback>,
     pub(crate) statistics: Statistics,
     pub(super) monitor: Monitor<S::Float>,
+    pub(super) margin: Margin<S::Float>,
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
@@ -54,6 +56,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             fallback: None,
             statistics: Statistics::default(),
             monitor: Monitor::new(),
+            margin: Margin::new(),
         }
     }
 
@@ -157,6 +160,49 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         M: Model<N> + Sensing<ID, Y>,
         F: Expansion<M, N, Carried = Z>,
     {
+        if const { Self::IS_LARGE && Request::<M, S, Z, ID, N, Y>::is_linear::<F>() } {
+            let moments = &self.belief.moments.values;
+            let aimed = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
+            sample.check::<M, ID>()?;
+            check::in_debug(&aimed, Part::Sensor(ID), self.time, moments)?;
+            return match self.correct_packed::<M, F, ID, Y>(method, &aimed, bounds, sample) {
+                Some(innovation) => Ok(innovation),
+                None => {
+                    self.correct_apart::<M, F, ID, Y>(method, system.about(&[]), bounds, *sample)
+                }
+            };
+        }
+        self.correct_square::<M, F, ID, Y>(method, system, bounds, sample)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn correct_apart<M, F, const ID: usize, const Y: usize>(
+        &mut self,
+        method: &F,
+        system: System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: Sample<S::Float, Y>,
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+        F: Expansion<M, N, Carried = Z>,
+    {
+        self.correct_square::<M, F, ID, Y>(method, &system, bounds, &sample)
+    }
+
+    #[inline(always)]
+    fn correct_square<M, F, const ID: usize, const Y: usize>(
+        &mut self,
+        method: &F,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: &Sample<S::Float, Y>,
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+        F: Expansion<M, N, Carried = Z>,
+    {
         if const { M::__LAYOUT.is_plain() && M::LAYOUT.spatial == 0 } {
             return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
         }
@@ -164,7 +210,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, &self.belief.moments.values);
         let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;
         if !innovation.rejected && sample.components() > 0 {
-            track.fold::<M>(&mut ())?;
+            track.fold::<M, _>(&mut ())?;
         }
         *self = track;
         Ok(innovation)

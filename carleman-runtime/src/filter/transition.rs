@@ -31,6 +31,7 @@ struct Image<S: Real, const N: usize> {
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+    #[inline]
     pub(crate) fn transition<M, F, P: Rider<S, N>, const ID: usize>(
         &mut self,
         method: &F,
@@ -44,6 +45,25 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let moments = &self.belief.moments.values;
         let system = self.placed(system)?.aimed::<ID, N, N>(self.time, moments);
         check::in_debug(&system, Part::Sensor(ID), self.time, moments)?;
+        if const { P::IS_IDLE && Self::has_image::<M, F, ID>() }
+            && self.transition_packed::<M, F, ID>(&system)
+        {
+            return Ok(());
+        }
+        self.transition_square::<M, F, P, ID>(method, system, rider)
+    }
+
+    #[inline(never)]
+    fn transition_square<M, F, P: Rider<S, N>, const ID: usize>(
+        &mut self,
+        method: &F,
+        system: System<'_, M, S>,
+        rider: &mut P,
+    ) -> Result<(), Error>
+    where
+        M: Model<N> + Sensing<ID, N>,
+        F: Expansion<M, N, Carried = Z>,
+    {
         let mut image = self.by_method::<M, F, ID>(method, &system);
         if const { F::SENSOR_DEGREE > 1 && !M::LINEAR }
             && let Err(error) = image
@@ -56,6 +76,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let (mut track, mut carried) = (*self, *rider);
         track.belief.moments = Compensated::new(mean).resized();
         track.belief.restart(&covariance);
+        track.margin.forget();
         track.belief.is_doubtful = self.belief.is_doubtful;
         track.nominal = Nominal::new(system.aims());
         carried.follow(|| passage);
@@ -64,7 +85,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             track.nominal.fold(M::__LAYOUT, &mut track.belief.moments);
             None
         } else {
-            track.fold::<M>(&mut carried)?
+            track.fold::<M, _>(&mut carried)?
         };
         let fallback = fallback.max(folded).max(track.doubt::<M, F>());
         track.arrive(self.time, Work { fallback, ..Work::default() });

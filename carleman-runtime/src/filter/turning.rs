@@ -69,9 +69,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
                     if M::__LAYOUT.longest(&track.belief.moments.values)
                         <= constant(GREATEST_TURN) =>
                 {
-                    work = work
-                        .and(own)
-                        .and(Work { fallback: track.fold::<M>(&mut carried)?, ..Work::default() });
+                    work = work.and(own).and(Work {
+                        fallback: track.fold::<M, _>(&mut carried)?,
+                        ..Work::default()
+                    });
                     if is_last {
                         let is_refined =
                             stepping.fixed.is_some_and(|steps| pieces as usize > steps);
@@ -101,10 +102,15 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 
     /// Moves the mean of each error into its quaternion, and the covariance with it. What the
     /// method carries beyond the covariance does not follow, and starts again.
-    pub(super) fn fold<M: Model<N>>(
+    pub(super) fn fold<M: Model<N>, P: Rider<S, N>>(
         &mut self,
-        rider: &mut impl Rider<S, N>,
+        rider: &mut P,
     ) -> Result<Option<Fallback>, Error> {
+        if const { Self::IS_LARGE && P::IS_IDLE && M::__LAYOUT.spatial != 0 }
+            && self.fold_packed::<M>()
+        {
+            return Ok(None);
+        }
         let (layout, belief) = (M::__LAYOUT, &mut self.belief);
         let errors: Vector<S, Len<N>> = belief.mean();
         self.nominal.fold(layout, &mut belief.moments);

@@ -7,6 +7,7 @@ mod checks;
 mod factor;
 mod fields;
 mod kernel;
+mod lyapunov;
 mod parameters;
 mod probe;
 mod switches;
@@ -20,6 +21,7 @@ pub use checks::*;
 pub use factor::{Factor, Turn};
 pub use fields::{Fields, Leaf, Opaque, Takes, scalar_of};
 pub use kernel::{Inputs, Kernel, Outside, Run};
+pub use lyapunov::lyapunov;
 pub use parameters::{Constraint, Declared, Parameters, Values};
 pub use probe::{Probe, Uncopied, Unprobed, verdict};
 pub use switches::Switches;
@@ -85,12 +87,17 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const LINEAR: bool;
     /// The states in which they are not.
     const CURVED: &'static [usize];
+    /// For each output, a bit for each state that it reads.
+    const READS: &'static [u64];
     /// The states on which the noise depends.
     const NOISY: &'static [usize];
     /// How a sample scatters about the outputs.
     const LAW: Law;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
+    /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ² Pₖₖ
+    /// for each row of its slope F; and then to the noise: its variances if it is diagonal, or else packed.
+    type Image: Kernel;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
     /// The number of distinct products of two outputs.

@@ -1,7 +1,7 @@
 //! Sparse matrices whose pattern is a constant and whose values come from a kernel.
 
 use crate::numeric::{Size, Square};
-use crate::scalar::{Float, Real};
+use crate::scalar::{Float, Number, Real};
 
 const BYTES: usize = 10;
 
@@ -20,6 +20,11 @@ pub(crate) struct Term {
 }
 
 impl Term {
+    #[inline(always)]
+    pub(super) fn unweighted<S: Number>(self, entries: &[S]) -> S {
+        entries.get(self.entry).copied().unwrap_or_else(S::nought)
+    }
+
     #[inline(always)]
     pub(crate) fn value<S: Real>(self, entries: &[S]) -> S {
         let weight = S::Float::from_count(self.weight.into());

@@ -5,7 +5,7 @@ use super::driver::Driver;
 use super::flow::Motion;
 use super::{Belief, Rider};
 use crate::error::{Error, Fallback};
-use crate::numeric::Size;
+use crate::numeric::{Size, rows};
 use crate::scalar::Real;
 
 /// What an attempt did in place of its own method, or why it failed.
@@ -80,7 +80,11 @@ fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usiz
     let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
         driver.allowance(degree, before.at(variance_index(N, i)), variance)
     })?;
-    belief.moments = moments.resized();
+    if const { rows::is_large(N) } {
+        belief.moments.assign(&moments);
+    } else {
+        belief.moments = moments.resized();
+    }
     belief.step = driver.step;
     (belief.appended, belief.has_residues) = (false, false);
     *rider = carried;

@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::numeric::adaptive::Budget;
 use crate::numeric::definite::{self, Settled};
 use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Len, Size, Square, Vector, packed, triangle};
+use crate::numeric::{Len, Size, Square, Vector, packed, rows, triangle};
 use crate::scalar::{Float, Number, Real};
 
 /// The mean, the packed covariance, and whatever else the method carries.
@@ -59,9 +59,27 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         Vector::padded(&self.moments.values, S::nought())
     }
 
+    /// The mean, with what rounding owes it.
+    #[inline(always)]
+    pub(crate) fn compensated_mean<const N: usize>(&self) -> Compensated<S, Len<N>> {
+        let mut mean = Compensated::new(Vector::zeros());
+        mean.assign(&self.moments);
+        mean
+    }
+
     #[inline(always)]
     pub(crate) fn covariance<const N: usize>(&self) -> Square<S, Len<N>> {
         covariance_of(&self.moments.values)
+    }
+
+    /// Takes the leading moments from a Gaussian's, and forgets all beyond them.
+    #[inline(always)]
+    pub(crate) fn replace(&mut self, gaussian: &[S]) {
+        for (i, slot) in self.moments.values.iter_mut().enumerate() {
+            *slot = gaussian.get(i).copied().unwrap_or_else(S::nought);
+        }
+        self.moments.carry.fill(S::Carry::default());
+        (self.appended, self.has_residues) = (false, false);
     }
 
     /// Sets the covariance and forgets all beyond it, as a correction does.
@@ -81,9 +99,49 @@ pub(crate) fn covariance_of<S: Number, Z: Size, D: Size>(moments: &Vector<S, Z>)
     Square::from_fn(|i, j| moments.at(D::LEN + packed(i, j)))
 }
 
+/// Whether the moments of many states are finite, with a sound covariance, by the quick test.
+#[inline(always)]
+pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>) -> bool {
+    let Some(plain) = S::plain(moments) else { return false };
+    let Some((covariance, higher)) =
+        plain.get(N..).and_then(|rest| rest.split_at_checked(triangle(N)))
+    else {
+        return false;
+    };
+    Vector::<_, Len<N>>::padded(plain, S::Float::zero()).is_finite()
+        && higher
+            .iter()
+            .fold(true, |is_finite, moment| is_finite & num_traits::Float::is_finite(*moment))
+        && rows::is_sound::<_, N>(covariance)
+}
+
 /// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
 #[inline(always)]
 pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: impl Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    if const { rows::is_large(N) } {
+        return if is_sound::<S, Z, N>(moments) {
+            Ok(None)
+        } else {
+            settle_apart::<S, Z, N>(moments, &allowance)
+        };
+    }
+    settle_square::<S, Z, N>(moments, allowance)
+}
+
+#[cold]
+#[inline(never)]
+fn settle_apart<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: &dyn Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    settle_square::<S, Z, N>(moments, allowance)
+}
+
+#[inline(always)]
+fn settle_square<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
 ) -> Result<Option<Fallback>, Error> {

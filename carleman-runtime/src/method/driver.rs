@@ -6,7 +6,7 @@ use crate::error::{Error, Fallback, Setting};
 use crate::numeric::adaptive::{Budget, Pacer};
 use crate::numeric::dormand_prince::{self, Equations};
 use crate::numeric::runge_kutta::{self, Compensated, LastStep, Stages};
-use crate::numeric::{Size, Tolerance, Vector, definite};
+use crate::numeric::{Size, Tolerance, Vector, definite, rows};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
 
 /// The most parts into which a fixed step is cut, when it has to be redone.
@@ -221,6 +221,9 @@ pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
     LastStep { increment, strain }: &LastStep<S, Z>,
     plain: impl Fn(S) -> T,
 ) -> bool {
+    if rows::is_large(states) && !is_any_stretched(states, values, strain, &plain) {
+        return false;
+    }
     let excess = |i| plain(strain.at(i)).abs() * T::constant(1.0 / 3.0) - plain(values.at(i)).abs();
     let is_large =
         |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - increment.at(i)).abs();
@@ -228,4 +231,22 @@ pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
         let k = variance_index(states, i);
         is_large(k) || (is_large(i) && excess(i) * excess(i) >= plain(values.at(k)))
     })
+}
+
+/// What any strain needs, found with no branch.
+#[inline(always)]
+fn is_any_stretched<S: Number, T: Float, Z: Size>(
+    states: usize,
+    values: &Vector<S, Z>,
+    strain: &Vector<S, Z>,
+    plain: impl Fn(S) -> T,
+) -> bool {
+    let mut is_so = false;
+    for i in 0..states {
+        let variance = variance_index(states, i);
+        let (own, three) = (plain(values.at(variance)).abs(), T::constant(3.0));
+        is_so |= plain(strain.at(variance)).abs() > own * three;
+        is_so |= plain(strain.at(i)).powi(2) >= own * three;
+    }
+    is_so
 }

@@ -17,6 +17,9 @@ use crate::scalar::{Float, Real, rounding};
 pub trait Carries {}
 
 pub trait Rider<S: Real, const N: usize>: Copy {
+    /// Whether it has no use for [`Self::follow`].
+    const IS_IDLE: bool = false;
+
     /// Integrates the moment equations, and itself beside them, in equal steps or adaptive ones.
     fn integrate<E: Motion<S, N>, const FIXED: bool>(
         &mut self,
@@ -30,6 +33,8 @@ pub trait Rider<S: Real, const N: usize>: Copy {
 }
 
 impl<S: Real, const N: usize> Rider<S, N> for () {
+    const IS_IDLE: bool = true;
+
     #[inline(always)]
     fn integrate<E: Motion<S, N>, const FIXED: bool>(
         &mut self,

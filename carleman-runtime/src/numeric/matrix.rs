@@ -83,6 +83,11 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
     }
 
     #[inline(always)]
+    pub(crate) fn rows(&self) -> &[Vector<S, C>] {
+        &self.0
+    }
+
+    #[inline(always)]
     pub(crate) fn set_row(&mut self, i: usize, row: Vector<S, C>) {
         self.0.set(i, row);
     }

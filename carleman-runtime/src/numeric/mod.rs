@@ -11,6 +11,7 @@ mod horner;
 mod ldl;
 mod matrix;
 pub(crate) mod quadrature;
+pub(crate) mod rows;
 pub(crate) mod runge_kutta;
 pub(crate) mod special;
 mod tolerance;

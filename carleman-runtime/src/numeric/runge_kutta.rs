@@ -25,6 +25,15 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
         }
     }
 
+    /// Takes the leading values from another length, and zeroes the rest.
+    #[inline(always)]
+    pub(crate) fn assign(&mut self, other: &Compensated<S, impl Size>) {
+        for (i, (value, carry)) in self.values.iter_mut().zip(self.carry.iter_mut()).enumerate() {
+            (*value, *carry) =
+                (other.values.at_or_zero(i), other.carry.get(i).copied().unwrap_or_default());
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn add_at(&mut self, i: usize, increment: S) {
         if let (Some(value), Some(carry)) = (self.values.get_mut(i), self.carry.get_mut(i)) {
@@ -39,7 +48,7 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     }
 
     #[inline(always)]
-    pub(crate) fn copy_from(&mut self, i: usize, source: &Self, from: usize) {
+    pub(crate) fn copy_from(&mut self, i: usize, source: &Compensated<S, impl Size>, from: usize) {
         self.values.set(i, source.values.at(from));
         self.carry.set(i, source.carry.get(from).copied().unwrap_or_default());
     }

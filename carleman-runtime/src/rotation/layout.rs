@@ -2,7 +2,7 @@
 
 use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_matrix, triple};
 use crate::method::wrap;
-use crate::numeric::{Len, Size, Square, Vector};
+use crate::numeric::{Len, Size, Square, Vector, rows};
 use crate::scalar::{Float, Real};
 
 /// A bit for the first number of each rotation.
@@ -167,6 +167,18 @@ impl Layout {
     pub(crate) fn reset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
         for first in self.rotations() {
             transform(covariance, first, &reset_matrix(&triple(increment, first)));
+        }
+    }
+
+    /// As [`Self::reset`], for a packed covariance.
+    #[inline(always)]
+    pub(crate) fn reset_packed<S: Real, const N: usize>(
+        self,
+        covariance: &mut [S],
+        increment: &[S],
+    ) {
+        for first in self.rotations() {
+            rows::transform::<S, N>(covariance, first, &reset_matrix(&triple(increment, first)));
         }
     }
 

@@ -1,0 +1,100 @@
+//! Kernels that pay only for many states, since they keep to the zeros and ones of a slope.
+
+use super::kernels::Entries;
+use super::{Context, KernelId, Label, Owner, Role, SparseTerm, packed, pairs, triangle};
+use crate::graph::Expr;
+
+/// The runtime shares this limit.
+const MOST_SMALL: usize = 6;
+/// Past so many products, the runtime's loops over rows are as fast, and cost the compiler nothing.
+const MOST_PRODUCTS: usize = 1800;
+/// The same for the rates of a covariance, with the states from which rows are long enough.
+const MOST_RATE_PRODUCTS: usize = 2000;
+const LONG_ROWS: usize = 16;
+
+/// The rates of a Gaussian's moments in two parts: P′ = A P + P Aᵀ + Γ.
+pub struct Lyapunov {
+    /// The kernel that this stands for.
+    pub rates: KernelId,
+    /// The mean's rates, and Γ.
+    pub sources: KernelId,
+    /// The values that `terms` index.
+    pub entries: KernelId,
+    /// A, in order of rows.
+    pub terms: Vec<SparseTerm>,
+}
+
+impl Lyapunov {
+    /// `slope` is A, by rows. `None` if straight-line code is better.
+    pub(super) fn new(
+        cx: &mut Context<'_>,
+        rates: KernelId,
+        sources: Vec<Expr>,
+        slope: &[Expr],
+    ) -> Option<Self> {
+        let (states, mut entries) = (cx.states(), Entries::default());
+        let term = |(k, value): (usize, &Expr)| {
+            let (row, column) = (k / states, k % states);
+            (!value.is_zero()).then(|| SparseTerm {
+                noise: 0,
+                row,
+                column,
+                entry: entries.entry(*value),
+                weight: 1,
+            })
+        };
+        let terms: Vec<_> = slope.iter().enumerate().filter_map(term).collect();
+        (states >= LONG_ROWS && terms.len() * states > MOST_RATE_PRODUCTS).then(|| Self {
+            rates,
+            sources: cx.kernels.add_part(Role::Sensor, sources),
+            entries: cx.kernels.add_part(Role::Sensor, entries.values),
+            terms,
+        })
+    }
+}
+
+/// The runtime's `Sensing::Image`, from `expected`, which is the transition's kernel as a sensor.
+pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> Option<KernelId> {
+    let (states, outputs) = (cx.states(), cx.kernels.distinct[expected.0].outputs.clone());
+    if !cx.equation.sensors[index].is_transition || states <= MOST_SMALL {
+        return None;
+    }
+    let (mean, rest) = outputs.split_at(states);
+    let slope = |i: usize, k: usize| rest[i * states + k];
+    let noise = |i: usize, j: usize| rest[(states + i) * states + j];
+    let products =
+        rest[..states * states].iter().filter(|entry| !entry.is_zero() && **entry != Expr::ONE);
+    if 3 * products.count() * states > 2 * MOST_PRODUCTS
+        || pairs(states).any(|(i, j)| noise(i, j) != noise(j, i))
+    {
+        return None;
+    }
+
+    let graph = &mut *cx.graph;
+    let prior: Vec<_> = (0..triangle(states)).map(|k| graph.state(states + k)).collect();
+    // Of F P, only what an output reads is ever computed.
+    let half: Vec<_> = (0..states * states)
+        .map(|k| {
+            graph.dot((0..states).map(|l| (slope(k / states, l), prior[packed(l, k % states)])))
+        })
+        .collect();
+    let length = |i| (0..states).filter(|k| !slope(i, *k).is_zero()).count();
+    let mut outputs = mean.to_vec();
+    for (i, j) in pairs(states) {
+        let (long, short) = if length(i) >= length(j) { (i, j) } else { (j, i) };
+        let moved = graph.dot((0..states).map(|k| (slope(short, k), half[long * states + k])));
+        outputs.push(graph.add(moved, noise(i, j)));
+    }
+    for i in 0..states {
+        let mut squares = Vec::new();
+        for k in 0..states {
+            let departure = if i == k { graph.sub(slope(i, k), Expr::ONE) } else { slope(i, k) };
+            squares.push((graph.mul(departure, departure), prior[packed(k, k)]));
+        }
+        outputs.push(graph.dot(squares));
+    }
+    let is_diagonal = pairs(states).all(|(i, j)| i == j || noise(i, j).is_zero());
+    outputs.extend(pairs(states).filter(|(i, j)| i == j || !is_diagonal).map(|(i, j)| noise(i, j)));
+    let label = Label::of(Role::Transition).for_function(Some(Owner::Sensor(index))).at(1);
+    Some(cx.kernels.add(label, outputs))
+}
