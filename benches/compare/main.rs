@@ -4,9 +4,11 @@
 //! within one run.
 
 mod accuracy;
+mod banks;
 mod correction;
 mod fitting;
 mod growth;
+mod inertial;
 mod moments;
 mod particles;
 mod peaks;
@@ -21,9 +23,11 @@ struct Section {
     run: fn() -> Outcome,
 }
 
-const SECTIONS: [Section; 9] = [
+const SECTIONS: [Section; 11] = [
     Section { name: "prediction", run: prediction::run },
     Section { name: "correction", run: correction::run },
+    Section { name: "inertial", run: inertial::run },
+    Section { name: "banks", run: banks::run },
     Section { name: "width", run: width::run },
     Section { name: "particles", run: particles::run },
     Section { name: "peaks", run: peaks::run },

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use carleman::Outcome;
 use carleman::baselines::{Cubature, HandEkf, HandFilter};
 use carleman::models::{Bond, Hiv, Lorenz, Quadrotor, Turn, VanDerPol};
-use carleman_runtime::{bank, prelude::*};
+use carleman_runtime::prelude::*;
 use ode_solvers::{Dopri5, OutputType, System, Vector2};
 
 use crate::timing::{heading, on_copy, ratio, work};
@@ -59,7 +59,6 @@ pub fn run() -> Outcome {
         Carleman<2>, Cubature, None;
     }
     series();
-    banks();
     Ok(())
 }
 
@@ -85,33 +84,4 @@ fn series() {
         solver.integrate().ok().and(solver.y_out().last().copied())
     });
     ratio("bond: series of order 7 against ode_solvers", ours, baseline, Some(0.1));
-}
-
-fn banks() {
-    macro_rules! bank {
-        ($($method:ty),*) => {$({
-            let filter = Filter::new(Lorenz::CLASSIC, <$method>::new().fixed_steps(STEPS), 0.0, Lorenz::prior());
-            let (mut together, mut alone) = (vec![filter.clone(); 1024], vec![filter.clone(); 1024]);
-            // Short intervals, so that a fresh start is seldom needed.
-            let next = |filters: &mut [Filter<Lorenz, $method, 3>]| {
-                if filters[0].time() > 0.2 {
-                    filters.fill(filter.clone());
-                }
-                filters[0].time() + 0.01
-            };
-            ratio(
-                &format!("1,024 of {}: a bank against one by one", stringify!($method)),
-                work(|| {
-                    let time = next(&mut together);
-                    bank::predict_to(&mut together, time, |_, error| panic!("{error}"));
-                }),
-                work(|| {
-                    let time = next(&mut alone);
-                    alone.iter_mut().for_each(|filter| filter.predict_to(time).expect("a short step"));
-                }),
-                cfg!(target_feature = "avx2").then_some(0.33),
-            );
-        })*};
-    }
-    bank!(Ekf, Carleman<2>, Carleman<3>, Carleman<4>);
 }

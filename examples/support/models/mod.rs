@@ -5,6 +5,7 @@
 mod classic;
 mod fitted;
 mod hard;
+mod inertial;
 mod papers;
 #[path = "../../quadrotor/model.rs"]
 mod quadrotor;
@@ -13,6 +14,7 @@ mod turn;
 pub use classic::*;
 pub use fitted::{Drug, Elastic, Heston, Predation};
 pub use hard::*;
+pub use inertial::{DenseInertial, Inertial};
 pub use papers::*;
 pub use quadrotor::*;
 pub use turn::*;
