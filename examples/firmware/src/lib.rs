@@ -7,6 +7,7 @@
 
 pub mod board;
 pub mod by_hand;
+pub mod inertial;
 
 use core::hint::black_box;
 
