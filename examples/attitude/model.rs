@@ -9,16 +9,19 @@ pub type State = (UnitQuaternion<f32>, Triple, Triple);
 
 /// The latest readings, and the seconds since those before.
 #[rustfmt::skip]
+#[derive(Clone)]
 pub struct Attitude { pub rate: Triple, pub force: Triple, pub dt: f32 }
 
 #[sde_model]
 #[rustfmt::skip]
 impl Attitude {
-    fn drift(&self, (q, bias, _): State) -> (Triple, Triple, Triple) {
-        (self.rate - bias, Triple::zeros(), q * self.force - Triple::z() * 9.81)
+    #[transition]
+    fn imu(&self, (q, bias, velocity): State) -> State {
+        let half = UnitQuaternion::from_scaled_axis((self.rate - bias) * (0.5 * self.dt));
+        (q * half * half, bias, velocity + (q * half * self.force - Triple::z() * 9.81) * self.dt)
     }
-    fn diffusion(&self, _: State) -> ([f32; 3], [f32; 3], [f32; 3]) {
-        ([3e-4 * (1.0 + self.rate.norm()); 3], [1e-4; 3], [3e-3; 3])
+    fn imu_noise(&self) -> [f32; 9] {
+        std::array::from_fn(|i| [3e-4 * (1.0 + self.rate.norm()), 1e-4, 3e-3][i / 3].powi(2) * self.dt)
     }
     /// What is carried or worn does not go on gaining speed, so this is "seen" as zero.
     #[sensor] fn velocity(&self, (.., velocity): State) -> Triple { velocity }

@@ -49,7 +49,7 @@ impl Tracker {
             SMatrix::<f32, 9, 9>::from_fn(|i, j| f32::from(i == j) * [doubt, 1e-4, 0.1][i / 3]);
         let prior = Gaussian::new((guess, Triple::zeros(), Triple::zeros()), covariance)?;
         let model = Attitude { rate: first.rate, force: first.force, dt: 1.0 };
-        let filter = Filter::new(model, Ekf::new().fixed_steps(1), first.time, prior);
+        let filter = Filter::new(model, Ekf::new(), first.time, prior);
         Ok(Self {
             filter,
             strength,
@@ -71,6 +71,7 @@ impl Tracker {
         }
         *filter.model_mut() = Attitude { rate, force, dt };
         filter.predict_to(time)?;
+        filter.apply(Attitude::IMU)?;
 
         let attitude = filter.parts().0;
         self.vertical += (attitude * force - self.vertical) * (dt / MEMORY).min(1.0);
