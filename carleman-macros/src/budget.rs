@@ -9,9 +9,6 @@ use crate::model::{Derivatives, Model};
 use crate::syntax::counted;
 use crate::taylor::Monomial;
 
-pub const MOST_ORDER: usize = 24;
-pub const MOST_DEGREE: usize = 10;
-pub const MOST_EMBEDDING: usize = 60;
 /// Time takes the last variable of a monomial.
 const MOST_STATES: usize = Monomial::VARIABLES - 1;
 /// The adaptive integrator keeps about a dozen copies of a filter's moments on the stack.

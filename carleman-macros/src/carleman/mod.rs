@@ -9,6 +9,7 @@ mod cumulants;
 mod dynamics;
 mod embedding;
 mod equation;
+mod expander;
 mod kernels;
 mod large;
 mod linearisation;

@@ -1,7 +1,7 @@
 //! What a correction needs to know of a sensor.
 
-use super::closure::Expander;
 use super::cumulants::{Cumulants, FunctionId};
+use super::expander::Expander;
 use super::{Context, Sensor, packed, pairs};
 use crate::graph::{Expr, Graph};
 use crate::taylor::{Collector, Monomial, Polynomial, Term};
@@ -77,7 +77,7 @@ pub(super) fn higher_cumulants(
         product.push_product(graph, &centred[a], &centred[b], |_, _| 1.0);
         products.push(cumulants.function(product.finish(graph)));
     }
-    let spread: Vec<_> = products.iter().map(|q| cumulants.mean(graph, *q)).collect();
+    let covariance: Vec<_> = products.iter().map(|q| cumulants.mean(graph, *q)).collect();
 
     let mut outputs = Vec::new();
     for i in 0..states {
@@ -91,8 +91,8 @@ pub(super) fn higher_cumulants(
     for (p, q) in pairs(products.len()) {
         let ((a, b), (c, d)) = (members[p], members[q]);
         let pairings = [[a, b, c, d], [a, c, b, d], [a, d, b, c]];
-        let gaussian =
-            graph.dot(pairings.map(|[a, b, c, d]| (spread[packed(a, b)], spread[packed(c, d)])));
+        let gaussian = graph
+            .dot(pairings.map(|[a, b, c, d]| (covariance[packed(a, b)], covariance[packed(c, d)])));
         let moment = cumulants.product(graph, products[p], products[q]);
         outputs.push(graph.sub(moment, gaussian));
     }

@@ -3,7 +3,7 @@
 //! With ζ the means of the monomials, ζ′ = A ζ and ζ(0) = (1, 0, 0, …). Each derivative at zero
 //! has finitely many entries that are not zero, so no coefficient suffers any truncation.
 
-use super::closure::MOST_POWER;
+use super::expander::MOST_POWER;
 use super::rows::Rows;
 use super::{Context, Label, Owner, Quantity, Role, Settings, Tail, Trust, pairs};
 use crate::graph::{Expr, Memo};

@@ -3,7 +3,8 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
 
-use super::program::{Input, Program, Scheduled, Slice};
+use super::program::{Input, Program, Slice};
+use super::schedule::Scheduled;
 use super::table::Table;
 use super::traits::marker;
 use super::{Emitter, len, straight};

@@ -7,6 +7,7 @@ mod interface;
 mod kernel;
 mod parameters;
 mod program;
+mod schedule;
 mod straight;
 mod switches;
 mod table;
@@ -15,7 +16,7 @@ mod wide;
 mod witness;
 
 pub use declaration::declaration;
-pub use program::Programs;
+pub use schedule::Programs;
 
 use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
@@ -120,6 +121,11 @@ fn optional(value: Option<impl ToTokens>) -> TokenStream {
         quote!(::core::option::Option::None),
         |value| quote!(::core::option::Option::Some(#value)),
     )
+}
+
+/// A type, or the unit type that stands for its absence.
+fn or_none(name: Option<impl ToTokens>) -> TokenStream {
+    name.map_or(quote!(()), ToTokens::into_token_stream)
 }
 
 fn float(value: f64) -> TokenStream {

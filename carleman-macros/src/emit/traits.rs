@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::wide::or_none;
-use super::{Emitter, bits, layout, len, optional, variant, words};
+use super::{Emitter, bits, layout, len, optional, or_none, variant, words};
 use crate::carleman::{
     Average, Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
 };

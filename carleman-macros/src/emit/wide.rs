@@ -1,10 +1,10 @@
 //! The runtime's traits for wide beliefs.
 
 use proc_macro2::{Ident, Literal, TokenStream};
-use quote::{ToTokens, format_ident, quote};
+use quote::{format_ident, quote};
 
 use super::traits::{marker, transition, variables};
-use super::{Emitter, len};
+use super::{Emitter, len, or_none};
 use crate::carleman::wide::{Group, Heading, Integrals, Projection, Reach, Regression};
 use crate::carleman::{KernelId, triangle};
 
@@ -127,9 +127,4 @@ fn projection_name(degree: usize) -> Ident {
 
 fn regression_name(sensor: usize) -> Ident {
     format_ident!("__Regression{sensor}")
-}
-
-/// A type, or the unit type that stands for its absence.
-pub(super) fn or_none(name: Option<impl ToTokens>) -> TokenStream {
-    name.map_or(quote!(()), ToTokens::into_token_stream)
 }

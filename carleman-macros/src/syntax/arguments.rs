@@ -13,10 +13,12 @@ use super::Diagnostics;
 use super::configuration::Configuration;
 use super::diagnostics::suggestion;
 use super::tokens::ungrouped;
-use crate::budget::{MOST_DEGREE, MOST_EMBEDDING, MOST_ORDER};
 use crate::carleman::Settings;
 use crate::model::Arguments;
 
+const MOST_ORDER: usize = 24;
+const MOST_DEGREE: usize = 10;
+const MOST_EMBEDDING: usize = 60;
 const ON_IMPL: &[&str] = &["order", "degree", "embedding", "stratonovich", "crate"];
 
 pub(super) fn read(

@@ -4,7 +4,7 @@ use super::integrand::directions;
 use super::wave::Wave;
 use super::width::bent_nodes;
 use crate::carleman::Context;
-use crate::carleman::closure::MOST_POWER;
+use crate::carleman::expander::MOST_POWER;
 use crate::graph::{Expr, Graph, Memo, Node, Op};
 
 /// Limits past which a part of a function is left whole, as one core.
