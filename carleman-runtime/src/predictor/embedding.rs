@@ -3,7 +3,7 @@
 use num_traits::{Float as _, One, ToPrimitive, Zero};
 
 use super::Source;
-use super::ladder::{Candidate, Found, Question};
+use super::question::{Candidate, Found, Question};
 use crate::generated::{Embedding, Quantity};
 use crate::method::Interval;
 use crate::model::Model;

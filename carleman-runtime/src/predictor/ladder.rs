@@ -1,95 +1,17 @@
 //! Trying each way to predict, from the cheapest on, until one is within tolerance.
 
-use super::sight::{Onset, Unseen};
-use super::{PredictError, Predicted, Prediction, Source, embedding, moments, series};
+use super::question::{Found, Question};
+use super::sight::Unseen;
+use super::{PredictError, Predicted, embedding, moments, series};
 use crate::error::Error;
-use crate::generated::{Embedding, Kernel, Quantity, System};
+use crate::generated::{Embedding, Quantity};
 use crate::method::Interval;
 use crate::model::Model;
-use crate::numeric::{Len, Matrix, Size, Tolerance, Vector};
-use crate::scalar::{Float, larger};
+use crate::numeric::{Len, Matrix, Vector};
+use crate::scalar::Float;
 use crate::switch::Clock;
 
-/// A model at a checked starting point.
-pub(crate) struct Question<'a, M: Model<N>, const N: usize> {
-    pub(crate) system: System<'a, M, M::Scalar>,
-    pub(super) time: f64,
-    pub(crate) start: Vector<M::Scalar, Len<N>>,
-    pub(crate) accuracy: Accuracy<M::Scalar>,
-}
-
-/// The present value of a quantity, and then the coefficients of its series.
-pub(super) type Coefficients<T, Q> = Vector<T, <<Q as Quantity>::Series as Kernel>::Output>;
-
-/// A value with its estimated error.
-#[derive(Clone, Copy)]
-pub(super) struct Candidate<T: Float, Z: Size> {
-    pub(super) value: Vector<T, Z>,
-    pub(super) error: Vector<T, Z>,
-    pub(super) source: Source,
-}
-
-impl<T: Float, Z: Size> Candidate<T, Z> {
-    #[inline(always)]
-    pub(super) fn shaped<const R: usize, const C: usize>(
-        &self,
-        shape: impl Fn(&Vector<T, Z>) -> Matrix<T, Len<R>, Len<C>>,
-    ) -> Prediction<T, R, C> {
-        let [value, error] = [&self.value, &self.error].map(|entries| shape(entries).to_nalgebra());
-        Prediction { value, error, source: self.source }
-    }
-}
-
-/// The error that a prediction may have.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Accuracy<T> {
-    pub(super) tolerance: Tolerance<T>,
-    /// The part of its starting size below which a value counts as zero.
-    floor: T,
-}
-
-impl<T: Float> Accuracy<T> {
-    #[inline(always)]
-    pub(super) fn new(chosen: Option<Tolerance<f64>>) -> Result<Self, Error> {
-        let floor = if chosen.is_some() { T::zero() } else { T::by_precision(1e-1, 1e-3) };
-        Ok(Self { tolerance: Tolerance::resolve(chosen, T::by_precision(1e-4, 1e-6))?, floor })
-    }
-
-    #[inline(always)]
-    fn allowed(&self, size: T, start: T) -> T {
-        self.tolerance.of(larger(size, self.floor * start.abs()))
-    }
-
-    /// Whether a candidate of these `sizes` is good enough, for a quantity that began as `start`.
-    #[inline(always)]
-    pub(super) fn accepts<Z: Size>(
-        &self,
-        candidate: &Candidate<T, Z>,
-        sizes: &Vector<T, Z>,
-        start: &Vector<T, impl Size>,
-    ) -> bool {
-        let within = |i| candidate.error.at(i) <= self.allowed(sizes.at(i), start.at(i));
-        candidate.value.is_finite() && (0..Z::LEN).all(within)
-    }
-}
-
 impl<M: Model<N>, const N: usize> Question<'_, M, N> {
-    #[inline(always)]
-    pub(super) fn series<Q: Quantity>(&self) -> Result<Coefficients<M::Scalar, Q>, Error> {
-        let coefficients = self.system.run::<Q::Series>(self.time, &self.start);
-        if coefficients.is_finite() { Ok(coefficients) } else { Err(self.outside_domain()) }
-    }
-
-    #[inline(always)]
-    pub(super) fn onset<Q: Quantity>(&self) -> Onset<M::Scalar, Q> {
-        self.system.run::<Q::Onset>(self.time, &self.start)
-    }
-
-    #[cold]
-    pub(super) fn outside_domain(&self) -> Error {
-        self.system.diagnose(Error::Domain)
-    }
-
     /// Predicts `Q`. `sizes` gives what each component's error is relative to.
     #[inline(always)]
     pub(super) fn answer<Q: Quantity, const R: usize, const C: usize>(
@@ -166,8 +88,6 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
         Err(Refusal { cause, best })
     }
 }
-
-pub(super) type Found<T, Q> = Candidate<T, <Q as Quantity>::Size>;
 
 struct Refusal<T: Float, Q: Quantity> {
     cause: Error,

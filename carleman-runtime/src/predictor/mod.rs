@@ -4,6 +4,7 @@ mod embedding;
 mod ladder;
 mod moments;
 mod prediction;
+mod question;
 mod series;
 mod sight;
 
@@ -13,7 +14,7 @@ pub use series::Series;
 
 use num_traits::Float as _;
 
-use self::ladder::{Accuracy, Question};
+use self::question::{Accuracy, Question};
 use crate::check;
 use crate::convert::IntoVector;
 use crate::error::{Error, Input};

@@ -3,7 +3,7 @@
 use num_traits::Float as _;
 
 use super::Source;
-use super::ladder::{Candidate, Found, Question};
+use super::question::{Candidate, Found, Question};
 use crate::error::Error;
 use crate::generated::{Carried, Closure, Degree, Quantity, System, Trust};
 use crate::method::attempt::adaptively;

@@ -4,8 +4,8 @@ use core::fmt;
 
 use nalgebra::SVector;
 
-use super::ladder::{Accuracy, Candidate, Coefficients, Found, Question};
-use super::sight::{Onset, Unseen};
+use super::question::{Accuracy, Candidate, Coefficients, Found, Onset, Question};
+use super::sight::Unseen;
 use super::{PredictError, Predicted, Source, as_column, magnitudes};
 use crate::error::Error;
 use crate::generated::{Kernel, Quantity, Tail};

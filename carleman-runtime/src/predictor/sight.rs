@@ -5,8 +5,8 @@
 
 use core::cell::Cell;
 
-use super::ladder::Question;
-use crate::generated::{Bends, Carried, Kernel, Quantity, System, Trust, has};
+use super::question::Question;
+use crate::generated::{Bends, Carried, Quantity, System, Trust, has};
 use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
 use crate::model::Model;
 use crate::numeric::adaptive::Margins;
@@ -15,9 +15,6 @@ use crate::numeric::events::Events;
 use crate::numeric::{Size, Square, Tolerance, Vector};
 use crate::scalar::{Float, Number, larger};
 use crate::switch::Clock;
-
-/// The terms of the squared width and the lean at a point, as [`Quantity::Onset`] gives them.
-pub(super) type Onset<T, Q> = Vector<T, <<Q as Quantity>::Onset as Kernel>::Output>;
 
 type Reach<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Reach;
 
