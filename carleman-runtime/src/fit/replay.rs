@@ -2,13 +2,29 @@
 
 use std::vec::Vec;
 
-use super::Residuals;
 use crate::error::{Error, Fallback};
 use crate::filter::{Bounds, Data, Innovation, Recipient, Sample, Track};
 use crate::generated::{Sensing, System};
 use crate::method::Expansion;
 use crate::model::Model;
 use crate::scalar::Real;
+
+/// The standardised residuals of one output in one record. Under a right model they are
+/// independent, with mean 0 and variance 1.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Residuals {
+    /// Which record.
+    pub record: usize,
+    /// The sensor's function.
+    pub sensor: &'static str,
+    /// Which of its outputs.
+    pub component: usize,
+    /// The residuals in order of time.
+    pub values: Vec<f64>,
+    /// Whether they score counts or intervals. Their variance is then below 1.
+    pub is_coarse: bool,
+}
 
 /// One entry of one record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

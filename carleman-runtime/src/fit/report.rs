@@ -11,6 +11,7 @@ use super::coordinate::Coordinate;
 use super::replay::{Account, Entry};
 use super::search::{Optimum, Summit};
 use super::warning::{self, Warning};
+use super::{Residuals, Stop};
 use crate::filter::autocorrelation;
 
 /// The result of a fit. It prints as a table.
@@ -63,49 +64,6 @@ pub struct Parameter {
     /// From the curvature of the likelihood. `None` if the data do not determine the parameter, or
     /// it has run to the edge of its range.
     pub standard_error: Option<f64>,
-}
-
-/// Why a search stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Stop {
-    /// It reached a maximum.
-    Converged,
-    /// It used up its iterations.
-    IterationLimit,
-    /// It found no better point nearby, though the gradient is not zero.
-    Stalled,
-    /// The progress callback stopped it.
-    Cancelled,
-}
-
-/// The standardised residuals of one output in one record. Under a right model they are
-/// independent, with mean 0 and variance 1.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Residuals {
-    /// Which record.
-    pub record: usize,
-    /// The sensor's function.
-    pub sensor: &'static str,
-    /// Which of its outputs.
-    pub component: usize,
-    /// The residuals in order of time.
-    pub values: Vec<f64>,
-    /// Whether they score counts or intervals. Their variance is then below 1.
-    pub is_coarse: bool,
-}
-
-/// Where a search has got to.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Progress<'a> {
-    /// The iterations so far.
-    pub iteration: usize,
-    /// The best log-likelihood so far, less any penalties.
-    pub log_likelihood: f64,
-    /// The values that give it, in the order of [`Fitted::parameters`].
-    pub values: &'a [f64],
 }
 
 /// The log-likelihood and its exact gradient.
@@ -211,17 +169,6 @@ impl<M> fmt::Display for Fitted<M> {
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "WARNING: {warning}"))?;
         write!(f, "after {} iterations: {}", self.iterations, self.stop)
-    }
-}
-
-impl fmt::Display for Stop {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Converged => "converged",
-            Self::IterationLimit => "NOT CONVERGED, out of iterations; raise `iteration_limit` or start nearer",
-            Self::Stalled => "NOT CONVERGED, no step improves the likelihood; try other starting values or `fixed_steps`",
-            Self::Cancelled => "NOT CONVERGED, cancelled",
-        })
     }
 }
 
