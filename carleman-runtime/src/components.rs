@@ -45,7 +45,7 @@ impl<T: Float, const N: usize> Component<T, N> {
     }
 
     pub(crate) fn peak(&self) -> Peak<T, N> {
-        Peak { weight: self.weight, mean: self.state.centre(), covariance: self.state.spread() }
+        Peak { weight: self.weight, mean: self.state.centre(), covariance: self.state.square() }
     }
 
     pub(crate) fn from_peak(peak: &Peak<T, N>, layout: Layout) -> Self {

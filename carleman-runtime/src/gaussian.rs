@@ -129,7 +129,7 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         Vector::from_nalgebra(&self.mean)
     }
 
-    pub(crate) fn spread(&self) -> Square<T, Len<N>> {
+    pub(crate) fn square(&self) -> Square<T, Len<N>> {
         Square::from_nalgebra(&self.covariance)
     }
 }

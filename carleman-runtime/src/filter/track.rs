@@ -45,8 +45,8 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         if !prior.suits(M::__LAYOUT) {
             nominal = Nominal::new(&Vector::<S, R>::filled(S::constant(f64::NAN)));
         }
-        let spread = prior.spread();
-        let covariance = Square::from_fn(|i, j| S::lift(scalar_of(spread.at(i, j))));
+        let given = prior.square();
+        let covariance = Square::from_fn(|i, j| S::lift(scalar_of(given.at(i, j))));
         Self {
             time,
             belief: Belief::new(&mean, &covariance),
@@ -103,13 +103,27 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         time: f64,
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
+        self.move_by(
+            system,
+            time,
+            #[inline(always)]
+            |belief| pieces::predict(method, system, belief, interval, rider),
+        )
+    }
+
+    /// Lets `predict` move the belief to `time`, with the checks that every prediction shares.
+    #[inline(always)]
+    pub(crate) fn move_by<M: Model<N>>(
+        &mut self,
+        system: &System<'_, M, S>,
+        time: f64,
+        predict: impl FnOnce(&mut Belief<S, Z>) -> Result<Work, Error>,
+    ) -> Result<Work, Error> {
         check::in_debug(system, Part::Dynamics, self.time, &self.belief.moments.values)?;
         let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
-            pieces::predict(method, system, &mut self.belief, interval, rider)
+            predict(&mut self.belief)
         } else {
-            self.predict_in_domain(system, time, |belief| {
-                pieces::predict(method, system, belief, interval, rider)
-            })
+            self.predict_in_domain(system, time, predict)
         };
         outcome.map_err(|error| system.diagnose(error))
     }

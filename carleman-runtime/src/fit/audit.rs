@@ -112,7 +112,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
 
     fn prior(&self, record: usize, values: &[f64]) -> Gaussian<M::Scalar, N> {
         let (given, mean) = (&self.records[record].prior, self.initial_mean(record, values));
-        Gaussian::trusted(Vector::from_fn(|i| scalar_of(mean.at(i))), given.spread())
+        Gaussian::trusted(Vector::from_fn(|i| scalar_of(mean.at(i))), given.square())
             .laid_out(given.layout())
     }
 

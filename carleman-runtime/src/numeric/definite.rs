@@ -29,9 +29,20 @@ fn has_sound_pivots<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
     (0..Z::LEN).all(|i| accepts(matrix.at(i, i), pivots.at(i)))
 }
 
+/// Whether each lane of a finite symmetric matrix would pass [`settle_finite`] as it is.
+#[cfg(feature = "bank")]
+#[inline(always)]
+pub(crate) fn by_lanes<L: crate::scalar::lanes::Lanes, Z: Size>(
+    matrix: &Square<L, Z>,
+) -> impl Fn(usize) -> bool {
+    let pivots =
+        pivots(matrix, L::splat(rounding(Z::LEN)), L::splat(L::Float::min_positive_value()));
+    move |lane| (0..Z::LEN).all(|i| accepts(matrix.at(i, i).lane(lane), pivots.at(i).lane(lane)))
+}
+
 /// Whether a variance and its entry of [`pivots`] are those of a covariance.
 #[inline(always)]
-pub(crate) fn accepts<T: Float>(variance: T, pivot: T) -> bool {
+fn accepts<T: Float>(variance: T, pivot: T) -> bool {
     variance >= T::zero() && pivot > T::zero()
 }
 

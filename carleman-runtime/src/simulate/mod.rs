@@ -294,7 +294,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 impl<T: Float, const N: usize> Gaussian<T, N> {
     /// Draws a point, such as the start of a [`Simulator`].
     pub fn draw(&self, rng: &mut impl Rng) -> SVector<T, N> {
-        self.layout().plus(&self.centre(), &draw(&self.spread(), rng)).to_nalgebra()
+        self.layout().plus(&self.centre(), &draw(&self.square(), rng)).to_nalgebra()
     }
 }
 

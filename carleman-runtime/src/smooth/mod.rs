@@ -116,7 +116,7 @@ where
         let (mut track, mut passage) = (self.filter.track, Passage::none());
         step(&self.filter, &mut track, &mut passage)?;
         *slot = Slot::new(self.filter.estimate(), &passage, track.estimate::<M>().state);
-        slot.predicted.spread().pack_into(&mut track.belief.moments.values, N);
+        slot.predicted.square().pack_into(&mut track.belief.moments.values, N);
         self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
         self.filter.track = track;
         if self.len < capacity {

@@ -65,11 +65,11 @@ impl<T: Float, const N: usize> Slot<T, N> {
         passage: &Passage<T, N>,
         predicted: Gaussian<T, N>,
     ) -> Self {
-        let root = root(&start.state.spread());
+        let root = root(&start.state.square());
         let mut rest = Parts([root, Square::zeros()]);
         let mut end = Parts([passage.matrix.product(&root), self::root(&passage.noise)]);
-        let (linear, spread) =
-            (Square::symmetric(|i, j| end.covariance(i, &end, j)), predicted.spread());
+        let (linear, actual) =
+            (Square::symmetric(|i, j| end.covariance(i, &end, j)), predicted.square());
         // The error of the predicted variance in the worst direction, as a part of that variance.
         let mut strain = T::zero();
         // What each entry of the end adds to those before it, in terms of all of them.
@@ -80,7 +80,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
             if variance <= noise + T::min_positive_value() {
                 continue;
             }
-            let error = news.row(k).dot(&(spread - linear).apply(&news.row(k)));
+            let error = news.row(k).dot(&(actual - linear).apply(&news.row(k)));
             strain = larger(strain, error.abs() / variance);
             for i in 0..N {
                 let factor = rest.covariance(i, &pivot, k) / variance;
@@ -94,7 +94,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
             }
         }
         let unexplained = Square::symmetric(|i, j| rest.covariance(i, &rest, j));
-        let mismatch = mismatch(&spread, &linear);
+        let mismatch = mismatch(&actual, &linear);
         let slot =
             Self { filtered: start.state, predicted, gain, unexplained, mismatch, smoothed: start };
         // Steps are controlled on each entry, which lets a thin direction be far off. The linear
@@ -108,16 +108,16 @@ impl<T: Float, const N: usize> Slot<T, N> {
 
     /// Works out the smoothed estimate at the start of the interval, from that at its end.
     pub(super) fn step_back(&mut self, end: &Estimate<T, N>, layout: Layout) -> Result<(), Error> {
-        let (mut later, before) = (end.state.spread(), self.filtered.spread());
+        let (mut later, before) = (end.state.square(), self.filtered.square());
         let surprise = layout.minus(&end.state.centre(), &self.predicted.centre());
         layout.unreset(&mut later, &surprise);
         let shift = self.gain.apply(&surprise);
         let mean = layout.plus(&self.filtered.centre(), &shift);
-        let learnt = self.predicted.spread() - later;
+        let learnt = self.predicted.square() - later;
         // The sum is exact if later samples have said much, and the difference if they have not. The
         // error of the prediction stays in the end's covariance as far as they have left that alone.
         let kept =
-            |k| later.at(k, k) / (self.predicted.spread().at(k, k) + T::min_positive_value());
+            |k| later.at(k, k) / (self.predicted.square().at(k, k) + T::min_positive_value());
         let inherited = self.mismatch * (0..N).map(kept).fold(T::zero(), larger);
         let sum = Form {
             covariance: self.unexplained + self.gain.sandwich(&later),

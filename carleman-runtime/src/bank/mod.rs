@@ -2,7 +2,7 @@
 //!
 //! A bank is a plain slice of filters, each with its own parameters, time and estimate. The
 //! functions here run the model's kernels on several at a time, and give each what it would get
-//! alone, to rounding. Corrections cost little beside predictions, and are made one by one.
+//! alone, to rounding. Corrections are made one by one.
 //!
 //! Build with `-C target-cpu=native` to use wide registers. To use several cores, give each a part
 //! of the slice.
@@ -25,26 +25,28 @@
 //! # Ok::<(), carleman_runtime::Error>(())
 //! ```
 
+mod flow;
+mod group;
+
 use core::marker::PhantomData;
 
-use num_traits::{Float as _, Zero};
+use num_traits::Zero;
 
-use crate::check;
+use self::flow::{Flow, Wide, lane_of};
+use self::group::{Group, Models};
 use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::{Filter, Method};
-use crate::generated::{
-    Closure, Fields, Inputs, Kernel, Outside, Part, Prepared, Quantity, System, has,
-};
+use crate::generated::{Closure, Inputs, Kernel, Prepared, Quantity, System};
 use crate::method::driver::is_strained;
 use crate::method::wide::Lookout;
-use crate::method::{Carleman, Ekf, Expansion, Interval, Work, covariance_of};
+use crate::method::{Belief, Carleman, Ekf, Expansion, Interval, Work, covariance_of};
 use crate::model::{Model, Width};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
-use crate::numeric::{Len, Size, Square, Vector, definite};
+use crate::numeric::{Len, Square, Vector, definite};
 use crate::predictor::{Predictor, Series};
 use crate::scalar::lanes::Lanes;
-use crate::scalar::{Float, Number, rounding};
+use crate::scalar::{Float, Number};
 use crate::switch::Clock;
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
@@ -69,8 +71,6 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Bankable<M, N> fo
     type Rates = <M as Closure<D>>::Rates;
     type Width = Width<M, N>;
 }
-
-type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 
 /// Calls [`Filter::predict_to`] on each filter, and `failed` with the index and error of each that
 /// stays as it was.
@@ -135,43 +135,33 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     flow.pass(steps, &state.values);
     let lookouts = flow.lookouts;
 
-    let splat = |value| Wide::<M, N>::gather(|_| value);
     let covariance: Square<_, Len<N>> = covariance_of(&state.values);
-    let pivots =
-        definite::pivots(&covariance, splat(rounding(N)), splat(M::Scalar::min_positive_value()));
+    let is_definite = definite::by_lanes(&covariance);
     // Zero where every moment is finite, and NaN elsewhere.
-    let poison =
-        state.values.iter().chain(pivots.iter()).fold(splat(M::Scalar::zero()), |sum, value| {
-            Number::fused(*value, Number::nought(), sum)
-        });
+    let nought = Wide::<M, N>::nought();
+    let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
 
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
-        let mean = Vector::<_, Len<N>>::from_fn(|i| state.values.at(i).lane(lane));
         let system = System::<M, M::Scalar>::new(&filter.model);
-        let before = &filter.track.belief.moments.values;
-        let valid = filter.method.__expansion().stepping().fixed == fixed
+        let is_usual = filter.method.__expansion().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| Clock::is_steady(&system, interval))
             && lookouts.get(lane).is_some_and(Lookout::is_calm)
             && !is_strained(N, &state.values, &last, |value| value.lane(lane))
             && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
-            && (0..N).all(|i| {
-                definite::accepts(covariance.at(i, i).lane(lane), pivots.at(i).lane(lane))
-            })
-            && system.contains(filter.time(), before)
-            && system.contains(time, &mean)
-            && check::in_debug(&system, Part::Dynamics, filter.time(), before).is_ok();
-        if valid {
-            let moments = &mut filter.track.belief.moments;
+            && is_definite(lane);
+        let predict = |belief: &mut Belief<_, _>| {
             // As for a filter alone, a narrow step ends what only a wide belief holds.
-            *moments = Compensated::new(Vector::zeros());
+            (belief.moments, belief.has_residues) = (Compensated::new(Vector::zeros()), false);
             for (k, carry) in state.carry.iter().enumerate() {
-                moments.values.set(k, state.values.at(k).lane(lane));
-                moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
+                belief.moments.values.set(k, state.values.at(k).lane(lane));
+                belief.moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
             }
-            filter.track.belief.has_residues = false;
-            filter.track.arrive(time, Work { steps, failed_steps: 0, fallback: None });
+            Ok(Work { steps, ..Work::default() })
+        };
+        if is_usual && let Ok(work) = filter.track.move_by(&system, time, predict) {
+            filter.track.arrive(time, work);
             done |= 1 << lane;
         }
     }
@@ -211,139 +201,5 @@ pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
             };
             report(index * width + lane, result);
         }
-    }
-}
-
-/// The members of one vector. Spare lanes repeat the first.
-struct Group<'a, T> {
-    first: &'a T,
-    members: &'a [T],
-}
-
-impl<T> Clone for Group<'_, T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T> Copy for Group<'_, T> {}
-
-impl<'a, T> Group<'a, T> {
-    #[inline(always)]
-    fn new(members: &'a [T]) -> Option<Self> {
-        members.first().map(|first| Self { first, members })
-    }
-
-    #[inline(always)]
-    fn member(self, lane: usize) -> &'a T {
-        self.members.get(lane).unwrap_or(self.first)
-    }
-
-    #[inline(always)]
-    fn gather<L: Lanes, Z: Size, K: Size>(
-        self,
-        values: impl Fn(&T) -> &Vector<L::Float, K>,
-    ) -> Vector<L, Z> {
-        Vector::from_fn(|k| L::gather(|lane| values(self.member(lane)).at(k)))
-    }
-
-    /// Evaluates `values` once for each lane, and transposes.
-    #[inline(always)]
-    fn evaluate<L: Lanes, Z: Size>(
-        self,
-        values: impl Fn(&T) -> Z::Array<L::Float>,
-    ) -> Vector<L, Z> {
-        let mut lanes = [Vector::<L::Float, Z>::zeros(); MOST_LANES];
-        for (lane, slot) in lanes.iter_mut().enumerate().take(L::WIDTH) {
-            *slot = Vector(values(self.member(lane)));
-        }
-        Vector::from_fn(|k| L::gather(|lane| lanes[lane % MOST_LANES].at(k)))
-    }
-
-    #[inline(always)]
-    fn parameters<L: Lanes, M: Fields>(self, model: impl Fn(&T) -> &M) -> Vector<L, M::Parameters> {
-        self.evaluate(|member| model(member).__parameters(&Default::default(), false))
-    }
-}
-
-const MOST_LANES: usize = 16;
-
-/// The model of each lane.
-struct Models<'a, T, M> {
-    group: Group<'a, T>,
-    model: fn(&T) -> &M,
-}
-
-impl<T, M: Fields> Models<'_, T, M> {
-    #[inline(always)]
-    fn signals<L: Lanes, K: Kernel>(&self, time: impl Fn(&T) -> f64) -> Vector<L, M::Signals> {
-        if M::Signals::LEN == 0 {
-            return Vector::zeros();
-        }
-        self.group.evaluate(|member| {
-            (self.model)(member).__signals(&Default::default(), time(member), K::SIGNALS)
-        })
-    }
-}
-
-impl<T, M: Fields, L: Lanes> Outside<L> for Models<'_, T, M> {
-    fn outside(&self, function: usize, order: usize, x: L) -> L {
-        L::gather(|lane| {
-            (self.model)(self.group.member(lane)).__outside(function, order, x.lane(lane))
-        })
-    }
-}
-
-/// The moment equations of a group; `time` gives a member's time after so many half steps.
-struct Flow<'a, T, M: Model<N>, K: Kernel, W, C, const N: usize> {
-    kernel: Prepared<K, Wide<M, N>, M::Parameters>,
-    models: Models<'a, T, M>,
-    time: C,
-    lookouts: [Lookout<M::Scalar>; MOST_LANES],
-    width: PhantomData<W>,
-}
-
-impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
-    Flow<'_, T, M, K, W, C, N>
-{
-    /// The width of each belief after so many steps.
-    #[inline(always)]
-    fn width(&self, steps: u32, values: &[Wide<M, N>]) -> Vector<Wide<M, N>, W::Output> {
-        let mut width = Vector::zeros();
-        if const { has::<W>() } {
-            let time = |member: &T| (self.time)(member, 2 * u64::from(steps));
-            let (parameters, signals) =
-                (&self.kernel.parameters, self.models.signals::<_, W>(time));
-            let inputs = Inputs { parameters, hoisted: &[], signals: &signals, state: values };
-            W::run(inputs, &self.models, &mut width);
-        }
-        width
-    }
-}
-
-#[inline(always)]
-fn lane_of<L: Lanes, Z: Size>(values: &Vector<L, Z>, lane: usize) -> Vector<L::Float, Z> {
-    Vector::from_fn(|k| values.at(k).lane(lane))
-}
-
-impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
-    Stages<Wide<M, N>, K::Output> for Flow<'_, T, M, K, W, C, N>
-{
-    #[inline(always)]
-    fn pass(&self, steps: u32, values: &Vector<Wide<M, N>, K::Output>) {
-        let width = self.width(steps, values);
-        for (lane, lookout) in self.lookouts.iter().enumerate().take(Wide::<M, N>::WIDTH) {
-            lookout.see(&lane_of(&width, lane));
-        }
-    }
-
-    #[inline(always)]
-    fn rates(
-        &self,
-        half_steps: u64,
-        values: &Vector<Wide<M, N>, K::Output>,
-    ) -> Vector<Wide<M, N>, K::Output> {
-        let signals = self.models.signals::<_, K>(|member| (self.time)(member, half_steps));
-        self.kernel.run(&self.models, &signals, values)
     }
 }

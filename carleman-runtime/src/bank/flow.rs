@@ -1,0 +1,71 @@
+//! The moment equations over lanes.
+
+use core::marker::PhantomData;
+
+use super::group::{MOST_LANES, Models};
+use crate::generated::{Inputs, Kernel, Prepared, has};
+use crate::method::wide::Lookout;
+use crate::model::Model;
+use crate::numeric::runge_kutta::Stages;
+use crate::numeric::{Size, Vector};
+use crate::scalar::Float;
+use crate::scalar::lanes::Lanes;
+
+pub(super) type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
+
+/// The moment equations of a group; `time` gives a member's time after so many half steps.
+pub(super) struct Flow<'a, T, M: Model<N>, K: Kernel, W, C, const N: usize> {
+    pub(super) kernel: Prepared<K, Wide<M, N>, M::Parameters>,
+    pub(super) models: Models<'a, T, M>,
+    pub(super) time: C,
+    pub(super) lookouts: [Lookout<M::Scalar>; MOST_LANES],
+    pub(super) width: PhantomData<W>,
+}
+
+impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
+    Flow<'_, T, M, K, W, C, N>
+{
+    /// The width of each belief after so many steps.
+    #[inline(always)]
+    pub(super) fn width(&self, steps: u32, values: &[Wide<M, N>]) -> Vector<Wide<M, N>, W::Output> {
+        let mut width = Vector::zeros();
+        if const { has::<W>() } {
+            let time = |member: &T| (self.time)(member, 2 * u64::from(steps));
+            let (parameters, signals) =
+                (&self.kernel.parameters, self.models.signals::<_, W>(time));
+            let inputs = Inputs { parameters, hoisted: &[], signals: &signals, state: values };
+            W::run(inputs, &self.models, &mut width);
+        }
+        width
+    }
+}
+
+#[inline(always)]
+pub(super) fn lane_of<L: Lanes, Z: Size>(
+    values: &Vector<L, Z>,
+    lane: usize,
+) -> Vector<L::Float, Z> {
+    Vector::from_fn(|k| values.at(k).lane(lane))
+}
+
+impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize>
+    Stages<Wide<M, N>, K::Output> for Flow<'_, T, M, K, W, C, N>
+{
+    #[inline(always)]
+    fn pass(&self, steps: u32, values: &Vector<Wide<M, N>, K::Output>) {
+        let width = self.width(steps, values);
+        for (lane, lookout) in self.lookouts.iter().enumerate().take(Wide::<M, N>::WIDTH) {
+            lookout.see(&lane_of(&width, lane));
+        }
+    }
+
+    #[inline(always)]
+    fn rates(
+        &self,
+        half_steps: u64,
+        values: &Vector<Wide<M, N>, K::Output>,
+    ) -> Vector<Wide<M, N>, K::Output> {
+        let signals = self.models.signals::<_, K>(|member| (self.time)(member, half_steps));
+        self.kernel.run(&self.models, &signals, values)
+    }
+}
