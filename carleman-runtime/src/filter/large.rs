@@ -175,8 +175,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             own.values = Vector::padded(&moments, S::nought());
             own.carry.iter_mut().skip(moments.len()).for_each(|carry| *carry = Default::default());
             (0..N).for_each(|i| own.copy_from(i, &mean, i));
-            (self.nominal, self.belief.appended, self.belief.has_residues) =
-                (nominal, false, false);
+            (self.nominal, self.belief.has_residues) = (nominal, false);
         }
         is_done
     }

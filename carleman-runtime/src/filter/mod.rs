@@ -46,6 +46,7 @@ use crate::error::{Error, Fallback, Input, Setting};
 use crate::gaussian::{Estimate, Prior};
 use crate::generated::{Sensing, System};
 use crate::handle::{Argument, Sensor, Transition};
+use crate::method::Expansion;
 use crate::model::{Model, Observe};
 use crate::rotation::Parts;
 
@@ -293,7 +294,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The model, to change its inputs between steps.
     pub fn model_mut(&mut self) -> &mut M {
-        self.track.belief.appended = false;
+        <F::Expansion as Expansion<M, N>>::on_new_inputs(&mut self.track.belief);
         &mut self.model
     }
 

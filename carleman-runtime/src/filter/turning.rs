@@ -132,7 +132,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             (0..N).for_each(|j| belief.moments.set(N + packed(i, j), covariance.at(i, j)));
         }
         (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::nought()));
-        (belief.appended, belief.has_residues) = (false, false);
+        belief.has_residues = false;
         match settled.ok_or(Error::Diverged)? {
             definite::Settled::AsItWas => Ok(None),
             definite::Settled::Widened => Ok(Some(Fallback::Widened)),

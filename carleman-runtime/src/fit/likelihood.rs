@@ -244,7 +244,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 Kind::Inputs(set) => {
                     probe.apply(&**set);
                     parameters = probe.parameters(&nothing)?;
-                    track.belief.appended = false;
+                    E::on_new_inputs(&mut track.belief);
                 }
             }
         }

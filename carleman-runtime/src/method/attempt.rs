@@ -86,7 +86,7 @@ fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usiz
         belief.moments = moments.resized();
     }
     belief.step = driver.step;
-    (belief.appended, belief.has_residues) = (false, false);
+    belief.has_residues = false;
     *rider = carried;
     Ok(fallback.max(driver.fallback()))
 }

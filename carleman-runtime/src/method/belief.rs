@@ -11,14 +11,13 @@ use crate::numeric::runge_kutta::Compensated;
 use crate::numeric::{Len, Size, Square, Vector, packed, rows, triangle};
 use crate::scalar::{Float, Number, Real};
 
-/// The mean, the packed covariance, and whatever else the method carries.
+/// The mean, the packed covariance, and a tail of whatever else the method carries. A tail of zeros
+/// stands for a Gaussian.
 #[derive(Clone, Copy, Debug)]
 pub struct Belief<S: Real, Z: Size> {
     pub(crate) moments: Compensated<S, Z>,
     /// The step that an adaptive method would take next, or zero.
     pub(crate) step: S::Float,
-    /// Whether the tail holds the moments of appended sensors, under the present inputs.
-    pub(crate) appended: bool,
     /// Whether a prediction since the last correction was in doubt.
     pub(crate) is_doubtful: bool,
     /// Whether the tail holds the residues of a wide belief.
@@ -36,7 +35,6 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         Self {
             moments: Compensated::new(values),
             step: S::Float::zero(),
-            appended: false,
             is_doubtful: false,
             has_residues: false,
         }
@@ -45,13 +43,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     /// The mean and the covariance alone, in a belief of another length.
     pub(super) fn as_gaussian<M: Model<N>, K: Size, const N: usize>(&self) -> Belief<S, K> {
         let moments = self.moments.resized::<Carried<M, 1>>().resized();
-        Belief {
-            moments,
-            step: self.step,
-            appended: false,
-            is_doubtful: self.is_doubtful,
-            has_residues: false,
-        }
+        Belief { moments, step: self.step, is_doubtful: self.is_doubtful, has_residues: false }
     }
 
     #[inline(always)]
@@ -79,7 +71,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             *slot = gaussian.get(i).copied().unwrap_or_else(S::nought);
         }
         self.moments.carry.fill(S::Carry::default());
-        (self.appended, self.has_residues) = (false, false);
+        self.has_residues = false;
     }
 
     /// Sets the covariance and forgets all beyond it, as a correction does.
@@ -89,7 +81,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             self.moments.set(i, S::nought());
         }
         covariance.pack_into(&mut self.moments.values, N);
-        (self.appended, self.is_doubtful, self.has_residues) = (false, false, false);
+        (self.is_doubtful, self.has_residues) = (false, false);
     }
 }
 

@@ -81,6 +81,10 @@ pub trait Expansion<M: Model<N>, const N: usize>: Copy + Debug {
         None
     }
 
+    /// Drops what it carries of the model's functions, which may just have jumped.
+    #[inline(always)]
+    fn on_new_inputs<S: Real>(_belief: &mut Belief<S, Self::Carried>) {}
+
     /// The degree of the moments that [`Self::sense`] reads, from which a failure falls back.
     const SENSOR_DEGREE: usize;
 

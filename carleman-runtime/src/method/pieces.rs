@@ -50,8 +50,8 @@ fn in_pieces<M: Model<N>, F: Expansion<M, N>, S: Real, R: Rider<S, N>, const N: 
             }
         }
         if let Some(time) = piece.switch {
-            // A sensor may have jumped away from its appended copy.
-            (moved.appended, switches) = (false, switches + 1);
+            F::on_new_inputs(&mut moved);
+            switches += 1;
             if const { S::HAS_SLOPES } {
                 shift_switch(method, piece, clock.delay(time), whole, &mut moved)?;
             }

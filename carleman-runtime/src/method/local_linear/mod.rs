@@ -96,7 +96,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
         for k in 0..Moments::<M, N>::LEN {
             state.copy_from(k, &belief.moments, layout.stored(k));
         }
-        if layout.has_sensors() && !belief.appended {
+        if layout.has_sensors() && !is_appended::<M, S, N>(belief) {
             type Append<M, const N: usize> =
                 <<M as Model<N>>::Linearisation as Linearisation>::Append;
             let appended = system.run::<Append<M, N>>(interval.start, &belief.moments.values);
@@ -128,7 +128,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
             definite::allowance(scale, variance, rounding(4096))
         })?;
-        *belief = Belief { moments, step, appended: true, is_doubtful: false, has_residues: false };
+        *belief = Belief { moments, step, is_doubtful: false, has_residues: false };
         *rider = stride.rider;
         Ok(Work::new(budget, fallback))
     }
@@ -142,6 +142,12 @@ impl<const BETA: usize> Default for LocalLinear<BETA> {
 
 type Moments<M, const N: usize> = <<M as Model<N>>::Linearisation as Linearisation>::Moments;
 type State<M, S, const N: usize> = Compensated<S, Moments<M, N>>;
+
+/// Whether the tail holds the moments of the appended sensors. If they are truly zero, appending them
+/// again changes nothing.
+fn is_appended<M: Model<N>, S: Real, const N: usize>(belief: &Belief<S, Moments<M, N>>) -> bool {
+    belief.moments.values.iter().skip(N + triangle(N)).any(|moment| !moment.vanishes())
+}
 
 /// Steps want all means first. A belief begins with the model's own mean and covariance, so it
 /// keeps the means of appended sensors last.
@@ -194,6 +200,10 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLi
         outcome
     }
 
+    fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Carried>) {
+        (N + triangle(N)..Self::Carried::LEN).for_each(|k| belief.moments.set(k, S::nought()));
+    }
+
     fn sense<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
@@ -206,7 +216,7 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLi
         let moments = &belief.moments.values;
         let mut sensed = Sensed::expand::<M, ID, 2>(system, time, moments);
         if let Some(offset) = M::APPENDED
-            && belief.appended
+            && is_appended::<M, S, N>(belief)
         {
             let first = N + offset;
             let covariance = |i, j| moments.at(N + packed(i, j));

@@ -114,12 +114,12 @@ pub(crate) fn posterior<
 
     let scale = S::constant(1.0) / sums.weight;
     let (mean, columns) = (sums.first.times(scale), [steps[0], steps[1], cross]);
-    let mut spread = Square::<S, Len<3>>::symmetric(|i, j| {
+    let mut scatter = Square::<S, Len<3>>::symmetric(|i, j| {
         sums.second.at(i, j) * scale - mean.at(i) * mean.at(j)
     });
-    spread.add_at(2, 2, -sums.precision * scale);
+    scatter.add_at(2, 2, -sums.precision * scale);
     let columns = Matrix::<S, Len<N>, Len<3>>::from_fn(|i, k| columns[k % 3].at(i));
-    let (shift, covariance) = (columns.apply(&mean), left + columns.sandwich(&spread));
+    let (shift, covariance) = (columns.apply(&mean), left + columns.sandwich(&scatter));
 
     let (one, distance) = (S::constant(1.0), mean.at(0) * mean.at(0) + mean.at(1) * mean.at(1));
     let trust = ramp(sums.weight * sums.weight / sums.lines, ENOUGH_LINES)
