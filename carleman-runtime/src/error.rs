@@ -275,7 +275,7 @@ impl Setting {
                 "counts and intervals need independent noises; make the covariance diagonal"
             }
             Self::PoissonNoise => {
-                "a Poisson count has no noise of its own; for more spread use `#[sensor(negative_binomial)]`"
+                "a Poisson count has no noise of its own; for a larger variance use `#[sensor(negative_binomial)]`"
             }
             Self::Rotations => {
                 "a prior or a sample must have its rotations where the state or the sensor has them, \

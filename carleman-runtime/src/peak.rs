@@ -51,7 +51,7 @@ impl<T: Float, const N: usize> Peak<T, N> {
         Self { weight, covariance, ..*self }.moved(layout, &apart.times(share))
     }
 
-    /// The same spread about another mean.
+    /// The same covariance about another mean.
     #[inline(always)]
     pub(crate) fn moved(mut self, layout: Layout, shift: &Vector<T, Len<N>>) -> Self {
         layout.reset(&mut self.covariance, shift);

@@ -76,10 +76,10 @@ impl Geometric {
 
 #[test]
 fn multiplicative_noise_is_exact_when_it_is_linear() {
-    let (growth, spread) = (0.4_f64.exp(), 0.25_f64.exp());
+    let (growth, excess) = (0.4_f64.exp(), 0.25_f64.exp());
     assert_relative(
         &xi(Geometric, Bilinear::<2>::published(), [2.0], 1.0),
-        &[4.0 * growth * (spread - 1.0)],
+        &[4.0 * growth * (excess - 1.0)],
         1e-7,
     );
     let ahead = Filter::new(Geometric, Bilinear::<3>::new(), 0.0, diagonal([2.0], [0.3]))
@@ -87,7 +87,7 @@ fn multiplicative_noise_is_exact_when_it_is_linear() {
         .unwrap();
     assert_relative(
         &flat(&ahead.state),
-        &[2.0 * growth.sqrt(), growth * (4.3 * spread - 4.0)],
+        &[2.0 * growth.sqrt(), growth * (4.3 * excess - 4.0)],
         1e-7,
     );
 }

@@ -35,9 +35,9 @@ fn a_linear_sensor_with_correlated_noise_gets_the_textbook_update() {
         matrix![2.0, 0.3, -0.4; 0.3, 1.0, 0.2; -0.4, 0.2, 3.0],
         vector![-1.0, 2.0],
     );
-    let (residual, spread) =
+    let (residual, forecast) =
         (y - model.slope * mean, model.slope * covariance * model.slope.transpose() + model.noise);
-    let inverse: Matrix2<f64> = spread.try_inverse().unwrap();
+    let inverse: Matrix2<f64> = forecast.try_inverse().unwrap();
     let (gain, nis) =
         (covariance * model.slope.transpose() * inverse, residual.dot(&(inverse * residual)));
     each_method!(|method| {
@@ -50,8 +50,8 @@ fn a_linear_sensor_with_correlated_noise_gets_the_textbook_update() {
             1e-13,
         );
         assert_close(innovation.residual.as_slice(), residual.as_slice(), 1e-13);
-        assert_close(innovation.covariance.as_slice(), spread.as_slice(), 1e-13);
-        let density = -0.5 * (nis + (spread * std::f64::consts::TAU).determinant().ln());
+        assert_close(innovation.covariance.as_slice(), forecast.as_slice(), 1e-13);
+        let density = -0.5 * (nis + (forecast * std::f64::consts::TAU).determinant().ln());
         assert_close(
             &[innovation.nis, innovation.standardised().norm_squared(), innovation.log_likelihood],
             &[nis, nis, density],
@@ -79,10 +79,11 @@ impl Cube {
 #[test]
 fn a_polynomial_sensor_has_its_exact_gaussian_moments() {
     let (m, p, y) = (1.5_f64, 0.4_f64, 4.0);
-    let posterior = |expected: f64, cross: f64, spread: f64| {
-        [m + cross / spread * (y - expected), p - cross * cross / spread]
+    let posterior = |expected: f64, cross: f64, forecast: f64| {
+        [m + cross / forecast * (y - expected), p - cross * cross / forecast]
     };
-    let spread = 9.0 * m.powi(4) * p + 36.0 * m * m * p * p + 15.0 * p.powi(3) + 0.1 * (m * m + p);
+    let forecast =
+        9.0 * m.powi(4) * p + 36.0 * m * m * p * p + 15.0 * p.powi(3) + 0.1 * (m * m + p);
     with_methods!(
         [Carleman::<2>::new(), Carleman::<3>::new(), Carleman::<4>::new(), LocalLinear::<1>::new()],
         |method| {
@@ -91,7 +92,7 @@ fn a_polynomial_sensor_has_its_exact_gaussian_moments() {
             filter.correct([y]).unwrap();
             assert_relative(
                 &moments(&filter),
-                &posterior(m.powi(3) + 3.0 * m * p, 3.0 * p * (m * m + p), spread),
+                &posterior(m.powi(3) + 3.0 * m * p, 3.0 * p * (m * m + p), forecast),
                 1e-12,
             );
         }

@@ -94,12 +94,12 @@ fn benes_from_a_point_and_from_a_spread() {
     for variance in [0.0, 1.0, 100.0] {
         // From the point a, the mean is a + tanh a and the variance 2 − tanh² a.
         let mean = average(0.2, variance, |a| a + a.tanh());
-        let spread =
+        let expected =
             average(0.2, variance, |a| (a + a.tanh() - mean).powi(2) + 2.0 - a.tanh().powi(2));
         each_degree!(|method| {
             let found = ahead(Benes, method, diagonal([0.2], [variance]), 1.0);
-            assert_absolute(found.state.mean().as_slice(), &[mean], 0.02 * spread.sqrt());
-            assert_relative(found.state.covariance().as_slice(), &[spread], 0.07);
+            assert_absolute(found.state.mean().as_slice(), &[mean], 0.02 * expected.sqrt());
+            assert_relative(found.state.covariance().as_slice(), &[expected], 0.07);
             assert_eq!(found.fallback, None);
         });
     }

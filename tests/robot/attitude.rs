@@ -58,7 +58,7 @@ impl Body {
 const BODY: Body = Body { gyro: vector![0.3, -0.5, 0.8], jitter: 0.0, scale: 1.0, mounting: 0.0 };
 const BIAS: Vector3<f64> = vector![0.02, 0.01, -0.03];
 
-fn spread(scale: f64) -> Matrix6<f64> {
+fn correlated(scale: f64) -> Matrix6<f64> {
     let root = Matrix6::from_fn(|i, j| f64::from(i == j) + 0.3 * ((i + 2 * j) as f64).sin());
     root * root.transpose() * scale
 }
@@ -100,12 +100,12 @@ fn a_prediction_and_a_transition_have_num_dual_s_jacobian() {
                 nalgebra::Quaternion::from(end.inverse().coords.map(Dual64::from)) * q.into_inner();
             Vector6::from_iterator((error.imag() * Dual64::from(2.0)).iter().chain(&bias).copied())
         });
-        let expected = slope * spread(1e-4) * slope.transpose();
+        let expected = slope * correlated(1e-4) * slope.transpose();
         let start = Filter::new(
             BODY,
             Ekf::new().tolerance(1e-11, 0.0),
             0.0,
-            Gaussian::new((q, BIAS), spread(1e-4)).unwrap(),
+            Gaussian::new((q, BIAS), correlated(1e-4)).unwrap(),
         );
         let [mut flown, mut stepped] = [start.clone(), start];
         flown.predict_to(dt).unwrap();
@@ -125,7 +125,7 @@ fn a_prediction_and_a_transition_have_num_dual_s_jacobian() {
 #[test]
 fn a_correction_is_the_error_state_filter_s_for_either_sign() {
     for q in attitudes() {
-        let (prior, up) = (spread(1e-4), vector![0.1, 0.2, 1.0]);
+        let (prior, up) = (correlated(1e-4), vector![0.1, 0.2, 1.0]);
         let slope = jacobian((q, BIAS), |(q, _)| q.inverse_transform_vector(&up.map(Dual64::from)));
         let residual = vector![0.01, -0.02, 0.005];
         let gain = prior
@@ -178,7 +178,7 @@ fn a_measured_orientation_is_taken_from_any_distance() {
 #[test]
 fn a_fast_spin_is_cut_into_pieces() {
     let body = Body { gyro: BODY.gyro * 100.0, ..BODY };
-    let prior = Gaussian::new((UnitQuaternion::identity(), BIAS), spread(1e-6)).unwrap();
+    let prior = Gaussian::new((UnitQuaternion::identity(), BIAS), correlated(1e-6)).unwrap();
     let (end, _) = after((UnitQuaternion::identity(), BIAS), body.gyro, 1.0);
     with_methods!(
         [Ekf::new(), Carleman::<2>::new(), LocalLinear::<1>::new().fixed_steps(10_000)],
@@ -229,7 +229,7 @@ fn filter_and_smoother_are_honest_on_simulated_tumbles() {
     with_methods!([Ekf::new().fixed_steps(8), Carleman::<2>::new().fixed_steps(8)], |method| {
         let (rng, mut scores) = (&mut rng(11), [Vec::new(), Vec::new()]);
         for q in attitudes().cycle().take(120) {
-            let prior = Gaussian::new((q, BIAS), spread(2e-3)).unwrap();
+            let prior = Gaussian::new((q, BIAS), correlated(2e-3)).unwrap();
             let mut path =
                 Simulator::new(body, Scheme::WeakOrder2, 0.02, 0.0, prior.draw(rng)).unwrap();
             let mut smoother =
@@ -275,11 +275,11 @@ fn noise_in_the_rate_is_stratonovich_s() {
 
 #[test]
 fn misplaced_rotations_are_errors() {
-    let swapped = Gaussian::new((BIAS, UnitQuaternion::identity()), spread(1.0)).unwrap();
+    let swapped = Gaussian::new((BIAS, UnitQuaternion::identity()), correlated(1.0)).unwrap();
     let wrong = Error::Setting(Setting::Rotations);
     assert_eq!(BODY.filter(0.0, swapped).predict_to(1.0), Err(wrong));
-    let mut filter =
-        BODY.filter(0.0, Gaussian::new((UnitQuaternion::identity(), BIAS), spread(3.0)).unwrap());
+    let mut filter = BODY
+        .filter(0.0, Gaussian::new((UnitQuaternion::identity(), BIAS), correlated(3.0)).unwrap());
     assert_eq!(filter.reset(0.0, swapped), Err(wrong));
     assert_eq!(filter.correct_with(Body::TRACKER, [Some(0.1), None, None]).err(), Some(wrong));
     let sensor = Body::DIRECTION.with(Vector3::z());
@@ -295,7 +295,7 @@ fn misplaced_rotations_are_errors() {
 fn an_estimate_is_stored_with_its_rotations() {
     use carleman_runtime::Estimate;
 
-    let prior = Gaussian::new((attitudes().last().unwrap(), BIAS), spread(0.1)).unwrap();
+    let prior = Gaussian::new((attitudes().last().unwrap(), BIAS), correlated(0.1)).unwrap();
     let estimate = BODY.filter(2.0, prior).estimate();
     let json = serde_json::to_string(&estimate).unwrap();
     assert!(json.contains(r#""version":2"#) && json.ends_with(r#""rotations":1}}"#), "{json}");
@@ -317,7 +317,7 @@ fn the_gradient_through_rotations_is_that_of_differences() {
     use carleman_runtime::fit::{Fit, Record};
 
     let start = UnitQuaternion::new(vector![1.0, -2.0, 2.0]);
-    let mut record = Record::new(0.0, Gaussian::new((start, BIAS), spread(0.01)).unwrap());
+    let mut record = Record::new(0.0, Gaussian::new((start, BIAS), correlated(0.01)).unwrap());
     for time in [1.0, 2.0, 4.0] {
         let (q, _) = after((start, -BIAS), BODY.gyro * 1.1, time);
         record.push_with(time, Body::DIRECTION.with(Vector3::z()), q.inverse() * Vector3::z());

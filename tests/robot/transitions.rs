@@ -184,9 +184,9 @@ fn a_simulated_transition_adds_its_noise() {
         path.apply(Maps::LOGARITHM.with(0.25), rng).unwrap()
     });
     let offsets: Vec<_> = draws.map(|state| state - vector![2.0_f64.ln(), 7.0]).collect();
-    let spread =
+    let covariance =
         offsets.iter().map(|offset| offset * offset.transpose()).sum::<Matrix2<f64>>() / 2e4;
-    assert_absolute(spread.as_slice(), &[0.25, 0.0, 0.0, 0.0], 0.01);
+    assert_absolute(covariance.as_slice(), &[0.25, 0.0, 0.0, 0.0], 0.01);
 }
 
 #[cfg(feature = "fit")]

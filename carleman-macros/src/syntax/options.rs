@@ -37,7 +37,7 @@ impl Options {
             }
             (Law::Poisson, Some(noise)) => diagnostics.error(
                 &noise.sig.ident,
-                "a Poisson count has no noise function; remove this one, or for more spread write \
+                "a Poisson count has no noise function; remove this one, or for a larger variance write \
                  `#[sensor(negative_binomial)]`",
             ),
             (Law::NegativeBinomial, None) => diagnostics.error(

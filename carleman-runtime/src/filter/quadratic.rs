@@ -47,8 +47,8 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     let with_itself: Square<S, Q> = reader.symmetric();
     let with_residual = Matrix::from_fn(|p, c| kept(has_pair(p) && has(c), with_residual.at(p, c)));
 
-    let spread = residual.slope.sandwich(prior) + residual.noise;
-    let factors = Ldl::new(&spread);
+    let forecast = residual.slope.sandwich(prior) + residual.noise;
+    let factors = Ldl::new(&forecast);
     let on_residual: Matrix<S, Q, Len<Y>> = factors.regress(&with_residual);
     let explained = on_residual.product(&residual.slope.product(prior));
     // What an exact sensor has made certain has nothing left to regress but rounding.
@@ -68,13 +68,14 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
 
     let variance = Square::<S, Q>::symmetric(|p, q| {
         let ([a, b], [c, d]) = (pair(p), pair(q));
-        let gaussian = spread.at(a, c) * spread.at(b, d) + spread.at(a, d) * spread.at(b, c);
+        let gaussian =
+            forecast.at(a, c) * forecast.at(b, d) + forecast.at(a, d) * forecast.at(b, c);
         let explained = on_residual.row(p).dot(&with_residual.row(q));
         gaussian + kept(has_pair(p) && has_pair(q), with_itself.at(p, q)) - explained
     });
     let surprise = Vector::from_fn(|p| {
         let [a, b] = pair(p);
-        let square = residual.values.at(a) * residual.values.at(b) - spread.at(a, b);
+        let square = residual.values.at(a) * residual.values.at(b) - forecast.at(a, b);
         kept(has_pair(p), square - on_residual.row(p).dot(&residual.values))
     });
     let factors = Ldl::new(&variance);

@@ -170,10 +170,10 @@ where
             Some(Settled::Widened) => Some(Fallback::Widened),
             None => return Err(Error::LostDefiniteness),
         };
-        let spread = residual.slope.values().sandwich(&prior.values()) + residual.noise.values();
+        let forecast = residual.slope.values().sandwich(&prior.values()) + residual.noise.values();
         let innovation = Innovation {
             residual: residual.values.values().to_nalgebra(),
-            covariance: spread.to_nalgebra(),
+            covariance: forecast.to_nalgebra(),
             nis: update.nis.value(),
             log_likelihood: log_likelihood.value(),
             present: self.sample.present,

@@ -13,7 +13,7 @@ pub(super) struct Wave {
 }
 
 /// The variances of a wave's two arguments, and their covariance.
-struct Spread {
+struct Variances {
     growth: Expr,
     phase: Expr,
     both: Expr,
@@ -65,11 +65,11 @@ impl Wave {
     /// The Gaussian average, as a function of the mean: E exp(u) = exp(ū + ½ Var u), for the
     /// complex u = growth + i phase.
     pub(super) fn smoothed(self, cx: &mut Context<'_>, covariance: &[Expr]) -> Expr {
-        let spread = self.spread(cx, covariance);
+        let variances = self.variances(cx, covariance);
         let graph = &mut *cx.graph;
         let exponent =
-            graph.sum(vec![self.growth, spread.growth.times(0.5), spread.phase.times(-0.5)]);
-        let phase = graph.add(self.phase, spread.both);
+            graph.sum(vec![self.growth, variances.growth.times(0.5), variances.phase.times(-0.5)]);
+        let phase = graph.add(self.phase, variances.both);
         let [size, turn] = [(Function::exp, exponent), (self.function(), phase)]
             .map(|(function, argument)| graph.apply(function, argument));
         graph.mul(size, turn)
@@ -80,11 +80,11 @@ impl Wave {
     /// With q the variance of the argument, the Hermite orders share the energy as a Poisson
     /// distribution of mean q does. Its tails are taken as powers of q/(q + c), which do not cancel.
     pub(super) fn energies(self, cx: &mut Context<'_>, covariance: &[Expr]) -> [Expr; 2] {
-        let spread = self.spread(cx, covariance);
+        let variances = self.variances(cx, covariance);
         let graph = &mut *cx.graph;
-        let exponent = graph.add(self.growth, spread.growth).times(2.0);
+        let exponent = graph.add(self.growth, variances.growth).times(2.0);
         let (energy, q) =
-            (graph.apply(Function::exp, exponent), graph.add(spread.growth, spread.phase));
+            (graph.apply(Function::exp, exponent), graph.add(variances.growth, variances.phase));
         let turn = graph.apply(self.function(), self.phase);
         let even = graph.mul(turn, turn);
         let odd = if self.phase.is_zero() { even } else { graph.not(even) };
@@ -103,9 +103,9 @@ impl Wave {
         if self.is_sine { Function::sin } else { Function::cos }
     }
 
-    fn spread(self, cx: &mut Context<'_>, covariance: &[Expr]) -> Spread {
+    fn variances(self, cx: &mut Context<'_>, covariance: &[Expr]) -> Variances {
         let [growth, phase] = [self.growth, self.phase].map(|argument| Slopes::of(cx, argument));
-        Spread {
+        Variances {
             growth: growth.covariance(cx.graph, &growth, covariance),
             phase: phase.covariance(cx.graph, &phase, covariance),
             both: growth.covariance(cx.graph, &phase, covariance),
