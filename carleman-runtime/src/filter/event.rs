@@ -32,14 +32,17 @@ pub(crate) struct Call<M: Model<N>, const N: usize> {
     reading: Option<Reading<M::Scalar, M::Widest>>,
 }
 
-/// A [`Sample`] padded to the size `W` of the widest sensor.
+/// A [`Sample`] padded to the size `W` of the widest sensor. Flags take less room than `Option`s.
 #[derive(Clone, Copy)]
 struct Reading<T: Float, W: Size> {
     values: Vector<T, W>,
-    upper: Option<Vector<T, W>>,
+    upper: Vector<T, W>,
     present: Vector<bool, W>,
-    noise: Option<Square<T, W>>,
-    gate: Option<T>,
+    noise: Square<T, W>,
+    gate: T,
+    is_interval: bool,
+    has_noise: bool,
+    has_gate: bool,
     /// Whether its rotations are where its sensor's are.
     suits: bool,
 }
@@ -126,7 +129,7 @@ impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
 impl<M: Model<N>, const N: usize> Call<M, N> {
     #[cfg(feature = "fit")]
     pub(crate) fn ungated(&self) -> Self {
-        let reading = self.reading.map(|reading| Reading { gate: None, ..reading });
+        let reading = self.reading.map(|reading| Reading { has_gate: false, ..reading });
         Self { reading, ..*self }
     }
 
@@ -137,12 +140,16 @@ impl<M: Model<N>, const N: usize> Call<M, N> {
 
 impl<T: Float, W: Size> Reading<T, W> {
     fn new<const Y: usize>(sample: &Sample<T, Y>, suits: bool) -> Self {
+        let noise = sample.noise.unwrap_or_else(Square::zeros);
         Self {
             values: Vector::padded(&sample.values, T::zero()),
-            upper: sample.upper.map(|upper| Vector::padded(&upper, T::zero())),
+            upper: Vector::padded(&sample.upper.unwrap_or(sample.values), T::zero()),
             present: Vector::padded(&sample.present, false),
-            noise: sample.noise.map(|noise| Square::from_fn(|a, b| noise.at_or_zero(a, b))),
-            gate: sample.gate,
+            noise: Square::from_fn(|a, b| noise.at_or_zero(a, b)),
+            gate: sample.gate.unwrap_or(T::zero()),
+            is_interval: sample.upper.is_some(),
+            has_noise: sample.noise.is_some(),
+            has_gate: sample.gate.is_some(),
             suits,
         }
     }
@@ -153,10 +160,10 @@ impl<T: Float, W: Size> Reading<T, W> {
         }
         Ok(Sample {
             values: Vector::from_fn(|a| scalar_of(self.values.at(a))),
-            upper: self.upper.map(|upper| Vector::from_fn(|a| scalar_of(upper.at(a)))),
+            upper: self.is_interval.then(|| Vector::from_fn(|a| scalar_of(self.upper.at(a)))),
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
-            noise: self.noise.map(|noise| Square::from_fn(|a, b| scalar_of(noise.at(a, b)))),
-            gate: self.gate.map(scalar_of),
+            noise: self.has_noise.then(|| Square::from_fn(|a, b| scalar_of(self.noise.at(a, b)))),
+            gate: self.has_gate.then(|| scalar_of(self.gate)),
             layout: Layout::PLAIN,
         })
     }
