@@ -256,8 +256,10 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
                 && (!(least..most).contains(&inner.at(k, k).value())
                     || mean.at(k).value().abs() > S::Float::constant(CENTRED))
         };
+        // A ring has sharp sides, or is crossed twice by each line.
         let is_jagged = a.effect > S::Float::constant(NOTABLE)
-            && sums.sixth.abs() > sums.weight.value() * S::Float::constant(SMOOTH);
+            && (sums.sixth.abs() > sums.weight.value() * S::Float::constant(SMOOTH)
+                || inner.at(0, 0).value() > S::Float::constant(RESOLVED[1]));
         Some(Posterior {
             log_likelihood: sums.log_mass(),
             shift: steps.apply(&mean),
