@@ -45,7 +45,8 @@ pub struct Estimate<T, const N: usize> {
 }
 
 impl<T, const N: usize> Estimate<T, N> {
-    pub(crate) fn new(time: f64, state: Gaussian<T, N>) -> Self {
+    /// A belief of your own at a time, such as one to store.
+    pub const fn new(time: f64, state: Gaussian<T, N>) -> Self {
         Self { time, state, fallback: None }
     }
 }
@@ -91,6 +92,28 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
             (0..N).for_each(|i| covariance.add_at(i, i, raised.at(i)));
         }
         Ok(Self::trusted(mean, covariance).laid_out(layout))
+    }
+
+    /// Independent states, with these standard deviations.
+    ///
+    /// ```
+    /// let prior = carleman_runtime::Gaussian::from_deviations([1.0, 0.0], [0.5, 3.0])?;
+    /// assert_eq!(prior.covariance()[(1, 1)], 9.0);
+    /// # Ok::<(), carleman_runtime::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`], or [`Error::Indefinite`] for a negative deviation.
+    pub fn from_deviations(
+        mean: impl IntoVector<T, N>,
+        deviations: impl IntoVector<T, N>,
+    ) -> Result<Self, Error> {
+        let (deviations, mut covariance) = (deviations.entries(), Square::<T, Len<N>>::zeros());
+        if deviations.iter().any(|deviation| *deviation < T::zero()) {
+            return Err(Error::Indefinite(Input::Covariance));
+        }
+        (0..N).for_each(|i| covariance.set(i, i, deviations.at(i) * deviations.at(i)));
+        Self::new(mean, covariance.to_nalgebra())
     }
 
     /// The mean.

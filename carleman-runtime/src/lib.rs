@@ -101,7 +101,7 @@ pub use components::{Component, Components};
 pub use convert::{IntoMatrix, IntoVector};
 pub use error::{Error, Fallback, Input, Setting};
 pub use filter::{
-    Consistency, Filter, History, Innovation, Measurement, Method, Sample, Statistics,
+    Consistency, Filter, History, HistoryOf, Innovation, Measurement, Method, Sample, Statistics,
     autocorrelation,
 };
 pub use gaussian::{Estimate, Gaussian, Prior};

@@ -1,6 +1,6 @@
 //! A strapdown inertial navigator. The firmware and the proof that nothing panics build this too.
 
-use carleman_runtime::nalgebra::{SMatrix, SVector, UnitQuaternion, Vector3};
+use carleman_runtime::nalgebra::{UnitQuaternion, Vector3};
 use carleman_runtime::{Error, History, prelude::*};
 
 type Triple = Vector3<f32>;
@@ -66,10 +66,8 @@ pub struct Tracker<const K: usize>(pub History<Navigator, Ekf, 15, K>);
 
 impl<const K: usize> Tracker<K> {
     pub fn new(start: State) -> Result<Self, Error> {
-        let variances = SPREADS.map(|spread| [spread * spread; 3]);
-        let variances = SVector::<f32, 15>::from_iterator(variances.into_iter().flatten());
-        let prior = Gaussian::new(start, SMatrix::from_diagonal(&variances))?;
-        Ok(Self(History::new(Filter::new(NAVIGATOR, Ekf::new(), 0.0, prior))))
+        let prior = Gaussian::from_deviations(start, core::array::from_fn(|i| SPREADS[i / 3]))?;
+        Ok(Self(Filter::new(NAVIGATOR, Ekf::new(), 0.0, prior).with_history()))
     }
 
     pub fn take_imu(&mut self, time: f64, imu: Imu) -> Result<(), Error> {

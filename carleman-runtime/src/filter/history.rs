@@ -16,7 +16,7 @@ use crate::model::{Model, Observe};
 /// `K + 2`.
 ///
 /// ```
-/// use carleman_runtime::{History, prelude::*};
+/// use carleman_runtime::{HistoryOf, prelude::*};
 ///
 /// #[derive(Clone)]
 /// struct Cart { push: f64 }
@@ -29,7 +29,7 @@ use crate::model::{Model, Observe};
 /// }
 ///
 /// let prior = Gaussian::new([0.0, 0.0], [[1.0, 0.0], [0.0, 1.0]])?;
-/// let mut history = History::<_, _, 2, 8>::new(Cart { push: 0.0 }.filter(0.0, prior));
+/// let mut history: HistoryOf<CartFilter, 8> = Cart { push: 0.0 }.filter(0.0, prior).with_history();
 /// history.correct(1.0, [0.1])?;
 /// history.set_model(2.5, Cart { push: 1.0 })?;
 /// history.correct(3.0, [0.4])?;
@@ -44,6 +44,25 @@ pub struct History<M: Model<N>, F: Method<M, N>, const N: usize, const K: usize>
     events: Ring<Event<M, M, N>, K>,
     /// The filter after the latest.
     head: Filter<M, F, N>,
+}
+
+/// The [`History`] of `K` events for a [`Filter`] of the type `F`.
+pub type HistoryOf<F, const K: usize> = <F as Remembered>::History<K>;
+
+/// Users cannot name this.
+pub trait Remembered {
+    type History<const K: usize>;
+}
+
+impl<M: Model<N>, F: Method<M, N>, const N: usize> Remembered for Filter<M, F, N> {
+    type History<const K: usize> = History<M, F, N, K>;
+}
+
+impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize> Filter<M, F, N> {
+    /// Remembers the last `K` events from now on, so that samples may come late.
+    pub fn with_history<const K: usize>(self) -> History<M, F, N, K> {
+        History::new(self)
+    }
 }
 
 impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> History<M, F, N, K> {

@@ -30,7 +30,7 @@ pub(crate) use by_law::Ranked;
 pub(crate) use data::Data;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, Kind, Recipient};
-pub use history::History;
+pub use history::{History, HistoryOf};
 pub use innovation::{Innovation, autocorrelation};
 pub(crate) use member::{Discrepancy, Tangent};
 pub use method::Method;
