@@ -113,6 +113,10 @@ impl<'de, T: Float, const N: usize> Deserialize<'de> for Gaussian<T, N> {
 
 impl<T: Float, const N: usize> Serialize for Estimate<T, N> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        // JSON would write `null`, and no format could be read back.
+        if !self.time.is_finite() {
+            return Err(serde::ser::Error::custom(Error::NotFinite(Input::Time)));
+        }
         StoredEstimate { time: self.time, state: self.state }.serialize(serializer)
     }
 }

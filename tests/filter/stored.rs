@@ -53,3 +53,18 @@ fn what_is_read_is_checked() {
         assert!(error.to_string().contains(complaint), "{error}");
     }
 }
+
+#[test]
+fn a_time_that_is_not_finite_is_not_stored() {
+    let state = Gaussian::from_deviations([1.0, -2.0], [2.0, 0.0]).unwrap();
+    for time in [f64::NAN, f64::INFINITY] {
+        let estimate = VanDerPol::PAPER.filter(time, state).estimate();
+        assert!(serde_json::to_string(&estimate).unwrap_err().to_string().contains("time"));
+        assert!(postcard::to_slice(&estimate, &mut [0; 64]).is_err());
+    }
+    let text = serde_json::to_string(&Estimate::new(2.5, state)).unwrap();
+    assert_eq!(text, JSON.replace("0.5", "0.0").replace("1.0]]", "0.0]]"));
+    for bad in [-1.0, f64::NAN, 1e200] {
+        assert!(Gaussian::from_deviations([0.0], [bad]).is_err());
+    }
+}
