@@ -15,7 +15,7 @@ pub(crate) struct Peak<T: Float, const N: usize> {
 impl<T: Float, const N: usize> Peak<T, N> {
     /// The one with the weight, the mean and the covariance of all of `peaks`. Rotations are taken
     /// as turns from `origin`, which should be the heaviest.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn pool(
         layout: Layout,
         origin: &Self,
@@ -38,7 +38,7 @@ impl<T: Float, const N: usize> Peak<T, N> {
     }
 
     /// As [`Self::pool`] for two, with the heavier as `self`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn joined(&self, layout: Layout, other: &Self) -> Self {
         let (weight, apart) = (self.weight + other.weight, layout.minus(&other.mean, &self.mean));
         let (share, mut theirs) = (other.weight / weight, other.covariance);

@@ -26,7 +26,7 @@ impl<T, M: Model<N>, K: Kernel, W: Kernel, C: Fn(&T, u64) -> f64, const N: usize
     Flow<'_, T, M, K, W, C, N>
 {
     /// The width of each belief after so many steps.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn width(&self, steps: u32, values: &[Wide<M, N>]) -> Vector<Wide<M, N>, W::Output> {
         let mut width = Vector::zeros();
         if const { has::<W>() } {

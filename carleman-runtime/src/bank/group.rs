@@ -38,7 +38,7 @@ impl<'a, T> Group<'a, T> {
     }
 
     /// Evaluates `values` once for each lane, and transposes.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn evaluate<L: Lanes, Z: Size>(
         self,
         values: impl Fn(&T) -> Z::Array<L::Float>,
@@ -68,7 +68,7 @@ pub(super) struct Models<'a, T, M> {
 }
 
 impl<T, M: Fields> Models<'_, T, M> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn signals<L: Lanes, K: Kernel>(
         &self,
         time: impl Fn(&T) -> f64,

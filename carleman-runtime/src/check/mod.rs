@@ -67,7 +67,7 @@ pub fn check_model<M: Model<N>, const N: usize>(
 }
 
 /// In a debug build, compares the values of one part of a model at `state`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn in_debug<M: Model<N>, S: Real, const N: usize>(
     system: &System<'_, M, S>,
     part: Part,

@@ -120,7 +120,7 @@ impl<S: Real, const N: usize, const Y: usize> Verdict<S, N, Y> {
 
 /// The sensor and its slope at a point. Degree 1 takes each rotation's error for zero, and degree 2 with
 /// no covariance is the same without that.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn sense<M: Model<N> + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize, const Y: usize>(
     system: &System<'_, M, S>,
     time: f64,

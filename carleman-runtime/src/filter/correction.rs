@@ -27,7 +27,7 @@ where
     }
 
     /// The method's own correction, or `None` if this one is for [`Self::slowly`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn quickly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
@@ -47,7 +47,7 @@ where
     }
 
     /// The correction of a wide belief, or by a curved sensor, or with a fallback.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn slowly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,
@@ -60,7 +60,7 @@ where
     }
 
     /// The method's own correction.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn plainly<F: Expansion<M, N, Carried = Z>>(
         &self,
         method: &F,

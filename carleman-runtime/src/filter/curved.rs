@@ -84,7 +84,7 @@ where
     pub(super) const CURVES: bool = !M::LINEAR || Self::BENDS;
 
     /// Whether the curvature shows beside the noise, or beside what is left along the slope.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn is_curved(sensed: &Sensed<S, N, Y>, correction: &Correction<S, N, Y>) -> bool {
         let Innovation { covariance, present, .. } = &correction.innovation;
         let farness = correction.farness().value();

@@ -74,7 +74,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     }
 
     /// The noise of the outputs that are present.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn noise<S: Real<Float = T>>(&self, of_model: &Square<S, Len<Y>>) -> Square<S, Len<Y>> {
         Square::from_fn(|a, b| match self.sample.noise {
             _ if !(self.sample.has(a) && self.sample.has(b)) => S::nought(),
@@ -95,7 +95,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     }
 
     /// `aims` are the rotations that the outputs of `sensed` are errors about.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn signals<
         M: Sensing<ID, Y>,
         S: Real<Float = T>,

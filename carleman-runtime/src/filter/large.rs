@@ -30,7 +30,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     pub(super) const IS_LARGE: bool = rows::is_large(N) && !S::HAS_SLOPES;
 
     /// `system` is placed and aimed, and the sample has been checked.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn correct_packed<M, F, const ID: usize, const Y: usize>(
         &mut self,
         method: &F,
@@ -116,7 +116,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// `system` is placed and aimed. Says whether it is done.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn transition_packed<
         M: Model<N> + Sensing<ID, N>,
         F: Expansion<M, N>,
@@ -161,7 +161,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// As [`Self::fold`]. Says whether it is done.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fold_packed<M: Model<N>>(&mut self) -> bool {
         let (mut mean, mut nominal) = (self.belief.compensated_mean::<N>(), self.nominal);
         let mut moments =
@@ -183,7 +183,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 
 impl<S: Real, const N: usize, const Y: usize> Update<S, N, Y> {
     /// Joseph's form, term for term as [`Sequential`](super::sequential::Sequential) has it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn new<M: Sensing<ID, Y>, const ID: usize>(
         covariance: &mut [S],
         residual: &Residual<S, N, Y>,
@@ -230,7 +230,7 @@ impl<S: Real, const N: usize, const Y: usize> Update<S, N, Y> {
 
 impl<S: Real, const N: usize, const Y: usize> Residual<S, N, Y> {
     /// Its covariance under a packed prior.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn forecast<M: Sensing<ID, Y>, const ID: usize>(&self, prior: &[S]) -> Square<S, Len<Y>> {
         let (mut forecast, reads) = (self.noise, |a| M::READS.get(a).copied().unwrap_or(0));
         rows::unrolled::<Y>(
@@ -258,7 +258,7 @@ impl<S: Real, const N: usize, const Y: usize> Residual<S, N, Y> {
 }
 
 /// Σ `slope[s]` × `row(s)`, over the states in `reads`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn mix<S: Real, const N: usize>(
     slope: &Vector<S, Len<N>>,
     reads: u64,
@@ -273,7 +273,7 @@ fn mix<S: Real, const N: usize>(
     sum
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn dot<S: Real, const N: usize>(
     slope: &Vector<S, Len<N>>,
     reads: u64,

@@ -79,7 +79,7 @@ struct Wear<T> {
 }
 
 impl<T: Float> Change<'_, T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn wear<const N: usize>(&self) -> Wear<T> {
         let (one, width) = (T::one(), T::Lanes::WIDTH);
         // G is a diagonal of the roots of D / D′, plus a part whose squared entries add up to `departure`.
@@ -112,7 +112,7 @@ impl<T: Float> Change<'_, T> {
 }
 
 /// One block of the variances. Spare lanes are 1.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn variances<T: Float, const N: usize>(covariance: &[T], block: usize) -> T::Lanes {
     Lanes::gather(
         #[inline(always)]

@@ -74,7 +74,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> Track<T, Z, R, N> {
     }
 
     /// A sensor or a transition at the mean plus `offset`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn tangent<'a, M, const ID: usize, const Y: usize>(
         &self,
         system: &System<'a, M, T>,
@@ -107,7 +107,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> Track<T, Z, R, N> {
 
 impl<T: Float, const Y: usize> Sample<T, Y> {
     /// Compares it with a sensor at one point. The covariance is that of the noise.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn against<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &self,
         Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
@@ -153,7 +153,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
 impl<T: Float, const Y: usize> Discrepancy<T, Y> {
     /// The residual less another. Each angle and rotation goes round the same way as the other's, or
     /// a sample on the far side would average out to no residual at all.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn beyond<M: Sensing<ID, Y>, const ID: usize>(
         &self,
         other: &Vector<T, Len<Y>>,

@@ -298,7 +298,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         &mut self.model
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn take<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
         &mut self,
         argument: M::Argument,

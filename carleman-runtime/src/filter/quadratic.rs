@@ -23,7 +23,7 @@ pub(super) fn refine<S: Real, Q: Size, const N: usize, const Y: usize>(
 }
 
 /// With q = r rᵀ − S, regresses what the linear correction left of the state on what r leaves of q.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     correction: &mut Correction<S, N, Y>,
     prior: &Square<S, Len<N>>,

@@ -93,7 +93,7 @@ where
     Z: Size,
 {
     /// The sample as the sensor's kernels would give it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn measured(&self) -> Vector<S, Len<Y>> {
         let values = Vector::from_fn(|a| S::lift(self.sample.values.at(a)));
         if const { M::LAYOUT.spatial == 0 } {
@@ -103,7 +103,7 @@ where
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn residual(&self, sensed: &Sensed<S, N, Y>) -> Result<Residual<S, N, Y>, Error> {
         let sample = self.sample;
         let masked = |a, b, value| match (sample.has(a) && sample.has(b), a == b) {
@@ -145,7 +145,7 @@ where
         Ok(Residual { values, slope, noise })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update(
         &self,
         residual: &Residual<S, N, Y>,
@@ -232,7 +232,7 @@ where
 
 /// Whether a state that is seen only through others is left with a variance that is mostly the
 /// rounding of its prior one. After an exact sample, that is as it should be.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn is_imprecise<S: Real, const N: usize, const Y: usize>(
     prior: &Square<S, Len<N>>,
     posterior: &Square<S, Len<N>>,

@@ -125,7 +125,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
             && (planar == 0 || self.layout.angles().all(|a| M::ANGLES.get(a) == Some(&true)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
         if self.values.is_finite() {
             self.check_settings::<M, ID>()
@@ -134,7 +134,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn check_settings<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
         let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
         if !self.suits::<M, ID>()

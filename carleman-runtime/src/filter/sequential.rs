@@ -39,7 +39,7 @@ pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
 }
 
 impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(
         prior: &Square<S, Len<N>>,
         residual: &Residual<S, N, Y>,
@@ -52,7 +52,7 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn run(prior: &Square<S, Len<N>>, residual: &Residual<S, N, Y>) -> Result<Self, Error> {
         let negative_zero = S::constant(-0.0);
         let shift = Vector::filled(negative_zero);
@@ -84,7 +84,7 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
     }
 
     /// Takes in one component, and returns its variance.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn absorb(&mut self, slope: &Vector<S, Len<N>>, noise: S, residual: S) -> Result<S, Error> {
         let before = self.covariance;
         let cross = slope.sparse_mix(|s| before.row(s));
@@ -120,7 +120,7 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
 }
 
 /// From the variance of each component, given those before it.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn log_determinant<S: Real, const Y: usize>(variances: &Vector<S, Len<Y>>) -> S {
     let product = (1..Y).fold(variances.at(0), |product, a| product * variances.at(a));
     // One logarithm, unless the product has left the range of the float.

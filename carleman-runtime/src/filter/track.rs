@@ -34,7 +34,7 @@ pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
 
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     /// Starts from `prior`, whose mean is `mean`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new<M: Model<N>>(
         time: f64,
         mut mean: Vector<S, Len<N>>,
@@ -71,7 +71,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         Estimate::new(self.time, state.laid_out(M::__LAYOUT))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn predict_to<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
         &mut self,
         method: &F,
@@ -94,7 +94,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Moves the belief over an interval that ends at `time`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn cross<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
         &mut self,
         method: &F,
@@ -112,7 +112,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Lets `predict` move the belief to `time`, with the checks that every prediction shares.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn move_by<M: Model<N>>(
         &mut self,
         system: &System<'_, M, S>,
@@ -129,7 +129,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Γ = σ²x is a number below zero too, so the edge of the domain needs a check of its own.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn predict_in_domain<M: Model<N>>(
         &mut self,
         system: &System<'_, M, S>,
@@ -162,7 +162,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         self.statistics.count_prediction(work);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn correct<M, F, const ID: usize, const Y: usize>(
         &mut self,
         method: &F,
@@ -205,7 +205,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         self.correct_square::<M, F, ID, Y>(method, &system, bounds, &sample)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn correct_square<M, F, const ID: usize, const Y: usize>(
         &mut self,
         method: &F,
@@ -231,7 +231,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Corrects the belief, and leaves the mean of each rotation's error where the sample puts it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn absorb<M, F, const ID: usize, const Y: usize>(
         &mut self,
         method: &F,
@@ -286,7 +286,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         Ok(innovation)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn apply<const Y: usize>(
         &mut self,
         step: &Step<S, N, Y>,

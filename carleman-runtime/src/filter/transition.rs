@@ -93,7 +93,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn by_method<M, F, const ID: usize>(
         &self,
         method: &F,
@@ -158,7 +158,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         image
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn image(&self, sensed: &Sensed<S, N, N>) -> Result<Image<S, N>, Error> {
         let mut noise = Square::symmetric(|i, j| sensed.noise.at(i, j) + sensed.remainder.at(i, j));
         let given = sensed.noise.values();
@@ -198,7 +198,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 }
 
 /// Whether a noise is diagonal with no negative variance, which spares it a factorisation.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn is_plainly_sound<T: Float, const N: usize>(noise: &Square<T, Len<N>>) -> bool {
     let is_sound = |i, j| match noise.at(i, j) {
         variance if i == j => variance >= T::zero() && variance.is_finite(),

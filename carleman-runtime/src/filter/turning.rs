@@ -18,7 +18,7 @@ const RETRIES: u32 = 6;
 
 impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     /// The system whose kernels see this track's rotations.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn placed<'a, M: Model<N>>(
         &self,
         system: &System<'a, M, S>,

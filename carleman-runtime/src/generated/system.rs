@@ -81,7 +81,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         Self { limits: Vector::padded(&[first], last), ..*self }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn signals<K: Kernel>(&self, time: f64) -> Vector<S, M::Signals> {
         let time = match *self.limits {
             [first, _] if time < first => first,
@@ -177,7 +177,7 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
     }
 
     /// Runs it in place, on any input.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn run_on(
         &self,
         outside: &impl Outside<S>,
@@ -192,7 +192,7 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
     }
 
     /// Runs the kernel in place if it is small, and through its one shared copy otherwise.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn run<C: Size>(
         &self,
         outside: &impl Outside<S>,

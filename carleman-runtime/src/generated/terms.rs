@@ -33,7 +33,7 @@ impl Term {
 }
 
 impl Terms {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn iter(self) -> impl Iterator<Item = Term> + Clone {
         self.0.as_chunks::<BYTES>().0.iter().map(|bytes| {
             let [noise, row, column, entry, weight] = words(bytes);

@@ -12,7 +12,7 @@ use crate::scalar::Real;
 pub(super) type Outcome = Result<Option<Fallback>, Error>;
 
 /// Only a success touches `belief` and `rider`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn attempt<S: Real, Z: Size, const N: usize>(
     driver: &mut Driver<S::Float>,
     flow: &impl Motion<S, N>,
@@ -31,7 +31,7 @@ pub(super) fn attempt<S: Real, Z: Size, const N: usize>(
 
 /// The same for equations that keep nothing. Those of the fixed path are then its own, and stay in
 /// registers.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn attempt_afresh<S: Real, Z: Size, E: Motion<S, N>, const N: usize>(
     driver: &mut Driver<S::Float>,
     flow: impl Fn() -> E,
@@ -64,7 +64,7 @@ pub(crate) fn adaptively<S: Real, Z: Size, const N: usize>(
     integrate::<S, Z, _, false, N>(driver, flow, degree, belief, rider)
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usize>(
     driver: &mut Driver<S::Float>,
     flow: &E,

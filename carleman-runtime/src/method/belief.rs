@@ -65,7 +65,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     }
 
     /// Takes the leading moments from a Gaussian's, and forgets all beyond them.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn replace(&mut self, gaussian: &[S]) {
         for (i, slot) in self.moments.values.iter_mut().enumerate() {
             *slot = gaussian.get(i).copied().unwrap_or_else(S::nought);
@@ -75,7 +75,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     }
 
     /// Sets the covariance and forgets all beyond it, as a correction does.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn restart<const N: usize>(&mut self, covariance: &Square<S, Len<N>>) {
         for i in N..Z::LEN {
             self.moments.set(i, S::nought());
@@ -92,7 +92,7 @@ pub(crate) fn covariance_of<S: Number, Z: Size, D: Size>(moments: &Vector<S, Z>)
 }
 
 /// Whether the moments of many states are finite, with a sound covariance, by the quick test.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>) -> bool {
     let Some(plain) = S::plain(moments) else { return false };
     let Some((covariance, higher)) =
@@ -108,7 +108,7 @@ pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>)
 }
 
 /// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
@@ -132,7 +132,7 @@ fn settle_apart<S: Real, Z: Size, const N: usize>(
     settle_square::<S, Z, N>(moments, allowance)
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn settle_square<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
@@ -160,7 +160,7 @@ pub(crate) const fn variance_index(states: usize, i: usize) -> usize {
 }
 
 /// The size of each mean and covariance of `D::LEN` states, and their standard deviations.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn gaussian_sizes<S: Real, Z: Size, D: Size>(
     moments: &Vector<S, Z>,
     sizes: &mut Vector<S::Float, Z>,
@@ -187,7 +187,7 @@ pub struct Interval {
 
 impl Interval {
     /// `None` if the length is zero.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new<T: Float>(start: f64, length: f64) -> Result<Option<Self>, Error> {
         // Tests on the bits: a comparison of `f64` is a library call on a microcontroller.
         if !T::constant(length).is_finite() {

@@ -95,7 +95,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Expansion<M, N> f
         Sensed::expand::<M, ID, D>(system, time, &belief.moments.values)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn cumulants<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,

@@ -11,7 +11,7 @@ use crate::numeric::Size;
 use crate::scalar::Real;
 
 /// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     stepping: &Stepping,
     system: &System<'_, M, S>,

@@ -41,7 +41,7 @@ enum Control<T> {
 }
 
 impl<T: Float> Driver<T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(stepping: &Stepping, interval: Interval) -> Result<Self, Error> {
         let control = match stepping.fixed_steps()? {
             Some(steps) => Control::Fixed(steps),
@@ -75,7 +75,7 @@ impl<T: Float> Driver<T> {
     }
 
     /// What there is to report of the steps.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fallback(&self) -> Option<Fallback> {
         match self.check {
             Check::Passed | Check::Crossed => None,
@@ -85,7 +85,7 @@ impl<T: Float> Driver<T> {
     }
 
     /// Takes equal steps. Those that fail their check give an error, and end [`Self::is_fixed`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn stride<S: Real<Float = T>, E: Equations<S> + Timed<S, E::Size>>(
         &mut self,
         equations: &E,
@@ -111,7 +111,7 @@ impl<T: Float> Driver<T> {
     }
 
     /// Takes steps that adapt to the tolerance, or else within the bounds for redoing equal ones.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn adapt<S: Real<Float = T>, E: Equations<S>>(
         &mut self,
         equations: &E,
@@ -214,7 +214,7 @@ impl<S: Real, E: Equations<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<
 /// On a mode with the rate λ, the strain passes three times the sizes before and after the step at
 /// |λ| × step = 2.3, short of the limit of 2.8, and stays there however fast the mode blows up. A
 /// variance that merely touches zero reaches twice.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
     states: usize,
     values: &Vector<S, Z>,
@@ -234,7 +234,7 @@ pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
 }
 
 /// What any strain needs, found with no branch.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn is_any_stretched<S: Number, T: Float, Z: Size>(
     states: usize,
     values: &Vector<S, Z>,

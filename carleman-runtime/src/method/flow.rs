@@ -87,7 +87,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
     }
 
     /// The rates, through the one shared copy of the kernel.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn shared_rates(
         &self,
         time: f64,
@@ -117,7 +117,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Carried<M, D>>
     for Flow<'_, M, S, D, N>
 {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn rates_at(&self, time: f64, values: &Vector<S, Carried<M, D>>) -> Vector<S, Carried<M, D>> {
         // A fallback is rare, and not worth a copy of its kernel at each stage.
         if (D == 2 && self.rule != Rule::Closed) || (D == 1 && self.grip.holds()) {
@@ -149,7 +149,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
         (Rates::<M, D>::SIGNALS > 0).then(|| self.interval.tick())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn watch(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
         match self.lookout {
             Some(lookout) if const { D > 1 && has::<Width<M, N>>() } => {
@@ -221,7 +221,7 @@ pub(super) fn regression<S: Real, const D: usize, const N: usize>(
 
 /// The natural size of each moment, where `higher` lists the states of those above degree 2.
 /// Whatever follows them is left uncontrolled.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn cumulant_sizes<S: Real, Z: Size, const D: usize, const N: usize>(
     values: &Vector<S, Z>,
     higher: &[u8],

@@ -51,7 +51,7 @@ impl<M: Model<N>, const N: usize> Expansion<M, N> for Midpoint {
 
     stepping_items!();
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -86,7 +86,7 @@ impl<M: Model<N>, const N: usize> Expansion<M, N> for Midpoint {
 }
 
 /// Says whether the last step was stable.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn integrate<S: Real, Z: Size, const N: usize>(
     flow: &impl Timed<S, Z>,
     state: &mut Compensated<S, Z>,

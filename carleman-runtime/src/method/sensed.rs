@@ -22,7 +22,7 @@ pub struct Sensed<S: Real, const N: usize, const Y: usize> {
 
 impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
     /// Expands the sensor under moments of degree `D`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn expand<M: Fields + Sensing<ID, Y>, const ID: usize, const D: usize>(
         system: &System<'_, M, S>,
         time: f64,
@@ -70,7 +70,7 @@ impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
 }
 
 /// The angle in [−π, π] that is a whole number of turns away.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn wrap<S: Real>(angle: S) -> S {
     let (value, turn) = (angle.value(), S::Float::constant(TAU));
     if value.abs() <= S::Float::constant(PI) {

@@ -23,7 +23,7 @@ impl Stepping {
     }
 
     /// The number of equal steps, unless the steps adapt.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn fixed_steps(&self) -> Result<Option<u32>, Error> {
         match self.fixed.map(u32::try_from) {
             None => Ok(None),

@@ -101,7 +101,7 @@ pub(super) trait Function<M: Model<N>, const N: usize, const Y: usize> {
     }
 
     /// Visits each change of the slope that is defined, and returns the slope at the mean.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn each_change<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
@@ -152,7 +152,7 @@ impl<M: Model<N>, const N: usize> Function<M, N, N> for Drift<'_, M, N> {
         Reader::new(&system.run::<<M as Closure<1>>::Slope>(track.time, &point)).matrix()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn value<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Option<Point<M, N>> {
         has::<Width<M, N>>().then(|| {
             let (system, point) =
@@ -249,7 +249,7 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> Function<M, 
 }
 
 /// `slope` × `covariance` × `slope`ᵀ. In a small matrix, looking for zeros costs more than it saves.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn carried<T: Float, R: Size, C: Size>(
     slope: &Matrix<T, R, C>,
     covariance: &Square<T, C>,

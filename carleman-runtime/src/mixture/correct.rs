@@ -113,7 +113,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     }
 
     /// The members, split where the sensor bends across them.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn split<M, const ID: usize, const N: usize, const Y: usize>(
         State { track, crowd }: &State<'_, M, Self, N>,
         seen: &Seen<'_, M, ID, N, Y>,
@@ -130,7 +130,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     }
 
     /// Stores members that have been corrected, with the weights that their outcomes give them.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn reweigh<M: Model<N> + Closure<D>, const N: usize, const Y: usize>(
         State { track, crowd }: State<'_, M, Self, N>,
         members: &mut MembersOf<M, K, D, N>,

@@ -94,7 +94,7 @@ fn pooled<M: Model<N>, const N: usize>(
 }
 
 /// No more than [`rise`], from the one state in which the means are farthest apart.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn floor<T: Float, const N: usize>(apart: Vector<T, Len<N>>, a: &Peak<T, N>, b: &Peak<T, N>) -> T {
     let weight = a.weight + b.weight;
     let (mut between, mut within) = (T::zero(), T::one());

@@ -48,7 +48,7 @@ fn accepts<T: Float>(variance: T, pivot: T) -> bool {
 
 /// The pivots after each variance has grown by the part `slack` and the amount `tiny`, which
 /// makes a semidefinite matrix definite. Without branches, it also serves SIMD lanes.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn pivots<S: Number, Z: Size>(matrix: &Square<S, Z>, slack: S, tiny: S) -> Vector<S, Z> {
     let one = S::constant(1.0);
     let mut rest = *matrix;
@@ -85,7 +85,7 @@ pub(crate) fn settle<S: Real, Z: Size>(
 }
 
 /// The same for a covariance that is known to be finite.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn settle_finite<S: Real, Z: Size>(
     covariance: &mut Square<S, Z>,
     allowance: impl Fn(usize) -> S::Float,

@@ -208,7 +208,7 @@ fn force<S: Real>(
 
 /// `step` × Σ weight × rate. A loop over a table, since the unrolled pair takes 6 kB of flash for
 /// each degree that a filter can fall back to.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn mix<S: Real, R: Real<Float = S::Float>, Z: Size>(
     weights: &[Literal],
     rates: &[Vector<S, Z>],

@@ -100,7 +100,7 @@ pub(crate) enum Verdict<S> {
 }
 
 impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(
         events: &'a E,
         pacer: &Pacer<S::Float>,
@@ -154,7 +154,7 @@ impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
     }
 
     /// As [`Pacer::accept`]. An accurate step that a surface has cut short keeps the proposal.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn accept(&self, pacer: &mut Pacer<S::Float>, step: S::Float, growth: S::Float) {
         let is_cut = self.events.exist() && matches!(self.approach, Approach::Limit(_));
         if is_cut && growth > S::Float::constant(2.0) {

@@ -5,7 +5,7 @@ use crate::error::{Error, Input};
 use crate::scalar::{Float, larger, rounding};
 
 /// The amounts by which the variances must rise for the matrix to be semidefinite, if they must.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn check_covariance<T: Float, const N: usize>(
     matrix: &Square<T, Len<N>>,
     input: Input,

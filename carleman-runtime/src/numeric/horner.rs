@@ -4,7 +4,7 @@ use super::{Size, Vector};
 use crate::scalar::{Float, Real};
 
 /// Σ Qᵢ₋₁ Δⁱ / i! over at most `terms` terms, by Horner's rule.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn increment<S: Real, K: Size, Z: Size>(
     coefficients: &Vector<S, K>,
     terms: usize,

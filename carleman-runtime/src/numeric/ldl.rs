@@ -69,7 +69,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
     }
 
     /// The generalised inverse that [`Self::solve`] applies.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn inverse(&self) -> Square<S, Z> {
         let (mut rows, mut inverse) = (Square::<S, Z>::identity(), Square::zeros());
         for k in 0..Z::LEN {

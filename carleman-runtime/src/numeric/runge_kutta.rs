@@ -71,7 +71,7 @@ pub(crate) struct LastStep<S: Number, Z: Size> {
 }
 
 /// Takes `steps` steps of length `step`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn integrate<S: Number, Z: Size>(
     equations: &impl Stages<S, Z>,
     state: &mut Compensated<S, Z>,

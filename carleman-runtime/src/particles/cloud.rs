@@ -57,7 +57,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         (0..K.div_ceil(T::Lanes::WIDTH)).map(|block| block * T::Lanes::WIDTH)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn block(&self, first: usize) -> Block<T, N> {
         let mut block = Block::<T, N>::zeros();
         for (lanes, column) in block.iter_mut().zip(&self.points) {
@@ -73,7 +73,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn point(&self, k: usize) -> Point<T, N> {
         let mut point = Point::zeros();
         for (entry, column) in point.iter_mut().zip(&self.points) {
@@ -208,7 +208,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn mean(&self) -> Point<T, N> {
         // The way that all have come would swamp their spread.
         let (origin, mut sums) = (self.point(0), Block::<T, N>::zeros());

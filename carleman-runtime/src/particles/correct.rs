@@ -89,7 +89,7 @@ impl<const K: usize> Particles<K> {
     }
 
     /// Stores the new weights. If they are of no use, `as_gaussian` corrects in their place.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn conclude<M: Model<N>, const N: usize, const Y: usize>(
         &self,
         State { track, crowd: cloud }: State<'_, M, Self, N>,
@@ -158,7 +158,7 @@ impl<const K: usize> Particles<K> {
     }
 
     /// Writes each particle's log-density, but for its constant.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn judge<M, const ID: usize, const N: usize, const Y: usize>(
         cloud: &Cloud<M::Scalar, K, N>,
         track: &TrackOf<M, Self, M::Scalar, N>,
@@ -212,7 +212,7 @@ impl<const K: usize> Particles<K> {
 impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     /// Turns log-densities into the new weights. Returns their sum before scaling, and their
     /// effective number.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
         let (mut total, mut squares) = (T::Lanes::nought(), T::Lanes::nought());
         let limit = T::Lanes::splat(lightest::<T>().ln());

@@ -43,7 +43,7 @@ impl Dice {
         normals(&self.words::<L>()[0])
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn words<L: Lanes>(&mut self) -> [Words<L>; 2] {
         let [mut low, mut high] = [Words::<L>::filled(0); 2];
         // A copy stays in registers.
@@ -75,7 +75,7 @@ impl<L: Lanes, Z: Size> Bridge<L, Z> {
     }
 
     /// For the next 1 to [`MOST_STEPS`] steps.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn draw(&mut self, dice: &mut Dice, steps: u32) {
         let share = num_traits::Float::recip(L::Float::from_count(steps));
         let (root, share) = (L::splat(num_traits::Float::sqrt(share)), L::splat(share + share));
@@ -89,7 +89,7 @@ impl<L: Lanes, Z: Size> Bridge<L, Z> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn next(&mut self) -> Vector<L, Z> {
         let mut increments = self.shifts;
         for (increment, signs) in increments.iter_mut().zip(self.signs.iter_mut()) {

@@ -110,7 +110,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
 
     /// A start far out shows in the first step, and an unstable mode in the last. In either the drift
     /// changes by nearly its own size within half a step, and leaps beyond the spread.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn arrive(
         &self,
         Walk { start, moved }: &Walk<M::Scalar, N>,
@@ -151,7 +151,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         self.stages(walk, grid, index, wiener);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn stages(
         &self,
         walk: &mut Walk<M::Scalar, N>,
@@ -238,7 +238,7 @@ impl<T: Float, const N: usize> Arrival<T, N> {
 
 impl<T: Float, const N: usize> Walk<T, N> {
     /// Swaps the error of a rotation for its twin once it is past half a turn.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_the_short_way(&mut self, first: usize) {
         let error = Block::<T, 3>::from_fn(|k| self.start.at(first + k) + self.moved.at(first + k));
         let (square, limit) = (error.dot(&error), T::Lanes::constant(16.0));

@@ -13,7 +13,7 @@ use crate::switch::Clock;
 
 impl<M: Model<N>, const N: usize> Question<'_, M, N> {
     /// Predicts `Q`. `sizes` gives what each component's error is relative to.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn answer<Q: Quantity, const R: usize, const C: usize>(
         &self,
         dt: f64,

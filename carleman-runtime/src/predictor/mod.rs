@@ -217,7 +217,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         self.question(time, start)?.answer::<Q, Y, 1>(dt, magnitudes, as_column)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn question(
         &self,
         time: f64,

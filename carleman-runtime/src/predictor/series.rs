@@ -45,7 +45,7 @@ pub struct Series<M: Model<N>, const N: usize> {
 impl<M: Model<N>, const N: usize> Series<M, N> {
     const ORDER: usize = <<M::Mean as Quantity>::Series as Kernel>::Output::LEN / N - 1;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(
         coefficients: Coefficients<M::Scalar, M::Mean>,
         question: &Question<'_, M, N>,
@@ -135,7 +135,7 @@ impl<M: Model<N>, const N: usize> fmt::Debug for Series<M, N> {
 }
 
 /// Sums the whole series, and estimates what is left out.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn evaluate<T: Float, Q: Quantity>(
     coefficients: &Coefficients<T, Q>,
     interval: Option<Interval>,
@@ -168,7 +168,7 @@ pub(super) fn evaluate<T: Float, Q: Quantity>(
 ///
 /// Terms are taken in pairs, since one may be zero by chance or by symmetry. Terms that are all
 /// zero or still growing are no evidence, however small.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn tail<T: Float>(order: usize, [last, second, third, fourth]: [T; 4]) -> T {
     let (ratio, falling) = match order {
         0 | 1 => return T::infinity(),

@@ -24,7 +24,7 @@ pub(super) struct Unseen<T>(T);
 
 impl<T: Float> Unseen<T> {
     /// From the squared width, and the squared lean that fattens one tail as a lognormal's.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(width: T, lean: T) -> Self {
         // Most questions are far from any bend, and need no exponential.
         if width * (T::one() + T::constant(1e3) * lean) < T::constant(2e-3) {
@@ -78,7 +78,7 @@ impl<T: Float> Unseen<T> {
 
     /// Adds to the errors of values of these sizes. A bend may be far larger than the value, so past
     /// a small probability nothing is known.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn add_to<Z: Size>(self, errors: &mut Vector<T, Z>, sizes: &Vector<T, Z>) {
         if self.0.is_zero() {
             return;

@@ -52,7 +52,7 @@ impl Layout {
     }
 
     /// A point as users see it, moved by an increment.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn plus<T: Float, Z: Size>(
         self,
         point: &Vector<T, Z>,
@@ -67,7 +67,7 @@ impl Layout {
     }
 
     /// The shortest increment that takes `origin` to `point`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn minus<T: Float, Z: Size>(
         self,
         point: &Vector<T, Z>,
@@ -81,7 +81,7 @@ impl Layout {
     }
 
     /// A point as users see it, with each rotation as the error about one of `nominals`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn about<S: Real, Z: Size>(
         self,
         mut point: Vector<S, Z>,
@@ -95,7 +95,7 @@ impl Layout {
     }
 
     /// The reverse of [`Self::about`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn shown<T: Float, Z: Size>(
         self,
         mut point: Vector<T, Z>,
@@ -109,7 +109,7 @@ impl Layout {
     }
 
     /// One increment and then another.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn composed<T: Float, Z: Size>(
         self,
         first: &Vector<T, Z>,
@@ -124,7 +124,7 @@ impl Layout {
     }
 
     /// An increment to some point, as the shortest one to that point plus `origin`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn rebased<T: Float, Z: Size>(
         self,
         increment: &Vector<T, Z>,
@@ -140,7 +140,7 @@ impl Layout {
     }
 
     /// Of the two errors that stand for each rotation in space, the one that is nearer to `other`'s.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn nearest<T: Float, Z: Size>(
         self,
         mut errors: Vector<T, Z>,
@@ -210,7 +210,7 @@ impl Layout {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn places(mut bits: u64) -> impl Iterator<Item = usize> + Clone {
     (0..bits.count_ones()).map(move |_| {
         let place = bits.trailing_zeros() as usize;
@@ -229,7 +229,7 @@ fn put<S: Real, Z: Size>(target: &mut Vector<S, Z>, first: usize, values: Triple
 }
 
 /// Applies `block` to three rows and columns.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn transform<S: Real, Z: Size>(
     covariance: &mut Square<S, Z>,
     first: usize,

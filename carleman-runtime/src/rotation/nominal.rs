@@ -14,7 +14,7 @@ pub(crate) struct Nominal<S: Real, R: Size>(Compensated<S, R>);
 
 impl<S: Real, R: Size> Nominal<S, R> {
     /// Takes the rotations out of a point as users see it, and leaves errors of zero.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn take<Z: Size>(layout: Layout, point: &mut Vector<S, Z>) -> Self {
         let mut values = Vector::<S, R>::zeros();
         for (number, first) in layout.rotations().enumerate() {
@@ -38,7 +38,7 @@ impl<S: Real, R: Size> Nominal<S, R> {
     }
 
     /// Moves each error in `point` into its quaternion, and takes whole turns out of each angle.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn fold<Z: Size>(&mut self, layout: Layout, point: &mut Compensated<S, Z>) {
         for (number, first) in layout.rotations().enumerate() {
             let step = Quaternion::step(&triple(&point.values, first));
@@ -54,7 +54,7 @@ impl<S: Real, R: Size> Nominal<S, R> {
     }
 
     /// Restores the norm and the sign, and keeps what rounding is owed where it can.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn tidy(&mut self, number: usize) {
         let own = Quaternion::listed(self.values(), number);
         let square = own.scalar * own.scalar + own.vector.dot(&own.vector);

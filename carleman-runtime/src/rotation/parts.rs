@@ -43,7 +43,7 @@ pub trait Parts<T: Float>: sealed::Sealed + Copy {
 }
 
 /// The reverse of [`Parts::from_vector`].
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn entries<T: Float, P: Parts<T>, const N: usize>(parts: &P) -> Vector<T, Len<N>> {
     const {
         assert!(
@@ -145,7 +145,7 @@ macro_rules! tuple {
                     entries = entries.get_mut($name::__LEN..).unwrap_or_default();
                 )*
             }
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn __read(mut entries: &[T]) -> Self {
                 ($({
                     let part = $name::__read(entries);

@@ -37,7 +37,7 @@ impl<S: Real> Quaternion<S> {
         [self.scalar, i, j, k]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn times(&self, other: &Self) -> Self {
         let (a, b) = (&self.vector, &other.vector);
         let cross = |i, j| a.at(i) * b.at(j) - a.at(j) * b.at(i);
@@ -49,7 +49,7 @@ impl<S: Real> Quaternion<S> {
     }
 
     /// The turn that an error stands for, less the identity, so that a small one keeps its digits.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn step(error: &Triple<S>) -> Self {
         let square = error.dot(error) * S::constant(1.0 / 16.0);
         let inverse = S::constant(1.0) / (S::constant(1.0) + square);
@@ -103,7 +103,7 @@ impl<S: Real> Quaternion<S> {
 }
 
 /// How an error changes with a small turn in the body: δ′ = B ω.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
     let diagonal = S::constant(1.0) - error.dot(error) * S::constant(1.0 / 16.0);
     let [x, y, z] = error.times(S::constant(0.5)).0;

@@ -131,7 +131,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         Ok(self.state())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn cross(
         &self,
         system: &System<'_, M, M::Scalar>,

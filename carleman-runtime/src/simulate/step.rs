@@ -24,7 +24,7 @@ pub(super) struct Step<'a, M: Model<N>, const N: usize> {
 impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
     const HAS_EDGE: bool = <M::Domain as Kernel>::Output::LEN > 0;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(
         system: &'a System<'a, M, M::Scalar>,
         time: f64,
@@ -45,7 +45,7 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
         Self { system, time, point, length, drift, diffusion, wiener, euler }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn increment(
         &self,
         scheme: Scheme,

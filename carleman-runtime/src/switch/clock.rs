@@ -83,7 +83,7 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
     }
 
     /// As [`Self::each_piece`], for those that have a length, if the model has any switch.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn each_stretch(
         system: &'a System<'a, M, S>,
         interval: Interval,

@@ -35,7 +35,7 @@ impl<S: Real, const N: usize> Frame<S, N> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn integrand<M: Fields, I: Integrals>(
         &self,
         system: &System<'_, M, S>,

@@ -53,7 +53,7 @@ pub(crate) struct Lookout<T> {
 }
 
 impl<T: Float> Lookout<T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(start: &[T]) -> Self {
         // Only a belief that begins astride a wall has anything beyond it.
         let [square, first_side, walls] = start.try_into().unwrap_or([T::zero(); 3]);
@@ -86,7 +86,7 @@ impl<T: Float> Lookout<T> {
 }
 
 /// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     driver: &mut Driver<S::Float>,
     system: &System<'_, M, S>,

@@ -167,7 +167,7 @@ impl<'a, S: Real, Z: Size, K: Size> Quadrature<'a, S, Z, K> {
 
     /// The values less those at the mean, which stand in where there are none; and whether the point
     /// was inside the domain.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn centred(&self, output: &Vector<S, K>) -> (Vector<S, K>, bool) {
         let mut is_inside = output.at(self.count).value().is_zero();
         let mut values = Vector::zeros();
@@ -200,7 +200,7 @@ impl<S: Real, Z: Size> Line<S, Z> {
     }
 
     /// The line along the next axis, from the point `z` of this one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn turn(&self, axes: &Axes<S, Z>, z: S, weight: S) -> Self {
         let mut standard = self.standard;
         standard.set(self.axis, z);

@@ -96,7 +96,7 @@ impl<S: Real, Z: Size, K: Size> Quadrature<'_, S, Z, K> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn panel(&self, line: &Line<S, Z>, left: S, right: S) -> Panel<S, K> {
         let (length, middle) = (right - left, (left + right) * S::constant(0.5));
         let mut panel =
@@ -112,7 +112,7 @@ impl<S: Real, Z: Size, K: Size> Quadrature<'_, S, Z, K> {
     }
 
     /// The last coefficients of each function on the panel, beyond rounding, times its weight.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn errors_of(&self, panel: &Panel<S, K>) -> Vector<S::Float, K> {
         let zero = S::Float::zero();
         let weight = panel.weights.iter().fold(zero, |sum, weight| sum + weight.value());
