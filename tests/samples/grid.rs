@@ -245,14 +245,17 @@ fn sensors_of_two_states() {
 
 #[test]
 fn a_ring_is_right_or_in_doubt() {
-    for mean in [0.0, 0.3, 1.0, 2.0, 3.0] {
-        for y in [0.5, 1.5, 3.0] {
+    for mean in [[0.0, 0.0], [0.3, 0.0], [1.0, 0.0], [-1.0, 1.5], [3.0, 0.0], [0.0, 5.0]] {
+        for (y, scale) in
+            [0.5, 1.5, 3.0, 6.0].into_iter().flat_map(|y| [(y, 0.4), (y, 1.0), (y, 2.0)])
+        {
             let range = |filter: &mut TwoStates| filter.correct_with(Plane::RANGE, y).unwrap();
-            let (error, fallback) = error_in_the_plane([mean, 0.0], 1.0, range, |a, b| {
+            let (error, fallback) = error_in_the_plane(mean, scale, range, |a, b| {
                 log_student(3.0, y - a.hypot(b), 0.04)
             });
-            println!("{mean}, {y}: {error:.4} {fallback:?}");
+            println!("{mean:?}, {y}, {scale}: {error:.4} {fallback:?}");
             assert!(error < 0.01 || fallback == Some(Fallback::Doubtful));
+            assert!(fallback.is_none() || scale > 1.0, "only a thin ring is hard");
         }
     }
 }

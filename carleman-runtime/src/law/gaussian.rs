@@ -2,34 +2,40 @@
 //!
 //! The likelihood is integrated along the line on which the sensor changes fastest. That is all if
 //! the sensor reads one combination of the states. Where it also changes across that line, a
-//! Gauss–Hermite rule lays several such lines side by side.
+//! Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a ring, a
+//! comb of evenly spaced lines takes their place.
 
 use num_traits::{Float as _, One, Zero};
 
 use super::line::{Line, Tilted};
+use super::sums::{Axes, Sums};
 use super::{Datum, Rank, Signal};
 use crate::numeric::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, Point};
-use crate::numeric::special::ln;
+use crate::numeric::special::log_normal_density;
 use crate::numeric::{Len, Matrix, Square, Vector};
-use crate::scalar::{Float, Number, Real, Unary, larger, rounding};
+use crate::scalar::{Float, Number, Real, Unary, rounding};
 
-/// The main axis, and the most that cross it.
-type Axes = Len<4>;
 /// How often the main axis is turned to the slope at the posterior's mean.
 const TURNS: u32 = 3;
 /// An axis has the effect 1 if the sensor changes along it as much as across the posterior. From
 /// here on it gets a finer rule, and casts doubt if it gets none.
 const NOTABLE: f64 = 0.15;
-/// The variances and the means, across the lines, that the rules resolve.
+/// The variances and the means, across the lines, that Hermite's rules resolve.
 const RESOLVED: [f64; 2] = [0.45, 1.7];
 const CENTRED: f64 = 0.8;
-/// The same for the mean of Hermite's polynomial of order 6, which shows a ring's sharp sides.
-const SMOOTH: f64 = 1.0;
+/// How near two of those rules must come, and the two halves of a comb.
+const RULES_AGREE: f64 = 0.01;
+const HALVES_AGREE: f64 = 0.03;
+/// The lines of half a comb, and their spacing. It reaches seven standard deviations each way.
+const TEETH: u32 = 40;
+const PITCH: f64 = 0.35;
+
+type ByOffset<'a, S, T, const N: usize> = &'a dyn Fn(&Vector<S, Len<N>>) -> T;
 
 /// One output of a sensor, at offsets from the mean of a Gaussian.
 pub(crate) struct Output<'a, S: Real, const N: usize> {
-    pub(crate) signal: &'a dyn Fn(&Vector<S, Len<N>>) -> Signal<S>,
-    pub(crate) slope: &'a dyn Fn(&Vector<S, Len<N>>) -> Vector<S, Len<N>>,
+    pub(crate) signal: ByOffset<'a, S, Signal<S>, N>,
+    pub(crate) slope: ByOffset<'a, S, Vector<S, Len<N>>, N>,
     /// The states in which it is not linear, and those on which its noise depends.
     pub(crate) states: [&'static [usize]; 2],
 }
@@ -61,16 +67,17 @@ pub(crate) struct Frame<'a, S: Real, const N: usize> {
     is_rough: bool,
 }
 
-/// Weighted sums over the lines, of the standard variables.
-struct Sums<S: Real> {
-    /// The logarithm that the others leave out.
-    scale: S::Float,
-    weight: S,
-    first: Vector<S, Axes>,
-    second: Square<S, Axes>,
-    /// Of Hermite's polynomial of order 6 in the first variable across.
-    sixth: S::Float,
-    is_rough: bool,
+/// Where a line lies on an axis across the main one.
+#[derive(Clone, Copy)]
+struct Node<T> {
+    position: T,
+    weight: T,
+}
+
+impl<T: Float> Node<T> {
+    fn of(point: &Point) -> Self {
+        Self { position: T::literal(point.position), weight: T::literal(point.weight) }
+    }
 }
 
 impl<S: Real, const N: usize> Axis<S, N> {
@@ -150,7 +157,8 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
                 }
             }
         }
-        self.cross(line.mean, line.variance.value().abs().sqrt());
+        // Two peaks would make the posterior look wide, and all that crosses it look slight.
+        self.cross(line.mean, line.variance.value().abs().sqrt().min(S::Float::one()));
     }
 
     /// Keeps the axes along which the sensor changes most, about a posterior on the main one.
@@ -208,8 +216,8 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
         Line { datum, signal: &signal }.tilt()
     }
 
-    /// `is_fine` says whether a notable axis gets more than three lines.
-    fn sums(&self, datum: &Datum<S::Float>, is_fine: bool) -> Option<Sums<S>> {
+    /// Hermite's rule for each axis across. `is_fine` says whether a notable one gets more than three lines.
+    fn rules(&self, is_fine: bool) -> [&'static [Point]; 3] {
         let finest: [&[Point]; 3] = [&HERMITE_8, &HERMITE_5, &HERMITE_3];
         let mut rules = [&[Point::CENTRE][..]; 3];
         for ((rule, finest), Axis { effect, .. }) in rules.iter_mut().zip(finest).zip(&self.across)
@@ -220,51 +228,97 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
                 *rule = &HERMITE_3;
             }
         }
+        rules
+    }
+
+    fn sums(&self, datum: &Datum<S::Float>, [first, second, third]: [&[Point]; 3]) -> Sums<S> {
         let mut sums = Sums::new();
-        for index in 0..rules.iter().map(|rule| rule.len()).product() {
-            let (mut rest, mut weight) = (index, S::Float::one());
-            let (mut origin, mut standard) = (Vector::zeros(), Vector::<S, Axes>::zeros());
-            for (k, (rule, axis)) in rules.iter().zip(&self.across).enumerate() {
-                let point = rule.get(rest.checked_rem(rule.len())?)?;
-                rest = rest.checked_div(rule.len())?;
-                weight = weight * S::Float::literal(point.weight);
-                standard.set(k + 1, S::literal(point.position));
-                origin.add_multiple(standard.at(k + 1), &axis.step);
-            }
-            if let Some(line) = self.line(datum, &origin) {
-                sums.add(weight, standard, &line);
+        first
+            .iter()
+            .for_each(|point| self.add_lines(&mut sums, datum, Node::of(point), [second, third]));
+        sums
+    }
+
+    /// Adds the lines through one node of the first axis across.
+    #[inline(never)]
+    fn add_lines(
+        &self,
+        sums: &mut Sums<S>,
+        datum: &Datum<S::Float>,
+        first: Node<S::Float>,
+        rest: [&[Point]; 2],
+    ) {
+        for second in rest[0] {
+            for third in rest[1] {
+                let nodes = [first, Node::of(second), Node::of(third)];
+                let (mut origin, mut standard) = (Vector::zeros(), Vector::<S, Axes>::zeros());
+                let mut weight = S::Float::one();
+                for (k, (node, axis)) in nodes.iter().zip(&self.across).enumerate() {
+                    weight = weight * node.weight;
+                    standard.set(k + 1, S::lift(node.position));
+                    origin.add_multiple(S::lift(node.position), &axis.step);
+                }
+                if let Some(line) = self.line(datum, &origin) {
+                    sums.add(weight, standard, &line);
+                }
             }
         }
-        (sums.weight.value() > S::Float::zero()).then_some(sums)
+    }
+
+    /// By the trapezoidal rule along the first axis across.
+    #[cold]
+    fn comb(&self, datum: &Datum<S::Float>, rest: [&[Point]; 2]) -> Sums<S> {
+        let (mut sums, pitch) = (Sums::new(), S::Float::constant(PITCH));
+        let [half, whole] = [0.25, 0.75].map(|phase| {
+            for k in 0..TEETH {
+                let position = (S::Float::from_count(k)
+                    + S::Float::constant(phase - f64::from(TEETH / 2)))
+                    * pitch;
+                let weight = log_normal_density(S::lift(position)).value().exp() * pitch;
+                self.add_lines(&mut sums, datum, Node { position, weight }, rest);
+            }
+            sums
+        });
+        let mut whole = whole.halved();
+        let reach = whole.mean().at(1).value().abs()
+            + S::Float::constant(3.0) * whole.covariance().at(1, 1).value().sqrt();
+        whole.is_rough |=
+            !whole.agrees(&half, HALVES_AGREE) || reach > S::Float::from_count(TEETH / 2) * pitch;
+        whole
     }
 
     /// `None` if the datum is impossible.
     #[inline(never)]
     pub(crate) fn posterior(&self, datum: &Datum<S::Float>) -> Option<Posterior<S, N>> {
-        let sums = self.sums(datum, true)?;
-        let (mean, one) = (sums.first.times(S::constant(1.0) / sums.weight), S::constant(1.0));
-        let inner = sums.second.times(one / sums.weight);
+        let rules @ [_, second, third] = self.rules(true);
+        let mut sums = self.sums(datum, rules);
+        let is_unresolved = |sums: &Sums<S>, k: usize| {
+            let [least, most] = RESOLVED.map(S::Float::constant);
+            self.across.get(k.wrapping_sub(1)).is_some_and(|axis| !axis.effect.is_zero())
+                && (!(least..most).contains(&sums.covariance().at(k, k).value())
+                    || sums.mean().at(k).value().abs() > S::Float::constant(CENTRED))
+        };
+        let is_notable = self.across[0].effect > S::Float::constant(NOTABLE);
+        if is_unresolved(&sums, 1)
+            || (is_notable
+                && !sums.agrees(&self.sums(datum, [&HERMITE_5, second, third]), RULES_AGREE))
+        {
+            sums = self.comb(datum, [second, third]);
+        }
+        if sums.is_empty() {
+            return None;
+        }
         let [a, b, c] = &self.across;
         let axes = [&self.main, a, b, c];
         let steps = Matrix::<S, Len<N>, Axes>::from_fn(|i, k| axes[k % 4].step.at(i));
         let slopes = Matrix::<S, Axes, Len<N>>::from_fn(|k, i| axes[k % 4].slopes.at(i));
         // As in Joseph's form, a sum of squares: what the axes leave alone, and what is on them.
         let kept = Square::identity() - steps.product(&slopes);
-        let is_unresolved = |k: usize| {
-            let [least, most] = RESOLVED.map(S::Float::constant);
-            !axes[k % 4].effect.is_zero()
-                && (!(least..most).contains(&inner.at(k, k).value())
-                    || mean.at(k).value().abs() > S::Float::constant(CENTRED))
-        };
-        // A ring has sharp sides, or is crossed twice by each line.
-        let is_jagged = a.effect > S::Float::constant(NOTABLE)
-            && (sums.sixth.abs() > sums.weight.value() * S::Float::constant(SMOOTH)
-                || inner.at(0, 0).value() > S::Float::constant(RESOLVED[1]));
         Some(Posterior {
             log_likelihood: sums.log_mass(),
-            shift: steps.apply(&mean),
-            covariance: kept.sandwich(self.covariance) + steps.sandwich(&inner),
-            is_rough: self.is_rough || sums.is_rough || is_jagged || (1..4).any(is_unresolved),
+            shift: steps.apply(&sums.mean()),
+            covariance: kept.sandwich(self.covariance) + steps.sandwich(&sums.covariance()),
+            is_rough: self.is_rough || sums.is_rough || (2..4).any(|k| is_unresolved(&sums, k)),
         })
     }
 
@@ -273,46 +327,8 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
     pub(crate) fn rank(&self, datum: &Datum<S::Float>, log_likelihood: S::Float) -> Rank<S::Float> {
         let typical = (self.output.signal)(&Vector::zeros()).value.value();
         Rank::new(datum, log_likelihood, typical, &|tail| {
-            self.sums(tail, false).map_or(S::Float::neg_infinity(), |sums| sums.log_mass().value())
+            let sums = self.sums(tail, self.rules(false));
+            if sums.is_empty() { S::Float::neg_infinity() } else { sums.log_mass().value() }
         })
-    }
-}
-
-impl<S: Real> Sums<S> {
-    fn new() -> Self {
-        Self {
-            scale: S::Float::neg_infinity(),
-            weight: S::nought(),
-            first: Vector::zeros(),
-            second: Square::zeros(),
-            sixth: S::Float::zero(),
-            is_rough: false,
-        }
-    }
-
-    /// Keeps the second moments about the running mean, since the posterior may be narrow and far out.
-    fn add(&mut self, weight: S::Float, mut standard: Vector<S, Axes>, line: &Tilted<S>) {
-        let scale = larger(self.scale, line.log_mass.value());
-        let fade = S::lift((self.scale - scale).exp());
-        let own = S::unary(Unary::exp, line.log_mass - S::lift(scale)).scaled(weight);
-        let before = self.weight * fade;
-        standard.set(0, line.mean);
-        self.second = self.second.times(fade);
-        if self.weight.value() > S::Float::zero() {
-            let gap = standard - self.first.times(S::constant(1.0) / self.weight);
-            self.second = self.second + Square::outer(&gap).times(before * own / (before + own));
-        }
-        self.second.add_at(0, 0, own * line.variance);
-        self.first = self.first.times(fade) + standard.times(own);
-        let square = standard.at(1).value().powi(2);
-        let hermite = [-15.0, 45.0, -15.0].map(S::Float::constant).into_iter();
-        let hermite = hermite.fold(S::Float::one(), |sum, term| sum * square + term);
-        self.sixth = self.sixth * fade.value() + own.value() * hermite;
-        (self.scale, self.weight) = (scale, before + own);
-        self.is_rough |= line.is_rough && own.value() > S::Float::constant(0.05);
-    }
-
-    fn log_mass(&self) -> S {
-        ln(self.weight) + S::lift(self.scale)
     }
 }

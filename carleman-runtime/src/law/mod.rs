@@ -8,6 +8,7 @@ mod line;
 mod normal;
 mod rank;
 mod student;
+mod sums;
 
 pub(crate) use gaussian::{Frame, Output};
 pub(crate) use rank::Rank;
