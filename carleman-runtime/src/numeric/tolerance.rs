@@ -1,7 +1,7 @@
 //! How large an error may be.
 
 use crate::error::{Error, Setting};
-use crate::scalar::Float;
+use crate::scalar::{Float, smaller};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tolerance<T> {
@@ -22,7 +22,8 @@ impl<T: Float> Tolerance<T> {
         };
         let [relative, absolute] = [chosen.relative, chosen.absolute].map(T::constant);
         let sum = relative + absolute;
-        if relative >= T::zero() && absolute >= T::zero() && sum > T::zero() && sum.is_finite() {
+        // The compiler would compare each alone in `f64`, which is a library call on a microcontroller.
+        if smaller(relative, absolute) >= T::zero() && sum > T::zero() && sum.is_finite() {
             Ok(Self { relative, absolute })
         } else {
             Err(Error::Setting(Setting::Tolerance))
