@@ -2,7 +2,10 @@
 
 #![cfg(feature = "fit")]
 
+#[path = "../common/mod.rs"]
 mod common;
+
+mod doubt;
 
 use std::ops::ControlFlow;
 

@@ -47,9 +47,11 @@ pub(super) struct Optimum {
     pub(super) curvature: Curvature,
 }
 
+type Listener<'a> = &'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>;
+
 /// Counts the iterations of all searches, and tells the caller of each.
 pub(super) struct Watch<'a> {
-    progress: Option<&'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>>,
+    progress: Option<Listener<'a>>,
     pub(super) iterations: usize,
     best: Spot,
     pub(super) is_cancelled: bool,
@@ -110,9 +112,7 @@ impl<'a> Search<'a> {
 }
 
 impl<'a> Watch<'a> {
-    pub(super) fn new(
-        progress: Option<&'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>>,
-    ) -> Self {
+    pub(super) fn new(progress: Option<Listener<'a>>) -> Self {
         let best = Spot { values: Vec::new(), height: f64::NEG_INFINITY };
         Self { progress, iterations: 0, best, is_cancelled: false }
     }
