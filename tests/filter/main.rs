@@ -10,6 +10,7 @@ mod corrections;
 mod curved;
 mod field_cases;
 mod history;
+mod large;
 mod local_linear;
 mod moments;
 mod properties;
