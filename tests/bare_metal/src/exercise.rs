@@ -4,7 +4,7 @@ use core::hint::black_box;
 
 use carleman_runtime::nalgebra::{UnitComplex, UnitQuaternion};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Component, Components, History, Mixture, Particles, Slot, Smoother, bank};
+use carleman_runtime::{Component, Components, History, Midpoint, Mixture, Particles, Slot, Smoother, bank};
 
 #[path = "../../../examples/navigator/model.rs"]
 mod navigator;
@@ -136,7 +136,39 @@ fn crowd(method: impl carleman_runtime::Method<Spinner, 4>) -> Option<()> {
     black_box(filter.reset(0.0, prior)).ok()
 }
 
+struct Counter;
+
+#[sde_model]
+impl Counter {
+    fn drift(&self, [x, y]: [f32; 2]) -> [f32; 2] {
+        [y, -x]
+    }
+    #[sensor(negative_binomial)]
+    fn cases(&self, [x, y]: [f32; 2]) -> f32 {
+        x * y
+    }
+    fn cases_noise(&self) -> f32 {
+        0.1
+    }
+    #[sensor(student = 3.0)]
+    fn rough(&self, x: [f32; 2]) -> [f32; 2] {
+        x
+    }
+}
+
+fn count(method: impl carleman_runtime::Method<Counter, 2>) -> Option<()> {
+    let prior = Gaussian::from_deviations(black_box([1.0; 2]), black_box([1.0; 2])).ok()?;
+    let mut filter = black_box(Filter::new(Counter, method, 0.0, prior));
+    let _ = black_box(filter.predict_to(black_box(1.0)));
+    let _ = black_box(filter.correct_with(Counter::CASES, black_box(1.0)));
+    let interval = Sample::between(black_box([0.0; 2]), black_box([1.0; 2]));
+    black_box(filter.correct_with(Counter::ROUGH, interval)).ok().map(drop)
+}
+
 pub fn everything() {
+    count(Midpoint::new(black_box(1)));
+    count(Mixture::<4>::new());
+    count(Particles::<21>::new(1));
     crowd(Mixture::<4>::new());
     crowd(Particles::<21>::new(1));
     navigate();
