@@ -1,7 +1,6 @@
 //! Inertial filters in `f32`, against the same on nalgebra's dense matrices.
 
 #[path = "../../examples/attitude/model.rs"]
-#[expect(dead_code, reason = "only the usual step is timed")]
 mod attitude;
 
 use std::hint::black_box;

@@ -1,4 +1,4 @@
-//! What a wide belief costs, against a narrow one in the same model.
+//! What a wide belief costs, against a narrow one in the same model, and a sample that is not Gaussian.
 
 use std::hint::black_box;
 
@@ -32,5 +32,38 @@ pub fn run() -> Outcome {
         "correction, four ranges": Rover::CIRCLING, 2, [0.0; 3], 1e4,
             |f| f.correct(black_box([42.4, 38.4, 40.4, 36.6])).map(drop);
     }
+
+    let colony = Filter::new(Colony, Ekf::new(), 0.0, independent([3.0, 0.0], [0.1; 2]));
+    let plain = || on_copy(colony.clone(), |f| f.correct(black_box(3.2)));
+    let count = on_copy(colony.clone(), |f| f.correct_with(Colony::SEEN, black_box(25.0)));
+    ratio("a count, against a Gaussian sample", count, plain(), None);
+    let limit = Sample::between([f64::NEG_INFINITY], [2.8]);
+    ratio(
+        "a value below a limit",
+        on_copy(colony.clone(), |f| f.correct(black_box(limit))),
+        plain(),
+        None,
+    );
     Ok(())
+}
+
+/// The logarithm of its size, and its rate of growth.
+#[derive(Clone)]
+struct Colony;
+
+#[sde_model]
+impl Colony {
+    fn drift(&self, [_, growth]: [f64; 2]) -> [f64; 2] {
+        [growth, 0.0]
+    }
+    fn observe(&self, [x, _]: [f64; 2]) -> f64 {
+        x
+    }
+    fn observe_noise(&self) -> f64 {
+        0.04
+    }
+    #[sensor(poisson)]
+    fn seen(&self, [x, _]: [f64; 2]) -> f64 {
+        x.exp()
+    }
 }
