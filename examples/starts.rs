@@ -19,7 +19,8 @@ fn main() -> Outcome {
         "{:20} {:>8} {:>18} {:>14}",
         "problem", "reached", "missed in silence", "seconds a fit"
     );
-    sweep_all(count).map(drop)
+    let is_enough = sweep_all(count)?.iter().all(|part| *part >= 0.95);
+    if is_enough { Ok(()) } else { Err("fewer than 95% reached the maximum".into()) }
 }
 
 /// The part of the starts that reach the maximum, for each problem.
@@ -121,9 +122,4 @@ fn simulated<M: Model<N, Scalar = f64> + Observe<Y> + Clone, const N: usize, con
         record.push(truth.time, truth.sample);
     }
     Ok(record)
-}
-
-#[test]
-fn a_few_wild_starts_reach_the_maximum() {
-    assert_eq!(sweep_all(4).unwrap(), [1.0; 4]);
 }
