@@ -86,6 +86,33 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filt
     }
 }
 
+/// A filter that is known to get no interval, and so needs no code for one.
+pub(super) struct Pointwise<'a, M: Model<N>, F: Method<M, N>, const N: usize>(
+    pub(super) &'a mut Filter<M, F, N>,
+);
+
+impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for Pointwise<'_, M, F, N> {
+    type Float = M::Scalar;
+
+    fn sample<const ID: usize, const Y: usize>(
+        self,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.0.take::<ID, Y, _>(argument, &Sample { upper: None, ..*sample }).map(drop)
+    }
+
+    fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        self.0.change::<ID>(argument)
+    }
+}
+
 impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
     pub(crate) fn sample<const ID: usize, const Y: usize>(
         time: f64,

@@ -1,6 +1,6 @@
 //! Samples that arrive late.
 
-use super::event::{Event, Kind};
+use super::event::{Event, Kind, Pointwise};
 use super::ring::Ring;
 use super::{Filter, Innovation, Measurement, Method};
 use crate::error::{Error, Input};
@@ -44,7 +44,11 @@ pub struct History<M: Model<N>, F: Method<M, N>, const N: usize, const K: usize>
     events: Ring<Event<M, M, N>, K>,
     /// The filter after the latest.
     head: Filter<M, F, N>,
+    /// The first interval changes this. A program that gives none is so spared their code, some 40 kB.
+    replay: Replay<M, F, N>,
 }
+
+type Replay<M, F, const N: usize> = fn(&Event<M, M, N>, &mut Filter<M, F, N>) -> Result<(), Error>;
 
 /// The [`History`] of `K` events for a [`Filter`] of the type `F`.
 pub type HistoryOf<F, const K: usize> = <F as Remembered>::History<K>;
@@ -68,7 +72,12 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> History<M, F, N, K> {
     /// Takes over a filter.
     pub fn new(filter: Filter<M, F, N>) -> Self {
-        Self { base: filter.clone(), events: Ring::new(), head: filter }
+        Self {
+            base: filter.clone(),
+            events: Ring::new(),
+            head: filter,
+            replay: replay::<M, F, N, false>,
+        }
     }
 
     /// The filter after the latest event. Its [`forecast`](Filter::forecast) reaches the present.
@@ -105,7 +114,11 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     where
         M: Sensing<ID, Y>,
     {
-        let event = Event::sample::<ID, Y>(time, sensor.argument(), &sample.sample());
+        let given = sample.sample();
+        if given.is_interval() {
+            self.replay = replay::<M, F, N, true>;
+        }
+        let event = Event::sample::<ID, Y>(time, sensor.argument(), &given);
         self.insert(event, |filter| filter.correct_with(sensor, sample))
     }
 
@@ -148,6 +161,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
         if event.time < self.base.time() {
             return Err(Error::TooLate);
         }
+        let replay = self.replay;
         let later = self.events.iter().rev().take_while(|known| known.time > event.time).count();
         let position = self.events.len() - later;
         let mut head = if later == 0 { &self.head } else { &self.base }.clone();
@@ -170,7 +184,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
 }
 
 #[inline(never)]
-fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize>(
+fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const INTERVALS: bool>(
     event: &Event<M, M, N>,
     filter: &mut Filter<M, F, N>,
 ) -> Result<(), Error> {
@@ -180,6 +194,7 @@ fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize>(
             filter.model_mut().clone_from(model);
             Ok(())
         }
-        Kind::Call(call) => call.make(filter),
+        Kind::Call(call) if INTERVALS => call.make(filter),
+        Kind::Call(call) => call.make(Pointwise(filter)),
     }
 }
