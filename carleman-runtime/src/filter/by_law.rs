@@ -8,7 +8,7 @@ use super::request::{Guess, Step};
 use super::{Bounds, Innovation, Track};
 use crate::check;
 use crate::error::{Error, Fallback};
-use crate::generated::{Carried, Part, Sensing, System};
+use crate::generated::{Part, Sensing, System};
 use crate::law::{Frame, Output, Rank};
 use crate::method::Sensed;
 use crate::model::Model;
@@ -59,7 +59,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         data: &Data<'_, S::Float, Y>,
     ) -> Result<Verdict<S, N, Y>, Error> {
         let (mean, prior) = (self.belief.mean::<N>(), self.belief.covariance::<N>());
-        let central = sense::<M, S, ID, N, Y>(system, self.time, &mean);
+        let central = Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &mean);
         data.check_noise(&central.noise.values())?;
         let mut verdict = Verdict {
             guess: Guess { shift: Vector::zeros(), covariance: prior },
@@ -70,11 +70,13 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         for a in data.outputs() {
             let (Guess { shift, covariance }, datum) = (verdict.guess, data.datum(a));
             let signal = |offset: &Vector<S, Len<N>>| {
-                let sensed = sense::<M, S, ID, N, Y>(system, self.time, &(mean + shift + *offset));
+                let sensed =
+                    Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &(mean + shift + *offset));
                 data.signals::<M, S, ID, N>(&sensed, system.aims()).at(a)
             };
             let slope = |offset: &Vector<S, Len<N>>| {
-                let sensed = sense::<M, S, ID, N, Y>(system, self.time, &(mean + shift + *offset));
+                let sensed =
+                    Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &(mean + shift + *offset));
                 let (signals, columns) =
                     (data.signals::<M, S, ID, N>(&sensed, system.aims()), sensed.slope.transpose());
                 Vector::from_fn(|i| signals.follow(a, columns.row(i)))
@@ -115,21 +117,5 @@ impl<S: Real, const N: usize, const Y: usize> Verdict<S, N, Y> {
         let Guess { shift, covariance } = self.guess;
         let innovation = Innovation { fallback, ..innovation };
         Step { shift, covariance, log_likelihood: self.log_likelihood, innovation }
-    }
-}
-
-/// The sensor and its slope at a point. Degree 1 takes each rotation's error for zero, and degree 2 with
-/// no covariance is the same without that.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn sense<M: Model<N> + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize, const Y: usize>(
-    system: &System<'_, M, S>,
-    time: f64,
-    point: &Vector<S, Len<N>>,
-) -> Sensed<S, N, Y> {
-    let moments = Vector::<S, Carried<M, 1>>::padded(point, S::nought());
-    if const { M::__LAYOUT.spatial == 0 } {
-        Sensed::expand::<M, ID, 1>(system, time, &moments)
-    } else {
-        Sensed::expand::<M, ID, 2>(system, time, &moments)
     }
 }

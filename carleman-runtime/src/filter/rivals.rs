@@ -94,11 +94,7 @@ where
         noises: &Vector<S, Len<Y>>,
     ) -> Option<(Visit<S, N>, Vector<S, Len<N>>)> {
         let point = self.belief.mean::<N>() + shift;
-        let mut tangent = Sensed::expand::<M, ID, 1>(
-            self.system,
-            self.time,
-            &Vector::<S, Z>::padded(&point, S::nought()),
-        );
+        let mut tangent = Sensed::at::<M, ID>(self.system, self.time, &point);
         // The prior's mean noise stands in for one that is exact here.
         (0..Y).for_each(|a| tangent.noise.add_at(a, a, noises.at(a) * S::constant(1e-3)));
         let next = self.linearly(&tangent, &shift).ok()?;

@@ -5,7 +5,8 @@ use core::f64::consts::{PI, TAU};
 use num_traits::Float as _;
 
 use super::covariance_of;
-use crate::generated::{Fields, Sensing, System};
+use crate::generated::{Carried, Fields, Sensing, System};
+use crate::model::Model;
 use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::scalar::{Number, Real};
 
@@ -42,6 +43,22 @@ impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
             sensed.absorb(&reader.matrix(), &covariance_of(moments));
         }
         sensed
+    }
+
+    /// The sensor and its slope at a point. Degree 1 takes each rotation's error for zero, and degree 2
+    /// with no covariance is the same without that.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn at<M: Model<N> + Sensing<ID, Y>, const ID: usize>(
+        system: &System<'_, M, S>,
+        time: f64,
+        point: &Vector<S, Len<N>>,
+    ) -> Self {
+        let moments = Vector::<S, Carried<M, 1>>::padded(point, S::nought());
+        if const { M::__LAYOUT.spatial == 0 } {
+            Self::expand::<M, ID, 1>(system, time, &moments)
+        } else {
+            Self::expand::<M, ID, 2>(system, time, &moments)
+        }
     }
 
     /// The model at the part `share` of the way to `other`.
