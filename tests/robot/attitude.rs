@@ -171,6 +171,46 @@ fn a_measured_orientation_is_taken_from_any_distance() {
             );
             filter.correct_with(Body::TRACKER, truth).unwrap();
             assert!(filter.parts().0.angle_to(&truth) < 1e-6);
+            // The noise is that of a turn in the body, wherever the prior was.
+            let noise = Matrix3::from_diagonal(&vector![1e-8, 4e-8, 1e-6]);
+            filter
+                .reset(0.0, Gaussian::new((q, BIAS), Matrix6::identity() * 4.0).unwrap())
+                .unwrap();
+            filter.correct_with(Body::TRACKER, Sample::new(truth).noise(noise)).unwrap();
+            let own = filter.covariance().fixed_view::<3, 3>(0, 0).into_owned();
+            assert_absolute(own.as_slice(), noise.as_slice(), 1e-11);
+        });
+    }
+}
+
+#[test]
+fn a_star_where_it_is_expected_raises_no_doubt() {
+    for spread in [0.01, 0.02, 0.1] {
+        let prior =
+            Gaussian::from_deviations((UnitQuaternion::identity(), BIAS), [spread; 6]).unwrap();
+        let sample = Sample::new(Vector3::x()).noise(Matrix3::identity() * 1e-6);
+        let found =
+            BODY.filter(0.0, prior).correct_with(Body::DIRECTION.with(Vector3::x()), sample);
+        assert_eq!(found.unwrap().fallback, None);
+    }
+}
+
+#[test]
+fn a_bias_is_not_overstated_after_a_long_gap() {
+    let body = Body { gyro: vector![2e-3, -1e-3, 3e-3], ..BODY };
+    let start = (UnitQuaternion::identity(), Vector3::zeros());
+    let prior = Gaussian::from_deviations(start, [1e-3; 6]).unwrap();
+    for bias in [0.05, 0.3, 1.0, 2.0].map(|size| vector![1e-3, 1e-3, -1e-3] * size) {
+        let truth = after((start.0, bias), body.gyro, 300.0);
+        with_methods!([Ekf::new(), Carleman::<2>::new()], |method| {
+            let mut filter = Filter::new(body, method, 0.0, prior);
+            filter
+                .predict_to(300.0)
+                .and_then(|()| filter.correct_with(Body::TRACKER, truth.0))
+                .unwrap();
+            let spreads = filter.covariance().diagonal().map(f64::sqrt);
+            assert!(error(truth, &filter.estimate().state).component_div(&spreads).amax() < 3.0);
+            assert!(spreads.amax() < 3e-4);
         });
     }
 }

@@ -114,7 +114,10 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
             (value, Some(true)) => wrap(value - centres.at(a)),
             (value, _) => value - centres.at(a),
         });
-        let noise = self.noise(&sensed.noise);
+        let mut noise = self.noise(&sensed.noise);
+        if const { M::LAYOUT.spatial != 0 } {
+            M::LAYOUT.place_noise(&mut noise, &centres);
+        }
         if (0..Y).all(|a| (0..a).all(|b| noise.at(a, b).vanishes())) {
             return Signals { values, noises: Vector::from_fn(|a| noise.at(a, a)), factors: None };
         }

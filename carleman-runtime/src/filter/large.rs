@@ -81,6 +81,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         (0..N).for_each(|i| mean.add_at(i, update.shift.at(i)));
         let bounded =
             mean.values.is_finite().then(|| bounds.is_some_and(|bounds| bounds.hold(&mut mean)))?;
+        if self.swerve::<M, F, ID, Y>(&mean.values).is_some_and(|swerve| swerve.is_far(covariance))
+        {
+            return None;
+        }
         M::__LAYOUT.reset_packed::<S, N>(covariance, &mean.values);
         nominal.fold(M::__LAYOUT, &mut mean);
         if !(rows::is_sound::<_, N>(S::plain(covariance)?) && nominal.values().is_finite()) {

@@ -132,6 +132,12 @@ where
                 (true, _) => residual,
             }
         });
+        if const { M::LAYOUT.spatial != 0 } {
+            let present = Vector::<S, Len<Y>>::from_fn(|a| {
+                if sample.has(a) { measured.at(a) } else { S::nought() }
+            });
+            M::LAYOUT.place_noise(&mut noise, &present);
+        }
         if !M::LINEAR {
             noise =
                 Square::from_fn(|a, b| masked(a, b, noise.at(a, b) + sensed.remainder.at(a, b)));

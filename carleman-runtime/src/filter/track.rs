@@ -222,7 +222,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         }
         let mut track = *self;
         let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, &self.belief.moments.values);
-        let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;
+        let mut is_first = true;
+        let innovation = loop {
+            let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;
+            let errors = track.belief.mean::<N>();
+            let covariance = track.belief.moments.values.get(N..).unwrap_or_default();
+            match self.swerve::<M, F, ID, Y>(&errors) {
+                Some(swerve) if is_first && !innovation.rejected && swerve.is_far(covariance) => {
+                    (track, is_first) = (*self, false);
+                    swerve.loosen(track.belief.moments.values.get_mut(N..).unwrap_or_default());
+                }
+                _ => break innovation,
+            }
+        };
         if !innovation.rejected && sample.components() > 0 {
             track.fold::<M, _>(&mut ())?;
         }

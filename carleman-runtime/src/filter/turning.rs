@@ -4,10 +4,11 @@ use num_traits::{Float as _, One};
 
 use super::Track;
 use crate::error::{Error, Fallback, Setting};
-use crate::generated::System;
+use crate::generated::{Sensing, System};
 use crate::method::{Expansion, Interval, Passage, Rider, Work};
 use crate::model::Model;
 use crate::numeric::{Len, Size, Square, Vector, definite, packed, triangle};
+use crate::rotation::Swerve;
 use crate::scalar::{Number, Real, larger, rounding};
 
 /// The radians that a piece of an interval is planned to turn through, and the most that it may.
@@ -137,6 +138,24 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             definite::Settled::AsItWas => Ok(None),
             definite::Settled::Widened => Ok(Some(Fallback::Widened)),
         }
+    }
+
+    /// What a correction of this track has done, if it has left these `errors`. `None` if the method is too
+    /// rough for that to matter, as an EKF is with any sensor but that of a rotation.
+    #[inline(always)]
+    pub(super) fn swerve<
+        'a,
+        M: Model<N> + Sensing<ID, Y>,
+        F: Expansion<M, N>,
+        const ID: usize,
+        const Y: usize,
+    >(
+        &'a self,
+        errors: &'a [S],
+    ) -> Option<Swerve<'a, S>> {
+        let prior = self.belief.moments.values.get(N..).filter(|_| F::SENSOR_DEGREE > 1);
+        const { M::__LAYOUT.spatial != 0 && (F::SENSOR_DEGREE > 1 || M::LAYOUT.spatial != 0) }
+            .then_some(Swerve { layout: M::__LAYOUT, errors, prior })
     }
 
     /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.

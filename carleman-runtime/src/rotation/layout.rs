@@ -3,7 +3,10 @@
 use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_matrix, triple};
 use crate::method::wrap;
 use crate::numeric::{Len, Size, Square, Vector, rows};
-use crate::scalar::{Float, Real};
+use crate::scalar::{Float, Number, Real};
+
+/// The radians within which an error is as good as a turn in the body.
+const SMALL_TURN: f64 = 0.02;
 
 /// A bit for the first number of each rotation.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -187,6 +190,15 @@ impl Layout {
     pub(crate) fn unreset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
         for first in self.rotations() {
             transform(covariance, first, &rate_matrix(&triple(increment, first)));
+        }
+    }
+
+    /// Takes a sample's noise, which is that of a turn in the body, to the errors where it was `measured`.
+    /// In a small turn it stays as it is, and so diagonal.
+    #[inline(always)]
+    pub(crate) fn place_noise<S: Real, Z: Size>(self, noise: &mut Square<S, Z>, measured: &[S]) {
+        if self.longest(measured) > S::Float::constant(SMALL_TURN) {
+            self.unreset(noise, measured);
         }
     }
 

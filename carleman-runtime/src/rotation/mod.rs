@@ -8,9 +8,11 @@ mod layout;
 mod nominal;
 mod parts;
 mod quaternion;
+mod swerve;
 
 pub use layout::Layout;
 pub(crate) use nominal::Nominal;
 pub use parts::Parts;
 pub(crate) use parts::{entries, tuples};
 pub(crate) use quaternion::{Quaternion, triple};
+pub(crate) use swerve::Swerve;
