@@ -244,3 +244,32 @@ mod fitted {
         assert_relative(&[clearance, volume, baseline], &[0.3, 12.0, 1.5], 1e-4);
     }
 }
+
+/// A chaotic population, as the logarithm of its size.
+struct Ricker;
+
+#[sde_model]
+impl Ricker {
+    #[transition]
+    fn year(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [x + 2.7 * (1.0 - x.exp())]
+    }
+    fn year_noise(&self) -> [f64; 1] {
+        [0.01]
+    }
+    #[sensor(poisson)]
+    fn count(&self, [x]: [f64; 1]) -> f64 {
+        30.0 * x.exp()
+    }
+}
+
+#[test]
+fn an_exponential_does_not_run_away_over_years_with_no_sample() {
+    for years in 4..12 {
+        let mut filter = Ricker.filter(0.0, Gaussian::from_deviations([0.0], [0.18]).unwrap());
+        (0..years).try_for_each(|_| filter.apply(Ricker::YEAR)).unwrap();
+        assert_eq!(filter.fallback(), Some(carleman_runtime::Fallback::Doubtful));
+        filter.correct_with(Ricker::COUNT, 20.0).unwrap();
+        assert!((filter.mean()[0] - (20_f64 / 30.0).ln()).abs() < 0.25, "{}", filter.mean());
+    }
+}

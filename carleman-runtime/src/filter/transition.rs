@@ -21,6 +21,9 @@ use crate::scalar::{Float, Number, Real, rounding};
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a
 /// radian, or a kink within one and a half standard deviations.
 const WIDEST: f64 = 0.45;
+/// A variance so many times the tangent's and the prior's comes from the far tail of a Gaussian that is in
+/// doubt. An exponential would feed on it at the next step, so the tangent is used.
+const BURST: f64 = 100.0;
 
 /// A belief after a transition.
 struct Image<S: Real, const N: usize> {
@@ -120,7 +123,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let regressed = Regressed::new::<M, ID>(system, self.time, moments, taylor)?;
         let width = sensor_width::<M, S, ID, N>(system, self.time, moments);
         let is_doubtful = regressed.is_rough || width.value() > S::Float::constant(WIDEST);
-        let image = self.image(&regressed.sensed)?;
+        let mut image = self.image(&regressed.sensed)?;
+        if is_doubtful
+            && let Ok(tangent) = self.image(&Sensed::expand::<M, ID, 1>(system, self.time, moments))
+        {
+            let prior = self.belief.covariance::<N>();
+            let has_burst = |&i: &usize| {
+                let usual = (prior.at(i, i) + tangent.covariance.at(i, i)).value();
+                image.covariance.at(i, i).value() > usual * S::Float::constant(BURST)
+            };
+            if M::CURVED.iter().any(has_burst) {
+                image = tangent;
+            }
+        }
         Ok(Image {
             fallback: image.fallback.max(is_doubtful.then_some(Fallback::Doubtful)),
             ..image
