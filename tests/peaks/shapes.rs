@@ -125,3 +125,33 @@ fn a_transition_splits_a_mixture_and_keeps_its_moments() {
     };
     assert!(filter.components().iter().map(below).sum::<f32>() < 0.12);
 }
+
+/// The currents, the speed and the angle of a motor with permanent magnets.
+#[derive(Clone)]
+struct Motor;
+
+#[sde_model]
+impl Motor {
+    fn drift(&self, [a, b, speed, angle]: [f64; 4]) -> [f64; 4] {
+        let (sine, cosine) = (0.1 * angle.sin(), 0.1 * angle.cos());
+        [
+            (speed * sine - 1.9 * a) / 3e-3,
+            (-speed * cosine - 1.9 * b) / 3e-3,
+            8e3 * (b * cosine - a * sine),
+            speed,
+        ]
+    }
+    fn diffusion(&self, _: [f64; 4]) -> [f64; 4] {
+        [0.5, 0.5, 5.0, 0.0]
+    }
+}
+
+#[test]
+fn a_mixture_with_too_few_components_says_so() {
+    let fallback = |speed, angle| {
+        let prior = Gaussian::from_deviations([0.0; 4], [0.1, 0.1, speed, angle]).unwrap();
+        Filter::new(Motor, Mixture::<16>::new(), 0.0, prior).forecast(1e-3).unwrap().fallback
+    };
+    assert_eq!(fallback(30.0, 1.8), Some(carleman_runtime::Fallback::Doubtful));
+    assert_eq!(fallback(5.0, 0.3), None);
+}

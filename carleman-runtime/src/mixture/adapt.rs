@@ -26,6 +26,16 @@ const PRICE: f64 = 0.3;
 const LIGHT: f64 = 0.01;
 /// The odds that any component is given, since a rough likelihood may be wrong.
 const LEAST_ODDS: f64 = 0.1;
+/// A full mixture is too small if this part of its weight is bent by so much.
+const BENT_WEIGHT: f64 = 0.5;
+const BENT: f64 = 2.0;
+
+/// What a function made of the members, before they were adapted.
+pub(super) struct Strain<T> {
+    /// The weighted mean of the paces.
+    pub(super) pace: T,
+    pub(super) lacks_room: bool,
+}
 
 struct Piece {
     share: f64,
@@ -47,20 +57,22 @@ struct Choice<T> {
 }
 
 impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
-    /// Splits while there is room, and then up to `trades` times more by merging. Returns the
-    /// weighted mean of the paces.
+    /// Splits while there is room, and then up to `trades` times more by merging.
     pub(super) fn adapt<F: Function<M, N, Y>, const Y: usize>(
         &mut self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
         mut trades: usize,
-    ) -> M::Scalar {
+    ) -> Strain<M::Scalar> {
         let zero = M::Scalar::zero();
         let level = Bend { size: zero, favour: zero, pace: zero };
         let mut survey = Survey { bends: [level; K], odds: Vector::zeros() };
         (0..self.len()).for_each(|k| survey.measure(self, function, k));
-        let paces = self.iter().zip(&survey.bends);
-        let pace = paces.fold(zero, |sum, (member, bend)| sum + member.weight * bend.pace);
+        let each = || self.iter().zip(&survey.bends);
+        let pace = each().fold(zero, |sum, (member, bend)| sum + member.weight * bend.pace);
+        let bent = each().filter(|(_, bend)| bend.size > M::Scalar::constant(BENT));
+        let bent = bent.fold(zero, |sum, (member, _)| sum + member.weight);
+        let lacks_room = !self.has_room() && bent > M::Scalar::constant(BENT_WEIGHT);
 
         for _ in 0..K / 2 + trades {
             survey.weigh(self);
@@ -86,7 +98,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
                 }
             }
         }
-        pace
+        Strain { pace, lacks_room }
     }
 
     fn has_room(&self) -> bool {

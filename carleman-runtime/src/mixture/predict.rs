@@ -3,13 +3,14 @@
 use num_traits::{Float as _, Zero};
 
 use super::Mixture;
+use super::adapt::Strain;
 use super::bend::{Drift, Function, Jump};
 use super::members::Members;
-use crate::error::Error;
+use crate::error::{Error, Fallback};
 use crate::filter::{State, TrackOf};
-use crate::generated::{Closure, Sensing, System};
+use crate::generated::{Closure, Sensing, System, has};
 use crate::method::{Expansion, Interval, Stepping, Work};
-use crate::model::Model;
+use crate::model::{Model, Width};
 use crate::scalar::{Float, Number};
 
 /// The most times that the components are adapted within one interval.
@@ -71,14 +72,18 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         let (slots, mut done, mut work) = (fixed.unwrap_or(ROUNDS), 0, Work::default());
         let lost = &mut M::Scalar::zero();
         while done < slots {
-            let pace = match M::__DRIFT_DEGREE {
-                ..=1 => M::Scalar::zero(),
+            let Strain { pace, lacks_room } = match M::__DRIFT_DEGREE {
+                ..=1 => Strain { pace: M::Scalar::zero(), lacks_room: false },
                 _ => members.adapt(
                     drift,
                     drift.system,
                     if fixed.is_some() { K.div_ceil(8) } else { K.div_ceil(4) },
                 ),
             };
+            // The moments of a polynomial hold however it bends.
+            if lacks_room && has::<Width<M, N>>() {
+                work.fallback = work.fallback.max(Some(Fallback::Doubtful));
+            }
             let wanted = M::Scalar::from_count(slots) * M::Scalar::constant(CHANGE) / pace;
             let least = fixed.map_or(1, |steps| steps.div_ceil(ROUNDS).max(FEWEST_STEPS));
             let taken = if wanted.is_nan() { slots } else { wanted.round().to_count().max(least) };
