@@ -4,7 +4,9 @@ use core::hint::black_box;
 
 use carleman_runtime::nalgebra::{UnitComplex, UnitQuaternion};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Component, Components, History, Midpoint, Mixture, Particles, Slot, Smoother, bank};
+use carleman_runtime::{
+    Component, Components, History, Midpoint, Mixture, Particles, Slot, Smoother, bank,
+};
 
 #[path = "../../../examples/navigator/model.rs"]
 mod navigator;
