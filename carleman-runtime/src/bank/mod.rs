@@ -40,7 +40,7 @@ use crate::filter::{Filter, Method};
 use crate::generated::{Closure, Inputs, Kernel, Prepared, Quantity, System};
 use crate::method::driver::is_strained;
 use crate::method::wide::Lookout;
-use crate::method::{Belief, Carleman, Ekf, Expansion, Interval, Work, covariance_of};
+use crate::method::{Carleman, Ekf, Expansion, Interval, Work, covariance_of};
 use crate::model::{Model, Width};
 use crate::numeric::runge_kutta::{self, Compensated, Stages};
 use crate::numeric::{Len, Square, Vector, definite};
@@ -151,16 +151,24 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && is_definite(lane);
-        let predict = |belief: &mut Belief<_, _>| {
-            // As for a filter alone, a narrow step ends what only a wide belief holds.
-            (belief.moments, belief.has_residues) = (Compensated::new(Vector::zeros()), false);
-            for (k, carry) in state.carry.iter().enumerate() {
-                belief.moments.values.set(k, state.values.at(k).lane(lane));
-                belief.moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
-            }
-            Ok(Work { steps, ..Work::default() })
-        };
-        if is_usual && let Ok(work) = filter.track.move_by(&system, time, predict) {
+        if !is_usual {
+            continue;
+        }
+        let outcome = filter.track.move_by(
+            &system,
+            time,
+            #[inline(always)]
+            |belief| {
+                // As for a filter alone, a narrow step ends what only a wide belief holds.
+                (belief.moments, belief.has_residues) = (Compensated::new(Vector::zeros()), false);
+                for (k, carry) in state.carry.iter().enumerate() {
+                    belief.moments.values.set(k, state.values.at(k).lane(lane));
+                    belief.moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
+                }
+                Ok(Work { steps, ..Work::default() })
+            },
+        );
+        if let Ok(work) = outcome {
             filter.track.arrive(time, work);
             done |= 1 << lane;
         }
