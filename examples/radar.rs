@@ -128,7 +128,7 @@ fn draw(flight: &[Scan]) -> Outcome {
             let (sin, cos) = (f64::from(k) * std::f64::consts::TAU / 24.0).sin_cos();
             kilometres(position(state.mean()) + (15.0 * factor * vector![cos, sin]).push(0.0))
         });
-        map.add("3σ, five times its size", Mark::Area, outline);
+        map.add("3σ, drawn × 5", Mark::Area, outline);
         spreads.push([*time, 3.0 * position(covariance.diagonal()).sum().sqrt()]);
         misses.push([*time, miss((scan, estimate))]);
     }

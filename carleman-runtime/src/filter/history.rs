@@ -44,7 +44,7 @@ pub struct History<M: Model<N>, F: Method<M, N>, const N: usize, const K: usize>
     events: Ring<Event<M, M, N>, K>,
     /// The filter after the latest.
     head: Filter<M, F, N>,
-    /// The first interval changes this. A program that gives none is so spared their code, some 40 kB.
+    /// The first interval changes this. A program that gives none is so spared their code, some 50 kB.
     replay: Replay<M, F, N>,
 }
 
