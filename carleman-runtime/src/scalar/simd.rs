@@ -3,7 +3,8 @@
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::Lanes;
-use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan, wave};
+use super::wave::Wave;
+use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan};
 use crate::numeric::Len;
 
 macro_rules! lanes {
@@ -40,12 +41,11 @@ macro_rules! lanes {
             // The other functions go lane by lane.
             #[inline(always)]
             fn unary(function: Unary, x: Self) -> Self {
-                let is_moderate = || !x.size().any_exceeds(Self::constant(wave::GREATEST));
                 match function {
                     Unary::sqrt => Self(x.0.sqrt()),
                     Unary::abs => x.size(),
-                    Unary::sin if is_moderate() => wave::Reduced::new(x).sine(),
-                    Unary::cos if is_moderate() => wave::Reduced::new(x).cosine(),
+                    Unary::sin => x.sine(),
+                    Unary::cos => x.cosine(),
                     _ => Self::gather(|i| function.evaluate(x.lane(i))),
                 }
             }
@@ -56,6 +56,18 @@ macro_rules! lanes {
             #[inline(always)]
             fn select(condition: Self, then: Self, otherwise: Self) -> Self {
                 Self::gather(|i| <$float>::select(condition.lane(i), then.lane(i), otherwise.lane(i)))
+            }
+        }
+
+        impl Wave for $name {
+            #[inline(always)]
+            fn flipped_by(self, other: Self) -> Self {
+                let signs = other.0.to_bits() << (8 * size_of::<$float>() as u32 - 1);
+                Self(self.0 ^ <$simd>::from_bits(signs))
+            }
+            #[inline(always)]
+            fn is_any_above(self, limit: f64) -> bool {
+                self.0.simd_gt(Self::constant(limit).0).to_bitmask() != 0
             }
         }
 

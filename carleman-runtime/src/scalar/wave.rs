@@ -3,71 +3,116 @@
 //! Those of `wide` need roundings and conversions that SSE2 lacks, and take as long as the platform's
 //! scalar ones. These are within a few roundings of 1.
 
+use core::f64::consts::{FRAC_1_PI, FRAC_PI_2};
+
 use super::lanes::Lanes;
+use super::{Float, Unary};
 
 /// The largest angle whose half turns can be taken off exactly.
-pub(super) const GREATEST: f64 = 1e3;
+const GREATEST: f64 = 1e3;
 
 /// π in parts, all but the last so short that their products with a count of half turns are exact.
-const PI: [f64; 3] = [3.140_625, 9.675_025_939_941_406e-4, 1.509_957_990_978_376_5e-7];
+const SINGLE_PI: [f64; 3] = [3.140_625, 9.675_025_939_941_406e-4, 1.509_957_990_978_376_5e-7];
+const DOUBLE_PI: [f64; 2] = [SINGLE_PI[0] + SINGLE_PI[1], SINGLE_PI[2]];
 
-/// An angle as a remainder within a right angle, and the sign that the half turns give it.
-#[derive(Clone, Copy)]
-pub(super) struct Reduced<L> {
-    rest: L,
-    sign: L,
-}
+/// Lanes whose bits can be seen.
+pub(super) trait Wave: Lanes {
+    const IS_SINGLE: bool = size_of::<Self::Float>() == 4;
 
-impl<L: Lanes> Reduced<L> {
-    const IS_SINGLE: bool = size_of::<L::Float>() == 4;
+    /// Changes the sign of each lane in which the last bit of `other` is set.
+    fn flipped_by(self, other: Self) -> Self;
+    /// With one branch, where [`Lanes::any_exceeds`] may take one for each register. NaN is not above.
+    fn is_any_above(self, limit: f64) -> bool;
 
     #[inline(always)]
-    pub(super) fn new(angle: L) -> Self {
-        // A sum with this has no digits left for a fraction.
-        let huge =
-            L::constant(if Self::IS_SINGLE { 12_582_912.0 } else { 6_755_399_441_055_744.0 });
-        let turns = angle * L::constant(core::f64::consts::FRAC_1_PI) + huge - huge;
-        let half = turns * L::constant(0.5);
-        let sign =
-            L::fused((half + huge - huge - half).size(), L::constant(-4.0), L::constant(1.0));
-        let less = |rest, part: f64| L::fused(turns, L::constant(-part), rest);
-        Self { rest: less(less(less(angle, PI[0]), PI[1]), PI[2]), sign }
+    fn sine(self) -> Self {
+        let Reduced { rest, count } = Reduced::new(self);
+        self.or_exact(Unary::sin, series::<Self, 1>(rest, rest.flipped_by(count)))
     }
 
     #[inline(always)]
-    pub(super) fn sine(self) -> L {
-        self.series(const { &taylor(1) }) * (self.rest * self.sign)
+    fn cosine(self) -> Self {
+        let Reduced { rest, count } = Reduced::new(self);
+        self.or_exact(Unary::cos, series::<Self, 0>(rest, Self::constant(1.0).flipped_by(count)))
     }
 
+    /// The test comes last, so that a sine and a cosine of one angle share all before it.
     #[inline(always)]
-    pub(super) fn cosine(self) -> L {
-        self.series(const { &taylor(0) }) * self.sign
-    }
-
-    /// By Estrin's scheme, whose terms need not wait for each other.
-    #[inline(always)]
-    fn series(self, terms: &[f64; 12]) -> L {
-        let x = self.rest * self.rest;
-        let (square, term) = (x * x, |k: usize| L::constant(terms[k % 12]));
-        let four = |k: usize| {
-            L::fused(
-                L::fused(term(k + 3), x, term(k + 2)),
-                square,
-                L::fused(term(k + 1), x, term(k)),
+    fn or_exact(self, function: Unary, quick: Self) -> Self {
+        if self.size().is_any_above(GREATEST) {
+            Self::gather(
+                #[inline(always)]
+                |lane| mended(function, self.lane(lane), quick.lane(lane)),
             )
-        };
-        let fourth = square * square;
-        let rest = if Self::IS_SINGLE { four(4) } else { L::fused(four(8), fourth, four(4)) };
-        L::fused(rest, fourth, four(0))
+        } else {
+            quick
+        }
     }
 }
 
-/// (−1)ᵏ / (2k + `first`)!
-const fn taylor(first: usize) -> [f64; 12] {
-    let (mut terms, mut k) = ([1.0; 12], 1);
-    while k < 12 {
-        terms[k] = -terms[k - 1] / ((2 * k + first) * (2 * k + first - 1)) as f64;
-        k += 1;
+#[cold]
+#[inline(never)]
+fn mended<T: Float>(function: Unary, angle: T, quick: T) -> T {
+    if angle.abs() <= T::constant(GREATEST) { quick } else { function.evaluate(angle) }
+}
+
+/// An angle as whole half turns and a remainder within a right angle.
+struct Reduced<L> {
+    rest: L,
+    /// Its last bits count the half turns.
+    count: L,
+}
+
+impl<L: Wave> Reduced<L> {
+    #[inline(always)]
+    fn new(angle: L) -> Self {
+        // A sum with this has no digits left for a fraction.
+        let huge = L::constant(if L::IS_SINGLE { 12_582_912.0 } else { 6_755_399_441_055_744.0 });
+        let count = L::fused(angle, L::constant(FRAC_1_PI), huge);
+        let less = |rest, part: f64| L::fused(count - huge, L::constant(-part), rest);
+        let rest = match L::IS_SINGLE {
+            true => less(less(less(angle, SINGLE_PI[0]), SINGLE_PI[1]), SINGLE_PI[2]),
+            false => less(less(angle, DOUBLE_PI[0]), DOUBLE_PI[1]),
+        };
+        Self { rest, count }
+    }
+}
+
+/// The cosine, or the sine if `ODD` is 1, from its `first` term. In Estrin's scheme, terms need not
+/// wait for each other.
+#[inline(always)]
+fn series<L: Wave, const ODD: usize>(angle: L, first: L) -> L {
+    let terms = const { &economised(ODD, if L::IS_SINGLE { 5 } else { 8 }) };
+    let x = angle * angle;
+    let (square, term) = (x * x, |k: usize| L::constant(terms[k % TERMS]));
+    let four = |k: usize| {
+        L::fused(L::fused(term(k + 3), x, term(k + 2)), square, L::fused(term(k + 1), x, term(k)))
+    };
+    let high = if L::IS_SINGLE { term(4) } else { four(4) };
+    L::fused(L::fused(high, square * square, four(0)), x * first, first)
+}
+
+/// The terms of Taylor's series that matter in `f64`.
+const TERMS: usize = 12;
+
+/// Taylor's series after its leading 1, in the angle's square. Each term beyond those `kept` is traded
+/// for the lower ones of Chebyshev's polynomial, which errs least within a right angle.
+const fn economised(odd: usize, kept: usize) -> [f64; TERMS] {
+    let (mut terms, mut term, mut n) = ([0.0; TERMS], 1.0, 0);
+    while n < TERMS {
+        term /= -(((2 * n + odd + 1) * (2 * n + odd + 2)) as f64);
+        terms[n] = term;
+        n += 1;
+    }
+    while n > kept {
+        n -= 1;
+        let (mut part, mut k) = (terms[n], n);
+        while k > 0 {
+            let ratio = (k * (2 * k - 1)) as f64 / (2 * (n + k - 1) * (n - k + 1)) as f64;
+            part *= -FRAC_PI_2 * FRAC_PI_2 * ratio;
+            k -= 1;
+            terms[k] -= part;
+        }
     }
     terms
 }
@@ -75,18 +120,17 @@ const fn taylor(first: usize) -> [f64; 12] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scalar::Float;
+    use crate::scalar::Number;
 
     fn worst<T: Float>() -> f64 {
         let error = |k: i32| {
             let angle = T::constant(f64::from(k) * 0.0371);
-            let reduced = Reduced::new(T::Lanes::splat(angle));
             let (sine, cosine) = libm::sincos(angle.to_double());
-            let [ours, theirs] =
-                [reduced.sine(), reduced.cosine()].map(|own| own.lane(1).to_double());
+            let [ours, theirs] = [Unary::sin, Unary::cos]
+                .map(|f| T::Lanes::unary(f, Lanes::splat(angle)).lane(1).to_double());
             (ours - sine).abs().max((theirs - cosine).abs()) / T::epsilon().to_double()
         };
-        (-26_900..26_900).map(error).fold(0.0, f64::max)
+        (-30_000..30_000).map(error).fold(0.0, f64::max)
     }
 
     #[test]
