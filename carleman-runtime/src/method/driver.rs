@@ -233,6 +233,20 @@ pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
     })
 }
 
+/// What [`is_strained`] needs in some lane.
+#[cfg(feature = "bank")]
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn may_be_strained<L: crate::scalar::lanes::Lanes, Z: Size>(
+    states: usize,
+    values: &Vector<L, Z>,
+    LastStep { strain, .. }: &LastStep<L, Z>,
+) -> bool {
+    let excess = |i| strain.at(i).size() * L::constant(1.0 / 3.0) - values.at(i).size();
+    let own = |i| excess(i).larger(excess(variance_index(states, i)));
+    let greatest = (1..states).fold(own(0), |greatest, i| greatest.larger(own(i)));
+    greatest.any_exceeds(L::nought())
+}
+
 /// What any strain needs, found with no branch.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn is_any_stretched<S: Number, T: Float, Z: Size>(
