@@ -38,7 +38,7 @@ use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::{Filter, Method};
 use crate::generated::{Closure, Inputs, Kernel, Prepared, Quantity, System};
-use crate::method::driver::{is_strained, may_be_strained};
+use crate::method::strain::{is_strained, may_be_strained};
 use crate::method::wide::Lookout;
 use crate::method::{Carleman, Ekf, Expansion, Interval, Work, covariance_of};
 use crate::model::{Model, Width};
@@ -141,7 +141,8 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let nought = Wide::<M, N>::nought();
     let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
 
-    let is_tense = may_be_strained(N, &state.values, &last);
+    let pull = |i| last.pull(i);
+    let is_tense = may_be_strained(N, &state.values, pull);
 
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
@@ -149,7 +150,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         let is_usual = filter.method.__expansion().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| Clock::is_steady(&system, interval))
             && lookouts.get(lane).is_some_and(Lookout::is_calm)
-            && !(is_tense && is_strained(N, &state.values, &last, |value| value.lane(lane)))
+            && !(is_tense && is_strained(N, &state.values, pull, |value| value.lane(lane)))
             && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && is_definite(lane);

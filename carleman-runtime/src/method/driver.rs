@@ -1,12 +1,12 @@
 //! Running the integrator that a method's settings choose.
 
-use super::belief::variance_index;
+use super::strain::is_strained;
 use super::{Interval, Stepping};
 use crate::error::{Error, Fallback, Setting};
 use crate::numeric::adaptive::{Budget, Pacer};
 use crate::numeric::dormand_prince::{self, Equations};
-use crate::numeric::runge_kutta::{self, Compensated, LastStep, Stages};
-use crate::numeric::{Size, Tolerance, Vector, definite, rows};
+use crate::numeric::runge_kutta::{self, Compensated, Stages};
+use crate::numeric::{Size, Tolerance, Vector, definite};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
 
 /// The most parts into which a fixed step is cut, when it has to be redone.
@@ -99,7 +99,13 @@ impl<T: Float> Driver<T> {
         let stages = Equal { equations, interval: self.interval, steps, step };
         let last = runge_kutta::integrate(&stages, state, S::lift(step), steps);
         if equations.watch(self.interval.span(), &state.values) {
-            if is_strained(E::MEANS, &state.values, &last, S::value) {
+            if is_strained(
+                E::MEANS,
+                &state.values,
+                #[inline(always)]
+                |i| last.pull(i),
+                S::value,
+            ) {
                 self.check = Check::Strained;
             } else if equations.needs_short_steps() {
                 self.check = Check::Crossed;
@@ -207,60 +213,4 @@ impl<S: Real, E: Equations<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<
     fn pass(&self, steps: u32, values: &Vector<S, E::Size>) {
         self.equations.watch(self.step * S::Float::from_count(steps), values);
     }
-}
-
-/// Whether the last step strained a mean or a variance of so many states. `plain` picks a float.
-///
-/// On a mode with the rate λ, the strain passes three times the sizes before and after the step at
-/// |λ| × step = 2.3, short of the limit of 2.8, and stays there however fast the mode blows up. A
-/// variance that merely touches zero reaches twice.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
-    states: usize,
-    values: &Vector<S, Z>,
-    LastStep { increment, strain }: &LastStep<S, Z>,
-    plain: impl Fn(S) -> T,
-) -> bool {
-    if rows::is_large(states) && !is_any_stretched(states, values, strain, &plain) {
-        return false;
-    }
-    let excess = |i| plain(strain.at(i)).abs() * T::constant(1.0 / 3.0) - plain(values.at(i)).abs();
-    let is_large =
-        |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - increment.at(i)).abs();
-    (0..states).any(|i| {
-        let k = variance_index(states, i);
-        is_large(k) || (is_large(i) && excess(i) * excess(i) >= plain(values.at(k)))
-    })
-}
-
-/// What [`is_strained`] needs in some lane.
-#[cfg(feature = "bank")]
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn may_be_strained<L: crate::scalar::lanes::Lanes, Z: Size>(
-    states: usize,
-    values: &Vector<L, Z>,
-    LastStep { strain, .. }: &LastStep<L, Z>,
-) -> bool {
-    let excess = |i| strain.at(i).size() * L::constant(1.0 / 3.0) - values.at(i).size();
-    let own = |i| excess(i).larger(excess(variance_index(states, i)));
-    let greatest = (1..states).fold(own(0), |greatest, i| greatest.larger(own(i)));
-    greatest.any_exceeds(L::nought())
-}
-
-/// What any strain needs, found with no branch.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn is_any_stretched<S: Number, T: Float, Z: Size>(
-    states: usize,
-    values: &Vector<S, Z>,
-    strain: &Vector<S, Z>,
-    plain: impl Fn(S) -> T,
-) -> bool {
-    let mut is_so = false;
-    for i in 0..states {
-        let variance = variance_index(states, i);
-        let (own, three) = (plain(values.at(variance)).abs(), T::constant(3.0));
-        is_so |= plain(strain.at(variance)).abs() > own * three;
-        is_so |= plain(strain.at(i)).powi(2) >= own * three;
-    }
-    is_so
 }

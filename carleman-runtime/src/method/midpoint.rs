@@ -1,13 +1,14 @@
 //! The EKF by the midpoint rule, for inputs that come so fast that little happens in a step.
 
-use super::driver::{Timed, is_strained};
+use super::driver::Timed;
 use super::flow::{Flow, Rule};
 use super::stepping::stepping_items;
+use super::strain::is_strained;
 use super::{Belief, Ekf, Expansion, Interval, Rider, Sensed, Stepping, Work, belief};
 use crate::error::{Error, Fallback};
 use crate::generated::{Carried, Held, Sensing, System};
 use crate::model::Model;
-use crate::numeric::runge_kutta::{Compensated, LastStep};
+use crate::numeric::runge_kutta::{Compensated, Pull};
 use crate::numeric::{Size, Vector};
 use crate::scalar::{Float, Real};
 
@@ -105,10 +106,11 @@ fn integrate<S: Real, Z: Size, const N: usize>(
         done += 1;
         if done >= steps {
             // This passes the check's limit at |λ| × step = 1.6, short of the rule's own at 2.
-            let strain =
-                Vector::from_fn(|i| (second.at(i) - first.at(i)) * step * S::constant(2.4));
-            let last = LastStep { increment: second.times(step), strain };
-            return !is_strained(N, &state.values, &last, S::value);
+            let pull = |i| Pull {
+                increment: step * second.at(i),
+                strain: (second.at(i) - first.at(i)) * step * S::constant(2.4),
+            };
+            return !is_strained(N, &state.values, pull, S::value);
         }
     }
 }

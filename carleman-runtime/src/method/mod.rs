@@ -15,6 +15,7 @@ pub(crate) mod pieces;
 mod rider;
 mod sensed;
 mod stepping;
+pub(crate) mod strain;
 pub(crate) mod wide;
 
 pub(crate) use belief::{Belief, Interval, Work, covariance_of, is_sound};

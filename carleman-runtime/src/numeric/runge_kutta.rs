@@ -63,11 +63,27 @@ pub(crate) trait Stages<S: Number, Z: Size> {
     fn pass(&self, _steps: u32, _values: &Vector<S, Z>) {}
 }
 
-/// What the last step shows of stability.
-pub(crate) struct LastStep<S: Number, Z: Size> {
-    pub(crate) increment: Vector<S, Z>,
+/// What the last step shows of the stability of one value.
+pub(crate) struct Pull<S> {
+    pub(crate) increment: S,
     /// How far its final stage would have gone beyond that.
-    pub(crate) strain: Vector<S, Z>,
+    pub(crate) strain: S,
+}
+
+/// The stages of the last step. Few of its pulls are read, so none is worked out before.
+pub(crate) struct LastStep<S: Number, Z: Size> {
+    /// The weighted sum of all but the `last`.
+    sum: Vector<S, Z>,
+    last: Vector<S, Z>,
+    step: S,
+}
+
+impl<S: Number, Z: Size> LastStep<S, Z> {
+    #[inline(always)]
+    pub(crate) fn pull(&self, i: usize) -> Pull<S> {
+        let increment = self.step * S::constant(1.0 / 6.0) * (self.sum.at(i) + self.last.at(i));
+        Pull { increment, strain: self.step * self.last.at(i) - increment }
+    }
 }
 
 /// Takes `steps` steps of length `step`.
@@ -79,7 +95,6 @@ pub(crate) fn integrate<S: Number, Z: Size>(
     steps: u32,
 ) -> LastStep<S, Z> {
     let half = step * S::constant(0.5);
-    let sixth = step * S::constant(1.0 / 6.0);
     let mut done = 0;
     loop {
         let now = 2 * u64::from(done);
@@ -91,15 +106,13 @@ pub(crate) fn integrate<S: Number, Z: Size>(
         let k3 = equations.rates(now + 1, &ahead(half, &k2));
         let sum =
             Vector::<S, Z>::from_fn(|i| S::fused(S::constant(2.0), k2.at(i) + k3.at(i), k1.at(i)));
-        let k4 = equations.rates(now + 2, &ahead(step, &k3));
-        let increment = |i| sixth * (sum.at(i) + k4.at(i));
+        let taken = LastStep { sum, last: equations.rates(now + 2, &ahead(step, &k3)), step };
         for i in 0..Z::LEN {
-            state.add_at(i, increment(i));
+            state.add_at(i, taken.pull(i).increment);
         }
         done += 1;
         if done >= steps {
-            let strain = Vector::from_fn(|i| step * k4.at(i) - increment(i));
-            return LastStep { increment: Vector::from_fn(increment), strain };
+            return taken;
         }
         equations.pass(done, &state.values);
     }
