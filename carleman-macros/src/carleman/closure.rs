@@ -3,7 +3,9 @@
 use super::cumulants::Expanded;
 use super::expander::Expander;
 use super::series::Target;
-use super::{Context, KernelId, Label, Lyapunov, Owner, Role, pairs, sensor, triangle};
+use super::{
+    Context, Form, KernelId, Label, Lyapunov, Owner, Role, Tiled, pairs, sensor, triangle,
+};
 use crate::taylor::Monomial;
 
 /// The kernels that read the moments of one degree. Degree 1 stands for the EKF.
@@ -60,7 +62,14 @@ impl Closure {
             sources.extend(
                 functions.gamma.iter().map(|gamma| expander.cumulants.mean(cx.graph, *gamma)),
             );
-            Lyapunov::new(cx, rates, sources, &slope[..states * states])
+            let slope = &slope[..states * states];
+            match Tiled::new(cx, rates, Form::Rates, sources.clone(), slope) {
+                Some(tiled) => {
+                    cx.tiled.push(tiled);
+                    None
+                }
+                None => Lyapunov::new(cx, rates, sources, slope),
+            }
         });
         Self {
             rates,

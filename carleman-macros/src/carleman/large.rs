@@ -1,7 +1,9 @@
 //! Kernels that pay only for many states, since they keep to the zeros and ones of a slope.
 
 use super::kernels::Entries;
-use super::{Context, KernelId, Label, Owner, Role, SparseTerm, packed, pairs, triangle};
+use super::{
+    Context, Form, KernelId, Label, Owner, Role, SparseTerm, Tiled, packed, pairs, triangle,
+};
 use crate::graph::Expr;
 
 /// The runtime shares this limit.
@@ -96,5 +98,10 @@ pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> O
     let is_diagonal = pairs(states).all(|(i, j)| i == j || noise(i, j).is_zero());
     outputs.extend(pairs(states).filter(|(i, j)| i == j || !is_diagonal).map(|(i, j)| noise(i, j)));
     let label = Label::of(Role::Transition).for_function(Some(Owner::Sensor(index))).at(1);
-    Some(cx.kernels.add(label, outputs))
+    let mut sources = outputs.clone();
+    sources[states..].iter_mut().zip(pairs(states)).for_each(|(slot, (i, j))| *slot = noise(i, j));
+    let whole = cx.kernels.add(label, outputs);
+    let tiled = Tiled::new(cx, whole, Form::Image, sources, &rest[..states * states]);
+    cx.tiled.extend(tiled);
+    Some(whole)
 }

@@ -18,6 +18,7 @@ mod sensor;
 mod series;
 mod squares;
 mod switches;
+mod tiles;
 pub mod wide;
 
 pub use bilinear::Bilinear;
@@ -28,6 +29,7 @@ pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
 pub use large::Lyapunov;
 pub use linearisation::Linearisation;
 pub use switches::{ClockSwitch, Surfaces, Switches};
+pub use tiles::{Factor, Form, Tiled};
 
 use self::dynamics::Dynamics;
 use self::series::{Series, Target};
@@ -69,6 +71,7 @@ pub struct Plan {
     pub nominals: Vec<KernelId>,
     /// For each sensor that is a transition of many states, the kernel of the EKF's next moments.
     pub images: Vec<Option<KernelId>>,
+    pub tiled: Vec<Tiled>,
     pub bilinears: Vec<Bilinear>,
     pub linearisation: Linearisation,
     /// The mean, the covariance, and then each expectation.
@@ -114,6 +117,7 @@ pub struct Average {
 struct Context<'a> {
     graph: &'a mut Graph,
     kernels: Kernels,
+    tiled: Vec<Tiled>,
     equation: &'a Equation,
     dynamics: Dynamics,
     /// The expansion in the states, at a fixed time.
@@ -145,8 +149,15 @@ pub fn plan(
     let mut spatial = Taylor::in_states(states);
     let dynamics = Dynamics::new(graph, &mut spatial, equation, settings.stratonovich);
     let temporal = Taylor::in_states_and_time(states);
-    let cx =
-        &mut Context { graph, kernels: Kernels::default(), equation, dynamics, spatial, temporal };
+    let cx = &mut Context {
+        graph,
+        kernels: Kernels::default(),
+        tiled: Vec::new(),
+        equation,
+        dynamics,
+        spatial,
+        temporal,
+    };
 
     let is_kinked =
         |outputs: &[Expr]| outputs.iter().any(|output| cx.graph.facts(output.node).kinked);
@@ -212,6 +223,7 @@ pub fn plan(
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
         images,
+        tiled: std::mem::take(&mut cx.tiled),
         bilinears,
         linearisation,
         quantities,

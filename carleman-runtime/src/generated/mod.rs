@@ -14,6 +14,7 @@ mod switches;
 mod system;
 mod table;
 mod terms;
+mod tiles;
 mod wide;
 mod witness;
 
@@ -28,6 +29,7 @@ pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use table::Table;
 pub use terms::Terms;
+pub use tiles::tiled;
 pub(crate) use wide::has;
 pub use wide::{Bends, Group, Heading, Integrals, Projection};
 pub use witness::{Output, Part, State, Subject, Witness};

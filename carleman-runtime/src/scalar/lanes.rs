@@ -59,6 +59,16 @@ pub trait Lanes: Number {
     }
 }
 
+/// Four lanes, of which four make a square.
+pub trait Quad: Lanes {
+    fn transposed(rows: [Self; 4]) -> [Self; 4];
+}
+
+/// Work on numbers of the kind `S` that goes four at a time.
+pub trait ByQuads<S> {
+    fn run<Q: Quad<Float = S>>(self);
+}
+
 #[cfg(target_os = "none")]
 impl<T: Float> Lanes for T {
     type Float = T;

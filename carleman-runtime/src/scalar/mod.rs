@@ -57,6 +57,8 @@ pub trait Number:
 {
     /// The rounding error that [`Number::accumulate`] keeps, where one is worth keeping.
     type Carry: Copy + Debug + Default;
+    /// Whether [`Number::by_quads`] does its work.
+    const HAS_QUADS: bool = false;
 
     /// The nearest number to `value`.
     fn constant(value: f64) -> Self;
@@ -108,6 +110,10 @@ pub trait Number:
     fn dense(self) -> Self {
         self
     }
+
+    /// Runs `work` on vectors of four such numbers, where the target has them.
+    #[inline(always)]
+    fn by_quads(_work: impl lanes::ByQuads<Self>) {}
 
     /// Zero.
     #[inline(always)]
@@ -165,10 +171,17 @@ const HAS_FMA: bool =
     cfg!(all(feature = "std", any(target_feature = "fma", target_arch = "aarch64")));
 
 macro_rules! primitive {
-    ($float:ident, $precision:ident, $lanes:ident, { $($carry:item)* }) => {
+    ($float:ident, $precision:ident, $lanes:ident, $quad:ident, { $($carry:item)* }) => {
         impl Number for $float {
             $($carry)*
 
+            const HAS_QUADS: bool = cfg!(not(target_os = "none"));
+
+            #[cfg(not(target_os = "none"))]
+            #[inline(always)]
+            fn by_quads(work: impl lanes::ByQuads<Self>) {
+                work.run::<simd::$quad>();
+            }
             #[inline(always)]
             fn constant(value: f64) -> Self {
                 value as $float
@@ -255,11 +268,11 @@ macro_rules! primitive {
     };
 }
 
-primitive!(f64, double, Doubles, {
+primitive!(f64, double, Doubles, FourDoubles, {
     type Carry = ();
 });
 
-primitive!(f32, single, Singles, {
+primitive!(f32, single, Singles, FourSingles, {
     type Carry = f32;
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, Quad};
 use super::wave::Wave;
 use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan};
 use crate::numeric::Len;
@@ -125,12 +125,12 @@ macro_rules! lanes {
 }
 
 macro_rules! both_precisions {
-    ($doubles:ty, $double_width:literal, $singles:ty, $single_width:literal) => {
-        lanes!(Doubles($doubles): [f64; $double_width], { type Carry = (); }, {
+    ($double:ident($doubles:ty), $double_width:literal, $single:ident($singles:ty), $single_width:literal) => {
+        lanes!($double($doubles): [f64; $double_width], { type Carry = (); }, {
             fn gather_carry(_: impl FnMut(usize)) {}
             fn carry_lane((): &(), _: usize) {}
         });
-        lanes!(Singles($singles): [f32; $single_width], {
+        lanes!($single($singles): [f32; $single_width], {
             type Carry = Self;
 
             #[inline(always)]
@@ -152,6 +152,20 @@ macro_rules! both_precisions {
 
 // Vectors much wider than the registers would spill.
 #[cfg(target_feature = "avx512f")]
-both_precisions!(wide::f64x8, 8, wide::f32x16, 16);
+both_precisions!(Doubles(wide::f64x8), 8, Singles(wide::f32x16), 16);
 #[cfg(not(target_feature = "avx512f"))]
-both_precisions!(wide::f64x4, 4, wide::f32x8, 8);
+both_precisions!(Doubles(wide::f64x4), 4, Singles(wide::f32x8), 8);
+both_precisions!(FourDoubles(wide::f64x4), 4, FourSingles(wide::f32x4), 4);
+
+macro_rules! quads {
+    ($($name:ident($simd:ty)),*) => {$(
+        impl Quad for $name {
+            #[inline(always)]
+            fn transposed([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+                let [a, b, c, d] = <$simd>::transpose([a.0, b.0, c.0, d.0]);
+                [Self(a), Self(b), Self(c), Self(d)]
+            }
+        }
+    )*};
+}
+quads!(FourDoubles(wide::f64x4), FourSingles(wide::f32x4));
