@@ -34,6 +34,12 @@ pub trait Parts<T: Float>: sealed::Sealed + Copy {
     fn __write(&self, entries: &mut [T]);
     #[doc(hidden)]
     fn __read(entries: &[T]) -> Self;
+    /// The same where each rotation in space is an error about one of `nominals`.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __about(entries: &[T], _nominals: &[T]) -> Self {
+        Self::__read(entries)
+    }
 
     /// The parts of a mean, of a simulated state or of a simulated sample.
     fn from_vector<const N: usize>(vector: SVector<T, N>) -> Self {
@@ -58,7 +64,7 @@ pub(crate) fn entries<T: Float, P: Parts<T>, const N: usize>(parts: &P) -> Vecto
 
 macro_rules! parts {
     ($([$($generics:tt)*] $ty:ty: $float:ty, $len:expr, $layout:expr,
-        |$this:ident| $list:expr, |$entries:ident| $build:expr;)*) => {$(
+        |$this:ident| $list:expr, |$entries:ident| $build:expr $(, $item:item)?;)*) => {$(
         impl<$($generics)*> sealed::Sealed for $ty {}
 
         impl<$($generics)*> Parts<$float> for $ty {
@@ -75,6 +81,7 @@ macro_rules! parts {
                 let $entries = Vector::<$float, Len<{ $len }>>::padded(entries, num_traits::zero());
                 $build
             }
+            $($item)?
         }
     )*};
 }
@@ -95,6 +102,11 @@ parts! {
         },
         |entries| {
             let [w, i, j, k] = Quaternion::from_rotation_vector(&triple(&entries, 0)).entries();
+            Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
+        },
+        #[inline(always)]
+        fn __about(entries: &[T], nominals: &[T]) -> Self {
+            let [w, i, j, k] = Quaternion::listed(nominals, 0).plus(&triple(entries, 0)).entries();
             Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
         };
     [T: Float] UnitComplex<T>: T, 1, PLANAR,
@@ -150,6 +162,16 @@ macro_rules! tuple {
                 ($({
                     let part = $name::__read(entries);
                     entries = entries.get($name::__LEN..).unwrap_or_default();
+                    part
+                },)*)
+            }
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn __about(mut entries: &[T], mut nominals: &[T]) -> Self {
+                ($({
+                    let part = $name::__about(entries, nominals);
+                    let turns = $name::__LAYOUT.spatial.count_ones() as usize;
+                    entries = entries.get($name::__LEN..).unwrap_or_default();
+                    nominals = nominals.get(4 * turns..).unwrap_or_default();
                     part
                 },)*)
             }
