@@ -10,4 +10,5 @@ mod covariances;
 mod gradients;
 mod saturation;
 mod surfaces;
+mod tiles;
 mod vague;

@@ -63,13 +63,11 @@ impl Closure {
                 functions.gamma.iter().map(|gamma| expander.cumulants.mean(cx.graph, *gamma)),
             );
             let slope = &slope[..states * states];
-            match Tiled::new(cx, rates, Form::Rates, sources.clone(), slope) {
-                Some(tiled) => {
-                    cx.tiled.push(tiled);
-                    None
-                }
-                None => Lyapunov::new(cx, rates, sources, slope),
+            let lyapunov = Lyapunov::new(cx, rates, sources.clone(), slope);
+            if lyapunov.is_none() {
+                Tiled::offer(cx, rates, Form::Rates, sources, slope);
             }
+            lyapunov
         });
         Self {
             rates,

@@ -101,7 +101,6 @@ pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> O
     let mut sources = outputs.clone();
     sources[states..].iter_mut().zip(pairs(states)).for_each(|(slot, (i, j))| *slot = noise(i, j));
     let whole = cx.kernels.add(label, outputs);
-    let tiled = Tiled::new(cx, whole, Form::Image, sources, &rest[..states * states]);
-    cx.tiled.extend(tiled);
+    Tiled::offer(cx, whole, Form::Image, sources, &rest[..states * states]);
     Some(whole)
 }

@@ -37,17 +37,17 @@ pub struct Factor {
 }
 
 impl Tiled {
-    /// `slope` is A, by rows. `None` if scalar code is as good.
-    pub(super) fn new(
+    /// Gives `whole` its second form, if that pays. `slope` is A, by rows.
+    pub(super) fn offer(
         cx: &mut Context<'_>,
         whole: KernelId,
         form: Form,
         mut sources: Vec<Expr>,
         slope: &[Expr],
-    ) -> Option<Self> {
+    ) {
         let (states, mut entries) = (cx.states(), Entries::default());
-        if !STATES.contains(&states) {
-            return None;
+        if !STATES.contains(&states) || cx.tiled.iter().any(|tiled| tiled.whole == whole) {
+            return;
         }
         let mut factor = |(column, value): (usize, &Expr)| {
             (!value.is_zero()).then(|| Factor {
@@ -60,8 +60,8 @@ impl Tiled {
             .map(|row| row.iter().enumerate().filter_map(&mut factor).collect())
             .collect();
         sources.extend(&entries.values);
-        let role = if form == Form::Rates { Role::Sensor } else { Role::Transition };
-        let parts = cx.kernels.add_part(role, sources);
-        Some(Self { whole, form, parts, entries: entries.values.len(), rows })
+        // A role whose kernels may be as long as rates, and hoist nothing.
+        let parts = cx.kernels.add_part(Role::Transition, sources);
+        cx.tiled.push(Self { whole, form, parts, entries: entries.values.len(), rows });
     }
 }

@@ -7,8 +7,8 @@ use super::program::{Input, Program, Slice};
 use super::schedule::Scheduled;
 use super::table::Table;
 use super::traits::marker;
-use super::{Emitter, len, straight};
-use crate::carleman::{Factor, Form, KernelId, Lyapunov, Tiled};
+use super::{Emitter, len, straight, tiles};
+use crate::carleman::{KernelId, Lyapunov};
 
 impl Emitter<'_> {
     pub(super) fn kernels(&self) -> TokenStream {
@@ -26,12 +26,14 @@ impl Emitter<'_> {
             return self.in_parts(parts, run);
         }
         let (hoisted, output) = (len(hoist.outputs.len()), len(run.outputs.len()));
-        let (operations, signals) = (run.operations, run.reach(Slice::Signals));
+        let tiled = self.plan.tiled.iter().find(|tiled| tiled.whole == id);
+        let parts = tiled.map_or(run, |tiled| &self.programs.kernels[tiled.parts.0].run);
+        let (operations, signals) =
+            (run.operations, run.reach(Slice::Signals).max(parts.reach(Slice::Signals)));
         let body = table
             .as_ref()
             .map_or_else(|| self.straight(run, |field| quote!(__inputs.#field)), Table::body);
-        let tiled = self.plan.tiled.iter().find(|tiled| tiled.whole == id);
-        let body = match tiled.map(|tiled| self.in_tiles(tiled)) {
+        let body = match tiled.map(tiles::body) {
             Some(tiled) => quote!(if const { __S::HAS_QUADS } { #tiled } else { #body }),
             None => body,
         };
@@ -87,47 +89,6 @@ impl Emitter<'_> {
             }
         };
         marker(&quote!(#rates), &quote!(__c::Kernel), &items)
-    }
-
-    fn in_tiles(&self, Tiled { form, parts, entries, rows, .. }: &Tiled) -> TokenStream {
-        let (states, is_rates, hoisted) = (rows.len(), *form == Form::Rates, len(*entries));
-        let (column, values, output) = (view(Slice::State), view(Slice::Hoisted), len(states));
-        let add = |sum: Option<TokenStream>, Factor { column: k, entry }: &Factor| {
-            Some(match (sum, entry) {
-                (None, None) => quote!(#column[#k]),
-                (None, Some(entry)) => quote!(__S::mul(#values[#entry], #column[#k])),
-                (Some(sum), None) => quote!(__S::add(#column[#k], #sum)),
-                (Some(sum), Some(entry)) => quote!(__S::fused(#values[#entry], #column[#k], #sum)),
-            })
-        };
-        let stores = rows.iter().enumerate().filter_map(|(i, row)| {
-            row.iter().fold(None, add).map(|sum| quote!(__output[#i] = #sum;))
-        });
-        let product = marker(
-            &quote!(__Product),
-            &quote!(__c::Kernel),
-            &quote! {
-                type Hoisted = #hoisted;
-                type Output = #output;
-                const OPERATIONS: usize = 0;
-                const SIGNALS: usize = 0;
-                #[inline(always)]
-                fn run<__S: __c::Number>(
-                    __inputs: __c::Inputs<'_, __S>,
-                    _: &impl __c::Outside<__S>,
-                    __output: &mut [__S],
-                ) {
-                    let ::core::option::Option::Some(#values) = __inputs.hoisted.first_chunk::<#entries>() else { return };
-                    let ::core::option::Option::Some(#column) = __inputs.state.first_chunk::<#states>() else { return };
-                    let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#states>() else { return };
-                    #(#stores)*
-                }
-            },
-        );
-        quote! {
-            #product
-            __c::tiled::<__S, #parts, __Product, #is_rates, #states>(__inputs, __outside, __output);
-        }
     }
 
     /// Views each slice as an array first, so that no index is checked at run time.

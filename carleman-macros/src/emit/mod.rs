@@ -11,6 +11,7 @@ mod schedule;
 mod straight;
 mod switches;
 mod table;
+mod tiles;
 mod traits;
 mod wide;
 mod witness;

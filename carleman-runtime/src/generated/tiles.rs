@@ -25,7 +25,7 @@ struct Tiles<Q>([[Tile<Q>; SIDE]; SIDE]);
 ///
 /// `Parts` gives the outputs but for those products, and then the entries of A. `Product` gives A x from
 /// x and those entries.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn tiled<S: Number, Parts: Kernel, Product: Kernel, const IS_RATES: bool, const N: usize>(
     inputs: Inputs<'_, S>,
     outside: &impl Outside<S>,
@@ -68,36 +68,72 @@ struct Products<'a, S, K, const IS_RATES: bool, const N: usize> {
 impl<S: Number, K: Kernel, const IS_RATES: bool, const N: usize> ByQuads<S>
     for Products<'_, S, K, IS_RATES, N>
 {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<Q: Quad<Float = S>>(self) {
         let mut entries = Vector::<Q, K::Hoisted>::zeros();
         entries.iter_mut().zip(self.entries).for_each(|(slot, entry)| *slot = Q::splat(*entry));
-        let half = Tiles::<Q>::unpack::<N>(self.prior).times::<K, N>(&entries);
+        let half = Tiles::<Q>::symmetric::<N>(self.prior).times::<K, N>(&entries);
         let turned = half.transposed::<N>();
         let whole = if IS_RATES { turned } else { turned.times::<K, N>(&entries) };
         each_lower::<N>(
             #[inline(always)]
             |row, column| {
-                rows::unrolled::<4>(
+                let mut tile = whole.at(row, column);
+                if IS_RATES {
+                    tile.iter_mut()
+                        .zip(half.at(row, column))
+                        .for_each(|(own, other)| *own = *own + other);
+                }
+                pack(tile, row, column, self.sources, self.output);
+            },
+        );
+    }
+}
+
+/// Writes the part of a tile that is in the lower triangle, plus the same part of `sources`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn pack<Q: Quad>(
+    tile: Tile<Q>,
+    row: usize,
+    column: usize,
+    sources: &[Q::Float],
+    output: &mut [Q::Float],
+) {
+    rows::unrolled::<4>(
+        #[inline(always)]
+        |k| {
+            // Whole vectors would overlap the next line, and a load of what two stores wrote is slow.
+            let line = triangle(4 * row + k)..triangle(4 * row + k + 1);
+            if let (Some(sources), Some(output)) = (sources.get(line.clone()), output.get_mut(line))
+            {
+                (tile[k % 4] + Q::load(sources, 4 * column)).store(output, 4 * column);
+            }
+        },
+    );
+}
+
+/// One tile of the lower triangle. Rows past the last are zero.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn unpack<Q: Quad>(packed: &[Q::Float], row: usize, column: usize) -> Tile<Q> {
+    let mut tile = [Q::nought(); 4];
+    rows::unrolled::<4>(
+        #[inline(always)]
+        |k| tile[k % 4] = Q::load(packed, triangle(4 * row + k) + 4 * column),
+    );
+    if row == column {
+        let mirrored = Q::transposed(tile);
+        rows::unrolled::<4>(
+            #[inline(always)]
+            |k| {
+                let (left, right) = (tile[k % 4], mirrored[k % 4]);
+                tile[k % 4] = Q::gather(
                     #[inline(always)]
-                    |k| {
-                        if 4 * row + k < N {
-                            let line = triangle(4 * row + k)..triangle(4 * row + k + 1);
-                            let own = whole.at(row, column)[k % 4];
-                            let own =
-                                if IS_RATES { own + half.at(row, column)[k % 4] } else { own };
-                            let sum = own
-                                + Q::load(
-                                    self.sources.get(line.clone()).unwrap_or_default(),
-                                    4 * column,
-                                );
-                            sum.store(self.output.get_mut(line).unwrap_or_default(), 4 * column);
-                        }
-                    },
+                    |lane| if lane < k { left } else { right }.lane(lane),
                 );
             },
         );
     }
+    tile
 }
 
 impl<Q: Quad> Tiles<Q> {
@@ -116,38 +152,21 @@ impl<Q: Quad> Tiles<Q> {
         self.0[column % SIDE][row % SIDE] = tile;
     }
 
-    #[inline(always)]
-    fn unpack<const N: usize>(packed: &[Q::Float]) -> Self {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn symmetric<const N: usize>(packed: &[Q::Float]) -> Self {
         let mut tiles = Self::zeros();
         each_lower::<N>(
             #[inline(always)]
             |row, column| {
-                let mut lower = [Q::nought(); 4];
-                rows::unrolled::<4>(
-                    #[inline(always)]
-                    |k| lower[k % 4] = Q::load(packed, triangle(4 * row + k) + 4 * column),
-                );
-                let mut upper = Q::transposed(lower);
-                if row == column {
-                    rows::unrolled::<4>(
-                        #[inline(always)]
-                        |k| {
-                            let (left, right) = (lower[k % 4], upper[k % 4]);
-                            upper[k % 4] = Q::gather(
-                                #[inline(always)]
-                                |lane| if lane < k { left } else { right }.lane(lane),
-                            );
-                        },
-                    );
-                }
-                tiles.set(row, column, lower);
-                tiles.set(column, row, upper);
+                let tile = unpack(packed, row, column);
+                tiles.set(column, row, Q::transposed(tile));
+                tiles.set(row, column, tile);
             },
         );
         tiles
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn transposed<const N: usize>(&self) -> Self {
         let mut tiles = Self::zeros();
         each_lower::<N>(
@@ -161,7 +180,7 @@ impl<Q: Quad> Tiles<Q> {
     }
 
     /// The slope times this.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn times<K: Kernel, const N: usize>(&self, entries: &[Q]) -> Self {
         let mut tiles = Self::zeros();
         each_side::<N>(

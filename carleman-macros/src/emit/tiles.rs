@@ -1,0 +1,54 @@
+//! The body of a kernel that the runtime works out in tiles.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::len;
+use super::traits::marker;
+use crate::carleman::{Factor, Form, Tiled};
+
+pub(super) fn body(tiled @ Tiled { form, parts, rows, .. }: &Tiled) -> TokenStream {
+    let (states, is_rates, product) = (rows.len(), *form == Form::Rates, product(tiled));
+    quote! {
+        #product
+        __c::tiled::<__S, #parts, __Product, #is_rates, #states>(__inputs, __outside, __output);
+    }
+}
+
+/// The kernel of the slope times a vector. It takes the slope's entries as its hoisted values.
+fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
+    let (states, hoisted, output) = (rows.len(), len(*entries), len(rows.len()));
+    let add = |sum: Option<TokenStream>, Factor { column, entry }: &Factor| {
+        Some(match (sum, entry) {
+            (None, None) => quote!(__vector[#column]),
+            (None, Some(entry)) => quote!(__S::mul(__entries[#entry], __vector[#column])),
+            (Some(sum), None) => quote!(__S::add(__vector[#column], #sum)),
+            (Some(sum), Some(entry)) => {
+                quote!(__S::fused(__entries[#entry], __vector[#column], #sum))
+            }
+        })
+    };
+    let store = |(i, row): (usize, &Vec<Factor>)| {
+        row.iter().fold(None, add).map(|sum| quote!(__output[#i] = #sum;))
+    };
+    let stores = rows.iter().enumerate().filter_map(store);
+    let operations = 2 * rows.iter().map(Vec::len).sum::<usize>();
+    let items = quote! {
+        type Hoisted = #hoisted;
+        type Output = #output;
+        const OPERATIONS: usize = #operations;
+        const SIGNALS: usize = 0;
+        #[inline(always)]
+        fn run<__S: __c::Number>(
+            __inputs: __c::Inputs<'_, __S>,
+            _: &impl __c::Outside<__S>,
+            __output: &mut [__S],
+        ) {
+            let ::core::option::Option::Some(__entries) = __inputs.hoisted.first_chunk::<#entries>() else { return };
+            let ::core::option::Option::Some(__vector) = __inputs.state.first_chunk::<#states>() else { return };
+            let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#states>() else { return };
+            #(#stores)*
+        }
+    };
+    marker(&quote!(__Product), &quote!(__c::Kernel), &items)
+}
