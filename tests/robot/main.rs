@@ -7,4 +7,5 @@ mod algebra;
 mod arguments;
 mod attitude;
 mod planar;
+mod tangent;
 mod transitions;

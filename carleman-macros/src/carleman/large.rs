@@ -1,6 +1,7 @@
 //! Kernels that pay only for many states, since they keep to the zeros and ones of a slope.
 
 use super::kernels::Entries;
+use super::tangent::tangent;
 use super::{
     Context, Form, KernelId, Label, Owner, Role, SparseTerm, Tiled, packed, pairs, triangle,
 };
@@ -57,9 +58,13 @@ impl Lyapunov {
 
 /// The runtime's `Sensing::Image`, from `expected`, which is the transition's kernel as a sensor.
 pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> Option<KernelId> {
-    let (states, outputs) = (cx.states(), cx.kernels.distinct[expected.0].outputs.clone());
+    let (states, mut outputs) = (cx.states(), cx.kernels.distinct[expected.0].outputs.clone());
     if !cx.equation.sensors[index].is_transition || states <= MOST_SMALL {
         return None;
+    }
+    if !cx.equation.layout.spatial.is_empty() {
+        let tangent = tangent(cx, &cx.equation.sensors[index].outputs);
+        outputs[..tangent.len()].copy_from_slice(&tangent);
     }
     let (mean, rest) = outputs.split_at(states);
     let slope = |i: usize, k: usize| rest[i * states + k];
@@ -97,6 +102,10 @@ pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> O
     }
     let is_diagonal = pairs(states).all(|(i, j)| i == j || noise(i, j).is_zero());
     outputs.extend(pairs(states).filter(|(i, j)| i == j || !is_diagonal).map(|(i, j)| noise(i, j)));
+    // A stage that has run out of work leaves zeros.
+    if !graph.spend(0) {
+        return None;
+    }
     let label = Label::of(Role::Transition).for_function(Some(Owner::Sensor(index))).at(1);
     let mut sources = outputs.clone();
     sources[states..].iter_mut().zip(pairs(states)).for_each(|(slot, (i, j))| *slot = noise(i, j));

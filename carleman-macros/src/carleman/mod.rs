@@ -18,6 +18,7 @@ mod sensor;
 mod series;
 mod squares;
 mod switches;
+mod tangent;
 mod tiles;
 pub mod wide;
 

@@ -94,6 +94,8 @@ pub struct Graph {
     work: usize,
     /// Whether it keeps arithmetic just as it is written.
     is_written: bool,
+    /// What has been done with quaternions, in order.
+    pub turns: Vec<rotation::Step>,
 }
 
 impl Node {
@@ -203,6 +205,7 @@ impl Graph {
             chain: vec![0],
             work: 0,
             is_written: false,
+            turns: Vec::new(),
         }
     }
 

@@ -15,8 +15,33 @@ const SMALL_TURN: f64 = 4.0;
 /// The terms that make either series here exact in `f64`.
 const TERMS: usize = 11;
 
+/// An operation and its `result`, whose slope is simpler than that of its arithmetic.
+#[derive(Clone, Copy)]
+pub enum Step {
+    WithError { error: Triple, result: Quaternion },
+    ScaledAxis { vector: Triple, result: Quaternion },
+    Product { first: Quaternion, second: Quaternion, result: Quaternion },
+    Turned { turn: Quaternion, vector: Triple, result: Triple },
+    ErrorAbout { turn: Quaternion, result: Triple },
+}
+
+impl Step {
+    pub fn result(&self) -> &[Expr] {
+        match self {
+            Self::WithError { result, .. }
+            | Self::ScaledAxis { result, .. }
+            | Self::Product { result, .. } => result,
+            Self::Turned { result, .. } | Self::ErrorAbout { result, .. } => result,
+        }
+    }
+}
+
 pub fn conjugate([w, i, j, k]: Quaternion) -> Quaternion {
     [w, i.times(-1.0), j.times(-1.0), k.times(-1.0)]
+}
+
+pub fn unit(axis: usize) -> Triple {
+    from_fn(|i| Expr::constant(f64::from(i == axis)))
 }
 
 fn joined(w: Expr, [i, j, k]: Triple) -> Quaternion {
@@ -47,25 +72,30 @@ impl Graph {
         products.into_iter().reduce(|sum, term| self.add(sum, term)).unwrap_or(Expr::ZERO)
     }
 
-    fn cross(&mut self, a: Triple, b: Triple) -> Triple {
+    pub fn cross(&mut self, a: Triple, b: Triple) -> Triple {
         from_fn(|k| {
             let (i, j) = ((k + 1) % 3, (k + 2) % 3);
             self.inner([a[i], a[j].times(-1.0)], [b[j], b[i]])
         })
     }
 
-    pub fn product(&mut self, [a, u @ ..]: Quaternion, [b, v @ ..]: Quaternion) -> Quaternion {
+    pub fn product(&mut self, first: Quaternion, second: Quaternion) -> Quaternion {
+        let ([a, u @ ..], [b, v @ ..]) = (first, second);
         let (scalars, along, across) = (self.mul(a, b), self.inner(u, v), self.cross(u, v));
         let (av, bu) = (self.scaled(v, a), self.scaled(u, b));
         let sum = self.plus(av, bu);
-        joined(self.sub(scalars, along), self.plus(sum, across))
+        let result = joined(self.sub(scalars, along), self.plus(sum, across));
+        self.turns.push(Step::Product { first, second, result });
+        result
     }
 
-    pub fn turned(&mut self, [w, u @ ..]: Quaternion, vector: Triple) -> Triple {
+    pub fn turned(&mut self, turn @ [w, u @ ..]: Quaternion, vector: Triple) -> Triple {
         let twice = self.cross(u, vector).map(|entry| entry.times(2.0));
         let (first, second) = (self.scaled(twice, w), self.cross(u, twice));
         let change = self.plus(first, second);
-        self.plus(vector, change)
+        let result = self.plus(vector, change);
+        self.turns.push(Step::Turned { turn, vector, result });
+        result
     }
 
     pub fn turned_in_plane(&mut self, angle: Expr, [x, y]: [Expr; 2]) -> [Expr; 2] {
@@ -87,18 +117,14 @@ impl Graph {
 
     /// The turn by yaw after pitch after roll.
     pub fn by_euler_angles(&mut self, angles: Triple) -> Quaternion {
-        let [roll, pitch, yaw] =
-            from_fn(|k| self.about_axis(from_fn(|i| Expr::constant(f64::from(i == k))), angles[k]));
+        let [roll, pitch, yaw] = from_fn(|k| self.about_axis(unit(k), angles[k]));
         let tilt = self.product(pitch, roll);
         self.product(yaw, tilt)
     }
 
     pub fn by_scaled_axis(&mut self, vector: Triple) -> Quaternion {
         let square = self.square(vector);
-        let [cosine, sinc] = [0, 1].map(|odd: u32| {
-            let factorial = |n: u32| (1..=n).map(f64::from).product::<f64>();
-            self.series(square.times(-0.25), |k| factorial(2 * k + odd).recip())
-        });
+        let [cosine, sinc] = [0, 1].map(|first| self.wave(square.times(0.25), first));
         let mut near = joined(cosine, self.scaled(vector, sinc.times(0.5)));
         // nalgebra takes a turn within rounding of none for none, which the check must allow for.
         if self.is_written {
@@ -109,7 +135,35 @@ impl Graph {
         let axis = vector.map(|entry| self.div(entry, angle));
         let (far, is_near) =
             (self.about_axis(axis, angle), self.less(square, Expr::constant(SMALL_TURN)));
-        from_fn(|k| self.select(is_near, near[k], far[k]))
+        let result = from_fn(|k| self.select(is_near, near[k], far[k]));
+        self.turns.push(Step::ScaledAxis { vector, result });
+        result
+    }
+
+    /// By columns, the turn in the body that each change of a scaled axis makes: I − a \[v\]× + b \[v\]×².
+    pub fn scaled_axis_slope(&mut self, vector: Triple) -> [Triple; 3] {
+        let square = self.square(vector);
+        let (angle, is_near) =
+            (self.apply(Function::sqrt, square), self.less(square, Expr::constant(SMALL_TURN)));
+        let [cosine, sine] =
+            [Function::cos, Function::sin].map(|f| self.apply(f, angle.times(0.5)));
+        let (near, far) = (self.wave(square.times(0.25), 1), self.div(sine, angle).times(2.0));
+        let sinc = self.select(is_near, near, far);
+        let whole = self.mul(far, cosine);
+        let lack = self.sub(Expr::ONE, whole);
+        let (near, far) = (self.wave(square, 3), self.div(lack, square));
+        let (a, b) = (self.mul(sinc, sinc).times(0.5), self.select(is_near, near, far));
+        from_fn(|j| {
+            let once = self.cross(vector, unit(j));
+            let twice = self.cross(vector, once);
+            from_fn(|i| self.inner([Expr::ONE, a.times(-1.0), b], [unit(j)[i], once[i], twice[i]]))
+        })
+    }
+
+    /// Σ (−`square`)ᵏ / (2k + `first`)!
+    fn wave(&mut self, square: Expr, first: u32) -> Expr {
+        let factorial = |n: u32| (1..=n).map(f64::from).product::<f64>();
+        self.series(square.times(-1.0), |k| factorial(2 * k + first).recip())
     }
 
     /// Halves the angle three times, after which a series for the arctangent is exact. So no turn,
@@ -162,7 +216,7 @@ impl Graph {
 
     /// The matrix of a turn, by columns.
     pub fn matrix(&mut self, q: Quaternion) -> [Triple; 3] {
-        from_fn(|j| self.turned(q, from_fn(|i| Expr::constant(f64::from(i == j)))))
+        from_fn(|j| self.turned(q, unit(j)))
     }
 
     /// Roll, pitch and yaw.
@@ -208,7 +262,9 @@ impl Graph {
         let (scalar, divisor) = (self.sub(Expr::ONE, square), self.add(Expr::ONE, square));
         let whole = self.product(nominal, joined(scalar, error.map(|entry| entry.times(0.5))));
         let inverse = self.div(Expr::ONE, divisor);
-        self.scaled(whole, inverse)
+        let result = self.scaled(whole, inverse);
+        self.turns.push(Step::WithError { error, result });
+        result
     }
 
     /// The reverse of [`Self::with_error`].
@@ -219,7 +275,9 @@ impl Graph {
         let sign = self.select(is_negative, Expr::constant(-1.0), Expr::ONE);
         let divisor = self.add(sign, w);
         let inverse = self.div(Expr::ONE, divisor);
-        self.scaled(u, inverse.times(4.0))
+        let result = self.scaled(u, inverse.times(4.0));
+        self.turns.push(Step::ErrorAbout { turn: q, result });
+        result
     }
 
     /// How fast an error changes under an angular velocity in the body.

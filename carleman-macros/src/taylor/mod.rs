@@ -74,6 +74,28 @@ impl Taylor {
         term.map_or(Expr::ZERO, |term| term.coefficient)
     }
 
+    /// Takes these for the value of `expr` and its slope in each state, unless it has its own already. It
+    /// must not be expanded further than that.
+    pub fn assume(&mut self, graph: &Graph, expr: Expr, value: Expr, slopes: &[Expr]) {
+        if expr.is_zero() || self.known(expr.node) > 0 || !self.moves(graph, expr.node) {
+            return;
+        }
+        let term = |(i, slope): (usize, &Expr)| Term {
+            monomial: Monomial::variable(i),
+            coefficient: slope.times(expr.factor.recip()),
+        };
+        let mut terms: Vec<_> = slopes
+            .iter()
+            .enumerate()
+            .map(term)
+            .filter(|term| !term.coefficient.is_zero())
+            .collect();
+        terms.sort_by_key(|term| term.monomial);
+        self.parts.resize(graph.len(), Vec::new());
+        self.parts[expr.node.index()] =
+            vec![single(Monomial::ONE, value.times(expr.factor.recip())), terms.into()];
+    }
+
     fn known(&self, node: Node) -> usize {
         self.parts.get(node.index()).map_or(0, Vec::len)
     }
