@@ -24,10 +24,14 @@ pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
     let excess = |i| strain(i).abs() * T::constant(1.0 / 3.0) - value(i).abs();
     let is_large =
         |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - pull(i).increment).abs();
-    (0..states).any(|i| {
+    // Through `any`, the stages would not stay in a microcontroller's registers.
+    for i in 0..states {
         let k = variance_index(states, i);
-        is_large(k) || (is_large(i) && excess(i) * excess(i) >= value(k))
-    })
+        if is_large(k) || (is_large(i) && excess(i) * excess(i) >= value(k)) {
+            return true;
+        }
+    }
+    false
 }
 
 /// What any strain needs, found with no branch.

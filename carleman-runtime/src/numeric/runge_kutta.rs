@@ -70,10 +70,10 @@ pub(crate) struct Pull<S> {
     pub(crate) strain: S,
 }
 
-/// The stages of the last step. Few of its pulls are read, so none is worked out before.
+/// Few of its strains are read, so none is worked out before.
 pub(crate) struct LastStep<S: Number, Z: Size> {
-    /// The weighted sum of all but the `last`.
-    sum: Vector<S, Z>,
+    increment: Vector<S, Z>,
+    /// The rates of its final stage.
     last: Vector<S, Z>,
     step: S,
 }
@@ -81,7 +81,7 @@ pub(crate) struct LastStep<S: Number, Z: Size> {
 impl<S: Number, Z: Size> LastStep<S, Z> {
     #[inline(always)]
     pub(crate) fn pull(&self, i: usize) -> Pull<S> {
-        let increment = self.step * S::constant(1.0 / 6.0) * (self.sum.at(i) + self.last.at(i));
+        let increment = self.increment.at(i);
         Pull { increment, strain: self.step * self.last.at(i) - increment }
     }
 }
@@ -95,6 +95,7 @@ pub(crate) fn integrate<S: Number, Z: Size>(
     steps: u32,
 ) -> LastStep<S, Z> {
     let half = step * S::constant(0.5);
+    let sixth = step * S::constant(1.0 / 6.0);
     let mut done = 0;
     loop {
         let now = 2 * u64::from(done);
@@ -106,13 +107,14 @@ pub(crate) fn integrate<S: Number, Z: Size>(
         let k3 = equations.rates(now + 1, &ahead(half, &k2));
         let sum =
             Vector::<S, Z>::from_fn(|i| S::fused(S::constant(2.0), k2.at(i) + k3.at(i), k1.at(i)));
-        let taken = LastStep { sum, last: equations.rates(now + 2, &ahead(step, &k3)), step };
+        let k4 = equations.rates(now + 2, &ahead(step, &k3));
+        let increment = |i| sixth * (sum.at(i) + k4.at(i));
         for i in 0..Z::LEN {
-            state.add_at(i, taken.pull(i).increment);
+            state.add_at(i, increment(i));
         }
         done += 1;
         if done >= steps {
-            return taken;
+            return LastStep { increment: Vector::from_fn(increment), last: k4, step };
         }
         equations.pass(done, &state.values);
     }
