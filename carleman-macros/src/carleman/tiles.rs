@@ -46,7 +46,13 @@ impl Tiled {
         slope: &[Expr],
     ) {
         let (states, mut entries) = (cx.states(), Entries::default());
-        if !STATES.contains(&states) || cx.tiled.iter().any(|tiled| tiled.whole == whole) {
+        // With fewer, the transposes cost more than the products.
+        let products =
+            slope.iter().filter(|entry| !entry.is_zero() && **entry != Expr::ONE).count();
+        if !STATES.contains(&states)
+            || 2 * products < states
+            || cx.tiled.iter().any(|tiled| tiled.whole == whole)
+        {
             return;
         }
         let mut factor = |(column, value): (usize, &Expr)| {

@@ -7,7 +7,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use super::{Inputs, Kernel, Outside};
-use crate::numeric::{Vector, rows, triangle};
+use crate::numeric::{Size, Vector, rows, triangle};
 use crate::scalar::Number;
 use crate::scalar::lanes::{ByQuads, Quad};
 
@@ -33,7 +33,8 @@ pub fn tiled<S: Number, Parts: Kernel, Product: Kernel, const IS_RATES: bool, co
 ) {
     let mut parts = Vector::<S, Parts::Output>::zeros();
     Parts::run(Inputs { ..inputs }, outside, &mut parts);
-    let Some((sources, entries)) = parts.split_at_checked(output.len()) else { return };
+    let outputs = Parts::Output::LEN.saturating_sub(Product::Hoisted::LEN);
+    let Some((sources, entries)) = parts.split_at_checked(outputs) else { return };
     copy(sources, output, 0..N);
     copy(sources, output, N + triangle(N)..sources.len());
     let range = N..N + triangle(N);
