@@ -64,58 +64,50 @@ extern crate std;
 
 #[cfg(feature = "bank")]
 pub mod bank;
-mod check;
-mod components;
-mod convert;
+mod covariance;
+mod distribution;
 mod error;
+mod estimator;
 mod filter;
 #[cfg(feature = "fit")]
 pub mod fit;
-mod gaussian;
-mod generated;
-mod handle;
-mod law;
-mod method;
-mod mixture;
+mod likelihood;
+mod linalg;
+mod manifold;
 mod model;
-mod numeric;
-mod particles;
-mod peak;
+mod ode;
 mod predictor;
-mod rotation;
+mod propagate;
+mod quadrature;
 mod scalar;
+mod sde;
 #[cfg(feature = "simulate")]
 mod simulate;
 mod smooth;
-#[cfg(feature = "serde")]
-mod stored;
-mod switch;
+mod update;
 
 pub use carleman_macros::sde_model;
 pub use nalgebra;
 #[cfg(feature = "simulate")]
 pub use rand_core;
 
-pub use check::check_model;
-pub use components::{Component, Components};
-pub use convert::{IntoMatrix, IntoVector};
+pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
 pub use error::{Error, Fallback, Input, Setting};
-pub use filter::{
-    Consistency, Filter, History, HistoryOf, Innovation, Measurement, Method, Sample, Statistics,
-    autocorrelation,
+pub use estimator::{Mixture, Particles};
+pub use filter::{Consistency, Filter, History, HistoryOf, Method, Statistics};
+pub use likelihood::{Measurement, Sample};
+pub use manifold::{IntoMatrix, IntoVector, Parts};
+pub use model::check::check_model;
+pub use model::{
+    Argument, Expectation, KernelCost, KernelRole, Model, Observe, Sensor, Transition,
 };
-pub use gaussian::{Estimate, Gaussian, Prior};
-pub use handle::{Argument, Expectation, Sensor, Transition};
-pub use method::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Smoothable};
-pub use mixture::Mixture;
-pub use model::{KernelCost, KernelRole, Model, Observe};
-pub use particles::Particles;
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
-pub use rotation::Parts;
+pub use propagate::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Smoothable};
 pub use scalar::Float;
 #[cfg(feature = "simulate")]
 pub use simulate::{Scheme, Simulator};
 pub use smooth::{Slot, Smoother};
+pub use update::{Innovation, autocorrelation};
 
 /// What nearly every program needs.
 pub mod prelude {
@@ -129,7 +121,8 @@ pub mod prelude {
 /// For generated code alone. Nothing here is stable.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::generated::*;
-    pub use crate::numeric::Len;
+    pub use crate::linalg::Len;
+    pub use crate::manifold::Layout;
+    pub use crate::model::generated::*;
     pub use crate::scalar::{Binary, Literal, Number, Unary};
 }

@@ -3,11 +3,10 @@
 use core::marker::PhantomData;
 
 use super::group::{MOST_LANES, Models};
-use crate::generated::{Inputs, Kernel, Prepared, has};
-use crate::method::wide::Lookout;
-use crate::model::Model;
-use crate::numeric::runge_kutta::Stages;
-use crate::numeric::{Size, Vector};
+use crate::linalg::{Size, Vector};
+use crate::model::{Inputs, Kernel, Model, Prepared, has};
+use crate::ode::runge_kutta::Stages;
+use crate::propagate::wide::Lookout;
 use crate::scalar::Float;
 use crate::scalar::lanes::Lanes;
 

@@ -1,7 +1,7 @@
 //! Neighbours of a slice, as the lanes of one vector.
 
-use crate::generated::{Fields, Kernel, Outside};
-use crate::numeric::{Size, Vector};
+use crate::linalg::{Size, Vector};
+use crate::model::{Fields, Kernel, Outside};
 use crate::scalar::lanes::Lanes;
 
 /// The members of one vector. Spare lanes repeat the first.

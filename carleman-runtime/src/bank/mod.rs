@@ -32,22 +32,23 @@ use core::marker::PhantomData;
 
 use num_traits::Zero;
 
-use self::flow::{Flow, Wide, lane_of};
-use self::group::{Group, Models};
-use crate::convert::IntoVector;
 use crate::error::Error;
 use crate::filter::{Filter, Method};
-use crate::generated::{Closure, Inputs, Kernel, Prepared, Quantity, System};
-use crate::method::strain::{is_strained, may_be_strained};
-use crate::method::wide::Lookout;
-use crate::method::{Carleman, Ekf, Expansion, Interval, Work, covariance_of};
-use crate::model::{Model, Width};
-use crate::numeric::runge_kutta::{self, Compensated, Stages};
-use crate::numeric::{Len, Square, Vector, definite};
+use crate::linalg::{Compensated, Len, Square, Vector, definite};
+use crate::manifold::IntoVector;
+use crate::model::{
+    Clock, Closure, Inputs, Kernel, Model, Prepared, Quantity, System, Width, covariance_of,
+};
+use crate::ode::runge_kutta::Stages;
+use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
+use crate::propagate::strain::{is_strained, may_be_strained};
+use crate::propagate::wide::Lookout;
+use crate::propagate::{Carleman, Ekf, Expansion, Work};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
-use crate::switch::Clock;
+use flow::{Flow, Wide, lane_of};
+use group::{Group, Models};
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
 #[diagnostic::on_unimplemented(

@@ -5,16 +5,15 @@
 
 use super::data::Data;
 use super::request::{Guess, Step};
-use super::{Bounds, Innovation, Track};
-use crate::check;
+use super::track::Track;
 use crate::error::{Error, Fallback};
-use crate::generated::{Part, Sensing, System};
-use crate::law::{Frame, Output, Rank};
-use crate::method::Sensed;
-use crate::model::Model;
-use crate::numeric::definite::{self, Settled};
-use crate::numeric::{Len, Size, Vector};
+use crate::estimator::Bounds;
+use crate::likelihood::{Frame, LinearOutput, Rank};
+use crate::linalg::definite::Settled;
+use crate::linalg::{Len, Size, Vector, definite};
+use crate::model::{Model, Part, Sensed, Sensing, System, check};
 use crate::scalar::{Real, rounding};
+use crate::update::Innovation;
 
 /// What a correction reports, and where each output fell, given those before it.
 #[derive(Clone, Copy)]
@@ -84,7 +83,8 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
             }
-            let output = Output { signal: &signal, slope: &slope, states: [M::CURVED, M::NOISY] };
+            let output =
+                LinearOutput { signal: &signal, slope: &slope, states: [M::CURVED, M::NOISY] };
             let frame = Frame::new(&output, &covariance, &datum);
             let posterior = frame.posterior(&datum).ok_or(Error::Impossible)?;
             // A gradient needs no ranks.

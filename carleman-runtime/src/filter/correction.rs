@@ -3,11 +3,10 @@
 use super::request::{Correction, Request};
 use super::{heading, quadratic};
 use crate::error::{Error, Fallback};
-use crate::generated::Sensing;
-use crate::method::attempt::is_breakdown;
-use crate::method::{Expansion, Sensed};
-use crate::model::Model;
-use crate::numeric::{Size, Vector};
+use crate::linalg::{Size, Vector};
+use crate::model::{Model, Sensed, Sensing};
+use crate::propagate::Expansion;
+use crate::propagate::attempt::is_breakdown;
 use crate::scalar::Real;
 
 impl<M, S, Z, const ID: usize, const N: usize, const Y: usize> Request<'_, M, S, Z, ID, N, Y>

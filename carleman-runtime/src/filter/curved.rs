@@ -7,16 +7,15 @@
 
 use num_traits::Zero;
 
-use super::Innovation;
 use super::request::{Correction, Guess, Request};
 use super::sequential::Residual;
 use crate::error::{Error, Fallback};
-use crate::generated::{Sensing, has};
-use crate::method::wide::Regressed;
-use crate::method::{Expansion, Sensed};
-use crate::model::Model;
-use crate::numeric::{Len, Size, Square, Vector, definite};
+use crate::linalg::{Len, Size, Square, Vector, definite};
+use crate::model::{Model, Sensed, Sensing, has};
+use crate::propagate::Expansion;
+use crate::propagate::wide::Regressed;
 use crate::scalar::{Float, Number, Real, Unary, ramp};
+use crate::update::Innovation;
 
 /// A curvature is the variance that a straight line leaves of a sensor, over that of its noise.
 /// These are the curvatures over which the repeated correction takes over.

@@ -1,13 +1,12 @@
 //! A sample as one [`Datum`] for each output, for corrections that go by its law.
 
-use super::{Innovation, Sample};
 use crate::error::{Error, Input, Setting};
-use crate::generated::Sensing;
-use crate::law::{Datum, Law, Rank, Signal};
-use crate::method::{Sensed, wrap};
-use crate::numeric::given::check_covariance;
-use crate::numeric::{Ldl, Len, Square, Vector};
+use crate::likelihood::{Datum, Rank, Sample, Signal};
+use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
+use crate::manifold::wrap;
+use crate::model::{Law, Sensed, Sensing};
 use crate::scalar::{Float, Real};
+use crate::update::Innovation;
 
 /// A sample that has been checked. Unless they are counts, its outputs are taken from their centres.
 pub struct Data<'a, T: Float, const Y: usize> {

@@ -2,12 +2,13 @@
 
 use core::fmt;
 
-use super::{Filter, Method, Sample};
+use super::Filter;
+use super::method::Method;
 use crate::error::{Error, Setting};
-use crate::generated::{Sensing, Visitor, scalar_of};
-use crate::model::Model;
-use crate::numeric::{Size, Square, Vector};
-use crate::rotation::Layout;
+use crate::likelihood::Sample;
+use crate::linalg::{Size, Square, Vector};
+use crate::manifold::Layout;
+use crate::model::{Model, Sensing, Visitor, scalar_of};
 use crate::scalar::Float;
 
 /// A sample, a transition or new inputs `I`, at a time.

@@ -7,11 +7,10 @@
 use num_traits::Float as _;
 
 use super::request::Correction;
-use crate::generated::{Bends, Heading, System};
-use crate::method::Belief;
-use crate::method::wide::Residues;
-use crate::model::Model;
-use crate::numeric::{Ldl, Len, Matrix, Size, Square, Vector, definite};
+use crate::covariance::Belief;
+use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
+use crate::model::{Bends, Heading, Model, System};
+use crate::propagate::wide::Residues;
 use crate::scalar::{Binary, Real, Unary, ramp};
 
 /// The residues' share of what a sample says of a heading, over which the vector takes over.

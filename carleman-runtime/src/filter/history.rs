@@ -1,12 +1,13 @@
 //! Samples that arrive late.
 
+use super::Filter;
 use super::event::{Event, Kind, Pointwise};
+use super::method::Method;
 use super::ring::Ring;
-use super::{Filter, Innovation, Measurement, Method};
 use crate::error::{Error, Input};
-use crate::generated::Sensing;
-use crate::handle::{Argument, Sensor, Transition};
-use crate::model::{Model, Observe};
+use crate::likelihood::Measurement;
+use crate::model::{Argument, Model, Observe, Sensing, Sensor, Transition};
+use crate::update::Innovation;
 
 /// A filter that remembers its last `K` events, so that a late one can take its proper place.
 ///

@@ -8,15 +8,19 @@ use num_traits::{Float as _, Zero};
 use super::margin::Change;
 use super::request::Request;
 use super::sequential::{Residual, log_determinant};
-use super::{Bounds, Innovation, Sample, Statistics, Track};
-use crate::generated::{Carried, Sensing, System, has};
-use crate::method::{Expansion, Work, is_sound};
-use crate::model::Model;
-use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::special::LN_TAU;
-use crate::numeric::{Len, Size, Square, Vector, packed, rows, triangle};
-use crate::rotation::Nominal;
+use super::statistics::Statistics;
+use super::track::Track;
+use crate::covariance::belief::is_sound;
+use crate::estimator::Bounds;
+use crate::likelihood::Sample;
+use crate::linalg::rows;
+use crate::linalg::{Compensated, Len, Size, Square, Vector, packed, triangle};
+use crate::manifold::Nominal;
+use crate::model::{Carried, Model, Sensing, System, has};
+use crate::propagate::{Expansion, Work};
+use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::update::Innovation;
 
 /// A linear correction under way.
 struct Update<S: Real, const N: usize, const Y: usize> {

@@ -4,7 +4,7 @@
 //! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds the
 //! rounding. G is near the identity if the step is short, and then λ falls slowly.
 
-use crate::numeric::{packed, rows};
+use crate::linalg::{packed, rows};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, rounding, smaller};
 

@@ -1,15 +1,17 @@
 //! A track as one member of a crowd, and as the account of a whole one.
 
-use super::{Bounds, Innovation, Sample, Track};
+use super::track::Track;
+use crate::covariance::Belief;
+use crate::distribution::Peak;
 use crate::error::{Error, Fallback};
-use crate::generated::{Carried, Sensing, System};
-use crate::method::{Belief, Sensed, wrap};
-use crate::model::Model;
-use crate::numeric::definite::{self, Settled};
-use crate::numeric::{Ldl, Len, Size, Square, Vector};
-use crate::peak::Peak;
-use crate::rotation::Nominal;
+use crate::estimator::Bounds;
+use crate::likelihood::Sample;
+use crate::linalg::definite::{self, Settled};
+use crate::linalg::{Ldl, Len, Size, Square, Vector};
+use crate::manifold::{Nominal, wrap};
+use crate::model::{Carried, Model, Sensed, Sensing, System};
 use crate::scalar::Float;
+use crate::update::Innovation;
 
 /// A function's tangent at one point, and the system whose rotations its outputs are errors about.
 pub(crate) struct Tangent<'a, M: Model<N>, T: Float, const N: usize, const Y: usize> {

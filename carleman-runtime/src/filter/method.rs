@@ -2,12 +2,15 @@
 
 use core::fmt::Debug;
 
-use super::{Bounds, Data, Innovation, Sample, Track};
-use crate::components::Component;
+use super::data::Data;
+use super::track::Track;
+use crate::distribution::Component;
 use crate::error::Error;
-use crate::generated::{Bilinearisation, Closure, Sensing, System};
-use crate::method::{Bilinear, Carleman, Ekf, Expansion, LocalLinear, Midpoint};
-use crate::model::Model;
+use crate::estimator::Bounds;
+use crate::likelihood::Sample;
+use crate::model::{Bilinearisation, Closure, Model, Sensing, System};
+use crate::propagate::{Bilinear, Carleman, Ekf, Expansion, LocalLinear, Midpoint};
+use crate::update::Innovation;
 
 /// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`], [`Midpoint`],
 /// [`LocalLinear`], [`Bilinear`], [`Mixture`](crate::Mixture) or [`Particles`](crate::Particles).

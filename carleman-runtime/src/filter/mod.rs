@@ -1,6 +1,5 @@
 //! The filter: a model, a method, and what is believed so far.
 
-mod bounds;
 mod by_law;
 mod correction;
 mod curved;
@@ -8,7 +7,7 @@ mod data;
 mod event;
 mod heading;
 mod history;
-mod innovation;
+
 mod large;
 mod margin;
 mod member;
@@ -17,7 +16,7 @@ mod quadratic;
 mod request;
 mod ring;
 mod rivals;
-mod sample;
+
 mod sequential;
 mod statistics;
 mod track;
@@ -25,30 +24,29 @@ mod transition;
 mod turning;
 mod weigh;
 
-pub(crate) use bounds::Bounds;
 pub(crate) use by_law::Ranked;
 pub(crate) use data::Data;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, Kind, Recipient};
 pub use history::{History, HistoryOf};
-pub use innovation::{Innovation, autocorrelation};
+
 pub(crate) use member::{Discrepancy, Tangent};
 pub use method::Method;
 pub(crate) use method::{Sealed, State, TrackOf};
-pub use sample::{Measurement, Sample};
+
 pub use statistics::{Consistency, Statistics};
 pub(crate) use track::Track;
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::convert::IntoVector;
+use crate::distribution::{Estimate, Prior};
 use crate::error::{Error, Fallback, Input, Setting};
-use crate::gaussian::{Estimate, Prior};
-use crate::generated::{Sensing, System};
-use crate::handle::{Argument, Sensor, Transition};
-use crate::method::Expansion;
-use crate::model::{Model, Observe};
-use crate::rotation::Parts;
+use crate::estimator::Bounds;
+use crate::likelihood::Measurement;
+use crate::manifold::{IntoVector, Parts};
+use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
+use crate::propagate::Expansion;
+use crate::update::Innovation;
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
 ///

@@ -2,7 +2,7 @@
 
 use super::request::Correction;
 use crate::error::Fallback;
-use crate::numeric::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
+use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
 use crate::scalar::{Float, Number, Real, rounding};
 
 /// The normalised innovation of one component beyond which its square would mislead: a parabola

@@ -3,17 +3,17 @@
 use num_traits::{Float as _, Zero};
 
 use super::sequential::{Residual, Sequential, log_determinant};
-use super::{Innovation, Sample};
+use crate::covariance::Belief;
 use crate::error::{Error, Fallback, Input};
-use crate::generated::{Carried, Sensing, System};
-use crate::method::wide::{HANDOVER, Regressed, sensor_width};
-use crate::method::{Belief, Sensed, wrap};
-use crate::model::Model;
-use crate::numeric::definite::{self, Settled};
-use crate::numeric::given::check_covariance;
-use crate::numeric::special::LN_TAU;
-use crate::numeric::{Len, Matrix, Size, Square, Vector};
+use crate::likelihood::Sample;
+use crate::linalg::definite::{self, Settled};
+use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance};
+use crate::manifold::wrap;
+use crate::model::{Carried, Model, Sensed, Sensing, System};
+use crate::propagate::wide::{HANDOVER, Regressed, sensor_width};
+use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::update::Innovation;
 
 /// A sample and the belief that it is to correct.
 pub(super) struct Request<

@@ -3,10 +3,8 @@
 use num_traits::Float as _;
 
 use super::request::{Guess, Request};
-use crate::generated::Sensing;
-use crate::method::Sensed;
-use crate::model::Model;
-use crate::numeric::{Ldl, Len, Size, Vector};
+use crate::linalg::{Ldl, Len, Size, Vector};
+use crate::model::{Model, Sensed, Sensing};
 use crate::scalar::{Float, Number, Real};
 
 /// How far out the searches start, in the prior's standard deviations, and their steps.

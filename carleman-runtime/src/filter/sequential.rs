@@ -3,8 +3,8 @@
 use num_traits::{Float as _, One, Zero};
 
 use crate::error::Error;
-use crate::numeric::special::ln;
-use crate::numeric::{Ldl, Len, Matrix, Size, Square, Vector};
+use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector};
+use crate::scalar::special::ln;
 use crate::scalar::{Real, rounding};
 
 /// The residual r = H (x − m) + w. A missing component has a zero row and a unit variance.

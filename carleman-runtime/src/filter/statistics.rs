@@ -1,8 +1,8 @@
 //! A filter's running account of itself.
 
-use super::Innovation;
-use crate::method::Work;
+use crate::propagate::Work;
 use crate::scalar::{Float, smaller};
+use crate::update::Innovation;
 
 /// Counts since the filter was made or reset. Calls that failed are not counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -5,18 +5,20 @@ use num_traits::{Float as _, Zero};
 use super::heading;
 use super::margin::Margin;
 use super::request::{Request, Step};
-use super::statistics::Monitor;
-use super::{Bounds, Innovation, Sample, Statistics};
-use crate::check;
+use super::statistics::{Monitor, Statistics};
+use crate::covariance::Belief;
+use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Fallback};
-use crate::gaussian::{Estimate, Gaussian};
-use crate::generated::{Kernel, Part, Sensing, System, scalar_of};
-use crate::method::wide::Residues;
-use crate::method::{Belief, Expansion, Interval, Rider, Work, pieces};
-use crate::model::Model;
-use crate::numeric::{Len, Size, Square, Vector};
-use crate::rotation::Nominal;
+use crate::estimator::Bounds;
+use crate::likelihood::Sample;
+use crate::linalg::{Len, Size, Square, Vector};
+use crate::manifold::Nominal;
+use crate::model::{Kernel, Model, Part, Sensing, System, check, scalar_of};
+use crate::ode::Interval;
+use crate::propagate::wide::Residues;
+use crate::propagate::{Expansion, Rider, Work, pieces};
 use crate::scalar::{Float, Real};
+use crate::update::Innovation;
 
 /// All that changes as a filter runs.
 #[derive(Clone, Copy, Debug)]

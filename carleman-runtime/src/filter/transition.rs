@@ -3,19 +3,15 @@
 //! A transition is expanded as a sensor of the next state would be. Its linear model, with the noise
 //! and the remainder that come with it, is then applied to the belief.
 
-use super::Track;
-use crate::check;
+use super::track::Track;
 use crate::error::{Error, Fallback, Input};
-use crate::generated::{Part, Sensing, System, has};
-use crate::method::attempt::is_breakdown;
-use crate::method::wide::{Regressed, sensor_width};
-use crate::method::{Expansion, Passage, Rider, Sensed, Work};
-use crate::model::Model;
-use crate::numeric::definite::{self, Settled};
-use crate::numeric::given::check_covariance;
-use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Len, Size, Square, Vector};
-use crate::rotation::Nominal;
+use crate::linalg::definite::{self, Settled};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance};
+use crate::manifold::Nominal;
+use crate::model::{Model, Part, Sensed, Sensing, System, check, has};
+use crate::propagate::attempt::is_breakdown;
+use crate::propagate::wide::{Regressed, sensor_width};
+use crate::propagate::{Expansion, Passage, Rider, Work};
 use crate::scalar::{Float, Number, Real, rounding};
 
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a

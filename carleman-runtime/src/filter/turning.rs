@@ -2,13 +2,13 @@
 
 use num_traits::{Float as _, One};
 
-use super::Track;
+use super::track::Track;
 use crate::error::{Error, Fallback, Setting};
-use crate::generated::{Sensing, System};
-use crate::method::{Expansion, Interval, Passage, Rider, Work};
-use crate::model::Model;
-use crate::numeric::{Len, Size, Square, Vector, definite, packed, triangle};
-use crate::rotation::Swerve;
+use crate::linalg::{Len, Size, Square, Vector, definite, packed, triangle};
+use crate::manifold::Swerve;
+use crate::model::{Model, Sensing, System};
+use crate::ode::Interval;
+use crate::propagate::{Expansion, Passage, Rider, Work};
 use crate::scalar::{Number, Real, larger, rounding};
 
 /// The radians that a piece of an interval is planned to turn through, and the most that it may.
@@ -167,7 +167,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 }
 
 /// The first of so many equal parts, and its end.
-fn first_of<T: crate::Float>(whole: Interval, parts: T) -> Result<(Interval, f64), Error> {
+fn first_of<T: crate::scalar::Float>(whole: Interval, parts: T) -> Result<(Interval, f64), Error> {
     let end = whole.after(whole.span::<T>() / parts);
     Ok((Interval::new::<T>(whole.start, end - whole.start)?.ok_or(Error::Diverged)?, end))
 }

@@ -7,10 +7,9 @@ use num_traits::Float as _;
 
 use super::request::{Guess, Request};
 use super::sequential::{Residual, Sequential};
-use crate::generated::{Integrals, Sensing};
-use crate::method::wide::{Component, posterior};
-use crate::model::Model;
-use crate::numeric::{Size, Square, Vector, definite};
+use crate::linalg::{Size, Square, Vector, definite};
+use crate::model::{Integrals, Model, Sensing};
+use crate::propagate::wide::{Component, posterior};
 use crate::scalar::{Float, Number, Real, ramp};
 
 const PARTS: u32 = 6;

@@ -8,20 +8,22 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::checked::{Checked, Corrected, ParticleLikelihood, Refits};
 use super::coordinate::Coordinate;
+use super::error::FitError;
 use super::estimate::ITERATIONS;
 use super::likelihood::Likelihood;
+use super::progress::Stop;
 use super::replay::Entry;
+use super::report::Fitted;
 use super::search::{Search, Watch};
 use super::surface::Effort;
 use super::synthetic::Twin;
-use super::{FitError, Fitted, Stop, Warning};
+use super::warning::Warning;
+use crate::distribution::Gaussian;
 use crate::error::Error;
+use crate::estimator::Particles;
 use crate::filter::{Event, Filter, Kind, Method};
-use crate::gaussian::Gaussian;
-use crate::generated::{Parameters, scalar_of};
-use crate::model::Model;
-use crate::numeric::Vector;
-use crate::particles::Particles;
+use crate::linalg::Vector;
+use crate::model::{Model, Parameters, scalar_of};
 use crate::scalar::Float;
 
 const PARTICLES: usize = 2048;

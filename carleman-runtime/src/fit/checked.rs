@@ -5,9 +5,9 @@ use core::ops::RangeInclusive;
 use std::string::String;
 use std::vec::Vec;
 
-use super::Warning;
 use super::coordinate::Coordinate;
 use super::report::significant;
+use super::warning::Warning;
 
 /// The result of [`Fit::check`](super::Fit::check). It prints as a table.
 #[derive(Clone, Debug)]

@@ -4,9 +4,9 @@ use std::format;
 use std::string::String;
 use std::vec::Vec;
 
-use super::{FitError, Record};
-use crate::generated::{Constraint, Parameters};
-use crate::model::Model;
+use super::error::FitError;
+use super::record::Record;
+use crate::model::{Constraint, Model, Parameters};
 use crate::scalar::Float;
 
 #[derive(Clone)]

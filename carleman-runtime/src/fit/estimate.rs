@@ -3,16 +3,17 @@
 use std::vec::Vec;
 
 use super::coordinate::Coordinate;
+use super::error::{FitError, Obstacle};
 use super::likelihood::Likelihood;
-use super::report::Outcome;
+use super::progress::Stop;
+use super::report::{Fitted, Outcome};
 use super::search::{Optimum, Search, Watch};
 use super::surface::Effort;
 use super::survey::{Finding, LEVEL, Survey};
-use super::{FitError, Fitted, Obstacle, Stop, Warning};
+use super::warning::Warning;
 use crate::error::Error;
 use crate::filter::Method;
-use crate::generated::Parameters;
-use crate::model::Model;
+use crate::model::{Model, Parameters};
 
 /// The iterations of Newton's method, unless the user sets them.
 pub(super) const ITERATIONS: usize = 200;
@@ -152,7 +153,7 @@ fn is_lasting(error: &FitError) -> bool {
     match error {
         FitError::Filter { cause, .. } => matches!(
             cause,
-            Error::NotFinite(crate::Input::Measurement)
+            Error::NotFinite(crate::error::Input::Measurement)
                 | Error::NotACount
                 | Error::EmptyInterval
                 | Error::Setting(_)

@@ -3,16 +3,20 @@
 use std::vec;
 use std::vec::Vec;
 
+use super::Fit;
 use super::coordinate::{Coordinate, Place};
+use super::error::{FitError, Obstacle};
+use super::penalty::Penalty;
 use super::probe::Probe;
+use super::record::Record;
 use super::replay::{Account, Entry, Replay};
 use super::surface::{Effort, Slope, Surface};
-use super::{Fit, FitError, Obstacle, Penalty, Record};
-use crate::filter::{Bounds, Event, Kind, Method, Track};
-use crate::generated::{Parameters, Switches, System};
-use crate::method::{Ekf, Expansion, Stepping};
-use crate::model::Model;
-use crate::numeric::{Len, Size, Tolerance, Vector};
+use crate::estimator::Bounds;
+use crate::filter::{Event, Kind, Method, Track};
+use crate::linalg::{Len, Size, Vector};
+use crate::model::{Model, Parameters, Switches, System};
+use crate::ode::Tolerance;
+use crate::propagate::{Ekf, Expansion, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
 
 /// The relative tolerance of a rough effort, and its steps between two entries.

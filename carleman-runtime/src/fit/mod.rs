@@ -69,16 +69,16 @@ use core::ops::{ControlFlow, RangeInclusive};
 use std::string::String;
 use std::vec::Vec;
 
-use self::coordinate::Coordinate;
-use self::likelihood::Likelihood;
-use self::profile::Profile;
-use self::search::Watch;
-use self::surface::{Effort, Spot, Surface};
-use crate::convert::IntoVector;
 use crate::error::Error;
-use crate::filter::{Bounds, Method};
-use crate::generated::{Fields, Parameters};
-use crate::model::Model;
+use crate::estimator::Bounds;
+use crate::filter::Method;
+use crate::manifold::IntoVector;
+use crate::model::{Fields, Model, Parameters};
+use coordinate::Coordinate;
+use likelihood::Likelihood;
+use profile::Profile;
+use search::Watch;
+use surface::{Effort, Spot, Surface};
 
 /// A model with its starting values, and the method whose likelihood is to be maximised.
 ///

@@ -6,8 +6,8 @@ use std::vec::Vec;
 use argmin::core::{CostFunction, Error as SolverError, Gradient, Hessian};
 use nalgebra::DMatrix;
 
-use super::FitError;
 use super::axis::Axis;
+use super::error::FitError;
 use super::surface::{Effort, Slope, Surface};
 
 /// The step by which the exact gradient is differenced for the Hessian.

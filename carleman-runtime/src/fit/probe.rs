@@ -6,9 +6,9 @@
 use std::vec::Vec;
 
 use super::coordinate::{Coordinate, Place};
-use super::{FitError, Obstacle};
-use crate::generated::{Fields, Parameters};
-use crate::numeric::Vector;
+use super::error::{FitError, Obstacle};
+use crate::linalg::Vector;
+use crate::model::{Fields, Parameters};
 use crate::scalar::Real;
 
 pub(super) struct Probe<'a, M, S> {

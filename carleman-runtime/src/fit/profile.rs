@@ -3,12 +3,12 @@
 use core::ops::RangeInclusive;
 use std::vec::Vec;
 
-use super::FitError;
 use super::coordinate::Coordinate;
+use super::error::FitError;
 use super::estimate::ITERATIONS;
 use super::search::{Search, Watch};
 use super::surface::{Effort, Slope, Spot, Surface};
-use crate::numeric::special::normal_quantile;
+use crate::scalar::special::normal_quantile;
 
 /// The most fits on each side.
 const MOST_FITS: usize = 40;

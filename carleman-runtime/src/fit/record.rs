@@ -4,12 +4,11 @@ use core::fmt;
 use std::sync::Arc;
 use std::vec::Vec;
 
-use super::FitError;
-use crate::filter::{Event, Measurement};
-use crate::gaussian::{Gaussian, Prior};
-use crate::generated::Sensing;
-use crate::handle::{Argument, Sensor, Transition};
-use crate::model::{Model, Observe};
+use super::error::FitError;
+use crate::distribution::{Gaussian, Prior};
+use crate::filter::Event;
+use crate::likelihood::Measurement;
+use crate::model::{Argument, Model, Observe, Sensing, Sensor, Transition};
 
 /// A prior, then samples, transitions and changes of input in order of time. Times may be irregular.
 #[derive(Clone)]

@@ -3,11 +3,13 @@
 use std::vec::Vec;
 
 use crate::error::{Error, Fallback};
-use crate::filter::{Bounds, Data, Innovation, Recipient, Sample, Track};
-use crate::generated::{Sensing, System};
-use crate::method::Expansion;
-use crate::model::Model;
+use crate::estimator::Bounds;
+use crate::filter::{Data, Recipient, Track};
+use crate::likelihood::Sample;
+use crate::model::{Model, Sensing, System};
+use crate::propagate::Expansion;
 use crate::scalar::Real;
+use crate::update::Innovation;
 
 /// The standardised residuals of one output in one record. Under a right model they are
 /// independent, with mean 0 and variance 1.

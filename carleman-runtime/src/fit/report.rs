@@ -8,11 +8,11 @@ use std::vec::Vec;
 use nalgebra::DMatrix;
 
 use super::coordinate::Coordinate;
-use super::replay::{Account, Entry};
+use super::progress::Stop;
+use super::replay::{Account, Entry, Residuals};
 use super::search::{Optimum, Summit};
 use super::warning::{self, Warning};
-use super::{Residuals, Stop};
-use crate::filter::autocorrelation;
+use crate::update::autocorrelation;
 
 /// The result of a fit. It prints as a table.
 #[derive(Clone, Debug)]

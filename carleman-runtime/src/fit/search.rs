@@ -11,9 +11,10 @@ use nalgebra::DMatrix;
 use super::axis::{self, Axis};
 use super::coordinate::Coordinate;
 use super::curvature::Curvature;
+use super::error::FitError;
 use super::objective::{Differences, Objective};
+use super::progress::{Progress, Stop};
 use super::surface::{Effort, Spot, Surface};
-use super::{FitError, Progress, Stop};
 
 /// The search has converged when Newton's step would gain less log-likelihood than this.
 const CONVERGED: f64 = 1e-10;

@@ -2,7 +2,7 @@
 
 use std::vec::Vec;
 
-use super::FitError;
+use super::error::FitError;
 
 /// The log-likelihood less the penalties, over the fitted values.
 pub(super) trait Surface {

@@ -4,12 +4,12 @@ use std::vec::Vec;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Record;
+use super::record::Record;
+use crate::distribution::Gaussian;
 use crate::error::Error;
-use crate::filter::{Event, Kind, Recipient, Sample};
-use crate::gaussian::Gaussian;
-use crate::generated::Sensing;
-use crate::model::Model;
+use crate::filter::{Event, Kind, Recipient};
+use crate::likelihood::Sample;
+use crate::model::{Model, Sensing};
 use crate::simulate::{Scheme, Simulator};
 
 /// Simulates records with the times, inputs, gaps and limits of one.

@@ -4,7 +4,7 @@ use core::fmt;
 use std::string::String;
 use std::vec::Vec;
 
-use super::Residuals;
+use super::replay::Residuals;
 
 /// The standard deviations from what chance gives, past which residuals are reported.
 const STRANGE: f64 = 4.0;

@@ -2,15 +2,13 @@
 
 use num_traits::{Float as _, One, ToPrimitive, Zero};
 
-use super::Source;
+use super::prediction::Source;
 use super::question::{Candidate, Found, Question};
-use crate::generated::{Embedding, Quantity};
-use crate::method::Interval;
-use crate::model::Model;
-use crate::numeric::exponential::{self, TERMS, term_factor};
-use crate::numeric::{Size, Vector};
+use crate::linalg::exponential::{self, TERMS, term_factor};
+use crate::linalg::{Size, Vector};
+use crate::model::{Clock, Embedding, Model, Quantity};
+use crate::ode::Interval;
 use crate::scalar::{Float, Number, larger, rounding};
-use crate::switch::Clock;
 
 /// The most parts into which a horizon is cut.
 const PART_LIMIT: u32 = 10_000;

@@ -1,15 +1,14 @@
 //! Trying each way to predict, from the cheapest on, until one is within tolerance.
 
+use super::prediction::PredictError;
 use super::question::{Found, Question};
 use super::sight::Unseen;
-use super::{PredictError, Predicted, embedding, moments, series};
+use super::{Predicted, embedding, moments, series};
 use crate::error::Error;
-use crate::generated::{Embedding, Quantity};
-use crate::method::Interval;
-use crate::model::Model;
-use crate::numeric::{Len, Matrix, Vector};
+use crate::linalg::{Len, Matrix, Vector};
+use crate::model::{Clock, Embedding, Model, Quantity};
+use crate::ode::Interval;
 use crate::scalar::Float;
-use crate::switch::Clock;
 
 impl<M: Model<N>, const N: usize> Question<'_, M, N> {
     /// Predicts `Q`. `sizes` gives what each component's error is relative to.

@@ -8,20 +8,17 @@ mod question;
 mod series;
 mod sight;
 
-pub use moments::Rung;
 pub use prediction::{PredictError, Prediction, Source};
 pub use series::Series;
 
 use num_traits::Float as _;
 
-use self::question::{Accuracy, Question};
-use crate::check;
-use crate::convert::IntoVector;
 use crate::error::{Error, Input};
-use crate::generated::{Expects, Part, Quantity, Smooth, System};
-use crate::handle::Expectation;
-use crate::model::Model;
-use crate::numeric::{Len, Matrix, Size, Tolerance, Vector, packed};
+use crate::linalg::{Len, Matrix, Size, Vector, packed};
+use crate::manifold::IntoVector;
+use crate::model::{Expectation, Expects, Model, Part, Quantity, Smooth, System, check};
+use crate::ode::Tolerance;
+use question::{Accuracy, Question};
 
 /// Predicts the mean, the covariance or an expectation, given the state at one time.
 ///
@@ -245,12 +242,12 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
 }
 
 #[inline(always)]
-fn magnitudes<T: crate::Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T, Z> {
+fn magnitudes<T: crate::scalar::Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T, Z> {
     Vector::from_fn(|i| values.at(i).abs())
 }
 
 #[inline(always)]
-fn as_column<T: crate::Float, Z: Size, const Y: usize>(
+fn as_column<T: crate::scalar::Float, Z: Size, const Y: usize>(
     values: &Vector<T, Z>,
 ) -> Matrix<T, Len<Y>, Len<1>> {
     Matrix::from_fn(|i, _| values.at(i))

@@ -1,51 +1,39 @@
 //! Prediction by the closed moment equations, judged against those of lower degree.
 
-use num_traits::Float as _;
+use core::marker::PhantomData;
 
-use super::Source;
+use num_traits::{Float as _, One};
+
+use super::prediction::Source;
 use super::question::{Candidate, Found, Question};
+use crate::covariance::Belief;
 use crate::error::Error;
-use crate::generated::{Carried, Closure, Degree, Quantity, System, Trust};
-use crate::method::attempt::adaptively;
-use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
-use crate::model::Model;
-use crate::numeric::{Len, Square, Tolerance, Vector};
+use crate::linalg::{Square, Vector};
+use crate::model::Rung;
+use crate::model::{Carried, Clock, Closure, DegreeVisitor, Model, Quantity, Trust};
+use crate::ode::{Interval, Tolerance};
+use crate::propagate::attempt::adaptively;
+use crate::propagate::{Driver, Flow, Rule, Stepping};
 use crate::scalar::{Float, Number, larger, rounding, smaller};
-use crate::switch::Clock;
 
-/// A degree at which the model `M` can be integrated.
-pub trait Rung<M, const N: usize> {
-    /// The degree; 1 stands for the EKF.
-    const DEGREE: usize;
-
-    /// `Q` at the end of the interval, from a point at its start.
-    ///
-    /// # Errors
-    /// Those of the integrator.
-    fn predict<T: Float, Q: Quantity>(
-        system: &System<'_, M, T>,
-        start: &Vector<T, Len<N>>,
-        interval: Interval,
-        relative: T,
-    ) -> Result<Vector<T, Q::Size>, Error>
-    where
-        M: Model<N>;
+/// Integrates the moment equations from the question's point, and reads `Q` at the end of the interval.
+struct Integration<'a, M: Model<N>, Q, const N: usize> {
+    question: &'a Question<'a, M, N>,
+    interval: Interval,
+    relative: M::Scalar,
+    quantity: PhantomData<Q>,
 }
 
-impl<M: Closure<D>, const D: usize, const N: usize> Rung<M, N> for Degree<D> {
-    const DEGREE: usize = D;
+impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for Integration<'_, M, Q, N> {
+    type Output = Result<Vector<M::Scalar, Q::Size>, Error>;
 
     #[inline(never)]
-    fn predict<T: Float, Q: Quantity>(
-        system: &System<'_, M, T>,
-        start: &Vector<T, Len<N>>,
-        interval: Interval,
-        relative: T,
-    ) -> Result<Vector<T, Q::Size>, Error>
+    fn degree<const D: usize>(self) -> Self::Output
     where
-        M: Model<N>,
+        M: Closure<D>,
     {
-        let mut belief = Belief::<T, Carried<M, D>>::new(start, &Square::zeros());
+        let Self { question: Question { system, start, .. }, interval, relative, .. } = self;
+        let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(start, &Square::zeros());
         let mut budget = Stepping::ADAPTIVE.budget();
         Clock::each_stretch(
             system,
@@ -53,14 +41,14 @@ impl<M: Closure<D>, const D: usize, const N: usize> Rung<M, N> for Degree<D> {
             Stepping::ADAPTIVE.step_limit(),
             |system, interval| {
                 let mut driver = Driver::adaptive(Tolerance::relative(relative), budget, interval);
-                let flow = Flow::<M, T, D, N>::new(system, interval, Rule::Closed);
+                let flow = Flow::<M, _, D, N>::new(system, interval, Rule::Closed);
                 adaptively(&mut driver, &flow, D, &mut belief, &mut ())?;
                 budget = driver.budget;
                 Ok(())
             },
         )?;
         let (end, mut value) = (interval.part_way(1, 1), Vector::zeros());
-        Q::read::<T, D>(&system.at(end), &belief.moments.values, &mut value);
+        Q::read::<_, D>(&system.at(end), &belief.moments.values, &mut value);
         let valid = value.is_finite() && system.contains(end, &belief.moments.values);
         if valid { Ok(value) } else { Err(Error::Diverged) }
     }
@@ -71,18 +59,16 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     interval: Interval,
     sizes: &impl Fn(&Vector<M::Scalar, Q::Size>) -> Vector<M::Scalar, Q::Size>,
 ) -> Result<Found<M::Scalar, Q>, Error> {
-    let Question { system, start, accuracy, .. } = question;
+    let run =
+        |relative| Integration::<M, Q, N> { question, interval, relative, quantity: PhantomData };
     let constant = M::Scalar::constant;
-    let wanted = smaller(accuracy.tolerance.relative, constant(1e-4));
+    let wanted = smaller(question.accuracy.tolerance.relative, constant(1e-4));
     let tight = larger(wanted * constant(1e-4), rounding(2));
     // The comparison runs more loosely, so that the integrator's error shows in the difference.
     let loose = tight * constant(8.0);
 
     if const { matches!(Q::MOMENTS, Trust::Exact) } {
-        let run = |relative| {
-            <Degree<2> as Rung<M, N>>::predict::<_, Q>(system, start, interval, relative)
-        };
-        let (value, looser) = (run(tight)?, run(loose)?);
+        let (value, looser) = (run(tight).degree::<2>()?, run(loose).degree::<2>()?);
         let sizes = sizes(&value);
         let error = Vector::from_fn(|i| {
             (value.at(i) - looser.at(i)).abs() + rounding::<M::Scalar>(1) * sizes.at(i)
@@ -90,18 +76,10 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
         return Ok(Candidate { value, error, source: Source::Moments });
     }
 
-    let value = M::Highest::predict::<_, Q>(system, start, interval, tight)?;
-    let ekf = <Degree<1> as Rung<M, N>>::predict::<_, Q>(system, start, interval, loose);
-    let lower = if const { M::Lower::DEGREE > 1 } {
-        M::Lower::predict::<_, Q>(system, start, interval, loose)
-    } else {
-        ekf
-    };
-    let lowest = if const { M::Lowest::DEGREE > 1 } {
-        M::Lowest::predict::<_, Q>(system, start, interval, loose)
-    } else {
-        ekf
-    };
+    let value = M::Highest::visit(run(tight))?;
+    let ekf = run(loose).degree::<1>();
+    let lower = if const { M::Lower::DEGREE > 1 } { M::Lower::visit(run(loose)) } else { ekf };
+    let lowest = if const { M::Lowest::DEGREE > 1 } { M::Lowest::visit(run(loose)) } else { ekf };
     let sizes = sizes(&value);
     let error = Vector::from_fn(|i| match (&lower, &lowest, &ekf) {
         (Ok(lower), Ok(lowest), Ok(ekf)) if matches!(Q::MOMENTS, Trust::Estimated) => {

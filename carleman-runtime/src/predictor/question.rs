@@ -1,10 +1,10 @@
 //! What every rung of the ladder is asked, and what it answers.
 
-use super::{Prediction, Source};
+use super::prediction::{Prediction, Source};
 use crate::error::Error;
-use crate::generated::{Kernel, Quantity, System};
-use crate::model::Model;
-use crate::numeric::{Len, Matrix, Size, Tolerance, Vector};
+use crate::linalg::{Len, Matrix, Size, Vector};
+use crate::model::{Kernel, Model, Quantity, System};
+use crate::ode::Tolerance;
 use crate::scalar::{Float, larger};
 
 /// A model at a checked starting point.

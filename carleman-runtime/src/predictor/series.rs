@@ -4,16 +4,15 @@ use core::fmt;
 
 use nalgebra::SVector;
 
+use super::prediction::{PredictError, Source};
 use super::question::{Accuracy, Candidate, Coefficients, Found, Onset, Question};
 use super::sight::Unseen;
-use super::{PredictError, Predicted, Source, as_column, magnitudes};
+use super::{Predicted, as_column, magnitudes};
 use crate::error::Error;
-use crate::generated::{Kernel, Quantity, Tail};
-use crate::method::Interval;
-use crate::model::Model;
-use crate::numeric::{Len, Size, Vector, increment};
+use crate::linalg::{Len, Size, Vector, increment};
+use crate::model::{Clock, Kernel, Model, Quantity, Tail};
+use crate::ode::Interval;
 use crate::scalar::{Float, larger, smaller};
-use crate::switch::Clock;
 
 /// The first `order` coefficients of the mean's series at one point, for any number of horizons.
 ///

@@ -6,15 +6,15 @@
 use core::cell::Cell;
 
 use super::question::Question;
-use crate::generated::{Bends, Carried, Quantity, System, Trust, has};
-use crate::method::{Belief, Driver, Flow, Interval, Rule, Stepping};
-use crate::model::Model;
-use crate::numeric::adaptive::Margins;
-use crate::numeric::dormand_prince::Equations;
-use crate::numeric::events::Events;
-use crate::numeric::{Size, Square, Tolerance, Vector};
+use crate::covariance::Belief;
+use crate::linalg::{Size, Square, Vector};
+use crate::model::{Bends, Carried, Clock, Model, Quantity, System, Trust, has};
+use crate::ode::adaptive::Margins;
+use crate::ode::dormand_prince::Equations;
+use crate::ode::events::Events;
+use crate::ode::{Interval, Tolerance};
+use crate::propagate::{Driver, Flow, Rule, Stepping};
 use crate::scalar::{Float, Number, larger};
-use crate::switch::Clock;
 
 type Reach<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Reach;
 

@@ -3,7 +3,8 @@
 use core::marker::PhantomData;
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Binary, Float, Number, Unary};
+use super::function::{Binary, Unary};
+use super::{Float, Number};
 
 /// Roundings allowed for each operation. A library's sums and inverses take other paths than the
 /// kernels do, and its functions are off by a few units themselves.

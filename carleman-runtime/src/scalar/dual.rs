@@ -3,7 +3,8 @@
 use nalgebra::SVector;
 use num_dual::{Derivative, Dual64, DualSVec64};
 
-use super::{Binary, Number, Real, Unary};
+use super::function::{Binary, Unary};
+use super::{Number, Real};
 
 /// A number that carries derivatives in `WIDTH` directions.
 pub trait Differentiable: Real<Float = f64> {

@@ -1,7 +1,7 @@
 //! Floats that are computed together: a filter of a bank, or a particle, to a lane.
 
 use super::{Float, Number};
-use crate::numeric::{Size, Vector};
+use crate::linalg::{Size, Vector};
 
 /// A SIMD vector, or on a microcontroller one plain float.
 pub trait Lanes: Number {
@@ -72,7 +72,7 @@ pub trait ByQuads<S> {
 #[cfg(target_os = "none")]
 impl<T: Float> Lanes for T {
     type Float = T;
-    type Width = crate::numeric::Len<1>;
+    type Width = crate::linalg::Len<1>;
 
     #[inline(always)]
     fn gather(mut lane: impl FnMut(usize) -> T) -> T {

@@ -11,6 +11,7 @@ pub(crate) mod lanes;
 #[cfg(not(target_os = "none"))]
 mod simd;
 mod span;
+pub(crate) mod special;
 #[cfg(not(target_os = "none"))]
 mod wave;
 

@@ -2,10 +2,11 @@
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+use super::function::{Binary, Unary};
 use super::lanes::{Lanes, Quad};
 use super::wave::Wave;
-use super::{Binary, HAS_FMA, Literal, Number, Unary, kahan};
-use crate::numeric::Len;
+use super::{HAS_FMA, Literal, Number, kahan};
+use crate::linalg::Len;
 
 macro_rules! lanes {
     ($name:ident($simd:ty): [$float:ty; $width:literal], { $($number:item)* }, { $($carry:item)* }) => {

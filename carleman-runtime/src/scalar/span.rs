@@ -6,7 +6,8 @@ use core::f64::consts::{FRAC_PI_2, PI, TAU};
 use core::marker::PhantomData;
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Binary, Float, Number, Unary};
+use super::function::{Binary, Unary};
+use super::{Float, Number};
 
 /// From `least` to `most`; both are NaN if the function is undefined throughout.
 #[derive(Clone, Copy, Debug)]

@@ -5,8 +5,9 @@
 
 use core::f64::consts::{FRAC_1_PI, FRAC_PI_2};
 
+use super::Float;
+use super::function::Unary;
 use super::lanes::Lanes;
-use super::{Float, Unary};
 
 /// The largest angle whose half turns can be taken off exactly.
 const GREATEST: f64 = 1e3;

@@ -8,18 +8,13 @@ use rand_core::Rng;
 
 use super::step::Step;
 use super::{Scheme, normal};
-use crate::check;
-use crate::convert::IntoVector;
 use crate::error::Error;
-use crate::generated::{Averages, Kernel, Part, System};
-use crate::handle::Expectation;
-use crate::method::Interval;
-use crate::model::Model;
-use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Len, Vector};
+use crate::linalg::{Compensated, Len, Vector};
+use crate::manifold::IntoVector;
+use crate::model::{Averages, Clock, Expectation, Kernel, Model, Part, System, check};
+use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::Float;
-use crate::switch::Clock;
 
 /// The longer steps of the first try, without and with a clock in the model. With a round number,
 /// both paths could meet a periodic forcing at one phase every time.

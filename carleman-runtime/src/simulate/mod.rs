@@ -8,22 +8,17 @@ use num_traits::{Float as _, ToPrimitive, Zero};
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use self::step::Step;
-use crate::check;
-use crate::convert::IntoVector;
+use crate::distribution::Gaussian;
 use crate::error::{Error, Input, Setting};
-use crate::gaussian::Gaussian;
-use crate::generated::{Part, Sensing, System};
-use crate::handle::{Argument, Sensor, Transition};
-use crate::law::{Law, Signal};
-use crate::method::{Interval, Sensed};
-use crate::model::{Model, Observe};
-use crate::numeric::given::check_covariance;
-use crate::numeric::runge_kutta::Compensated;
-use crate::numeric::{Ldl, Len, Size, Square, Vector};
-use crate::rotation::{Nominal, Parts};
+use crate::likelihood::Signal;
+use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
+use crate::manifold::{IntoVector, Nominal, Parts};
+use crate::model::{
+    Argument, Clock, Law, Model, Observe, Part, Sensed, Sensing, Sensor, System, Transition, check,
+};
+use crate::ode::Interval;
 use crate::scalar::Float;
-use crate::switch::Clock;
+use step::Step;
 
 /// How a [`Simulator`] takes a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -250,7 +245,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let system = system.aimed::<ID, N, Y>(self.time, &state.values);
         check::in_debug(&system, Part::Sensor(ID), self.time, &state.values)?;
         let point =
-            Vector::<_, crate::generated::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
+            Vector::<_, crate::model::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
         let mut sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
         sensed.noise = noise.unwrap_or(sensed.noise);
         check_covariance(&sensed.noise, input)?;

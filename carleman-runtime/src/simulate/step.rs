@@ -4,9 +4,8 @@ use num_traits::{Float as _, Zero};
 use rand_core::Rng;
 
 use super::Scheme;
-use crate::generated::{Kernel, Linearisation, System, Terms};
-use crate::model::Model;
-use crate::numeric::{Len, Matrix, Reader, Size, Square, Vector};
+use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
+use crate::model::{Kernel, Linearisation, Model, System, Terms};
 use crate::scalar::Number;
 
 /// One step, with its Wiener increments drawn.

@@ -4,13 +4,13 @@ mod slot;
 
 pub use slot::Slot;
 
+use crate::distribution::Estimate;
 use crate::error::{Error, Fallback};
-use crate::filter::{Filter, Innovation, Measurement, Method, TrackOf};
-use crate::gaussian::Estimate;
-use crate::generated::{Sensing, System};
-use crate::handle::{Argument, Sensor, Transition};
-use crate::method::{Passage, Smoothable};
-use crate::model::{Model, Observe};
+use crate::filter::{Filter, Method, TrackOf};
+use crate::likelihood::Measurement;
+use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
+use crate::propagate::{Passage, Smoothable};
+use crate::update::Innovation;
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
 ///

@@ -1,10 +1,10 @@
 //! One interval of the backward pass, in forms that subtract no nearly equal matrices.
 
+use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Fallback};
-use crate::gaussian::{Estimate, Gaussian};
-use crate::method::Passage;
-use crate::numeric::{Ldl, Len, Square, Vector, definite};
-use crate::rotation::Layout;
+use crate::linalg::{Ldl, Len, Square, Vector, definite};
+use crate::manifold::Layout;
+use crate::propagate::Passage;
 use crate::scalar::{Float, larger, rounding};
 
 /// A smoothed variance that may be off by more than this part of itself is reported.

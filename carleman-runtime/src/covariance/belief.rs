@@ -1,0 +1,164 @@
+//! What a method works on, and what it reports.
+
+use num_traits::Zero;
+
+use crate::error::{Error, Fallback};
+use crate::linalg::definite::Settled;
+use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, rows, triangle};
+use crate::model::{Carried, Model, covariance_of, variance_index};
+use crate::scalar::{Number, Real};
+
+/// The mean, the packed covariance, and a tail of whatever else the method carries. A tail of zeros
+/// stands for a Gaussian.
+#[derive(Clone, Copy, Debug)]
+pub struct Belief<S: Real, Z: Size> {
+    pub(crate) moments: Compensated<S, Z>,
+    /// The step that an adaptive method would take next, or zero.
+    pub(crate) step: S::Float,
+    /// Whether a prediction since the last correction was in doubt.
+    pub(crate) is_doubtful: bool,
+    /// Whether the tail holds the residues of a wide belief.
+    pub(crate) has_residues: bool,
+}
+
+impl<S: Real, Z: Size> Belief<S, Z> {
+    /// A Gaussian belief: its higher cumulants are zero.
+    pub(crate) fn new<const N: usize>(
+        mean: &Vector<S, Len<N>>,
+        covariance: &Square<S, Len<N>>,
+    ) -> Self {
+        let mut values = Vector::padded(mean, S::nought());
+        covariance.pack_into(&mut values, N);
+        Self {
+            moments: Compensated::new(values),
+            step: S::Float::zero(),
+            is_doubtful: false,
+            has_residues: false,
+        }
+    }
+
+    /// The mean and the covariance alone, in a belief of another length.
+    pub(crate) fn as_gaussian<M: Model<N>, K: Size, const N: usize>(&self) -> Belief<S, K> {
+        let moments = self.moments.resized::<Carried<M, 1>>().resized();
+        Belief { moments, step: self.step, is_doubtful: self.is_doubtful, has_residues: false }
+    }
+
+    #[inline(always)]
+    pub(crate) fn mean<const N: usize>(&self) -> Vector<S, Len<N>> {
+        Vector::padded(&self.moments.values, S::nought())
+    }
+
+    /// The mean, with what rounding owes it.
+    #[inline(always)]
+    pub(crate) fn compensated_mean<const N: usize>(&self) -> Compensated<S, Len<N>> {
+        let mut mean = Compensated::new(Vector::zeros());
+        mean.assign(&self.moments);
+        mean
+    }
+
+    #[inline(always)]
+    pub(crate) fn covariance<const N: usize>(&self) -> Square<S, Len<N>> {
+        covariance_of(&self.moments.values)
+    }
+
+    /// Takes the leading moments from a Gaussian's, and forgets all beyond them.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn replace(&mut self, gaussian: &[S]) {
+        for (i, slot) in self.moments.values.iter_mut().enumerate() {
+            *slot = gaussian.get(i).copied().unwrap_or_else(S::nought);
+        }
+        self.moments.carry.fill(S::Carry::default());
+        self.has_residues = false;
+    }
+
+    /// Sets the covariance and forgets all beyond it, as a correction does.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn restart<const N: usize>(&mut self, covariance: &Square<S, Len<N>>) {
+        for i in N..Z::LEN {
+            self.moments.set(i, S::nought());
+        }
+        covariance.pack_into(&mut self.moments.values, N);
+        (self.is_doubtful, self.has_residues) = (false, false);
+    }
+}
+
+/// Whether the moments of many states are finite, with a sound covariance, by the quick test.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>) -> bool {
+    let Some(plain) = S::plain(moments) else { return false };
+    let Some((covariance, higher)) =
+        plain.get(N..).and_then(|rest| rest.split_at_checked(triangle(N)))
+    else {
+        return false;
+    };
+    Vector::<_, Len<N>>::padded(plain, S::Float::zero()).is_finite()
+        && higher
+            .iter()
+            .fold(true, |is_finite, moment| is_finite & num_traits::Float::is_finite(*moment))
+        && rows::is_sound::<_, N>(covariance)
+}
+
+/// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: impl Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    if const { rows::is_large(N) } {
+        return if is_sound::<S, Z, N>(moments) {
+            Ok(None)
+        } else {
+            settle_apart::<S, Z, N>(moments, &allowance)
+        };
+    }
+    settle_square::<S, Z, N>(moments, allowance)
+}
+
+#[cold]
+#[inline(never)]
+fn settle_apart<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: &dyn Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    settle_square::<S, Z, N>(moments, allowance)
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn settle_square<S: Real, Z: Size, const N: usize>(
+    moments: &mut Vector<S, Z>,
+    allowance: impl Fn(usize, S) -> S::Float,
+) -> Result<Option<Fallback>, Error> {
+    if !moments.is_finite() {
+        return Err(Error::Diverged);
+    }
+    let mut covariance = covariance_of::<S, Z, Len<N>>(moments);
+    match definite::settle_finite(&mut covariance, |i| {
+        allowance(i, moments.at(variance_index(N, i)))
+    }) {
+        Some(Settled::AsItWas) => Ok(None),
+        Some(Settled::Widened) => {
+            covariance.pack_into(moments, N);
+            Ok(Some(Fallback::Widened))
+        }
+        None => Err(Error::LostDefiniteness),
+    }
+}
+
+/// The size of each mean and covariance of `D::LEN` states, and their standard deviations.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn gaussian_sizes<S: Real, Z: Size, D: Size>(
+    moments: &Vector<S, Z>,
+    sizes: &mut Vector<S::Float, Z>,
+    states: usize,
+) -> Vector<S::Float, D> {
+    use num_traits::Float as _;
+    let spreads =
+        Vector::<_, D>::from_fn(|i| moments.at(variance_index(states, i)).value().abs().sqrt());
+    for j in 0..D::LEN {
+        sizes.set(j, moments.at(j).value().abs() + spreads.at(j));
+        for i in 0..=j {
+            sizes.set(states + packed(i, j), spreads.at(i) * spreads.at(j));
+        }
+    }
+    spreads
+}

@@ -1,0 +1,60 @@
+//! Weighted Gaussians as the runtime computes with them.
+
+use crate::linalg::{Len, Square, Vector};
+use crate::manifold::Layout;
+use crate::scalar::Float;
+
+/// The mean is as users see it, and the covariance is that of an increment to it.
+#[derive(Clone, Copy)]
+pub(crate) struct Peak<T: Float, const N: usize> {
+    pub(crate) weight: T,
+    pub(crate) mean: Vector<T, Len<N>>,
+    pub(crate) covariance: Square<T, Len<N>>,
+}
+
+impl<T: Float, const N: usize> Peak<T, N> {
+    /// The one with the weight, the mean and the covariance of all of `peaks`. Rotations are taken
+    /// as turns from `origin`, which should be the heaviest.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn pool(
+        layout: Layout,
+        origin: &Self,
+        peaks: impl Iterator<Item = Self> + Clone,
+    ) -> Self {
+        let offset = |peak: &Self| layout.minus(&peak.mean, &origin.mean);
+        let (mut weight, mut shift) = (T::zero(), Vector::zeros());
+        for peak in peaks.clone() {
+            weight = weight + peak.weight;
+            shift.add_multiple(peak.weight, &offset(&peak));
+        }
+        let (shift, mut covariance) = (shift.times(weight.recip()), Square::zeros());
+        for mut peak in peaks {
+            let (own, share) = (offset(&peak), peak.weight / weight);
+            layout.unreset(&mut peak.covariance, &own);
+            covariance =
+                covariance + (peak.covariance + Square::outer(&(own - shift))).times(share);
+        }
+        Self { weight, covariance, ..*origin }.moved(layout, &shift)
+    }
+
+    /// As [`Self::pool`] for two, with the heavier as `self`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn joined(&self, layout: Layout, other: &Self) -> Self {
+        let (weight, apart) = (self.weight + other.weight, layout.minus(&other.mean, &self.mean));
+        let (share, mut theirs) = (other.weight / weight, other.covariance);
+        layout.unreset(&mut theirs, &apart);
+        let rest = T::one() - share;
+        let covariance = Square::symmetric(|i, j| {
+            rest * (self.covariance.at(i, j) + share * apart.at(i) * apart.at(j))
+                + share * theirs.at(i, j)
+        });
+        Self { weight, covariance, ..*self }.moved(layout, &apart.times(share))
+    }
+
+    /// The same covariance about another mean.
+    #[inline(always)]
+    pub(crate) fn moved(mut self, layout: Layout, shift: &Vector<T, Len<N>>) -> Self {
+        layout.reset(&mut self.covariance, shift);
+        Self { mean: layout.plus(&self.mean, shift), ..self }
+    }
+}

@@ -1,0 +1,180 @@
+//! A belief of weighted points, each of which follows a random path of the model.
+
+mod by_law;
+mod cloud;
+mod correct;
+
+mod pace;
+mod path;
+mod predict;
+mod resample;
+mod shake;
+mod transition;
+
+use num_traits::Zero;
+
+use super::bounds::Bounds;
+use crate::distribution::Component;
+use crate::error::Error;
+use crate::filter::{Data, Filter, Method, Sealed, State};
+use crate::likelihood::Sample;
+use crate::model::{Model, Sensing, System};
+use crate::ode::Tolerance;
+use crate::propagate::{Carleman, Stepping};
+use crate::scalar::Float;
+use crate::update::Innovation;
+use cloud::Cloud;
+
+/// A bootstrap filter of `K` particles, which assumes nothing of the belief's shape.
+///
+/// Its results are random, with errors that fall like 1/√K, and are the same for the same seed and
+/// build. It suits few states and strong noise. A sample that leaves hardly any particle of use is
+/// [`Fallback::Collapsed`](crate::Fallback::Collapsed) or
+/// [`Fallback::TooExact`](crate::Fallback::TooExact).
+///
+/// The particles are held in the [`Filter`] itself, as K (N + 1) floats. A call works in place, but
+/// a forecast and a prediction across a switch on the time work on one copy.
+///
+/// ```
+/// use carleman_runtime::{Particles, prelude::*};
+///
+/// struct Well;
+///
+/// #[sde_model]
+/// impl Well {
+///     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [x - x * x * x] }
+///     fn diffusion(&self, _: [f64; 1]) -> [f64; 1] { [0.3] }
+///     fn observe(&self, [x]: [f64; 1]) -> f64 { x * x }
+///     fn observe_noise(&self) -> f64 { 0.1 }
+/// }
+///
+/// let prior = Gaussian::new([0.0], [[1.0]])?;
+/// let mut filter = Filter::new(Well, Particles::<2048>::new(7), 0.0, prior);
+/// filter.predict_to(2.0)?;
+/// filter.correct(1.0)?;
+/// // Half of them are in each well.
+/// assert!(filter.mean()[0].abs() < 0.1 && filter.covariance()[0] > 0.8);
+/// assert!(filter.effective_size() > 1000.0);
+/// # Ok::<(), carleman_runtime::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Particles<const K: usize> {
+    seed: u64,
+    stepping: Stepping,
+}
+
+impl<const K: usize> Particles<K> {
+    /// With as many steps in each call as a few trial paths show to be needed.
+    pub const fn new(seed: u64) -> Self {
+        const { assert!(K >= 16 && K <= 1 << 24, "`Particles` takes from 16 to 2^24 particles") };
+        Self { seed, stepping: Stepping::ADAPTIVE }
+    }
+
+    /// Chooses the steps so that the error of a path stays within `absolute` plus `relative` times
+    /// the standard deviation of each state. The default is 0.05 relative.
+    #[must_use]
+    pub const fn tolerance(mut self, relative: f64, absolute: f64) -> Self {
+        self.stepping.fixed = None;
+        self.stepping.tolerance = Some(Tolerance { relative, absolute });
+        self
+    }
+
+    /// The most steps of a path in one call, past which it gives [`Error::StepLimit`]. The default
+    /// is 10,000.
+    #[must_use]
+    pub const fn step_limit(mut self, steps: usize) -> Self {
+        self.stepping.limit = steps;
+        self
+    }
+
+    /// Takes `steps` equal steps of Heun's method in each call. Nothing then controls the error.
+    /// Paths on which they are unstable are redone in up to 64 times as many, which is
+    /// [`Fallback::Refined`](crate::Fallback::Refined).
+    #[must_use]
+    pub const fn fixed_steps(mut self, steps: usize) -> Self {
+        self.stepping.fixed = Some(steps);
+        self
+    }
+}
+
+impl<const K: usize> Sealed for Particles<K> {}
+
+impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> {
+    type Expansion = Carleman<2>;
+    type Crowd = Cloud<M::Scalar, K, N>;
+    const __ALONE: Self::Crowd = Cloud::UNDRAWN;
+    const __NO_GRADIENT: Option<&'static str> = Some(
+        "the likelihood of `Particles` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
+    );
+
+    /// It corrects in place of particles that have collapsed.
+    #[inline(always)]
+    fn __expansion(&self) -> &Carleman<2> {
+        const { &Carleman::new() }
+    }
+
+    fn __start(
+        &self,
+        State { track, crowd }: State<'_, M, Self, N>,
+        prior: &[Component<M::Scalar, N>],
+    ) {
+        if prior.len() > 1 {
+            crowd.draw_among(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
+        }
+    }
+
+    fn __predict(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        time: f64,
+    ) -> Result<(), Error> {
+        self.predict(state, system, time)
+    }
+
+    fn __correct<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.correct::<M, ID, N, Y>(state, system, bounds, sample)
+    }
+
+    fn __correct_by_law<const ID: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.correct_by_law::<M, ID, N, Y>(state, system, bounds, data)
+    }
+
+    fn __transition<const ID: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+    ) -> Result<(), Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        self.transition::<M, ID, N>(state, system)
+    }
+}
+
+impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Particles<K>, N> {
+    /// How many particles of equal weight would be as good as those that the last sample left, before
+    /// any resampling. It is `K` at the start.
+    pub fn effective_size(&self) -> M::Scalar {
+        let size = self.crowd.effective;
+        if size.is_zero() { M::Scalar::from_count(K as u32) } else { size }
+    }
+}

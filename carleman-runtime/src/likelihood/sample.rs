@@ -1,0 +1,264 @@
+//! A measurement, with what may come with it.
+
+use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
+
+use crate::error::{Error, Input, Setting};
+use crate::filter::Sealed;
+use crate::linalg::{Len, Square, Vector};
+use crate::manifold;
+use crate::manifold::{IntoMatrix, IntoVector, Layout, Parts};
+use crate::model::Sensing;
+use crate::scalar::Float;
+
+/// A measurement with its own noise or a gate, or one that is known only to lie in an interval.
+///
+/// ```
+/// use carleman_runtime::Sample;
+///
+/// // A fix without its height, with the accuracy that the receiver reports.
+/// let fix = Sample::new([Some(12.0), Some(-3.5), None])
+///     .noise([[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 25.0]])
+///     .gate(13.8);
+///
+/// // A level below what the assay can measure.
+/// let level = Sample::between([f64::NEG_INFINITY], [0.05]);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Sample<T: Float, const Y: usize> {
+    /// The values, or the lower bounds if there are `upper` ones.
+    pub(crate) values: Vector<T, Len<Y>>,
+    pub(crate) upper: Option<Vector<T, Len<Y>>>,
+    pub(crate) present: [bool; Y],
+    pub(crate) noise: Option<Square<T, Len<Y>>>,
+    pub(crate) gate: Option<T>,
+    /// Which values were given as rotations.
+    pub(crate) layout: Layout,
+}
+
+/// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
+/// be missing, a plain number if `Y` is 1, a rotation or a tuple of [`Parts`], a [`Sample`], or a
+/// reference to one of these. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "this sensor measures `[{T}; {Y}]`, but the measurement is `{Self}`",
+    note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
+)]
+pub trait Measurement<T: Float, const Y: usize>: sealed::Sealed {
+    /// Programs that give no [`Sample`] are spared the code for intervals.
+    #[doc(hidden)]
+    const __MAY_BE_INTERVAL: bool = false;
+
+    #[doc(hidden)]
+    fn sample(&self) -> Sample<T, Y>;
+}
+
+impl<T: Float, const Y: usize> Sample<T, Y> {
+    /// With the model's noise and no gate.
+    #[inline(always)]
+    pub fn new(values: impl Measurement<T, Y>) -> Self {
+        values.sample()
+    }
+
+    /// Each output, with its noise, lay between two bounds: it was below a limit, saturated, or
+    /// rounded to a coarse step.
+    ///
+    /// A bound may be infinite, and an output with two such is missing. Equal bounds give a plain
+    /// value. For counts, both bounds are included.
+    pub fn between(lower: impl IntoVector<T, Y>, upper: impl IntoVector<T, Y>) -> Self {
+        let (lower, upper) = (lower.entries(), upper.entries());
+        let is_open = |a| lower.at(a) == T::neg_infinity() && upper.at(a) == T::infinity();
+        let present = core::array::from_fn(|a| !is_open(a));
+        let [lower, upper] = [lower, upper]
+            .map(|bounds| Vector::from_fn(|a| if is_open(a) { T::zero() } else { bounds.at(a) }));
+        let is_plain = lower.is_finite() && lower.0 == upper.0;
+        Self { upper: (!is_plain).then_some(upper), ..Self::bare(lower.0, present) }
+    }
+
+    /// The covariance of this sample's noise, in place of the model's.
+    #[must_use]
+    #[inline(always)]
+    pub fn noise(mut self, covariance: impl IntoMatrix<T, Y>) -> Self {
+        self.noise = Some(covariance.entries());
+        self
+    }
+
+    /// Rejects the sample if its [`nis`](crate::Innovation::nis) exceeds `threshold`.
+    ///
+    /// For an honest filter that is χ² distributed: one sample in a thousand exceeds 10.8, 13.8 and
+    /// 16.3 for one, two and three components. A belief with several peaks also lets a sample pass if
+    /// its NIS under one of them, less twice the logarithm of that one's weight, is within the threshold.
+    #[must_use]
+    #[inline(always)]
+    pub fn gate(mut self, threshold: T) -> Self {
+        self.gate = Some(threshold);
+        self
+    }
+
+    #[inline(always)]
+    fn bare(values: [T; Y], present: [bool; Y]) -> Self {
+        let (values, layout) = (Vector(values), Layout::PLAIN);
+        Self { values, upper: None, present, noise: None, gate: None, layout }
+    }
+
+    #[inline(always)]
+    pub(crate) fn ungated(&self) -> Self {
+        Self { gate: None, ..*self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_interval(&self) -> bool {
+        self.upper.is_some()
+    }
+
+    #[inline(always)]
+    pub(crate) fn has(&self, component: usize) -> bool {
+        self.present.get(component) == Some(&true)
+    }
+
+    #[inline(always)]
+    pub(crate) fn components(&self) -> u32 {
+        self.present.iter().map(|present| u32::from(*present)).sum()
+    }
+
+    #[inline(always)]
+    pub(crate) fn suits<M: Sensing<ID, Y>, const ID: usize>(&self) -> bool {
+        let Layout { spatial, planar } = self.layout;
+        (spatial == 0 || spatial == M::LAYOUT.spatial)
+            && (planar == 0 || self.layout.angles().all(|a| M::ANGLES.get(a) == Some(&true)))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn check<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
+        if self.values.is_finite() {
+            self.check_settings::<M, ID>()
+        } else {
+            Err(Error::NotFinite(Input::Measurement))
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn check_settings<M: Sensing<ID, Y>, const ID: usize>(&self) -> Result<(), Error> {
+        let is_partial = |first| (1..3).any(|k| self.has(first + k) != self.has(first));
+        if !self.suits::<M, ID>()
+            || (M::LAYOUT.spatial != 0 && M::LAYOUT.rotations().any(is_partial))
+        {
+            Err(Error::Setting(Setting::Rotations))
+        } else if self.gate.is_none_or(|gate| gate > T::zero()) {
+            Ok(())
+        } else {
+            Err(Error::Setting(Setting::Gate))
+        }
+    }
+}
+
+#[cfg(feature = "fit")]
+impl<T: Float, const Y: usize> Sample<T, Y> {
+    pub(crate) fn own_noise(&self) -> Option<Square<T, Len<Y>>> {
+        self.noise
+    }
+
+    /// The lower and the upper bound of one output.
+    pub(crate) fn bounds(&self, a: usize) -> [f64; 2] {
+        [self.values, self.upper.unwrap_or(self.values)].map(|bounds| bounds.at(a).to_double())
+    }
+
+    /// The same sample with other bounds.
+    pub(crate) fn rebounded(&self, bounds: impl Fn(usize) -> [f64; 2]) -> Self {
+        let bounds: [_; Y] =
+            core::array::from_fn(|a| if self.has(a) { bounds(a) } else { [0.0; 2] });
+        let [lower, upper] = [0, 1].map(|side| bounds.map(|bounds| T::constant(bounds[side])));
+        let Self { values, upper, .. } = Self::between(lower, upper);
+        Self { values, upper, ..*self }
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for [T; Y] {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Sample::bare(*self, [true; Y])
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for SVector<T, Y> {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Vector::from_nalgebra(self).0.sample()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for [Option<T>; Y] {
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        Sample::bare(
+            self.map(|value| value.unwrap_or(T::zero())),
+            self.map(|value| value.is_some()),
+        )
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, const Y: usize> Measurement<T, Y> for Sample<T, Y> {
+    const __MAY_BE_INTERVAL: bool = true;
+
+    #[inline(always)]
+    fn sample(&self) -> Self {
+        *self
+    }
+}
+
+macro_rules! plain_number {
+    ($($float:ty)*) => {$(
+        impl sealed::Sealed for $float {}
+
+        #[diagnostic::do_not_recommend]
+        impl Measurement<$float, 1> for $float {
+            #[inline(always)]
+            fn sample(&self) -> Sample<$float, 1> {
+                [*self].sample()
+            }
+        }
+    )*};
+}
+plain_number!(f32 f64);
+
+macro_rules! from_parts {
+    ([$($name:ident)*] [$($generics:tt)*] $ty:ty, $len:tt) => {
+        impl<$($name),*> sealed::Sealed for $ty {}
+
+        #[diagnostic::do_not_recommend]
+        impl<T: Float, $($generics)*> Measurement<T, $len> for $ty {
+            #[inline(always)]
+            fn sample(&self) -> Sample<T, $len> {
+                let plain = manifold::entries::<T, Self, $len>(self).0.sample();
+                Sample { layout: <Self as Parts<T>>::__LAYOUT, ..plain }
+            }
+        }
+    };
+    ($($name:ident $position:tt)*) => {
+        from_parts!([$($name)*] [$($name: Parts<T>,)* const Y: usize] ($($name,)*), Y);
+    };
+}
+from_parts!([T] [] UnitQuaternion<T>, 3);
+from_parts!([T] [] UnitComplex<T>, 1);
+from_parts!([T] [] Rotation2<T>, 1);
+manifold::tuples!(from_parts);
+
+#[diagnostic::do_not_recommend]
+impl<T: Float, V: Measurement<T, Y>, const Y: usize> Measurement<T, Y> for &V {
+    const __MAY_BE_INTERVAL: bool = V::__MAY_BE_INTERVAL;
+
+    #[inline(always)]
+    fn sample(&self) -> Sample<T, Y> {
+        V::sample(self)
+    }
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl<T, const Y: usize> Sealed for [T; Y] {}
+    impl<T, const Y: usize> Sealed for nalgebra::SVector<T, Y> {}
+    impl<T: super::Float, const Y: usize> Sealed for super::Sample<T, Y> {}
+    impl<V: Sealed> Sealed for &V {}
+}

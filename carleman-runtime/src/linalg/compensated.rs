@@ -1,0 +1,55 @@
+//! Compensated summation (Kahan, 1965) for each entry of a vector.
+
+use super::array::{Size, Vector};
+use crate::scalar::Number;
+
+/// Values together with what rounding has taken from them.
+#[derive(Clone, Copy, Debug)]
+pub struct Compensated<S: Number, Z: Size> {
+    pub(crate) values: Vector<S, Z>,
+    pub(crate) carry: Vector<S::Carry, Z>,
+}
+
+impl<S: Number, Z: Size> Compensated<S, Z> {
+    #[inline(always)]
+    pub(crate) fn new(values: Vector<S, Z>) -> Self {
+        Self { values, carry: Vector::filled(S::Carry::default()) }
+    }
+
+    /// The leading values in another length, padded with zeros.
+    #[inline(always)]
+    pub(crate) fn resized<K: Size>(&self) -> Compensated<S, K> {
+        Compensated {
+            values: Vector::padded(&self.values, S::nought()),
+            carry: Vector::padded(&self.carry, S::Carry::default()),
+        }
+    }
+
+    /// Takes the leading values from another length, and zeroes the rest.
+    #[inline(always)]
+    pub(crate) fn assign(&mut self, other: &Compensated<S, impl Size>) {
+        for (i, (value, carry)) in self.values.iter_mut().zip(self.carry.iter_mut()).enumerate() {
+            (*value, *carry) =
+                (other.values.at_or_zero(i), other.carry.get(i).copied().unwrap_or_default());
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn add_at(&mut self, i: usize, increment: S) {
+        if let (Some(value), Some(carry)) = (self.values.get_mut(i), self.carry.get_mut(i)) {
+            *value = value.accumulate(increment, carry);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(&mut self, i: usize, value: S) {
+        self.values.set(i, value);
+        self.carry.set(i, S::Carry::default());
+    }
+
+    #[inline(always)]
+    pub(crate) fn copy_from(&mut self, i: usize, source: &Compensated<S, impl Size>, from: usize) {
+        self.values.set(i, source.values.at(from));
+        self.carry.set(i, source.carry.get(from).copied().unwrap_or_default());
+    }
+}

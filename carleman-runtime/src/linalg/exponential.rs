@@ -1,0 +1,112 @@
+//! The matrix exponential, by Taylor series and squaring.
+
+use super::array::{Size, Vector};
+use super::matrix::Square;
+use crate::error::Error;
+use crate::scalar::{Float, Real, larger};
+
+/// Enough terms for an operator of norm 2 in `f64`.
+pub(crate) const TERMS: u32 = 26;
+
+/// An upper estimate of an operator's spectral radius, given the action of its absolute values.
+///
+/// This is ‖|A|⁸‖^⅛. Unlike a plain norm it barely depends on the units of the states, and it is
+/// what bounds the tail of the series.
+pub(crate) fn radius<T: Float, Z: Size>(act: impl Fn(&Vector<T, Z>) -> Vector<T, Z>) -> T {
+    let mut vector = Vector::filled(T::one());
+    let mut radius = T::one();
+    for _ in 0..8 {
+        vector = act(&vector);
+        let norm = vector.iter().fold(T::zero(), |norm, entry| larger(norm, *entry));
+        if norm < T::min_positive_value() {
+            return T::zero();
+        }
+        vector = vector.times(norm.recip());
+        radius = radius * norm.sqrt().sqrt().sqrt();
+    }
+    radius
+}
+
+/// A step cut into 2^`halvings` parts, on each of which the series converges quickly.
+pub(crate) struct Scaling<T> {
+    pub(crate) part: T,
+    pub(crate) halvings: u32,
+}
+
+impl<T: Float> Scaling<T> {
+    pub(crate) fn new(radius: T, step: T) -> Result<Self, Error> {
+        // No finite product needs more halvings than the exponent has values.
+        const MOST: u32 = 1100;
+        let mut part = step;
+        for halvings in 0..MOST {
+            if radius * part <= T::one() {
+                return Ok(Self { part, halvings });
+            }
+            part = part * T::constant(0.5);
+        }
+        Err(Error::Diverged)
+    }
+}
+
+/// Sums the terms of a series of matrices, and notices when they no longer change it.
+pub(crate) struct Partial<S: Real, Z: Size> {
+    pub(crate) sum: Square<S, Z>,
+    idle: u32,
+}
+
+impl<S: Real, Z: Size> Partial<S, Z> {
+    pub(crate) fn new() -> Self {
+        Self { sum: Square::zeros(), idle: 0 }
+    }
+
+    pub(crate) fn add(&mut self, term: &Square<S, Z>) {
+        let mut changed = false;
+        for i in 0..Z::LEN {
+            for j in 0..Z::LEN {
+                let before = self.sum.at(i, j);
+                self.sum.add_at(i, j, term.at(i, j));
+                changed |= !(self.sum.at(i, j) - before).vanishes();
+            }
+        }
+        self.idle = if changed { 0 } else { self.idle + 1 };
+    }
+
+    /// Three idle terms in a row: a forcing that grows like t² leaves two before it shows.
+    pub(crate) fn has_converged(&self) -> bool {
+        self.idle >= 3
+    }
+}
+
+/// `step / k`, the factor from one term of an exponential series to the next.
+#[inline(always)]
+pub(crate) fn term_factor<S: Real>(step: S::Float, k: u32) -> S {
+    S::lift(step / S::Float::from_count(k))
+}
+
+/// exp(`matrix` × `step`) − I for a step within the series' reach.
+///
+/// Leaving out the identity keeps the digits of slow modes through many squarings.
+pub(crate) fn excess<S: Real, Z: Size>(matrix: &Square<S, Z>, step: S::Float) -> Square<S, Z> {
+    let mut term = Square::identity();
+    let mut partial = Partial::new();
+    for k in 1..=TERMS {
+        term = matrix.product(&term).times(term_factor(step, k));
+        partial.add(&term);
+        if partial.has_converged() {
+            break;
+        }
+    }
+    partial.sum
+}
+
+/// From exp(A) − I to exp(2A) − I.
+pub(crate) fn double<S: Real, Z: Size>(excess: &Square<S, Z>, doubled: &mut Square<S, Z>) {
+    for i in 0..Z::LEN {
+        doubled.set_row(i, excess.row(i).times(S::constant(2.0)));
+        for k in 0..Z::LEN {
+            if !excess.at(i, k).vanishes() {
+                doubled.add_to_row(i, excess.at(i, k), &excess.row(k));
+            }
+        }
+    }
+}

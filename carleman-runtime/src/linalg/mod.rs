@@ -1,0 +1,19 @@
+//! Fixed-size vectors and matrices that cannot panic, and their factorisations.
+
+mod array;
+mod compensated;
+pub(crate) mod definite;
+pub(crate) mod exponential;
+mod horner;
+mod ldl;
+mod matrix;
+pub(crate) mod rows;
+mod validate;
+
+pub use array::{Len, Size, Vector};
+pub(crate) use compensated::Compensated;
+pub(crate) use horner::increment;
+pub(crate) use ldl::Ldl;
+pub use matrix::{Matrix, Square};
+pub(crate) use matrix::{Reader, packed, triangle};
+pub(crate) use validate::check_covariance;

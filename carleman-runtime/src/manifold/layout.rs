@@ -1,0 +1,259 @@
+//! Which numbers of a state or a sample are rotations, and arithmetic that respects them.
+
+use super::angle::wrap;
+use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_matrix, triple};
+use crate::linalg::{Len, Size, Square, Vector, rows};
+use crate::scalar::{Float, Number, Real};
+
+/// The radians within which an error is as good as a turn in the body.
+const SMALL_TURN: f64 = 0.02;
+
+/// A bit for the first number of each rotation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Layout {
+    /// Those in space, which take three numbers.
+    pub spatial: u64,
+    /// Those of the plane, which take one.
+    pub planar: u64,
+}
+
+impl Layout {
+    /// With no rotation.
+    pub const PLAIN: Self = Self { spatial: 0, planar: 0 };
+
+    pub(crate) const fn is_plain(self) -> bool {
+        self.spatial == 0 && self.planar == 0
+    }
+
+    /// With `other` from the number `first` on.
+    pub(super) const fn and(self, other: Self, first: usize) -> Self {
+        Self {
+            spatial: self.spatial | other.spatial.unbounded_shl(first as u32),
+            planar: self.planar | other.planar.unbounded_shl(first as u32),
+        }
+    }
+
+    /// Where each rotation in space begins.
+    #[inline(always)]
+    pub(crate) fn rotations(self) -> impl Iterator<Item = usize> + Clone {
+        places(self.spatial)
+    }
+
+    #[inline(always)]
+    pub(crate) fn angles(self) -> impl Iterator<Item = usize> + Clone {
+        places(self.planar)
+    }
+
+    /// The numbers that belong to any rotation.
+    pub(crate) fn members(self) -> impl Iterator<Item = usize> {
+        places(self.spatial | self.spatial << 1 | self.spatial << 2 | self.planar)
+    }
+
+    /// The greatest length among the parts of `values` that belong to rotations in space.
+    pub(crate) fn longest<S: Real>(self, values: &[S]) -> S::Float {
+        longest(self.rotations().map(|first| triple(values, first).values()))
+    }
+
+    /// A point as users see it, moved by an increment.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn plus<T: Float, Z: Size>(
+        self,
+        point: &Vector<T, Z>,
+        increment: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut sum = *point + *increment;
+        for first in self.rotations() {
+            let turned = rotation(point, first).plus(&triple(increment, first));
+            put(&mut sum, first, turned.rotation_vector());
+        }
+        self.wrapped(sum)
+    }
+
+    /// The shortest increment that takes `origin` to `point`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn minus<T: Float, Z: Size>(
+        self,
+        point: &Vector<T, Z>,
+        origin: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut increment = *point - *origin;
+        for first in self.rotations() {
+            put(&mut increment, first, rotation(point, first).minus(&rotation(origin, first)));
+        }
+        self.wrapped(increment)
+    }
+
+    /// A point as users see it, with each rotation as the error about one of `nominals`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn about<S: Real, Z: Size>(
+        self,
+        mut point: Vector<S, Z>,
+        nominals: &[S],
+    ) -> Vector<S, Z> {
+        for (number, first) in self.rotations().enumerate() {
+            let error = rotation(&point, first).minus(&Quaternion::listed(nominals, number));
+            put(&mut point, first, error);
+        }
+        point
+    }
+
+    /// The reverse of [`Self::about`].
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn shown<T: Float, Z: Size>(
+        self,
+        mut point: Vector<T, Z>,
+        nominals: &[T],
+    ) -> Vector<T, Z> {
+        for (number, first) in self.rotations().enumerate() {
+            let whole = Quaternion::listed(nominals, number).plus(&triple(&point, first));
+            put(&mut point, first, whole.rotation_vector());
+        }
+        self.wrapped(point)
+    }
+
+    /// One increment and then another.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn composed<T: Float, Z: Size>(
+        self,
+        first: &Vector<T, Z>,
+        second: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut sum = *first + *second;
+        for place in self.rotations() {
+            let turn = Quaternion::of_error(&triple(first, place)).plus(&triple(second, place));
+            put(&mut sum, place, turn.minus(&Quaternion::of_error(&Vector::zeros())));
+        }
+        sum
+    }
+
+    /// An increment to some point, as the shortest one to that point plus `origin`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn rebased<T: Float, Z: Size>(
+        self,
+        increment: &Vector<T, Z>,
+        origin: &Vector<T, Z>,
+    ) -> Vector<T, Z> {
+        let mut rebased = *increment - *origin;
+        for first in self.rotations() {
+            let [own, origin] =
+                [increment, origin].map(|errors| Quaternion::of_error(&triple(errors, first)));
+            put(&mut rebased, first, own.minus(&origin));
+        }
+        self.wrapped(rebased)
+    }
+
+    /// Of the two errors that stand for each rotation in space, the one that is nearer to `other`'s.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn nearest<T: Float, Z: Size>(
+        self,
+        mut errors: Vector<T, Z>,
+        other: &[T],
+    ) -> Vector<T, Z> {
+        for first in self.rotations() {
+            let (own, other) = (triple(&errors, first), triple(other, first));
+            let twin = own.times(T::constant(-16.0) / own.dot(&own));
+            if (twin - other).dot(&(twin - other)) < (own - other).dot(&(own - other)) {
+                put(&mut errors, first, twin);
+            }
+        }
+        errors
+    }
+
+    #[inline(always)]
+    fn wrapped<T: Float, Z: Size>(self, mut point: Vector<T, Z>) -> Vector<T, Z> {
+        self.angles().for_each(|i| point.set(i, wrap(point.at(i))));
+        point
+    }
+
+    /// Carries a covariance about some point over to that point plus `increment`.
+    #[inline(always)]
+    pub(crate) fn reset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
+        for first in self.rotations() {
+            transform(covariance, first, &reset_matrix(&triple(increment, first)));
+        }
+    }
+
+    /// As [`Self::reset`], for a packed covariance.
+    #[inline(always)]
+    pub(crate) fn reset_packed<S: Real, const N: usize>(
+        self,
+        covariance: &mut [S],
+        increment: &[S],
+    ) {
+        for first in self.rotations() {
+            rows::transform::<S, N>(covariance, first, &reset_matrix(&triple(increment, first)));
+        }
+    }
+
+    /// The reverse of [`Self::reset`].
+    #[inline(always)]
+    pub(crate) fn unreset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
+        for first in self.rotations() {
+            transform(covariance, first, &rate_matrix(&triple(increment, first)));
+        }
+    }
+
+    /// Takes a sample's noise, which is that of a turn in the body, to the errors where it was `measured`.
+    /// In a small turn it stays as it is, and so diagonal.
+    #[inline(always)]
+    pub(crate) fn place_noise<S: Real, Z: Size>(self, noise: &mut Square<S, Z>, measured: &[S]) {
+        if self.longest(measured) > S::Float::constant(SMALL_TURN) {
+            self.unreset(noise, measured);
+        }
+    }
+
+    /// The matrix that [`Self::reset`] applies on both sides.
+    pub(crate) fn reset_matrix<S: Real, Z: Size>(self, increment: &[S]) -> Square<S, Z> {
+        let mut matrix = Square::identity();
+        for first in self.rotations() {
+            let block = reset_matrix(&triple(increment, first));
+            (0..9).for_each(|k| matrix.set(first + k / 3, first + k % 3, block.at(k / 3, k % 3)));
+        }
+        matrix
+    }
+
+    /// The greatest variance that a number can be mixed with by a turn.
+    pub(crate) fn scale<S: Real, Z: Size>(self, covariance: &Square<S, Z>, i: usize) -> S::Float {
+        let variance = |i| covariance.at(i, i).value();
+        match self.rotations().find(|first| (*first..first + 3).contains(&i)) {
+            Some(first) => variance(first) + variance(first + 1) + variance(first + 2),
+            None => variance(i),
+        }
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn places(mut bits: u64) -> impl Iterator<Item = usize> + Clone {
+    (0..bits.count_ones()).map(move |_| {
+        let place = bits.trailing_zeros() as usize;
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}
+
+fn rotation<S: Real>(point: &[S], first: usize) -> Quaternion<S> {
+    Quaternion::from_rotation_vector(&triple(point, first))
+}
+
+#[inline(always)]
+fn put<S: Real, Z: Size>(target: &mut Vector<S, Z>, first: usize, values: Triple<S>) {
+    (0..3).for_each(|k| target.set(first + k, values.at(k)));
+}
+
+/// Applies `block` to three rows and columns.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn transform<S: Real, Z: Size>(
+    covariance: &mut Square<S, Z>,
+    first: usize,
+    block: &Square<S, Len<3>>,
+) {
+    let own = block.sandwich(&Square::from_fn(|a, b| covariance.at(first + a, first + b)));
+    for j in 0..Z::LEN {
+        let turned = block.apply(&Vector::from_fn(|a| covariance.at(first + a, j)));
+        for a in 0..3 {
+            covariance.set(first + a, j, turned.at(a));
+            covariance.set(j, first + a, turned.at(a));
+        }
+    }
+    (0..9).for_each(|k| covariance.set(first + k / 3, first + k % 3, own.at(k / 3, k % 3)));
+}

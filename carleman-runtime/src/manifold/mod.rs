@@ -1,0 +1,22 @@
+//! States and samples that hold rotations.
+//!
+//! Users see a rotation in space as its rotation vector. Kernels see an error δ beside a nominal
+//! quaternion, which they take as four parameters. Between calls the mean of δ is zero. A rotation of
+//! the plane is its angle to both.
+
+mod angle;
+mod convert;
+mod layout;
+mod nominal;
+mod parts;
+mod quaternion;
+mod swerve;
+
+pub(crate) use angle::wrap;
+pub use convert::{IntoMatrix, IntoVector};
+pub use layout::Layout;
+pub(crate) use nominal::Nominal;
+pub use parts::Parts;
+pub(crate) use parts::{entries, tuples};
+pub(crate) use quaternion::{Quaternion, triple};
+pub(crate) use swerve::Swerve;

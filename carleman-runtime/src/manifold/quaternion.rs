@@ -1,0 +1,129 @@
+//! Unit quaternions over any number, and the errors about them.
+//!
+//! An error δ stands for a turn by 4 atan(|δ|/4) about δ, which is exp(δ) but for a part |δ|²/48.
+//! These modified Rodrigues parameters need no trigonometry, have a polynomial rate, and are regular
+//! up to a whole turn.
+
+use num_traits::{Float as _, Zero};
+
+use crate::linalg::{Len, Square, Vector};
+use crate::scalar::{Float, Number, Real, Unary};
+
+pub(crate) type Triple<S> = Vector<S, Len<3>>;
+
+/// The three values from `first` on.
+#[inline(always)]
+pub(crate) fn triple<S: Number>(values: &[S], first: usize) -> Triple<S> {
+    Vector::padded(values.get(first..).unwrap_or_default(), S::nought())
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Quaternion<S: Real> {
+    pub(crate) scalar: S,
+    pub(crate) vector: Triple<S>,
+}
+
+impl<S: Real> Quaternion<S> {
+    /// The one with this `number` in a list of them, each with its scalar first.
+    #[inline(always)]
+    pub(crate) fn listed(values: &[S], number: usize) -> Self {
+        let scalar = values.get(4 * number).copied().unwrap_or(S::nought());
+        Self { scalar, vector: triple(values, 4 * number + 1) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries(&self) -> [S; 4] {
+        let [i, j, k] = self.vector.0;
+        [self.scalar, i, j, k]
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn times(&self, other: &Self) -> Self {
+        let (a, b) = (&self.vector, &other.vector);
+        let cross = |i, j| a.at(i) * b.at(j) - a.at(j) * b.at(i);
+        let cross = Vector([cross(1, 2), cross(2, 0), cross(0, 1)]);
+        Self {
+            scalar: self.scalar * other.scalar - a.dot(b),
+            vector: b.times(self.scalar) + a.times(other.scalar) + cross,
+        }
+    }
+
+    /// The turn that an error stands for, less the identity, so that a small one keeps its digits.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn step(error: &Triple<S>) -> Self {
+        let square = error.dot(error) * S::constant(1.0 / 16.0);
+        let inverse = S::constant(1.0) / (S::constant(1.0) + square);
+        Self {
+            scalar: S::constant(-2.0) * square * inverse,
+            vector: error.times(S::constant(0.5) * inverse),
+        }
+    }
+
+    /// `self`, turned in the body by an error.
+    pub(crate) fn plus(&self, error: &Triple<S>) -> Self {
+        self.times(&Self::of_error(error))
+    }
+
+    /// The turn that an error stands for.
+    #[inline(always)]
+    pub(crate) fn of_error(error: &Triple<S>) -> Self {
+        let step = Self::step(error);
+        Self { scalar: step.scalar + S::constant(1.0), ..step }
+    }
+
+    /// The shorter error that takes `origin` to `self`.
+    pub(crate) fn minus(&self, origin: &Self) -> Triple<S> {
+        let inverse = Self { vector: origin.vector.times(S::constant(-1.0)), ..*origin };
+        let turn = inverse.times(self);
+        let sign = S::lift(turn.scalar.value().signum());
+        turn.vector.times(S::constant(4.0) / (sign + turn.scalar))
+    }
+
+    pub(crate) fn from_rotation_vector(vector: &Triple<S>) -> Self {
+        let square = vector.dot(vector);
+        // The root has no slope at zero.
+        if square.value() < S::Float::epsilon() {
+            let scalar = S::constant(1.0) - square * S::constant(0.125);
+            return Self { scalar, vector: vector.times(S::constant(0.5)) };
+        }
+        let angle = S::unary(Unary::sqrt, square);
+        let [sine, scalar] =
+            [Unary::sin, Unary::cos].map(|f| S::unary(f, angle * S::constant(0.5)));
+        Self { scalar, vector: vector.times(sine / angle) }
+    }
+
+    /// The same for either sign and any norm, and NaN for a norm of zero.
+    pub(crate) fn rotation_vector(&self) -> Triple<S::Float> {
+        let (scalar, vector) = (self.scalar.value(), self.vector.values());
+        let sine = vector.dot(&vector).sqrt();
+        let half =
+            if sine.is_zero() { scalar.abs().recip() } else { sine.atan2(scalar.abs()) / sine };
+        vector.times((half + half) * scalar.signum())
+    }
+}
+
+/// How an error changes with a small turn in the body: δ′ = B ω.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
+    let diagonal = S::constant(1.0) - error.dot(error) * S::constant(1.0 / 16.0);
+    let [x, y, z] = error.times(S::constant(0.5)).0;
+    let mut matrix = Square::zeros();
+    for (i, row) in
+        [[diagonal, -z, y], [z, diagonal, -x], [-y, x, diagonal]].into_iter().enumerate()
+    {
+        matrix.set_row(i, Vector(row) + error.times(error.at(i) * S::constant(0.125)));
+    }
+    matrix
+}
+
+/// B⁻¹, which takes a small change of an error to the error about the turned rotation.
+#[inline(always)]
+pub(super) fn reset_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
+    let stretch = S::constant(1.0) + error.dot(error) * S::constant(1.0 / 16.0);
+    rate_matrix(error).transpose().times(S::constant(1.0) / (stretch * stretch))
+}
+
+/// The angle of the turn that an error stands for is at most its length.
+pub(super) fn longest<T: Float>(errors: impl Iterator<Item = Triple<T>>) -> T {
+    errors.map(|error| error.dot(&error)).fold(T::zero(), crate::scalar::larger).sqrt()
+}

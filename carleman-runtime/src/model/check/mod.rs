@@ -1,0 +1,267 @@
+//! Lets a model's own functions judge what the macro made of them.
+
+mod slope;
+
+use super::Model;
+use super::fields::Fields;
+use super::kernel::{Inputs, Outside};
+use super::system::System;
+use super::witness::{Part, Subject};
+use crate::error::{Error, Input};
+use crate::linalg::{Len, Vector};
+use crate::manifold::{IntoVector, Nominal, Quaternion, triple};
+use crate::scalar::{Bounded, Float, Number, Real};
+use slope::Range;
+
+/// Checks that the macro has read a model as rustc does, at one time and one state.
+///
+/// Each function is called, and compared with the kernels' value of it. The kernels' first
+/// derivatives in the state are compared with differences, which also checks those that you supply
+/// through `#[derivatives]`. Rounding is allowed for, cancellation included, and on a kink either
+/// side's slope is accepted. A function that takes an argument is left to the check below.
+///
+/// In a debug build, filters, predictors and simulators compare the values by themselves.
+///
+/// ```
+/// use carleman_runtime::{Error, check_model, prelude::*};
+///
+/// struct Drag;
+///
+/// #[sde_model]
+/// impl Drag {
+///     fn drift(&self, [v]: [f64; 1]) -> [f64; 1] { [-Self::force(v)] }
+///
+///     #[derivatives(slopes)]
+///     fn force(v: f64) -> f64 { v * v }
+///     // The first should be `2.0 * v`.
+///     fn slopes(v: f64) -> [f64; 4] { [v, 2.0, 0.0, 0.0] }
+/// }
+///
+/// let verdict = check_model(&Drag, 0.0, [3.0]);
+/// assert!(matches!(verdict, Err(Error::Mismatch { function: "drift", slope: Some(0), .. })));
+/// ```
+///
+/// # Errors
+/// - [`Error::Mismatch`] for the first difference that is found.
+/// - [`Error::NotFinite`] for a bad time or state.
+/// - [`Error::Domain`] or [`Error::Parameter`] if a function cannot be compared here: it is not
+///   finite, or might panic or print.
+pub fn check_model<M: Model<N>, const N: usize>(
+    model: &M,
+    time: f64,
+    state: impl IntoVector<M::Scalar, N>,
+) -> Result<(), Error> {
+    let mut state = state.entries();
+    if !time.is_finite() {
+        return Err(Error::NotFinite(Input::Time));
+    } else if !state.is_finite() {
+        return Err(Error::NotFinite(Input::Start));
+    }
+    let system = System::new(model);
+    let system = system.about(Nominal::<_, M::Quaternions>::take(M::__LAYOUT, &mut state).values());
+    let point = Vector::from_fn(|i| state.at(i).to_double());
+    for trial in Trial::<M, N>::all(&system, time).filter(|trial| !trial.subject.takes_argument) {
+        let Some(own) = trial.own(&point) else { return Err(system.diagnose(Error::Domain)) };
+        trial.judge_values(&point, &own)?;
+        (0..N).try_for_each(|state| trial.judge_slopes(&point, state))?;
+    }
+    Ok(())
+}
+
+/// In a debug build, compares the values of one part of a model at `state`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn in_debug<M: Model<N>, S: Real, const N: usize>(
+    system: &System<'_, M, S>,
+    part: Part,
+    time: f64,
+    state: &[S],
+) -> Result<(), Error> {
+    if const { M::__CHECKS } {
+        let entry = |i| state.get(i).map_or(f64::NAN, |entry: &S| entry.value().to_double());
+        return values(system, part, time, &Vector::from_fn(entry));
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn values<M: Model<N>, S: Real, const N: usize>(
+    system: &System<'_, M, S>,
+    part: Part,
+    time: f64,
+    point: &Point<N>,
+) -> Result<(), Error> {
+    let mut trials = Trial::<M, N>::all(system, time).filter(|trial| trial.subject.part == part);
+    trials.try_for_each(|trial| {
+        trial.own(point).map_or(Ok(()), |own| trial.judge_values(point, &own))
+    })
+}
+
+type Point<const N: usize> = Vector<f64, Len<N>>;
+
+/// One function of a model, at one time.
+struct Trial<'a, M: Model<N>, const N: usize> {
+    model: &'a M,
+    argument: M::Argument,
+    nominals: Vector<f64, M::Quaternions>,
+    time: f64,
+    function: usize,
+    subject: &'static Subject,
+}
+
+/// What a function returned, and how far rounding could have moved each number.
+struct Testimony<M: Model<N>, const N: usize> {
+    values: Vector<f64, M::Outputs>,
+    errors: Vector<f64, M::Outputs>,
+}
+
+impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
+    fn all<S: Real>(system: &System<'a, M, S>, time: f64) -> impl Iterator<Item = Self> {
+        let (model, argument) = (system.model, system.argument);
+        let nominals = Vector::from_fn(|k| system.parameters.at(k).value().to_double());
+        let subjects = M::__SUBJECTS.iter().enumerate();
+        subjects.map(move |(function, subject)| Self {
+            model,
+            argument,
+            nominals,
+            time,
+            function,
+            subject,
+        })
+    }
+
+    /// The state as the function takes it, with four numbers for a quaternion.
+    fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::Point> {
+        let mut entries = Vector::padded(point, 0.0);
+        for (number, first) in M::__LAYOUT.rotations().enumerate() {
+            let whole = Quaternion::listed(&self.nominals, number).plus(&triple(point, first));
+            let rest = point.iter().copied().skip(first + 3);
+            let slots = entries.iter_mut().skip(first + number);
+            slots
+                .zip(whole.entries().into_iter().chain(rest))
+                .for_each(|(slot, entry)| *slot = entry);
+        }
+        entries
+    }
+
+    /// Calls the function, unless it might panic.
+    fn own(&self, point: &Point<N>) -> Option<Testimony<M, N>> {
+        let before = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
+        let parameters = Vector::<Bounded<M::Scalar>, M::Written>::from_fn(|i| {
+            let value = self.nominals.get(i).copied().unwrap_or(before.at(i));
+            match M::__LOOSE.get(i) {
+                Some(true) => Bounded::rounded(value, 0.0, 1.0 + value.abs()),
+                _ => Bounded::constant(value),
+            }
+        });
+        let state = Vector::<_, Len<N>>::from_fn(|i| Bounded::constant(point.at(i)));
+        let signals = [Bounded::constant(self.time)];
+        let inputs =
+            Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
+        let mut written = Vector::<_, M::Outputs>::zeros();
+        M::__written(self.function, inputs, &Smooth(self.model), &mut written);
+        let (callable, written) = written.split_first()?;
+        if callable.value != 1.0
+            || callable.error != 0.0
+            || written.iter().any(|own| !own.value.is_finite())
+        {
+            return None;
+        }
+        let mut values = Vector::zeros();
+        self.model.__call(
+            self.function,
+            self.time,
+            &self.spelt_out(point),
+            &self.argument,
+            &mut values,
+        )?;
+        // An input that an interrupt or another thread has changed meanwhile proves nothing.
+        let after = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
+        let is_steady = before.iter().zip(after.iter()).all(|(a, b)| a.to_bits() == b.to_bits());
+        // The function and the kernel may be off in opposite directions.
+        let errors = Vector::from_fn(|k| written.get(k).map_or(0.0, |own| 2.0 * own.error));
+        is_steady.then_some(Testimony { values, errors })
+    }
+
+    /// The kernels' values, or their slopes in one state.
+    fn kernel(&self, point: &Point<N>, slope: Option<usize>) -> Vector<M::Scalar, M::Outputs> {
+        let nominals =
+            Vector::<_, M::Quaternions>::from_fn(|k| M::Scalar::constant(self.nominals.at(k)));
+        let parameters = System::given(self.model, self.argument).about(&nominals).parameters;
+        let signals = Vector::<M::Scalar, M::Signals>(self.model.__signals(
+            &self.argument,
+            self.time,
+            usize::MAX,
+        ));
+        let state = Vector::<_, M::Point>::from_fn(|i| {
+            let mark = f64::from(slope.is_some_and(|state| N + state == i));
+            M::Scalar::constant(point.get(i).copied().unwrap_or(mark))
+        });
+        let inputs =
+            Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
+        let mut output = Vector::zeros();
+        match slope {
+            None => M::__values(self.function, inputs, self.model, &mut output),
+            Some(_) => M::__slopes(self.function, inputs, self.model, &mut output),
+        }
+        output
+    }
+
+    fn judge_values(&self, point: &Point<N>, own: &Testimony<M, N>) -> Result<(), Error> {
+        let kernel = self.kernel(point, None);
+        self.first_mismatch(None, |k| {
+            Range::around(own.values.at(k), own.errors.at(k)).excludes(kernel.at(k).to_double())
+        })
+    }
+
+    fn judge_slopes(&self, point: &Point<N>, state: usize) -> Result<(), Error> {
+        let doubts = self.doubts(point, state);
+        self.first_mismatch(Some(state), |k| {
+            // Two kinks at one point may each give the slope of another side, so look past them.
+            doubts.get(k).copied().flatten().is_some_and(|step| {
+                let mut moved = *point;
+                moved.set(state, M::Scalar::constant(point.at(state) + step).to_double());
+                self.doubts(&moved, state).get(k).is_some_and(Option::is_some)
+            })
+        })
+    }
+
+    /// For each output whose slope differences rule out, a step that they resolve.
+    fn doubts(&self, point: &Point<N>, state: usize) -> Vector<Option<f64>, M::Outputs> {
+        let mut doubts = Vector::filled(None);
+        let Some(own) = self.own(point) else { return doubts };
+        let kernel = self.kernel(point, Some(state));
+        let [below, above] =
+            [-1.0, 1.0].map(|side| slope::from_one_side(self, point, &own, state, side));
+        for (k, (below, above)) in below.iter().zip(above.iter()).enumerate() {
+            let slope = kernel.at(k).to_double();
+            // An infinite slope, as of a root at zero, is the filters' to report.
+            if slope.is_finite() && below.best.hull(above.best).excludes(slope) {
+                doubts.set(k, Some(above.step));
+            }
+        }
+        doubts
+    }
+
+    fn first_mismatch(
+        &self,
+        slope: Option<usize>,
+        differs: impl Fn(usize) -> bool,
+    ) -> Result<(), Error> {
+        let Some(output) = (0..self.subject.outputs).find(|k| differs(*k)) else { return Ok(()) };
+        let (output, slope) = (output as u16, slope.map(|state| state as u8));
+        Err(Error::Mismatch { function: self.subject.name, output, slope })
+    }
+}
+
+/// Evaluates outside functions with a bound, taking them to have no turn within a rounding error.
+struct Smooth<'a, M>(&'a M);
+
+impl<M: Fields, T: Float> Outside<Bounded<T>> for Smooth<'_, M> {
+    fn outside(&self, function: usize, order: usize, x: Bounded<T>) -> Bounded<T> {
+        let at = |order, x| self.0.__outside(function, order, T::constant(x)).to_double();
+        // Not at the ends of the argument's range, where the body might not call it.
+        let value = at(order, x.value);
+        let error = if x.error == 0.0 { 0.0 } else { 2.0 * x.error * at(order + 1, x.value).abs() };
+        Bounded::rounded(value, error, value.abs())
+    }
+}

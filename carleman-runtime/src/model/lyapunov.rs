@@ -1,0 +1,52 @@
+//! The rates of a large covariance, as loops over its rows.
+
+use super::kernel::{Inputs, Kernel, Outside};
+use super::terms::Terms;
+use crate::linalg::{Len, Square, Vector, triangle};
+use crate::scalar::Number;
+
+/// P′ = A P + P Aᵀ + Γ. `Sources` gives the mean's rates and Γ, and `Entries` the values of the `terms`
+/// of A, which are in order of rows.
+#[inline(never)]
+pub fn lyapunov<S: Number, Sources: Kernel, Entries: Kernel, const N: usize>(
+    terms: Terms,
+    inputs: Inputs<'_, S>,
+    outside: &impl Outside<S>,
+    output: &mut [S],
+) {
+    let mut entries = Vector::<S, Entries::Output>::zeros();
+    Entries::run(Inputs { ..inputs }, outside, &mut entries);
+    Sources::run(Inputs { ..inputs }, outside, output);
+    if let (Some(covariance), Some(rates)) = (inputs.state.get(N..), output.get_mut(N..)) {
+        add_products::<S, N>(terms, &entries, covariance, rates);
+    }
+}
+
+#[inline(never)]
+fn add_products<S: Number, const N: usize>(
+    terms: Terms,
+    entries: &[S],
+    packed: &[S],
+    rates: &mut [S],
+) {
+    let mut covariance = Square::<S, Len<N>>::zeros();
+    for j in 0..N {
+        let row = packed.get(triangle(j)..triangle(j + 1)).unwrap_or_default();
+        for (i, entry) in row.iter().enumerate().take(N) {
+            covariance.set(j, i, *entry);
+            covariance.set(i, j, *entry);
+        }
+    }
+    let mut half = Square::<S, Len<N>>::zeros();
+    for term in terms.iter() {
+        if let Some(row) = covariance.rows().get(term.column) {
+            half.add_to_row(term.row, term.unweighted(entries), row);
+        }
+    }
+    for j in 0..N {
+        let row = rates.get_mut(triangle(j)..triangle(j + 1)).unwrap_or_default();
+        for (i, rate) in row.iter_mut().enumerate().take(N) {
+            *rate = *rate + (half.at(j, i) + half.at(i, j));
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! A model made ready to run its kernels over one kind of number.
+
+use num_traits::{Float as _, Zero};
+
+use super::Model;
+use super::contract::Sensing;
+use super::fields::Fields;
+use super::kernel::{Inputs, Kernel, Outside, Run};
+use crate::error::Error;
+use crate::linalg::{Size, Vector};
+use crate::scalar::{Number, Real};
+
+/// Kernels up to this size are worth repeating at each stage of an integrator.
+const INLINE_OPERATIONS: usize = 200;
+
+/// A model with its parameters read, once a call.
+pub struct System<'a, M: Fields, S: Real> {
+    pub(crate) model: &'a M,
+    pub(crate) argument: M::Argument,
+    pub(crate) parameters: Vector<S, M::Parameters>,
+    /// The first and the last time that kernels are shown, if the model switches on the clock.
+    limits: Vector<f64, M::Limits>,
+}
+
+impl<'a, M: Fields, S: Real> System<'a, M, S> {
+    #[inline(always)]
+    pub(crate) fn new(model: &'a M) -> Self {
+        Self::given(model, Default::default())
+    }
+
+    /// For a call that brings an argument.
+    #[inline(always)]
+    pub(crate) fn given(model: &'a M, argument: M::Argument) -> Self {
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(&argument, false));
+        Self::with(model, argument, Vector::from_fn(|i| S::lift(values.at(i))))
+    }
+
+    #[inline(always)]
+    pub(crate) fn with(
+        model: &'a M,
+        argument: M::Argument,
+        parameters: Vector<S, M::Parameters>,
+    ) -> Self {
+        let limits = Vector::padded(&[f64::NEG_INFINITY], f64::INFINITY);
+        Self { model, argument, parameters, limits }
+    }
+
+    /// The same, for a state whose errors are about these quaternions.
+    #[inline(always)]
+    pub(crate) fn about(&self, nominals: &[S]) -> Self {
+        let mut system = Self { ..*self };
+        system.parameters.iter_mut().zip(nominals).for_each(|(slot, value)| *slot = *value);
+        system
+    }
+
+    /// The same, where a function's errors are about the rotations that it returns at `point`.
+    #[inline(always)]
+    pub(crate) fn aimed<const ID: usize, const N: usize, const Y: usize>(
+        mut self,
+        time: f64,
+        point: &[S],
+    ) -> Self
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        let nominals = self.run::<<M as Sensing<ID, Y>>::Nominal>(time, point);
+        let slots = self.parameters.iter_mut().skip(M::Quaternions::LEN);
+        slots.zip(nominals.iter()).for_each(|(slot, value)| *slot = *value);
+        self
+    }
+
+    /// The quaternions that [`Self::aimed`] has found.
+    #[inline(always)]
+    pub(crate) fn aims<const N: usize>(&self) -> &[S]
+    where
+        M: Model<N>,
+    {
+        self.parameters.get(M::Quaternions::LEN..).unwrap_or_default()
+    }
+
+    /// The same, for kernels that are shown no time outside these two.
+    pub(crate) fn within(&self, first: f64, last: f64) -> Self {
+        Self { limits: Vector::padded(&[first], last), ..*self }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn signals<K: Kernel>(&self, time: f64) -> Vector<S, M::Signals> {
+        let time = match *self.limits {
+            [first, _] if time < first => first,
+            [_, last] if time > last => last,
+            _ => time,
+        };
+        let values =
+            Vector::<S::Float, M::Signals>(self.model.__signals(&self.argument, time, K::SIGNALS));
+        Vector::from_fn(|i| S::lift(values.at(i)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(&self, time: f64) -> impl Run<S> {
+        At { system: self, time }
+    }
+
+    #[inline(always)]
+    pub(crate) fn run<K: Kernel>(&self, time: f64, state: &[S]) -> Vector<S, K::Output> {
+        let mut output = Vector::zeros();
+        self.at(time).run::<K>(state, &mut output);
+        output
+    }
+
+    /// Whether `point` keeps each root's argument from being negative.
+    #[inline(always)]
+    pub(crate) fn contains<const N: usize>(&self, time: f64, point: &[S]) -> bool
+    where
+        M: Model<N>,
+    {
+        let radicands = self.run::<M::Domain>(time, point);
+        radicands.iter().all(|radicand| radicand.value() >= S::Float::zero())
+    }
+
+    /// Blames a parameter that is not finite, if one can explain `error`.
+    ///
+    /// Only failures are examined: an infinite limit or an unused NaN does no harm.
+    #[inline(always)]
+    pub(crate) fn diagnose(&self, error: Error) -> Error {
+        Self::blame(self.model, self.argument, error)
+    }
+
+    /// Takes no `self`, which can then stay in registers.
+    #[cold]
+    fn blame(model: &M, argument: M::Argument, error: Error) -> Error {
+        use crate::error::Input::{Noise, TransitionNoise};
+        if !matches!(
+            error,
+            Error::Domain | Error::Diverged | Error::NotFinite(Noise | TransitionNoise)
+        ) {
+            return error;
+        }
+        let values = Vector::<S::Float, M::Parameters>(model.__parameters(&argument, false));
+        let named = || values.iter().zip(M::__NAMES);
+        named()
+            .find(|(value, _)| value.is_nan())
+            .or_else(|| named().find(|(value, _)| value.is_infinite()))
+            .map_or(error, |(_, name)| Error::Parameter { name })
+    }
+}
+
+struct At<'a, M: Fields, S: Real> {
+    system: &'a System<'a, M, S>,
+    time: f64,
+}
+
+impl<M: Fields, S: Real> Run<S> for At<'_, M, S> {
+    #[inline(always)]
+    fn run<K: Kernel>(&self, state: &[S], output: &mut [S]) {
+        let System { model, parameters, .. } = self.system;
+        let hoisted = hoist::<K, S>(parameters);
+        let signals = self.system.signals::<K>(self.time);
+        K::run(Inputs { parameters, hoisted: &hoisted, signals: &signals, state }, *model, output);
+    }
+}
+
+#[inline(always)]
+fn hoist<K: Kernel, S: Number>(parameters: &[S]) -> Vector<S, K::Hoisted> {
+    let mut hoisted = Vector::zeros();
+    K::hoist(parameters, &mut hoisted);
+    hoisted
+}
+
+/// A kernel with its work on parameters done.
+pub(crate) struct Prepared<K: Kernel, S: Number, P: Size> {
+    pub(crate) parameters: Vector<S, P>,
+    hoisted: Vector<S, K::Hoisted>,
+}
+
+impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
+    #[inline(always)]
+    pub(crate) fn new(parameters: &Vector<S, P>) -> Self {
+        Self { parameters: *parameters, hoisted: hoist::<K, S>(parameters) }
+    }
+
+    /// Runs it in place, on any input.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn run_on(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &[S],
+        state: &[S],
+    ) -> Vector<S, K::Output> {
+        let mut output = Vector::zeros();
+        let inputs =
+            Inputs { parameters: &self.parameters, hoisted: &self.hoisted, signals, state };
+        K::run(inputs, outside, &mut output);
+        output
+    }
+
+    /// Runs the kernel in place if it is small, and through its one shared copy otherwise.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn run<C: Size>(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &Vector<S, C>,
+        state: &Vector<S, K::Output>,
+    ) -> Vector<S, K::Output> {
+        if const { K::OPERATIONS <= INLINE_OPERATIONS } {
+            self.run_on(outside, signals, state)
+        } else {
+            self.run_shared(outside, signals, state)
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn run_shared<C: Size>(
+        &self,
+        outside: &impl Outside<S>,
+        signals: &Vector<S, C>,
+        state: &Vector<S, K::Output>,
+    ) -> Vector<S, K::Output> {
+        self.run_on(outside, signals, state)
+    }
+}

@@ -1,0 +1,235 @@
+//! The products of a sparse slope and a packed covariance, on tiles of four rows and four columns.
+//!
+//! The slope's kernel takes four columns at once, and a tile is transposed in registers. Every index is
+//! a constant once the loops are written out, so no tile that is never read is ever computed.
+
+use core::marker::PhantomData;
+use core::ops::Range;
+
+use super::kernel::{Inputs, Kernel, Outside};
+use crate::linalg::{Size, Vector, rows, triangle};
+use crate::scalar::Number;
+use crate::scalar::lanes::{ByQuads, Quad};
+
+/// Tiles along a side. The macro shares this limit.
+const SIDE: usize = 4;
+
+type Tile<Q> = [Q; 4];
+
+/// A square matrix, by the column of a tile and then by its row.
+#[derive(Clone, Copy)]
+struct Tiles<Q>([[Tile<Q>; SIDE]; SIDE]);
+
+/// Stands for a kernel whose outputs begin with a mean and a packed covariance. That is A P + P Aᵀ for
+/// rates, and otherwise A P Aᵀ, plus the covariance among the `Parts`.
+///
+/// `Parts` gives the outputs but for those products, and then the entries of A. `Product` gives A x from
+/// x and those entries.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn tiled<S: Number, Parts: Kernel, Product: Kernel, const IS_RATES: bool, const N: usize>(
+    inputs: Inputs<'_, S>,
+    outside: &impl Outside<S>,
+    output: &mut [S],
+) {
+    let mut parts = Vector::<S, Parts::Output>::zeros();
+    Parts::run(Inputs { ..inputs }, outside, &mut parts);
+    let outputs = Parts::Output::LEN.saturating_sub(Product::Hoisted::LEN);
+    let Some((sources, entries)) = parts.split_at_checked(outputs) else { return };
+    copy(sources, output, 0..N);
+    copy(sources, output, N + triangle(N)..sources.len());
+    let range = N..N + triangle(N);
+    if let (Some(prior), Some(sources), Some(output)) =
+        (inputs.state.get(range.clone()), sources.get(range.clone()), output.get_mut(range))
+    {
+        S::by_quads(Products::<S, Product, IS_RATES, N> {
+            entries,
+            prior,
+            sources,
+            output,
+            product: PhantomData,
+        });
+    }
+}
+
+#[inline(always)]
+fn copy<S: Copy>(from: &[S], to: &mut [S], range: Range<usize>) {
+    if let (Some(from), Some(to)) = (from.get(range.clone()), to.get_mut(range)) {
+        to.copy_from_slice(from);
+    }
+}
+
+struct Products<'a, S, K, const IS_RATES: bool, const N: usize> {
+    entries: &'a [S],
+    prior: &'a [S],
+    sources: &'a [S],
+    output: &'a mut [S],
+    product: PhantomData<K>,
+}
+
+impl<S: Number, K: Kernel, const IS_RATES: bool, const N: usize> ByQuads<S>
+    for Products<'_, S, K, IS_RATES, N>
+{
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<Q: Quad<Float = S>>(self) {
+        let mut entries = Vector::<Q, K::Hoisted>::zeros();
+        entries.iter_mut().zip(self.entries).for_each(|(slot, entry)| *slot = Q::splat(*entry));
+        let half = Tiles::<Q>::symmetric::<N>(self.prior).times::<K, N>(&entries);
+        let turned = half.transposed::<N>();
+        let whole = if IS_RATES { turned } else { turned.times::<K, N>(&entries) };
+        each_lower::<N>(
+            #[inline(always)]
+            |row, column| {
+                let mut tile = whole.at(row, column);
+                if IS_RATES {
+                    tile.iter_mut()
+                        .zip(half.at(row, column))
+                        .for_each(|(own, other)| *own = *own + other);
+                }
+                pack(tile, row, column, self.sources, self.output);
+            },
+        );
+    }
+}
+
+/// Writes the part of a tile that is in the lower triangle, plus the same part of `sources`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn pack<Q: Quad>(
+    tile: Tile<Q>,
+    row: usize,
+    column: usize,
+    sources: &[Q::Float],
+    output: &mut [Q::Float],
+) {
+    rows::unrolled::<4>(
+        #[inline(always)]
+        |k| {
+            // Whole vectors would overlap the next line, and a load of what two stores wrote is slow.
+            let line = triangle(4 * row + k)..triangle(4 * row + k + 1);
+            if let (Some(sources), Some(output)) = (sources.get(line.clone()), output.get_mut(line))
+            {
+                (tile[k % 4] + Q::load(sources, 4 * column)).store(output, 4 * column);
+            }
+        },
+    );
+}
+
+/// One tile of the lower triangle. Rows past the last are zero.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn unpack<Q: Quad>(packed: &[Q::Float], row: usize, column: usize) -> Tile<Q> {
+    let mut tile = [Q::nought(); 4];
+    rows::unrolled::<4>(
+        #[inline(always)]
+        |k| tile[k % 4] = Q::load(packed, triangle(4 * row + k) + 4 * column),
+    );
+    if row == column {
+        let mirrored = Q::transposed(tile);
+        rows::unrolled::<4>(
+            #[inline(always)]
+            |k| {
+                let (left, right) = (tile[k % 4], mirrored[k % 4]);
+                tile[k % 4] = Q::gather(
+                    #[inline(always)]
+                    |lane| if lane < k { left } else { right }.lane(lane),
+                );
+            },
+        );
+    }
+    tile
+}
+
+impl<Q: Quad> Tiles<Q> {
+    #[inline(always)]
+    fn zeros() -> Self {
+        Self([[[Q::nought(); 4]; SIDE]; SIDE])
+    }
+
+    #[inline(always)]
+    fn at(&self, row: usize, column: usize) -> Tile<Q> {
+        self.0[column % SIDE][row % SIDE]
+    }
+
+    #[inline(always)]
+    fn set(&mut self, row: usize, column: usize, tile: Tile<Q>) {
+        self.0[column % SIDE][row % SIDE] = tile;
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn symmetric<const N: usize>(packed: &[Q::Float]) -> Self {
+        let mut tiles = Self::zeros();
+        each_lower::<N>(
+            #[inline(always)]
+            |row, column| {
+                let tile = unpack(packed, row, column);
+                tiles.set(column, row, Q::transposed(tile));
+                tiles.set(row, column, tile);
+            },
+        );
+        tiles
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn transposed<const N: usize>(&self) -> Self {
+        let mut tiles = Self::zeros();
+        each_lower::<N>(
+            #[inline(always)]
+            |row, column| {
+                tiles.set(row, column, Q::transposed(self.at(column, row)));
+                tiles.set(column, row, Q::transposed(self.at(row, column)));
+            },
+        );
+        tiles
+    }
+
+    /// The slope times this.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn times<K: Kernel, const N: usize>(&self, entries: &[Q]) -> Self {
+        let mut tiles = Self::zeros();
+        each_side::<N>(
+            #[inline(always)]
+            |column| {
+                let state = self.0[column % SIDE].as_flattened();
+                let inputs = Inputs { parameters: &[], hoisted: entries, signals: &[], state };
+                K::run(inputs, &Nothing, tiles.0[column % SIDE].as_flattened_mut());
+            },
+        );
+        tiles
+    }
+}
+
+#[inline(always)]
+fn each_side<const N: usize>(mut body: impl FnMut(usize)) {
+    rows::unrolled::<SIDE>(
+        #[inline(always)]
+        |index| {
+            if 4 * index < N {
+                body(index);
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn each_lower<const N: usize>(mut body: impl FnMut(usize, usize)) {
+    each_side::<N>(
+        #[inline(always)]
+        |row| {
+            each_side::<N>(
+                #[inline(always)]
+                |column| {
+                    if column <= row {
+                        body(row, column);
+                    }
+                },
+            );
+        },
+    );
+}
+
+/// A product calls no outside function.
+struct Nothing;
+
+impl<Q: Quad> Outside<Q> for Nothing {
+    fn outside(&self, _: usize, _: usize, x: Q) -> Q {
+        x
+    }
+}

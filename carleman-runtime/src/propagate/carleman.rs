@@ -1,0 +1,119 @@
+//! The Carleman filter: moment equations about a moving mean, closed by dropping high cumulants.
+
+use super::rider::{Carries, Rider};
+use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
+use super::work::Work;
+use super::{Expansion, Smoothable, closure};
+use crate::covariance::Belief;
+use crate::error::Error;
+use crate::linalg::Vector;
+use crate::model::{Closure, Held, Model, Sensed, Sensing, System, Width, has};
+use crate::ode::Interval;
+use crate::scalar::Real;
+
+/// Carries the cumulants of the state up to degree `D`, which is at most the model's `degree`.
+///
+/// Degree 2 is the Gaussian filter that unscented and cubature filters approximate. Degree 3 adds
+/// the skew and degree 4 the kurtosis. The higher cumulants last across predictions, and restart
+/// from zero after a correction. An interval on which they make the covariance indefinite is
+/// redone at degree 2 and then as an EKF, which [`Filter::fallback`](crate::Filter::fallback)
+/// reports.
+///
+/// A belief that reaches round a bend or a kink of the model gets its moments in closed form or by
+/// quadrature. One that a single peak cannot describe is
+/// [`Fallback::Doubtful`](crate::Fallback::Doubtful).
+///
+/// ```
+/// use carleman_runtime::Carleman;
+///
+/// let most_accurate = Carleman::<4>::new().quadratic();
+/// let constant_cost = Carleman::<3>::new().fixed_steps(8);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Carleman<const D: usize> {
+    pub(crate) stepping: Stepping,
+    quadratic: bool,
+}
+
+impl<const D: usize> Carleman<D> {
+    /// With adaptive steps and the linear correction.
+    pub const fn new() -> Self {
+        const { assert!(D >= 2, "`Carleman` starts at degree 2; below that, use `Ekf`") };
+        Self { stepping: Stepping::ADAPTIVE, quadratic: false }
+    }
+
+    /// Corrects with the squared residual too, which a skewed belief makes informative.
+    ///
+    /// A residual far out, or cumulants that no distribution has, get the linear correction and
+    /// [`Fallback::Linear`](crate::Fallback::Linear).
+    #[must_use]
+    pub const fn quadratic(mut self) -> Self {
+        const { assert!(D >= 4, "the quadratic correction needs `Carleman::<4>` or higher") };
+        self.quadratic = true;
+        self
+    }
+
+    adaptive_builders! {
+        /// The default is 1e-8 relative in `f64` and 1e-5 in `f32`.
+    }
+    fixed_builder!();
+}
+
+impl<const D: usize> Default for Carleman<D> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Expansion<M, N> for Carleman<D> {
+    type Carried = Held<M, D>;
+    const HAS_RESIDUES: bool = has::<Width<M, N>>();
+    const SENSOR_DEGREE: usize = D;
+    const MAY_BE_QUADRATIC: bool = D >= 4;
+
+    stepping_items!();
+
+    #[inline(always)]
+    fn predict<S: Real>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Carried>,
+        interval: Interval,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Work, Error> {
+        closure::predict::<M, S, D, N>(&self.stepping, system, belief, interval, rider)
+    }
+
+    #[inline(always)]
+    fn sense<S: Real, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        belief: &Belief<S, Self::Carried>,
+    ) -> Sensed<S, N, Y>
+    where
+        M: Sensing<ID, Y>,
+    {
+        Sensed::expand::<M, ID, D>(system, time, &belief.moments.values)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn cumulants<S: Real, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        belief: &Belief<S, Self::Carried>,
+    ) -> Option<Vector<S, M::Cumulants>>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.quadratic.then(|| {
+            let mut output = Vector::zeros();
+            M::cumulants::<S, D>(&system.at(time), &belief.moments.values, &mut output);
+            output
+        })
+    }
+}
+
+impl<const D: usize> Carries for Carleman<D> {}
+impl<const D: usize> Smoothable for Carleman<D> {}

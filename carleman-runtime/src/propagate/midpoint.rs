@@ -1,0 +1,120 @@
+//! The EKF by the midpoint rule, for inputs that come so fast that little happens in a step.
+
+use super::Expansion;
+use super::driver::Timed;
+use super::ekf::Ekf;
+use super::flow::{Flow, Rule};
+use super::rider::Rider;
+use super::stepping::{Stepping, stepping_items};
+use super::strain::is_strained;
+use super::work::Work;
+use crate::covariance::{Belief, belief};
+use crate::error::{Error, Fallback};
+use crate::linalg::{Compensated, Size, Vector};
+use crate::model::{Carried, Held, Model, Sensed, Sensing, System};
+use crate::ode::Interval;
+use crate::ode::runge_kutta::Pull;
+use crate::scalar::{Float, Real};
+
+/// An [`Ekf`] in equal steps of the midpoint rule, which evaluate the model twice and not four times.
+///
+/// The error falls like the square of the step. That is ample for an IMU, whose period is far shorter
+/// than anything in the model. Steps that are unstable, or leave the covariance indefinite, are redone
+/// as [`Ekf::fixed_steps`] would take them, which is [`Fallback::Refined`].
+///
+/// ```
+/// let one_step_a_reading = carleman_runtime::Midpoint::new(1);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Midpoint {
+    stepping: Stepping,
+}
+
+impl Midpoint {
+    /// With so many steps in each call.
+    pub const fn new(steps: usize) -> Self {
+        Self { stepping: Ekf::new().fixed_steps(steps).stepping }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn redo<M: Model<N>, S: Real, const N: usize>(
+        self,
+        system: System<'_, M, S>,
+        belief: &mut Belief<S, Held<M, 1>>,
+        interval: Interval,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Work, Error> {
+        let work = Ekf { stepping: self.stepping }.predict(&system, belief, interval, rider)?;
+        Ok(Work { fallback: work.fallback.max(Some(Fallback::Refined)), ..work })
+    }
+}
+
+impl<M: Model<N>, const N: usize> Expansion<M, N> for Midpoint {
+    type Carried = Held<M, 1>;
+    const SENSOR_DEGREE: usize = 1;
+
+    stepping_items!();
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn predict<S: Real>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Carried>,
+        interval: Interval,
+        rider: &mut impl Rider<S, N>,
+    ) -> Result<Work, Error> {
+        let steps = self.stepping.fixed_steps()?.unwrap_or(1);
+        let flow = Flow::<M, S, 1, N>::new(system, interval, Rule::Closed);
+        let mut moments = belief.moments.resized::<Carried<M, 1>>();
+        let is_stable = integrate::<S, _, N>(&flow, &mut moments, interval, steps);
+        let nothing = |_, _| num_traits::zero();
+        if !is_stable || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(None) {
+            return self.redo(system.about(&[]), belief, interval, rider);
+        }
+        belief.moments.assign(&moments);
+        Ok(Work { steps, ..Work::default() })
+    }
+
+    #[inline(always)]
+    fn sense<S: Real, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        belief: &Belief<S, Self::Carried>,
+    ) -> Sensed<S, N, Y>
+    where
+        M: Sensing<ID, Y>,
+    {
+        Ekf::new().sense(system, time, belief)
+    }
+}
+
+/// Says whether the last step was stable.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn integrate<S: Real, Z: Size, const N: usize>(
+    flow: &impl Timed<S, Z>,
+    state: &mut Compensated<S, Z>,
+    interval: Interval,
+    steps: u32,
+) -> bool {
+    let step = S::lift(interval.span::<S::Float>() / S::Float::from_count(steps));
+    let (half, mut done) = (step * S::constant(0.5), 0);
+    loop {
+        let time =
+            |half_steps| interval.part_way(2 * u64::from(done) + half_steps, 2 * u64::from(steps));
+        let first = flow.rates_at(time(0), &state.values);
+        let middle = Vector::from_fn(|i| S::fused(half, first.at(i), state.values.at(i)));
+        let second = flow.rates_at(time(1), &middle);
+        (0..Z::LEN).for_each(|i| state.add_at(i, step * second.at(i)));
+        done += 1;
+        if done >= steps {
+            // This passes the check's limit at |λ| × step = 1.6, short of the rule's own at 2.
+            let pull = |i| Pull {
+                increment: step * second.at(i),
+                strain: (second.at(i) - first.at(i)) * step * S::constant(2.4),
+            };
+            return !is_strained(N, &state.values, pull, S::value);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Predicts across the switches of the clock, one piece at a time, by any method.
+
+use num_traits::Zero;
+
+use super::Expansion;
+use super::rider::Rider;
+use super::stepping::Stepping;
+use super::work::Work;
+use crate::covariance::Belief;
+use crate::error::{Error, Fallback};
+use crate::linalg::{Size, Vector};
+use crate::model::{Clock, Model, Piece, System};
+use crate::ode::Interval;
+use crate::scalar::{Float, Number, Real, smaller};
+
+/// The switches that each fixed step may hold.
+const SWITCHES_A_STEP: u32 = 16;
+
+/// As [`Expansion::predict`].
+#[inline(always)]
+pub(crate) fn predict<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+    method: &F,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, F::Carried>,
+    interval: Interval,
+    rider: &mut impl Rider<S, N>,
+) -> Result<Work, Error> {
+    if const { Clock::<M, S>::EXISTS } {
+        return in_pieces(method, system, belief, interval, rider);
+    }
+    method.predict(system, belief, interval, rider)
+}
+
+fn in_pieces<M: Model<N>, F: Expansion<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
+    method: &F,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, F::Carried>,
+    whole: Interval,
+    rider: &mut R,
+) -> Result<Work, Error> {
+    let (clock, stepping) = (Clock::new(system), *method.stepping());
+    let (fixed, budget) = (stepping.fixed_steps()?, stepping.step_limit());
+    let (mut moved, mut carried, mut work) = (*belief, *rider, Work::default());
+    let mut switches = 0;
+    let limit = fixed.map_or(budget, |steps| steps.saturating_mul(SWITCHES_A_STEP));
+    let outcome = clock.each_piece(whole, limit, |piece| {
+        if let Some(interval) = piece.interval {
+            let share = interval.span::<f64>() / whole.span::<f64>();
+            let method = method.with_stepping(stepping.for_part(share));
+            work = work.and(alone(&method, &piece.system, &mut moved, interval, &mut carried)?);
+            if fixed.is_none() && piece.switch.is_some() && work.steps > budget {
+                return Err(Error::StepLimit { limit: budget });
+            }
+        }
+        if let Some(time) = piece.switch {
+            F::on_new_inputs(&mut moved);
+            switches += 1;
+            if const { S::HAS_SLOPES } {
+                shift_switch(method, piece, clock.delay(time), whole, &mut moved)?;
+            }
+        }
+        Ok(())
+    });
+    if fixed.is_some() && switches > limit {
+        let work = alone(method, system, belief, whole, rider)?;
+        return Ok(Work { fallback: Some(Fallback::Doubtful), ..work });
+    }
+    outcome?;
+    (*belief, *rider) = (moved, carried);
+    Ok(work)
+}
+
+/// One copy of the method for all the calls here.
+#[inline(never)]
+fn alone<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+    method: &F,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, F::Carried>,
+    interval: Interval,
+    rider: &mut impl Rider<S, N>,
+) -> Result<Work, Error> {
+    method.predict(system, belief, interval, rider)
+}
+
+/// Gives the moments their derivatives in the time of a switch: a later one lets the rates before
+/// it act in place of those after. The method's own short steps show both, whatever it carries.
+fn shift_switch<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+    method: &F,
+    Piece { system, switch, .. }: &Piece<'_, M, S>,
+    delay: S,
+    whole: Interval,
+    belief: &mut Belief<S, F::Carried>,
+) -> Result<(), Error> {
+    let Some(time) = switch.filter(|_| !delay.vanishes()) else { return Ok(()) };
+    let stepping = *method.stepping();
+    let method = method.with_stepping(Stepping { fixed: stepping.fixed.and(Some(1)), ..stepping });
+    let is_paced = belief.step > S::Float::zero();
+    let step = if is_paced { belief.step } else { whole.span() };
+    let length =
+        1e-4 * smaller(step, whole.span()).to_double() / stepping.fixed.unwrap_or(1) as f64;
+    let difference = |length: f64| {
+        let interval = Interval::new::<S::Float>(time, length)?.ok_or(Error::Diverged)?;
+        let [before, after] = [time.next_down(), time].map(|time| {
+            let mut belief = Belief { step: S::Float::constant(length), ..*belief };
+            alone(&method, &system.within(time, time), &mut belief, interval, &mut ())?;
+            Ok::<_, Error>(belief.moments.values.values())
+        });
+        Ok::<Vector<_, _>, Error>((before? - after?).times(S::Float::constant(length.recip())))
+    };
+    // Richardson's extrapolation to a length of zero.
+    let (long, short) = (difference(length)?, difference(0.5 * length)?);
+    for i in 0..F::Carried::LEN {
+        belief.moments.values.add_at(i, delay.scaled(short.at(i) + short.at(i) - long.at(i)));
+    }
+    Ok(())
+}

@@ -1,0 +1,135 @@
+//! The Hermite coefficients of the functions that have no closed form.
+
+use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
+use crate::model::{Fields, Group, Integrals, Kernel, System};
+use crate::quadrature::{Axes, Directions, Node, Quadrature};
+use crate::scalar::{Float, Real};
+
+/// Hermite polynomials up to the order 15, which is the most that the macro asks for.
+type Orders = Len<16>;
+
+/// One group of functions under a Gaussian.
+pub(super) struct Frame<S: Real, const N: usize> {
+    group: usize,
+    pub(super) mean: Vector<S, Len<N>>,
+    width: S::Float,
+    pub(super) axes: Axes<S, Len<N>>,
+}
+
+impl<S: Real, const N: usize> Frame<S, N> {
+    /// That of each group of `I`, under the Gaussian with which `moments` begin.
+    pub(super) fn each<M: Fields, I: Integrals>(
+        system: &System<'_, M, S>,
+        time: f64,
+        moments: &[S],
+    ) -> impl Iterator<Item = Self> + use<M, I, S, N> {
+        let output: Vector<S, <I::Frame as Kernel>::Output> = system.run::<I::Frame>(time, moments);
+        let mean = Vector::padded(moments, S::nought());
+        let covariance: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
+        let mut start = 0;
+        I::GROUPS.iter().enumerate().map(move |(group, Group { dimensions, .. })| {
+            let (width, end) = (output.at(start).value(), start + 1 + dimensions * N);
+            let axes = Axes::new(output.get(start + 1..end).unwrap_or_default(), &covariance);
+            start = end;
+            Self { group, mean, width, axes }
+        })
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn integrand<M: Fields, I: Integrals>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        point: &Vector<S, Len<N>>,
+    ) -> Vector<S, I::Output> {
+        let mut output = Vector::zeros();
+        I::integrand(
+            self.group,
+            &system.at(time),
+            [point.0, self.mean.0].as_flattened(),
+            &mut output,
+        );
+        output
+    }
+
+    /// Gives `work` the group's quadrature. `None` if its functions are not defined at the mean.
+    pub(super) fn with_quadrature<M: Fields, I: Integrals, R>(
+        &self,
+        system: &System<'_, M, S>,
+        time: f64,
+        work: impl FnOnce(Quadrature<'_, S, Len<N>, I::Output>) -> R,
+    ) -> Option<R> {
+        let integrand = &|point: &_| self.integrand::<M, I>(system, time, point);
+        let count = I::GROUPS.get(self.group)?.values;
+        Quadrature::new(&self.axes, self.mean, integrand, count, self.width).map(work)
+    }
+}
+
+/// Writes the integrals that a wide kernel reads, and says whether any is in doubt. `None` if the
+/// mean is outside the domain.
+pub(super) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
+    system: &System<'_, M, S>,
+    time: f64,
+    moments: &[S],
+    mut output: &mut [S],
+) -> Option<bool> {
+    let mut is_doubtful = false;
+    if const { !I::GROUPS.is_empty() } {
+        for (frame, group) in Frame::<S, N>::each::<M, I>(system, time, moments).zip(I::GROUPS) {
+            let (variables, rest) = output.split_at_mut_checked(group.dimensions * N)?;
+            for (k, variable) in variables.iter_mut().enumerate() {
+                *variable = frame.axes.variables.at(k / N, k % N);
+            }
+            let length = group.orders.len().checked_div(group.dimensions)? + 1;
+            let (own, rest) = rest.split_at_mut_checked(group.values * length)?;
+            let expand =
+                |quadrature: Quadrature<'_, _, _, _>| expand(quadrature, group, length, own);
+            is_doubtful |= frame.with_quadrature::<M, I, _>(system, time, expand)?;
+            output = rest;
+        }
+    }
+    Some(is_doubtful)
+}
+
+/// Fills `length` numbers for each function: E g He(z) for each of the group's orders, and Var g.
+#[inline(never)]
+fn expand<S: Real, Z: Size, K: Size>(
+    mut quadrature: Quadrature<'_, S, Z, K>,
+    group: &Group,
+    length: usize,
+    output: &mut [S],
+) -> bool {
+    let dimensions = group.dimensions;
+    let highest = group.orders.iter().max().map_or(0, |order| usize::from(*order));
+    let highest = highest.min(quadrature.resolution());
+    let mut hermite = Matrix::<S, Directions, Orders>::zeros();
+    quadrature.visit(&mut |Node { weight, standard, values, .. }| {
+        for (j, z) in standard.iter().enumerate().take(dimensions) {
+            let (mut lower, mut own) = (S::nought(), S::constant(1.0));
+            for order in 0..=highest {
+                hermite.set(j, order, own);
+                (lower, own) = (own, *z * own - lower.scaled(S::Float::from_count(order as u32)));
+            }
+        }
+        let mut add = |k: usize, slot: usize, factor: S| {
+            if let Some(sum) = output.get_mut(k * length + slot) {
+                *sum = S::fused(factor, values.at(k), *sum);
+            }
+        };
+        for (slot, orders) in group.orders.chunks(dimensions.max(1)).enumerate() {
+            let factors =
+                orders.iter().enumerate().map(|(j, order)| hermite.at(j, (*order).into()));
+            let product = factors.fold(weight, |product, factor| product * factor);
+            (0..group.values).for_each(|k| add(k, slot, product));
+        }
+        (0..group.values).for_each(|k| add(k, length - 1, weight * values.at(k)));
+    });
+    let mut variances = Vector::<S::Float, K>::zeros();
+    for (k, sums) in output.chunks_mut(length.max(1)).enumerate() {
+        if let [mean, .., variance] = sums {
+            (*mean, *variance) = (*mean + quadrature.centre.at(k), *variance - *mean * *mean);
+            variances.set(k, variance.value());
+        }
+    }
+    quadrature.is_doubtful(|k| variances.at(k))
+}

@@ -1,0 +1,158 @@
+//! Predicting a model that is no polynomial.
+//!
+//! Taylor polynomials serve while the belief is narrow, and a cheap test watches its width. An
+//! interval on which it is wide is crossed with least-squares polynomials.
+
+mod flow;
+mod integrals;
+pub(crate) mod posterior;
+mod residues;
+mod sensor;
+
+pub(crate) use posterior::{Component, posterior};
+pub(crate) use residues::Residues;
+pub(crate) use sensor::{Regressed, sensor_width};
+
+use core::cell::Cell;
+
+use super::attempt::{Outcome, attempt, attempt_afresh, calls_for_less};
+use super::driver::Driver;
+use super::flow::{Flow, Rule};
+use super::rider::Rider;
+use crate::covariance::Belief;
+use crate::error::{Error, Fallback};
+use crate::model::{Closure, Held, Model, System, Width};
+use crate::scalar::{Float, Real, larger};
+use flow::WideFlow;
+
+/// The squared widths between which Taylor's polynomial hands over. At the first, a kink or a pole
+/// is five standard deviations away.
+pub(crate) const HANDOVER: [f64; 2] = [0.04, 0.09];
+
+/// The squared width up to which Taylor's polynomial has to do, where there is no other.
+pub(super) const TAYLOR_LIMIT: f64 = 0.25;
+
+/// The squared width of a belief against the bends of the dynamics, walls included.
+pub(super) fn width<M: Model<N>, S: Real, const N: usize>(
+    system: &System<'_, M, S>,
+    time: f64,
+    moments: &[S],
+) -> S {
+    match *system.run::<Width<M, N>>(time, moments) {
+        [square, _, walls] if walls.value() > square.value() => walls,
+        [square, ..] => square,
+        [] => S::nought(),
+    }
+}
+
+/// Follows the width of a belief along an interval, from the outputs of a width kernel.
+pub(crate) struct Lookout<T> {
+    first_side: T,
+    /// The largest squared width so far, and the farthest that the side has been from the first.
+    widest: Cell<T>,
+    farthest: Cell<T>,
+}
+
+impl<T: Float> Lookout<T> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn new(start: &[T]) -> Self {
+        // Only a belief that begins astride a wall has anything beyond it.
+        let [square, first_side, walls] = start.try_into().unwrap_or([T::zero(); 3]);
+        Self {
+            first_side,
+            widest: Cell::new(larger(square, walls)),
+            farthest: Cell::new(T::zero()),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn see(&self, output: &[T]) {
+        if let [square, side, _] = *output {
+            self.widest.set(larger(square, self.widest.get()));
+            self.farthest.set(larger((side - self.first_side).abs(), self.farthest.get()));
+        }
+    }
+
+    /// A point has no width, and crosses a kink as it would in an EKF.
+    #[inline(always)]
+    fn has_crossed(&self) -> bool {
+        self.farthest.get() > T::zero() && self.widest.get() > T::zero()
+    }
+
+    /// Whether Taylor's polynomials have served throughout.
+    #[inline(always)]
+    pub(crate) fn is_calm(&self) -> bool {
+        self.widest.get() <= T::constant(HANDOVER[0]) && !self.has_crossed()
+    }
+}
+
+/// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
+    driver: &mut Driver<S::Float>,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, Held<M, D>>,
+    rider: &mut impl Rider<S, N>,
+) -> Outcome {
+    let start = system.run::<Width<M, N>>(driver.interval.start, &belief.moments.values);
+    let lookout = Lookout::new(&start.values());
+    let interval = driver.interval;
+    let flow = || Flow::<M, S, D, N>::new(system, interval, Rule::Closed).watched(&lookout);
+    let mut outcome = Err(Error::Diverged);
+    if lookout.is_calm() {
+        outcome = attempt_afresh(driver, flow, D, belief, rider);
+    }
+    if calls_for_less(outcome) {
+        outcome = widely::<M, S, D, N>(driver, system, belief, rider, !lookout.is_calm());
+    }
+    Ok(outcome?.max(belief.is_doubtful.then_some(Fallback::Doubtful)))
+}
+
+#[cold]
+#[inline(never)]
+fn widely<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
+    driver: &mut Driver<S::Float>,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, Held<M, D>>,
+    rider: &mut impl Rider<S, N>,
+    is_wide: bool,
+) -> Outcome {
+    if is_wide {
+        let outcome = cross::<M, S, D, N>(driver, Rule::Closed, system, belief, rider);
+        if !calls_for_less(outcome) {
+            return outcome;
+        }
+    }
+    let mut lower = belief.as_gaussian::<M, Held<M, 2>, N>();
+    Residues::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
+    let mut outcome = Err(Error::Diverged);
+    for rule in [Rule::Gaussian, Rule::Linearised] {
+        if calls_for_less(outcome) && (D > 2 || rule == Rule::Linearised) {
+            outcome = cross::<M, S, 2, N>(driver, rule, system, &mut lower, rider);
+            outcome = outcome.map(|fallback| fallback.max(rule.fallback()));
+        }
+    }
+    if outcome.is_ok() {
+        *belief = lower.as_gaussian::<M, _, N>();
+        Residues::<M, N>::copy(&lower.moments.values, &mut belief.moments.values);
+        belief.has_residues = true;
+    }
+    outcome
+}
+
+#[inline(never)]
+fn cross<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
+    driver: &mut Driver<S::Float>,
+    rule: Rule,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, Held<M, D>>,
+    rider: &mut impl Rider<S, N>,
+) -> Outcome {
+    driver.renew();
+    let narrow = Flow::new(system, driver.interval, rule);
+    let flow = WideFlow::<M, S, D, N>::new(narrow, &belief.moments.values);
+    let fallback = attempt(driver, &flow, D, belief, rider)?;
+    belief.is_doubtful |= flow.is_doubtful();
+    belief.has_residues = true;
+    Ok(fallback)
+}

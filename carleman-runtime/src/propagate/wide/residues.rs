@@ -1,0 +1,72 @@
+//! The columns at the end of a wide belief, which hold what its cumulants leave out.
+
+use core::marker::PhantomData;
+
+use num_traits::Float as _;
+
+use crate::linalg::{Len, Size, Vector};
+use crate::model::{Bends, Heading, Model, variance_index};
+use crate::scalar::{Float, Number, Real};
+
+/// The neglected displacement, in standard deviations, from which a belief is in doubt.
+const MUCH: f64 = 1.0;
+
+/// Two columns for each heading, and last the displacement that the neglected bends would cause.
+pub(crate) struct Residues<M, const N: usize>(PhantomData<M>);
+
+impl<M: Model<N>, const N: usize> Residues<M, N> {
+    pub(crate) const HEADINGS: &'static [Heading] = <M::Bends as Bends>::HEADINGS;
+    pub(crate) const COLUMNS: usize = 2 * Self::HEADINGS.len() + 1;
+
+    const fn index<Z: Size>(column: usize, i: usize) -> usize {
+        Z::LEN.saturating_sub((Self::COLUMNS - column) * N) + i
+    }
+
+    #[inline(always)]
+    pub(crate) fn column<S: Real, Z: Size>(
+        values: &Vector<S, Z>,
+        column: usize,
+    ) -> Vector<S, Len<N>> {
+        Vector::from_fn(|i| values.at(Self::index::<Z>(column, i)))
+    }
+
+    pub(crate) fn set_column<S: Real, Z: Size>(
+        values: &mut Vector<S, Z>,
+        column: usize,
+        new: &Vector<S, Len<N>>,
+    ) {
+        (0..N).for_each(|i| values.set(Self::index::<Z>(column, i), new.at(i)));
+    }
+
+    pub(crate) fn copy<S: Real, Z: Size, K: Size>(from: &Vector<S, Z>, to: &mut Vector<S, K>) {
+        for column in 0..Self::COLUMNS {
+            Self::set_column(to, column, &Self::column(from, column));
+        }
+    }
+
+    /// The values with the neglected displacement in the variances. Where a symmetry leaves only
+    /// rounding of a state's variance, this is the size to judge its errors by.
+    pub(super) fn admitted<S: Real, Z: Size>(values: &Vector<S, Z>) -> Vector<S, Z> {
+        let (mut admitted, neglected) = (*values, Self::column(values, Self::COLUMNS - 1));
+        (0..N)
+            .for_each(|i| admitted.add_at(variance_index(N, i), neglected.at(i) * neglected.at(i)));
+        admitted
+    }
+
+    /// Sets their natural sizes. They need few digits, but a stiff one must not blow up unseen.
+    pub(super) fn size<S: Real, Z: Size>(values: &Vector<S, Z>, sizes: &mut Vector<S::Float, Z>) {
+        for (column, i) in (0..Self::COLUMNS).flat_map(|column| (0..N).map(move |i| (column, i))) {
+            let index = Self::index::<Z>(column, i);
+            let size = sizes.at(variance_index(N, i)).sqrt() + values.at(index).value().abs();
+            sizes.set(index, size * S::Float::by_precision(1e2, 1e4));
+        }
+    }
+
+    /// Whether the neglected bends would move some state further than its standard deviation allows.
+    pub(super) fn neglect_much<S: Real, Z: Size>(values: &Vector<S, Z>) -> bool {
+        let neglected = Self::column(values, Self::COLUMNS - 1).values();
+        let variance =
+            |i| values.at(variance_index(N, i)).value() * S::Float::constant(MUCH * MUCH);
+        (0..N).any(|i| neglected.at(i) * neglected.at(i) > variance(i).abs())
+    }
+}

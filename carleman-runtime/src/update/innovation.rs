@@ -1,0 +1,85 @@
+//! What a correction reports.
+
+use nalgebra::{SMatrix, SVector};
+
+use crate::error::Fallback;
+use crate::linalg::{Ldl, Square, Vector};
+use crate::scalar::Float;
+
+/// How a sample compared with its prediction, and what became of it.
+///
+/// For counts, Student's t and intervals, the residuals are normal scores: the value of a standard
+/// normal variable at the same quantile, averaged over the quantiles that the sample covers. Their
+/// covariance is the identity. The NIS averages the square in the same way, so it keeps its meaning.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Innovation<T, const Y: usize> {
+    /// The measurement less its prediction, with angles wrapped to [−π, π]. Zero where missing.
+    pub residual: SVector<T, Y>,
+    /// The covariance of the residual. A missing component has the row of the identity.
+    pub covariance: SMatrix<T, Y, Y>,
+    /// The normalised innovation squared. For an honest filter its mean is the number of
+    /// components present.
+    pub nis: T,
+    /// The log of this sample's density or probability, given those before it.
+    pub log_likelihood: T,
+    /// Which components the sample had.
+    pub present: [bool; Y],
+    /// Whether the sample's gate turned it away, so that the estimate did not change.
+    pub rejected: bool,
+    /// Whether the mean was moved back onto a declared bound.
+    pub bounded: bool,
+    /// What was done in place of the method's correction, if anything.
+    pub fallback: Option<Fallback>,
+}
+
+impl<T: Float, const Y: usize> Innovation<T, Y> {
+    /// The residual scaled to unit covariance, each component given those before it.
+    ///
+    /// Under a right model these are independent from one sample to the next; see
+    /// [`autocorrelation`].
+    pub fn standardised(&self) -> SVector<T, Y> {
+        let factors = Ldl::new(&Square::from_nalgebra(&self.covariance));
+        let residual = factors.decorrelate(Vector::from_nalgebra(&self.residual));
+        let scaled = |a| match factors.pivots().at(a) {
+            pivot if pivot > T::zero() => residual.at(a) / pivot.sqrt(),
+            _ => T::zero(),
+        };
+        Vector::from_fn(scaled).to_nalgebra()
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<T: Float + defmt::Format, const Y: usize> defmt::Format for Innovation<T, Y> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(
+            f,
+            "Innovation {{ residual: {}, nis: {}, rejected: {}, bounded: {}, fallback: {} }}",
+            self.residual.as_slice(),
+            self.nis,
+            self.rejected,
+            self.bounded,
+            self.fallback
+        );
+    }
+}
+
+/// The correlation of a series with itself `lag` samples later, or `None` if it is too short or
+/// constant.
+///
+/// For `n` [standardised](Innovation::standardised) residuals of a right model it lies within
+/// ±2/√n nineteen times in twenty.
+///
+/// ```
+/// let alternating = [1.0, -1.0, 1.0, -1.0];
+/// assert_eq!(carleman_runtime::autocorrelation(&alternating, 1), Some(-0.75));
+/// ```
+pub fn autocorrelation<T: Float>(series: &[T], lag: usize) -> Option<T> {
+    let later = series.get(lag..).filter(|later| !later.is_empty())?;
+    let count = T::from(series.len())?;
+    let mean = series.iter().fold(T::zero(), |sum, value| sum + *value) / count;
+    let products = |others: &[T]| {
+        series.iter().zip(others).fold(T::zero(), |sum, (a, b)| sum + (*a - mean) * (*b - mean))
+    };
+    Some(products(later) / products(series)).filter(|correlation| correlation.is_finite())
+}

@@ -1,0 +1,5 @@
+//! Measurement updates.
+
+mod innovation;
+
+pub use innovation::{Innovation, autocorrelation};
