@@ -71,8 +71,8 @@ impl Emitter<'_> {
             type Levels = #levels;
             type Surfaces = #surfaces;
             type SurfaceInputs = #inputs;
-            type Survey = #survey;
-            type Sided = #sided;
+            type SurfaceGaps = #survey;
+            type SidedRates = #sided;
             type Cancellation = #cancellation;
             #(#functions)*
         };

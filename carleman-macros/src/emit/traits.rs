@@ -79,8 +79,8 @@ impl Emitter<'_> {
             type Coefficients = #coefficients;
             type Noises = #noises;
             const __DIFFUSES: &'static [u8] = #diffuses;
-            type Linearisation = __Linearisation;
-            type Bends = __Bends;
+            type LocalLinearModel = __LocalLinearModel;
+            type Nonlinearity = __Nonlinearity;
             type Mean = __Quantity0;
             type Covariance = __Quantity1;
             type Highest = __c::Degree<#highest>;
@@ -108,7 +108,7 @@ impl Emitter<'_> {
             quote!(__c::Closure<#degree>),
             quote! {
                 type Rates = #rates;
-                type Slope = #slope;
+                type Jacobian = #slope;
                 type Joint = #joint;
                 const HIGHER: &'static [u8] = #higher;
                 #projection
@@ -124,7 +124,7 @@ impl Emitter<'_> {
             (len(monomials.len()), len(monomials.len() + triangle(monomials.len())));
         let (drift, noise, variables) = (terms(drift), terms(noise), variables(monomials, *degree));
         self.for_model(
-            quote!(__c::Bilinearisation<#degree>),
+            quote!(__c::Bilinearization<#degree>),
             quote! {
                 type Monomials = #count;
                 type Moments = #moments;
@@ -145,8 +145,8 @@ impl Emitter<'_> {
         let [drift, noise] = [&linear.drift, &linear.noise]
             .map(|orders| orders.each_ref().map(|order| terms(order)));
         marker(
-            &quote!(__Linearisation),
-            &quote!(__c::Linearisation),
+            &quote!(__LocalLinearModel),
+            &quote!(__c::LocalLinearModel),
             &quote! {
                 type States = #states;
                 type Moments = #moments;
@@ -190,11 +190,11 @@ impl Emitter<'_> {
                 const ANGLES: [bool; #size] = [#(#angles),*];
                 const LINEAR: bool = #linear;
                 const READS: &'static [u64] = &[#(#reads),*];
-                const NOISY: &'static [usize] = &[#(#noisy),*];
-                const LAW: __c::Law = __c::Law::#law;
+                const NOISE_STATES: &'static [usize] = &[#(#noisy),*];
+                const FAMILY: __c::Family = __c::Family::#law;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
-                type Image = #image;
+                type EkfTransition = #image;
                 const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;
@@ -228,7 +228,7 @@ impl Emitter<'_> {
                 type Series = #series;
                 type Embedding = #embedded;
                 const TAILS: &'static [__c::Tail] = &[#(__c::Tail::#tails),*];
-                const MOMENTS: __c::Trust = __c::Trust::#moments;
+                const MOMENTS: __c::MomentAccuracy = __c::MomentAccuracy::#moments;
                 #reach
                 #read
             },

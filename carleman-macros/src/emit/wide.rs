@@ -20,11 +20,11 @@ impl Emitter<'_> {
         let (width, reach, radians) = (or_none(wide.width), or_none(wide.reach), wide.radians);
         let items = quote! {
             type Width = #width;
-            type Reach = #reach;
+            type PredictorWidth = #reach;
             type Radians = #radians;
             const HEADINGS: &'static [__c::Heading] = &[#(#headings),*];
         };
-        let mut tokens = marker(&quote!(__Bends), &quote!(__c::Bends), &items);
+        let mut tokens = marker(&quote!(__Nonlinearity), &quote!(__c::Nonlinearity), &items);
         for (projection, degree) in wide.projections.iter().zip(1..) {
             tokens
                 .extend(projection.as_ref().map(|projection| self.projection(projection, degree)));
@@ -49,8 +49,8 @@ impl Emitter<'_> {
         let [held, joint] = [held, held + transition(states)].map(len);
         let name = or_none(projection.map(|_| projection_name(degree)));
         quote! {
-            type Held = #held;
-            type HeldJoint = #joint;
+            type Stored = #held;
+            type StoredJoint = #joint;
             type Projection = #name;
         }
     }
@@ -63,7 +63,7 @@ impl Emitter<'_> {
         let integrals = or_none(regression.map(|_| regression_name(index)));
         let curved = &sensor.curved;
         quote! {
-            const CURVED: &'static [usize] = &[#(#curved),*];
+            const NONLINEAR_STATES: &'static [usize] = &[#(#curved),*];
             type Width = #width;
             type LinearTerms = #linear;
             type OtherTerms = #integrals;
@@ -76,7 +76,7 @@ impl Emitter<'_> {
         let [width, onset] = [width, onset].map(or_none);
         quote! {
             type Width = #width;
-            type Onset = #onset;
+            type WidthSeries = #onset;
         }
     }
 
@@ -109,7 +109,7 @@ impl Emitter<'_> {
         });
         let (numbers, kernels) = (0..groups.len(), groups.iter().map(|group| group.integrand));
         quote! {
-            type Frame = #frame;
+            type Directions = #frame;
             type Output = #longest;
             const GROUPS: &'static [__c::Group] = &[#(#described),*];
 

@@ -91,7 +91,7 @@ impl Emitter<'_> {
                 Part::Expectation(id) => quote!(Expectation(#id)),
             };
             let takes_argument = function.argument != Passing::Absent;
-            quote!(__c::Subject { name: #name, part: __c::Part::#part, outputs: #outputs, takes_argument: #takes_argument })
+            quote!(__c::UserFunction { name: #name, role: __c::Role::#part, outputs: #outputs, takes_argument: #takes_argument })
         });
         let widest = functions.iter().map(|function| function.reading.listed.len()).max();
         let count = parameters.len();
@@ -116,7 +116,7 @@ impl Emitter<'_> {
         };
         let kernels = [
             run(quote!(__values), |tables| &tables.values),
-            run(quote!(__slopes), |tables| &tables.slopes),
+            run(quote!(__derivatives), |tables| &tables.slopes),
             run(quote!(__written), |tables| &tables.written),
         ];
         let items = quote! {
@@ -124,7 +124,7 @@ impl Emitter<'_> {
             type Point = #point;
             type Written = #written;
             const __CHECKS: bool = ::core::cfg!(debug_assertions);
-            const __SUBJECTS: &'static [__c::Subject] = &[#(#subjects),*];
+            const __FUNCTIONS: &'static [__c::UserFunction] = &[#(#subjects),*];
             const __LOOSE: &'static [bool] = &[#(#loose),*];
             #(#kernels)*
 
@@ -141,7 +141,7 @@ impl Emitter<'_> {
                 ::core::option::Option::Some(())
             }
         };
-        self.for_model(quote!(__c::Witness), items)
+        self.for_model(quote!(__c::Verification), items)
     }
 
     /// This also has rustc confirm the scalar and the kinds of the state and the result.

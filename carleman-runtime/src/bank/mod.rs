@@ -44,7 +44,7 @@ use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
 use crate::propagate::strain::{is_strained, may_be_strained};
 use crate::propagate::wide::Lookout;
-use crate::propagate::{Carleman, Ekf, Expansion, Work};
+use crate::propagate::{Carleman, Ekf, Propagator, Work};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
 use flow::{Flow, Wide, lane_of};

@@ -6,7 +6,7 @@ use crate::error::{Error, Fallback};
 use crate::linalg::definite::Settled;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, rows, triangle};
 use crate::model::{Carried, Model, covariance_of, variance_index};
-use crate::scalar::{Number, Real};
+use crate::scalar::Real;
 
 /// The mean, the packed covariance, and a tail of whatever else the method carries. A tail of zeros
 /// stands for a Gaussian.

@@ -3,7 +3,7 @@
 use core::ops::Deref;
 
 use super::gaussian::{Gaussian, Prior, sealed};
-use super::weighted::Peak;
+use super::weighted::WeightedGaussian;
 use crate::error::{Error, Setting};
 use crate::manifold::Layout;
 use crate::scalar::{Float, larger};
@@ -44,11 +44,15 @@ impl<T: Float, const N: usize> Component<T, N> {
         Self { weight, state }
     }
 
-    pub(crate) fn peak(&self) -> Peak<T, N> {
-        Peak { weight: self.weight, mean: self.state.centre(), covariance: self.state.square() }
+    pub(crate) fn peak(&self) -> WeightedGaussian<T, N> {
+        WeightedGaussian {
+            weight: self.weight,
+            mean: self.state.centre(),
+            covariance: self.state.square(),
+        }
     }
 
-    pub(crate) fn from_peak(peak: &Peak<T, N>, layout: Layout) -> Self {
+    pub(crate) fn from_peak(peak: &WeightedGaussian<T, N>, layout: Layout) -> Self {
         Self::new(peak.weight, Gaussian::trusted(peak.mean, peak.covariance).laid_out(layout))
     }
 }
@@ -129,7 +133,7 @@ impl<T: Float, const N: usize, const K: usize> Prior<T, N> for Components<T, N, 
         if self.len == 1 {
             return first.state;
         }
-        let whole = Peak::pool(layout, &first.peak(), self.iter().map(Component::peak));
+        let whole = WeightedGaussian::pool(layout, &first.peak(), self.iter().map(Component::peak));
         Component::from_peak(&whole, first.state.layout()).state
     }
 

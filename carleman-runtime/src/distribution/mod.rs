@@ -8,4 +8,4 @@ mod weighted;
 
 pub use components::{Component, Components};
 pub use gaussian::{Estimate, Gaussian, Prior};
-pub(crate) use weighted::Peak;
+pub(crate) use weighted::WeightedGaussian;

@@ -6,13 +6,13 @@ use crate::scalar::Float;
 
 /// The mean is as users see it, and the covariance is that of an increment to it.
 #[derive(Clone, Copy)]
-pub(crate) struct Peak<T: Float, const N: usize> {
+pub(crate) struct WeightedGaussian<T: Float, const N: usize> {
     pub(crate) weight: T,
     pub(crate) mean: Vector<T, Len<N>>,
     pub(crate) covariance: Square<T, Len<N>>,
 }
 
-impl<T: Float, const N: usize> Peak<T, N> {
+impl<T: Float, const N: usize> WeightedGaussian<T, N> {
     /// The one with the weight, the mean and the covariance of all of `peaks`. Rotations are taken
     /// as turns from `origin`, which should be the heaviest.
     #[cfg_attr(not(debug_assertions), inline(always))]

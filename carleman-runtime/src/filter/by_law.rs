@@ -5,13 +5,13 @@
 
 use super::data::Data;
 use super::request::{Guess, Step};
-use super::track::Track;
+use super::track::GaussianState;
 use crate::error::{Error, Fallback};
 use crate::estimator::Bounds;
 use crate::likelihood::{Frame, LinearOutput, Rank};
 use crate::linalg::definite::Settled;
 use crate::linalg::{Len, Size, Vector, definite};
-use crate::model::{Model, Part, Sensed, Sensing, System, check};
+use crate::model::{LinearModel, Model, Role, Sensing, System, check};
 use crate::scalar::{Real, rounding};
 use crate::update::Innovation;
 
@@ -30,7 +30,7 @@ struct Verdict<S: Real, const N: usize, const Y: usize> {
     fallback: Option<Fallback>,
 }
 
-impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     #[inline(never)]
     pub(crate) fn correct_by_law<M: Model<N> + Sensing<ID, Y>, const ID: usize, const Y: usize>(
         &mut self,
@@ -40,7 +40,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Ranked<S::Float, Y>, Error> {
         let (moments, components) = (&self.belief.moments.values, data.sample.components());
         let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
-        check::in_debug(&system, Part::Sensor(ID), self.time, moments)?;
+        check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
         let verdict =
             self.judge::<M, ID, Y>(&system, data).map_err(|error| system.diagnose(error))?;
         let mut track = *self;
@@ -58,7 +58,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         data: &Data<'_, S::Float, Y>,
     ) -> Result<Verdict<S, N, Y>, Error> {
         let (mean, prior) = (self.belief.mean::<N>(), self.belief.covariance::<N>());
-        let central = Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &mean);
+        let central = LinearModel::<S, N, Y>::at::<M, ID>(system, self.time, &mean);
         data.check_noise(&central.noise.values())?;
         let mut verdict = Verdict {
             guess: Guess { shift: Vector::zeros(), covariance: prior },
@@ -69,13 +69,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         for a in data.outputs() {
             let (Guess { shift, covariance }, datum) = (verdict.guess, data.datum(a));
             let signal = |offset: &Vector<S, Len<N>>| {
-                let sensed =
-                    Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &(mean + shift + *offset));
+                let sensed = LinearModel::<S, N, Y>::at::<M, ID>(
+                    system,
+                    self.time,
+                    &(mean + shift + *offset),
+                );
                 data.signals::<M, S, ID, N>(&sensed, system.aims()).at(a)
             };
             let slope = |offset: &Vector<S, Len<N>>| {
-                let sensed =
-                    Sensed::<S, N, Y>::at::<M, ID>(system, self.time, &(mean + shift + *offset));
+                let sensed = LinearModel::<S, N, Y>::at::<M, ID>(
+                    system,
+                    self.time,
+                    &(mean + shift + *offset),
+                );
                 let (signals, columns) =
                     (data.signals::<M, S, ID, N>(&sensed, system.aims()), sensed.slope.transpose());
                 Vector::from_fn(|i| signals.follow(a, columns.row(i)))
@@ -83,8 +89,11 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
             }
-            let output =
-                LinearOutput { signal: &signal, slope: &slope, states: [M::CURVED, M::NOISY] };
+            let output = LinearOutput {
+                signal: &signal,
+                slope: &slope,
+                states: [M::NONLINEAR_STATES, M::NOISE_STATES],
+            };
             let frame = Frame::new(&output, &covariance, &datum);
             let posterior = frame.posterior(&datum).ok_or(Error::Impossible)?;
             // A gradient needs no ranks.

@@ -4,8 +4,8 @@ use super::request::{Correction, Request};
 use super::{heading, quadratic};
 use crate::error::{Error, Fallback};
 use crate::linalg::{Size, Vector};
-use crate::model::{Model, Sensed, Sensing};
-use crate::propagate::Expansion;
+use crate::model::{LinearModel, Model, Sensing};
+use crate::propagate::Propagator;
 use crate::propagate::attempt::is_breakdown;
 use crate::scalar::Real;
 
@@ -16,18 +16,18 @@ where
     Z: Size,
 {
     /// Whether no belief and no sample can call for more than [`Self::plainly`].
-    pub(super) const fn is_plain<F: Expansion<M, N>>() -> bool {
+    pub(super) const fn is_plain<F: Propagator<M, N>>() -> bool {
         !F::HAS_RESIDUES && (F::SENSOR_DEGREE == 1 || !(Self::BENDS || Self::CURVES))
     }
 
     /// Whether a belief with no residues gets the linear correction, and nothing more.
-    pub(super) const fn is_linear<F: Expansion<M, N>>() -> bool {
+    pub(super) const fn is_linear<F: Propagator<M, N>>() -> bool {
         !F::MAY_BE_QUADRATIC && (F::SENSOR_DEGREE == 1 || !Self::CURVES)
     }
 
     /// The method's own correction, or `None` if this one is for [`Self::slowly`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn quickly<F: Expansion<M, N, Carried = Z>>(
+    pub(super) fn quickly<F: Propagator<M, N, Carried = Z>>(
         &self,
         method: &F,
     ) -> Option<Result<Correction<S, N, Y>, Error>> {
@@ -47,7 +47,7 @@ where
 
     /// The correction of a wide belief, or by a curved sensor, or with a fallback.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn slowly<F: Expansion<M, N, Carried = Z>>(
+    pub(super) fn slowly<F: Propagator<M, N, Carried = Z>>(
         &self,
         method: &F,
     ) -> Result<Correction<S, N, Y>, Error> {
@@ -60,10 +60,10 @@ where
 
     /// The method's own correction.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn plainly<F: Expansion<M, N, Carried = Z>>(
+    pub(super) fn plainly<F: Propagator<M, N, Carried = Z>>(
         &self,
         method: &F,
-        sensed: &Sensed<S, N, Y>,
+        sensed: &LinearModel<S, N, Y>,
     ) -> Result<Correction<S, N, Y>, Error> {
         let mut correction = self.update(&self.residual(sensed)?)?;
         if const { F::MAY_BE_QUADRATIC }
@@ -89,7 +89,7 @@ where
                 Fallback::Gaussian if degree > 2 => {
                     self.under(moments).map(|regressed| regressed.sensed)
                 }
-                Fallback::Ekf => Ok(Sensed::expand::<M, ID, 1>(system, self.time, moments)),
+                Fallback::Ekf => Ok(LinearModel::expand::<M, ID, 1>(system, self.time, moments)),
                 _ => continue,
             };
             match sensed.and_then(|sensed| self.linearly(&sensed, &Vector::zeros())) {

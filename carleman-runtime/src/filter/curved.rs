@@ -11,8 +11,8 @@ use super::request::{Correction, Guess, Request};
 use super::sequential::Residual;
 use crate::error::{Error, Fallback};
 use crate::linalg::{Len, Size, Square, Vector, definite};
-use crate::model::{Model, Sensed, Sensing, has};
-use crate::propagate::Expansion;
+use crate::model::{LinearModel, Model, Sensing, has};
+use crate::propagate::Propagator;
 use crate::propagate::wide::Regressed;
 use crate::scalar::{Float, Number, Real, Unary, ramp};
 use crate::update::Innovation;
@@ -84,7 +84,10 @@ where
 
     /// Whether the curvature shows beside the noise, or beside what is left along the slope.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn is_curved(sensed: &Sensed<S, N, Y>, correction: &Correction<S, N, Y>) -> bool {
+    pub(super) fn is_curved(
+        sensed: &LinearModel<S, N, Y>,
+        correction: &Correction<S, N, Y>,
+    ) -> bool {
         let Innovation { covariance, present, .. } = &correction.innovation;
         let farness = correction.farness().value();
         (0..Y).any(|a| {
@@ -98,10 +101,10 @@ where
     }
 
     /// `taylor` is the method's own linear model of the sensor.
-    pub(super) fn carefully<F: Expansion<M, N, Carried = Z>>(
+    pub(super) fn carefully<F: Propagator<M, N, Carried = Z>>(
         &self,
         method: &F,
-        taylor: &Sensed<S, N, Y>,
+        taylor: &LinearModel<S, N, Y>,
     ) -> Result<Correction<S, N, Y>, Error> {
         let prior =
             Regressed::new::<M, ID>(self.system, self.time, &self.belief.moments.values, *taylor)?;
@@ -150,7 +153,7 @@ where
         Ok(correction)
     }
 
-    fn curve(&self, sensed: &Sensed<S, N, Y>, linear: &Correction<S, N, Y>) -> Curve<S, Y> {
+    fn curve(&self, sensed: &LinearModel<S, N, Y>, linear: &Correction<S, N, Y>) -> Curve<S, Y> {
         let Residual { slope, noise, .. } = &linear.residual;
         let whole = slope.sandwich(&self.belief.covariance()) + *noise;
         let wholes = Vector::from_fn(|a| whole.at(a, a));
@@ -162,7 +165,7 @@ where
     }
 
     /// The largest ratio of a remainder to its entry of `variances`.
-    fn curvature(&self, sensed: &Sensed<S, N, Y>, variances: &Vector<S, Len<Y>>) -> S {
+    fn curvature(&self, sensed: &LinearModel<S, N, Y>, variances: &Vector<S, Len<Y>>) -> S {
         let present = (0..Y).filter(|a| self.sample.has(*a));
         present
             .map(|a| sensed.remainder.at(a, a) / variances.at(a))

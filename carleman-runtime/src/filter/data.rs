@@ -4,14 +4,14 @@ use crate::error::{Error, Input, Setting};
 use crate::likelihood::{Datum, Rank, Sample, Signal};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::manifold::wrap;
-use crate::model::{Law, Sensed, Sensing};
+use crate::model::{Family, LinearModel, Sensing};
 use crate::scalar::{Float, Real};
 use crate::update::Innovation;
 
 /// A sample that has been checked. Unless they are counts, its outputs are taken from their centres.
 pub struct Data<'a, T: Float, const Y: usize> {
     pub(crate) sample: &'a Sample<T, Y>,
-    law: Law,
+    law: Family,
     lower: Vector<T, Len<Y>>,
     upper: Vector<T, Len<Y>>,
     /// A value, the middle of an interval, or its one finite bound.
@@ -30,7 +30,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     pub(crate) fn new<M: Sensing<ID, Y>, const ID: usize>(
         sample: &'a Sample<T, Y>,
     ) -> Result<Self, Error> {
-        let (law, mut lower) = (M::LAW, sample.values);
+        let (law, mut lower) = (M::FAMILY, sample.values);
         let mut upper = sample.upper.unwrap_or(lower);
         for (lower, upper) in lower.iter_mut().zip(upper.iter_mut()) {
             if lower.is_nan() || upper.is_nan() || (lower.is_infinite() && !sample.is_interval()) {
@@ -51,7 +51,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
         if turned.any(|a| lower.at(a) != upper.at(a)) {
             return Err(Error::Setting(Setting::Rotations));
         }
-        if law == Law::Poisson && sample.noise.is_some() {
+        if law == Family::Poisson && sample.noise.is_some() {
             return Err(Error::Setting(Setting::PoissonNoise));
         }
         let centres = Vector::from_fn(|a| match [lower.at(a), upper.at(a)] {
@@ -102,14 +102,14 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
         const N: usize,
     >(
         &self,
-        sensed: &Sensed<S, N, Y>,
+        sensed: &LinearModel<S, N, Y>,
         aims: &[S],
     ) -> Signals<S, Y> {
         let centres =
             M::LAYOUT.about(Vector::<S, Len<Y>>::from_fn(|a| S::lift(self.centres.at(a))), aims);
         let values = Vector::from_fn(|a| match (sensed.expected.at(a), M::ANGLES.get(a)) {
             _ if !self.sample.has(a) => S::nought(),
-            (value, _) if M::LAW.is_count() => value,
+            (value, _) if M::FAMILY.is_count() => value,
             (value, Some(true)) => wrap(value - centres.at(a)),
             (value, _) => value - centres.at(a),
         });

@@ -9,14 +9,14 @@ use num_traits::Float as _;
 use super::request::Correction;
 use crate::covariance::Belief;
 use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
-use crate::model::{Bends, Heading, Model, System};
+use crate::model::{Heading, Model, Nonlinearity, System};
 use crate::propagate::wide::Residues;
 use crate::scalar::{Binary, Real, Unary, ramp};
 
 /// The residues' share of what a sample says of a heading, over which the vector takes over.
 const TAKEOVER: [f64; 2] = [0.05, 0.3];
 
-type Radians<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Radians;
+type Radians<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Radians;
 
 /// Whether a heading's standard deviation is above a radian, where a few cumulants say little.
 #[inline(always)]

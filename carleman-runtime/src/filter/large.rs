@@ -9,7 +9,7 @@ use super::margin::Change;
 use super::request::Request;
 use super::sequential::{Residual, log_determinant};
 use super::statistics::Statistics;
-use super::track::Track;
+use super::track::GaussianState;
 use crate::covariance::belief::is_sound;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
@@ -17,7 +17,7 @@ use crate::linalg::rows;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, packed, triangle};
 use crate::manifold::Nominal;
 use crate::model::{Carried, Model, Sensing, System, has};
-use crate::propagate::{Expansion, Work};
+use crate::propagate::{Propagator, Work};
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::Innovation;
@@ -30,7 +30,7 @@ struct Update<S: Real, const N: usize, const Y: usize> {
     variances: Vector<S, Len<Y>>,
 }
 
-impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     pub(super) const IS_LARGE: bool = rows::is_large(N) && !S::HAS_SLOPES;
 
     /// `system` is placed and aimed, and the sample has been checked.
@@ -44,7 +44,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Option<Innovation<S::Float, Y>>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample };
@@ -116,24 +116,24 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     /// Whether [`Self::transition_packed`] gives the method's own result.
     pub(super) const fn has_image<
         M: Model<N> + Sensing<ID, N>,
-        F: Expansion<M, N>,
+        F: Propagator<M, N>,
         const ID: usize,
     >() -> bool {
-        let is_linear = M::LINEAR && M::NOISY.is_empty() && M::__LAYOUT.is_plain();
-        Self::IS_LARGE && has::<M::Image>() && (F::SENSOR_DEGREE == 1 || is_linear)
+        let is_linear = M::LINEAR && M::NOISE_STATES.is_empty() && M::__LAYOUT.is_plain();
+        Self::IS_LARGE && has::<M::EkfTransition>() && (F::SENSOR_DEGREE == 1 || is_linear)
     }
 
     /// `system` is placed and aimed. Says whether it is done.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn transition_packed<
         M: Model<N> + Sensing<ID, N>,
-        F: Expansion<M, N>,
+        F: Propagator<M, N>,
         const ID: usize,
     >(
         &mut self,
         system: &System<'_, M, S>,
     ) -> bool {
-        let image = system.run::<M::Image>(self.time, &self.belief.moments.values);
+        let image = system.run::<M::EkfTransition>(self.time, &self.belief.moments.values);
         let parts = || {
             let (moments, rest) = S::plain(&image)?.split_at_checked(N + triangle(N))?;
             let (departures, noise) = rest.split_at_checked(N)?;

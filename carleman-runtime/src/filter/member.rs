@@ -1,21 +1,21 @@
-//! A track as one member of a crowd, and as the account of a whole one.
+//! A track as one member of a ensemble, and as the account of a whole one.
 
-use super::track::Track;
+use super::track::GaussianState;
 use crate::covariance::Belief;
-use crate::distribution::Peak;
+use crate::distribution::WeightedGaussian;
 use crate::error::{Error, Fallback};
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
 use crate::linalg::definite::{self, Settled};
 use crate::linalg::{Ldl, Len, Size, Square, Vector};
 use crate::manifold::{Nominal, wrap};
-use crate::model::{Carried, Model, Sensed, Sensing, System};
+use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::scalar::Float;
 use crate::update::Innovation;
 
 /// A function's tangent at one point, and the system whose rotations its outputs are errors about.
 pub(crate) struct Tangent<'a, M: Model<N>, T: Float, const N: usize, const Y: usize> {
-    pub(crate) sensed: Sensed<T, N, Y>,
+    pub(crate) sensed: LinearModel<T, N, Y>,
     pub(crate) system: System<'a, M, T>,
 }
 
@@ -27,15 +27,18 @@ pub(crate) struct Discrepancy<T: Float, const Y: usize> {
     pub(crate) covariance: Square<T, Len<Y>>,
 }
 
-impl<T: Float, Z: Size, R: Size, const N: usize> Track<T, Z, R, N> {
+impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
     #[inline(always)]
-    pub(crate) fn peak<M: Model<N>>(&self, weight: T) -> Peak<T, N> {
-        Peak { weight, mean: self.mean::<M>(), covariance: self.belief.covariance() }
+    pub(crate) fn peak<M: Model<N>>(&self, weight: T) -> WeightedGaussian<T, N> {
+        WeightedGaussian { weight, mean: self.mean::<M>(), covariance: self.belief.covariance() }
     }
 
     /// Takes a Gaussian for its belief.
     #[inline]
-    pub(crate) fn assume<M: Model<N>>(&mut self, Peak { mean, covariance, .. }: &Peak<T, N>) {
+    pub(crate) fn assume<M: Model<N>>(
+        &mut self,
+        WeightedGaussian { mean, covariance, .. }: &WeightedGaussian<T, N>,
+    ) {
         let mut mean = *mean;
         self.nominal = Nominal::take(M::__LAYOUT, &mut mean);
         self.belief = Belief { step: self.belief.step, ..Belief::new(&mean, covariance) };
@@ -92,10 +95,10 @@ impl<T: Float, Z: Size, R: Size, const N: usize> Track<T, Z, R, N> {
         }
         let moments = Vector::<T, Carried<M, 1>>::padded(&point.values, T::zero());
         let system = system.about(nominal.values()).aimed::<ID, N, Y>(self.time, &moments);
-        Tangent { sensed: Sensed::expand::<M, ID, 1>(&system, self.time, &moments), system }
+        Tangent { sensed: LinearModel::expand::<M, ID, 1>(&system, self.time, &moments), system }
     }
 
-    /// Counts a sample that a crowd has weighed.
+    /// Counts a sample that a ensemble has weighed.
     pub(crate) fn record<const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
         if !innovation.rejected {
             let components = innovation.present.iter().map(|present| u32::from(*present)).sum();
@@ -128,7 +131,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         Discrepancy { residual, covariance }
     }
 
-    /// What there is to report, from the mean and the covariance of the residual over a whole crowd.
+    /// What there is to report, from the mean and the covariance of the residual over a whole ensemble.
     ///
     /// A light peak lies many standard deviations out, and a gate must not lock it out. So a sample
     /// also passes by its `misfit`: −2 ln of the weighted mean of exp(−NIS / 2) over the members.

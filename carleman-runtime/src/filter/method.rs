@@ -3,13 +3,13 @@
 use core::fmt::Debug;
 
 use super::data::Data;
-use super::track::Track;
+use super::track::GaussianState;
 use crate::distribution::Component;
 use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
-use crate::model::{Bilinearisation, Closure, Model, Sensing, System};
-use crate::propagate::{Bilinear, Carleman, Ekf, Expansion, LocalLinear, Midpoint};
+use crate::model::{Bilinearization, Closure, Model, Sensing, System};
+use crate::propagate::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Propagator};
 use crate::update::Innovation;
 
 /// How a [`Filter`](crate::Filter) holds its belief and moves it: [`Carleman`], [`Ekf`], [`Midpoint`],
@@ -18,20 +18,20 @@ use crate::update::Innovation;
 pub trait Method<M: Model<N>, const N: usize>: Copy + Debug + Sealed {
     /// What it does with one peak.
     #[doc(hidden)]
-    type Expansion: Expansion<M, N>;
+    type Propagator: Propagator<M, N>;
     /// The members of a belief that has several. The track then holds their mean and covariance.
     #[doc(hidden)]
-    type Crowd: Clone + Debug;
+    type Ensemble: Clone + Debug;
     /// Stands while the track is the whole belief.
     #[doc(hidden)]
-    const __ALONE: Self::Crowd;
+    const __ALONE: Self::Ensemble;
 
     /// Why it cannot be fitted, if it cannot.
     #[doc(hidden)]
     const __NO_GRADIENT: Option<&'static str> = None;
 
     #[doc(hidden)]
-    fn __expansion(&self) -> &Self::Expansion;
+    fn __expansion(&self) -> &Self::Propagator;
 
     /// Starts from the components whose mean and covariance the track holds.
     #[doc(hidden)]
@@ -99,13 +99,13 @@ pub trait Sealed {}
 /// All that a call may change. After an error it is as it was.
 pub struct State<'a, M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) track: &'a mut TrackOf<M, F, M::Scalar, N>,
-    pub(crate) crowd: &'a mut F::Crowd,
+    pub(crate) ensemble: &'a mut F::Ensemble,
 }
 
 /// The track of a model and a method.
-pub(crate) type TrackOf<M, F, S, const N: usize> = Track<
+pub(crate) type TrackOf<M, F, S, const N: usize> = GaussianState<
     S,
-    <<F as Method<M, N>>::Expansion as Expansion<M, N>>::Carried,
+    <<F as Method<M, N>>::Propagator as Propagator<M, N>>::Carried,
     <M as Model<N>>::Quaternions,
     N,
 >;
@@ -117,8 +117,8 @@ macro_rules! one_peak {
         impl<M: Model<N> $(+ $needs)?, $(const $degree: usize,)? const N: usize> Method<M, N>
             for $name$(<$degree>)?
         {
-            type Expansion = Self;
-            type Crowd = ();
+            type Propagator = Self;
+            type Ensemble = ();
             const __ALONE: () = ();
 
             #[inline(always)]
@@ -133,4 +133,4 @@ one_peak!(Ekf);
 one_peak!(Midpoint);
 one_peak!(Carleman<D>, Closure<D>);
 one_peak!(LocalLinear<BETA>);
-one_peak!(Bilinear<D>, Bilinearisation<D>);
+one_peak!(Bilinear<D>, Bilinearization<D>);

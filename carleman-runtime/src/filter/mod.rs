@@ -35,7 +35,7 @@ pub use method::Method;
 pub(crate) use method::{Sealed, State, TrackOf};
 
 pub use statistics::{Consistency, Statistics};
-pub(crate) use track::Track;
+pub(crate) use track::GaussianState;
 
 use nalgebra::{SMatrix, SVector};
 
@@ -45,7 +45,7 @@ use crate::estimator::Bounds;
 use crate::likelihood::Measurement;
 use crate::manifold::{IntoVector, Parts};
 use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
-use crate::propagate::Expansion;
+use crate::propagate::Propagator;
 use crate::update::Innovation;
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
@@ -81,7 +81,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
     pub(crate) track: TrackOf<M, F, M::Scalar, N>,
-    pub(crate) crowd: F::Crowd,
+    pub(crate) ensemble: F::Ensemble,
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -92,14 +92,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             return Self::from_several(model, method, time, &prior);
         }
         let prior = prior.gaussian(M::__LAYOUT);
-        let track = Track::new::<M>(time, prior.centre(), &prior);
-        Self { model, method, bounds: None, track, crowd: F::__ALONE }
+        let track = GaussianState::new::<M>(time, prior.centre(), &prior);
+        Self { model, method, bounds: None, track, ensemble: F::__ALONE }
     }
 
     /// Apart, so that even a debug build makes no other filter on the stack and then moves it.
     fn from_several(model: M, method: F, time: f64, prior: &impl Prior<M::Scalar, N>) -> Self {
         let mut filter = Self::new(model, method, time, prior.gaussian(M::__LAYOUT));
-        let state = State { track: &mut filter.track, crowd: &mut filter.crowd };
+        let state = State { track: &mut filter.track, ensemble: &mut filter.ensemble };
         method.__start(state, prior.__components());
         filter
     }
@@ -112,8 +112,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::Domain`], [`Error::Diverged`], [`Error::LostDefiniteness`] or
     ///   [`Error::StepLimit`] if the interval cannot be crossed.
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
-        let Self { model, method, track, crowd, .. } = self;
-        method.__predict(State { track, crowd }, &System::new(model), time)
+        let Self { model, method, track, ensemble, .. } = self;
+        method.__predict(State { track, ensemble }, &System::new(model), time)
     }
 
     /// Corrects the estimate with a sample of the model's `observe`, taken at the present time.
@@ -199,9 +199,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// # Errors
     /// Those of [`Self::predict_to`].
     pub fn forecast(&self, time: f64) -> Result<Estimate<M::Scalar, N>, Error> {
-        let (track, crowd) = (&mut { self.track }, &mut self.crowd.clone());
+        let (track, ensemble) = (&mut { self.track }, &mut self.ensemble.clone());
         track.fallback = None;
-        self.method.__predict(State { track, crowd }, &System::new(&self.model), time)?;
+        self.method.__predict(State { track, ensemble }, &System::new(&self.model), time)?;
         Ok(Estimate { fallback: track.fallback, ..track.estimate::<M>() })
     }
 
@@ -218,9 +218,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         if !whole.suits(M::__LAYOUT) {
             return Err(Error::Setting(Setting::Rotations));
         }
-        self.track = Track::new::<M>(time, whole.centre(), &whole);
-        self.crowd = F::__ALONE;
-        let state = State { track: &mut self.track, crowd: &mut self.crowd };
+        self.track = GaussianState::new::<M>(time, whole.centre(), &whole);
+        self.ensemble = F::__ALONE;
+        let state = State { track: &mut self.track, ensemble: &mut self.ensemble };
         self.method.__start(state, prior.__components());
         Ok(())
     }
@@ -292,7 +292,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The model, to change its inputs between steps.
     pub fn model_mut(&mut self) -> &mut M {
-        <F::Expansion as Expansion<M, N>>::on_new_inputs(&mut self.track.belief);
+        <F::Propagator as Propagator<M, N>>::on_new_inputs(&mut self.track.belief);
         &mut self.model
     }
 
@@ -305,14 +305,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let Self { model, method, bounds, track, crowd } = self;
-        let (state, sample) = (State { track, crowd }, sample.sample());
+        let Self { model, method, bounds, track, ensemble } = self;
+        let (state, sample) = (State { track, ensemble }, sample.sample());
         let system = System::given(model, argument);
         // The constants spare a program the way that it cannot take.
-        if const { M::LAW.is_normal() && !V::__MAY_BE_INTERVAL } {
+        if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
             return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
         }
-        if const { M::LAW.is_normal() } && !sample.is_interval() {
+        if const { M::FAMILY.is_normal() } && !sample.is_interval() {
             return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
         }
         let data = Data::new::<M, ID>(&sample)?;
@@ -324,7 +324,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, N>,
     {
-        let Self { model, method, track, crowd, .. } = self;
-        method.__transition::<ID>(State { track, crowd }, &System::given(model, argument))
+        let Self { model, method, track, ensemble, .. } = self;
+        method.__transition::<ID>(State { track, ensemble }, &System::given(model, argument))
     }
 }

@@ -9,7 +9,7 @@ use crate::likelihood::Sample;
 use crate::linalg::definite::{self, Settled};
 use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance};
 use crate::manifold::wrap;
-use crate::model::{Carried, Model, Sensed, Sensing, System};
+use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::propagate::wide::{HANDOVER, Regressed, sensor_width};
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
@@ -104,7 +104,10 @@ where
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn residual(&self, sensed: &Sensed<S, N, Y>) -> Result<Residual<S, N, Y>, Error> {
+    pub(super) fn residual(
+        &self,
+        sensed: &LinearModel<S, N, Y>,
+    ) -> Result<Residual<S, N, Y>, Error> {
         let sample = self.sample;
         let masked = |a, b, value| match (sample.has(a) && sample.has(b), a == b) {
             (true, _) => value,
@@ -202,13 +205,17 @@ where
         &self,
         moments: &Vector<S, impl Size>,
     ) -> Result<Regressed<S, N, Y>, Error> {
-        let taylor = Sensed::expand::<M, ID, 2>(self.system, self.time, moments);
+        let taylor = LinearModel::expand::<M, ID, 2>(self.system, self.time, moments);
         Regressed::new::<M, ID>(self.system, self.time, moments, taylor)
     }
 
     /// The sensor under a guess whose covariance is cut to the part `middle`.
     #[inline(never)]
-    pub(super) fn about(&self, guess: &Guess<S, N>, middle: S) -> Result<Sensed<S, N, Y>, Error> {
+    pub(super) fn about(
+        &self,
+        guess: &Guess<S, N>,
+        middle: S,
+    ) -> Result<LinearModel<S, N, Y>, Error> {
         let guess = Guess { covariance: guess.covariance.times(middle), ..*guess };
         Ok(self.under(&self.moments(&guess))?.sensed)
     }
@@ -227,7 +234,7 @@ where
     #[inline(never)]
     pub(super) fn linearly(
         &self,
-        sensed: &Sensed<S, N, Y>,
+        sensed: &LinearModel<S, N, Y>,
         shift: &Vector<S, Len<N>>,
     ) -> Result<Correction<S, N, Y>, Error> {
         let mut residual = self.residual(sensed)?;

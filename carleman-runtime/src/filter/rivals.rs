@@ -4,7 +4,7 @@ use num_traits::Float as _;
 
 use super::request::{Guess, Request};
 use crate::linalg::{Ldl, Len, Size, Vector};
-use crate::model::{Model, Sensed, Sensing};
+use crate::model::{LinearModel, Model, Sensing};
 use crate::scalar::{Float, Number, Real};
 
 /// How far out the searches start, in the prior's standard deviations, and their steps.
@@ -46,13 +46,16 @@ where
         // Along each curved state, and along the diagonals with the next.
         let along =
             |i: &usize| prior.row(*i).times(S::lift(prior.at(*i, *i).value().sqrt().recip()));
-        let pairs =
-            M::CURVED.iter().zip(M::CURVED.iter().skip(1)).map(|(i, j)| [along(i), along(j)]);
+        let pairs = M::NONLINEAR_STATES
+            .iter()
+            .zip(M::NONLINEAR_STATES.iter().skip(1))
+            .map(|(i, j)| [along(i), along(j)]);
         let diagonals =
             pairs.flat_map(|[a, b]| [a + b, a - b].map(|sum| sum.times(S::constant(0.7))));
-        let starts = (M::CURVED.iter().map(along).chain(diagonals)).flat_map(|direction| {
-            STARTS.map(|z| direction.times(S::lift(S::Float::from_single(z))))
-        });
+        let starts =
+            (M::NONLINEAR_STATES.iter().map(along).chain(diagonals)).flat_map(|direction| {
+                STARTS.map(|z| direction.times(S::lift(S::Float::from_single(z))))
+            });
 
         let factors = Ldl::new(&prior);
         let (mut best, mut rival) = (None::<Visit<S, N>>, S::Float::infinity());
@@ -92,7 +95,7 @@ where
         noises: &Vector<S, Len<Y>>,
     ) -> Option<(Visit<S, N>, Vector<S, Len<N>>)> {
         let point = self.belief.mean::<N>() + shift;
-        let mut tangent = Sensed::at::<M, ID>(self.system, self.time, &point);
+        let mut tangent = LinearModel::at::<M, ID>(self.system, self.time, &point);
         // The prior's mean noise stands in for one that is exact here.
         (0..Y).for_each(|a| tangent.noise.add_at(a, a, noises.at(a) * S::constant(1e-3)));
         let next = self.linearly(&tangent, &shift).ok()?;

@@ -13,16 +13,16 @@ use crate::estimator::Bounds;
 use crate::likelihood::Sample;
 use crate::linalg::{Len, Size, Square, Vector};
 use crate::manifold::Nominal;
-use crate::model::{Kernel, Model, Part, Sensing, System, check, scalar_of};
+use crate::model::{Kernel, Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
 use crate::propagate::wide::Residues;
-use crate::propagate::{Expansion, Rider, Work, pieces};
+use crate::propagate::{Propagator, Rider, Work, pieces};
 use crate::scalar::{Float, Real};
 use crate::update::Innovation;
 
 /// All that changes as a filter runs.
 #[derive(Clone, Copy, Debug)]
-pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
+pub struct GaussianState<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) time: f64,
     pub(crate) belief: Belief<S, Z>,
     pub(crate) nominal: Nominal<S, R>,
@@ -34,7 +34,7 @@ pub struct Track<S: Real, Z: Size, R: Size, const N: usize> {
     pub(super) margin: Margin<S::Float>,
 }
 
-impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     /// Starts from `prior`, whose mean is `mean`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new<M: Model<N>>(
@@ -74,7 +74,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn predict_to<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
+    pub(crate) fn predict_to<M: Model<N>, F: Propagator<M, N, Carried = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -97,7 +97,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
 
     /// Moves the belief over an interval that ends at `time`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn cross<M: Model<N>, F: Expansion<M, N, Carried = Z>>(
+    pub(super) fn cross<M: Model<N>, F: Propagator<M, N, Carried = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -121,7 +121,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         time: f64,
         predict: impl FnOnce(&mut Belief<S, Z>) -> Result<Work, Error>,
     ) -> Result<Work, Error> {
-        check::in_debug(system, Part::Dynamics, self.time, &self.belief.moments.values)?;
+        check::in_debug(system, Role::Dynamics, self.time, &self.belief.moments.values)?;
         let outcome = if const { <M::Domain as Kernel>::Output::LEN == 0 } {
             predict(&mut self.belief)
         } else {
@@ -174,13 +174,13 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         if const { Self::IS_LARGE && Request::<M, S, Z, ID, N, Y>::is_linear::<F>() } {
             let moments = &self.belief.moments.values;
             let aimed = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
             sample.check::<M, ID>()?;
-            check::in_debug(&aimed, Part::Sensor(ID), self.time, moments)?;
+            check::in_debug(&aimed, Role::Sensor(ID), self.time, moments)?;
             return match self.correct_packed::<M, F, ID, Y>(method, &aimed, bounds, sample) {
                 Some(innovation) => Ok(innovation),
                 None => {
@@ -202,7 +202,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         self.correct_square::<M, F, ID, Y>(method, &system, bounds, &sample)
     }
@@ -217,7 +217,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         if const { M::__LAYOUT.is_plain() && M::LAYOUT.spatial == 0 } {
             return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
@@ -255,10 +255,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         sample.check::<M, ID>()?;
-        check::in_debug(system, Part::Sensor(ID), self.time, &self.belief.moments.values)?;
+        check::in_debug(system, Role::Sensor(ID), self.time, &self.belief.moments.values)?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
         let outcome = if const { Request::<M, S, Z, ID, N, Y>::is_plain::<F>() } {
@@ -284,7 +284,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample: &sample };

@@ -3,15 +3,15 @@
 //! A transition is expanded as a sensor of the next state would be. Its linear model, with the noise
 //! and the remainder that come with it, is then applied to the belief.
 
-use super::track::Track;
+use super::track::GaussianState;
 use crate::error::{Error, Fallback, Input};
 use crate::linalg::definite::{self, Settled};
 use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance};
 use crate::manifold::Nominal;
-use crate::model::{Model, Part, Sensed, Sensing, System, check, has};
+use crate::model::{LinearModel, Model, Role, Sensing, System, check, has};
 use crate::propagate::attempt::is_breakdown;
 use crate::propagate::wide::{Regressed, sensor_width};
-use crate::propagate::{Expansion, Passage, Rider, Work};
+use crate::propagate::{Passage, Propagator, Rider, Work};
 use crate::scalar::{Float, Number, Real, rounding};
 
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a
@@ -29,7 +29,7 @@ struct Image<S: Real, const N: usize> {
     fallback: Option<Fallback>,
 }
 
-impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     #[inline]
     pub(crate) fn transition<M, F, P: Rider<S, N>, const ID: usize>(
         &mut self,
@@ -39,11 +39,11 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<(), Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         let moments = &self.belief.moments.values;
         let system = self.placed(system)?.aimed::<ID, N, N>(self.time, moments);
-        check::in_debug(&system, Part::Sensor(ID), self.time, moments)?;
+        check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
         if const { P::IS_IDLE && Self::has_image::<M, F, ID>() }
             && self.transition_packed::<M, F, ID>(&system)
         {
@@ -61,7 +61,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<(), Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         let mut image = self.by_method::<M, F, ID>(method, &system);
         if const { F::SENSOR_DEGREE > 1 && !M::LINEAR }
@@ -100,7 +100,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     ) -> Result<Image<S, N>, Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Expansion<M, N, Carried = Z>,
+        F: Propagator<M, N, Carried = Z>,
     {
         let sensed = method.sense::<S, ID, N>(system, self.time, &self.belief);
         if const { F::SENSOR_DEGREE > 1 && has::<<M as Sensing<ID, N>>::Width>() } {
@@ -113,7 +113,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     fn at_any_width<M: Model<N> + Sensing<ID, N>, const ID: usize>(
         &self,
         system: &System<'_, M, S>,
-        taylor: Sensed<S, N, N>,
+        taylor: LinearModel<S, N, N>,
     ) -> Result<Image<S, N>, Error> {
         let moments = &self.belief.moments.values;
         let regressed = Regressed::new::<M, ID>(system, self.time, moments, taylor)?;
@@ -121,14 +121,15 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         let is_doubtful = regressed.is_rough || width.value() > S::Float::constant(WIDEST);
         let mut image = self.image(&regressed.sensed)?;
         if is_doubtful
-            && let Ok(tangent) = self.image(&Sensed::expand::<M, ID, 1>(system, self.time, moments))
+            && let Ok(tangent) =
+                self.image(&LinearModel::expand::<M, ID, 1>(system, self.time, moments))
         {
             let prior = self.belief.covariance::<N>();
             let has_burst = |&i: &usize| {
                 let usual = (prior.at(i, i) + tangent.covariance.at(i, i)).value();
                 image.covariance.at(i, i).value() > usual * S::Float::constant(BURST)
             };
-            if M::CURVED.iter().any(has_burst) {
+            if M::NONLINEAR_STATES.iter().any(has_burst) {
                 image = tangent;
             }
         }
@@ -158,19 +159,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
         };
         let mut image = Err(error);
         if degree > 2 && is_broken(&image) {
-            let taylor = Sensed::expand::<M, ID, 2>(system, self.time, moments);
+            let taylor = LinearModel::expand::<M, ID, 2>(system, self.time, moments);
             image = self.at_any_width::<M, ID>(system, taylor).map(marked(Fallback::Gaussian));
         }
         if is_broken(&image) {
             image = self
-                .image(&Sensed::expand::<M, ID, 1>(system, self.time, moments))
+                .image(&LinearModel::expand::<M, ID, 1>(system, self.time, moments))
                 .map(marked(Fallback::Ekf));
         }
         image
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn image(&self, sensed: &Sensed<S, N, N>) -> Result<Image<S, N>, Error> {
+    fn image(&self, sensed: &LinearModel<S, N, N>) -> Result<Image<S, N>, Error> {
         let mut noise = Square::symmetric(|i, j| sensed.noise.at(i, j) + sensed.remainder.at(i, j));
         let given = sensed.noise.values();
         if !is_plainly_sound(&given)

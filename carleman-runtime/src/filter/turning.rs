@@ -2,13 +2,13 @@
 
 use num_traits::{Float as _, One};
 
-use super::track::Track;
+use super::track::GaussianState;
 use crate::error::{Error, Fallback, Setting};
 use crate::linalg::{Len, Size, Square, Vector, definite, packed, triangle};
 use crate::manifold::Swerve;
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
-use crate::propagate::{Expansion, Passage, Rider, Work};
+use crate::propagate::{Passage, Propagator, Rider, Work};
 use crate::scalar::{Number, Real, larger, rounding};
 
 /// The radians that a piece of an interval is planned to turn through, and the most that it may.
@@ -17,7 +17,7 @@ const GREATEST_TURN: f64 = 2.0;
 /// How often a failed piece is tried again shorter, in case it has run into a whole turn.
 const RETRIES: u32 = 6;
 
-impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
+impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     /// The system whose kernels see this track's rotations.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn placed<'a, M: Model<N>>(
@@ -38,7 +38,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Crosses an interval in pieces, so that no error grows far before it is folded.
-    pub(super) fn turn<M: Model<N>, F: Expansion<M, N, Carried = Z>, P: Rider<S, N>>(
+    pub(super) fn turn<M: Model<N>, F: Propagator<M, N, Carried = Z>, P: Rider<S, N>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
@@ -146,7 +146,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     pub(super) fn swerve<
         'a,
         M: Model<N> + Sensing<ID, Y>,
-        F: Expansion<M, N>,
+        F: Propagator<M, N>,
         const ID: usize,
         const Y: usize,
     >(
@@ -159,7 +159,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> Track<S, Z, R, N> {
     }
 
     /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.
-    pub(super) fn doubt<M: Model<N>, F: Expansion<M, N>>(&self) -> Option<Fallback> {
+    pub(super) fn doubt<M: Model<N>, F: Propagator<M, N>>(&self) -> Option<Fallback> {
         let variance = |i| self.belief.moments.values.at(N + packed(i, i)).value();
         let is_wide = |first| (first..first + 3).any(|i| variance(i) > S::Float::one());
         (F::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide)).then_some(Fallback::Doubtful)

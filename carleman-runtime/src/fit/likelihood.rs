@@ -12,11 +12,11 @@ use super::record::Record;
 use super::replay::{Account, Entry, Replay};
 use super::surface::{Effort, Slope, Surface};
 use crate::estimator::Bounds;
-use crate::filter::{Event, Kind, Method, Track};
+use crate::filter::{Event, GaussianState, Kind, Method};
 use crate::linalg::{Len, Size, Vector};
 use crate::model::{Model, Parameters, Switches, System};
 use crate::ode::Tolerance;
-use crate::propagate::{Ekf, Expansion, Stepping};
+use crate::propagate::{Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
 
 /// The relative tolerance of a rough effort, and its steps between two entries.
@@ -47,7 +47,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Surface
     }
 
     fn has_scout(&self) -> bool {
-        F::Expansion::HAS_RESIDUES
+        F::Propagator::HAS_RESIDUES
     }
 }
 
@@ -196,7 +196,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance = Some(Tolerance { relative: relative.max(ROUGH_TOLERANCE), absolute });
         let rough = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
-        if const { F::Expansion::HAS_RESIDUES } && effort == Effort::Scouting {
+        if const { F::Propagator::HAS_RESIDUES } && effort == Effort::Scouting {
             return self.filter_by(&Ekf { stepping: rough }, index, numbers, account);
         }
         let method = method.with_stepping(if effort == Effort::Fine { own } else { rough });
@@ -204,7 +204,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
     }
 
     /// The log-likelihood of one record.
-    fn filter_by<E: Expansion<M, N>, S: Real<Float = f64>>(
+    fn filter_by<E: Propagator<M, N>, S: Real<Float = f64>>(
         &self,
         method: &E,
         index: usize,
@@ -212,7 +212,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         mut account: Option<&mut Account>,
     ) -> Result<S, FitError> {
         let (record, mean) = (&self.records[index], self.initial_mean(index, numbers));
-        let mut track = Track::new::<M>(record.start, mean, &record.prior);
+        let mut track = GaussianState::new::<M>(record.start, mean, &record.prior);
 
         let values: Vec<_> = numbers.iter().map(|number| number.value()).collect();
         let mut probe = Probe::new(self.model_at(&values), &self.coordinates, numbers);

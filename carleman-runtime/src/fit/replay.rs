@@ -4,10 +4,10 @@ use std::vec::Vec;
 
 use crate::error::{Error, Fallback};
 use crate::estimator::Bounds;
-use crate::filter::{Data, Recipient, Track};
+use crate::filter::{Data, GaussianState, Recipient};
 use crate::likelihood::Sample;
 use crate::model::{Model, Sensing, System};
-use crate::propagate::Expansion;
+use crate::propagate::Propagator;
 use crate::scalar::Real;
 use crate::update::Innovation;
 
@@ -35,8 +35,8 @@ pub(super) struct Entry {
     pub(super) entry: usize,
 }
 
-pub(super) struct Replay<'a, M: Model<N>, E: Expansion<M, N>, S: Real, const N: usize> {
-    pub(super) track: &'a mut Track<S, E::Carried, M::Quaternions, N>,
+pub(super) struct Replay<'a, M: Model<N>, E: Propagator<M, N>, S: Real, const N: usize> {
+    pub(super) track: &'a mut GaussianState<S, E::Carried, M::Quaternions, N>,
     pub(super) method: &'a E,
     /// It holds the call's argument already.
     pub(super) system: System<'a, M, S>,
@@ -60,7 +60,7 @@ pub(super) struct Account {
     pub(super) beyond: Vec<Entry>,
 }
 
-impl<M: Model<N>, E: Expansion<M, N>, S: Real<Float = f64>, const N: usize> Recipient<M, N>
+impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Recipient<M, N>
     for Replay<'_, M, E, S, N>
 {
     type Float = f64;
@@ -81,8 +81,8 @@ impl<M: Model<N>, E: Expansion<M, N>, S: Real<Float = f64>, const N: usize> Reci
         let open = sample.gate.map(|gate| if gate > 0.0 { f64::INFINITY } else { gate });
         let mut ungated = *sample;
         ungated.gate = open;
-        let is_plain = M::LAW.is_normal() && !sample.is_interval();
-        let innovation = if const { M::LAW.is_normal() } && is_plain {
+        let is_plain = M::FAMILY.is_normal() && !sample.is_interval();
+        let innovation = if const { M::FAMILY.is_normal() } && is_plain {
             track.correct::<M, _, ID, Y>(method, &system, bounds, &ungated)?
         } else {
             let data = Data::new::<M, ID>(&ungated)?;
@@ -95,7 +95,7 @@ impl<M: Model<N>, E: Expansion<M, N>, S: Real<Float = f64>, const N: usize> Reci
                     entry.record,
                     ID,
                     &innovation,
-                    M::LAW.is_count() || sample.is_interval(),
+                    M::FAMILY.is_count() || sample.is_interval(),
                 );
             }
         }

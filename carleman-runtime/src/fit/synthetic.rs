@@ -81,12 +81,12 @@ impl<M: Model<N>, const N: usize> Recipient<M, N> for Copyist<'_, M, N> {
     {
         let bounds: [_; Y] = core::array::from_fn(|a| sample.bounds(a));
         let limits: [_; Y] =
-            core::array::from_fn(|a| learn(self.limits, ID, a, bounds[a], M::LAW.is_count()));
+            core::array::from_fn(|a| learn(self.limits, ID, a, bounds[a], M::FAMILY.is_count()));
         let Some(Path { simulator, rng, kind }) = self.path else { return Ok(()) };
         let drawn = simulator.sample::<ID, Y>(argument, sample.own_noise(), rng)?;
         let twin = sample.rebounded(|a| {
             let value = crate::scalar::Float::to_double(drawn[a]);
-            coarsened(value, bounds[a], limits[a], M::LAW.is_count())
+            coarsened(value, bounds[a], limits[a], M::FAMILY.is_count())
         });
         *kind = Event::sample::<ID, Y>(0.0, argument, &twin).kind;
         Ok(())

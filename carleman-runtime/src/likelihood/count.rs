@@ -2,7 +2,7 @@
 
 use num_traits::Zero;
 
-use super::{Family, Side, Signal};
+use super::{Likelihood, Side, Signal};
 use crate::scalar::special::{
     BetaFraction, LN_TAU, ln, ln_1p_ratio, log_difference, stirling_error,
 };
@@ -39,7 +39,7 @@ impl Count {
     }
 }
 
-impl Family for Count {
+impl Likelihood for Count {
     /// As the probability at λ = y less half the deviance, in which no large terms cancel.
     fn log_density<S: Real>(
         self,

@@ -1,6 +1,6 @@
 //! How a sample scatters about what its sensor gives, and how likely that makes a value or an interval.
 //!
-//! A kind of sample is one file here that implements [`Family`], and one variant of [`Law`].
+//! A kind of sample is one file here that implements [`Likelihood`], and one variant of [`Family`].
 
 mod count;
 mod gaussian;
@@ -17,7 +17,7 @@ pub use sample::{Measurement, Sample};
 
 use num_traits::{Float as _, Zero};
 
-use crate::model::Law;
+use crate::model::Family;
 use crate::scalar::special::{ln, log_difference};
 use crate::scalar::{Float, Real, Unary};
 
@@ -42,8 +42,8 @@ pub(crate) enum Side {
     Above,
 }
 
-/// What a [`Law`] must know. Only a family of counts is shown a noise of zero.
-trait Family: Copy {
+/// What a [`Family`] must know. Only a family of counts is shown a noise of zero.
+trait Likelihood: Copy {
     /// The log of the density at `y`, or of the probability of that count.
     fn log_density<S: Real>(self, y: S::Float, signal: Signal<S>) -> S;
 
@@ -59,18 +59,18 @@ trait Family: Copy {
     fn draw(self, signal: Signal<f64>, rng: &mut impl rand_core::Rng) -> f64;
 }
 
-/// Calls a method of the law's [`Family`].
+/// Calls a method of the law's [`Likelihood`].
 macro_rules! family {
     ($law:expr, $method:ident($($argument:expr),*)) => {
         match $law {
-            Law::Normal => normal::Normal.$method($($argument),*),
-            Law::Student(freedom) => student::Student { freedom }.$method($($argument),*),
-            Law::Poisson | Law::NegativeBinomial => count::Count.$method($($argument),*),
+            Family::Normal => normal::Normal.$method($($argument),*),
+            Family::Student(freedom) => student::Student { freedom }.$method($($argument),*),
+            Family::Poisson | Family::NegativeBinomial => count::Count.$method($($argument),*),
         }
     };
 }
 
-impl Law {
+impl Family {
     pub(crate) fn deviation<T: Float>(self, signal: Signal<T>) -> T {
         family!(self, deviation(signal))
     }
@@ -84,7 +84,7 @@ impl Law {
 /// What is known of one output: it lay between two bounds, which are equal for a plain value.
 #[derive(Clone, Copy)]
 pub(crate) struct Datum<T> {
-    pub(crate) law: Law,
+    pub(crate) law: Family,
     pub(crate) lower: T,
     pub(crate) upper: T,
 }

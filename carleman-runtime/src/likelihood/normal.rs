@@ -1,13 +1,13 @@
 //! The Gaussian.
 
-use super::{Family, Side, Signal, standardised};
+use super::{Likelihood, Side, Signal, standardised};
 use crate::scalar::Real;
 use crate::scalar::special::{ln, log_normal_density, log_normal_tail};
 
 #[derive(Clone, Copy)]
 pub(super) struct Normal;
 
-impl Family for Normal {
+impl Likelihood for Normal {
     fn log_density<S: Real>(self, y: S::Float, signal: Signal<S>) -> S {
         log_normal_density(standardised(Side::Above, y, signal))
             - ln(signal.noise) * S::constant(0.5)

@@ -49,7 +49,7 @@ impl<T: Float> Rank<T> {
         Self { below, inside, above }
     }
 
-    /// Adds the rank under one member of a crowd.
+    /// Adds the rank under one member of a ensemble.
     pub(crate) fn add(&mut self, weight: T, own: &Self) {
         let weight = weight.ln();
         self.below = log_sum(self.below, weight + own.below);

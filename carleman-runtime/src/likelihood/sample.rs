@@ -3,7 +3,6 @@
 use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 
 use crate::error::{Error, Input, Setting};
-use crate::filter::Sealed;
 use crate::linalg::{Len, Square, Vector};
 use crate::manifold;
 use crate::manifold::{IntoMatrix, IntoVector, Layout, Parts};

@@ -1,6 +1,6 @@
 //! Student's t, whose heavy tails explain an outlier without moving the state.
 
-use super::{Family, Side, Signal, standardised};
+use super::{Likelihood, Side, Signal, standardised};
 use crate::scalar::special::{BetaFraction, LN_TAU, ln, stirling_error};
 use crate::scalar::{Number, Real, Unary};
 
@@ -23,7 +23,7 @@ impl Student {
     }
 }
 
-impl Family for Student {
+impl Likelihood for Student {
     fn log_density<S: Real>(self, y: S::Float, signal: Signal<S>) -> S {
         self.log_standard(standardised(Side::Above, y, signal))
             - ln(signal.noise) * S::constant(0.5)

@@ -9,12 +9,10 @@ use crate::manifold::Layout;
 
 use crate::scalar::Number;
 
-use super::family::Law;
+use super::family::Family;
 use super::kernel::{Kernel, Run};
-use super::parameters::Values;
 use super::terms::Terms;
 use super::wide::{Integrals, Projection};
-use super::witness::Output;
 
 /// The moment equations closed at degree `D`. Degree 1 stands for the EKF.
 #[diagnostic::on_unimplemented(
@@ -25,7 +23,7 @@ pub trait Closure<const D: usize> {
     /// From the moments to their rates of change.
     type Rates: Kernel;
     /// From the moments to E ∂f and, above degree 2, to Cov(f, x) − (E ∂f) P.
-    type Slope: Kernel;
+    type Jacobian: Kernel;
     /// Room for the moments, a square matrix and a covariance.
     type Joint: Size;
     /// The states in each cumulant above degree 2, padded to `D` with 255.
@@ -33,9 +31,9 @@ pub trait Closure<const D: usize> {
     /// The equations for a wide belief.
     type Projection: Projection;
     /// Room for all that those move, which for a polynomial model is just the moments.
-    type Held: Size;
+    type Stored: Size;
     /// Room for that, a square matrix and a covariance.
-    type HeldJoint: Size;
+    type StoredJoint: Size;
 }
 
 pub(crate) type Rates<M, const D: usize> = <M as Closure<D>>::Rates;
@@ -44,13 +42,13 @@ pub(crate) type Rates<M, const D: usize> = <M as Closure<D>>::Rates;
 pub(crate) type Carried<M, const D: usize> = <Rates<M, D> as Kernel>::Output;
 
 /// How many numbers a belief of degree `D` holds.
-pub(crate) type Held<M, const D: usize> = <M as Closure<D>>::Held;
+pub(crate) type Stored<M, const D: usize> = <M as Closure<D>>::Stored;
 
 /// The degree `D`, as a type.
 pub struct Degree<const D: usize>;
 
 /// A [`Degree`] at which the model `M` has moment equations.
-pub trait Rung<M> {
+pub trait ClosureDegree<M> {
     /// The degree; 1 stands for the EKF.
     const DEGREE: usize;
 
@@ -58,7 +56,7 @@ pub trait Rung<M> {
     fn visit<V: DegreeVisitor<M>>(visitor: V) -> V::Output;
 }
 
-impl<M: Closure<D>, const D: usize> Rung<M> for Degree<D> {
+impl<M: Closure<D>, const D: usize> ClosureDegree<M> for Degree<D> {
     const DEGREE: usize = D;
 
     fn visit<V: DegreeVisitor<M>>(visitor: V) -> V::Output {
@@ -90,25 +88,25 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     /// Whether the outputs are linear in the state.
     const LINEAR: bool;
     /// The states in which they are not.
-    const CURVED: &'static [usize];
+    const NONLINEAR_STATES: &'static [usize];
     /// For each output, a bit for each state that it reads.
     const READS: &'static [u64];
     /// The states on which the noise depends.
-    const NOISY: &'static [usize];
+    const NOISE_STATES: &'static [usize];
     /// How a sample scatters about the outputs.
-    const LAW: Law;
+    const FAMILY: Family;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
     /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ² Pₖₖ
     /// for each row of its slope F; and then to the noise: its variances if it is diagonal, or else packed.
-    type Image: Kernel;
+    type EkfTransition: Kernel;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
     /// The number of distinct products of two outputs.
     type Pairs: Size;
     /// The length of the output of [`Self::cumulants`].
     type Cumulants: Size;
-    /// From the moments to the squared width, as in [`Bends::Width`].
+    /// From the moments to the squared width, as in [`Nonlinearity::Width`].
     type Width: Kernel;
     /// From the mean to the value and slopes of each output's linear terms, and to the noise.
     type LinearTerms: Kernel;
@@ -147,14 +145,14 @@ pub trait Quantity {
     /// What is known of each component's series past its last term.
     const TAILS: &'static [Tail];
     /// How far the moment equations serve.
-    const MOMENTS: Trust;
+    const MOMENTS: MomentAccuracy;
     /// The linear system for the means of monomials.
     type Embedding: Embedding;
-    /// As [`Bends::Reach`], against the bends of the quantity itself.
+    /// As [`Nonlinearity::PredictorWidth`], against the bends of the quantity itself.
     type Width: Kernel;
     /// From the point to the coefficients of t, t² and t³ in the squared width against all bends,
     /// and to that of t in the lean.
-    type Onset: Kernel;
+    type WidthSeries: Kernel;
 
     /// Reads the quantity from moments of degree `D`.
     fn read<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
@@ -171,7 +169,7 @@ pub enum Tail {
 }
 
 /// What is known of a quantity that is read from the moment equations.
-pub enum Trust {
+pub enum MomentAccuracy {
     /// Degree 2 gives it exactly.
     Exact,
     /// Lower degrees show its error.
@@ -244,7 +242,7 @@ impl Embedding for () {
     note = "write `#[sde_model(degree = {D})]` on its impl; the embedding is left out if it has \
             more than 100 monomials, as its covariance would overflow a stack"
 )]
-pub trait Bilinearisation<const D: usize> {
+pub trait Bilinearization<const D: usize> {
     /// The number of monomials.
     type Monomials: Size;
     /// The length of their mean and packed covariance.
@@ -261,7 +259,7 @@ pub trait Bilinearisation<const D: usize> {
 
 /// The model linearised at a point, in the variables (displacement, elapsed time, 1). The state
 /// here includes the outputs of nonlinear sensors.
-pub trait Linearisation {
+pub trait LocalLinearModel {
     /// The number of states.
     type States: Size;
     /// The length of their mean and packed covariance.

@@ -45,7 +45,7 @@ impl<L: Leaf, B: RawStorage<L, Const<K>, Const<K>>, const K: usize> Factor<K>
     message = "the model takes this `{Self}` for a rotation",
     note = "if it is a matrix, bind it with its type first, as in `let gain: Matrix3<f64> = self.gain;`"
 )]
-pub trait Turn<const K: usize> {
+pub trait Rotates<const K: usize> {
     /// An entry of its matrix.
     fn __entry<T: Float>(&self, row: usize, column: usize) -> T;
 }
@@ -60,7 +60,7 @@ macro_rules! rotations {
             }
         }
 
-        impl<$($generics)*> Turn<$size> for $ty {
+        impl<$($generics)*> Rotates<$size> for $ty {
             #[inline(always)]
             fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
                 Factor::<$size>::__entry(self, row, column)
@@ -83,14 +83,14 @@ fn acting_matrix<L: Leaf + RealField>(rotation: &UnitQuaternion<L>) -> Matrix3<L
 }
 
 /// An isometry moves points, but only turns vectors.
-impl<L, R: Turn<K>, const K: usize> Turn<K> for Isometry<L, R, K> {
+impl<L, R: Rotates<K>, const K: usize> Rotates<K> for Isometry<L, R, K> {
     #[inline(always)]
     fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
         self.rotation.__entry(row, column)
     }
 }
 
-impl<R: Turn<K>, const K: usize> Turn<K> for &R {
+impl<R: Rotates<K>, const K: usize> Rotates<K> for &R {
     #[inline(always)]
     fn __entry<T: Float>(&self, row: usize, column: usize) -> T {
         R::__entry(self, row, column)

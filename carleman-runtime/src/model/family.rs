@@ -2,7 +2,7 @@
 
 /// The distribution of one output of a sensor.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Law {
+pub enum Family {
     /// The noise is the variance.
     Normal,
     /// With these degrees of freedom. The noise is the squared scale.
@@ -13,7 +13,7 @@ pub enum Law {
     NegativeBinomial,
 }
 
-impl Law {
+impl Family {
     /// Student's t. Generated code calls this for a constant, so a bad number stops the build.
     pub const fn student(freedom: f64) -> Self {
         assert!(freedom > 0.0 && freedom.is_finite(), "`student` takes a positive number");

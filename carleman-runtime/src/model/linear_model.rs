@@ -6,12 +6,12 @@ use super::fields::Fields;
 use super::moments::covariance_of;
 use super::system::System;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
-use crate::scalar::{Number, Real};
+use crate::scalar::Real;
 
 /// y = `expected` + `slope` (x − m) + w, where w is uncorrelated with x and has the covariance
 /// `noise` + `remainder`.
 #[derive(Clone, Copy)]
-pub struct Sensed<S: Real, const N: usize, const Y: usize> {
+pub struct LinearModel<S: Real, const N: usize, const Y: usize> {
     pub(crate) expected: Vector<S, Len<Y>>,
     pub(crate) slope: Matrix<S, Len<Y>, Len<N>>,
     pub(crate) noise: Square<S, Len<Y>>,
@@ -19,7 +19,7 @@ pub struct Sensed<S: Real, const N: usize, const Y: usize> {
     pub(crate) remainder: Square<S, Len<Y>>,
 }
 
-impl<S: Real, const N: usize, const Y: usize> Sensed<S, N, Y> {
+impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
     /// Expands the sensor under moments of degree `D`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn expand<M: Fields + Sensing<ID, Y>, const ID: usize, const D: usize>(

@@ -23,11 +23,11 @@ mod wide;
 pub(crate) mod witness;
 
 pub use contract::*;
-pub use family::Law;
+pub use family::Family;
 pub use fields::{Fields, Leaf, Takes, scalar_of};
 pub use handle::{Argument, Expectation, Sensor, Transition};
 pub use kernel::{Inputs, Kernel, Outside, Run};
-pub(crate) use linear_model::Sensed;
+pub(crate) use linear_model::LinearModel;
 pub(crate) use moments::{covariance_of, variance_index};
 pub use parameters::{Constraint, Parameters, Values};
 pub use switches::Switches;
@@ -35,8 +35,8 @@ pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
 pub(crate) use time_events::{Clock, Piece};
 pub(crate) use wide::has;
-pub use wide::{Bends, Group, Heading, Integrals, Projection};
-pub use witness::{Part, Witness};
+pub use wide::{Group, Heading, Integrals, Nonlinearity, Projection};
+pub use witness::{Role, Verification};
 
 /// All that generated code names.
 pub mod generated {
@@ -72,7 +72,7 @@ use crate::scalar::Float;
     message = "`{Self}` is not a model",
     note = "put `#[sde_model]` on the `impl` block that holds its `drift`"
 )]
-pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
+pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// `f32` or `f64`, as the model's functions are written.
     type Scalar: Float;
     /// The state in its parts: the tuple or the rotation that the functions take, or else an array.
@@ -101,20 +101,20 @@ pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
     #[doc(hidden)]
     const __DIFFUSES: &'static [u8];
     #[doc(hidden)]
-    type Linearisation: Linearisation;
+    type LocalLinearModel: LocalLinearModel;
     #[doc(hidden)]
-    type Bends: Bends;
+    type Nonlinearity: Nonlinearity;
     #[doc(hidden)]
     type Mean: Quantity;
     #[doc(hidden)]
     type Covariance: Quantity;
     /// The highest degree and the two below it, or the EKF where there are no more.
     #[doc(hidden)]
-    type Highest: Rung<Self>;
+    type Highest: ClosureDegree<Self>;
     #[doc(hidden)]
-    type Lower: Rung<Self>;
+    type Lower: ClosureDegree<Self>;
     #[doc(hidden)]
-    type Lowest: Rung<Self>;
+    type Lowest: ClosureDegree<Self>;
     /// The size of the largest sensor.
     #[doc(hidden)]
     type Widest: Size;
@@ -128,7 +128,7 @@ pub trait Model<const N: usize>: Witness + Closure<1> + Closure<2> {
 }
 
 /// The kernel for the width of a belief against the bends of the dynamics, if there are any.
-pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Width;
+pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Width;
 
 /// A model whose `observe` has `Y` outputs. [`sde_model`](crate::sde_model) implements this trait.
 #[diagnostic::on_unimplemented(

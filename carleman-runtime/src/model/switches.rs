@@ -17,10 +17,10 @@ pub trait Switches: Fields {
     type SurfaceInputs: Size;
     /// From the mean, its rate and the error allowed in it, to five numbers for each surface: its
     /// side, the gap to it, the gap's rate, the error allowed in the gap, and the size of its terms.
-    type Survey: Kernel;
+    type SurfaceGaps: Kernel;
     /// The EKF's rates. After the moments comes the side to take of each surface: 1, −1, or 0 for
     /// that of the mean.
-    type Sided: Kernel;
+    type SidedRates: Kernel;
     /// From the mean to the size of the terms that may cancel in each state's drift.
     type Cancellation: Kernel;
 

@@ -7,14 +7,14 @@ use crate::linalg::{Len, Size};
 use crate::scalar::Number;
 
 /// Where the drift and Γ are no polynomials.
-pub trait Bends {
+pub trait Nonlinearity {
     /// From the moments to the squared width of the belief, a number that changes when the mean
     /// crosses a kink, and the squared width against walls. A width is a standard deviation over the
     /// reach of a series. A wall is the guard of a root in a noise, which noise cannot cross.
     type Width: Kernel;
     /// The same as the predictor judges it, but last the lean: the variance of a noise's size over
     /// its square.
-    type Reach: Kernel;
+    type PredictorWidth: Kernel;
     /// The radians in a unit of each heading.
     type Radians: Kernel;
     /// The angles that steer other states, and are not steered by those.
@@ -36,7 +36,7 @@ pub struct Heading {
 /// long as the state for each of a [`Heading`]'s two, and last one for the displacement that the
 /// neglected bends would cause.
 pub trait Projection: Integrals {
-    /// To the rates of all that, and then as [`Closure::Slope`](super::Closure::Slope).
+    /// To the rates of all that, and then as [`Closure::Jacobian`](super::Closure::Jacobian).
     type Rates: Kernel;
     /// The length of its input, which has the integrals after the covariance. Each group gives its
     /// standard variables z as rows of slopes, and for each function E g He(z) by order, then Var g.
@@ -48,7 +48,7 @@ pub trait Projection: Integrals {
 /// Functions to be averaged by quadrature.
 pub trait Integrals {
     /// From the moments to each group's squared width, and its directions as rows of slopes.
-    type Frame: Kernel;
+    type Directions: Kernel;
     /// The length of the longest output of [`Self::integrand`]; for a sensor, four more.
     type Output: Size;
     /// Those that depend on the same directions go together.
@@ -76,7 +76,7 @@ impl Projection for () {
 }
 
 impl Integrals for () {
-    type Frame = ();
+    type Directions = ();
     type Output = Len<0>;
     const GROUPS: &'static [Group] = &[];
 

@@ -8,8 +8,8 @@ use crate::linalg::Size;
 use crate::manifold::{self, Parts};
 use crate::scalar::{Float, Number};
 
-/// The means to compare the two. Functions are numbered as in [`Self::__SUBJECTS`].
-pub trait Witness: Switches {
+/// The means to compare the two. Functions are numbered as in [`Self::__FUNCTIONS`].
+pub trait Verification: Switches {
     /// One more than the outputs of the widest function.
     type Outputs: Size;
     /// Twice the states.
@@ -19,7 +19,7 @@ pub trait Witness: Switches {
     /// Whether the model's crate is built with debug assertions.
     const __CHECKS: bool;
     /// The functions.
-    const __SUBJECTS: &'static [Subject];
+    const __FUNCTIONS: &'static [UserFunction];
     /// Which of those parameters may be off by the rounding of one, however small they are.
     const __LOOSE: &'static [bool];
 
@@ -32,7 +32,7 @@ pub trait Witness: Switches {
     );
 
     /// Their derivatives in the state that is marked by a one in a second vector after the point.
-    fn __slopes<S: Number>(
+    fn __derivatives<S: Number>(
         function: usize,
         inputs: Inputs<'_, S>,
         outside: &impl Outside<S>,
@@ -66,11 +66,11 @@ pub trait Witness: Switches {
 }
 
 /// One function of a model.
-pub struct Subject {
+pub struct UserFunction {
     /// As the impl writes it.
     pub name: &'static str,
     /// What it belongs to.
-    pub part: Part,
+    pub role: Role,
     /// How many numbers it returns.
     pub outputs: usize,
     /// Whether it takes one after the state.
@@ -79,7 +79,7 @@ pub struct Subject {
 
 /// The calls that depend on a function.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Part {
+pub enum Role {
     /// Predictions.
     Dynamics,
     /// Calls of the sensor or the transition with this number.

@@ -16,7 +16,7 @@ use num_traits::Float as _;
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Matrix, Size, Vector, packed};
 use crate::manifold::IntoVector;
-use crate::model::{Expectation, Expects, Model, Part, Quantity, Smooth, System, check};
+use crate::model::{Expectation, Expects, Model, Quantity, Role, Smooth, System, check};
 use crate::ode::Tolerance;
 use question::{Accuracy, Question};
 
@@ -190,7 +190,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         M: Expects<ID, Y, Kinked: Smooth>,
     {
         let start = start.entries();
-        check::in_debug(&System::new(&self.model), Part::Expectation(ID), time, &start)?;
+        check::in_debug(&System::new(&self.model), Role::Expectation(ID), time, &start)?;
         self.column::<M::Quantity, Y>(time, start, dt)
     }
 
@@ -226,7 +226,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         if !start.is_finite() {
             return Err(Error::NotFinite(Input::Start));
         }
-        check::in_debug(&System::new(&self.model), Part::Dynamics, time, &start)?;
+        check::in_debug(&System::new(&self.model), Role::Dynamics, time, &start)?;
         let question = Question {
             system: System::new(&self.model),
             time,

@@ -2,15 +2,15 @@
 
 use core::marker::PhantomData;
 
-use num_traits::{Float as _, One};
+use num_traits::Float as _;
 
 use super::prediction::Source;
 use super::question::{Candidate, Found, Question};
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::{Square, Vector};
-use crate::model::Rung;
-use crate::model::{Carried, Clock, Closure, DegreeVisitor, Model, Quantity, Trust};
+use crate::model::ClosureDegree;
+use crate::model::{Carried, Clock, Closure, DegreeVisitor, Model, MomentAccuracy, Quantity};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::attempt::adaptively;
 use crate::propagate::{Driver, Flow, Rule, Stepping};
@@ -67,7 +67,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     // The comparison runs more loosely, so that the integrator's error shows in the difference.
     let loose = tight * constant(8.0);
 
-    if const { matches!(Q::MOMENTS, Trust::Exact) } {
+    if const { matches!(Q::MOMENTS, MomentAccuracy::Exact) } {
         let (value, looser) = (run(tight).degree::<2>()?, run(loose).degree::<2>()?);
         let sizes = sizes(&value);
         let error = Vector::from_fn(|i| {
@@ -82,7 +82,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     let lowest = if const { M::Lowest::DEGREE > 1 } { M::Lowest::visit(run(loose)) } else { ekf };
     let sizes = sizes(&value);
     let error = Vector::from_fn(|i| match (&lower, &lowest, &ekf) {
-        (Ok(lower), Ok(lowest), Ok(ekf)) if matches!(Q::MOMENTS, Trust::Estimated) => {
+        (Ok(lower), Ok(lowest), Ok(ekf)) if matches!(Q::MOMENTS, MomentAccuracy::Estimated) => {
             let values = [value.at(i), lower.at(i), lowest.at(i), ekf.at(i)];
             closure_error(M::Highest::DEGREE, values, sizes.at(i))
                 + rounding::<M::Scalar>(1) * sizes.at(i)

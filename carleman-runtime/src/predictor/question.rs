@@ -18,8 +18,8 @@ pub(crate) struct Question<'a, M: Model<N>, const N: usize> {
 /// The present value of a quantity, and then the coefficients of its series.
 pub(super) type Coefficients<T, Q> = Vector<T, <<Q as Quantity>::Series as Kernel>::Output>;
 
-/// The terms of the squared width and the lean at a point, as [`Quantity::Onset`] gives them.
-pub(super) type Onset<T, Q> = Vector<T, <<Q as Quantity>::Onset as Kernel>::Output>;
+/// The terms of the squared width and the lean at a point, as [`Quantity::WidthSeries`] gives them.
+pub(super) type WidthSeries<T, Q> = Vector<T, <<Q as Quantity>::WidthSeries as Kernel>::Output>;
 
 pub(super) type Found<T, Q> = Candidate<T, <Q as Quantity>::Size>;
 
@@ -83,8 +83,8 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
     }
 
     #[inline(always)]
-    pub(super) fn onset<Q: Quantity>(&self) -> Onset<M::Scalar, Q> {
-        self.system.run::<Q::Onset>(self.time, &self.start)
+    pub(super) fn onset<Q: Quantity>(&self) -> WidthSeries<M::Scalar, Q> {
+        self.system.run::<Q::WidthSeries>(self.time, &self.start)
     }
 
     #[cold]

@@ -5,7 +5,7 @@ use core::fmt;
 use nalgebra::SVector;
 
 use super::prediction::{PredictError, Source};
-use super::question::{Accuracy, Candidate, Coefficients, Found, Onset, Question};
+use super::question::{Accuracy, Candidate, Coefficients, Found, Question, WidthSeries};
 use super::sight::Unseen;
 use super::{Predicted, as_column, magnitudes};
 use crate::error::Error;
@@ -35,7 +35,7 @@ use crate::scalar::{Float, larger, smaller};
 /// ```
 pub struct Series<M: Model<N>, const N: usize> {
     coefficients: Coefficients<M::Scalar, M::Mean>,
-    onset: Onset<M::Scalar, M::Mean>,
+    onset: WidthSeries<M::Scalar, M::Mean>,
     accuracy: Accuracy<M::Scalar>,
     /// How long it is until a branch on the time changes, if the model has any.
     horizon: Vector<f64, M::Limits>,

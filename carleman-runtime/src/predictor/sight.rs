@@ -8,7 +8,7 @@ use core::cell::Cell;
 use super::question::Question;
 use crate::covariance::Belief;
 use crate::linalg::{Size, Square, Vector};
-use crate::model::{Bends, Carried, Clock, Model, Quantity, System, Trust, has};
+use crate::model::{Carried, Clock, Model, MomentAccuracy, Nonlinearity, Quantity, System, has};
 use crate::ode::adaptive::Margins;
 use crate::ode::dormand_prince::Equations;
 use crate::ode::events::Events;
@@ -16,7 +16,8 @@ use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Driver, Flow, Rule, Stepping};
 use crate::scalar::{Float, Number, larger};
 
-type Reach<M, const N: usize> = <<M as Model<N>>::Bends as Bends>::Reach;
+type PredictorWidth<M, const N: usize> =
+    <<M as Model<N>>::Nonlinearity as Nonlinearity>::PredictorWidth;
 
 /// The probability that the state gets to a bend.
 #[derive(Clone, Copy)]
@@ -50,8 +51,10 @@ impl<T: Float> Unseen<T> {
         question: &Question<'_, M, N>,
         interval: Interval,
     ) -> Self {
-        if const { matches!(Q::MOMENTS, Trust::Exact) || !(has::<Reach<M, N>>() || has::<Q::Width>()) }
-        {
+        if const {
+            matches!(Q::MOMENTS, MomentAccuracy::Exact)
+                || !(has::<PredictorWidth<M, N>>() || has::<Q::Width>())
+        } {
             return Self(T::zero());
         }
         let mut moments = Belief::new(&question.start, &Square::zeros()).moments;
@@ -126,7 +129,7 @@ impl<M: Model<N>, const N: usize> Equations<M::Scalar> for Watched<'_, M, N> {
     }
 
     fn watch(&self, offset: M::Scalar, values: &Moments<M, N>) -> bool {
-        let output = self.system.run::<Reach<M, N>>(self.interval.after(offset), values);
+        let output = self.system.run::<PredictorWidth<M, N>>(self.interval.after(offset), values);
         if let [width, side, lean] = *output {
             let has_crossed = self.side.replace(Some(side)).is_some_and(|before| before != side);
             let is_spread = width > num_traits::zero() || lean > num_traits::zero();

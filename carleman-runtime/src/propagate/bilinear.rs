@@ -9,13 +9,13 @@ use super::driver::Driver;
 use super::rider::Rider;
 use super::stepping::{Stepping, adaptive_builders, stepping_items};
 use super::work::Work;
-use super::{Expansion, closure, wide};
+use super::{Propagator, closure, wide};
 use crate::covariance::Belief;
 use crate::covariance::belief::{gaussian_sizes, settle};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, increment, packed, triangle};
 use crate::model::{
-    Bilinearisation, Carried, Kernel, Model, Quantity, Sensed, Sensing, System, covariance_of,
+    Bilinearization, Carried, Kernel, LinearModel, Model, Quantity, Sensing, System, covariance_of,
     variance_index,
 };
 use crate::ode::Interval;
@@ -67,7 +67,7 @@ impl<const D: usize> Default for Bilinear<D> {
     }
 }
 
-impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Expansion<M, N>
+impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagator<M, N>
     for Bilinear<D>
 {
     type Carried = Carried<M, 1>;
@@ -135,20 +135,20 @@ impl<M: Model<N> + Bilinearisation<D>, const D: usize, const N: usize> Expansion
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {
-        Sensed::expand::<M, ID, 1>(system, time, &belief.moments.values)
+        LinearModel::expand::<M, ID, 1>(system, time, &belief.moments.values)
     }
 }
 
 /// The equations of η and m at one point.
-struct Embedded<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> {
+struct Embedded<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> {
     entries: Vector<S, <M::Entries as Kernel>::Output>,
 }
 
-impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Embedded<M, S, D, N> {
+impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Embedded<M, S, D, N> {
     const MONOMIALS: usize = M::Monomials::LEN;
 
     /// η and m for a Gaussian displacement.
@@ -193,7 +193,7 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
     sum
 }
 
-impl<M: Bilinearisation<D>, S: Real, const D: usize, const N: usize> Equations<S>
+impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Equations<S>
     for Embedded<M, S, D, N>
 {
     type Size = M::Moments;

@@ -3,11 +3,11 @@
 use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::work::Work;
-use super::{Expansion, Smoothable, closure};
+use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{Closure, Held, Model, Sensed, Sensing, System, Width, has};
+use crate::model::{Closure, LinearModel, Model, Sensing, Stored, System, Width, has};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
@@ -65,8 +65,8 @@ impl<const D: usize> Default for Carleman<D> {
     }
 }
 
-impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Expansion<M, N> for Carleman<D> {
-    type Carried = Held<M, D>;
+impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> for Carleman<D> {
+    type Carried = Stored<M, D>;
     const HAS_RESIDUES: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
     const MAY_BE_QUADRATIC: bool = D >= 4;
@@ -90,11 +90,11 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Expansion<M, N> f
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {
-        Sensed::expand::<M, ID, D>(system, time, &belief.moments.values)
+        LinearModel::expand::<M, ID, D>(system, time, &belief.moments.values)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -10,7 +10,7 @@ use super::work::Work;
 use crate::covariance::Belief;
 use crate::error::{Error, Fallback};
 use crate::linalg::Size;
-use crate::model::{Closure, Held, Model, System, Width, has};
+use crate::model::{Closure, Model, Stored, System, Width, has};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
@@ -19,7 +19,7 @@ use crate::scalar::Real;
 pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     stepping: &Stepping,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, Held<M, D>>,
+    belief: &mut Belief<S, Stored<M, D>>,
     interval: Interval,
     rider: &mut impl Rider<S, N>,
 ) -> Result<Work, Error> {

@@ -3,10 +3,10 @@
 use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::work::Work;
-use super::{Expansion, Smoothable, closure};
+use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
 use crate::error::Error;
-use crate::model::{Held, Model, Sensed, Sensing, System};
+use crate::model::{LinearModel, Model, Sensing, Stored, System};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
@@ -44,8 +44,8 @@ impl Default for Ekf {
     }
 }
 
-impl<M: Model<N>, const N: usize> Expansion<M, N> for Ekf {
-    type Carried = Held<M, 1>;
+impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
+    type Carried = Stored<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
@@ -67,11 +67,11 @@ impl<M: Model<N>, const N: usize> Expansion<M, N> for Ekf {
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {
-        Sensed::expand::<M, ID, 1>(system, time, &belief.moments.values)
+        LinearModel::expand::<M, ID, 1>(system, time, &belief.moments.values)
     }
 }
 

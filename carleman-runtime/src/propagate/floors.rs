@@ -38,7 +38,7 @@ pub(super) fn raise<M: Model<N>, S: Real, const N: usize>(
         })
     });
     let moments = Vector::<S, Carried<M, 1>>::padded(&point, S::nought());
-    let slopes = system.run::<<M as Closure<1>>::Slope>(interval.start, &moments).values();
+    let slopes = system.run::<<M as Closure<1>>::Jacobian>(interval.start, &moments).values();
     for (i, (floor, size)) in floors.iter_mut().zip(sizes.iter()).enumerate().take(N) {
         // The rounding of a drift adds up for as long as the state remembers it.
         let memory = span / (S::Float::one() + span * slopes.at(i * N + i).abs());

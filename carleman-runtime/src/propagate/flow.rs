@@ -202,11 +202,11 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
     }
 
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
-        type Slope<M, const D: usize> = <M as Closure<D>>::Slope;
+        type Jacobian<M, const D: usize> = <M as Closure<D>>::Jacobian;
         let output = if self.is_linearised() {
-            Vector::padded(&self.system.run::<Slope<M, 1>>(time, moments), S::nought())
+            Vector::padded(&self.system.run::<Jacobian<M, 1>>(time, moments), S::nought())
         } else {
-            self.system.run::<Slope<M, D>>(time, moments)
+            self.system.run::<Jacobian<M, D>>(time, moments)
         };
         regression::<S, D, N>(Reader::new(&output), &covariance_of(moments))
     }

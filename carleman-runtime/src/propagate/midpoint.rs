@@ -1,6 +1,6 @@
 //! The EKF by the midpoint rule, for inputs that come so fast that little happens in a step.
 
-use super::Expansion;
+use super::Propagator;
 use super::driver::Timed;
 use super::ekf::Ekf;
 use super::flow::{Flow, Rule};
@@ -11,7 +11,7 @@ use super::work::Work;
 use crate::covariance::{Belief, belief};
 use crate::error::{Error, Fallback};
 use crate::linalg::{Compensated, Size, Vector};
-use crate::model::{Carried, Held, Model, Sensed, Sensing, System};
+use crate::model::{Carried, LinearModel, Model, Sensing, Stored, System};
 use crate::ode::Interval;
 use crate::ode::runge_kutta::Pull;
 use crate::scalar::{Float, Real};
@@ -41,7 +41,7 @@ impl Midpoint {
     fn redo<M: Model<N>, S: Real, const N: usize>(
         self,
         system: System<'_, M, S>,
-        belief: &mut Belief<S, Held<M, 1>>,
+        belief: &mut Belief<S, Stored<M, 1>>,
         interval: Interval,
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
@@ -50,8 +50,8 @@ impl Midpoint {
     }
 }
 
-impl<M: Model<N>, const N: usize> Expansion<M, N> for Midpoint {
-    type Carried = Held<M, 1>;
+impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
+    type Carried = Stored<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
@@ -82,7 +82,7 @@ impl<M: Model<N>, const N: usize> Expansion<M, N> for Midpoint {
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {

@@ -36,12 +36,12 @@ use core::fmt::Debug;
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
-use crate::model::{Model, Sensed, Sensing, System};
+use crate::model::{LinearModel, Model, Sensing, System};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
 /// How one peak is predicted, and how it sees a sensor.
-pub trait Expansion<M: Model<N>, const N: usize>: Copy + Debug {
+pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     /// How many moments it carries.
     type Carried: Size;
 
@@ -66,7 +66,7 @@ pub trait Expansion<M: Model<N>, const N: usize>: Copy + Debug {
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>;
 

@@ -2,7 +2,7 @@
 
 use num_traits::Zero;
 
-use super::Expansion;
+use super::Propagator;
 use super::rider::Rider;
 use super::stepping::Stepping;
 use super::work::Work;
@@ -16,9 +16,9 @@ use crate::scalar::{Float, Number, Real, smaller};
 /// The switches that each fixed step may hold.
 const SWITCHES_A_STEP: u32 = 16;
 
-/// As [`Expansion::predict`].
+/// As [`Propagator::predict`].
 #[inline(always)]
-pub(crate) fn predict<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+pub(crate) fn predict<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -31,7 +31,7 @@ pub(crate) fn predict<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
     method.predict(system, belief, interval, rider)
 }
 
-fn in_pieces<M: Model<N>, F: Expansion<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
+fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -72,7 +72,7 @@ fn in_pieces<M: Model<N>, F: Expansion<M, N>, S: Real, R: Rider<S, N>, const N: 
 
 /// One copy of the method for all the calls here.
 #[inline(never)]
-fn alone<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+fn alone<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Carried>,
@@ -84,7 +84,7 @@ fn alone<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
 
 /// Gives the moments their derivatives in the time of a switch: a later one lets the rates before
 /// it act in place of those after. The method's own short steps show both, whatever it carries.
-fn shift_switch<M: Model<N>, F: Expansion<M, N>, S: Real, const N: usize>(
+fn shift_switch<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     Piece { system, switch, .. }: &Piece<'_, M, S>,
     delay: S,

@@ -99,14 +99,14 @@ impl<'a, M: Model<N>, S: Real, const N: usize> Board<'a, M, S, N> {
         means: &[S],
         rates: &[S],
         allowed: &[S::Float],
-    ) -> Vector<S, <M::Survey as Kernel>::Output> {
+    ) -> Vector<S, <M::SurfaceGaps as Kernel>::Output> {
         let mut inputs = Vector::<S, M::SurfaceInputs>::zeros();
         for (i, (mean, rate)) in means.iter().zip(rates).enumerate().take(N) {
             inputs.set(i, *mean);
             inputs.set(N + i, *rate);
             inputs.set(2 * N + i, S::lift(allowed.get(i).copied().unwrap_or(S::Float::zero())));
         }
-        self.system.run::<M::Survey>(time, &inputs)
+        self.system.run::<M::SurfaceGaps>(time, &inputs)
     }
 
     /// The rates below the surfaces in `sliding`, except above the one at `raised`.
@@ -125,7 +125,7 @@ impl<'a, M: Model<N>, S: Real, const N: usize> Board<'a, M, S, N> {
                 inputs.set(N + triangle(N) + usize::from(*surface), S::constant(side));
             }
         }
-        Vector::padded(&self.system.run::<M::Sided>(time, &inputs), S::nought())
+        Vector::padded(&self.system.run::<M::SidedRates>(time, &inputs), S::nought())
     }
 
     #[inline(never)]

@@ -83,7 +83,7 @@ macro_rules! fixed_builder {
     };
 }
 
-/// The items of `Expansion` for a method with a field `stepping`.
+/// The items of `Propagator` for a method with a field `stepping`.
 macro_rules! stepping_items {
     () => {
         #[inline(always)]

@@ -12,7 +12,7 @@ pub(crate) const MOST_STEPS: u32 = u32::BITS;
 
 type Words<L> = Vector<u32, <L as Lanes>::Width>;
 
-pub(crate) struct Dice(Xoshiro256PlusPlus);
+pub(crate) struct Generator(Xoshiro256PlusPlus);
 
 /// What a stream is for, so that drawing from the prior shifts no other.
 pub(crate) enum Purpose {
@@ -20,7 +20,7 @@ pub(crate) enum Purpose {
     Call,
 }
 
-impl Dice {
+impl Generator {
     /// A stream for each call, so a filter need hold only their count.
     #[inline]
     pub(crate) fn new(seed: u64, calls: u64, purpose: Purpose) -> Self {
@@ -76,7 +76,7 @@ impl<L: Lanes, Z: Size> Bridge<L, Z> {
 
     /// For the next 1 to [`MOST_STEPS`] steps.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn draw(&mut self, dice: &mut Dice, steps: u32) {
+    pub(crate) fn draw(&mut self, dice: &mut Generator, steps: u32) {
         let share = num_traits::Float::recip(L::Float::from_count(steps));
         let (root, share) = (L::splat(num_traits::Float::sqrt(share)), L::splat(share + share));
         for (signs, shift) in self.signs.iter_mut().zip(self.shifts.iter_mut()) {
@@ -154,7 +154,7 @@ mod tests {
     #[test]
     fn deviates_and_whole_bridges_are_normal() {
         type L = <f64 as Float>::Lanes;
-        let dice = &mut Dice::new(1, 0, Purpose::Call);
+        let dice = &mut Generator::new(1, 0, Purpose::Call);
         assert_normal(moments(|| dice.normal()));
         for steps in [1, 2, 7, MOST_STEPS] {
             assert_normal(moments(|| {

@@ -11,7 +11,7 @@ use super::{Scheme, normal};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Vector};
 use crate::manifold::IntoVector;
-use crate::model::{Averages, Clock, Expectation, Kernel, Model, Part, System, check};
+use crate::model::{Averages, Clock, Expectation, Kernel, Model, Role, System, check};
 use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::Float;
@@ -107,7 +107,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
     {
         let question = self.question(time, start.entries())?;
         let (system, start) = (&question.system, &question.start);
-        check::in_debug(system, Part::Expectation(ID), time, start)?;
+        check::in_debug(system, Role::Expectation(ID), time, start)?;
         let interval = Interval::new::<M::Scalar>(time, dt)?;
         if paths < 2 {
             return Err(Error::TooFewPaths.into());

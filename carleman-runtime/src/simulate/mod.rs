@@ -14,7 +14,8 @@ use crate::likelihood::Signal;
 use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
-    Argument, Clock, Law, Model, Observe, Part, Sensed, Sensing, Sensor, System, Transition, check,
+    Argument, Clock, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System,
+    Transition, check,
 };
 use crate::ode::Interval;
 use crate::scalar::Float;
@@ -118,7 +119,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         };
         let (system, mut point) =
             (System::new(&self.model).about(self.point.nominal.values()), self.point);
-        check::in_debug(&system, Part::Dynamics, self.time, &point.state.values)?;
+        check::in_debug(&system, Role::Dynamics, self.time, &point.state.values)?;
         Clock::each_stretch(&system, interval, u32::MAX, |system, interval| {
             self.cross(system, interval, &mut point, rng)
         })?;
@@ -243,14 +244,14 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let Point { state, nominal } = &self.point;
         let system = System::given(&self.model, argument).about(nominal.values());
         let system = system.aimed::<ID, N, Y>(self.time, &state.values);
-        check::in_debug(&system, Part::Sensor(ID), self.time, &state.values)?;
+        check::in_debug(&system, Role::Sensor(ID), self.time, &state.values)?;
         let point =
             Vector::<_, crate::model::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
-        let mut sensed = Sensed::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
+        let mut sensed = LinearModel::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
         sensed.noise = noise.unwrap_or(sensed.noise);
         check_covariance(&sensed.noise, input)?;
-        let outputs = match M::LAW {
-            Law::Normal => sensed.expected + draw(&sensed.noise, rng),
+        let outputs = match M::FAMILY {
+            Family::Normal => sensed.expected + draw(&sensed.noise, rng),
             law => scatter(law, &sensed, rng),
         };
         if outputs.is_finite() {
@@ -300,8 +301,8 @@ fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vec
 
 /// Outputs by another law than the Gaussian. Any noise that they share is drawn as for that.
 fn scatter<T: Float, const N: usize, const Y: usize>(
-    law: Law,
-    Sensed { expected, noise, .. }: &Sensed<T, N, Y>,
+    law: Family,
+    LinearModel { expected, noise, .. }: &LinearModel<T, N, Y>,
     rng: &mut impl Rng,
 ) -> Vector<T, Len<Y>> {
     let mut draw = |value: T, noise: T| {

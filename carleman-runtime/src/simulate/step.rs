@@ -5,7 +5,7 @@ use rand_core::Rng;
 
 use super::Scheme;
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Kernel, Linearisation, Model, System, Terms};
+use crate::model::{Kernel, LocalLinearModel, Model, System, Terms};
 use crate::scalar::Number;
 
 /// One step, with its Wiener increments drawn.
@@ -62,14 +62,15 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
     /// step, and two-point variables in place of the Lévy areas.
     #[inline]
     fn second_order(&self, rng: &mut impl Rng) -> Option<Vector<M::Scalar, Len<N>>> {
-        let entries =
-            self.system.run::<<M::Linearisation as Linearisation>::Entries>(self.time, &self.point);
-        let ([_, drift], [_, noise]) = (M::Linearisation::DRIFT, M::Linearisation::NOISE);
-        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
+        let entries = self
+            .system
+            .run::<<M::LocalLinearModel as LocalLinearModel>::Entries>(self.time, &self.point);
+        let ([_, drift], [_, noise]) = (M::LocalLinearModel::DRIFT, M::LocalLinearModel::NOISE);
+        let elapsed = <M::LocalLinearModel as LocalLinearModel>::States::LEN;
         let moved =
             |column| if column == elapsed { self.length } else { self.euler.at_or_zero(column) };
         let mut areas = Square::<M::Scalar, M::Noises>::zeros();
-        for j in (0..M::Noises::LEN).filter(|_| M::Linearisation::MULTIPLICATIVE) {
+        for j in (0..M::Noises::LEN).filter(|_| M::LocalLinearModel::MULTIPLICATIVE) {
             areas.set(j, j, -self.length);
             for k in 0..j {
                 let area = if rng.next_u32() >> 31 == 0 { self.length } else { -self.length };
@@ -99,7 +100,7 @@ impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
     /// Whether a typical step changes a row of the diffusion by more than its own size. The answer
     /// must not depend on the increments that were drawn, or the noise would no longer average out.
     fn is_near_edge(&self, noise: Terms, entries: &[M::Scalar]) -> bool {
-        let elapsed = <M::Linearisation as Linearisation>::States::LEN;
+        let elapsed = <M::LocalLinearModel as LocalLinearModel>::States::LEN;
         let spread = |i| self.diffusion.row(i).dot(&self.diffusion.row(i)).sqrt();
         let mut change = Vector::<_, Len<N>>::zeros();
         for term in noise.iter().filter(|term| term.row < N) {

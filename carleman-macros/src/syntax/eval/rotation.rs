@@ -44,7 +44,7 @@ impl<'a> Evaluator<'a> {
             }
             Value::Fixed(fixed) if !matches!(fixed.shape, Shape::Matrix(_)) => {
                 let vector = self.as_matrix(vector, None).ok()?;
-                (self.factor(fixed, quote!(Turn), vector.rows), Ok(vector))
+                (self.factor(fixed, quote!(Rotates), vector.rows), Ok(vector))
             }
             _ => return None,
         };
@@ -55,7 +55,7 @@ impl<'a> Evaluator<'a> {
     /// Has rustc confirm that the factors of unknown type are rotations.
     pub(super) fn certain(&mut self, rotation: Rotation<'a>) -> Rotation<'a> {
         for factor in &rotation.assumed {
-            self.types.checks.add(quote!(__c::Turn::<3>::__entry::<f64>(&#factor, 0, 0);));
+            self.types.checks.add(quote!(__c::Rotates::<3>::__entry::<f64>(&#factor, 0, 0);));
         }
         rotation
     }

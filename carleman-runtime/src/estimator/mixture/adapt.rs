@@ -5,7 +5,7 @@ use num_traits::Zero;
 use super::bend::{Bend, Function};
 use super::members::{Member, Members};
 use super::merge::Pair;
-use crate::distribution::Peak;
+use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Size, Square, Vector};
 use crate::model::{Model, System};
 use crate::scalar::{Float, Number, larger};
@@ -135,7 +135,7 @@ impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
         &self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
-    ) -> Option<[Peak<M::Scalar, N>; 3]> {
+    ) -> Option<[WeightedGaussian<M::Scalar, N>; 3]> {
         let (whole, constant) = (self.peak(), M::Scalar::constant);
         let step = function.direction(&self.track).times(constant(BETWEEN));
         let (covariance, system) =
@@ -147,7 +147,11 @@ impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
         };
         (step.is_finite() && PIECES.iter().skip(1).all(is_defined)).then(|| {
             PIECES.map(|Piece { share, side }| {
-                let piece = Peak { weight: whole.weight * constant(share), covariance, ..whole };
+                let piece = WeightedGaussian {
+                    weight: whole.weight * constant(share),
+                    covariance,
+                    ..whole
+                };
                 piece.moved(M::__LAYOUT, &step.times(constant(side)))
             })
         })

@@ -147,7 +147,7 @@ impl<M: Model<N>, const N: usize> Function<M, N, N> for Drift<'_, M, N> {
         let point =
             Vector::<_, Carried<M, 1>>::padded(&(track.belief.mean() + *offset), Zero::zero());
         let system = self.system.about(track.nominal.values());
-        Reader::new(&system.run::<<M as Closure<1>>::Slope>(track.time, &point)).matrix()
+        Reader::new(&system.run::<<M as Closure<1>>::Jacobian>(track.time, &point)).matrix()
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

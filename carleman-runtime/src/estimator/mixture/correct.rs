@@ -34,7 +34,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     {
         let seen = Seen::<M, ID, N, Y> { system, sample };
         let is_bent = || !M::LINEAR && seen.bends(state.track);
-        if sample.components() == 0 || (state.crowd.is_none() && !is_bent()) {
+        if sample.components() == 0 || (state.ensemble.is_none() && !is_bent()) {
             return self.alone(state.track, &seen, bounds);
         }
         self.together(state, &seen, bounds)
@@ -116,14 +116,14 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     /// The members, split where the sensor bends across them.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn split<M, const ID: usize, const N: usize, const Y: usize>(
-        State { track, crowd }: &State<'_, M, Self, N>,
+        State { track, ensemble }: &State<'_, M, Self, N>,
         seen: &Seen<'_, M, ID, N, Y>,
     ) -> Result<MembersOf<M, K, D, N>, Error>
     where
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
     {
         track.placed(seen.system)?;
-        let mut members = crowd.unwrap_or_else(|| Members::alone(track));
+        let mut members = ensemble.unwrap_or_else(|| Members::alone(track));
         if const { !M::LINEAR } {
             members.adapt(seen, seen.system, K);
         }
@@ -133,7 +133,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     /// Stores members that have been corrected, with the weights that their outcomes give them.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn reweigh<M: Model<N> + Closure<D>, const N: usize, const Y: usize>(
-        State { track, crowd }: State<'_, M, Self, N>,
+        State { track, ensemble }: State<'_, M, Self, N>,
         members: &mut MembersOf<M, K, D, N>,
         outcomes: &[Outcome<M::Scalar, Y>; K],
         mut innovation: Innovation<M::Scalar, Y>,
@@ -163,7 +163,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
         *track = whole;
         if !innovation.rejected {
-            members.store(crowd);
+            members.store(ensemble);
         }
         Ok(innovation)
     }

@@ -5,9 +5,9 @@ use core::ops::{Deref, DerefMut};
 
 use num_traits::{Float as _, One, Zero};
 
-use crate::distribution::{Component, Components, Peak};
+use crate::distribution::{Component, Components, WeightedGaussian};
 use crate::error::{Error, Fallback};
-use crate::filter::{Statistics, Track};
+use crate::filter::{GaussianState, Statistics};
 use crate::linalg::Size;
 use crate::model::Model;
 use crate::propagate::Work;
@@ -16,7 +16,7 @@ use crate::propagate::Work;
 const NOTABLE: f64 = 0.02;
 
 pub(super) type Own<M, Z, const N: usize> =
-    Track<<M as Model<N>>::Scalar, Z, <M as Model<N>>::Quaternions, N>;
+    GaussianState<<M as Model<N>>::Scalar, Z, <M as Model<N>>::Quaternions, N>;
 
 pub struct Member<M: Model<N>, Z: Size, const N: usize> {
     pub(super) weight: M::Scalar,
@@ -40,12 +40,12 @@ pub(super) struct Tally<T> {
 
 impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
     #[inline(always)]
-    pub(super) fn peak(&self) -> Peak<M::Scalar, N> {
+    pub(super) fn peak(&self) -> WeightedGaussian<M::Scalar, N> {
         self.track.peak::<M>(self.weight)
     }
 
     #[inline]
-    pub(super) fn assume(&mut self, peak: &Peak<M::Scalar, N>) {
+    pub(super) fn assume(&mut self, peak: &WeightedGaussian<M::Scalar, N>) {
         self.weight = peak.weight;
         self.track.assume::<M>(peak);
     }
@@ -138,7 +138,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
             whole.adopt(&heaviest.track);
             return Ok(None);
         }
-        whole.assume::<M>(&Peak::pool(
+        whole.assume::<M>(&WeightedGaussian::pool(
             M::__LAYOUT,
             &heaviest.peak(),
             self.iter().map(Member::peak),
@@ -147,8 +147,8 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     }
 
     /// What a filter keeps.
-    pub(super) fn store(&self, crowd: &mut Option<Self>) {
-        *crowd = if self.len > 1 { Some(*self) } else { None };
+    pub(super) fn store(&self, ensemble: &mut Option<Self>) {
+        *ensemble = if self.len > 1 { Some(*self) } else { None };
     }
 }
 

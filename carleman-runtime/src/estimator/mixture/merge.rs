@@ -5,7 +5,7 @@
 use num_traits::{Float as _, One, Zero};
 
 use super::members::{Member, Members};
-use crate::distribution::Peak;
+use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Size, Square, Vector, definite};
 use crate::model::Model;
 use crate::scalar::{Float, Number, rounding, smaller};
@@ -86,16 +86,20 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
 
 #[inline(always)]
 fn pooled<M: Model<N>, const N: usize>(
-    a: &Peak<M::Scalar, N>,
-    b: &Peak<M::Scalar, N>,
-) -> Peak<M::Scalar, N> {
+    a: &WeightedGaussian<M::Scalar, N>,
+    b: &WeightedGaussian<M::Scalar, N>,
+) -> WeightedGaussian<M::Scalar, N> {
     let [heavier, lighter] = if b.weight > a.weight { [b, a] } else { [a, b] };
     heavier.joined(M::__LAYOUT, lighter)
 }
 
 /// No more than [`rise`], from the one state in which the means are farthest apart.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn floor<T: Float, const N: usize>(apart: Vector<T, Len<N>>, a: &Peak<T, N>, b: &Peak<T, N>) -> T {
+fn floor<T: Float, const N: usize>(
+    apart: Vector<T, Len<N>>,
+    a: &WeightedGaussian<T, N>,
+    b: &WeightedGaussian<T, N>,
+) -> T {
     let weight = a.weight + b.weight;
     let (mut between, mut within) = (T::zero(), T::one());
     for i in 0..N {
@@ -111,7 +115,10 @@ fn floor<T: Float, const N: usize>(apart: Vector<T, Len<N>>, a: &Peak<T, N>, b: 
 
 /// Twice the cost.
 #[inline(never)]
-fn rise<M: Model<N>, const N: usize>(a: &Peak<M::Scalar, N>, b: &Peak<M::Scalar, N>) -> M::Scalar {
+fn rise<M: Model<N>, const N: usize>(
+    a: &WeightedGaussian<M::Scalar, N>,
+    b: &WeightedGaussian<M::Scalar, N>,
+) -> M::Scalar {
     let whole = pooled::<M, N>(a, b).covariance;
     // What is certain in both has no say.
     let pivots = |covariance: &Square<M::Scalar, Len<N>>| {
@@ -120,7 +127,7 @@ fn rise<M: Model<N>, const N: usize>(a: &Peak<M::Scalar, N>, b: &Peak<M::Scalar,
         definite::pivots(&raised, Zero::zero(), M::Scalar::min_positive_value())
     };
     let after = pivots(&whole);
-    let rise = |peak: &Peak<M::Scalar, N>| {
+    let rise = |peak: &WeightedGaussian<M::Scalar, N>| {
         let before = pivots(&peak.covariance);
         let ratio = (0..N).fold(M::Scalar::one(), |ratio, i| ratio * (after.at(i) / before.at(i)));
         peak.weight * ratio.ln()

@@ -12,7 +12,7 @@ use crate::distribution::{Component, Components};
 use crate::error::Error;
 use crate::filter::{Data, Filter, Method, Sealed, State};
 use crate::likelihood::Sample;
-use crate::model::{Closure, Held, Model, Sensing, System};
+use crate::model::{Closure, Model, Sensing, Stored, System};
 use crate::propagate::Carleman;
 use crate::update::Innovation;
 use members::Members;
@@ -84,14 +84,14 @@ impl<const K: usize, const D: usize> Default for Mixture<K, D> {
 
 impl<const K: usize, const D: usize> Sealed for Mixture<K, D> {}
 
-type MembersOf<M, const K: usize, const D: usize, const N: usize> = Members<M, Held<M, D>, K, N>;
+type MembersOf<M, const K: usize, const D: usize, const N: usize> = Members<M, Stored<M, D>, K, N>;
 
 impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> Method<M, N>
     for Mixture<K, D>
 {
-    type Expansion = Carleman<D>;
-    type Crowd = Option<MembersOf<M, K, D, N>>;
-    const __ALONE: Self::Crowd = None;
+    type Propagator = Carleman<D>;
+    type Ensemble = Option<MembersOf<M, K, D, N>>;
+    const __ALONE: Self::Ensemble = None;
     const __NO_GRADIENT: Option<&'static str> = Some(
         "the likelihood of a `Mixture` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
     );
@@ -103,7 +103,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> M
 
     fn __start(&self, state: State<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
         if prior.len() > 1 && K > 1 && state.track.is_placed() {
-            *state.crowd = Some(Members::from_prior(state.track, prior));
+            *state.ensemble = Some(Members::from_prior(state.track, prior));
         }
     }
 
@@ -161,7 +161,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize>
 {
     /// The components of the belief. They can be stored, and serve as a prior.
     pub fn components(&self) -> Components<M::Scalar, N, K> {
-        let members = self.crowd.unwrap_or_else(|| Members::alone(&self.track));
+        let members = self.ensemble.unwrap_or_else(|| Members::alone(&self.track));
         members.components()
     }
 }

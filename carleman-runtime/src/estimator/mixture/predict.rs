@@ -10,7 +10,7 @@ use crate::error::{Error, Fallback};
 use crate::filter::{State, TrackOf};
 use crate::model::{Closure, Model, Sensing, System, Width, has};
 use crate::ode::Interval;
-use crate::propagate::{Expansion, Stepping, Work};
+use crate::propagate::{Propagator, Stepping, Work};
 use crate::scalar::{Float, Number};
 
 /// The most times that the components are adapted within one interval.
@@ -33,7 +33,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             return Ok(());
         };
         let drift = Drift { system, span: interval.span() };
-        if state.crowd.is_none() {
+        if state.ensemble.is_none() {
             // A belief that ends narrow has forgotten any bend on the way.
             let mut alone = *state.track;
             if self.step(&mut alone, system, time).is_ok()
@@ -60,14 +60,14 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     #[inline(never)]
     fn in_rounds<M: Model<N> + Closure<D>, const N: usize>(
         &self,
-        State { track, crowd }: State<'_, M, Self, N>,
+        State { track, ensemble }: State<'_, M, Self, N>,
         drift: &Drift<'_, M, N>,
         interval: Interval,
         time: f64,
     ) -> Result<(), Error> {
         track.placed(drift.system)?;
         let (mut members, stepping) =
-            (crowd.unwrap_or_else(|| Members::alone(track)), self.each.stepping);
+            (ensemble.unwrap_or_else(|| Members::alone(track)), self.each.stepping);
         let fixed = stepping.fixed_steps()?;
         let (slots, mut done, mut work) = (fixed.unwrap_or(ROUNDS), 0, Work::default());
         let lost = &mut M::Scalar::zero();
@@ -92,27 +92,27 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             let end =
                 if done == slots { time } else { interval.part_way(done.into(), slots.into()) };
             let stepping = Stepping { fixed: fixed.map(|_| taken as usize), ..stepping };
-            let part = Self { each: Expansion::<M, N>::with_stepping(&self.each, stepping) };
+            let part = Self { each: Propagator::<M, N>::with_stepping(&self.each, stepping) };
             work = work.and(members.advance(lost, |own| part.step(own, drift.system, end))?);
         }
         let mut whole = *track;
         let fallback = members.summarise(&mut whole)?;
         whole.arrive(time, work.and(Work { fallback, ..Work::default() }));
         *track = whole;
-        members.store(crowd);
+        members.store(ensemble);
         Ok(())
     }
 
     pub(super) fn transition<M, const ID: usize, const N: usize>(
         &self,
-        State { track, crowd }: State<'_, M, Self, N>,
+        State { track, ensemble }: State<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
     ) -> Result<(), Error>
     where
         M: Model<N> + Closure<D> + Sensing<ID, N>,
     {
         track.placed(system)?;
-        let mut members = crowd.unwrap_or_else(|| Members::alone(track));
+        let mut members = ensemble.unwrap_or_else(|| Members::alone(track));
         if const { !M::LINEAR } {
             members.adapt(&Jump::<M, ID, N>(system), system, K.div_ceil(4));
         }
@@ -123,7 +123,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         let fallback = members.summarise(&mut whole)?;
         whole.arrive(whole.time, work.and(Work { fallback, ..Work::default() }));
         *track = whole;
-        members.store(crowd);
+        members.store(ensemble);
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ use crate::estimator::bounds::Bounds;
 use crate::filter::{Data, State, Tangent, TrackOf};
 use crate::likelihood::Rank;
 use crate::linalg::Vector;
-use crate::model::{Model, Part, Sensing, System, check};
+use crate::model::{Model, Role, Sensing, System, check};
 use crate::scalar::larger;
 use crate::update::Innovation;
 
@@ -17,7 +17,7 @@ impl<const K: usize> Particles<K> {
     #[inline(never)]
     pub(super) fn correct_by_law<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
-        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        State { track, ensemble: cloud }: State<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         data: &Data<'_, M::Scalar, Y>,
@@ -34,7 +34,7 @@ impl<const K: usize> Particles<K> {
         let central = track.tangent::<M, ID, Y>(&track.placed(system)?, &Vector::zeros());
         check::in_debug(
             &central.system,
-            Part::Sensor(ID),
+            Role::Sensor(ID),
             track.time,
             &track.belief.moments.values,
         )?;
@@ -66,7 +66,7 @@ impl<const K: usize> Particles<K> {
         let innovation = data.innovation(&ranks, most + total.ln());
         let weighing = Weighing { innovation, effective, defined, is_sound: true };
         self.conclude::<M, N, Y>(
-            State { track, crowd: cloud },
+            State { track, ensemble: cloud },
             bounds,
             &mut weights,
             weighing,

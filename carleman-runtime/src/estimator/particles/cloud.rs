@@ -5,13 +5,13 @@ use core::fmt;
 use super::pace::Hint;
 use crate::distribution::Component;
 use crate::error::{Error, Fallback};
-use crate::filter::Track;
+use crate::filter::GaussianState;
 use crate::linalg::{Ldl, Len, Size, Square, Vector};
 use crate::manifold::Layout;
 use crate::model::Model;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
-use crate::sde::random::{Dice, Purpose};
+use crate::sde::random::{Generator, Purpose};
 
 /// The weight that must be lost for a call to report it.
 const NOTABLE: f64 = 0.01;
@@ -110,9 +110,13 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     /// Draws the particles, if they are not yet drawn. That changes no belief: it is done again in
     /// the same way until a call [commits](Self::commit).
     #[inline(always)]
-    pub(super) fn prepare<Z: Size, R: Size>(&mut self, track: &Track<T, Z, R, N>, seed: u64) {
+    pub(super) fn prepare<Z: Size, R: Size>(
+        &mut self,
+        track: &GaussianState<T, Z, R, N>,
+        seed: u64,
+    ) {
         if !self.is_drawn {
-            let dice = &mut Dice::new(seed, self.calls, Purpose::Prior);
+            let dice = &mut Generator::new(seed, self.calls, Purpose::Prior);
             self.draw(0..K, &track.belief.covariance(), T::one(), dice, |point| point);
         }
     }
@@ -132,7 +136,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         prior: &[Component<T, N>],
         seed: u64,
     ) {
-        let dice = &mut Dice::new(seed, self.calls, Purpose::Prior);
+        let dice = &mut Generator::new(seed, self.calls, Purpose::Prior);
         let each = (K / 8).checked_div(prior.len()).unwrap_or(0).max(1);
         let (spare, mut end) = (T::from_count(K.saturating_sub(each * prior.len()) as u32), K);
         for (index, component) in prior.iter().enumerate().take(K).rev() {
@@ -154,7 +158,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         range: core::ops::Range<usize>,
         covariance: &Square<T, Len<N>>,
         weight: T,
-        dice: &mut Dice,
+        dice: &mut Generator,
         place: impl Fn(Point<T, N>) -> Point<T, N>,
     ) {
         let (factors, weight) = (Ldl::new(covariance), weight / T::from_count(range.len() as u32));
@@ -173,7 +177,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     /// Moves the track's mean to the particles', and gives it their covariance.
     pub(super) fn summarise<M: Model<N, Scalar = T>, Z: Size>(
         &mut self,
-        track: &mut Track<T, Z, M::Quaternions, N>,
+        track: &mut GaussianState<T, Z, M::Quaternions, N>,
     ) -> Option<Fallback> {
         if const { !M::__LAYOUT.is_plain() } {
             // A mean of angles is of use only about a point among them.

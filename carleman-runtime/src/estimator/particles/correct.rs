@@ -10,12 +10,12 @@ use crate::estimator::bounds::Bounds;
 use crate::filter::{Discrepancy, State, TrackOf};
 use crate::likelihood::Sample;
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
-use crate::model::{Model, Part, Sensing, System, check};
+use crate::model::{Model, Role, Sensing, System, check};
 use crate::propagate::Carleman;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, larger, smaller};
-use crate::sde::random::{Dice, Purpose};
+use crate::sde::random::{Generator, Purpose};
 use crate::update::Innovation;
 
 /// The effective size below which the particles have collapsed, unless there are hardly more.
@@ -45,7 +45,7 @@ pub(super) struct Weighing<T, const Y: usize> {
 impl<const K: usize> Particles<K> {
     pub(super) fn correct<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
-        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        State { track, ensemble: cloud }: State<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         sample: &Sample<M::Scalar, Y>,
@@ -60,7 +60,7 @@ impl<const K: usize> Particles<K> {
         let central = track.tangent::<M, ID, Y>(&track.placed(system)?, &Vector::zeros());
         check::in_debug(
             &central.system,
-            Part::Sensor(ID),
+            Role::Sensor(ID),
             track.time,
             &track.belief.moments.values,
         )?;
@@ -82,7 +82,7 @@ impl<const K: usize> Particles<K> {
         let innovation = sample.judge(&verdict.whole, log_likelihood, misfit);
         let is_sound = verdict.whole.covariance.is_finite();
         let weighing = Weighing { innovation, effective, defined: verdict.defined, is_sound };
-        let state = State { track, crowd: cloud };
+        let state = State { track, ensemble: cloud };
         self.conclude::<M, N, Y>(state, bounds, &mut weights, weighing, |track| {
             Self::as_gaussian::<M, ID, N, Y>(track, system, bounds, sample)
         })
@@ -92,7 +92,7 @@ impl<const K: usize> Particles<K> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn conclude<M: Model<N>, const N: usize, const Y: usize>(
         &self,
-        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        State { track, ensemble: cloud }: State<'_, M, Self, N>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         weights: &mut [M::Scalar; K],
         Weighing { mut innovation, effective, defined, is_sound }: Weighing<M::Scalar, Y>,
@@ -124,7 +124,7 @@ impl<const K: usize> Particles<K> {
             return Ok(innovation);
         }
         if !innovation.rejected {
-            let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
+            let dice = &mut Generator::new(self.seed, cloud.calls, Purpose::Call);
             cloud.commit();
             (cloud.weights, cloud.effective) = (*weights, effective);
             innovation.bounded =

@@ -100,9 +100,9 @@ impl<const K: usize> Particles<K> {
 impl<const K: usize> Sealed for Particles<K> {}
 
 impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> {
-    type Expansion = Carleman<2>;
-    type Crowd = Cloud<M::Scalar, K, N>;
-    const __ALONE: Self::Crowd = Cloud::UNDRAWN;
+    type Propagator = Carleman<2>;
+    type Ensemble = Cloud<M::Scalar, K, N>;
+    const __ALONE: Self::Ensemble = Cloud::UNDRAWN;
     const __NO_GRADIENT: Option<&'static str> = Some(
         "the likelihood of `Particles` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
     );
@@ -115,11 +115,11 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
 
     fn __start(
         &self,
-        State { track, crowd }: State<'_, M, Self, N>,
+        State { track, ensemble }: State<'_, M, Self, N>,
         prior: &[Component<M::Scalar, N>],
     ) {
         if prior.len() > 1 {
-            crowd.draw_among(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
+            ensemble.draw_among(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
         }
     }
 
@@ -174,7 +174,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Particles<K>, N> {
     /// How many particles of equal weight would be as good as those that the last sample left, before
     /// any resampling. It is `K` at the start.
     pub fn effective_size(&self) -> M::Scalar {
-        let size = self.crowd.effective;
+        let size = self.ensemble.effective;
         if size.is_zero() { M::Scalar::from_count(K as u32) } else { size }
     }
 }

@@ -13,7 +13,7 @@ use crate::model::{Kernel, Model};
 use crate::ode::Tolerance;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, smaller};
-use crate::sde::random::{Bridge, Dice, MOST_STEPS};
+use crate::sde::random::{Bridge, Generator, MOST_STEPS};
 
 const TRIALS: usize = 16;
 /// The steps to try when nothing is known, without and with a clock in the model. With a round
@@ -51,12 +51,12 @@ impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
         cloud: &Cloud<M::Scalar, K, N>,
         tolerance: Tolerance<M::Scalar>,
         limit: u32,
-        dice: &mut Dice,
+        dice: &mut Generator,
     ) -> Result<Pace<M::Scalar>, Error> {
         let (span, constant) = (self.interval.span::<M::Scalar>(), M::Scalar::constant);
         let count = |steps: M::Scalar| steps.ceil().to_count().max(1);
         let first = FIRST[usize::from(M::Coefficients::SIGNALS > 0)];
-        // A short interval says little of a long one, and trials that fail cost less than a crowd.
+        // A short interval says little of a long one, and trials that fail cost less than a ensemble.
         let hint = match cloud.pace {
             Hint { steps: 0, .. } => first,
             Hint { steps, length } => count(span / length * constant(0.999)).min(first.max(steps)),
@@ -88,7 +88,7 @@ impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
         &self,
         cloud: &Cloud<M::Scalar, K, N>,
         steps: u32,
-        dice: &mut Dice,
+        dice: &mut Generator,
     ) -> Sums<M::Scalar, N> {
         let (grids, zeros) = ([self.grid(steps), self.grid(2 * steps)], Vector::zeros());
         let mut sums = Sums {

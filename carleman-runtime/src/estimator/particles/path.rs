@@ -8,7 +8,7 @@ use crate::model::{Fields, Kernel, Model, Outside, Prepared, System, has};
 use crate::ode::Interval;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Binary, Float, Number, rounding};
-use crate::sde::random::{Bridge, Dice, MOST_STEPS};
+use crate::sde::random::{Bridge, Generator, MOST_STEPS};
 
 /// The blocks that take each step in turn, so that none waits for its own last result.
 pub(super) const BATCH: usize = 4;
@@ -85,7 +85,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         &self,
         arrivals: &mut [Arrival<M::Scalar, N>],
         grid: &Grid<Wide<M, N>>,
-        dice: &mut Dice,
+        dice: &mut Generator,
     ) {
         let mut walks = [Walk { start: self.mean, moved: Vector::zeros() }; BATCH];
         let (mut bridges, mut done) = ([Bridge::still(); BATCH], 0);

@@ -9,12 +9,12 @@ use super::path::{Arrival, BATCH, Paths, Wide};
 use crate::error::{Error, Fallback};
 use crate::filter::{State, TrackOf};
 use crate::linalg::Vector;
-use crate::model::{Clock, Model, Part, System, check, has};
+use crate::model::{Clock, Model, Role, System, check, has};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;
 use crate::scalar::lanes::Lanes;
-use crate::sde::random::{Dice, Purpose};
+use crate::sde::random::{Generator, Purpose};
 
 /// How often a block may be redone, each time in four times the steps.
 const REFINEMENTS: u32 = 3;
@@ -22,7 +22,7 @@ const REFINEMENTS: u32 = 3;
 impl<const K: usize> Particles<K> {
     pub(super) fn predict<M: Model<N>, const N: usize>(
         &self,
-        State { track, crowd }: State<'_, M, Self, N>,
+        State { track, ensemble }: State<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         time: f64,
     ) -> Result<(), Error> {
@@ -34,23 +34,23 @@ impl<const K: usize> Particles<K> {
             return Ok(());
         }
         let (system, mean) = (&track.placed(system)?, &track.belief.moments.values);
-        check::in_debug(system, Part::Dynamics, track.time, mean)?;
+        check::in_debug(system, Role::Dynamics, track.time, mean)?;
         // Past an edge a path takes NaN for no noise, so one that has another cause must show here.
         let is_inside = system.contains(track.time, mean);
-        if (is_inside || !crowd.is_drawn)
+        if (is_inside || !ensemble.is_drawn)
             && has::<M::Domain>()
             && !system.run::<M::Coefficients>(track.time, mean).is_finite()
         {
             return Err(system.diagnose(Error::Domain));
         }
-        crowd.prepare(track, self.seed);
+        ensemble.prepare(track, self.seed);
         let outcome = if Clock::is_steady(system, interval) {
-            self.cross(crowd, track, system, interval, self.stepping)
+            self.cross(ensemble, track, system, interval, self.stepping)
         } else {
-            self.in_pieces(crowd, track, system, interval)
+            self.in_pieces(ensemble, track, system, interval)
         };
         let work = outcome.map_err(|error| system.diagnose(error))?;
-        let fallback = work.fallback.max(crowd.summarise::<M, _>(track));
+        let fallback = work.fallback.max(ensemble.summarise::<M, _>(track));
         track.arrive(time, Work { fallback, ..work });
         Ok(())
     }
@@ -90,7 +90,7 @@ impl<const K: usize> Particles<K> {
         let covariance = track.belief.covariance::<N>();
         let spreads = Point::from_fn(|i| covariance.at(i, i).sqrt());
         let paths = Paths::new(system, interval, &track.belief.mean(), &spreads);
-        let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
+        let dice = &mut Generator::new(self.seed, cloud.calls, Purpose::Call);
         let Pace { steps, failed_steps, next } = match stepping.fixed_steps()? {
             Some(steps) => Pace { steps, failed_steps: 0, next: cloud.pace },
             None => {
@@ -142,7 +142,7 @@ impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
         first: usize,
         arrival: &mut Arrival<M::Scalar, N>,
         steps: u32,
-        dice: &mut Dice,
+        dice: &mut Generator,
     ) -> bool {
         for round in 0..REFINEMENTS {
             let is_done = |lane| arrival.is_calm(lane) || cloud.weight(first + lane).is_zero();

@@ -3,7 +3,7 @@
 use super::cloud::Cloud;
 use crate::linalg::{Ldl, Len, Square};
 use crate::scalar::Float;
-use crate::sde::random::Dice;
+use crate::sde::random::Generator;
 
 /// Up to so many weights add up well enough in `f32`.
 const FEW: usize = 4096;
@@ -14,7 +14,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         &mut self,
         covariance: &Square<T, Len<N>>,
         spare: &mut [T; K],
-        dice: &mut Dice,
+        dice: &mut Generator,
     ) {
         let factors = Ldl::new(covariance);
         let apart = self.apart(&factors);

@@ -9,7 +9,7 @@ use super::cloud::{Block, Cloud, Point, splat};
 use crate::linalg::{Ldl, Len, Vector};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, smaller};
-use crate::sde::random::Dice;
+use crate::sde::random::Generator;
 
 /// Copies should part by the side of a cell that holds so many effective particles: for a
 /// Gaussian, and at the least.
@@ -40,7 +40,12 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         Point::from_fn(|i| sums.at(i) / (pairs * factors.pivots().at(i)))
     }
 
-    pub(super) fn shake(&mut self, factors: &Ldl<T, Len<N>>, apart: &Point<T, N>, dice: &mut Dice) {
+    pub(super) fn shake(
+        &mut self,
+        factors: &Ldl<T, Len<N>>,
+        apart: &Point<T, N>,
+        dice: &mut Generator,
+    ) {
         let effective = self.effective;
         let cell = |count| (T::constant(count) / effective).powf(T::constant(2.0 / N as f64));
         let wanted = smaller(cell(NEIGHBOURS[0]), T::constant(MOST));

@@ -4,14 +4,14 @@ use num_traits::{Float as _, Zero};
 
 use super::Particles;
 use super::cloud::{Losses, Point, farthest};
-use crate::distribution::Peak;
+use crate::distribution::WeightedGaussian;
 use crate::error::{Error, Fallback, Input};
 use crate::filter::{State, Tangent};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
-use crate::model::{Model, Part, Sensing, System, check};
+use crate::model::{Model, Role, Sensing, System, check};
 use crate::propagate::Work;
 use crate::scalar::{Float, rounding};
-use crate::sde::random::{Dice, Purpose};
+use crate::sde::random::{Generator, Purpose};
 
 /// The factors of the last noise, which is most often that of the next particle too.
 pub(super) struct Factored<T: Float, const Y: usize> {
@@ -41,13 +41,13 @@ impl<const K: usize> Particles<K> {
     /// Works in place, and fails only if no particle has an image.
     pub(super) fn transition<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize>(
         &self,
-        State { track, crowd: cloud }: State<'_, M, Self, N>,
+        State { track, ensemble: cloud }: State<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
     ) -> Result<(), Error> {
         let central = track.tangent::<M, ID, N>(&track.placed(system)?, &Vector::zeros());
         check::in_debug(
             &central.system,
-            Part::Sensor(ID),
+            Role::Sensor(ID),
             track.time,
             &track.belief.moments.values,
         )?;
@@ -59,7 +59,7 @@ impl<const K: usize> Particles<K> {
         let is_blurred = |i| !before.at(i, i).is_zero() && before.at(i, i) < rough.at(i).powi(2);
         let imprecise = (0..N).any(is_blurred).then_some(Fallback::Imprecise);
 
-        let dice = &mut Dice::new(self.seed, cloud.calls, Purpose::Call);
+        let dice = &mut Generator::new(self.seed, cloud.calls, Purpose::Call);
         let (mut noise, zero) = (Factored::new(central.sensed.noise), M::Scalar::zero());
         let (mut origin, mut losses) = (None, Losses::new());
         for k in 0..K {
@@ -79,7 +79,7 @@ impl<const K: usize> Particles<K> {
         }
         let mean = origin.ok_or_else(|| system.diagnose(Error::Domain))?;
         cloud.commit();
-        track.assume::<M>(&Peak { mean, ..track.peak::<M>(zero) });
+        track.assume::<M>(&WeightedGaussian { mean, ..track.peak::<M>(zero) });
         let fallback = losses.mourn(cloud).max(imprecise).max(cloud.summarise::<M, _>(track));
         track.arrive(track.time, Work { fallback, ..Work::default() });
         Ok(())

@@ -6,7 +6,7 @@ use super::Model;
 use super::fields::Fields;
 use super::kernel::{Inputs, Outside};
 use super::system::System;
-use super::witness::{Part, Subject};
+use super::witness::{Role, UserFunction};
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Vector};
 use crate::manifold::{IntoVector, Nominal, Quaternion, triple};
@@ -72,7 +72,7 @@ pub fn check_model<M: Model<N>, const N: usize>(
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn in_debug<M: Model<N>, S: Real, const N: usize>(
     system: &System<'_, M, S>,
-    part: Part,
+    part: Role,
     time: f64,
     state: &[S],
 ) -> Result<(), Error> {
@@ -86,11 +86,11 @@ pub(crate) fn in_debug<M: Model<N>, S: Real, const N: usize>(
 #[inline(never)]
 fn values<M: Model<N>, S: Real, const N: usize>(
     system: &System<'_, M, S>,
-    part: Part,
+    part: Role,
     time: f64,
     point: &Point<N>,
 ) -> Result<(), Error> {
-    let mut trials = Trial::<M, N>::all(system, time).filter(|trial| trial.subject.part == part);
+    let mut trials = Trial::<M, N>::all(system, time).filter(|trial| trial.subject.role == part);
     trials.try_for_each(|trial| {
         trial.own(point).map_or(Ok(()), |own| trial.judge_values(point, &own))
     })
@@ -105,7 +105,7 @@ struct Trial<'a, M: Model<N>, const N: usize> {
     nominals: Vector<f64, M::Quaternions>,
     time: f64,
     function: usize,
-    subject: &'static Subject,
+    subject: &'static UserFunction,
 }
 
 /// What a function returned, and how far rounding could have moved each number.
@@ -118,7 +118,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     fn all<S: Real>(system: &System<'a, M, S>, time: f64) -> impl Iterator<Item = Self> {
         let (model, argument) = (system.model, system.argument);
         let nominals = Vector::from_fn(|k| system.parameters.at(k).value().to_double());
-        let subjects = M::__SUBJECTS.iter().enumerate();
+        let subjects = M::__FUNCTIONS.iter().enumerate();
         subjects.map(move |(function, subject)| Self {
             model,
             argument,
@@ -201,7 +201,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
         let mut output = Vector::zeros();
         match slope {
             None => M::__values(self.function, inputs, self.model, &mut output),
-            Some(_) => M::__slopes(self.function, inputs, self.model, &mut output),
+            Some(_) => M::__derivatives(self.function, inputs, self.model, &mut output),
         }
         output
     }

@@ -7,11 +7,11 @@
 use super::linear::{Block, Linear};
 use crate::linalg::exponential::{self, Partial, Scaling, TERMS, term_factor};
 use crate::linalg::{Compensated, Square};
-use crate::model::Linearisation;
+use crate::model::LocalLinearModel;
 use crate::scalar::Real;
 
 /// Moves `state` over the step, and returns Φ − I.
-pub(super) fn step<L: Linearisation, S: Real>(
+pub(super) fn step<L: LocalLinearModel, S: Real>(
     linear: &Linear<L, S>,
     state: &mut Compensated<S, L::Moments>,
     scaling: &Scaling<S::Float>,
@@ -52,7 +52,7 @@ pub(super) fn step<L: Linearisation, S: Real>(
 }
 
 /// W(`length`), where W′ = A W + W Aᵀ + the `derivative`-th derivative of G, from zero.
-fn response<L: Linearisation, S: Real>(
+fn response<L: LocalLinearModel, S: Real>(
     linear: &Linear<L, S>,
     derivative: usize,
     length: S::Float,

@@ -5,20 +5,20 @@ use num_traits::Float as _;
 use crate::error::Error;
 use crate::linalg::exponential::{self, Scaling};
 use crate::linalg::{Compensated, Size, Square, Vector, packed};
-use crate::model::{Kernel, Linearisation, Terms};
+use crate::model::{Kernel, LocalLinearModel, Terms};
 use crate::scalar::{Number, Real};
 
 /// A matrix over the variables u = (displacement, elapsed time, 1).
-pub(super) type Block<S, L> = Square<S, <L as Linearisation>::Variables>;
+pub(super) type Block<S, L> = Square<S, <L as LocalLinearModel>::Variables>;
 
 /// du = A u dt + Σ Bᵢ u dWᵢ. The last two variables make the forcing part of the matrices.
-pub(super) struct Linear<L: Linearisation, S: Real> {
+pub(super) struct Linear<L: LocalLinearModel, S: Real> {
     pub(super) drift: Block<S, L>,
     pub(super) noise: Terms,
     pub(super) entries: Vector<S, <L::Entries as Kernel>::Output>,
 }
 
-impl<L: Linearisation, S: Real> Linear<L, S> {
+impl<L: LocalLinearModel, S: Real> Linear<L, S> {
     pub(super) const STATES: usize = L::States::LEN;
     pub(super) const TIME: usize = Self::STATES;
     pub(super) const ONE: usize = Self::STATES + 1;

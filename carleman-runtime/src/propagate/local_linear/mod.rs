@@ -11,12 +11,12 @@ use super::attempt::is_breakdown;
 use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::work::Work;
-use super::{Expansion, Smoothable, closure};
+use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
 use crate::covariance::belief::settle;
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite, packed, triangle};
-use crate::model::{Linearisation, Model, Sensed, Sensing, System, variance_index};
+use crate::model::{LinearModel, LocalLinearModel, Model, Sensing, System, variance_index};
 use crate::ode::{Interval, Tolerance};
 use crate::scalar::{Float, Real, larger, rounding};
 use stride::{Control, Stride};
@@ -99,7 +99,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
         }
         if layout.has_sensors() && !is_appended::<M, S, N>(belief) {
             type Append<M, const N: usize> =
-                <<M as Model<N>>::Linearisation as Linearisation>::Append;
+                <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::Append;
             let appended = system.run::<Append<M, N>>(interval.start, &belief.moments.values);
             for k in (0..Moments::<M, N>::LEN).filter(|k| layout.stored(*k) >= N + triangle(N)) {
                 state.set(k, appended.at(k));
@@ -113,7 +113,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
             None => stride.adapt(&self.control()?, belief.step, &mut budget)?,
         };
 
-        if const { M::Linearisation::ROOTED } {
+        if const { M::LocalLinearModel::ROOTED } {
             stride.present(interval.part_way(1, 1))?;
         }
 
@@ -141,7 +141,7 @@ impl<const BETA: usize> Default for LocalLinear<BETA> {
     }
 }
 
-type Moments<M, const N: usize> = <<M as Model<N>>::Linearisation as Linearisation>::Moments;
+type Moments<M, const N: usize> = <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::Moments;
 type State<M, S, const N: usize> = Compensated<S, Moments<M, N>>;
 
 /// Whether the tail holds the moments of the appended sensors. If they are truly zero, appending them
@@ -160,7 +160,7 @@ struct Layout {
 
 impl Layout {
     const fn of<M: Model<N>, const N: usize>() -> Self {
-        Self { own: N, all: <M::Linearisation as Linearisation>::States::LEN }
+        Self { own: N, all: <M::LocalLinearModel as LocalLinearModel>::States::LEN }
     }
 
     const fn has_sensors(self) -> bool {
@@ -179,7 +179,7 @@ impl Layout {
     }
 }
 
-impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLinear<BETA> {
+impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalLinear<BETA> {
     type Carried = Moments<M, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
@@ -194,7 +194,8 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLi
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
         let outcome = self.advance(system, belief, interval, rider);
-        if const { M::Linearisation::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome) {
+        if const { M::LocalLinearModel::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome)
+        {
             // A root has no useful slope near zero, but its square has. Nor does a tangent slide.
             return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
@@ -210,12 +211,12 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Expansion<M, N> for LocalLi
         system: &System<'_, M, S>,
         time: f64,
         belief: &Belief<S, Self::Carried>,
-    ) -> Sensed<S, N, Y>
+    ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {
         let moments = &belief.moments.values;
-        let mut sensed = Sensed::expand::<M, ID, 2>(system, time, moments);
+        let mut sensed = LinearModel::expand::<M, ID, 2>(system, time, moments);
         if let Some(offset) = M::APPENDED
             && is_appended::<M, S, N>(belief)
         {

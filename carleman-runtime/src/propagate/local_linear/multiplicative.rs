@@ -7,10 +7,10 @@
 use super::linear::{Block, Linear};
 use crate::linalg::exponential::{self, Partial, Scaling, TERMS, term_factor};
 use crate::linalg::{Compensated, Size, Square, Vector, packed};
-use crate::model::Linearisation;
+use crate::model::LocalLinearModel;
 use crate::scalar::Real;
 
-pub(super) fn step<L: Linearisation, S: Real>(
+pub(super) fn step<L: LocalLinearModel, S: Real>(
     linear: &Linear<L, S>,
     state: &mut Compensated<S, L::Moments>,
     scaling: &Scaling<S::Float>,
@@ -23,7 +23,7 @@ pub(super) fn step<L: Linearisation, S: Real>(
 }
 
 /// Sums the series on one part after another, with no matrix larger than the state's.
-fn part_by_part<L: Linearisation, S: Real>(
+fn part_by_part<L: LocalLinearModel, S: Real>(
     linear: &Linear<L, S>,
     state: &mut Compensated<S, L::Moments>,
     length: S::Float,
@@ -55,7 +55,7 @@ fn part_by_part<L: Linearisation, S: Real>(
 /// Squares the map of the distinct second moments. Only a stiff step comes here, and only then is
 /// the stack for its two matrices taken.
 #[inline(never)]
-fn by_squaring<L: Linearisation, S: Real>(
+fn by_squaring<L: LocalLinearModel, S: Real>(
     linear: &Linear<L, S>,
     state: &mut Compensated<S, L::Moments>,
     scaling: &Scaling<S::Float>,
@@ -107,7 +107,7 @@ fn by_squaring<L: Linearisation, S: Real>(
     Linear::<L, S>::update_covariance(state, &end, Compensated::set);
 }
 
-fn pack<L: Linearisation, S: Real>(moments: &Block<S, L>) -> Vector<S, L::Products> {
+fn pack<L: LocalLinearModel, S: Real>(moments: &Block<S, L>) -> Vector<S, L::Products> {
     let mut products = Vector::zeros();
     moments.pack_into(&mut products, 0);
     products

@@ -7,7 +7,7 @@ use super::{Moments, State, additive, multiplicative};
 use crate::covariance::belief::gaussian_sizes;
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector};
-use crate::model::{Carried, Kernel, Linearisation, Model, Rates, System};
+use crate::model::{Carried, Kernel, LocalLinearModel, Model, Rates, System};
 use crate::ode::adaptive::{Budget, Gauge, Pacer};
 use crate::ode::events::{Events, Lookahead, Place, Verdict};
 use crate::ode::{Interval, Tolerance};
@@ -32,7 +32,7 @@ pub(super) struct Stride<'a, M: Model<N>, S: Real, R, const N: usize, const BETA
     pub(super) rider: R,
 }
 
-type States<M, const N: usize> = <<M as Model<N>>::Linearisation as Linearisation>::States;
+type States<M, const N: usize> = <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::States;
 
 impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
     Stride<'_, M, S, R, N, BETA>
@@ -179,9 +179,9 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
     }
 
     /// The linear model at the present state, unless a root in the noise makes it misleading.
-    pub(super) fn present(&self, time: f64) -> Result<Linear<M::Linearisation, S>, Error> {
+    pub(super) fn present(&self, time: f64) -> Result<Linear<M::LocalLinearModel, S>, Error> {
         let linear = self.linearise(time, &self.state)?;
-        if const { M::Linearisation::ROOTED } && !linear.spans(&self.state) {
+        if const { M::LocalLinearModel::ROOTED } && !linear.spans(&self.state) {
             return Err(Error::Domain);
         }
         Ok(linear)
@@ -191,35 +191,35 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         &self,
         time: f64,
         state: &State<M, S, N>,
-    ) -> Result<Linear<M::Linearisation, S>, Error> {
-        type Entries<L> = <L as Linearisation>::Entries;
-        Linear::new(self.system.run::<Entries<M::Linearisation>>(time, &state.values), BETA)
+    ) -> Result<Linear<M::LocalLinearModel, S>, Error> {
+        type Entries<L> = <L as LocalLinearModel>::Entries;
+        Linear::new(self.system.run::<Entries<M::LocalLinearModel>>(time, &state.values), BETA)
     }
 
     fn step(
-        linear: &Linear<M::Linearisation, S>,
+        linear: &Linear<M::LocalLinearModel, S>,
         length: S::Float,
         state: &mut State<M, S, N>,
         rider: &mut impl Rider<S, N>,
     ) -> Result<(), Error> {
         let scaling = linear.scaling(length)?;
         let before = *state;
-        let excess = if const { M::Linearisation::MULTIPLICATIVE } {
+        let excess = if const { M::LocalLinearModel::MULTIPLICATIVE } {
             multiplicative::step(linear, state, &scaling);
             None
         } else {
             Some(additive::step(linear, state, &scaling))
         };
         rider.follow(|| {
-            let own = |block: &Block<S, M::Linearisation>| {
+            let own = |block: &Block<S, M::LocalLinearModel>| {
                 Square::<S, Len<N>>::from_fn(|i, j| block.at(i, j))
             };
             let covariance =
-                |state: &State<M, S, N>| own(&Linear::<M::Linearisation, S>::covariance(state));
+                |state: &State<M, S, N>| own(&Linear::<M::LocalLinearModel, S>::covariance(state));
             let matrix =
                 own(&excess.unwrap_or_else(|| linear.excess(&scaling))) + Square::identity();
             // Noise that grows with the spread is not lost beside it, and may be found by difference.
-            let noise = if const { M::Linearisation::MULTIPLICATIVE } {
+            let noise = if const { M::LocalLinearModel::MULTIPLICATIVE } {
                 covariance(state) - matrix.sandwich(&covariance(&before))
             } else {
                 let mut point = Compensated::new(Vector::zeros());

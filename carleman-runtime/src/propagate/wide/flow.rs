@@ -9,7 +9,7 @@ use super::residues::Residues;
 use super::{HANDOVER, Lookout, TAYLOR_LIMIT, width};
 use crate::linalg::{Len, Reader, Size, Square, Vector, triangle};
 use crate::model::{
-    Closure, Held, Kernel, Model, Projection, Width, covariance_of, has, variance_index,
+    Closure, Kernel, Model, Projection, Stored, Width, covariance_of, has, variance_index,
 };
 use crate::ode::Interval;
 use crate::ode::adaptive::Margins;
@@ -84,11 +84,11 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Held<M, D>>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Stored<M, D>>
     for WideFlow<'_, M, S, D, N>
 {
     #[inline(never)]
-    fn rates_at(&self, time: f64, values: &Vector<S, Held<M, D>>) -> Vector<S, Held<M, D>> {
+    fn rates_at(&self, time: f64, values: &Vector<S, Stored<M, D>>) -> Vector<S, Stored<M, D>> {
         let share = self.share(time, values);
         self.is_rough.set(false);
         let mut rates = Vector::zeros();
@@ -108,7 +108,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S,
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equations<S>
     for WideFlow<'_, M, S, D, N>
 {
-    type Size = Held<M, D>;
+    type Size = Stored<M, D>;
     const MEANS: usize = N;
 
     #[inline(always)]
@@ -166,7 +166,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S, N>
     for WideFlow<'_, M, S, D, N>
 {
-    type Joint = <M as Closure<D>>::HeldJoint;
+    type Joint = <M as Closure<D>>::StoredJoint;
 
     fn interval(&self) -> Interval {
         self.narrow.interval()

@@ -23,7 +23,8 @@ impl<S: Real, const N: usize> Frame<S, N> {
         time: f64,
         moments: &[S],
     ) -> impl Iterator<Item = Self> + use<M, I, S, N> {
-        let output: Vector<S, <I::Frame as Kernel>::Output> = system.run::<I::Frame>(time, moments);
+        let output: Vector<S, <I::Directions as Kernel>::Output> =
+            system.run::<I::Directions>(time, moments);
         let mean = Vector::padded(moments, S::nought());
         let covariance: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
         let mut start = 0;

@@ -21,7 +21,7 @@ use super::flow::{Flow, Rule};
 use super::rider::Rider;
 use crate::covariance::Belief;
 use crate::error::{Error, Fallback};
-use crate::model::{Closure, Held, Model, System, Width};
+use crate::model::{Closure, Model, Stored, System, Width};
 use crate::scalar::{Float, Real, larger};
 use flow::WideFlow;
 
@@ -91,7 +91,7 @@ impl<T: Float> Lookout<T> {
 pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     driver: &mut Driver<S::Float>,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, Held<M, D>>,
+    belief: &mut Belief<S, Stored<M, D>>,
     rider: &mut impl Rider<S, N>,
 ) -> Outcome {
     let start = system.run::<Width<M, N>>(driver.interval.start, &belief.moments.values);
@@ -113,7 +113,7 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
 fn widely<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     driver: &mut Driver<S::Float>,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, Held<M, D>>,
+    belief: &mut Belief<S, Stored<M, D>>,
     rider: &mut impl Rider<S, N>,
     is_wide: bool,
 ) -> Outcome {
@@ -123,7 +123,7 @@ fn widely<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
             return outcome;
         }
     }
-    let mut lower = belief.as_gaussian::<M, Held<M, 2>, N>();
+    let mut lower = belief.as_gaussian::<M, Stored<M, 2>, N>();
     Residues::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
     let mut outcome = Err(Error::Diverged);
     for rule in [Rule::Gaussian, Rule::Linearised] {
@@ -145,7 +145,7 @@ fn cross<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     driver: &mut Driver<S::Float>,
     rule: Rule,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, Held<M, D>>,
+    belief: &mut Belief<S, Stored<M, D>>,
     rider: &mut impl Rider<S, N>,
 ) -> Outcome {
     driver.renew();

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 use num_traits::Float as _;
 
 use crate::linalg::{Len, Size, Vector};
-use crate::model::{Bends, Heading, Model, variance_index};
+use crate::model::{Heading, Model, Nonlinearity, variance_index};
 use crate::scalar::{Float, Number, Real};
 
 /// The neglected displacement, in standard deviations, from which a belief is in doubt.
@@ -15,7 +15,7 @@ const MUCH: f64 = 1.0;
 pub(crate) struct Residues<M, const N: usize>(PhantomData<M>);
 
 impl<M: Model<N>, const N: usize> Residues<M, N> {
-    pub(crate) const HEADINGS: &'static [Heading] = <M::Bends as Bends>::HEADINGS;
+    pub(crate) const HEADINGS: &'static [Heading] = <M::Nonlinearity as Nonlinearity>::HEADINGS;
     pub(crate) const COLUMNS: usize = 2 * Self::HEADINGS.len() + 1;
 
     const fn index<Z: Size>(column: usize, i: usize) -> usize {

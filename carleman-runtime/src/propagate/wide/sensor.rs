@@ -4,13 +4,13 @@ use super::integrals::Frame;
 use super::{HANDOVER, TAYLOR_LIMIT};
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Fields, Integrals, Sensed, Sensing, System};
+use crate::model::{Fields, Integrals, LinearModel, Sensing, System};
 use crate::quadrature::{Directions, Node, Quadrature};
 use crate::scalar::{Number, Real, ramp, rounding};
 
 /// A linear model of a sensor that holds at any width.
 pub(crate) struct Regressed<S: Real, const N: usize, const Y: usize> {
-    pub(crate) sensed: Sensed<S, N, Y>,
+    pub(crate) sensed: LinearModel<S, N, Y>,
     /// The part that quadrature has in it, and whether that is in doubt.
     pub(crate) share: S,
     pub(crate) is_rough: bool,
@@ -46,7 +46,7 @@ impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
         system: &System<'_, M, S>,
         time: f64,
         moments: &[S],
-        taylor: Sensed<S, N, Y>,
+        taylor: LinearModel<S, N, Y>,
     ) -> Result<Self, Error> {
         let width = sensor_width(system, time, moments);
         let narrow = Self { sensed: taylor, share: S::nought(), is_rough: false };
@@ -101,7 +101,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
         (0..Y).for_each(|a| remainder.add_at(a, a, gg.at(a, a).scaled(rounding(16))));
 
         let mean = quadrature.centre + g;
-        let sensed = Sensed {
+        let sensed = LinearModel {
             expected: expected + Vector::from_fn(|a| mean.at(a) - on_z.row(a).dot(&z)),
             slope: slope + on_z.product(&frame.axes.variables),
             noise: if group.values > Y { Reader::new(&mean).skip(Y).matrix() } else { noise },
