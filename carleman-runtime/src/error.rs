@@ -124,38 +124,6 @@ pub enum Setting {
     PoissonNoise,
 }
 
-/// What a call did in place of its method, or why its result is in doubt. Where several apply, the
-/// last in this list is reported.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Fallback {
-    /// A covariance that is singular in theory came out slightly indefinite, and its variances
-    /// were raised by no more than the error of the computation.
-    Widened,
-    /// The quadratic correction gave way to the linear one.
-    Linear,
-    /// The work was redone with the moments of degree 2.
-    Gaussian,
-    /// The work was redone as an EKF.
-    Ekf,
-    /// The fixed steps were too long to be stable, and the work was redone in shorter ones.
-    Refined,
-    /// Rounding may have moved a variance by 1% or more: it is tiny beside a prior variance that it
-    /// was computed from. Start from a less vague prior, or work in `f64`.
-    Imprecise,
-    /// The estimate is valid, but may be far from the true mean and covariance: the belief is too
-    /// wide for one peak with a few cumulants. Use a [`Mixture`](crate::Mixture), or one with more
-    /// components. Or else a part of a mixture or of the particles was lost outside the model's domain.
-    Doubtful,
-    /// The sample lay where there were hardly any [`Particles`](crate::Particles). Use more of them,
-    /// or a gate, or check the model. If none was of use, it corrected their Gaussian in their place.
-    Collapsed,
-    /// The same, since the sensor is too exact for so few particles. Use a
-    /// [`Mixture`](crate::Mixture).
-    TooExact,
-}
-
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -84,7 +84,9 @@ mod sde;
 #[cfg(feature = "simulate")]
 mod simulate;
 mod smooth;
+mod tuning;
 mod update;
+mod warnings;
 
 pub use carleman_macros::sde_model;
 pub use nalgebra;
@@ -92,7 +94,7 @@ pub use nalgebra;
 pub use rand_core;
 
 pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
-pub use error::{Error, Fallback, Input, Setting};
+pub use error::{Error, Input, Setting};
 pub use estimator::{Mixture, Particles};
 pub use filter::{Consistency, Filter, History, HistoryOf, Method, Statistics};
 pub use likelihood::{Measurement, Sample};
@@ -108,6 +110,7 @@ pub use scalar::Float;
 pub use simulate::{Scheme, Simulator};
 pub use smooth::{Slot, Smoother};
 pub use update::{Innovation, autocorrelation};
+pub use warnings::{Fallback, Warnings};
 
 /// What nearly every program needs.
 pub mod prelude {

@@ -2,11 +2,13 @@
 
 use num_traits::Zero;
 
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::definite::Settled;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, rows, triangle};
 use crate::model::{Carried, Model, covariance_of, variance_index};
 use crate::scalar::Real;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The mean, the packed covariance, and a tail of whatever else the method carries. A tail of zeros
 /// stands for a Gaussian.
@@ -103,10 +105,10 @@ pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>)
 pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
-) -> Result<Option<Fallback>, Error> {
+) -> Result<Warnings, Error> {
     if const { rows::is_large(N) } {
         return if is_sound::<S, Z, N>(moments) {
-            Ok(None)
+            Ok(Warnings::NONE)
         } else {
             settle_apart::<S, Z, N>(moments, &allowance)
         };
@@ -119,7 +121,7 @@ pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
 fn settle_apart<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: &dyn Fn(usize, S) -> S::Float,
-) -> Result<Option<Fallback>, Error> {
+) -> Result<Warnings, Error> {
     settle_square::<S, Z, N>(moments, allowance)
 }
 
@@ -127,7 +129,7 @@ fn settle_apart<S: Real, Z: Size, const N: usize>(
 fn settle_square<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
-) -> Result<Option<Fallback>, Error> {
+) -> Result<Warnings, Error> {
     if !moments.is_finite() {
         return Err(Error::Diverged);
     }
@@ -135,10 +137,10 @@ fn settle_square<S: Real, Z: Size, const N: usize>(
     match definite::settle_finite(&mut covariance, |i| {
         allowance(i, moments.at(variance_index(N, i)))
     }) {
-        Some(Settled::AsItWas) => Ok(None),
+        Some(Settled::AsItWas) => Ok(Warnings::NONE),
         Some(Settled::Widened) => {
             covariance.pack_into(moments, N);
-            Ok(Some(Fallback::Widened))
+            Ok(Fallback::Widened.into())
         }
         None => Err(Error::LostDefiniteness),
     }

@@ -3,10 +3,12 @@
 use nalgebra::{SMatrix, SVector};
 
 use super::components::Component;
-use crate::error::{Error, Fallback, Input};
+use crate::error::{Error, Input};
 use crate::linalg::{Len, Square, Vector, check_covariance};
 use crate::manifold::{IntoMatrix, IntoVector, Layout};
 use crate::scalar::Float;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// A finite mean with a symmetric, positive semidefinite covariance.
 ///
@@ -36,16 +38,22 @@ pub struct Estimate<T, const N: usize> {
     pub time: f64,
     /// The mean and covariance of the state.
     pub state: Gaussian<T, N>,
-    /// What a [`forecast`](crate::Filter::forecast) did in place of the filter's method, if
-    /// anything, or whether a [smoothed](crate::Smoother::smooth) estimate is imprecise. It is
-    /// `None` in any other estimate, and is not stored.
+    /// The gravest of [`Self::warnings`].
     pub fallback: Option<Fallback>,
+    /// Those of a [`forecast`](crate::Filter::forecast) or of a
+    /// [smoothed](crate::Smoother::smooth) estimate. Any other has none, and they are not stored.
+    pub warnings: Warnings,
 }
 
 impl<T, const N: usize> Estimate<T, N> {
     /// A belief of your own at a time, such as one to store.
     pub const fn new(time: f64, state: Gaussian<T, N>) -> Self {
-        Self { time, state, fallback: None }
+        Self { time, state, fallback: None, warnings: Warnings::NONE }
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_warnings(self, warnings: Warnings) -> Self {
+        Self { fallback: warnings.greatest(), warnings, ..self }
     }
 }
 

@@ -6,7 +6,7 @@
 use super::data::Data;
 use super::request::{Guess, Step};
 use super::track::GaussianState;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::{Frame, LinearOutput, Rank};
 use crate::linalg::definite::Settled;
@@ -14,6 +14,8 @@ use crate::linalg::{Len, Size, Vector, definite};
 use crate::model::{LinearModel, Model, Role, Sensing, System, check};
 use crate::scalar::{Real, rounding};
 use crate::update::Innovation;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// What a correction reports, and where each output fell, given those before it.
 #[derive(Clone, Copy)]
@@ -27,7 +29,7 @@ struct Verdict<S: Real, const N: usize, const Y: usize> {
     guess: Guess<S, N>,
     log_likelihood: S,
     ranks: [Rank<S::Float>; Y],
-    fallback: Option<Fallback>,
+    warnings: Warnings,
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
@@ -64,7 +66,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             guess: Guess { shift: Vector::zeros(), covariance: prior },
             log_likelihood: S::nought(),
             ranks: [Rank::empty(); Y],
-            fallback: None,
+            warnings: Warnings::NONE,
         };
         for a in data.outputs() {
             let (Guess { shift, covariance }, datum) = (verdict.guess, data.datum(a));
@@ -103,15 +105,12 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             verdict.guess =
                 Guess { shift: shift + posterior.shift, covariance: posterior.covariance };
             verdict.log_likelihood = verdict.log_likelihood + posterior.log_likelihood;
-            verdict.fallback =
-                verdict.fallback.max(posterior.is_rough.then_some(Fallback::Doubtful));
+            verdict.warnings = verdict.warnings | Fallback::Doubtful.when(posterior.is_rough);
         }
         let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
         match definite::settle(&mut verdict.guess.covariance, allowance) {
             Some(Settled::AsItWas) => {}
-            Some(Settled::Widened) => {
-                verdict.fallback = verdict.fallback.max(Some(Fallback::Widened))
-            }
+            Some(Settled::Widened) => verdict.warnings = verdict.warnings | Fallback::Widened,
             None => return Err(Error::LostDefiniteness),
         }
         Ok(verdict)
@@ -122,9 +121,9 @@ impl<S: Real, const N: usize, const Y: usize> Verdict<S, N, Y> {
     fn step(&self, data: &Data<'_, S::Float, Y>) -> Step<S, N, Y> {
         let ranks = if S::HAS_SLOPES { &[][..] } else { &self.ranks };
         let innovation = data.innovation(ranks, self.log_likelihood.value());
-        let fallback = self.fallback.filter(|_| !innovation.rejected);
+        let warnings = if innovation.rejected { Warnings::NONE } else { self.warnings };
         let Guess { shift, covariance } = self.guess;
-        let innovation = Innovation { fallback, ..innovation };
+        let innovation = Innovation { warnings, fallback: warnings.greatest(), ..innovation };
         Step { shift, covariance, log_likelihood: self.log_likelihood, innovation }
     }
 }

@@ -2,12 +2,13 @@
 
 use super::request::{Correction, Request};
 use super::{heading, quadratic};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
 use crate::propagate::attempt::is_breakdown;
 use crate::scalar::Real;
+use crate::warnings::Fallback;
 
 impl<M, S, Z, const ID: usize, const N: usize, const Y: usize> Request<'_, M, S, Z, ID, N, Y>
 where
@@ -83,8 +84,8 @@ where
 
     fn fall_back(&self, mut error: Error, degree: usize) -> Result<Correction<S, N, Y>, Error> {
         let (system, moments) = (self.system, &self.belief.moments.values);
-        for fallback in [Fallback::Gaussian, Fallback::Ekf] {
-            let sensed = match fallback {
+        for warnings in [Fallback::Gaussian, Fallback::Ekf] {
+            let sensed = match warnings {
                 _ if !is_breakdown::<()>(Err(error)) => break,
                 Fallback::Gaussian if degree > 2 => {
                     self.under(moments).map(|regressed| regressed.sensed)
@@ -94,7 +95,7 @@ where
             };
             match sensed.and_then(|sensed| self.linearly(&sensed, &Vector::zeros())) {
                 Ok(mut correction) => {
-                    correction.innovation.fallback = Some(fallback);
+                    correction.innovation.warn(warnings);
                     return Ok(correction);
                 }
                 Err(next) => error = next,

@@ -9,13 +9,14 @@ use num_traits::Zero;
 
 use super::request::{Correction, Guess, Request};
 use super::sequential::Residual;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Len, Size, Square, Vector, definite};
 use crate::model::{LinearModel, Model, Sensing, has};
 use crate::propagate::Propagator;
 use crate::propagate::wide::Regressed;
 use crate::scalar::{Float, Number, Real, Unary, ramp};
 use crate::update::Innovation;
+use crate::warnings::Fallback;
 
 /// A curvature is the variance that a straight line leaves of a sensor, over that of its noise.
 /// These are the curvatures over which the repeated correction takes over.
@@ -148,7 +149,7 @@ where
             || ((is_loud || is_surprising)
                 && self.has_rival(&correction.guess(), is_exact, &curve.noises))
         {
-            correction.innovation.fallback = Some(Fallback::Doubtful);
+            correction.innovation.warn(Fallback::Doubtful);
         }
         Ok(correction)
     }

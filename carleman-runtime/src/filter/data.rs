@@ -7,6 +7,7 @@ use crate::manifold::wrap;
 use crate::model::{Family, LinearModel, Sensing};
 use crate::scalar::{Float, Real};
 use crate::update::Innovation;
+use crate::warnings::Warnings;
 
 /// A sample that has been checked. Unless they are counts, its outputs are taken from their centres.
 pub struct Data<'a, T: Float, const Y: usize> {
@@ -158,6 +159,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
             rejected: self.sample.gate.is_some_and(|gate| nis > gate),
             bounded: false,
             fallback: None,
+            warnings: Warnings::NONE,
         }
     }
 }

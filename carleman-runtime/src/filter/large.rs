@@ -21,6 +21,7 @@ use crate::propagate::{Propagator, Work};
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::Innovation;
+use crate::warnings::Warnings;
 
 /// A linear correction under way.
 struct Update<S: Real, const N: usize, const Y: usize> {
@@ -103,6 +104,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             rejected: false,
             bounded,
             fallback: None,
+            warnings: Warnings::NONE,
         };
         self.belief.replace(&moments);
         (0..N).for_each(|i| self.belief.moments.copy_from(i, &mean, i));

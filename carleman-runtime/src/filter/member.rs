@@ -3,15 +3,17 @@
 use super::track::GaussianState;
 use crate::covariance::Belief;
 use crate::distribution::WeightedGaussian;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
-use crate::linalg::definite::{self, Settled};
-use crate::linalg::{Ldl, Len, Size, Square, Vector};
+use crate::linalg::definite::Settled;
+use crate::linalg::{Ldl, Len, Size, Square, Vector, definite};
 use crate::manifold::{Nominal, wrap};
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::scalar::Float;
 use crate::update::Innovation;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// A function's tangent at one point, and the system whose rotations its outputs are errors about.
 pub(crate) struct Tangent<'a, M: Model<N>, T: Float, const N: usize, const Y: usize> {
@@ -65,15 +67,15 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
     }
 
     /// Checks a covariance that is a long sum of outer products.
-    pub(crate) fn settle(&mut self) -> Result<Option<Fallback>, Error> {
+    pub(crate) fn settle(&mut self) -> Result<Warnings, Error> {
         let mut covariance = self.belief.covariance::<N>();
         let variances = Vector::<T, Len<N>>::from_fn(|i| covariance.at(i, i));
         let allowance = |i| variances.at(i) * T::constant(1e-2) + T::min_positive_value();
         match definite::settle(&mut covariance, allowance).ok_or(Error::Diverged)? {
-            Settled::AsItWas => Ok(None),
+            Settled::AsItWas => Ok(Warnings::NONE),
             Settled::Widened => {
                 covariance.pack_into(&mut self.belief.moments.values, N);
-                Ok(Some(Fallback::Widened))
+                Ok(Fallback::Widened.into())
             }
         }
     }
@@ -151,6 +153,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
             rejected: self.gate.is_some_and(|gate| nis > gate && misfit().min(nis) > gate),
             bounded: false,
             fallback: None,
+            warnings: Warnings::NONE,
         }
     }
 }

@@ -40,13 +40,15 @@ pub(crate) use track::GaussianState;
 use nalgebra::{SMatrix, SVector};
 
 use crate::distribution::{Estimate, Prior};
-use crate::error::{Error, Fallback, Input, Setting};
+use crate::error::{Error, Input, Setting};
 use crate::estimator::Bounds;
 use crate::likelihood::Measurement;
 use crate::manifold::{IntoVector, Parts};
 use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
 use crate::propagate::Propagator;
 use crate::update::Innovation;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
 ///
@@ -200,9 +202,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// Those of [`Self::predict_to`].
     pub fn forecast(&self, time: f64) -> Result<Estimate<M::Scalar, N>, Error> {
         let (track, ensemble) = (&mut { self.track }, &mut self.ensemble.clone());
-        track.fallback = None;
+        track.warnings = Warnings::NONE;
         self.method.__predict(State { track, ensemble }, &System::new(&self.model), time)?;
-        Ok(Estimate { fallback: track.fallback, ..track.estimate::<M>() })
+        Ok(track.estimate::<M>().with_warnings(track.warnings))
     }
 
     /// Starts again from `prior` at `time`, with the same model, method and bounds.
@@ -272,7 +274,12 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// What the last prediction or transition did in place of the method, if anything. A correction reports its
     /// own in [`Innovation::fallback`].
     pub fn fallback(&self) -> Option<Fallback> {
-        self.track.fallback
+        self.track.warnings.greatest()
+    }
+
+    /// All that [`Self::fallback`] chooses from.
+    pub fn warnings(&self) -> Warnings {
+        self.track.warnings
     }
 
     /// Running counts of steps, fallbacks and samples.

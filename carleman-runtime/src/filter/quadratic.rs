@@ -1,9 +1,9 @@
 //! The quadratic correction: a second regression, on the products of pairs of residuals.
 
 use super::request::Correction;
-use crate::error::Fallback;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::warnings::Fallback;
 
 /// The normalised innovation of one component beyond which its square would mislead: a parabola
 /// fitted to the bulk of the belief says little about its far tail. Each further component adds 2.
@@ -18,7 +18,7 @@ pub(super) fn refine<S: Real, Q: Size, const N: usize, const Y: usize>(
     cumulants: &[S],
 ) {
     if regress::<S, Q, N, Y>(correction, prior, cumulants).is_none() {
-        correction.innovation.fallback = Some(Fallback::Linear);
+        correction.innovation.warn(Fallback::Linear);
     }
 }
 

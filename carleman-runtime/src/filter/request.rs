@@ -4,16 +4,18 @@ use num_traits::{Float as _, Zero};
 
 use super::sequential::{Residual, Sequential, log_determinant};
 use crate::covariance::Belief;
-use crate::error::{Error, Fallback, Input};
+use crate::error::{Error, Input};
 use crate::likelihood::Sample;
-use crate::linalg::definite::{self, Settled};
-use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance};
+use crate::linalg::definite::Settled;
+use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::wrap;
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::propagate::wide::{HANDOVER, Regressed, sensor_width};
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::Innovation;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// A sample and the belief that it is to correct.
 pub(super) struct Request<
@@ -170,13 +172,13 @@ where
         }
         let rejected = self.sample.gate.is_some_and(|gate| update.nis.value() > gate);
         let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
-        let fallback = match definite::settle(&mut update.covariance, allowance) {
-            _ if rejected => None,
+        let warnings = match definite::settle(&mut update.covariance, allowance) {
+            _ if rejected => Warnings::NONE,
             Some(_) if is_imprecise(&prior, &update.covariance, residual) => {
-                Some(Fallback::Imprecise)
+                Fallback::Imprecise.into()
             }
-            Some(Settled::AsItWas) => None,
-            Some(Settled::Widened) => Some(Fallback::Widened),
+            Some(Settled::AsItWas) => Warnings::NONE,
+            Some(Settled::Widened) => Fallback::Widened.into(),
             None => return Err(Error::LostDefiniteness),
         };
         let forecast = residual.slope.values().sandwich(&prior.values()) + residual.noise.values();
@@ -188,7 +190,8 @@ where
             present: self.sample.present,
             rejected,
             bounded: false,
-            fallback,
+            fallback: warnings.greatest(),
+            warnings,
         };
         Ok(Correction {
             shift: update.shift,

@@ -28,13 +28,13 @@ impl Statistics {
     pub(super) fn count_prediction(&mut self, work: Work) {
         count(&mut self.steps, work.steps);
         count(&mut self.failed_steps, work.failed_steps);
-        count_rare(&mut self.fallbacks, work.fallback.is_some());
+        count_rare(&mut self.fallbacks, !work.warnings.is_empty());
     }
 
     #[inline(always)]
     pub(crate) fn count_sample<T, const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
         count(&mut self.samples, true);
-        count_rare(&mut self.fallbacks, innovation.fallback.is_some());
+        count_rare(&mut self.fallbacks, !innovation.warnings.is_empty());
         count_rare(&mut self.rejections, innovation.rejected);
         count_rare(&mut self.bounded, innovation.bounded);
     }

@@ -8,7 +8,7 @@ use super::request::{Request, Step};
 use super::statistics::{Monitor, Statistics};
 use crate::covariance::Belief;
 use crate::distribution::{Estimate, Gaussian};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
 use crate::linalg::{Len, Size, Square, Vector};
@@ -19,6 +19,7 @@ use crate::propagate::wide::Residues;
 use crate::propagate::{Propagator, Rider, Work, pieces};
 use crate::scalar::{Float, Real};
 use crate::update::Innovation;
+use crate::warnings::Warnings;
 
 /// All that changes as a filter runs.
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +29,7 @@ pub struct GaussianState<S: Real, Z: Size, R: Size, const N: usize> {
     pub(crate) nominal: Nominal<S, R>,
     pub(crate) log_likelihood: S,
     pub(super) carry: S::Carry,
-    pub(crate) fallback: Option<Fallback>,
+    pub(crate) warnings: Warnings,
     pub(crate) statistics: Statistics,
     pub(super) monitor: Monitor<S::Float>,
     pub(super) margin: Margin<S::Float>,
@@ -55,7 +56,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             nominal,
             log_likelihood: S::nought(),
             carry: S::Carry::default(),
-            fallback: None,
+            warnings: Warnings::NONE,
             statistics: Statistics::default(),
             monitor: Monitor::new(),
             margin: Margin::new(),
@@ -160,7 +161,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     #[inline(always)]
     pub(crate) fn arrive(&mut self, time: f64, work: Work) {
         self.time = time;
-        self.fallback = work.fallback;
+        self.warnings = work.warnings;
         self.statistics.count_prediction(work);
     }
 

@@ -4,15 +4,17 @@
 //! and the remainder that come with it, is then applied to the belief.
 
 use super::track::GaussianState;
-use crate::error::{Error, Fallback, Input};
-use crate::linalg::definite::{self, Settled};
-use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance};
+use crate::error::{Error, Input};
+use crate::linalg::definite::Settled;
+use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::Nominal;
 use crate::model::{LinearModel, Model, Role, Sensing, System, check, has};
 use crate::propagate::attempt::is_breakdown;
 use crate::propagate::wide::{Regressed, sensor_width};
 use crate::propagate::{Passage, Propagator, Rider, Work};
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a
 /// radian, or a kink within one and a half standard deviations.
@@ -26,7 +28,7 @@ struct Image<S: Real, const N: usize> {
     mean: Vector<S, Len<N>>,
     covariance: Square<S, Len<N>>,
     passage: Passage<S, N>,
-    fallback: Option<Fallback>,
+    warnings: Warnings,
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
@@ -69,7 +71,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         {
             image = self.more_simply::<M, ID>(&system, error, F::SENSOR_DEGREE);
         }
-        let Image { mean, covariance, passage, fallback } =
+        let Image { mean, covariance, passage, warnings } =
             image.map_err(|error| system.diagnose(error))?;
 
         let (mut track, mut carried) = (*self, *rider);
@@ -82,12 +84,12 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let folded = if const { F::SENSOR_DEGREE == 1 } {
             // The EKF's errors are zero but for rounding, so its covariance stays as it is.
             track.nominal.fold(M::__LAYOUT, &mut track.belief.moments);
-            None
+            Warnings::NONE
         } else {
             track.fold::<M, _>(&mut carried)?
         };
-        let fallback = fallback.max(folded).max(track.doubt::<M, F>());
-        track.arrive(self.time, Work { fallback, ..Work::default() });
+        let warnings = warnings | folded | track.doubt::<M, F>();
+        track.arrive(self.time, Work { warnings, ..Work::default() });
         (*self, *rider) = (track, carried);
         Ok(())
     }
@@ -133,10 +135,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                 image = tangent;
             }
         }
-        Ok(Image {
-            fallback: image.fallback.max(is_doubtful.then_some(Fallback::Doubtful)),
-            ..image
-        })
+        Ok(Image { warnings: image.warnings | Fallback::Doubtful.when(is_doubtful), ..image })
     }
 
     /// At degree 2, and then as an EKF.
@@ -148,11 +147,8 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         degree: usize,
     ) -> Result<Image<S, N>, Error> {
         let moments = &self.belief.moments.values;
-        let marked = |fallback| {
-            move |image: Image<S, N>| Image {
-                fallback: image.fallback.max(Some(fallback)),
-                ..image
-            }
+        let marked = |warnings| {
+            move |image: Image<S, N>| Image { warnings: image.warnings | warnings, ..image }
         };
         let is_broken = |image: &Result<_, Error>| {
             image.as_ref().is_err_and(|error| is_breakdown::<()>(Err(*error)))
@@ -195,16 +191,16 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                 .map(|j| (sensed.slope.at(i, j) * sensed.slope.at(i, j) * prior.at(j, j)).value());
             terms.fold(noise.at(i, i).value(), |sum, term| sum + term) * rounding(64 * N)
         };
-        let fallback = match definite::settle_finite(&mut covariance, allowance) {
-            Some(Settled::AsItWas) => None,
-            Some(Settled::Widened) => Some(Fallback::Widened),
+        let warnings = match definite::settle_finite(&mut covariance, allowance) {
+            Some(Settled::AsItWas) => Warnings::NONE,
+            Some(Settled::Widened) => Fallback::Widened.into(),
             None => return Err(Error::LostDefiniteness),
         };
         Ok(Image {
             mean: sensed.expected,
             covariance,
             passage: Passage { matrix: sensed.slope, noise },
-            fallback,
+            warnings,
         })
     }
 }

@@ -3,13 +3,15 @@
 use num_traits::{Float as _, One};
 
 use super::track::GaussianState;
-use crate::error::{Error, Fallback, Setting};
+use crate::error::{Error, Setting};
 use crate::linalg::{Len, Size, Square, Vector, definite, packed, triangle};
 use crate::manifold::Swerve;
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
 use crate::propagate::{Passage, Propagator, Rider, Work};
 use crate::scalar::{Number, Real, larger, rounding};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The radians that a piece of an interval is planned to turn through, and the most that it may.
 const PLANNED_TURN: f64 = 0.5;
@@ -71,15 +73,15 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                         <= constant(GREATEST_TURN) =>
                 {
                     work = work.and(own).and(Work {
-                        fallback: track.fold::<M, _>(&mut carried)?,
+                        warnings: track.fold::<M, _>(&mut carried)?,
                         ..Work::default()
                     });
                     if is_last {
                         let is_refined =
                             stepping.fixed.is_some_and(|steps| pieces as usize > steps);
-                        let fallback = work.fallback.max(is_refined.then_some(Fallback::Refined));
+                        let warnings = work.warnings | Fallback::Refined.when(is_refined);
                         (*self, *rider) = (track, carried);
-                        return Ok(Work { fallback: fallback.max(track.doubt::<M, F>()), ..work });
+                        return Ok(Work { warnings: warnings | track.doubt::<M, F>(), ..work });
                     }
                     rest = Interval::new::<S::Float>(end, time - end)?.ok_or(Error::Diverged)?;
                     (track.time, longest) = (end, longest + longest);
@@ -106,17 +108,17 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     pub(super) fn fold<M: Model<N>, P: Rider<S, N>>(
         &mut self,
         rider: &mut P,
-    ) -> Result<Option<Fallback>, Error> {
+    ) -> Result<Warnings, Error> {
         if const { Self::IS_LARGE && P::IS_IDLE && M::__LAYOUT.spatial != 0 }
             && self.fold_packed::<M>()
         {
-            return Ok(None);
+            return Ok(Warnings::NONE);
         }
         let (layout, belief) = (M::__LAYOUT, &mut self.belief);
         let errors: Vector<S, Len<N>> = belief.mean();
         self.nominal.fold(layout, &mut belief.moments);
         if const { M::__LAYOUT.spatial == 0 } {
-            return Ok(None);
+            return Ok(Warnings::NONE);
         }
         let before = belief.covariance::<N>();
         let mut covariance = before;
@@ -135,8 +137,8 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::nought()));
         belief.has_residues = false;
         match settled.ok_or(Error::Diverged)? {
-            definite::Settled::AsItWas => Ok(None),
-            definite::Settled::Widened => Ok(Some(Fallback::Widened)),
+            definite::Settled::AsItWas => Ok(Warnings::NONE),
+            definite::Settled::Widened => Ok(Fallback::Widened.into()),
         }
     }
 
@@ -159,10 +161,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     }
 
     /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.
-    pub(super) fn doubt<M: Model<N>, F: Propagator<M, N>>(&self) -> Option<Fallback> {
+    pub(super) fn doubt<M: Model<N>, F: Propagator<M, N>>(&self) -> Warnings {
         let variance = |i| self.belief.moments.values.at(N + packed(i, i)).value();
         let is_wide = |first| (first..first + 3).any(|i| variance(i) > S::Float::one());
-        (F::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide)).then_some(Fallback::Doubtful)
+        Fallback::Doubtful.when(F::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide))
     }
 }
 

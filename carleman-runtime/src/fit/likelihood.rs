@@ -18,6 +18,7 @@ use crate::model::{Model, Parameters, Switches, System};
 use crate::ode::Tolerance;
 use crate::propagate::{Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
+use crate::warnings::Warnings;
 
 /// The relative tolerance of a rough effort, and its steps between two entries.
 const ROUGH_TOLERANCE: f64 = 1e-4;
@@ -221,9 +222,9 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         for (entry, Event { time, kind }) in record.entries.iter().enumerate() {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
             let mut system = System::with(&probe.model, nothing, parameters);
-            track.fallback = None;
+            track.warnings = Warnings::NONE;
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
-            account.iter_mut().for_each(|account| account.note(track.fallback));
+            account.iter_mut().for_each(|account| account.note(track.warnings));
             match kind {
                 Kind::Call(call) => {
                     if size_of::<M::Argument>() > 0 {

@@ -2,7 +2,7 @@
 
 use std::vec::Vec;
 
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::filter::{Data, GaussianState, Recipient};
 use crate::likelihood::Sample;
@@ -10,6 +10,8 @@ use crate::model::{Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::scalar::Real;
 use crate::update::Innovation;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The standardised residuals of one output in one record. Under a right model they are
 /// independent, with mean 0 and variance 1.
@@ -107,7 +109,7 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
         M: Sensing<ID, N>,
     {
         self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())?;
-        self.account.into_iter().for_each(|account| account.note(self.track.fallback));
+        self.account.into_iter().for_each(|account| account.note(self.track.warnings));
         Ok(())
     }
 }
@@ -117,9 +119,11 @@ impl Account {
         Self { sensors, ..Self::default() }
     }
 
-    pub(super) fn note(&mut self, fallback: Option<Fallback>) {
+    pub(super) fn note(&mut self, warnings: Warnings) {
         self.doubts += usize::from(
-            fallback >= Some(Fallback::Gaussian) && fallback != Some(Fallback::Refined),
+            warnings
+                .greatest()
+                .is_some_and(|worst| worst >= Fallback::Gaussian && worst != Fallback::Refined),
         );
     }
 
@@ -132,7 +136,7 @@ impl Account {
         is_coarse: bool,
     ) {
         self.samples += 1;
-        self.note(innovation.fallback);
+        self.note(innovation.warnings);
         let sensor = self.sensors[sensor];
         for (component, value) in innovation.standardised().iter().enumerate() {
             if !innovation.present[component] {

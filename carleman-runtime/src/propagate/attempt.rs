@@ -5,13 +5,14 @@ use super::flow::Motion;
 use super::rider::Rider;
 use crate::covariance::Belief;
 use crate::covariance::belief::settle;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Size, rows};
 use crate::model::variance_index;
 use crate::scalar::Real;
+use crate::warnings::Warnings;
 
 /// What an attempt did in place of its own method, or why it failed.
-pub(super) type Outcome = Result<Option<Fallback>, Error>;
+pub(super) type Outcome = Result<Warnings, Error>;
 
 /// Only a success touches `belief` and `rider`.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -79,7 +80,7 @@ fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usiz
     driver.step = belief.step;
     carried.integrate::<E, FIXED>(flow, &mut moments, driver)?;
     let before = &belief.moments.values;
-    let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
+    let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
         driver.allowance(degree, before.at(variance_index(N, i)), variance)
     })?;
     if const { rows::is_large(N) } {
@@ -90,7 +91,7 @@ fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usiz
     belief.step = driver.step;
     belief.has_residues = false;
     *rider = carried;
-    Ok(fallback.max(driver.fallback()))
+    Ok(warnings | driver.warnings())
 }
 
 /// Whether simpler moments might do better.

@@ -123,11 +123,11 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
             return closure::stand_in(&self.stepping, system, belief, interval, rider);
         }
         let before = &belief.moments.values;
-        let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
+        let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
             driver.allowance(2, before.at(variance_index(N, i)), variance)
         })?;
         belief.moments = moments;
-        Ok(Work::new(driver.budget, fallback))
+        Ok(Work::new(driver.budget, warnings))
     }
 
     fn sense<S: Real, const ID: usize, const Y: usize>(

@@ -8,11 +8,12 @@ use super::stepping::Stepping;
 use super::wide;
 use super::work::Work;
 use crate::covariance::Belief;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::Size;
 use crate::model::{Closure, Model, Stored, System, Width, has};
 use crate::ode::Interval;
 use crate::scalar::Real;
+use crate::warnings::Fallback;
 
 /// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -50,7 +51,7 @@ pub(super) fn stand_in<M: Model<N>, S: Real, Z: Size, const N: usize>(
     let mut gaussian = belief.as_gaussian::<M, _, N>();
     let work = predict::<M, S, 2, N>(stepping, system, &mut gaussian, interval, rider)?;
     *belief = gaussian.as_gaussian::<M, _, N>();
-    Ok(Work { fallback: work.fallback.max(Some(Fallback::Gaussian)), ..work })
+    Ok(Work { warnings: work.warnings | Fallback::Gaussian, ..work })
 }
 
 /// At degree 2 if `is_gaussian`, and then as an EKF.
@@ -69,7 +70,7 @@ fn retry<M: Model<N>, S: Real, Z: Size, const N: usize>(
         let flow = Flow::<M, S, 2, N>::new(system, driver.interval, rule);
         let outcome = attempt(driver, &flow, 2, belief, rider);
         if !(is_gaussian && calls_for_less(outcome)) {
-            return Ok(outcome?.max(rule.fallback()));
+            return Ok(outcome? | rule.warnings());
         }
         is_gaussian = false;
     }

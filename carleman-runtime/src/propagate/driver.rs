@@ -2,13 +2,15 @@
 
 use super::stepping::Stepping;
 use super::strain::is_strained;
-use crate::error::{Error, Fallback, Setting};
+use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Size, Vector, definite};
 use crate::ode::adaptive::{Budget, Pacer};
-use crate::ode::dormand_prince::{self, Equations};
-use crate::ode::runge_kutta::{self, Stages};
-use crate::ode::{Interval, Tolerance};
+use crate::ode::dormand_prince::Equations;
+use crate::ode::runge_kutta::Stages;
+use crate::ode::{Interval, Tolerance, dormand_prince, runge_kutta};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The most parts into which a fixed step is cut, when it has to be redone.
 const REFINEMENT: u32 = 32;
@@ -77,11 +79,11 @@ impl<T: Float> Driver<T> {
 
     /// What there is to report of the steps.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn fallback(&self) -> Option<Fallback> {
+    pub(super) fn warnings(&self) -> Warnings {
         match self.check {
-            Check::Passed | Check::Crossed => None,
-            Check::Strained => Some(Fallback::Refined),
-            Check::Forced => Some(Fallback::Doubtful),
+            Check::Passed | Check::Crossed => Warnings::NONE,
+            Check::Strained => Fallback::Refined.into(),
+            Check::Forced => Fallback::Doubtful.into(),
         }
     }
 

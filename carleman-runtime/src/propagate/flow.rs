@@ -7,7 +7,6 @@ use super::floors;
 use super::state_events::{Board, Grip};
 use super::wide::Lookout;
 use crate::covariance::belief::gaussian_sizes;
-use crate::error::Fallback;
 use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite, triangle};
 use crate::model::{
     Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, has,
@@ -17,6 +16,8 @@ use crate::ode::adaptive::Margins;
 use crate::ode::dormand_prince::Equations;
 use crate::ode::events::Events;
 use crate::scalar::{Number, Real, larger};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// Moment equations of `N` states that a smoother can ride along with.
 pub trait Motion<S: Real, const N: usize>: Equations<S> + Timed<S, Self::Size> {
@@ -45,11 +46,11 @@ pub(crate) enum Rule {
 }
 
 impl Rule {
-    pub(super) fn fallback(self) -> Option<Fallback> {
+    pub(super) fn warnings(self) -> Warnings {
         match self {
-            Self::Closed => None,
-            Self::Gaussian => Some(Fallback::Gaussian),
-            Self::Linearised => Some(Fallback::Ekf),
+            Self::Closed => Warnings::NONE,
+            Self::Gaussian => Fallback::Gaussian.into(),
+            Self::Linearised => Fallback::Ekf.into(),
         }
     }
 }

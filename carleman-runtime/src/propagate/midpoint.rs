@@ -9,12 +9,14 @@ use super::stepping::{Stepping, stepping_items};
 use super::strain::is_strained;
 use super::work::Work;
 use crate::covariance::{Belief, belief};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
 use crate::model::{Carried, LinearModel, Model, Sensing, Stored, System};
 use crate::ode::Interval;
 use crate::ode::runge_kutta::Pull;
 use crate::scalar::{Float, Real};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// An [`Ekf`] in equal steps of the midpoint rule, which evaluate the model twice and not four times.
 ///
@@ -46,7 +48,7 @@ impl Midpoint {
         rider: &mut impl Rider<S, N>,
     ) -> Result<Work, Error> {
         let work = Ekf { stepping: self.stepping }.predict(&system, belief, interval, rider)?;
-        Ok(Work { fallback: work.fallback.max(Some(Fallback::Refined)), ..work })
+        Ok(Work { warnings: work.warnings | Fallback::Refined, ..work })
     }
 }
 
@@ -69,7 +71,9 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
         let mut moments = belief.moments.resized::<Carried<M, 1>>();
         let is_stable = integrate::<S, _, N>(&flow, &mut moments, interval, steps);
         let nothing = |_, _| num_traits::zero();
-        if !is_stable || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(None) {
+        if !is_stable
+            || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(Warnings::NONE)
+        {
             return self.redo(system.about(&[]), belief, interval, rider);
         }
         belief.moments.assign(&moments);

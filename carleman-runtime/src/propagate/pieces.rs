@@ -7,11 +7,12 @@ use super::rider::Rider;
 use super::stepping::Stepping;
 use super::work::Work;
 use crate::covariance::Belief;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{Clock, Model, Piece, System};
 use crate::ode::Interval;
 use crate::scalar::{Float, Number, Real, smaller};
+use crate::warnings::Fallback;
 
 /// The switches that each fixed step may hold.
 const SWITCHES_A_STEP: u32 = 16;
@@ -63,7 +64,7 @@ fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Rider<S, N>, const N:
     });
     if fixed.is_some() && switches > limit {
         let work = alone(method, system, belief, whole, rider)?;
-        return Ok(Work { fallback: Some(Fallback::Doubtful), ..work });
+        return Ok(Work { warnings: Fallback::Doubtful.into(), ..work });
     }
     outcome?;
     (*belief, *rider) = (moved, carried);

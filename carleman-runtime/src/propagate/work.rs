@@ -1,27 +1,27 @@
 //! What a prediction reports.
 
-use crate::error::Fallback;
 use crate::ode::adaptive::Budget;
+use crate::warnings::Warnings;
 
 /// What one prediction took.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Work {
     pub(crate) steps: u32,
     pub(crate) failed_steps: u32,
-    pub(crate) fallback: Option<Fallback>,
+    pub(crate) warnings: Warnings,
 }
 
 impl Work {
     #[inline(always)]
-    pub(crate) fn new(budget: Budget, fallback: Option<Fallback>) -> Self {
-        Self { steps: budget.accepted, failed_steps: budget.failed, fallback }
+    pub(crate) fn new(budget: Budget, warnings: Warnings) -> Self {
+        Self { steps: budget.accepted, failed_steps: budget.failed, warnings }
     }
 
     pub(crate) fn and(self, other: Self) -> Self {
         Self {
             steps: self.steps.saturating_add(other.steps),
             failed_steps: self.failed_steps.saturating_add(other.failed_steps),
-            fallback: self.fallback.max(other.fallback),
+            warnings: self.warnings | other.warnings,
         }
     }
 }

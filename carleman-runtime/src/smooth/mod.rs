@@ -5,12 +5,13 @@ mod slot;
 pub use slot::Slot;
 
 use crate::distribution::Estimate;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::filter::{Filter, Method, TrackOf};
 use crate::likelihood::Measurement;
 use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
 use crate::propagate::{Passage, Smoothable};
 use crate::update::Innovation;
+use crate::warnings::Fallback;
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
 ///
@@ -154,7 +155,7 @@ where
         M: Sensing<ID, Y>,
     {
         let innovation = self.filter.correct_with(sensor, sample)?;
-        if innovation.fallback == Some(Fallback::Imprecise) {
+        if innovation.warnings.contains(Fallback::Imprecise) {
             self.blur = self.storage.as_ref().len() + 1;
         }
         Ok(innovation)
@@ -169,8 +170,8 @@ where
     pub fn smooth(
         &mut self,
     ) -> Result<impl DoubleEndedIterator<Item = Estimate<M::Scalar, N>>, Error> {
-        let fallback = (self.blur > 0).then_some(Fallback::Imprecise);
-        let present = Estimate { fallback, ..self.filter.estimate() };
+        let warnings = Fallback::Imprecise.when(self.blur > 0);
+        let present = self.filter.estimate().with_warnings(warnings);
         let used = self.storage.as_mut().get_mut(..self.len).unwrap_or_default();
         let (newer, older) = used.split_at_mut_checked(self.oldest).unwrap_or_default();
         let mut end = present;

@@ -1,11 +1,12 @@
 //! One interval of the backward pass, in forms that subtract no nearly equal matrices.
 
 use crate::distribution::{Estimate, Gaussian};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::linalg::{Ldl, Len, Square, Vector, definite};
 use crate::manifold::Layout;
 use crate::propagate::Passage;
 use crate::scalar::{Float, larger, rounding};
+use crate::warnings::Fallback;
 
 /// A smoothed variance that may be off by more than this part of itself is reported.
 const ACCURACY: f64 = 0.01;
@@ -138,7 +139,8 @@ impl<T: Float, const N: usize> Slot<T, N> {
         }
         self.smoothed.state = Gaussian::trusted(mean, covariance).laid_out(layout);
         let is_blurred = form.doubt() > T::constant(ACCURACY);
-        self.smoothed.fallback = end.fallback.or(is_blurred.then_some(Fallback::Imprecise));
+        self.smoothed =
+            self.smoothed.with_warnings(end.warnings | Fallback::Imprecise.when(is_blurred));
         Ok(())
     }
 

@@ -2,9 +2,10 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::error::Fallback;
 use crate::linalg::{Ldl, Square, Vector};
 use crate::scalar::Float;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// How a sample compared with its prediction, and what became of it.
 ///
@@ -29,8 +30,10 @@ pub struct Innovation<T, const Y: usize> {
     pub rejected: bool,
     /// Whether the mean was moved back onto a declared bound.
     pub bounded: bool,
-    /// What was done in place of the method's correction, if anything.
+    /// The gravest of [`Self::warnings`].
     pub fallback: Option<Fallback>,
+    /// What was done in place of the method's correction, and why the result is in doubt.
+    pub warnings: Warnings,
 }
 
 impl<T: Float, const Y: usize> Innovation<T, Y> {
@@ -49,17 +52,26 @@ impl<T: Float, const Y: usize> Innovation<T, Y> {
     }
 }
 
+impl<T, const Y: usize> Innovation<T, Y> {
+    /// Adds warnings, and keeps `fallback` in step with them.
+    #[inline(always)]
+    pub(crate) fn warn(&mut self, warnings: impl Into<Warnings>) {
+        self.warnings |= warnings;
+        self.fallback = self.warnings.greatest();
+    }
+}
+
 #[cfg(feature = "defmt")]
 impl<T: Float + defmt::Format, const Y: usize> defmt::Format for Innovation<T, Y> {
     fn format(&self, f: defmt::Formatter<'_>) {
         defmt::write!(
             f,
-            "Innovation {{ residual: {}, nis: {}, rejected: {}, bounded: {}, fallback: {} }}",
+            "Innovation {{ residual: {}, nis: {}, rejected: {}, bounded: {}, warnings: {} }}",
             self.residual.as_slice(),
             self.nis,
             self.rejected,
             self.bounded,
-            self.fallback
+            self.warnings
         );
     }
 }

@@ -147,7 +147,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                 let weight = odds.map_or(member.weight, |odds| member.weight * odds);
                 // To be ruled out is no failure.
                 if odds != Err(Error::Impossible) {
-                    tally.count(weight, outcome.map(|own| own.fallback));
+                    tally.count(weight, outcome.map(|own| own.warnings));
                 }
                 member.weight = odds.map_or(M::Scalar::zero(), |_| weight);
                 innovation.bounded |=
@@ -155,7 +155,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             }
             members.prune(Number::constant(LEAST));
             members.merge_twins();
-            innovation.fallback = tally.fallback().max(members.summarise(&mut whole)?);
+            innovation.warn(tally.warnings() | members.summarise(&mut whole)?);
         }
         whole.record(&innovation);
         if !(innovation.nis.is_finite() && whole.log_likelihood.is_finite()) {

@@ -6,11 +6,13 @@ use core::ops::{Deref, DerefMut};
 use num_traits::{Float as _, One, Zero};
 
 use crate::distribution::{Component, Components, WeightedGaussian};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::filter::{GaussianState, Statistics};
 use crate::linalg::Size;
 use crate::model::Model;
 use crate::propagate::Work;
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The weight that must be lost, or fall back, for the whole to report it.
 const NOTABLE: f64 = 0.02;
@@ -31,7 +33,7 @@ pub struct Members<M: Model<N>, Z: Size, const K: usize, const N: usize> {
 
 /// What the members have reported in one round of calls.
 pub(super) struct Tally<T> {
-    fallback: Option<Fallback>,
+    warnings: Warnings,
     /// The weight of those that fell back, and of those that failed.
     fallen: T,
     lost: T,
@@ -109,14 +111,14 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     ) -> Result<Work, Error> {
         let (mut work, mut tally) = (Work::default(), Tally { lost: *lost, ..Tally::new() });
         for Member { weight, track } in self.iter_mut() {
-            (track.statistics, track.fallback) = (Statistics::default(), None);
-            let outcome = call(track).map(|()| track.fallback);
+            (track.statistics, track.warnings) = (Statistics::default(), Warnings::NONE);
+            let outcome = call(track).map(|()| track.warnings);
             tally.count(*weight, outcome);
             let Statistics { steps, failed_steps, .. } = track.statistics;
             work = work.and(Work {
                 steps: steps as u32,
                 failed_steps: failed_steps as u32,
-                fallback: None,
+                warnings: Warnings::NONE,
             });
             if outcome.is_err() {
                 *weight = M::Scalar::zero();
@@ -127,16 +129,16 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
             self.first().ok_or(error)?;
         }
         *lost = tally.lost;
-        Ok(Work { fallback: tally.fallback(), ..work })
+        Ok(Work { warnings: tally.warnings(), ..work })
     }
 
     /// Gives `whole` the mean and the covariance, or all of the only member.
-    pub(super) fn summarise(&self, whole: &mut Own<M, Z, N>) -> Result<Option<Fallback>, Error> {
+    pub(super) fn summarise(&self, whole: &mut Own<M, Z, N>) -> Result<Warnings, Error> {
         let heaviest = self.iter().reduce(|a, b| if b.weight > a.weight { b } else { a });
         let heaviest = heaviest.ok_or(Error::Diverged)?;
         if self.len == 1 {
             whole.adopt(&heaviest.track);
-            return Ok(None);
+            return Ok(Warnings::NONE);
         }
         whole.assume::<M>(&WeightedGaussian::pool(
             M::__LAYOUT,
@@ -154,14 +156,14 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
 
 impl<T: crate::scalar::Float> Tally<T> {
     pub(super) fn new() -> Self {
-        Self { fallback: None, fallen: T::zero(), lost: T::zero(), error: None }
+        Self { warnings: Warnings::NONE, fallen: T::zero(), lost: T::zero(), error: None }
     }
 
-    pub(super) fn count(&mut self, weight: T, outcome: Result<Option<Fallback>, Error>) {
+    pub(super) fn count(&mut self, weight: T, outcome: Result<Warnings, Error>) {
         match outcome {
-            Ok(None) => {}
-            Ok(fallback) => {
-                (self.fallen, self.fallback) = (self.fallen + weight, self.fallback.max(fallback));
+            Ok(Warnings::NONE) => {}
+            Ok(warnings) => {
+                (self.fallen, self.warnings) = (self.fallen + weight, self.warnings | warnings);
             }
             Err(error) => {
                 (self.lost, self.error) = (self.lost + weight, self.error.or(Some(error)))
@@ -173,10 +175,10 @@ impl<T: crate::scalar::Float> Tally<T> {
         self.error
     }
 
-    pub(super) fn fallback(&self) -> Option<Fallback> {
+    pub(super) fn warnings(&self) -> Warnings {
         let notable = T::constant(NOTABLE);
-        let doubt = (self.lost > notable).then_some(Fallback::Doubtful);
-        self.fallback.filter(|_| self.fallen > notable).max(doubt)
+        let doubt = Fallback::Doubtful.when(self.lost > notable);
+        if self.fallen > notable { self.warnings | doubt } else { doubt }
     }
 }
 

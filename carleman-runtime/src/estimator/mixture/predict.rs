@@ -6,12 +6,13 @@ use super::Mixture;
 use super::adapt::Strain;
 use super::bend::{Drift, Function, Jump};
 use super::members::Members;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::filter::{State, TrackOf};
 use crate::model::{Closure, Model, Sensing, System, Width, has};
 use crate::ode::Interval;
 use crate::propagate::{Propagator, Stepping, Work};
 use crate::scalar::{Float, Number};
+use crate::warnings::Fallback;
 
 /// The most times that the components are adapted within one interval.
 const ROUNDS: u32 = 16;
@@ -82,7 +83,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             };
             // The moments of a polynomial hold however it bends.
             if lacks_room && has::<Width<M, N>>() {
-                work.fallback = work.fallback.max(Some(Fallback::Doubtful));
+                work.warnings = work.warnings | Fallback::Doubtful;
             }
             let wanted = M::Scalar::from_count(slots) * M::Scalar::constant(CHANGE) / pace;
             let least = fixed.map_or(1, |steps| steps.div_ceil(ROUNDS).max(FEWEST_STEPS));
@@ -96,8 +97,8 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             work = work.and(members.advance(lost, |own| part.step(own, drift.system, end))?);
         }
         let mut whole = *track;
-        let fallback = members.summarise(&mut whole)?;
-        whole.arrive(time, work.and(Work { fallback, ..Work::default() }));
+        let warnings = members.summarise(&mut whole)?;
+        whole.arrive(time, work.and(Work { warnings, ..Work::default() }));
         *track = whole;
         members.store(ensemble);
         Ok(())
@@ -120,8 +121,8 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             own.transition::<M, _, (), ID>(&self.each, system, &mut ())
         })?;
         let mut whole = *track;
-        let fallback = members.summarise(&mut whole)?;
-        whole.arrive(whole.time, work.and(Work { fallback, ..Work::default() }));
+        let warnings = members.summarise(&mut whole)?;
+        whole.arrive(whole.time, work.and(Work { warnings, ..Work::default() }));
         *track = whole;
         members.store(ensemble);
         Ok(())

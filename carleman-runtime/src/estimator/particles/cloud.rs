@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::pace::Hint;
 use crate::distribution::Component;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::filter::GaussianState;
 use crate::linalg::{Ldl, Len, Size, Square, Vector};
 use crate::manifold::Layout;
@@ -12,6 +12,8 @@ use crate::model::Model;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
 use crate::sde::random::{Generator, Purpose};
+use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// The weight that must be lost for a call to report it.
 const NOTABLE: f64 = 0.01;
@@ -178,7 +180,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     pub(super) fn summarise<M: Model<N, Scalar = T>, Z: Size>(
         &mut self,
         track: &mut GaussianState<T, Z, M::Quaternions, N>,
-    ) -> Option<Fallback> {
+    ) -> Warnings {
         if const { !M::__LAYOUT.is_plain() } {
             // A mean of angles is of use only about a point among them.
             let heaviest =
@@ -208,7 +210,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
         track.settle().unwrap_or_else(|_: Error| {
             let diagonal = |i, j| if i == j { covariance.at(i, i) } else { T::zero() };
             track.belief.restart(&Square::<T, Len<N>>::from_fn(diagonal));
-            Some(Fallback::Doubtful)
+            Fallback::Doubtful.into()
         })
     }
 
@@ -258,10 +260,10 @@ impl<T: Float> Losses<T> {
     pub(super) fn mourn<const K: usize, const N: usize>(
         self,
         cloud: &mut Cloud<T, K, N>,
-    ) -> Option<Fallback> {
-        let lost = self.0.filter(|lost| *lost > T::zero())?;
+    ) -> Warnings {
+        let Some(lost) = self.0.filter(|lost| *lost > T::zero()) else { return Warnings::NONE };
         cloud.normalise();
-        (lost > T::constant(NOTABLE)).then_some(Fallback::Doubtful)
+        Fallback::Doubtful.when(lost > T::constant(NOTABLE))
     }
 }
 

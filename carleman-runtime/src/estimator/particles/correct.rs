@@ -5,7 +5,7 @@ use num_traits::{Float as _, One, Zero};
 use super::Particles;
 use super::cloud::Cloud;
 use super::transition::Factored;
-use crate::error::{Error, Fallback, Input};
+use crate::error::{Error, Input};
 use crate::estimator::bounds::Bounds;
 use crate::filter::{Discrepancy, State, TrackOf};
 use crate::likelihood::Sample;
@@ -17,6 +17,7 @@ use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, larger, smaller};
 use crate::sde::random::{Generator, Purpose};
 use crate::update::Innovation;
+use crate::warnings::Fallback;
 
 /// The effective size below which the particles have collapsed, unless there are hardly more.
 const FEW: f64 = 12.0;
@@ -113,7 +114,7 @@ impl<const K: usize> Particles<K> {
             let mut whole = *track;
             let mut innovation = as_gaussian(&mut whole)?;
             if !innovation.rejected {
-                innovation.fallback = Some(collapse);
+                innovation.warn(collapse);
                 whole.statistics = track.statistics;
                 whole.statistics.count_sample(&innovation);
                 cloud.commit();
@@ -130,9 +131,8 @@ impl<const K: usize> Particles<K> {
             innovation.bounded =
                 bounds.is_some_and(|bounds| cloud.hold(bounds, &track.belief.mean()));
             let has_collapsed = effective < smaller(constant(FEW), constant(K as f64 / 8.0));
-            let doubt = (defined < constant(0.95)).then_some(Fallback::Doubtful);
-            innovation.fallback =
-                cloud.summarise::<M, _>(track).max(doubt).max(has_collapsed.then_some(collapse));
+            let doubt = Fallback::Doubtful.when(defined < constant(0.95));
+            innovation.warn(cloud.summarise::<M, _>(track) | doubt | collapse.when(has_collapsed));
             // Rounding may have left the mean of particles on a bound just beyond it.
             bounds.into_iter().for_each(|bounds| track.hold(bounds));
             if effective < constant(0.5 * K as f64) {

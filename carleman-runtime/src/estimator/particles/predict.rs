@@ -6,7 +6,7 @@ use super::Particles;
 use super::cloud::{Cloud, Losses, Point};
 use super::pace::Pace;
 use super::path::{Arrival, BATCH, Paths, Wide};
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::filter::{State, TrackOf};
 use crate::linalg::Vector;
 use crate::model::{Clock, Model, Role, System, check, has};
@@ -15,6 +15,7 @@ use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;
 use crate::scalar::lanes::Lanes;
 use crate::sde::random::{Generator, Purpose};
+use crate::warnings::Fallback;
 
 /// How often a block may be redone, each time in four times the steps.
 const REFINEMENTS: u32 = 3;
@@ -50,8 +51,8 @@ impl<const K: usize> Particles<K> {
             self.in_pieces(ensemble, track, system, interval)
         };
         let work = outcome.map_err(|error| system.diagnose(error))?;
-        let fallback = work.fallback.max(ensemble.summarise::<M, _>(track));
-        track.arrive(time, Work { fallback, ..work });
+        let warnings = work.warnings | ensemble.summarise::<M, _>(track);
+        track.arrive(time, Work { warnings, ..work });
         Ok(())
     }
 
@@ -127,8 +128,8 @@ impl<const K: usize> Particles<K> {
         }
         cloud.pace = next;
         cloud.commit();
-        let refined = (was_refined && stepping.fixed.is_some()).then_some(Fallback::Refined);
-        Ok(Work { steps, failed_steps, fallback: refined.max(losses.mourn(cloud)) })
+        let refined = Fallback::Refined.when(was_refined && stepping.fixed.is_some());
+        Ok(Work { steps, failed_steps, warnings: refined | losses.mourn(cloud) })
     }
 }
 

@@ -5,13 +5,14 @@ use num_traits::{Float as _, Zero};
 use super::Particles;
 use super::cloud::{Losses, Point, farthest};
 use crate::distribution::WeightedGaussian;
-use crate::error::{Error, Fallback, Input};
+use crate::error::{Error, Input};
 use crate::filter::{State, Tangent};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::model::{Model, Role, Sensing, System, check};
 use crate::propagate::Work;
 use crate::scalar::{Float, rounding};
 use crate::sde::random::{Generator, Purpose};
+use crate::warnings::Fallback;
 
 /// The factors of the last noise, which is most often that of the next particle too.
 pub(super) struct Factored<T: Float, const Y: usize> {
@@ -57,7 +58,7 @@ impl<const K: usize> Particles<K> {
         let (before, rough) =
             (track.belief.covariance::<N>(), track.belief.mean::<N>().times(rounding(2)));
         let is_blurred = |i| !before.at(i, i).is_zero() && before.at(i, i) < rough.at(i).powi(2);
-        let imprecise = (0..N).any(is_blurred).then_some(Fallback::Imprecise);
+        let imprecise = Fallback::Imprecise.when((0..N).any(is_blurred));
 
         let dice = &mut Generator::new(self.seed, cloud.calls, Purpose::Call);
         let (mut noise, zero) = (Factored::new(central.sensed.noise), M::Scalar::zero());
@@ -80,8 +81,8 @@ impl<const K: usize> Particles<K> {
         let mean = origin.ok_or_else(|| system.diagnose(Error::Domain))?;
         cloud.commit();
         track.assume::<M>(&WeightedGaussian { mean, ..track.peak::<M>(zero) });
-        let fallback = losses.mourn(cloud).max(imprecise).max(cloud.summarise::<M, _>(track));
-        track.arrive(track.time, Work { fallback, ..Work::default() });
+        let warnings = losses.mourn(cloud) | imprecise | cloud.summarise::<M, _>(track);
+        track.arrive(track.time, Work { warnings, ..Work::default() });
         Ok(())
     }
 }

@@ -124,14 +124,14 @@ impl<const BETA: usize> LocalLinear<BETA> {
         let before = &belief.moments.values;
         let shift = Vector::<S, Moments<M, N>>::from_fn(|i| moments.values.at(i) - before.at(i));
         // The steps are exact, so only rounding can be at fault, that of the squared shift too.
-        let fallback = settle::<S, _, N>(&mut moments.values, |i, variance| {
+        let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
             let squared = (shift.at(i) * shift.at(i)).value();
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
             definite::allowance(scale, variance, rounding(4096))
         })?;
         *belief = Belief { moments, step, is_doubtful: false, has_residues: false };
         *rider = stride.rider;
-        Ok(Work::new(budget, fallback))
+        Ok(Work::new(budget, warnings))
     }
 }
 

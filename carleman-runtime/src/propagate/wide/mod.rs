@@ -20,9 +20,10 @@ use super::driver::Driver;
 use super::flow::{Flow, Rule};
 use super::rider::Rider;
 use crate::covariance::Belief;
-use crate::error::{Error, Fallback};
+use crate::error::Error;
 use crate::model::{Closure, Model, Stored, System, Width};
 use crate::scalar::{Float, Real, larger};
+use crate::warnings::Fallback;
 use flow::WideFlow;
 
 /// The squared widths between which Taylor's polynomial hands over. At the first, a kink or a pole
@@ -105,7 +106,7 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
     if calls_for_less(outcome) {
         outcome = widely::<M, S, D, N>(driver, system, belief, rider, !lookout.is_calm());
     }
-    Ok(outcome?.max(belief.is_doubtful.then_some(Fallback::Doubtful)))
+    Ok(outcome? | Fallback::Doubtful.when(belief.is_doubtful))
 }
 
 #[cold]
@@ -129,7 +130,7 @@ fn widely<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     for rule in [Rule::Gaussian, Rule::Linearised] {
         if calls_for_less(outcome) && (D > 2 || rule == Rule::Linearised) {
             outcome = cross::<M, S, 2, N>(driver, rule, system, &mut lower, rider);
-            outcome = outcome.map(|fallback| fallback.max(rule.fallback()));
+            outcome = outcome.map(|warnings| warnings | rule.warnings());
         }
     }
     if outcome.is_ok() {
@@ -151,8 +152,8 @@ fn cross<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
     driver.renew();
     let narrow = Flow::new(system, driver.interval, rule);
     let flow = WideFlow::<M, S, D, N>::new(narrow, &belief.moments.values);
-    let fallback = attempt(driver, &flow, D, belief, rider)?;
+    let warnings = attempt(driver, &flow, D, belief, rider)?;
     belief.is_doubtful |= flow.is_doubtful();
     belief.has_residues = true;
-    Ok(fallback)
+    Ok(warnings)
 }
