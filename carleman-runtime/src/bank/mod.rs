@@ -139,7 +139,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let covariance: Square<_, Len<N>> = covariance_of(&state.values);
     let is_definite = definite::by_lanes(&covariance);
     // Zero where every moment is finite, and NaN elsewhere.
-    let nought = Wide::<M, N>::nought();
+    let nought = Wide::<M, N>::zeroed();
     let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
 
     let pull = |i| last.pull(i);

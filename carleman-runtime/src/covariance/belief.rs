@@ -29,7 +29,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         mean: &Vector<S, Len<N>>,
         covariance: &Square<S, Len<N>>,
     ) -> Self {
-        let mut values = Vector::padded(mean, S::nought());
+        let mut values = Vector::padded(mean, S::zeroed());
         covariance.pack_into(&mut values, N);
         Self {
             moments: Compensated::new(values),
@@ -47,7 +47,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
 
     #[inline(always)]
     pub(crate) fn mean<const N: usize>(&self) -> Vector<S, Len<N>> {
-        Vector::padded(&self.moments.values, S::nought())
+        Vector::padded(&self.moments.values, S::zeroed())
     }
 
     /// The mean, with what rounding owes it.
@@ -67,7 +67,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn replace(&mut self, gaussian: &[S]) {
         for (i, slot) in self.moments.values.iter_mut().enumerate() {
-            *slot = gaussian.get(i).copied().unwrap_or_else(S::nought);
+            *slot = gaussian.get(i).copied().unwrap_or_else(S::zeroed);
         }
         self.moments.carry.fill(S::Carry::default());
         self.has_residues = false;
@@ -77,7 +77,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn restart<const N: usize>(&mut self, covariance: &Square<S, Len<N>>) {
         for i in N..Z::LEN {
-            self.moments.set(i, S::nought());
+            self.moments.set(i, S::zeroed());
         }
         covariance.pack_into(&mut self.moments.values, N);
         (self.is_doubtful, self.has_residues) = (false, false);

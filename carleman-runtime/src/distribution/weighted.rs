@@ -30,7 +30,7 @@ impl<T: Float, const N: usize> WeightedGaussian<T, N> {
         let (shift, mut covariance) = (shift.times(weight.recip()), Square::zeros());
         for mut peak in peaks {
             let (own, share) = (offset(&peak), peak.weight / weight);
-            layout.unreset(&mut peak.covariance, &own);
+            layout.inverse_reset(&mut peak.covariance, &own);
             covariance =
                 covariance + (peak.covariance + Square::outer(&(own - shift))).times(share);
         }
@@ -42,7 +42,7 @@ impl<T: Float, const N: usize> WeightedGaussian<T, N> {
     pub(crate) fn joined(&self, layout: Layout, other: &Self) -> Self {
         let (weight, apart) = (self.weight + other.weight, layout.minus(&other.mean, &self.mean));
         let (share, mut theirs) = (other.weight / weight, other.covariance);
-        layout.unreset(&mut theirs, &apart);
+        layout.inverse_reset(&mut theirs, &apart);
         let rest = T::one() - share;
         let covariance = Square::symmetric(|i, j| {
             rest * (self.covariance.at(i, j) + share * apart.at(i) * apart.at(j))

@@ -21,7 +21,8 @@ impl<T: Float, const N: usize> Bounds<T, N> {
             lower <= upper && *lower < T::infinity() && *upper > T::neg_infinity()
         };
         let is_free = |i| lower.at(i).is_infinite() && upper.at(i).is_infinite();
-        if lower.iter().zip(upper.iter()).all(leaves_room) && layout.members().all(is_free) {
+        if lower.iter().zip(upper.iter()).all(leaves_room) && layout.rotation_entries().all(is_free)
+        {
             Ok(Self { lower, upper })
         } else {
             Err(Error::Setting(Setting::Bounds))

@@ -64,7 +64,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         data.check_noise(&central.noise.values())?;
         let mut verdict = Verdict {
             guess: Guess { shift: Vector::zeros(), covariance: prior },
-            log_likelihood: S::nought(),
+            log_likelihood: S::zeroed(),
             ranks: [Rank::empty(); Y],
             warnings: Warnings::NONE,
         };
@@ -99,7 +99,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             let frame = Frame::new(&output, &covariance, &datum);
             let posterior = frame.posterior(&datum).ok_or(Error::Impossible)?;
             // A gradient needs no ranks.
-            if let Some(rank) = verdict.ranks.get_mut(a).filter(|_| !S::HAS_SLOPES) {
+            if let Some(rank) = verdict.ranks.get_mut(a).filter(|_| !S::HAS_DERIVATIVES) {
                 *rank = frame.rank(&datum, posterior.log_likelihood.value());
             }
             verdict.guess =
@@ -119,7 +119,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
 
 impl<S: Real, const N: usize, const Y: usize> Verdict<S, N, Y> {
     fn step(&self, data: &Data<'_, S::Float, Y>) -> Step<S, N, Y> {
-        let ranks = if S::HAS_SLOPES { &[][..] } else { &self.ranks };
+        let ranks = if S::HAS_DERIVATIVES { &[][..] } else { &self.ranks };
         let innovation = data.innovation(ranks, self.log_likelihood.value());
         let warnings = if innovation.rejected { Warnings::NONE } else { self.warnings };
         let Guess { shift, covariance } = self.guess;

@@ -14,7 +14,7 @@ use crate::linalg::{Len, Size, Square, Vector, definite};
 use crate::model::{LinearModel, Model, Sensing, has};
 use crate::propagate::Propagator;
 use crate::propagate::wide::Regressed;
-use crate::scalar::{Float, Number, Real, Unary, ramp};
+use crate::scalar::{Float, Number, Real, Unary, smoothstep};
 use crate::update::Innovation;
 use crate::warnings::Fallback;
 
@@ -127,7 +127,7 @@ where
         // A prior in doubt is no Gaussian, and tracks do better with its nearest peak.
         let is_weighed = Self::BENDS && !prior.share.vanishes() && !self.belief.is_doubtful;
         let weighed = is_weighed.then(|| self.weigh()).flatten();
-        let share = weighed.map_or(S::nought(), |weighed| prior.share * weighed.trust);
+        let share = weighed.map_or(S::zeroed(), |weighed| prior.share * weighed.trust);
         let is_exact = share.value() > S::Float::constant(0.9);
         let mut is_bent = false;
         if share.value() < num_traits::one() {
@@ -161,7 +161,7 @@ where
         // An exact sensor counts as a very good one.
         let least = |a| wholes.at(a) * S::constant(1e-6);
         let noises = Vector::from_fn(|a| noise.at(a, a) - sensed.remainder.at(a, a) + least(a));
-        let notable = ramp(self.curvature(sensed, &wholes), NOTABLE);
+        let notable = smoothstep(self.curvature(sensed, &wholes), NOTABLE);
         Curve { curvature: self.curvature(sensed, &noises), notable, noises }
     }
 
@@ -170,14 +170,14 @@ where
         let present = (0..Y).filter(|a| self.sample.has(*a));
         present
             .map(|a| sensed.remainder.at(a, a) / variances.at(a))
-            .fold(S::nought(), |most, next| if next.value() > most.value() { next } else { most })
+            .fold(S::zeroed(), |most, next| if next.value() > most.value() { next } else { most })
     }
 
     /// Regresses about the result and corrects the prior anew, where that is of use.
     fn repeat(&self, correction: &mut Correction<S, N, Y>, curve: &Curve<S, Y>) -> Repeated<S> {
         let (one, Curve { curvature: first, notable, ref noises }) = (S::constant(1.0), *curve);
         let at_sample = first * correction.farness();
-        let share = ramp(at_sample, if Self::BENDS { REPEAT } else { REPEAT_POLYNOMIAL });
+        let share = smoothstep(at_sample, if Self::BENDS { REPEAT } else { REPEAT_POLYNOMIAL });
         let (mut guess, mut last, mut curvature, mut middle) =
             (correction.guess(), *correction, first, one);
         for round in (0..ROUNDS).take_while(|_| !share.vanishes()) {
@@ -198,7 +198,7 @@ where
             guess = guess
                 .towards(&next.guess(), S::constant(if round < WHOLE_STEPS { 1.0 } else { 0.5 }));
         }
-        let share = share * (one - ramp(curvature / at_sample, NO_USE));
+        let share = share * (one - smoothstep(curvature / at_sample, NO_USE));
         if share.value() > S::Float::zero() {
             correction.approach(&last.guess(), share);
             correction.residual = correction.residual.towards(&last.residual, share);
@@ -246,7 +246,7 @@ where
         if is_far {
             let prior = Guess { shift: Vector::zeros(), covariance: self.belief.covariance() };
             let cautious = prior.towards(linear, limit / correction.nis);
-            correction.approach(&cautious, ramp(correction.nis / limit, [1.0, 1.2]));
+            correction.approach(&cautious, smoothstep(correction.nis / limit, [1.0, 1.2]));
         }
         is_far
     }

@@ -77,7 +77,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn noise<S: Real<Float = T>>(&self, of_model: &Square<S, Len<Y>>) -> Square<S, Len<Y>> {
         Square::from_fn(|a, b| match self.sample.noise {
-            _ if !(self.sample.has(a) && self.sample.has(b)) => S::nought(),
+            _ if !(self.sample.has(a) && self.sample.has(b)) => S::zeroed(),
             Some(own) => S::lift(own.at(a, b)),
             None => of_model.at(a, b),
         })
@@ -106,17 +106,17 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
         sensed: &LinearModel<S, N, Y>,
         aims: &[S],
     ) -> Signals<S, Y> {
-        let centres =
-            M::LAYOUT.about(Vector::<S, Len<Y>>::from_fn(|a| S::lift(self.centres.at(a))), aims);
+        let centres = M::LAYOUT
+            .to_error_state(Vector::<S, Len<Y>>::from_fn(|a| S::lift(self.centres.at(a))), aims);
         let values = Vector::from_fn(|a| match (sensed.expected.at(a), M::ANGLES.get(a)) {
-            _ if !self.sample.has(a) => S::nought(),
+            _ if !self.sample.has(a) => S::zeroed(),
             (value, _) if M::FAMILY.is_count() => value,
             (value, Some(true)) => wrap(value - centres.at(a)),
             (value, _) => value - centres.at(a),
         });
         let mut noise = self.noise(&sensed.noise);
         if const { M::LAYOUT.spatial != 0 } {
-            M::LAYOUT.place_noise(&mut noise, &centres);
+            M::LAYOUT.noise_to_error_state(&mut noise, &centres);
         }
         if (0..Y).all(|a| (0..a).all(|b| noise.at(a, b).vanishes())) {
             return Signals { values, noises: Vector::from_fn(|a| noise.at(a, a)), factors: None };

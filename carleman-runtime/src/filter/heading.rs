@@ -11,7 +11,7 @@ use crate::covariance::Belief;
 use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
 use crate::model::{Heading, Model, Nonlinearity, System};
 use crate::propagate::wide::Residues;
-use crate::scalar::{Binary, Real, Unary, ramp};
+use crate::scalar::{Binary, Real, Unary, smoothstep};
 
 /// The residues' share of what a sample says of a heading, over which the vector takes over.
 const TAKEOVER: [f64; 2] = [0.05, 0.3];
@@ -115,7 +115,7 @@ impl<S: Real, const N: usize> Angle<'_, S, N> {
         let ([even, odd], own) = (&self.residues, self.prior.row(self.state).times(self.radians));
         let variance = own.at(self.state) * self.radians;
         let curved = update.explained(even) + update.explained(odd);
-        let share = ramp(
+        let share = smoothstep(
             curved / (curved + update.explained(&own) / variance + S::constant(1e-4)),
             TAKEOVER,
         );
@@ -165,7 +165,7 @@ impl<S: Real, const N: usize> Angle<'_, S, N> {
             across.times(root((one - variance / ratio) / across_variance)),
         ];
         let residues = [(even, fresh[0]), (odd, fresh[1])].map(|(old, mut fresh)| {
-            fresh.set(self.state, S::nought());
+            fresh.set(self.state, S::zeroed());
             update.left(old).towards(&fresh, share)
         });
         let is_sound = turn.value().is_finite()

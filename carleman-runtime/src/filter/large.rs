@@ -32,7 +32,7 @@ struct Update<S: Real, const N: usize, const Y: usize> {
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
-    pub(super) const IS_LARGE: bool = rows::is_large(N) && !S::HAS_SLOPES;
+    pub(super) const IS_LARGE: bool = rows::is_large(N) && !S::HAS_DERIVATIVES;
 
     /// `system` is placed and aimed, and the sample has been checked.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -58,7 +58,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             return None;
         }
         let prior = belief.moments.values.get(N..)?;
-        let mut moments = Vector::<S, Carried<M, 1>>::padded(&belief.moments.values, S::nought());
+        let mut moments = Vector::<S, Carried<M, 1>>::padded(&belief.moments.values, S::zeroed());
         let covariance = moments.get_mut(N..)?;
         let update = Update::new::<M, ID>(covariance, &residual)?;
         let constant = S::Float::constant(LN_TAU) * S::Float::from_count(components);
@@ -86,12 +86,14 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         (0..N).for_each(|i| mean.add_at(i, update.shift.at(i)));
         let bounded =
             mean.values.is_finite().then(|| bounds.is_some_and(|bounds| bounds.hold(&mut mean)))?;
-        if self.swerve::<M, F, ID, Y>(&mean.values).is_some_and(|swerve| swerve.is_far(covariance))
+        if self
+            .inflation::<M, F, ID, Y>(&mean.values)
+            .is_some_and(|inflation| inflation.is_significant(covariance))
         {
             return None;
         }
         M::__LAYOUT.reset_packed::<S, N>(covariance, &mean.values);
-        nominal.fold(M::__LAYOUT, &mut mean);
+        nominal.inject_error(M::__LAYOUT, &mut mean);
         if !(rows::is_sound::<_, N>(S::plain(covariance)?) && nominal.values().is_finite()) {
             return None;
         }
@@ -143,11 +145,11 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             Some((Change { before, after: moments.get(N..)?, departures }, noise))
         };
         let Some((change, noise)) = parts() else { return false };
-        let mut mean = Compensated::new(Vector::<S, Len<N>>::padded(&image, S::nought()));
+        let mut mean = Compensated::new(Vector::<S, Len<N>>::padded(&image, S::zeroed()));
         let is_finite = mean.values.is_finite();
         // The EKF's errors are zero but for rounding, so its covariance stays as it is.
         let (mut nominal, mut margin) = (Nominal::new(system.aims()), self.margin);
-        nominal.fold(M::__LAYOUT, &mut mean);
+        nominal.inject_error(M::__LAYOUT, &mut mean);
         let is_sound = if noise.len() > N {
             margin.forget();
             rows::is_sound::<_, N>(noise) && rows::is_sound::<_, N>(change.after)
@@ -175,14 +177,14 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     pub(super) fn fold_packed<M: Model<N>>(&mut self) -> bool {
         let (mut mean, mut nominal) = (self.belief.compensated_mean::<N>(), self.nominal);
         let mut moments =
-            Vector::<S, Carried<M, 1>>::padded(&self.belief.moments.values, S::nought());
+            Vector::<S, Carried<M, 1>>::padded(&self.belief.moments.values, S::zeroed());
         M::__LAYOUT.reset_packed::<S, N>(moments.get_mut(N..).unwrap_or_default(), &mean.values);
-        nominal.fold(M::__LAYOUT, &mut mean);
+        nominal.inject_error(M::__LAYOUT, &mut mean);
         let is_done = is_sound::<S, _, N>(&moments) && nominal.values().is_finite();
         if is_done {
             // What rounding owes an entry hardly changes in so small a turn.
             let own = &mut self.belief.moments;
-            own.values = Vector::padded(&moments, S::nought());
+            own.values = Vector::padded(&moments, S::zeroed());
             own.carry.iter_mut().skip(moments.len()).for_each(|carry| *carry = Default::default());
             (0..N).for_each(|i| own.copy_from(i, &mean, i));
             (self.nominal, self.belief.has_residues) = (nominal, false);
@@ -199,7 +201,7 @@ impl<S: Real, const N: usize, const Y: usize> Update<S, N, Y> {
         residual: &Residual<S, N, Y>,
     ) -> Option<Self> {
         let mut update =
-            Self { shift: Vector::zeros(), nis: S::nought(), variances: Vector::zeros() };
+            Self { shift: Vector::zeros(), nis: S::zeroed(), variances: Vector::zeros() };
         // Written out for each component, so that the zeros of its slope are known.
         rows::unrolled::<Y>(
             #[inline(always)]

@@ -84,7 +84,7 @@ impl<T: Float> Change<'_, T> {
         let (one, width) = (T::one(), T::Lanes::WIDTH);
         // G is a diagonal of the roots of D / D′, plus a part whose squared entries add up to `departure`.
         let (mut departure, mut change, mut is_tiny) =
-            (T::Lanes::nought(), T::Lanes::nought(), false);
+            (T::Lanes::zeroed(), T::Lanes::zeroed(), false);
         rows::unrolled::<N>(
             #[inline(always)]
             |block| {

@@ -42,7 +42,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
         WeightedGaussian { mean, covariance, .. }: &WeightedGaussian<T, N>,
     ) {
         let mut mean = *mean;
-        self.nominal = Nominal::take(M::__LAYOUT, &mut mean);
+        self.nominal = Nominal::extract(M::__LAYOUT, &mut mean);
         self.belief = Belief { step: self.belief.step, ..Belief::new(&mean, covariance) };
     }
 
@@ -56,7 +56,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
     #[inline]
     pub(crate) fn shift<M: Model<N>>(&mut self, increment: &Vector<T, Len<N>>) {
         (0..N).for_each(|i| self.belief.moments.add_at(i, increment.at(i)));
-        self.nominal.fold(M::__LAYOUT, &mut self.belief.moments);
+        self.nominal.inject_error(M::__LAYOUT, &mut self.belief.moments);
     }
 
     /// Moves a mean that is beyond a bound onto it.
@@ -93,7 +93,7 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
         let (mut point, mut nominal) = (self.belief.moments.resized::<Len<N>>(), self.nominal);
         point.values = point.values + *offset;
         if const { M::__LAYOUT.spatial != 0 } {
-            nominal.fold(M::__LAYOUT, &mut point);
+            nominal.inject_error(M::__LAYOUT, &mut point);
         }
         let moments = Vector::<T, Carried<M, 1>>::padded(&point.values, T::zero());
         let system = system.about(nominal.values()).aimed::<ID, N, Y>(self.time, &moments);
@@ -119,7 +119,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         &self,
         Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
     ) -> Discrepancy<T, Y> {
-        let difference = M::LAYOUT.about(self.values, system.aims()) - sensed.expected;
+        let difference = M::LAYOUT.to_error_state(self.values, system.aims()) - sensed.expected;
         let residual = Vector::from_fn(|a| match (self.has(a), M::ANGLES.get(a)) {
             (false, _) => T::zero(),
             (true, Some(true)) => wrap(difference.at(a)),
@@ -166,7 +166,7 @@ impl<T: Float, const Y: usize> Discrepancy<T, Y> {
         &self,
         other: &Vector<T, Len<Y>>,
     ) -> Vector<T, Len<Y>> {
-        let beyond = M::LAYOUT.nearest(self.residual, other) - *other;
+        let beyond = M::LAYOUT.shadow_if_nearer(self.residual, other) - *other;
         Vector::from_fn(|a| match M::ANGLES.get(a) {
             Some(true) => wrap(beyond.at(a)),
             _ => beyond.at(a),

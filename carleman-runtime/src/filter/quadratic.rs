@@ -39,7 +39,7 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     }
     let pair = |p: usize| pairs.get(p).copied().unwrap_or_default();
     let has_pair = |p| pair(p).into_iter().all(has);
-    let kept = |keep: bool, value| if keep { value } else { S::nought() };
+    let kept = |keep: bool, value| if keep { value } else { S::zeroed() };
 
     let mut reader = Reader::new(cumulants);
     let with_state: Matrix<S, Len<N>, Q> = reader.matrix();

@@ -101,7 +101,7 @@ where
         if const { M::LAYOUT.spatial == 0 } {
             values
         } else {
-            M::LAYOUT.about(values, self.system.aims())
+            M::LAYOUT.to_error_state(values, self.system.aims())
         }
     }
 
@@ -114,7 +114,7 @@ where
         let masked = |a, b, value| match (sample.has(a) && sample.has(b), a == b) {
             (true, _) => value,
             (false, true) => S::constant(1.0),
-            (false, false) => S::nought(),
+            (false, false) => S::zeroed(),
         };
         let mut noise = Square::from_fn(|a, b| {
             masked(
@@ -127,21 +127,21 @@ where
             (0..Y).for_each(|a| noise.add_at(a, a, S::lift(raised.at(a))));
         }
         let slope =
-            Matrix::from_fn(|a, i| if sample.has(a) { sensed.slope.at(a, i) } else { S::nought() });
+            Matrix::from_fn(|a, i| if sample.has(a) { sensed.slope.at(a, i) } else { S::zeroed() });
         let measured = self.measured();
         let values = Vector::from_fn(|a| {
             let residual = measured.at(a) - sensed.expected.at(a);
             match (sample.has(a), M::ANGLES.get(a)) {
-                (false, _) => S::nought(),
+                (false, _) => S::zeroed(),
                 (true, Some(true)) => wrap(residual),
                 (true, _) => residual,
             }
         });
         if const { M::LAYOUT.spatial != 0 } {
             let present = Vector::<S, Len<Y>>::from_fn(|a| {
-                if sample.has(a) { measured.at(a) } else { S::nought() }
+                if sample.has(a) { measured.at(a) } else { S::zeroed() }
             });
-            M::LAYOUT.place_noise(&mut noise, &present);
+            M::LAYOUT.noise_to_error_state(&mut noise, &present);
         }
         if !M::LINEAR {
             noise =

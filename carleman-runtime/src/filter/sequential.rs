@@ -78,7 +78,7 @@ impl<S: Real, const N: usize, const Y: usize> Sequential<S, N, Y> {
             columns.set_row(i, factors.decorrelate(columns.row(i)));
         }
         let noise =
-            Square::from_fn(|a, b| if a == b { factors.pivots().at(a) } else { S::nought() });
+            Square::from_fn(|a, b| if a == b { factors.pivots().at(a) } else { S::zeroed() });
         let values = factors.decorrelate(residual.values);
         Self::run(prior, &Residual { values, slope: columns.transpose(), noise })
     }
@@ -127,7 +127,7 @@ pub(super) fn log_determinant<S: Real, const Y: usize>(variances: &Vector<S, Len
     if Y == 1 || product.value().is_normal() {
         ln(product)
     } else {
-        variances.iter().fold(S::nought(), |sum, variance| sum + ln(*variance))
+        variances.iter().fold(S::zeroed(), |sum, variance| sum + ln(*variance))
     }
 }
 

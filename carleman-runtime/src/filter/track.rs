@@ -43,7 +43,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         mut mean: Vector<S, Len<N>>,
         prior: &Gaussian<M::Scalar, N>,
     ) -> Self {
-        let mut nominal = Nominal::take(M::__LAYOUT, &mut mean);
+        let mut nominal = Nominal::extract(M::__LAYOUT, &mut mean);
         // The first call reports this.
         if !prior.suits(M::__LAYOUT) {
             nominal = Nominal::new(&Vector::<S, R>::filled(S::constant(f64::NAN)));
@@ -54,7 +54,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             time,
             belief: Belief::new(&mean, &covariance),
             nominal,
-            log_likelihood: S::nought(),
+            log_likelihood: S::zeroed(),
             carry: S::Carry::default(),
             warnings: Warnings::NONE,
             statistics: Statistics::default(),
@@ -66,7 +66,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     /// The mean as users see it.
     #[inline(always)]
     pub(crate) fn mean<M: Model<N>>(&self) -> Vector<S::Float, Len<N>> {
-        M::__LAYOUT.shown(self.belief.mean().values(), &self.nominal.values().values())
+        M::__LAYOUT.to_total_state(self.belief.mean().values(), &self.nominal.values().values())
     }
 
     pub(crate) fn estimate<M: Model<N>>(&self) -> Estimate<S::Float, N> {
@@ -230,10 +230,12 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;
             let errors = track.belief.mean::<N>();
             let covariance = track.belief.moments.values.get(N..).unwrap_or_default();
-            match self.swerve::<M, F, ID, Y>(&errors) {
-                Some(swerve) if is_first && !innovation.rejected && swerve.is_far(covariance) => {
+            match self.inflation::<M, F, ID, Y>(&errors) {
+                Some(inflation)
+                    if is_first && !innovation.rejected && inflation.is_significant(covariance) =>
+                {
                     (track, is_first) = (*self, false);
-                    swerve.loosen(track.belief.moments.values.get_mut(N..).unwrap_or_default());
+                    inflation.apply(track.belief.moments.values.get_mut(N..).unwrap_or_default());
                 }
                 _ => break innovation,
             }

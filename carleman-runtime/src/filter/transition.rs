@@ -83,7 +83,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         carried.follow(|| passage);
         let folded = if const { F::SENSOR_DEGREE == 1 } {
             // The EKF's errors are zero but for rounding, so its covariance stays as it is.
-            track.nominal.fold(M::__LAYOUT, &mut track.belief.moments);
+            track.nominal.inject_error(M::__LAYOUT, &mut track.belief.moments);
             Warnings::NONE
         } else {
             track.fold::<M, _>(&mut carried)?

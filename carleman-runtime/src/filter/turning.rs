@@ -5,7 +5,7 @@ use num_traits::{Float as _, One};
 use super::track::GaussianState;
 use crate::error::{Error, Setting};
 use crate::linalg::{Len, Size, Square, Vector, definite, packed, triangle};
-use crate::manifold::Swerve;
+use crate::manifold::SecondOrderInflation;
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
 use crate::propagate::{Passage, Propagator, Rider, Work};
@@ -54,8 +54,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         for pieces in 1..=stepping.step_limit().max(1) {
             let system = track.placed(system)?;
             let rates = system.run::<M::Coefficients>(track.time, &track.belief.moments.values);
-            let pace =
-                larger(longest.recip(), M::__LAYOUT.longest(&rates) / constant(PLANNED_TURN));
+            let pace = larger(
+                longest.recip(),
+                M::__LAYOUT.largest_rotation(&rates) / constant(PLANNED_TURN),
+            );
             let parts = rest.span::<S::Float>() * pace;
             let is_last = !(parts > S::Float::one() && parts.is_finite());
             let (interval, end) =
@@ -69,7 +71,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             let (belief, before) = (track.belief, carried);
             match track.cross(&method, &system, interval, end, &mut carried) {
                 Ok(own)
-                    if M::__LAYOUT.longest(&track.belief.moments.values)
+                    if M::__LAYOUT.largest_rotation(&track.belief.moments.values)
                         <= constant(GREATEST_TURN) =>
                 {
                     work = work.and(own).and(Work {
@@ -116,25 +118,25 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         }
         let (layout, belief) = (M::__LAYOUT, &mut self.belief);
         let errors: Vector<S, Len<N>> = belief.mean();
-        self.nominal.fold(layout, &mut belief.moments);
+        self.nominal.inject_error(layout, &mut belief.moments);
         if const { M::__LAYOUT.spatial == 0 } {
             return Ok(Warnings::NONE);
         }
         let before = belief.covariance::<N>();
         let mut covariance = before;
         layout.reset(&mut covariance, &errors);
-        rider.follow(|| Passage { matrix: layout.reset_matrix(&errors), noise: Square::zeros() });
-        let allowance = |i| layout.scale(&before, i) * rounding(64 * N);
+        rider.follow(|| Passage { matrix: layout.reset_jacobian(&errors), noise: Square::zeros() });
+        let allowance = |i| layout.mixed_variance(&before, i) * rounding(64 * N);
         let settled = definite::settle(&mut covariance, allowance)
             .filter(|_| self.nominal.values().is_finite());
         // The other entries keep what rounding owes them.
         for i in 0..N {
             belief.moments.values.set(N + packed(i, i), covariance.at(i, i));
         }
-        for i in layout.members() {
+        for i in layout.rotation_entries() {
             (0..N).for_each(|j| belief.moments.set(N + packed(i, j), covariance.at(i, j)));
         }
-        (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::nought()));
+        (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
         belief.has_residues = false;
         match settled.ok_or(Error::Diverged)? {
             definite::Settled::AsItWas => Ok(Warnings::NONE),
@@ -145,7 +147,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     /// What a correction of this track has done, if it has left these `errors`. `None` if the method is too
     /// rough for that to matter, as an EKF is with any sensor but that of a rotation.
     #[inline(always)]
-    pub(super) fn swerve<
+    pub(super) fn inflation<
         'a,
         M: Model<N> + Sensing<ID, Y>,
         F: Propagator<M, N>,
@@ -154,10 +156,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     >(
         &'a self,
         errors: &'a [S],
-    ) -> Option<Swerve<'a, S>> {
+    ) -> Option<SecondOrderInflation<'a, S>> {
         let prior = self.belief.moments.values.get(N..).filter(|_| F::SENSOR_DEGREE > 1);
         const { M::__LAYOUT.spatial != 0 && (F::SENSOR_DEGREE > 1 || M::LAYOUT.spatial != 0) }
-            .then_some(Swerve { layout: M::__LAYOUT, errors, prior })
+            .then_some(SecondOrderInflation { layout: M::__LAYOUT, errors, prior })
     }
 
     /// Past a radian, the moments of an error say little of the rotation. The EKF claims nothing.

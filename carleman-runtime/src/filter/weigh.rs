@@ -10,7 +10,7 @@ use super::sequential::{Residual, Sequential};
 use crate::linalg::{Size, Square, Vector, definite};
 use crate::model::{Integrals, Model, Sensing};
 use crate::propagate::wide::{Component, posterior};
-use crate::scalar::{Float, Number, Real, ramp};
+use crate::scalar::{Float, Number, Real, smoothstep};
 
 const PARTS: u32 = 6;
 /// The most that the sensor's variance may be over that of one part's noise, in the plane.
@@ -57,7 +57,7 @@ where
                 slope.dot(&guess.covariance.apply(&slope)) + curve,
             );
             let progress =
-                before.replace(varies).map_or(one, |before| ramp(before / varies, PROGRESS));
+                before.replace(varies).map_or(one, |before| smoothstep(before / varies, PROGRESS));
             if progress.vanishes() {
                 break;
             }

@@ -121,7 +121,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 }
                 let total = self.filter(record, &numbers, effort, None)?;
                 for (direction, &k) in pass.iter().enumerate() {
-                    slope.gradient[k] += total.slope(direction);
+                    slope.gradient[k] += total.derivative(direction);
                 }
                 value = Some(total.value());
             }

@@ -70,10 +70,10 @@ impl Likelihood for Count {
         let one = S::Float::constant(1.0);
         let rest = match side {
             Side::Below => self.log_outer_tail(Side::Above, y + one, signal),
-            Side::Above if y < one => return S::nought(),
+            Side::Above if y < one => return S::zeroed(),
             Side::Above => self.log_outer_tail(Side::Below, y - one, signal),
         };
-        log_difference(S::nought(), rest)
+        log_difference(S::zeroed(), rest)
     }
 
     fn deviation<T: Float>(self, Signal { value, noise }: Signal<T>) -> T {

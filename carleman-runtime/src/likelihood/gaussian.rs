@@ -139,7 +139,7 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
     /// Finds the axes across the main one.
     fn widen(&mut self, datum: &Datum<S::Float>) {
         let Some(mut line) = self.line(datum, &Vector::zeros()) else {
-            return self.cross(S::nought(), S::Float::one());
+            return self.cross(S::zeroed(), S::Float::one());
         };
         for _ in 0..TURNS {
             let slope = (self.output.slope)(&self.main.step.times(line.mean));

@@ -45,8 +45,8 @@ impl<S: Real> Line<'_, S> {
     /// `None` if the datum is impossible all along the line.
     #[inline(never)]
     pub(crate) fn tilt(&self) -> Option<Tilted<S>> {
-        let prior = Anchor { position: S::nought(), width: S::Float::one() };
-        let peak = self.log_density(S::nought()).value();
+        let prior = Anchor { position: S::zeroed(), width: S::Float::one() };
+        let peak = self.log_density(S::zeroed()).value();
         let mut survey =
             Survey { anchors: [prior; MOST_ANCHORS], len: 0, best: prior, peak, is_rough: false };
         self.look_around(&mut survey);
@@ -93,7 +93,7 @@ impl<S: Real> Line<'_, S> {
         let centre = self.look(S::Float::zero());
         let mut inner = [centre; 2];
         // No likelihood is above this.
-        let noise = (self.signal)(S::nought()).noise.value();
+        let noise = (self.signal)(S::zeroed()).noise.value();
         let most = match self.datum.is_density() {
             true => larger(S::Float::zero(), noise.ln() * S::Float::constant(-0.5)),
             false => S::Float::zero(),

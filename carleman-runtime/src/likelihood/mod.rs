@@ -117,7 +117,7 @@ impl<T: Float> Datum<T> {
     pub(crate) fn log_likelihood<S: Real<Float = T>>(&self, signal: Signal<S>) -> S {
         let (value, noise) = (signal.value.value(), signal.noise.value());
         let (never, &Self { law, lower, upper }) = (S::constant(f64::NEG_INFINITY), self);
-        let certain = |is_so: bool| if is_so { S::nought() } else { never };
+        let certain = |is_so: bool| if is_so { S::zeroed() } else { never };
         let log = if !signal.is_defined() {
             never
         } else if value.is_infinite() && lower != upper {
@@ -147,7 +147,7 @@ impl<T: Float> Datum<T> {
         let (side, near) = if is_above { (Side::Above, lower) } else { (Side::Below, upper) };
         let whole = match near.is_finite() {
             true => family!(law, log_tail(side, near, signal)),
-            false => S::nought(),
+            false => S::zeroed(),
         };
         let Some(beyond) = self.beyond(side) else { return whole };
         let far = if is_above { beyond.lower } else { beyond.upper };

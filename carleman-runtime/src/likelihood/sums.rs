@@ -25,7 +25,7 @@ impl<S: Real> Sums<S> {
     pub(super) fn new() -> Self {
         Self {
             scale: S::Float::neg_infinity(),
-            weight: S::nought(),
+            weight: S::zeroed(),
             first: Vector::zeros(),
             second: Square::zeros(),
             is_rough: false,

@@ -88,7 +88,7 @@ impl<T: Copy, Z: Size> Vector<T, Z> {
 impl<S: Number, Z: Size> Vector<S, Z> {
     #[inline(always)]
     pub(crate) fn zeros() -> Self {
-        Self::filled(S::nought())
+        Self::filled(S::zeroed())
     }
 
     #[inline(always)]
@@ -113,7 +113,7 @@ impl<S: Number, Z: Size> Vector<S, Z> {
     pub(crate) fn at_or_zero(&self, i: usize) -> S {
         match self.get(i) {
             Some(value) => *value,
-            None => S::nought(),
+            None => S::zeroed(),
         }
     }
 

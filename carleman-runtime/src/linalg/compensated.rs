@@ -20,7 +20,7 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     #[inline(always)]
     pub(crate) fn resized<K: Size>(&self) -> Compensated<S, K> {
         Compensated {
-            values: Vector::padded(&self.values, S::nought()),
+            values: Vector::padded(&self.values, S::zeroed()),
             carry: Vector::padded(&self.carry, S::Carry::default()),
         }
     }

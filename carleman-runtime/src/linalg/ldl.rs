@@ -29,7 +29,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
                 pivots.set(k, pivot);
             }
             for i in k + 1..Z::LEN {
-                let factor = if usable { lower.at(k, i) / pivot } else { S::nought() };
+                let factor = if usable { lower.at(k, i) / pivot } else { S::zeroed() };
                 lower.set(i, k, factor);
                 for j in i..Z::LEN {
                     lower.add_at(i, j, -factor * lower.at(k, j));
@@ -55,7 +55,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
     pub(crate) fn axis(&self, k: usize) -> Vector<S, Z> {
         let spread = S::unary(Unary::sqrt, self.pivots.at(k));
         Vector::from_fn(|i| match i.cmp(&k) {
-            Ordering::Less => S::nought(),
+            Ordering::Less => S::zeroed(),
             Ordering::Equal => spread,
             Ordering::Greater => self.lower.at(i, k) * spread,
         })
@@ -66,7 +66,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
     pub(crate) fn square(&self, vector: Vector<S, Z>) -> S {
         let own = self.decorrelate(vector);
         let usable = (0..Z::LEN).filter(|k| !self.pivots.at(*k).vanishes());
-        usable.fold(S::nought(), |sum, k| sum + own.at(k) * own.at(k) / self.pivots.at(k))
+        usable.fold(S::zeroed(), |sum, k| sum + own.at(k) * own.at(k) / self.pivots.at(k))
     }
 
     /// The generalised inverse that [`Self::solve`] applies.
@@ -88,7 +88,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
     #[inline]
     pub(crate) fn log_determinant(&self) -> S {
         let usable = self.pivots.iter().filter(|pivot| !pivot.vanishes());
-        usable.fold(S::nought(), |sum, pivot| sum + S::unary(Unary::ln, *pivot))
+        usable.fold(S::zeroed(), |sum, pivot| sum + S::unary(Unary::ln, *pivot))
     }
 
     pub(crate) fn is_definite(&self) -> bool {
@@ -119,7 +119,7 @@ impl<S: Real, Z: Size> Ldl<S, Z> {
         let mut solution = self.decorrelate(vector);
         for i in (0..Z::LEN).rev() {
             let pivot = self.pivots.at(i);
-            let mut entry = if pivot.vanishes() { S::nought() } else { solution.at(i) / pivot };
+            let mut entry = if pivot.vanishes() { S::zeroed() } else { solution.at(i) / pivot };
             for k in i + 1..Z::LEN {
                 entry = entry - self.lower.at(k, i) * solution.at(k);
             }

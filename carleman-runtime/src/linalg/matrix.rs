@@ -49,7 +49,7 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
             Some(row) => row.at(j),
             None => {
                 out_of_range();
-                S::nought()
+                S::zeroed()
             }
         }
     }
@@ -57,7 +57,7 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
     /// As [`Vector::at_or_zero`].
     #[inline(always)]
     pub(crate) fn at_or_zero(&self, i: usize, j: usize) -> S {
-        self.0.get(i).map_or(S::nought(), |row| row.at_or_zero(j))
+        self.0.get(i).map_or(S::zeroed(), |row| row.at_or_zero(j))
     }
 
     #[inline(always)]
@@ -158,7 +158,7 @@ impl<S: Real, R: Size, C: Size> Matrix<S, R, C> {
 impl<S: Number, Z: Size> Square<S, Z> {
     #[inline]
     pub(crate) fn identity() -> Self {
-        Self::from_fn(|i, j| if i == j { S::constant(1.0) } else { S::nought() })
+        Self::from_fn(|i, j| if i == j { S::constant(1.0) } else { S::zeroed() })
     }
 
     /// Asks for the entries with `i <= j`, in packed order, and mirrors them.
@@ -279,7 +279,7 @@ impl<'a, S: Number> Reader<'a, S> {
     fn take(&mut self, count: usize) -> impl Fn(usize) -> S + use<'a, S> {
         let (values, start) = (self.values, self.position);
         self.position += count;
-        move |i| values.get(start + i).copied().unwrap_or_else(S::nought)
+        move |i| values.get(start + i).copied().unwrap_or_else(S::zeroed)
     }
 
     #[inline(always)]

@@ -48,7 +48,7 @@ pub(crate) fn row<S: Number, const N: usize>(covariance: &[S], i: usize) -> Vect
     let mut row = Vector::zeros();
     unrolled::<N>(
         #[inline(always)]
-        |j| row.set(j, covariance.get(packed(i, j)).copied().unwrap_or_else(S::nought)),
+        |j| row.set(j, covariance.get(packed(i, j)).copied().unwrap_or_else(S::zeroed)),
     );
     row
 }
@@ -143,7 +143,7 @@ pub(crate) fn transform<S: Number, const N: usize>(
     };
     let column = |covariance: &[S], j| {
         Vector::<S, Len<3>>::from_fn(|a| {
-            covariance.get(packed(first + a, j)).copied().unwrap_or_else(S::nought)
+            covariance.get(packed(first + a, j)).copied().unwrap_or_else(S::zeroed)
         })
     };
     let turned =

@@ -1,7 +1,7 @@
 //! Which numbers of a state or a sample are rotations, and arithmetic that respects them.
 
 use super::angle::wrap;
-use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_matrix, triple};
+use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_jacobian, triple};
 use crate::linalg::{Len, Size, Square, Vector, rows};
 use crate::scalar::{Float, Number, Real};
 
@@ -45,12 +45,12 @@ impl Layout {
     }
 
     /// The numbers that belong to any rotation.
-    pub(crate) fn members(self) -> impl Iterator<Item = usize> {
+    pub(crate) fn rotation_entries(self) -> impl Iterator<Item = usize> {
         places(self.spatial | self.spatial << 1 | self.spatial << 2 | self.planar)
     }
 
     /// The greatest length among the parts of `values` that belong to rotations in space.
-    pub(crate) fn longest<S: Real>(self, values: &[S]) -> S::Float {
+    pub(crate) fn largest_rotation<S: Real>(self, values: &[S]) -> S::Float {
         longest(self.rotations().map(|first| triple(values, first).values()))
     }
 
@@ -85,27 +85,27 @@ impl Layout {
 
     /// A point as users see it, with each rotation as the error about one of `nominals`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn about<S: Real, Z: Size>(
+    pub(crate) fn to_error_state<S: Real, Z: Size>(
         self,
         mut point: Vector<S, Z>,
         nominals: &[S],
     ) -> Vector<S, Z> {
         for (number, first) in self.rotations().enumerate() {
-            let error = rotation(&point, first).minus(&Quaternion::listed(nominals, number));
+            let error = rotation(&point, first).minus(&Quaternion::nth(nominals, number));
             put(&mut point, first, error);
         }
         point
     }
 
-    /// The reverse of [`Self::about`].
+    /// The reverse of [`Self::to_error_state`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn shown<T: Float, Z: Size>(
+    pub(crate) fn to_total_state<T: Float, Z: Size>(
         self,
         mut point: Vector<T, Z>,
         nominals: &[T],
     ) -> Vector<T, Z> {
         for (number, first) in self.rotations().enumerate() {
-            let whole = Quaternion::listed(nominals, number).plus(&triple(&point, first));
+            let whole = Quaternion::nth(nominals, number).plus(&triple(&point, first));
             put(&mut point, first, whole.rotation_vector());
         }
         self.wrapped(point)
@@ -113,7 +113,7 @@ impl Layout {
 
     /// One increment and then another.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn composed<T: Float, Z: Size>(
+    pub(crate) fn compose<T: Float, Z: Size>(
         self,
         first: &Vector<T, Z>,
         second: &Vector<T, Z>,
@@ -128,7 +128,7 @@ impl Layout {
 
     /// An increment to some point, as the shortest one to that point plus `origin`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn rebased<T: Float, Z: Size>(
+    pub(crate) fn recentre<T: Float, Z: Size>(
         self,
         increment: &Vector<T, Z>,
         origin: &Vector<T, Z>,
@@ -144,7 +144,7 @@ impl Layout {
 
     /// Of the two errors that stand for each rotation in space, the one that is nearer to `other`'s.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn nearest<T: Float, Z: Size>(
+    pub(crate) fn shadow_if_nearer<T: Float, Z: Size>(
         self,
         mut errors: Vector<T, Z>,
         other: &[T],
@@ -169,7 +169,7 @@ impl Layout {
     #[inline(always)]
     pub(crate) fn reset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
         for first in self.rotations() {
-            transform(covariance, first, &reset_matrix(&triple(increment, first)));
+            transform(covariance, first, &reset_jacobian(&triple(increment, first)));
         }
     }
 
@@ -181,13 +181,17 @@ impl Layout {
         increment: &[S],
     ) {
         for first in self.rotations() {
-            rows::transform::<S, N>(covariance, first, &reset_matrix(&triple(increment, first)));
+            rows::transform::<S, N>(covariance, first, &reset_jacobian(&triple(increment, first)));
         }
     }
 
     /// The reverse of [`Self::reset`].
     #[inline(always)]
-    pub(crate) fn unreset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
+    pub(crate) fn inverse_reset<S: Real, Z: Size>(
+        self,
+        covariance: &mut Square<S, Z>,
+        increment: &[S],
+    ) {
         for first in self.rotations() {
             transform(covariance, first, &rate_matrix(&triple(increment, first)));
         }
@@ -196,24 +200,32 @@ impl Layout {
     /// Takes a sample's noise, which is that of a turn in the body, to the errors where it was `measured`.
     /// In a small turn it stays as it is, and so diagonal.
     #[inline(always)]
-    pub(crate) fn place_noise<S: Real, Z: Size>(self, noise: &mut Square<S, Z>, measured: &[S]) {
-        if self.longest(measured) > S::Float::constant(SMALL_TURN) {
-            self.unreset(noise, measured);
+    pub(crate) fn noise_to_error_state<S: Real, Z: Size>(
+        self,
+        noise: &mut Square<S, Z>,
+        measured: &[S],
+    ) {
+        if self.largest_rotation(measured) > S::Float::constant(SMALL_TURN) {
+            self.inverse_reset(noise, measured);
         }
     }
 
     /// The matrix that [`Self::reset`] applies on both sides.
-    pub(crate) fn reset_matrix<S: Real, Z: Size>(self, increment: &[S]) -> Square<S, Z> {
+    pub(crate) fn reset_jacobian<S: Real, Z: Size>(self, increment: &[S]) -> Square<S, Z> {
         let mut matrix = Square::identity();
         for first in self.rotations() {
-            let block = reset_matrix(&triple(increment, first));
+            let block = reset_jacobian(&triple(increment, first));
             (0..9).for_each(|k| matrix.set(first + k / 3, first + k % 3, block.at(k / 3, k % 3)));
         }
         matrix
     }
 
     /// The greatest variance that a number can be mixed with by a turn.
-    pub(crate) fn scale<S: Real, Z: Size>(self, covariance: &Square<S, Z>, i: usize) -> S::Float {
+    pub(crate) fn mixed_variance<S: Real, Z: Size>(
+        self,
+        covariance: &Square<S, Z>,
+        i: usize,
+    ) -> S::Float {
         let variance = |i| covariance.at(i, i).value();
         match self.rotations().find(|first| (*first..first + 3).contains(&i)) {
             Some(first) => variance(first) + variance(first + 1) + variance(first + 2),

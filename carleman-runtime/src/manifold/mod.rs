@@ -6,17 +6,17 @@
 
 mod angle;
 mod convert;
+mod inflation;
 mod layout;
 mod nominal;
 mod parts;
 mod quaternion;
-mod swerve;
 
 pub(crate) use angle::wrap;
 pub use convert::{IntoMatrix, IntoVector};
+pub(crate) use inflation::SecondOrderInflation;
 pub use layout::Layout;
 pub(crate) use nominal::Nominal;
 pub use parts::Parts;
 pub(crate) use parts::{entries, tuples};
 pub(crate) use quaternion::{Quaternion, triple};
-pub(crate) use swerve::Swerve;

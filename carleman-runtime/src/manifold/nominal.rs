@@ -15,19 +15,19 @@ pub(crate) struct Nominal<S: Real, R: Size>(Compensated<S, R>);
 impl<S: Real, R: Size> Nominal<S, R> {
     /// Takes the rotations out of a point as users see it, and leaves errors of zero.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn take<Z: Size>(layout: Layout, point: &mut Vector<S, Z>) -> Self {
+    pub(crate) fn extract<Z: Size>(layout: Layout, point: &mut Vector<S, Z>) -> Self {
         let mut values = Vector::<S, R>::zeros();
         for (number, first) in layout.rotations().enumerate() {
             let entries = Quaternion::from_rotation_vector(&triple(point, first)).entries();
             entries.into_iter().zip(4 * number..).for_each(|(entry, k)| values.set(k, entry));
-            (first..first + 3).for_each(|i| point.set(i, S::nought()));
+            (first..first + 3).for_each(|i| point.set(i, S::zeroed()));
         }
         Self::new(&values)
     }
 
     #[inline(always)]
     pub(crate) fn new(values: &[S]) -> Self {
-        let mut nominal = Self(Compensated::new(Vector::padded(values, S::nought())));
+        let mut nominal = Self(Compensated::new(Vector::padded(values, S::zeroed())));
         (0..R::LEN / 4).for_each(|number| nominal.tidy(number));
         nominal
     }
@@ -39,13 +39,13 @@ impl<S: Real, R: Size> Nominal<S, R> {
 
     /// Moves each error in `point` into its quaternion, and takes whole turns out of each angle.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn fold<Z: Size>(&mut self, layout: Layout, point: &mut Compensated<S, Z>) {
+    pub(crate) fn inject_error<Z: Size>(&mut self, layout: Layout, point: &mut Compensated<S, Z>) {
         for (number, first) in layout.rotations().enumerate() {
             let step = Quaternion::step(&triple(&point.values, first));
-            let change = Quaternion::listed(self.values(), number).times(&step).entries();
+            let change = Quaternion::nth(self.values(), number).times(&step).entries();
             change.into_iter().zip(4 * number..).for_each(|(entry, k)| self.0.add_at(k, entry));
             self.tidy(number);
-            (first..first + 3).for_each(|i| point.set(i, S::nought()));
+            (first..first + 3).for_each(|i| point.set(i, S::zeroed()));
         }
         for i in layout.angles() {
             let angle = point.values.at(i);
@@ -56,7 +56,7 @@ impl<S: Real, R: Size> Nominal<S, R> {
     /// Restores the norm and the sign, and keeps what rounding is owed where it can.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn tidy(&mut self, number: usize) {
-        let own = Quaternion::listed(self.values(), number);
+        let own = Quaternion::nth(self.values(), number);
         let square = own.scalar * own.scalar + own.vector.dot(&own.vector);
         let excess = S::lift(square.value().sqrt().recip()) - S::constant(1.0);
         for k in 4 * number..4 * number + 4 {

@@ -107,7 +107,7 @@ parts! {
         },
         #[inline(always)]
         fn __about(entries: &[T], nominals: &[T]) -> Self {
-            let [w, i, j, k] = Quaternion::listed(nominals, 0).plus(&triple(entries, 0)).entries();
+            let [w, i, j, k] = Quaternion::nth(nominals, 0).plus(&triple(entries, 0)).entries();
             Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
         };
     [T: Float] UnitComplex<T>: T, 1, PLANAR,

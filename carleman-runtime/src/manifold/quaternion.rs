@@ -14,7 +14,7 @@ pub(crate) type Triple<S> = Vector<S, Len<3>>;
 /// The three values from `first` on.
 #[inline(always)]
 pub(crate) fn triple<S: Number>(values: &[S], first: usize) -> Triple<S> {
-    Vector::padded(values.get(first..).unwrap_or_default(), S::nought())
+    Vector::padded(values.get(first..).unwrap_or_default(), S::zeroed())
 }
 
 #[derive(Clone, Copy)]
@@ -26,8 +26,8 @@ pub(crate) struct Quaternion<S: Real> {
 impl<S: Real> Quaternion<S> {
     /// The one with this `number` in a list of them, each with its scalar first.
     #[inline(always)]
-    pub(crate) fn listed(values: &[S], number: usize) -> Self {
-        let scalar = values.get(4 * number).copied().unwrap_or(S::nought());
+    pub(crate) fn nth(values: &[S], number: usize) -> Self {
+        let scalar = values.get(4 * number).copied().unwrap_or(S::zeroed());
         Self { scalar, vector: triple(values, 4 * number + 1) }
     }
 
@@ -118,7 +118,7 @@ pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
 
 /// B⁻¹, which takes a small change of an error to the error about the turned rotation.
 #[inline(always)]
-pub(super) fn reset_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
+pub(super) fn reset_jacobian<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
     let stretch = S::constant(1.0) + error.dot(error) * S::constant(1.0 / 16.0);
     rate_matrix(error).transpose().times(S::constant(1.0) / (stretch * stretch))
 }

@@ -51,7 +51,7 @@ impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
         time: f64,
         point: &Vector<S, Len<N>>,
     ) -> Self {
-        let moments = Vector::<S, Carried<M, 1>>::padded(point, S::nought());
+        let moments = Vector::<S, Carried<M, 1>>::padded(point, S::zeroed());
         if const { M::__LAYOUT.spatial == 0 } {
             Self::expand::<M, ID, 1>(system, time, &moments)
         } else {

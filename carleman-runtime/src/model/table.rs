@@ -39,7 +39,7 @@ impl Table {
         outside: &impl Outside<S>,
         output: &mut [S],
     ) {
-        let mut slots = [S::nought(); SLOTS];
+        let mut slots = [S::zeroed(); SLOTS];
         let index = |slot: u16| usize::from(slot) % SLOTS;
         for (slot, literal) in slots.iter_mut().zip(self.literals) {
             *slot = S::literal(*literal);

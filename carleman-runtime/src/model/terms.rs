@@ -22,13 +22,13 @@ pub(crate) struct Term {
 impl Term {
     #[inline(always)]
     pub(super) fn unweighted<S: Number>(self, entries: &[S]) -> S {
-        entries.get(self.entry).copied().unwrap_or_else(S::nought)
+        entries.get(self.entry).copied().unwrap_or_else(S::zeroed)
     }
 
     #[inline(always)]
     pub(crate) fn value<S: Real>(self, entries: &[S]) -> S {
         let weight = S::Float::from_count(self.weight.into());
-        entries.get(self.entry).map_or(S::nought(), |entry| entry.scaled(weight))
+        entries.get(self.entry).map_or(S::zeroed(), |entry| entry.scaled(weight))
     }
 }
 

@@ -116,7 +116,7 @@ fn pack<Q: Quad>(
 /// One tile of the lower triangle. Rows past the last are zero.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn unpack<Q: Quad>(packed: &[Q::Float], row: usize, column: usize) -> Tile<Q> {
-    let mut tile = [Q::nought(); 4];
+    let mut tile = [Q::zeroed(); 4];
     rows::unrolled::<4>(
         #[inline(always)]
         |k| tile[k % 4] = Q::load(packed, triangle(4 * row + k) + 4 * column),
@@ -140,7 +140,7 @@ fn unpack<Q: Quad>(packed: &[Q::Float], row: usize, column: usize) -> Tile<Q> {
 impl<Q: Quad> Tiles<Q> {
     #[inline(always)]
     fn zeros() -> Self {
-        Self([[[Q::nought(); 4]; SIDE]; SIDE])
+        Self([[[Q::zeroed(); 4]; SIDE]; SIDE])
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@ use super::system::System;
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::ode::Interval;
-use crate::scalar::{Float, Number, Real, Span};
+use crate::scalar::{Enclosure, Float, Number, Real};
 
 /// A condition that hugs its threshold never settles over a stretch. After so many evaluations,
 /// stretches of one part in so many are judged by their ends.
@@ -21,7 +21,7 @@ const FINEST: f64 = 1e-7;
 /// The switches of one model with its parameters.
 pub(crate) struct Clock<'a, M: Switches, S: Real> {
     system: &'a System<'a, M, S>,
-    parameters: Vector<Span<S::Float>, M::Parameters>,
+    parameters: Vector<Enclosure<S::Float>, M::Parameters>,
 }
 
 /// A part of an interval on which no branch on the clock changes.
@@ -45,7 +45,7 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
             8 => system.parameters.at(i).value().to_double(),
             _ => double.at(i),
         };
-        Self { system, parameters: Vector::from_fn(|i| Span::constant(value(i))) }
+        Self { system, parameters: Vector::from_fn(|i| Enclosure::constant(value(i))) }
     }
 
     /// Whether no branch changes over an interval.
@@ -129,7 +129,7 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
         None
     }
 
-    fn bisect(&self, before: &[Span<S::Float>], mut low: u64, mut high: u64) -> f64 {
+    fn bisect(&self, before: &[Enclosure<S::Float>], mut low: u64, mut high: u64) -> f64 {
         while high - low > 1 {
             let middle = low.midpoint(high);
             match self.first_change(before, time(middle)) {
@@ -141,15 +141,15 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
     }
 
     /// The first switch whose side at `time` is not as it was.
-    fn first_change(&self, before: &[Span<S::Float>], time: f64) -> Option<usize> {
+    fn first_change(&self, before: &[Enclosure<S::Float>], time: f64) -> Option<usize> {
         self.sides(time, time).iter().zip(before).position(|(now, before)| {
             let ([now, _], [before, _]) = (now.ends(), before.ends());
             now != before && !(now.is_nan() && before.is_nan())
         })
     }
 
-    fn sides(&self, from: f64, until: f64) -> Vector<Span<S::Float>, M::Sides> {
-        let signals = [Span::new(from, until)];
+    fn sides(&self, from: f64, until: f64) -> Vector<Enclosure<S::Float>, M::Sides> {
+        let signals = [Enclosure::new(from, until)];
         let inputs =
             Inputs { parameters: &self.parameters, hoisted: &[], signals: &signals, state: &[] };
         let mut sides = Vector::zeros();
@@ -162,7 +162,7 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
         let before = time.next_down();
         // Any other that changes there reads this one.
         let Some(switch) = self.first_change(&self.sides(before, before), time) else {
-            return S::nought();
+            return S::zeroed();
         };
         let (parameters, signals) = (&self.system.parameters, [S::constant(before)]);
         let mut levels = Vector::<S, M::Levels>::zeros();
@@ -170,7 +170,7 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
         M::__levels(inputs, self.system.model, &mut levels);
         let (level, rate) = (levels.at(2 * switch), levels.at(2 * switch + 1));
         let shift = S::lift(level.value()) - level;
-        if shift.vanishes() { S::nought() } else { shift / S::lift(rate.value()) }
+        if shift.vanishes() { S::zeroed() } else { shift / S::lift(rate.value()) }
     }
 }
 
@@ -187,8 +187,8 @@ fn time(rank: u64) -> f64 {
 /// Outside functions over a stretch, taken to be monotonic if three of their slopes agree.
 struct Ranges<'a, M>(&'a M);
 
-impl<M: Switches, T: Float> Outside<Span<T>> for Ranges<'_, M> {
-    fn outside(&self, function: usize, order: usize, x: Span<T>) -> Span<T> {
+impl<M: Switches, T: Float> Outside<Enclosure<T>> for Ranges<'_, M> {
+    fn outside(&self, function: usize, order: usize, x: Enclosure<T>) -> Enclosure<T> {
         let [least, most] = x.ends();
         if least.is_infinite() || most.is_infinite() {
             return x;
@@ -198,6 +198,10 @@ impl<M: Switches, T: Float> Outside<Span<T>> for Ranges<'_, M> {
         let slopes = at(order + 1);
         let turns =
             slopes.iter().any(|slope| *slope > 0.0) && slopes.iter().any(|slope| *slope < 0.0);
-        if turns { Span::new(f64::NEG_INFINITY, f64::INFINITY) } else { Span::of(at(order)) }
+        if turns {
+            Enclosure::new(f64::NEG_INFINITY, f64::INFINITY)
+        } else {
+            Enclosure::hull(at(order))
+        }
     }
 }

@@ -141,7 +141,7 @@ impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
     /// Judges a step from `place` that has ended at `to`.
     pub(crate) fn judge(&mut self, place: &Place<'_, S>, step: S::Float, to: &[S]) -> Verdict<S> {
         let (crossing, constant) = (self.events.crossed(place, step, to), S::Float::constant);
-        let delay = crossing.map_or(S::nought(), |crossing| crossing.delay);
+        let delay = crossing.map_or(S::zeroed(), |crossing| crossing.delay);
         match crossing {
             _ if matches!(self.approach, Approach::Cross(_)) => Verdict::Across { delay },
             Some(_) if step <= constant(4.0) * self.least => Verdict::Across { delay },
@@ -173,7 +173,7 @@ pub(crate) fn shift_switch<S: Real, Z: Size>(
     delay: S,
     [before, after]: [&Vector<S, Z>; 2],
 ) {
-    for i in (0..Z::LEN).filter(|_| S::HAS_SLOPES && !delay.vanishes()) {
+    for i in (0..Z::LEN).filter(|_| S::HAS_DERIVATIVES && !delay.vanishes()) {
         state.values.add_at(i, delay.scaled(before.at(i).value() - after.at(i).value()));
     }
 }

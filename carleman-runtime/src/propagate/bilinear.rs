@@ -116,7 +116,7 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
             } else {
                 // The old carry joins the new, so that tiny increments add up across calls.
                 moments.values.set(N + k, end);
-                moments.add_at(N + k, carry.map_or(S::nought(), |carry| S::owed(*carry)));
+                moments.add_at(N + k, carry.map_or(S::zeroed(), |carry| S::owed(*carry)));
             }
         }
         if is_wide(interval.part_way(1, 1), &moments.values) {
@@ -177,7 +177,7 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
     if *first == NONE {
         return gaussian_moment(covariance, rest);
     }
-    let mut sum = S::nought();
+    let mut sum = S::zeroed();
     for k in 0..rest.len() {
         let Some(partner) = rest.get_mut(k).map(|slot| core::mem::replace(slot, NONE)) else {
             break;

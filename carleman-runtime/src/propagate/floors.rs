@@ -22,7 +22,7 @@ pub(super) fn raise<M: Model<N>, S: Real, const N: usize>(
     Margins { sizes, floors, tolerance }: Margins<'_, S::Float>,
 ) {
     let (span, point) =
-        (interval.span::<S::Float>(), Vector::<S, Len<N>>::padded(means, S::nought()));
+        (interval.span::<S::Float>(), Vector::<S, Len<N>>::padded(means, S::zeroed()));
     let terms = system.run::<M::Cancellation>(interval.start, &point).values();
     // What starts from nothing is measured against where a lasting forcing will take it.
     let is_blank = Rates::<M, 1>::SIGNALS > 0 && sizes.iter().take(N).any(Zero::is_zero);
@@ -37,7 +37,7 @@ pub(super) fn raise<M: Model<N>, S: Real, const N: usize>(
             system.run::<M::Coefficients>(interval.part_way(tenths, 10), &point).values()
         })
     });
-    let moments = Vector::<S, Carried<M, 1>>::padded(&point, S::nought());
+    let moments = Vector::<S, Carried<M, 1>>::padded(&point, S::zeroed());
     let slopes = system.run::<<M as Closure<1>>::Jacobian>(interval.start, &moments).values();
     for (i, (floor, size)) in floors.iter_mut().zip(sizes.iter()).enumerate().take(N) {
         // The rounding of a drift adds up for as long as the state remembers it.

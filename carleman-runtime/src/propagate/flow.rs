@@ -97,7 +97,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
         values: &Vector<S, Carried<M, D>>,
     ) -> Vector<S, Carried<M, D>> {
         if let Some(rates) = self.board().sliding_rates(time, values) {
-            return Vector::padded(&rates, S::nought());
+            return Vector::padded(&rates, S::zeroed());
         }
         if self.is_linearised() {
             return Self::linearised(self.system, time, *values);
@@ -113,7 +113,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
         time: f64,
         values: Vector<S, Carried<M, D>>,
     ) -> Vector<S, Carried<M, D>> {
-        Vector::padded(&system.run::<Rates<M, 1>>(time, &values), S::nought())
+        Vector::padded(&system.run::<Rates<M, 1>>(time, &values), S::zeroed())
     }
 }
 
@@ -197,7 +197,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
 
     fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
         let point =
-            Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::nought());
+            Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::zeroed());
         let sliding = self.board().sliding_rates(time, &point);
         covariance_of(&sliding.unwrap_or_else(|| self.system.run::<Rates<M, 1>>(time, &point)))
     }
@@ -205,7 +205,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
         type Jacobian<M, const D: usize> = <M as Closure<D>>::Jacobian;
         let output = if self.is_linearised() {
-            Vector::padded(&self.system.run::<Jacobian<M, 1>>(time, moments), S::nought())
+            Vector::padded(&self.system.run::<Jacobian<M, 1>>(time, moments), S::zeroed())
         } else {
             self.system.run::<Jacobian<M, D>>(time, moments)
         };

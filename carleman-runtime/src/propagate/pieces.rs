@@ -56,7 +56,7 @@ fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Rider<S, N>, const N:
         if let Some(time) = piece.switch {
             F::on_new_inputs(&mut moved);
             switches += 1;
-            if const { S::HAS_SLOPES } {
+            if const { S::HAS_DERIVATIVES } {
                 shift_switch(method, piece, clock.delay(time), whole, &mut moved)?;
             }
         }

@@ -124,7 +124,7 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Joint<'_, E, S, N> {
 impl<E: Motion<S, N>, S: Real, const N: usize> Timed<S, E::Joint> for Joint<'_, E, S, N> {
     #[inline(never)]
     fn rates_at(&self, time: f64, values: &Vector<S, E::Joint>) -> Vector<S, E::Joint> {
-        let moments = Vector::padded(values, S::nought());
+        let moments = Vector::padded(values, S::zeroed());
         let (slope, own) = (self.flow.slope(time, &moments), self.flow.rates_at(time, &moments));
         // E[Γ] is Γ at the mean, plus whatever of the covariance's rate that and A leave, if that is
         // more than rounding.
@@ -135,12 +135,12 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Timed<S, E::Joint> for Joint<'_, 
             slope.values().absolute().product(&covariance.values().absolute()).plus_transpose();
         let source = Square::symmetric(|i, j| {
             let is_real = rest.at(i, j).value().abs() > rounding::<S::Float>(N) * terms.at(i, j);
-            at_mean.at(i, j) + if is_real { rest.at(i, j) } else { S::nought() }
+            at_mean.at(i, j) + if is_real { rest.at(i, j) } else { S::zeroed() }
         });
         let Passage { matrix, noise } = self.read(values);
         let (matrix, noise) =
             (slope.product(&matrix), slope.product(&noise).plus_transpose() + source);
-        let mut rates = Vector::padded(&own, S::nought());
+        let mut rates = Vector::padded(&own, S::zeroed());
         self.write(&mut rates, &Passage { matrix, noise });
         rates
     }
@@ -155,7 +155,7 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
     }
 
     fn sizes(&self, values: &Vector<S, E::Joint>) -> Vector<S::Float, E::Joint> {
-        let own = self.flow.sizes(&Vector::padded(values, S::nought()));
+        let own = self.flow.sizes(&Vector::padded(values, S::zeroed()));
         let variance = |i| own.at(variance_index(N, i));
         let matrix = Square::from_fn(|i, j| match self.initial_spreads.at(j) {
             spread if spread.is_zero() => S::Float::infinity(),
@@ -186,7 +186,7 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
     }
 
     fn watch(&self, offset: S::Float, values: &Vector<S, E::Joint>) -> bool {
-        self.flow.watch(offset, &Vector::padded(values, S::nought()))
+        self.flow.watch(offset, &Vector::padded(values, S::zeroed()))
     }
 
     fn needs_short_steps(&self) -> bool {
@@ -194,6 +194,6 @@ impl<E: Motion<S, N>, S: Real, const N: usize> Equations<S> for Joint<'_, E, S, 
     }
 
     fn has_broken_down(&self, values: &Vector<S, E::Joint>) -> bool {
-        self.flow.has_broken_down(&Vector::padded(values, S::nought()))
+        self.flow.has_broken_down(&Vector::padded(values, S::zeroed()))
     }
 }

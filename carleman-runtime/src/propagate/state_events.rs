@@ -118,25 +118,25 @@ impl<'a, M: Model<N>, S: Real, const N: usize> Board<'a, M, S, N> {
         moments: &[S],
     ) -> Moments<M, S> {
         let own = moments.get(..N + triangle(N)).unwrap_or(moments);
-        let mut inputs = Vector::<S, M::SurfaceInputs>::padded(own, S::nought());
+        let mut inputs = Vector::<S, M::SurfaceInputs>::padded(own, S::zeroed());
         for (slot, surface) in sliding.iter().enumerate() {
             if let Some(surface) = surface {
                 let side = if raised == Some(slot) { 1.0 } else { -1.0 };
                 inputs.set(N + triangle(N) + usize::from(*surface), S::constant(side));
             }
         }
-        Vector::padded(&self.system.run::<M::SidedRates>(time, &inputs), S::nought())
+        Vector::padded(&self.system.run::<M::SidedRates>(time, &inputs), S::zeroed())
     }
 
     #[inline(never)]
     fn mixture(&self, sliding: Sliding, time: f64, moments: &[S]) -> Mixture<M, S, N> {
         let speeds = |rates: &[S]| {
             let survey = self.survey(time, moments, rates, &[]);
-            sliding.map(|surface| surface.map_or(S::nought(), |k| view(&survey, k.into()).speed))
+            sliding.map(|surface| surface.map_or(S::zeroed(), |k| view(&survey, k.into()).speed))
         };
         let below = self.sided(sliding, None, time, moments);
         let base = speeds(&below);
-        let mut changes = [(Moments::<M, S>::zeros(), [S::nought(); MOST_SLIDING]); MOST_SLIDING];
+        let mut changes = [(Moments::<M, S>::zeros(), [S::zeroed(); MOST_SLIDING]); MOST_SLIDING];
         for (slot, (change, effect)) in changes.iter_mut().enumerate() {
             if sliding[slot].is_some() {
                 let above = self.sided(sliding, Some(slot), time, moments);
@@ -144,7 +144,7 @@ impl<'a, M: Model<N>, S: Real, const N: usize> Board<'a, M, S, N> {
                 (*change, *effect) = (above - below, core::array::from_fn(|j| speeds[j] - base[j]));
             }
         }
-        let mut shares = [S::nought(); MOST_SLIDING];
+        let mut shares = [S::zeroed(); MOST_SLIDING];
         for _ in 0..if sliding.iter().flatten().count() > 1 { ROUNDS } else { 1 } {
             for j in (0..MOST_SLIDING).filter(|j| sliding[*j].is_some()) {
                 let others = (0..MOST_SLIDING).filter(|k| *k != j);
@@ -201,7 +201,7 @@ impl<M: Model<N>, S: Real, const N: usize> Events<S> for Board<'_, M, S, N> {
     fn approach(&self, place: &Place<'_, S>, step: S::Float, least: S::Float) -> Approach<S> {
         let (time, constant) = (self.interval.after(place.offset), S::Float::constant);
         if self.release(time, place.values) {
-            return Approach::Turn { delay: S::nought() };
+            return Approach::Turn { delay: S::zeroed() };
         }
         let survey = self.survey(time, place.values, place.rates, place.allowed);
         let (mut limit, mut crossing) = (step, None);
@@ -287,7 +287,7 @@ impl<S: Real> View<S> {
     fn delay(self) -> S {
         let shift = S::lift(self.gap.value()) - self.gap;
         let is_still = shift.vanishes() || self.speed.value().is_zero();
-        if is_still { S::nought() } else { shift / S::lift(self.speed.value()) }
+        if is_still { S::zeroed() } else { shift / S::lift(self.speed.value()) }
     }
 }
 

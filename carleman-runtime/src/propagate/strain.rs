@@ -62,5 +62,5 @@ pub(crate) fn may_be_strained<L: crate::scalar::lanes::Lanes, Z: Size>(
     let excess = |i| pull(i).strain.size() * L::constant(1.0 / 3.0) - values.at(i).size();
     let own = |i| excess(i).larger(excess(variance_index(states, i)));
     let greatest = (1..states).fold(own(0), |greatest, i| greatest.larger(own(i)));
-    greatest.any_exceeds(L::nought())
+    greatest.any_exceeds(L::zeroed())
 }

@@ -22,7 +22,7 @@ impl<S: Real, Z: Size> Axes<S, Z> {
     pub(crate) fn new(directions: &[S], covariance: &Square<S, Z>) -> Self {
         let mut axes = Self { variables: Matrix::zeros(), steps: Matrix::zeros(), live: 0 };
         for (j, direction) in directions.chunks(Z::LEN).enumerate().take(Directions::LEN) {
-            let mut slopes = Vector::<S, Z>::padded(direction, S::nought());
+            let mut slopes = Vector::<S, Z>::padded(direction, S::zeroed());
             let terms = slopes.sparse_dot(|i| slopes.at(i) * covariance.at(i, i)).value();
             for earlier in 0..j {
                 slopes.add_multiple(

@@ -135,7 +135,7 @@ impl<'a, S: Real> March<'a, S> {
         self.peak = peak;
         let densities = Vector::<S, Len<8>>::from_fn(|k| match logs.at(k) - S::lift(peak) {
             log if log.value() > S::Float::constant(-80.0) => S::unary(Unary::exp, log),
-            _ => S::nought(),
+            _ => S::zeroed(),
         });
         let mut sums = self.sums;
         for (k, point) in LEGENDRE.iter().enumerate() {

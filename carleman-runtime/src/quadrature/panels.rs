@@ -34,7 +34,7 @@ impl<S: Real, Z: Size, K: Size> Quadrature<'_, S, Z, K> {
         let mut next = self.axes.next_from(0);
         while let Some(axis) = next {
             let line =
-                Line { axis, origin: self.mean, standard: Vector::zeros(), weight: S::nought() };
+                Line { axis, origin: self.mean, standard: Vector::zeros(), weight: S::zeroed() };
             for z in [-2.3_f32, -0.9, 0.9, 2.3].map(S::Float::from_single) {
                 let (values, _) = self.centred(&(self.integrand)(&line.at(self.axes, S::lift(z))));
                 let size = |k| values.at(k).value().abs() / (z * z);

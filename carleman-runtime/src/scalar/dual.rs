@@ -12,7 +12,7 @@ pub trait Differentiable: Real<Float = f64> {
 
     /// Adds a derivative in one direction.
     fn seeded(self, direction: usize, slope: f64) -> Self;
-    fn slope(self, direction: usize) -> f64;
+    fn derivative(self, direction: usize) -> f64;
 }
 
 impl<const P: usize> Number for DualSVec64<P> {
@@ -61,7 +61,7 @@ impl<const P: usize> Number for DualSVec64<P> {
 
 impl<const P: usize> Real for DualSVec64<P> {
     type Float = f64;
-    const HAS_SLOPES: bool = true;
+    const HAS_DERIVATIVES: bool = true;
 
     #[inline(always)]
     fn value(self) -> f64 {
@@ -103,7 +103,7 @@ impl<const P: usize> Differentiable for DualSVec64<P> {
         self + Self::new(0.0, Derivative::some(unit))
     }
 
-    fn slope(self, direction: usize) -> f64 {
+    fn derivative(self, direction: usize) -> f64 {
         self.eps.0.and_then(|slopes| slopes.get(direction).copied()).unwrap_or(0.0)
     }
 }

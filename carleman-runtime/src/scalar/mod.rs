@@ -3,26 +3,26 @@
 //! Kernels need a [`Number`]. The filter also takes decisions, so it needs a [`Real`], which has
 //! one plain value. Users see only [`Float`].
 
-mod bounded;
 #[cfg(feature = "fit")]
 mod dual;
 mod function;
+mod interval_arithmetic;
 pub(crate) mod lanes;
+mod running_error;
 #[cfg(not(target_os = "none"))]
 mod simd;
-mod span;
-pub(crate) mod special;
 #[cfg(not(target_os = "none"))]
-mod wave;
+mod sin_cos;
+pub(crate) mod special;
 
 use core::fmt::{Debug, Display};
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-pub(crate) use bounded::Bounded;
 #[cfg(feature = "fit")]
 pub use dual::Differentiable;
 pub use function::{Binary, Unary};
-pub(crate) use span::Span;
+pub(crate) use interval_arithmetic::Enclosure;
+pub(crate) use running_error::RunningError;
 
 /// The scalar of a model: `f32` or `f64`. This trait is sealed.
 #[diagnostic::on_unimplemented(message = "a model's scalar is `f32` or `f64`, not `{Self}`")]
@@ -103,7 +103,7 @@ pub trait Number:
     /// What a carry adds to its number.
     #[inline(always)]
     fn owed(_carry: Self::Carry) -> Self {
-        Self::nought()
+        Self::zeroed()
     }
 
     /// The same number, in the form on which a long run of arithmetic is fastest.
@@ -116,10 +116,15 @@ pub trait Number:
     #[inline(always)]
     fn by_quads(_work: impl lanes::ByQuads<Self>) {}
 
-    /// Zero.
+    /// Zero. The name `zero` would clash with that of `num_traits`.
     #[inline(always)]
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         Self::constant(0.0)
+    }
+
+    /// The released name of [`Number::zeroed`].
+    fn nought() -> Self {
+        Self::zeroed()
     }
 }
 
@@ -128,7 +133,9 @@ pub trait Real: Number {
     /// The type of the plain value.
     type Float: Float;
     /// Whether it has derivatives.
-    const HAS_SLOPES: bool = false;
+    const HAS_DERIVATIVES: bool = false;
+    /// The released name of [`Real::HAS_DERIVATIVES`].
+    const HAS_SLOPES: bool = Self::HAS_DERIVATIVES;
 
     /// The plain value.
     fn value(self) -> Self::Float;
@@ -310,14 +317,14 @@ pub(crate) fn smaller<T: Float>(a: T, b: T) -> T {
 /// Rises smoothly from zero at `from` to one at `to`, so that a likelihood has no step where one way
 /// hands over to another. NaN gives zero.
 #[inline(always)]
-pub(crate) fn ramp<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
+pub(crate) fn smoothstep<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
     let part = (x - S::constant(from)) * S::constant(1.0 / (to - from));
     if part.value() >= num_traits::one() {
         S::constant(1.0)
     } else if part.value() > num_traits::zero() {
         part * part * (S::constant(3.0) - part - part)
     } else {
-        S::nought()
+        S::zeroed()
     }
 }
 

@@ -4,7 +4,7 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::function::{Binary, Unary};
 use super::lanes::{Lanes, Quad};
-use super::wave::Wave;
+use super::sin_cos::SinCos;
 use super::{HAS_FMA, Literal, Number, kahan};
 use crate::linalg::Len;
 
@@ -60,7 +60,7 @@ macro_rules! lanes {
             }
         }
 
-        impl Wave for $name {
+        impl SinCos for $name {
             #[inline(always)]
             fn flipped_by(self, other: Self) -> Self {
                 let signs = other.0.to_bits() << (8 * size_of::<$float>() as u32 - 1);

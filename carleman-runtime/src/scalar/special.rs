@@ -81,7 +81,7 @@ pub(crate) fn normal_quantile<T: Float>(log_tail: T) -> T {
 pub(crate) fn stirling_error<S: Real>(inverse: S) -> S {
     let series = |u: S| {
         let terms = [1.0 / 1188.0, -1.0 / 1680.0, 1.0 / 1260.0, -1.0 / 360.0, 1.0 / 12.0];
-        u * terms.into_iter().fold(S::nought(), |sum, term| sum * u * u + S::constant(term))
+        u * terms.into_iter().fold(S::zeroed(), |sum, term| sum * u * u + S::constant(term))
     };
     if inverse.value() <= S::Float::constant(0.125) {
         return series(inverse);
@@ -108,7 +108,7 @@ impl<S: Real> BetaFraction<S> {
             (self, S::constant(1.0));
         let tolerance = S::Float::by_precision(1e-6, 1e-12);
         // Lentz's method, for the denominator 1 + d₁ / (1 + d₂ / …).
-        let (mut whole, mut above, mut below) = (one, one, S::nought());
+        let (mut whole, mut above, mut below) = (one, one, S::zeroed());
         for m in 0..MOST_TERMS {
             let m = S::lift(S::Float::from_count(m));
             let (next, scaled) = (m + one, one + m * alpha);

@@ -89,7 +89,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         start: impl IntoVector<M::Scalar, N>,
     ) -> Result<Self, Error> {
         let (given, mut state) = (start.entries(), start.entries());
-        let nominal = Nominal::take(M::__LAYOUT, &mut state);
+        let nominal = Nominal::extract(M::__LAYOUT, &mut state);
         let point = Point { state: Compensated::new(state), nominal };
         if !time.is_finite() {
             Err(Error::NotFinite(Input::Time))
@@ -151,7 +151,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
             if !state.values.is_finite() {
                 return Err(system.diagnose(Error::Diverged));
             }
-            nominal.fold(M::__LAYOUT, state);
+            nominal.inject_error(M::__LAYOUT, state);
         }
         Ok(())
     }
@@ -196,7 +196,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         M: Sensing<ID, Y>,
     {
         let (system, sample) = self.call::<ID, Y>(argument, noise, Input::Noise, rng)?;
-        Ok(M::LAYOUT.shown(sample, system.aims()).to_nalgebra())
+        Ok(M::LAYOUT.to_total_state(sample, system.aims()).to_nalgebra())
     }
 
     /// Applies a `#[transition]` with its noise, and returns the state after it.
@@ -225,7 +225,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     {
         let (system, state) = self.call::<ID, N>(argument, None, Input::TransitionNoise, rng)?;
         let (mut state, mut nominal) = (Compensated::new(state), Nominal::new(system.aims()));
-        nominal.fold(M::__LAYOUT, &mut state);
+        nominal.inject_error(M::__LAYOUT, &mut state);
         self.point = Point { state, nominal };
         Ok(())
     }
@@ -268,7 +268,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 
     /// The present state.
     pub fn state(&self) -> SVector<M::Scalar, N> {
-        M::__LAYOUT.shown(self.point.state.values, self.point.nominal.values()).to_nalgebra()
+        M::__LAYOUT
+            .to_total_state(self.point.state.values, self.point.nominal.values())
+            .to_nalgebra()
     }
 
     /// The present state as the tuple that the model's functions take.

@@ -111,7 +111,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
     pub(super) fn step_back(&mut self, end: &Estimate<T, N>, layout: Layout) -> Result<(), Error> {
         let (mut later, before) = (end.state.square(), self.filtered.square());
         let surprise = layout.minus(&end.state.centre(), &self.predicted.centre());
-        layout.unreset(&mut later, &surprise);
+        layout.inverse_reset(&mut later, &surprise);
         let shift = self.gain.apply(&surprise);
         let mean = layout.plus(&self.filtered.centre(), &shift);
         let learnt = self.predicted.square() - later;
@@ -132,8 +132,10 @@ impl<T: Float, const N: usize> Slot<T, N> {
         let form = if difference.doubt() < sum.doubt() { difference } else { sum };
         let mut covariance = form.covariance;
         layout.reset(&mut covariance, &shift);
-        let allowance =
-            |i| form.errors.at(i) * T::constant(64.0) + layout.scale(&before, i) * rounding(16 * N);
+        let allowance = |i| {
+            form.errors.at(i) * T::constant(64.0)
+                + layout.mixed_variance(&before, i) * rounding(16 * N)
+        };
         if definite::settle(&mut covariance, allowance).is_none() || !mean.is_finite() {
             return Err(Error::Diverged);
         }

@@ -187,8 +187,9 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
                 (0..K).reduce(|a, b| if self.weight(b) > self.weight(a) { b } else { a });
             let mut origin = self.point(heaviest.unwrap_or(0));
             for _ in 0..3 {
-                (0..K)
-                    .for_each(|k| self.set_point(k, &M::__LAYOUT.rebased(&self.point(k), &origin)));
+                (0..K).for_each(|k| {
+                    self.set_point(k, &M::__LAYOUT.recentre(&self.point(k), &origin))
+                });
                 track.shift::<M>(&origin);
                 origin = self.mean();
             }

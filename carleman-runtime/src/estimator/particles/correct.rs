@@ -214,7 +214,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
     /// effective number.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn reweigh(&self, densities: &mut [T; K], most: T) -> (T, T) {
-        let (mut total, mut squares) = (T::Lanes::nought(), T::Lanes::nought());
+        let (mut total, mut squares) = (T::Lanes::zeroed(), T::Lanes::zeroed());
         let limit = T::Lanes::splat(lightest::<T>().ln());
         for first in Self::blocks() {
             let odds = T::Lanes::load(densities, first) - Lanes::splat(most);

@@ -142,8 +142,8 @@ impl<T: Float, const N: usize> Sums<T, N> {
             return;
         }
         let (end, other) = (*start + *fine, *start + *coarse);
-        let error = M::__LAYOUT.nearest(other, &end) - end;
-        let end = M::__LAYOUT.rebased(&end, self.origin.get_or_insert(end));
+        let error = M::__LAYOUT.shadow_if_nearer(other, &end) - end;
+        let end = M::__LAYOUT.recentre(&end, self.origin.get_or_insert(end));
         let square = |point: &Point<T, N>| Point::from_fn(|i| point.at(i) * point.at(i));
         (self.count, self.ends) = (self.count + T::one(), self.ends + end);
         (self.squares, self.errors) = (self.squares + square(&end), self.errors + square(&error));

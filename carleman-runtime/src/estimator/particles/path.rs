@@ -128,13 +128,13 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         let [tiny, rough, near] =
             [M::Scalar::min_positive_value(), rounding(1), farthest::<M::Scalar>().recip()]
                 .map(Wide::<M, N>::splat);
-        let (block, mut strain) = (*block + *moved, Number::nought());
+        let (block, mut strain) = (*block + *moved, Number::zeroed());
         for i in 0..N {
             let unseen = moved.at(i).size() * Number::constant(0.1) + start.at(i).size() * rough;
             strain =
                 (leaps.at(i) * grid.length / (self.spreads.at(i) + unseen + tiny)).larger(strain);
         }
-        let far = (0..N).fold(Wide::<M, N>::nought(), |sum, i| sum + block.at(i).size());
+        let far = (0..N).fold(Wide::<M, N>::zeroed(), |sum, i| sum + block.at(i).size());
         Arrival { block, strain: strain + far * near * Number::constant(UNSOUND) }
     }
 
@@ -190,7 +190,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         halves: u64,
         point: &Block<M::Scalar, N>,
     ) -> Block<M::Scalar, N> {
-        Vector::padded(&self.coefficients(grid, index, halves, point), Number::nought())
+        Vector::padded(&self.coefficients(grid, index, halves, point), Number::zeroed())
     }
 
     /// Beyond the edge of a root the noise is zero, and the drift brings the path back.
@@ -199,7 +199,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         if const { !has::<M::Domain>() } {
             return entry;
         }
-        Number::select(Number::binary(Binary::Equal, entry, entry), entry, Number::nought())
+        Number::select(Number::binary(Binary::Equal, entry, entry), entry, Number::zeroed())
     }
 
     #[inline(always)]
@@ -220,7 +220,7 @@ impl<T: Float, const N: usize> Arrival<T, N> {
     /// Before any step.
     #[inline(always)]
     pub(super) fn at(block: Block<T, N>) -> Self {
-        Self { block, strain: Number::nought() }
+        Self { block, strain: Number::zeroed() }
     }
 
     /// Whether a lane needs no shorter steps.

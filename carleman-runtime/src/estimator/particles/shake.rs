@@ -86,7 +86,7 @@ impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
 
     /// Jarque and Bera's distance from a Gaussian along one axis: skew² / 6 + excess kurtosis² / 24.
     fn oddness(&self, gauge: &Block<T, N>) -> T {
-        let mut sums = [T::Lanes::nought(); 3];
+        let mut sums = [T::Lanes::zeroed(); 3];
         for first in Self::blocks() {
             let z = gauge.dot(&self.block(first));
             let square = T::Lanes::load(&self.weights, first) * z * z;

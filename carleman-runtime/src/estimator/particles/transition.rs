@@ -70,10 +70,10 @@ impl<const K: usize> Particles<K> {
                 variance if variance.is_zero() => zero,
                 variance => variance.sqrt() * dice.normal(),
             });
-            let image = M::LAYOUT.shown(sensed.expected, system.aims());
+            let image = M::LAYOUT.to_total_state(sensed.expected, system.aims());
             // The noise is added last, so that it keeps its digits far from zero.
             let own = M::__LAYOUT.minus(&image, &origin.unwrap_or(image));
-            let point: Point<_, N> = M::__LAYOUT.composed(&own, &noise.factors.correlate(&draws));
+            let point: Point<_, N> = M::__LAYOUT.compose(&own, &noise.factors.correlate(&draws));
             let is_sound = noise.is_sound && point.iter().all(|entry| entry.abs() < farthest());
             losses.place(cloud, k, is_sound.then_some(point));
             origin = origin.or(losses.has_begun().then_some(image));

@@ -10,7 +10,7 @@ use super::witness::{Role, UserFunction};
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Vector};
 use crate::manifold::{IntoVector, Nominal, Quaternion, triple};
-use crate::scalar::{Bounded, Float, Number, Real};
+use crate::scalar::{Float, Number, Real, RunningError};
 use slope::Range;
 
 /// Checks that the macro has read a model as rustc does, at one time and one state.
@@ -58,7 +58,8 @@ pub fn check_model<M: Model<N>, const N: usize>(
         return Err(Error::NotFinite(Input::Start));
     }
     let system = System::new(model);
-    let system = system.about(Nominal::<_, M::Quaternions>::take(M::__LAYOUT, &mut state).values());
+    let system =
+        system.about(Nominal::<_, M::Quaternions>::extract(M::__LAYOUT, &mut state).values());
     let point = Vector::from_fn(|i| state.at(i).to_double());
     for trial in Trial::<M, N>::all(&system, time).filter(|trial| !trial.subject.takes_argument) {
         let Some(own) = trial.own(&point) else { return Err(system.diagnose(Error::Domain)) };
@@ -133,7 +134,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::Point> {
         let mut entries = Vector::padded(point, 0.0);
         for (number, first) in M::__LAYOUT.rotations().enumerate() {
-            let whole = Quaternion::listed(&self.nominals, number).plus(&triple(point, first));
+            let whole = Quaternion::nth(&self.nominals, number).plus(&triple(point, first));
             let rest = point.iter().copied().skip(first + 3);
             let slots = entries.iter_mut().skip(first + number);
             slots
@@ -146,15 +147,15 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     /// Calls the function, unless it might panic.
     fn own(&self, point: &Point<N>) -> Option<Testimony<M, N>> {
         let before = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
-        let parameters = Vector::<Bounded<M::Scalar>, M::Written>::from_fn(|i| {
+        let parameters = Vector::<RunningError<M::Scalar>, M::Written>::from_fn(|i| {
             let value = self.nominals.get(i).copied().unwrap_or(before.at(i));
             match M::__LOOSE.get(i) {
-                Some(true) => Bounded::rounded(value, 0.0, 1.0 + value.abs()),
-                _ => Bounded::constant(value),
+                Some(true) => RunningError::rounded(value, 0.0, 1.0 + value.abs()),
+                _ => RunningError::constant(value),
             }
         });
-        let state = Vector::<_, Len<N>>::from_fn(|i| Bounded::constant(point.at(i)));
-        let signals = [Bounded::constant(self.time)];
+        let state = Vector::<_, Len<N>>::from_fn(|i| RunningError::constant(point.at(i)));
+        let signals = [RunningError::constant(self.time)];
         let inputs =
             Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
         let mut written = Vector::<_, M::Outputs>::zeros();
@@ -256,12 +257,12 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
 /// Evaluates outside functions with a bound, taking them to have no turn within a rounding error.
 struct Smooth<'a, M>(&'a M);
 
-impl<M: Fields, T: Float> Outside<Bounded<T>> for Smooth<'_, M> {
-    fn outside(&self, function: usize, order: usize, x: Bounded<T>) -> Bounded<T> {
+impl<M: Fields, T: Float> Outside<RunningError<T>> for Smooth<'_, M> {
+    fn outside(&self, function: usize, order: usize, x: RunningError<T>) -> RunningError<T> {
         let at = |order, x| self.0.__outside(function, order, T::constant(x)).to_double();
         // Not at the ends of the argument's range, where the body might not call it.
         let value = at(order, x.value);
         let error = if x.error == 0.0 { 0.0 } else { 2.0 * x.error * at(order + 1, x.value).abs() };
-        Bounded::rounded(value, error, value.abs())
+        RunningError::rounded(value, error, value.abs())
     }
 }

@@ -67,7 +67,7 @@ fn response<L: LocalLinearModel, S: Real>(
         if order <= 2 {
             let value = if order == 2 { weight + weight } else { weight };
             let pick = |a, b| {
-                if power_of_time(a) + power_of_time(b) == order { value } else { S::nought() }
+                if power_of_time(a) + power_of_time(b) == order { value } else { S::zeroed() }
             };
             linear.add_noise(pick, &mut term);
         }

@@ -97,7 +97,7 @@ impl<L: LocalLinearModel, S: Real> Linear<L, S> {
             if i.max(j) < Self::STATES {
                 state.values.at(Self::STATES + packed(i, j))
             } else {
-                S::nought()
+                S::zeroed()
             }
         })
     }

@@ -203,7 +203,7 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
     }
 
     fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Carried>) {
-        (N + triangle(N)..Self::Carried::LEN).for_each(|k| belief.moments.set(k, S::nought()));
+        (N + triangle(N)..Self::Carried::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
     }
 
     fn sense<S: Real, const ID: usize, const Y: usize>(

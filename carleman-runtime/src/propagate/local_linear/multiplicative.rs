@@ -81,7 +81,7 @@ fn by_squaring<L: LocalLinearModel, S: Real>(
     let [mut map, mut spare] = maps.each_mut();
     for p in 0..L::Products::LEN {
         let mut term =
-            Square::from_fn(|i, j| if packed(i, j) == p { S::constant(1.0) } else { S::nought() });
+            Square::from_fn(|i, j| if packed(i, j) == p { S::constant(1.0) } else { S::zeroed() });
         let mut change = Partial::new();
         for k in 1..=TERMS {
             term = rate(&term).times(term_factor(scaling.part, k));

@@ -169,7 +169,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
 
     /// As [`events::shift_switch`](crate::ode::events::shift_switch), by the EKF's rates.
     fn shift_switch(&mut self, delay: S, before: &[S], offset: S::Float) {
-        if S::HAS_SLOPES && !delay.vanishes() {
+        if S::HAS_DERIVATIVES && !delay.vanishes() {
             let after = self.rates(offset, &Self::own(&self.state));
             for (k, (before, after)) in before.iter().zip(after.iter()).enumerate() {
                 let shift = delay.scaled(before.value() - after.value());

@@ -17,7 +17,7 @@ use crate::ode::dormand_prince::Equations;
 use crate::ode::events::Events;
 use crate::propagate::driver::Timed;
 use crate::propagate::flow::{Flow, Motion, cumulant_sizes, regression};
-use crate::scalar::{Float, Number, Real, ramp};
+use crate::scalar::{Float, Number, Real, smoothstep};
 
 type Wide<M, const D: usize> = <M as Closure<D>>::Projection;
 type WideRates<M, const D: usize> = <Wide<M, D> as Projection>::Rates;
@@ -52,13 +52,13 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     /// The part that the wide equations have in the result.
     fn share(&self, time: f64, values: &[S]) -> S {
         if self.narrow.is_linearised() {
-            return S::nought();
+            return S::zeroed();
         }
         let square = width(self.narrow.system, time, values);
         // Without wide equations, a full share gives NaN and so a fallback.
         let is_beyond = square.value() > S::Float::constant(TAYLOR_LIMIT);
         match const { has::<WideRates<M, D>>() } {
-            true => ramp(square, HANDOVER),
+            true => smoothstep(square, HANDOVER),
             false => S::lift(if is_beyond { S::Float::one() } else { S::Float::zero() }),
         }
     }
@@ -73,7 +73,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
         let (system, lower) = (self.narrow.system, N + triangle(N));
         let mut inputs = Vector::<S, <Wide<M, D> as Projection>::Inputs>::padded(
             values.get(..lower)?,
-            S::nought(),
+            S::zeroed(),
         );
         let rest = values.get(lower..)?;
         let split = inputs.len().checked_sub(rest.len() + lower)?;
@@ -93,8 +93,8 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S,
         self.is_rough.set(false);
         let mut rates = Vector::zeros();
         if share.value() < S::Float::one() {
-            let narrow = self.narrow.shared_rates(time, &Vector::padded(values, S::nought()));
-            rates = Vector::padded(&narrow, S::nought());
+            let narrow = self.narrow.shared_rates(time, &Vector::padded(values, S::zeroed()));
+            rates = Vector::padded(&narrow, S::zeroed());
         }
         if share.value() > S::Float::zero() {
             let wide = self.project(time, values);
@@ -159,7 +159,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
     }
 
     fn has_broken_down(&self, values: &Vector<S, Self::Size>) -> bool {
-        self.narrow.has_broken_down(&Vector::padded(values, S::nought()))
+        self.narrow.has_broken_down(&Vector::padded(values, S::zeroed()))
     }
 }
 
@@ -180,7 +180,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
         let share = self.share(time, moments);
         let mut slope = Square::zeros();
         if share.value() < S::Float::one() {
-            slope = self.narrow.slope(time, &Vector::padded(moments, S::nought()));
+            slope = self.narrow.slope(time, &Vector::padded(moments, S::zeroed()));
         }
         if let Some(output) =
             (share.value() > S::Float::zero()).then(|| self.project(time, moments)).flatten()

@@ -25,7 +25,7 @@ impl<S: Real, const N: usize> Frame<S, N> {
     ) -> impl Iterator<Item = Self> + use<M, I, S, N> {
         let output: Vector<S, <I::Directions as Kernel>::Output> =
             system.run::<I::Directions>(time, moments);
-        let mean = Vector::padded(moments, S::nought());
+        let mean = Vector::padded(moments, S::zeroed());
         let covariance: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
         let mut start = 0;
         I::GROUPS.iter().enumerate().map(move |(group, Group { dimensions, .. })| {
@@ -106,7 +106,7 @@ fn expand<S: Real, Z: Size, K: Size>(
     let mut hermite = Matrix::<S, Directions, Orders>::zeros();
     quadrature.visit(&mut |Node { weight, standard, values, .. }| {
         for (j, z) in standard.iter().enumerate().take(dimensions) {
-            let (mut lower, mut own) = (S::nought(), S::constant(1.0));
+            let (mut lower, mut own) = (S::zeroed(), S::constant(1.0));
             for order in 0..=highest {
                 hermite.set(j, order, own);
                 (lower, own) = (own, *z * own - lower.scaled(S::Float::from_count(order as u32)));

@@ -42,7 +42,7 @@ pub(super) fn width<M: Model<N>, S: Real, const N: usize>(
     match *system.run::<Width<M, N>>(time, moments) {
         [square, _, walls] if walls.value() > square.value() => walls,
         [square, ..] => square,
-        [] => S::nought(),
+        [] => S::zeroed(),
     }
 }
 

@@ -10,7 +10,7 @@ use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector, definite};
 use crate::manifold::wrap;
 use crate::model::{Fields, Integrals, Sensing, System};
 use crate::quadrature::{Axes, Node, Quadrature};
-use crate::scalar::{Number, Real, Unary, ramp};
+use crate::scalar::{Number, Real, Unary, smoothstep};
 
 /// On a line, where it may be far narrower than a panel, the likelihood has markers so many of its standard deviations out.
 const FLANK: f64 = 4.0;
@@ -96,8 +96,8 @@ pub(crate) fn posterior<
         let density =
             S::unary(Unary::exp, residual * residual * precision * S::constant(-0.5)) / deviation;
         let (is_outside, flank) = (output.at(group.values), deviation * S::constant(flank));
-        (2..=group.values).for_each(|k| output.set(k, S::nought()));
-        output.set(0, if density.value().is_nan() { S::nought() } else { density });
+        (2..=group.values).for_each(|k| output.set(k, S::zeroed()));
+        output.set(0, if density.value().is_nan() { S::zeroed() } else { density });
         output.set(1, is_outside);
         for (k, marker) in
             (last..).zip([residual * precision, precision, residual - flank, residual + flank])
@@ -122,9 +122,9 @@ pub(crate) fn posterior<
     let (shift, covariance) = (columns.apply(&mean), left + columns.sandwich(&scatter));
 
     let (one, distance) = (S::constant(1.0), mean.at(0) * mean.at(0) + mean.at(1) * mean.at(1));
-    let trust = ramp(sums.weight * sums.weight / sums.lines, ENOUGH_LINES)
-        * (one - ramp(scale.scaled(quadrature.error()), TOO_ROUGH))
-        * (one - ramp(distance, TOO_FAR));
+    let trust = smoothstep(sums.weight * sums.weight / sums.lines, ENOUGH_LINES)
+        * (one - smoothstep(scale.scaled(quadrature.error()), TOO_ROUGH))
+        * (one - smoothstep(distance, TOO_FAR));
     (shift.is_finite() && definite::is_semidefinite(&covariance.values())).then_some(Posterior {
         shift,
         covariance,
@@ -139,7 +139,7 @@ impl<S: Real> Sums<S> {
         axes: &Axes<S, Z>,
         last: usize,
     ) -> Self {
-        let zero = S::nought();
+        let zero = S::zeroed();
         let mut sums = Self {
             weight: zero,
             first: Vector::zeros(),

@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::{Fields, Integrals, LinearModel, Sensing, System};
 use crate::quadrature::{Directions, Node, Quadrature};
-use crate::scalar::{Number, Real, ramp, rounding};
+use crate::scalar::{Number, Real, rounding, smoothstep};
 
 /// A linear model of a sensor that holds at any width.
 pub(crate) struct Regressed<S: Real, const N: usize, const Y: usize> {
@@ -34,7 +34,7 @@ pub(crate) fn sensor_width<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize,
     time: f64,
     moments: &[S],
 ) -> S {
-    system.run::<M::Width>(time, moments).first().copied().unwrap_or(S::nought())
+    system.run::<M::Width>(time, moments).first().copied().unwrap_or(S::zeroed())
 }
 
 impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
@@ -49,7 +49,7 @@ impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
         taylor: LinearModel<S, N, Y>,
     ) -> Result<Self, Error> {
         let width = sensor_width(system, time, moments);
-        let narrow = Self { sensed: taylor, share: S::nought(), is_rough: false };
+        let narrow = Self { sensed: taylor, share: S::zeroed(), is_rough: false };
         if const { M::OtherTerms::GROUPS.is_empty() } {
             return if width.value() > S::Float::constant(TAYLOR_LIMIT) {
                 Err(Error::Domain)
@@ -57,7 +57,7 @@ impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
                 Ok(narrow)
             };
         }
-        let share = ramp(width, HANDOVER);
+        let share = smoothstep(width, HANDOVER);
         if share.vanishes() {
             return Ok(narrow);
         }
@@ -116,7 +116,7 @@ impl<S: Real, K: Size, const Y: usize> Sums<S, K, Y> {
     fn new<Z: Size>(quadrature: &mut Quadrature<'_, S, Z, K>, dimensions: usize) -> Self {
         let (zz, gz, gg) = (Square::zeros(), Matrix::zeros(), Square::zeros());
         let mut sums =
-            Self { weight: S::nought(), z: Vector::zeros(), g: Vector::zeros(), zz, gz, gg };
+            Self { weight: S::zeroed(), z: Vector::zeros(), g: Vector::zeros(), zz, gz, gg };
         quadrature.visit(&mut |Node { weight, standard, values, .. }| {
             sums.weight = sums.weight + weight;
             sums.g.add_multiple(weight, values);

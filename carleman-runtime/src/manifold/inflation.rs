@@ -14,7 +14,7 @@ use crate::scalar::{Number, Real};
 const NOTABLE: f64 = 0.1;
 
 /// How far a correction has turned the rotations.
-pub(crate) struct Swerve<'a, S> {
+pub(crate) struct SecondOrderInflation<'a, S> {
     pub(crate) layout: Layout,
     pub(crate) errors: &'a [S],
     /// The packed prior covariance, if the method has put the average of that stray into its mean. A small
@@ -22,16 +22,16 @@ pub(crate) struct Swerve<'a, S> {
     pub(crate) prior: Option<&'a [S]>,
 }
 
-impl<S: Real> Swerve<'_, S> {
+impl<S: Real> SecondOrderInflation<'_, S> {
     /// Whether the noise shows beside a packed covariance.
     #[inline(always)]
-    pub(crate) fn is_far(&self, covariance: &[S]) -> bool {
+    pub(crate) fn is_significant(&self, covariance: &[S]) -> bool {
         let notable = |first| trace(covariance, first).value() * S::Float::constant(NOTABLE);
         self.layout.rotations().any(|first| self.noise(first).value() > notable(first))
     }
 
     /// Adds the noise to a packed covariance.
-    pub(crate) fn loosen(&self, covariance: &mut [S]) {
+    pub(crate) fn apply(&self, covariance: &mut [S]) {
         for first in self.layout.rotations() {
             for i in first..first + 3 {
                 if let Some(variance) = covariance.get_mut(packed(i, i)) {
@@ -44,7 +44,7 @@ impl<S: Real> Swerve<'_, S> {
     /// Its variance along each axis.
     #[inline(always)]
     fn noise(&self, first: usize) -> S {
-        let usual = self.prior.map_or(S::nought(), |prior| trace(prior, first) * S::constant(0.5));
+        let usual = self.prior.map_or(S::zeroed(), |prior| trace(prior, first) * S::constant(0.5));
         // A wider prior is in doubt as it is.
         let usual = if usual.value() < S::Float::one() { usual } else { S::constant(1.0) };
         let error = triple(self.errors, first);
@@ -56,5 +56,5 @@ impl<S: Real> Swerve<'_, S> {
 #[inline(always)]
 fn trace<S: Real>(covariance: &[S], first: usize) -> S {
     let variances = (first..first + 3).filter_map(|i| covariance.get(packed(i, i)));
-    variances.fold(S::nought(), |sum, own| sum + *own)
+    variances.fold(S::zeroed(), |sum, own| sum + *own)
 }

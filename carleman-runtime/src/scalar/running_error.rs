@@ -15,13 +15,13 @@ const UNDERFLOWS: f64 = 1e3;
 /// Computed in `T`, in any sound order, the value is within `error` of `value`. Where nothing is
 /// known, the error is infinite or NaN.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Bounded<T> {
+pub(crate) struct RunningError<T> {
     pub(crate) value: f64,
     pub(crate) error: f64,
     precision: PhantomData<T>,
 }
 
-impl<T: Float> Bounded<T> {
+impl<T: Float> RunningError<T> {
     fn new(value: f64, error: f64) -> Self {
         Self { value, error, precision: PhantomData }
     }
@@ -61,7 +61,7 @@ fn farthest<const K: usize>(value: f64, others: [f64; K]) -> f64 {
         .fold(0.0, |most, next| if next.is_nan() { f64::INFINITY } else { most.max(next) })
 }
 
-impl<T: Float> Add for Bounded<T> {
+impl<T: Float> Add for RunningError<T> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -73,7 +73,7 @@ impl<T: Float> Add for Bounded<T> {
     }
 }
 
-impl<T: Float> Sub for Bounded<T> {
+impl<T: Float> Sub for RunningError<T> {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
@@ -81,7 +81,7 @@ impl<T: Float> Sub for Bounded<T> {
     }
 }
 
-impl<T: Float> Mul for Bounded<T> {
+impl<T: Float> Mul for RunningError<T> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -97,7 +97,7 @@ impl<T: Float> Mul for Bounded<T> {
     }
 }
 
-impl<T: Float> Div for Bounded<T> {
+impl<T: Float> Div for RunningError<T> {
     type Output = Self;
 
     fn div(self, other: Self) -> Self {
@@ -110,7 +110,7 @@ impl<T: Float> Div for Bounded<T> {
     }
 }
 
-impl<T: Float> Neg for Bounded<T> {
+impl<T: Float> Neg for RunningError<T> {
     type Output = Self;
 
     fn neg(self) -> Self {
@@ -118,7 +118,7 @@ impl<T: Float> Neg for Bounded<T> {
     }
 }
 
-impl<T: Float> Number for Bounded<T> {
+impl<T: Float> Number for RunningError<T> {
     type Carry = ();
 
     fn constant(value: f64) -> Self {

@@ -17,7 +17,7 @@ const SINGLE_PI: [f64; 3] = [3.140_625, 9.675_025_939_941_406e-4, 1.509_957_990_
 const DOUBLE_PI: [f64; 2] = [SINGLE_PI[0] + SINGLE_PI[1], SINGLE_PI[2]];
 
 /// Lanes whose bits can be seen.
-pub(super) trait Wave: Lanes {
+pub(super) trait SinCos: Lanes {
     const IS_SINGLE: bool = size_of::<Self::Float>() == 4;
 
     /// Changes the sign of each lane in which the last bit of `other` is set.
@@ -64,7 +64,7 @@ struct Reduced<L> {
     count: L,
 }
 
-impl<L: Wave> Reduced<L> {
+impl<L: SinCos> Reduced<L> {
     #[inline(always)]
     fn new(angle: L) -> Self {
         // A sum with this has no digits left for a fraction.
@@ -82,7 +82,7 @@ impl<L: Wave> Reduced<L> {
 /// The cosine, or the sine if `ODD` is 1, from its `first` term. In Estrin's scheme, terms need not
 /// wait for each other.
 #[inline(always)]
-fn series<L: Wave, const ODD: usize>(angle: L, first: L) -> L {
+fn series<L: SinCos, const ODD: usize>(angle: L, first: L) -> L {
     let terms = const { &economised(ODD, if L::IS_SINGLE { 5 } else { 8 }) };
     let x = angle * angle;
     let (square, term) = (x * x, |k: usize| L::constant(terms[k % TERMS]));

@@ -11,7 +11,7 @@ use super::{Float, Number};
 
 /// From `least` to `most`; both are NaN if the function is undefined throughout.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Span<T> {
+pub(crate) struct Enclosure<T> {
     least: f64,
     most: f64,
     /// Whether it has been converted to `T`, in which all that follows is computed.
@@ -19,7 +19,7 @@ pub(crate) struct Span<T> {
     precision: PhantomData<T>,
 }
 
-impl<T: Float> Span<T> {
+impl<T: Float> Enclosure<T> {
     const ALL: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
 
     pub(crate) const fn new(least: f64, most: f64) -> Self {
@@ -45,7 +45,7 @@ impl<T: Float> Span<T> {
     }
 
     /// The least span that holds these values.
-    pub(crate) fn of<const K: usize>(values: [f64; K]) -> Self {
+    pub(crate) fn hull<const K: usize>(values: [f64; K]) -> Self {
         match values.iter().filter(|value| value.is_nan()).count() {
             0 => values.iter().fold(Self::new(f64::INFINITY, f64::NEG_INFINITY), |span, value| {
                 // By the total order, since a sign reads that of a zero.
@@ -71,17 +71,17 @@ impl<T: Float> Span<T> {
     /// For a function that is monotonic in each operand.
     fn corners(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
         let ([a, b], [c, d]) = (self.ends(), other.ends());
-        Self::of([function(a, c), function(a, d), function(b, c), function(b, d)])
+        Self::hull([function(a, c), function(a, d), function(b, c), function(b, d)])
     }
 
     fn and(self, value: f64) -> Self {
-        Self::of([self.least, self.most, value])
+        Self::hull([self.least, self.most, value])
     }
 }
 
 macro_rules! monotonic {
     ($($name:ident $method:ident,)*) => {$(
-        impl<T: Float> $name for Span<T> {
+        impl<T: Float> $name for Enclosure<T> {
             type Output = Self;
 
             fn $method(self, other: Self) -> Self {
@@ -92,7 +92,7 @@ macro_rules! monotonic {
 }
 monotonic!(Add add, Sub sub, Mul mul,);
 
-impl<T: Float> Div for Span<T> {
+impl<T: Float> Div for Enclosure<T> {
     type Output = Self;
 
     fn div(self, other: Self) -> Self {
@@ -102,7 +102,7 @@ impl<T: Float> Div for Span<T> {
     }
 }
 
-impl<T: Float> Neg for Span<T> {
+impl<T: Float> Neg for Enclosure<T> {
     type Output = Self;
 
     fn neg(self) -> Self {
@@ -110,7 +110,7 @@ impl<T: Float> Neg for Span<T> {
     }
 }
 
-impl<T: Float> Number for Span<T> {
+impl<T: Float> Number for Enclosure<T> {
     type Carry = ();
 
     fn constant(value: f64) -> Self {
@@ -122,7 +122,7 @@ impl<T: Float> Number for Span<T> {
     }
 
     fn unary(function: Unary, x: Self) -> Self {
-        let ends = Self::of(x.ends().map(|end| function.evaluate(end)));
+        let ends = Self::hull(x.ends().map(|end| function.evaluate(end)));
         let wave = |crest: f64| {
             let ends = if x.meets(crest, TAU) { ends.and(1.0) } else { ends };
             if x.meets(crest + PI, TAU) { ends.and(-1.0) } else { ends }
@@ -175,7 +175,7 @@ impl<T: Float> Number for Span<T> {
             (false, _) => then,
             (true, true) => otherwise,
             (true, false) => {
-                then.with(otherwise, |a, b| Self::of([a.least, a.most, b.least, b.most]))
+                then.with(otherwise, |a, b| Self::hull([a.least, a.most, b.least, b.most]))
             }
         }
     }
