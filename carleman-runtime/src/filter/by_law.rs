@@ -8,12 +8,13 @@ use super::request::{Guess, Step};
 use super::track::GaussianState;
 use crate::error::Error;
 use crate::estimator::Bounds;
-use crate::likelihood::{Frame, LinearOutput, Rank};
+use crate::likelihood::Pit;
 use crate::linalg::definite::Settled;
 use crate::linalg::{Len, Size, Vector, definite};
 use crate::model::{LinearModel, Model, Role, Sensing, System, check};
 use crate::scalar::{Real, rounding};
 use crate::update::Innovation;
+use crate::update::tilted::{ScalarSensor, TiltedQuadrature};
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
@@ -21,14 +22,14 @@ use crate::warnings::Warnings;
 #[derive(Clone, Copy)]
 pub(crate) struct Ranked<T, const Y: usize> {
     pub(crate) innovation: Innovation<T, Y>,
-    pub(crate) ranks: [Rank<T>; Y],
+    pub(crate) ranks: [Pit<T>; Y],
 }
 
 /// What a sample would do to a track.
 struct Verdict<S: Real, const N: usize, const Y: usize> {
     guess: Guess<S, N>,
     log_likelihood: S,
-    ranks: [Rank<S::Float>; Y],
+    ranks: [Pit<S::Float>; Y],
     warnings: Warnings,
 }
 
@@ -65,7 +66,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let mut verdict = Verdict {
             guess: Guess { shift: Vector::zeros(), covariance: prior },
             log_likelihood: S::zeroed(),
-            ranks: [Rank::empty(); Y],
+            ranks: [Pit::empty(); Y],
             warnings: Warnings::NONE,
         };
         for a in data.outputs() {
@@ -91,21 +92,21 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
             }
-            let output = LinearOutput {
-                signal: &signal,
-                slope: &slope,
+            let output = ScalarSensor {
+                evaluate: &signal,
+                gradient: &slope,
                 states: [M::NONLINEAR_STATES, M::NOISE_STATES],
             };
-            let frame = Frame::new(&output, &covariance, &datum);
+            let frame = TiltedQuadrature::new(&output, &covariance, &datum);
             let posterior = frame.posterior(&datum).ok_or(Error::Impossible)?;
             // A gradient needs no ranks.
             if let Some(rank) = verdict.ranks.get_mut(a).filter(|_| !S::HAS_DERIVATIVES) {
-                *rank = frame.rank(&datum, posterior.log_likelihood.value());
+                *rank = frame.pit(&datum, posterior.log_likelihood.value());
             }
             verdict.guess =
                 Guess { shift: shift + posterior.shift, covariance: posterior.covariance };
             verdict.log_likelihood = verdict.log_likelihood + posterior.log_likelihood;
-            verdict.warnings = verdict.warnings | Fallback::Doubtful.when(posterior.is_rough);
+            verdict.warnings = verdict.warnings | Fallback::Doubtful.when(posterior.is_inaccurate);
         }
         let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
         match definite::settle(&mut verdict.guess.covariance, allowance) {

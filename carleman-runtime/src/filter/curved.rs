@@ -13,9 +13,9 @@ use crate::error::Error;
 use crate::linalg::{Len, Size, Square, Vector, definite};
 use crate::model::{LinearModel, Model, Sensing, has};
 use crate::propagate::Propagator;
-use crate::propagate::wide::Regressed;
 use crate::scalar::{Float, Number, Real, Unary, smoothstep};
 use crate::update::Innovation;
+use crate::update::regression::Regression;
 use crate::warnings::Fallback;
 
 /// A curvature is the variance that a straight line leaves of a sensor, over that of its noise.
@@ -108,7 +108,7 @@ where
         taylor: &LinearModel<S, N, Y>,
     ) -> Result<Correction<S, N, Y>, Error> {
         let prior =
-            Regressed::new::<M, ID>(self.system, self.time, &self.belief.moments.values, *taylor)?;
+            Regression::new::<M, ID>(self.system, self.time, &self.belief.moments.values, *taylor)?;
         let mut correction = self.linearly(&prior.sensed, &Vector::zeros())?;
         if correction.innovation.rejected {
             return Ok(correction);
@@ -144,7 +144,7 @@ where
             curve.curvature.value() > S::Float::constant(REPEAT[0]) && !curve.notable.vanishes();
         let is_surprising = !prior.share.vanishes() && correction.nis.value() > self.tail();
         if self.distrust_the_tail(&mut correction, &linear)
-            || prior.is_rough
+            || prior.is_inaccurate
             || (is_loud && is_bent)
             || ((is_loud || is_surprising)
                 && self.has_rival(&correction.guess(), is_exact, &curve.noises))

@@ -1,7 +1,7 @@
-//! A sample as one [`Datum`] for each output, for corrections that go by its law.
+//! A sample as one [`Observation`] for each output, for corrections that go by its law.
 
 use crate::error::{Error, Input, Setting};
-use crate::likelihood::{Datum, Rank, Sample, Signal};
+use crate::likelihood::{Observation, Pit, Sample, SensorOutput};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::manifold::wrap;
 use crate::model::{Family, LinearModel, Sensing};
@@ -68,9 +68,13 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
         (0..Y).filter(|a| self.sample.has(*a))
     }
 
-    pub(crate) fn datum(&self, a: usize) -> Datum<T> {
+    pub(crate) fn datum(&self, a: usize) -> Observation<T> {
         let origin = if self.law.is_count() { T::zero() } else { self.centres.at(a) };
-        Datum { law: self.law, lower: self.lower.at(a) - origin, upper: self.upper.at(a) - origin }
+        Observation {
+            family: self.law,
+            lower: self.lower.at(a) - origin,
+            upper: self.upper.at(a) - origin,
+        }
     }
 
     /// The noise of the outputs that are present.
@@ -133,7 +137,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     pub(crate) fn likeness(&self, of_model: &Square<T, Len<Y>>) -> Sample<T, Y> {
         let noise = self.noise(of_model);
         let variance = |a| {
-            let signal = Signal { value: self.centres.at(a), noise: noise.at(a, a) };
+            let signal = SensorOutput { value: self.centres.at(a), noise: noise.at(a, a) };
             let width = Some(self.upper.at(a) - self.lower.at(a)).filter(|width| width.is_finite());
             self.law.deviation(signal).powi(2)
                 + width.unwrap_or(T::zero()).powi(2) / T::constant(12.0)
@@ -143,7 +147,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
     }
 
     /// What there is to report: the normal scores stand for the residuals.
-    pub(crate) fn innovation(&self, ranks: &[Rank<T>], log_likelihood: T) -> Innovation<T, Y> {
+    pub(crate) fn innovation(&self, ranks: &[Pit<T>], log_likelihood: T) -> Innovation<T, Y> {
         let (mut residual, mut nis) = (Vector::<T, Len<Y>>::zeros(), T::zero());
         for (a, rank) in ranks.iter().enumerate().filter(|(a, _)| self.sample.has(*a)) {
             let score = rank.score();
@@ -166,8 +170,8 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
 
 impl<S: Real, const Y: usize> Signals<S, Y> {
     #[inline(always)]
-    pub(crate) fn at(&self, a: usize) -> Signal<S> {
-        Signal { value: self.values.at(a), noise: self.noises.at(a) }
+    pub(crate) fn at(&self, a: usize) -> SensorOutput<S> {
+        SensorOutput { value: self.values.at(a), noise: self.noises.at(a) }
     }
 
     /// How the value of one output moves, if the sensor's own outputs move by `change`.

@@ -10,10 +10,11 @@ use crate::linalg::definite::Settled;
 use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::wrap;
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
-use crate::propagate::wide::{HANDOVER, Regressed, sensor_width};
+use crate::propagate::wide::HANDOVER;
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::Innovation;
+use crate::update::regression::{Regression, sensor_width};
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
@@ -207,9 +208,9 @@ where
     pub(super) fn under(
         &self,
         moments: &Vector<S, impl Size>,
-    ) -> Result<Regressed<S, N, Y>, Error> {
+    ) -> Result<Regression<S, N, Y>, Error> {
         let taylor = LinearModel::expand::<M, ID, 2>(self.system, self.time, moments);
-        Regressed::new::<M, ID>(self.system, self.time, moments, taylor)
+        Regression::new::<M, ID>(self.system, self.time, moments, taylor)
     }
 
     /// The sensor under a guess whose covariance is cut to the part `middle`.

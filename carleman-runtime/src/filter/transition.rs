@@ -10,9 +10,9 @@ use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance, de
 use crate::manifold::Nominal;
 use crate::model::{LinearModel, Model, Role, Sensing, System, check, has};
 use crate::propagate::attempt::is_breakdown;
-use crate::propagate::wide::{Regressed, sensor_width};
 use crate::propagate::{Passage, Propagator, Rider, Work};
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::update::regression::{Regression, sensor_width};
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
@@ -118,9 +118,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         taylor: LinearModel<S, N, N>,
     ) -> Result<Image<S, N>, Error> {
         let moments = &self.belief.moments.values;
-        let regressed = Regressed::new::<M, ID>(system, self.time, moments, taylor)?;
+        let regressed = Regression::new::<M, ID>(system, self.time, moments, taylor)?;
         let width = sensor_width::<M, S, ID, N>(system, self.time, moments);
-        let is_doubtful = regressed.is_rough || width.value() > S::Float::constant(WIDEST);
+        let is_doubtful = regressed.is_inaccurate || width.value() > S::Float::constant(WIDEST);
         let mut image = self.image(&regressed.sensed)?;
         if is_doubtful
             && let Ok(tangent) =

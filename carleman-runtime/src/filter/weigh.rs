@@ -9,8 +9,8 @@ use super::request::{Guess, Request};
 use super::sequential::{Residual, Sequential};
 use crate::linalg::{Size, Square, Vector, definite};
 use crate::model::{Integrals, Model, Sensing};
-use crate::propagate::wide::{Component, posterior};
 use crate::scalar::{Float, Number, Real, smoothstep};
+use crate::update::posterior_moments::{TemperedSample, posterior_moments};
 
 const PARTS: u32 = 6;
 /// The most that the sensor's variance may be over that of one part's noise, in the plane.
@@ -64,7 +64,7 @@ where
             let (noise, least) = (own / left, varies.scaled(sharpest.recip()));
             let variance = if noise.value() > least.value() { noise } else { least } / progress;
             let whole = (varies + variance).value();
-            let sample = Component {
+            let sample = TemperedSample {
                 index: a,
                 value: self.measured().at(a),
                 noise: given,
@@ -77,7 +77,9 @@ where
             let moments = self.moments(&guess);
             let is_wanted = part < PARTS && (part == 0 || self.is_wide(&moments));
             match is_wanted
-                .then(|| posterior::<M, S, ID, N, Y>(self.system, self.time, &moments, &sample))
+                .then(|| {
+                    posterior_moments::<M, S, ID, N, Y>(self.system, self.time, &moments, &sample)
+                })
                 .flatten()
             {
                 Some(found) if !found.trust.vanishes() => {

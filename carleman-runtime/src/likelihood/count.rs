@@ -2,7 +2,7 @@
 
 use num_traits::Zero;
 
-use super::{Likelihood, Side, Signal};
+use super::{Likelihood, SensorOutput, Side};
 use crate::scalar::special::{
     BetaFraction, LN_TAU, ln, ln_1p_ratio, log_difference, stirling_error,
 };
@@ -20,8 +20,8 @@ impl Count {
         }
     }
 
-    fn log_outer_tail<S: Real>(self, side: Side, y: S::Float, signal: Signal<S>) -> S {
-        let (Signal { value: mean, noise: excess }, one) = (signal, S::constant(1.0));
+    fn log_outer_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
+        let (SensorOutput { value: mean, noise: excess }, one) = (signal, S::constant(1.0));
         let (first, y) = (self.log_density(y, signal), S::lift(y));
         let fraction = match side {
             Side::Below => {
@@ -44,7 +44,7 @@ impl Likelihood for Count {
     fn log_density<S: Real>(
         self,
         y: S::Float,
-        Signal { value: mean, noise: excess }: Signal<S>,
+        SensorOutput { value: mean, noise: excess }: SensorOutput<S>,
     ) -> S {
         let (count, one) = (S::lift(y), S::constant(1.0));
         let (wider, gap) = (one + excess * count, mean - count);
@@ -63,7 +63,7 @@ impl Likelihood for Count {
         peak + (count * rise - fall)
     }
 
-    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: Signal<S>) -> S {
+    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
         if Self::is_outer(side, y, signal.value) {
             return self.log_outer_tail(side, y, signal);
         }
@@ -76,13 +76,17 @@ impl Likelihood for Count {
         log_difference(S::zeroed(), rest)
     }
 
-    fn deviation<T: Float>(self, Signal { value, noise }: Signal<T>) -> T {
+    fn deviation<T: Float>(self, SensorOutput { value, noise }: SensorOutput<T>) -> T {
         let mean = value.max(T::one());
         (mean + noise * mean * mean).sqrt()
     }
 
     #[cfg(feature = "simulate")]
-    fn draw(self, Signal { value, noise }: Signal<f64>, rng: &mut impl rand_core::Rng) -> f64 {
+    fn draw(
+        self,
+        SensorOutput { value, noise }: SensorOutput<f64>,
+        rng: &mut impl rand_core::Rng,
+    ) -> f64 {
         use rand_distr::{Distribution, Gamma, Poisson};
         let factor = match noise > f64::MIN_POSITIVE {
             true => Gamma::new(noise.recip(), noise).map_or(f64::NAN, |law| law.sample(rng)),

@@ -1,6 +1,6 @@
 //! Student's t, whose heavy tails explain an outlier without moving the state.
 
-use super::{Likelihood, Side, Signal, standardised};
+use super::{Likelihood, SensorOutput, Side, standardised};
 use crate::scalar::special::{BetaFraction, LN_TAU, ln, stirling_error};
 use crate::scalar::{Number, Real, Unary};
 
@@ -24,12 +24,12 @@ impl Student {
 }
 
 impl Likelihood for Student {
-    fn log_density<S: Real>(self, y: S::Float, signal: Signal<S>) -> S {
+    fn log_density<S: Real>(self, y: S::Float, signal: SensorOutput<S>) -> S {
         self.log_standard(standardised(Side::Above, y, signal))
             - ln(signal.noise) * S::constant(0.5)
     }
 
-    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: Signal<S>) -> S {
+    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
         let t = standardised(side, y, signal);
         let (square, density) = (t * t, self.log_standard(t));
         let [one, two, freedom] = [1.0, 2.0, self.freedom].map(S::constant);
@@ -51,7 +51,11 @@ impl Likelihood for Student {
     }
 
     #[cfg(feature = "simulate")]
-    fn draw(self, Signal { value, noise }: Signal<f64>, rng: &mut impl rand_core::Rng) -> f64 {
+    fn draw(
+        self,
+        SensorOutput { value, noise }: SensorOutput<f64>,
+        rng: &mut impl rand_core::Rng,
+    ) -> f64 {
         use rand_distr::{Distribution, StudentT};
         let t = StudentT::new(self.freedom).map_or(f64::NAN, |law| law.sample(rng));
         value + num_traits::Float::sqrt(noise) * t

@@ -7,6 +7,7 @@ mod factor;
 mod family;
 mod fields;
 mod handle;
+pub(crate) mod hermite;
 mod kernel;
 mod linear_model;
 mod lyapunov;

@@ -33,7 +33,7 @@ pub(crate) struct Tilted<S> {
     pub(crate) mean: S,
     pub(crate) variance: S,
     /// Whether the panels ran out.
-    pub(crate) is_rough: bool,
+    pub(crate) is_inaccurate: bool,
 }
 
 /// An integral under way.
@@ -80,7 +80,7 @@ impl<'a, S: Real> March<'a, S> {
             log_mass: ln(mass) + S::lift(march.peak),
             mean: S::lift(mode.position.value()) + shift,
             variance: second / mass - shift * shift,
-            is_rough: march.panels >= MOST_PANELS,
+            is_inaccurate: march.panels >= MOST_PANELS,
         })
     }
 

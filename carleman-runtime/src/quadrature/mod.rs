@@ -125,11 +125,13 @@ impl<'a, S: Real, Z: Size, K: Size> Quadrature<'a, S, Z, K> {
 
     /// Whether the averages are not to be trusted, given each function's variance.
     pub(crate) fn is_doubtful(&self, variance: impl Fn(usize) -> S::Float) -> bool {
-        let is_rough = |k| {
+        let is_inaccurate = |k| {
             let error = self.errors.at(k) * S::Float::constant(8.0);
             error * error > larger(S::Float::zero(), variance(k))
         };
-        self.is_coarse || self.outside > S::Float::constant(0.05) || (0..self.count).any(is_rough)
+        self.is_coarse
+            || self.outside > S::Float::constant(0.05)
+            || (0..self.count).any(is_inaccurate)
     }
 
     /// Goes on from `line` through the axes that are left. `known` is the integrand at its origin.

@@ -68,12 +68,12 @@ impl<S: Real, Z: Size, K: Size> Quadrature<'_, S, Z, K> {
             if cut.is_none() {
                 let panel = self.panel(line, left, right);
                 let errors = self.errors_of(&panel);
-                let is_rough =
+                let is_inaccurate =
                     |k| errors.at(k) * importance > constant(TOLERANCE) * self.scales.at(k);
                 if has_room
                     && halvings < most_cuts
                     && length > constant(SHORTEST)
-                    && (0..self.count).any(is_rough)
+                    && (0..self.count).any(is_inaccurate)
                 {
                     (cut, halvings) = (Some(middle), halvings + 1);
                 } else {

@@ -10,7 +10,7 @@ use rand_distr::{Distribution, StandardNormal};
 
 use crate::distribution::Gaussian;
 use crate::error::{Error, Input, Setting};
-use crate::likelihood::Signal;
+use crate::likelihood::SensorOutput;
 use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
@@ -308,7 +308,9 @@ fn scatter<T: Float, const N: usize, const Y: usize>(
     rng: &mut impl Rng,
 ) -> Vector<T, Len<Y>> {
     let mut draw = |value: T, noise: T| {
-        T::constant(law.draw(Signal { value: value.to_double(), noise: noise.to_double() }, rng))
+        T::constant(
+            law.draw(SensorOutput { value: value.to_double(), noise: noise.to_double() }, rng),
+        )
     };
     if law.is_count() {
         return Vector::from_fn(|a| draw(expected.at(a), noise.at(a, a)));

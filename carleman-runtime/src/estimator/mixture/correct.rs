@@ -2,13 +2,13 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::bend::{Function, Seen};
 use super::members::{Members, Tally};
+use super::nonlinearity::{SensorFunction, StateFunction};
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
 use crate::filter::{Data, Discrepancy, Ranked, State, TrackOf};
-use crate::likelihood::{Rank, Sample};
+use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Len, Square, Vector};
 use crate::model::{Closure, Model, Sensing, System};
 use crate::scalar::special::log_sum;
@@ -32,8 +32,8 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     where
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
     {
-        let seen = Seen::<M, ID, N, Y> { system, sample };
-        let is_bent = || !M::LINEAR && seen.bends(state.track);
+        let seen = SensorFunction::<M, ID, N, Y> { system, sample };
+        let is_bent = || !M::LINEAR && seen.needs_split(state.track);
         if sample.components() == 0 || (state.ensemble.is_none() && !is_bent()) {
             return self.alone(state.track, &seen, bounds);
         }
@@ -45,7 +45,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     fn alone<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
         track: &mut TrackOf<M, Self, M::Scalar, N>,
-        Seen { system, sample }: &Seen<'_, M, ID, N, Y>,
+        SensorFunction { system, sample }: &SensorFunction<'_, M, ID, N, Y>,
         bounds: Option<&Bounds<M::Scalar, N>>,
     ) -> Outcome<M::Scalar, Y>
     where
@@ -58,7 +58,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     fn together<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
         state: State<'_, M, Self, N>,
-        seen @ Seen { system, sample }: &Seen<'_, M, ID, N, Y>,
+        seen @ SensorFunction { system, sample }: &SensorFunction<'_, M, ID, N, Y>,
         bounds: Option<&Bounds<M::Scalar, N>>,
     ) -> Outcome<M::Scalar, Y>
     where
@@ -67,7 +67,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         sample.check::<M, ID>()?;
         let mut members = Self::split(&state, seen)?;
         // The gate judges the whole.
-        let ungated = Seen { system, sample: &sample.ungated() };
+        let ungated = SensorFunction { system, sample: &sample.ungated() };
         let mut outcomes = [Err(Error::Diverged); K];
         for (member, outcome) in members.iter_mut().zip(&mut outcomes) {
             *outcome = self.alone(&mut member.track, &ungated, bounds);
@@ -94,10 +94,10 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             return Ok(state.track.correct_by_law::<M, ID, Y>(system, bounds, data)?.innovation);
         }
         let noise = state.track.tangent::<M, ID, Y>(system, &Vector::zeros()).sensed.noise;
-        let seen = Seen::<M, ID, N, Y> { system, sample: &data.likeness(&noise) };
+        let seen = SensorFunction::<M, ID, N, Y> { system, sample: &data.likeness(&noise) };
         let (mut members, ungated) = (Self::split(&state, &seen)?, data.sample.ungated());
         let (ungated, mut outcomes) = (Data::new::<M, ID>(&ungated)?, [Err(Error::Diverged); K]);
-        let (mut ranks, mut log_likelihood) = ([Rank::empty(); Y], M::Scalar::neg_infinity());
+        let (mut ranks, mut log_likelihood) = ([Pit::empty(); Y], M::Scalar::neg_infinity());
         for (member, outcome) in members.iter_mut().zip(&mut outcomes) {
             let own = member.track.correct_by_law::<M, ID, Y>(system, bounds, &ungated);
             if let Ok(Ranked { innovation, ranks: own }) = &own {
@@ -117,7 +117,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn split<M, const ID: usize, const N: usize, const Y: usize>(
         State { track, ensemble }: &State<'_, M, Self, N>,
-        seen: &Seen<'_, M, ID, N, Y>,
+        seen: &SensorFunction<'_, M, ID, N, Y>,
     ) -> Result<MembersOf<M, K, D, N>, Error>
     where
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
@@ -125,7 +125,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         track.placed(seen.system)?;
         let mut members = ensemble.unwrap_or_else(|| Members::alone(track));
         if const { !M::LINEAR } {
-            members.adapt(seen, seen.system, K);
+            members.split(seen, seen.system, K);
         }
         Ok(members)
     }
@@ -154,7 +154,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                     weight > Number::constant(LEAST) && outcome.is_ok_and(|own| own.bounded);
             }
             members.prune(Number::constant(LEAST));
-            members.merge_twins();
+            members.merge_duplicates();
             innovation.warn(tally.warnings() | members.summarise(&mut whole)?);
         }
         whole.record(&innovation);

@@ -71,7 +71,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
         self.push(newcomer);
     }
 
-    pub(super) fn merge_twins(&mut self) {
+    pub(super) fn merge_duplicates(&mut self) {
         for _ in 1..K {
             let weight = |k: usize| self.get(k).map_or(M::Scalar::zero(), |member| member.weight);
             let price = |Pair { first, second }| {

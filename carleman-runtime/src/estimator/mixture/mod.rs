@@ -1,11 +1,11 @@
 //! A belief of several Gaussians, which split where the model bends them and merge where it does not.
 
-mod adapt;
-mod bend;
 mod correct;
 mod members;
 mod merge;
+mod nonlinearity;
 mod predict;
+mod split;
 
 use super::bounds::Bounds;
 use crate::distribution::{Component, Components};

@@ -3,9 +3,9 @@
 use num_traits::{Float as _, Zero};
 
 use super::Mixture;
-use super::adapt::Strain;
-use super::bend::{Drift, Function, Jump};
 use super::members::Members;
+use super::nonlinearity::{DriftFunction, StateFunction, TransitionFunction};
+use super::split::SplitReport;
 use crate::error::Error;
 use crate::filter::{State, TrackOf};
 use crate::model::{Closure, Model, Sensing, System, Width, has};
@@ -33,12 +33,12 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         let Some(interval) = Interval::new::<M::Scalar>(start, time - start)? else {
             return Ok(());
         };
-        let drift = Drift { system, span: interval.span() };
+        let drift = DriftFunction { system, span: interval.span() };
         if state.ensemble.is_none() {
             // A belief that ends narrow has forgotten any bend on the way.
             let mut alone = *state.track;
             if self.step(&mut alone, system, time).is_ok()
-                && (M::__DRIFT_DEGREE <= 1 || !drift.bends(&alone))
+                && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone))
             {
                 *state.track = alone;
                 return Ok(());
@@ -62,7 +62,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     fn in_rounds<M: Model<N> + Closure<D>, const N: usize>(
         &self,
         State { track, ensemble }: State<'_, M, Self, N>,
-        drift: &Drift<'_, M, N>,
+        drift: &DriftFunction<'_, M, N>,
         interval: Interval,
         time: f64,
     ) -> Result<(), Error> {
@@ -73,9 +73,9 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         let (slots, mut done, mut work) = (fixed.unwrap_or(ROUNDS), 0, Work::default());
         let lost = &mut M::Scalar::zero();
         while done < slots {
-            let Strain { pace, lacks_room } = match M::__DRIFT_DEGREE {
-                ..=1 => Strain { pace: M::Scalar::zero(), lacks_room: false },
-                _ => members.adapt(
+            let SplitReport { shape_changes, lacks_room } = match M::__DRIFT_DEGREE {
+                ..=1 => SplitReport { shape_changes: M::Scalar::zero(), lacks_room: false },
+                _ => members.split(
                     drift,
                     drift.system,
                     if fixed.is_some() { K.div_ceil(8) } else { K.div_ceil(4) },
@@ -85,7 +85,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             if lacks_room && has::<Width<M, N>>() {
                 work.warnings = work.warnings | Fallback::Doubtful;
             }
-            let wanted = M::Scalar::from_count(slots) * M::Scalar::constant(CHANGE) / pace;
+            let wanted = M::Scalar::from_count(slots) * M::Scalar::constant(CHANGE) / shape_changes;
             let least = fixed.map_or(1, |steps| steps.div_ceil(ROUNDS).max(FEWEST_STEPS));
             let taken = if wanted.is_nan() { slots } else { wanted.round().to_count().max(least) };
             let taken = taken.min(slots - done);
@@ -115,7 +115,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         track.placed(system)?;
         let mut members = ensemble.unwrap_or_else(|| Members::alone(track));
         if const { !M::LINEAR } {
-            members.adapt(&Jump::<M, ID, N>(system), system, K.div_ceil(4));
+            members.split(&TransitionFunction::<M, ID, N>(system), system, K.div_ceil(4));
         }
         let work = members.advance(&mut Zero::zero(), |own| {
             own.transition::<M, _, (), ID>(&self.each, system, &mut ())

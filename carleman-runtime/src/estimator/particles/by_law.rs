@@ -7,7 +7,7 @@ use super::correct::{Weighing, lightest};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
 use crate::filter::{Data, State, Tangent, TrackOf};
-use crate::likelihood::Rank;
+use crate::likelihood::Pit;
 use crate::linalg::Vector;
 use crate::model::{Model, Role, Sensing, System, check};
 use crate::scalar::larger;
@@ -42,7 +42,7 @@ impl<const K: usize> Particles<K> {
         cloud.prepare(track, self.seed);
 
         let never = M::Scalar::neg_infinity();
-        let (mut weights, mut ranks) = ([never; K], [Rank::empty(); Y]);
+        let (mut weights, mut ranks) = ([never; K], [Pit::empty(); Y]);
         let (mut most, mut defined) = (never, M::Scalar::zero());
         for (k, (whole, &weight)) in weights.iter_mut().zip(&cloud.weights).enumerate() {
             let Tangent { sensed, system } = track.tangent::<M, ID, Y>(system, &cloud.point(k));
@@ -56,7 +56,7 @@ impl<const K: usize> Particles<K> {
                 let own = datum.log_likelihood(signal);
                 rank.add(
                     weight,
-                    &Rank::new(&datum, own, signal.value, &|tail| tail.log_likelihood(signal)),
+                    &Pit::new(&datum, own, signal.value, &|tail| tail.log_likelihood(signal)),
                 );
                 *whole = *whole + own;
             }

@@ -4,10 +4,10 @@ use core::cell::Cell;
 
 use num_traits::{Float as _, One, Zero};
 
-use super::integrals::integrate;
 use super::residues::Residues;
 use super::{HANDOVER, Lookout, TAYLOR_LIMIT, width};
 use crate::linalg::{Len, Reader, Size, Square, Vector, triangle};
+use crate::model::hermite::integrate;
 use crate::model::{
     Closure, Kernel, Model, Projection, Stored, Width, covariance_of, has, variance_index,
 };

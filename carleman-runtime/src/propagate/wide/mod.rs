@@ -4,14 +4,9 @@
 //! interval on which it is wide is crossed with least-squares polynomials.
 
 mod flow;
-mod integrals;
-pub(crate) mod posterior;
 mod residues;
-mod sensor;
 
-pub(crate) use posterior::{Component, posterior};
 pub(crate) use residues::Residues;
-pub(crate) use sensor::{Regressed, sensor_width};
 
 use core::cell::Cell;
 
@@ -31,7 +26,7 @@ use flow::WideFlow;
 pub(crate) const HANDOVER: [f64; 2] = [0.04, 0.09];
 
 /// The squared width up to which Taylor's polynomial has to do, where there is no other.
-pub(super) const TAYLOR_LIMIT: f64 = 0.25;
+pub(crate) const TAYLOR_LIMIT: f64 = 0.25;
 
 /// The squared width of a belief against the bends of the dynamics, walls included.
 pub(super) fn width<M: Model<N>, S: Real, const N: usize>(

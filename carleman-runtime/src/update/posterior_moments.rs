@@ -5,9 +5,9 @@
 
 use num_traits::Float as _;
 
-use super::integrals::Frame;
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector, definite};
 use crate::manifold::wrap;
+use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, Sensing, System};
 use crate::quadrature::{Axes, Node, Quadrature};
 use crate::scalar::{Number, Real, Unary, smoothstep};
@@ -21,7 +21,7 @@ const TOO_ROUGH: [f64; 2] = [0.3, 0.6];
 const TOO_FAR: [f64; 2] = [16.0, 25.0];
 
 /// One component of a sample.
-pub(crate) struct Component<S: Real> {
+pub(crate) struct TemperedSample<S: Real> {
     pub(crate) index: usize,
     pub(crate) value: S,
     /// In place of the model's.
@@ -33,7 +33,7 @@ pub(crate) struct Component<S: Real> {
     pub(crate) density: S::Float,
 }
 
-pub(crate) struct Posterior<S: Real, const N: usize> {
+pub(crate) struct PosteriorMoments<S: Real, const N: usize> {
     pub(crate) shift: Vector<S, Len<N>>,
     pub(crate) covariance: Square<S, Len<N>>,
     /// From zero to one: how far the quadrature has resolved it.
@@ -54,7 +54,7 @@ struct Sums<S: Real> {
 
 /// The sensor must have one direction or two.
 #[inline(never)]
-pub(crate) fn posterior<
+pub(crate) fn posterior_moments<
     M: Fields + Sensing<ID, Y>,
     S: Real,
     const ID: usize,
@@ -64,12 +64,12 @@ pub(crate) fn posterior<
     system: &System<'_, M, S>,
     time: f64,
     moments: &[S],
-    sample: &Component<S>,
-) -> Option<Posterior<S, N>> {
+    sample: &TemperedSample<S>,
+) -> Option<PosteriorMoments<S, N>> {
     type Output<M, const ID: usize, const Y: usize> =
         <<M as Sensing<ID, Y>>::OtherTerms as Integrals>::Output;
     let group = M::OtherTerms::GROUPS.first()?;
-    let frame = Frame::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
+    let frame = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let (linear, a) = (system.run::<M::LinearTerms>(time, moments), sample.index);
     let slope: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
     let prior: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
@@ -125,11 +125,8 @@ pub(crate) fn posterior<
     let trust = smoothstep(sums.weight * sums.weight / sums.lines, ENOUGH_LINES)
         * (one - smoothstep(scale.scaled(quadrature.error()), TOO_ROUGH))
         * (one - smoothstep(distance, TOO_FAR));
-    (shift.is_finite() && definite::is_semidefinite(&covariance.values())).then_some(Posterior {
-        shift,
-        covariance,
-        trust,
-    })
+    (shift.is_finite() && definite::is_semidefinite(&covariance.values()))
+        .then_some(PosteriorMoments { shift, covariance, trust })
 }
 
 impl<S: Real> Sums<S> {

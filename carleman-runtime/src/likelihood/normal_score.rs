@@ -4,25 +4,25 @@
 //! variable's. Its score is that variable's mean over the stretch. The mean of the square is taken
 //! likewise, so under a right model it averages exactly 1, however coarse the data are.
 
-use super::{Datum, Side};
+use super::{Observation, Side};
 use crate::scalar::Float;
 use crate::scalar::special::{log_difference, log_normal_density, log_sum, normal_quantile};
 
 /// The logs of the probabilities that the forecast gave to all below a datum, to it, and to all above.
 #[derive(Clone, Copy)]
-pub(crate) struct Rank<T> {
+pub(crate) struct Pit<T> {
     below: T,
     inside: T,
     above: T,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Score<T> {
+pub(crate) struct NormalScore<T> {
     pub(crate) mean: T,
     pub(crate) square: T,
 }
 
-impl<T: Float> Rank<T> {
+impl<T: Float> Pit<T> {
     /// With no weight, for [`Self::add`].
     pub(crate) fn empty() -> Self {
         Self { below: T::neg_infinity(), inside: T::neg_infinity(), above: T::neg_infinity() }
@@ -31,10 +31,10 @@ impl<T: Float> Rank<T> {
     /// `forecast` gives the log-likelihood of any datum, and `own` is that of this one. `typical` is
     /// a guess of the forecast's middle.
     pub(crate) fn new(
-        datum: &Datum<T>,
+        datum: &Observation<T>,
         own: T,
         typical: T,
-        forecast: &dyn Fn(&Datum<T>) -> T,
+        forecast: &dyn Fn(&Observation<T>) -> T,
     ) -> Self {
         let never = T::neg_infinity();
         let inside = if datum.is_density() { never } else { own };
@@ -57,7 +57,7 @@ impl<T: Float> Rank<T> {
         self.above = log_sum(self.above, weight + own.above);
     }
 
-    pub(crate) fn score(&self) -> Score<T> {
+    pub(crate) fn score(&self) -> NormalScore<T> {
         let whole = log_sum(log_sum(self.below, self.above), self.inside);
         let [below, inside, above] = [self.below, self.inside, self.above].map(|log| log - whole);
         // Each end of the stretch, from whichever of its tails is the smaller.
@@ -68,16 +68,19 @@ impl<T: Float> Rank<T> {
         let (low, high) = (end(below, log_sum(inside, above)), end(log_sum(below, inside), above));
         let (middle, width) = ((low + high) * T::constant(0.5), high - low);
         if inside == T::neg_infinity() || width * (T::one() + middle.abs()) < T::constant(0.1) {
-            return Score { mean: middle, square: middle * middle };
+            return NormalScore { mean: middle, square: middle * middle };
         }
         // So far out, nearly all of the stretch's weight is at its inner end.
         let inner = if low > T::zero() { low } else { high.min(T::zero()) };
         if inner.abs() > T::constant(30.0) {
             let mean = inner + (width * T::constant(0.5)).min(inner.abs().recip()) * inner.signum();
-            return Score { mean, square: mean * mean };
+            return NormalScore { mean, square: mean * mean };
         }
         let density = |z: T| (log_normal_density(z) - inside).exp();
         let moment = |z: T| if z.is_finite() { z * density(z) } else { T::zero() };
-        Score { mean: density(low) - density(high), square: T::one() + moment(low) - moment(high) }
+        NormalScore {
+            mean: density(low) - density(high),
+            square: T::one() + moment(low) - moment(high),
+        }
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct Bend<T> {
     /// The log-likelihood of the coming sample, roughly and up to a constant.
     pub(super) favour: T,
     /// How many times the component changes its shape within the interval.
-    pub(super) pace: T,
+    pub(super) shape_changes: T,
 }
 
 /// A bend, and the inverse of the covariance against which it was measured.
@@ -43,7 +43,7 @@ pub(super) struct Verdict<T: Float, const Y: usize> {
 }
 
 /// The drift, a sensor or a transition, with `Y` outputs.
-pub(super) trait Function<M: Model<N>, const N: usize, const Y: usize> {
+pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     /// The size of bend from which a split is worth its cost.
     const WORTH: f64;
     /// Whether it is known to be no more than that. One side of each axis then shows all.
@@ -74,7 +74,7 @@ pub(super) trait Function<M: Model<N>, const N: usize, const Y: usize> {
     }
 
     #[inline]
-    fn bends<Z: Size>(&self, track: &Own<M, Z, N>) -> bool {
+    fn needs_split<Z: Size>(&self, track: &Own<M, Z, N>) -> bool {
         self.verdict(track).bend.size > M::Scalar::constant(Self::WORTH)
     }
 
@@ -133,12 +133,12 @@ pub(super) trait Function<M: Model<N>, const N: usize, const Y: usize> {
 }
 
 /// The drift, over an interval of length `span`.
-pub(super) struct Drift<'a, M: Model<N>, const N: usize> {
+pub(super) struct DriftFunction<'a, M: Model<N>, const N: usize> {
     pub(super) system: &'a System<'a, M, M::Scalar>,
     pub(super) span: M::Scalar,
 }
 
-impl<M: Model<N>, const N: usize> Function<M, N, N> for Drift<'_, M, N> {
+impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M, N> {
     const WORTH: f64 = 0.05;
     const IS_QUADRATIC: bool = M::__DRIFT_DEGREE <= 2;
 
@@ -176,18 +176,21 @@ impl<M: Model<N>, const N: usize> Function<M, N, N> for Drift<'_, M, N> {
         let change = trace(&sharpness, &moved) + trace(&sharpness, &noise).powi(2);
         // A bend adds up for as long as the shape lasts, however short the calls are.
         let size = trace(&sharpness, &bent) / smaller(M::Scalar::one(), change);
-        Verdict { bend: Bend { size, favour: Zero::zero(), pace: change.sqrt() }, sharpness }
+        Verdict {
+            bend: Bend { size, favour: Zero::zero(), shape_changes: change.sqrt() },
+            sharpness,
+        }
     }
 }
 
 /// A sensor, and the sample that is about to be taken.
-pub(super) struct Seen<'a, M: Model<N>, const ID: usize, const N: usize, const Y: usize> {
+pub(super) struct SensorFunction<'a, M: Model<N>, const ID: usize, const N: usize, const Y: usize> {
     pub(super) system: &'a System<'a, M, M::Scalar>,
     pub(super) sample: &'a Sample<M::Scalar, Y>,
 }
 
 impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usize>
-    Function<M, N, Y> for Seen<'_, M, ID, N, Y>
+    StateFunction<M, N, Y> for SensorFunction<'_, M, ID, N, Y>
 {
     const WORTH: f64 = 0.15;
 
@@ -210,19 +213,19 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
         let favour =
             (whole.square(own.residual) + whole.log_determinant()) * Number::constant(-0.5);
         Verdict {
-            bend: Bend { size: trace(&sharpness, bent), favour, pace: Zero::zero() },
+            bend: Bend { size: trace(&sharpness, bent), favour, shape_changes: Zero::zero() },
             sharpness,
         }
     }
 }
 
 /// A transition.
-pub(super) struct Jump<'a, M: Model<N>, const ID: usize, const N: usize>(
+pub(super) struct TransitionFunction<'a, M: Model<N>, const ID: usize, const N: usize>(
     pub(super) &'a System<'a, M, M::Scalar>,
 );
 
-impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> Function<M, N, N>
-    for Jump<'_, M, ID, N>
+impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunction<M, N, N>
+    for TransitionFunction<'_, M, ID, N>
 {
     const WORTH: f64 = 0.05;
 
@@ -242,7 +245,10 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> Function<M, 
         let moved = (own.slope - Square::identity()).sandwich(&track.belief.covariance()) + *bent;
         let change = trace(&sharpness, &moved) + trace(&sharpness, &own.noise).powi(2);
         let size = trace(&sharpness, bent) / smaller(M::Scalar::one(), change);
-        Verdict { bend: Bend { size, favour: Zero::zero(), pace: Zero::zero() }, sharpness }
+        Verdict {
+            bend: Bend { size, favour: Zero::zero(), shape_changes: Zero::zero() },
+            sharpness,
+        }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use num_traits::Zero;
 
-use super::bend::{Bend, Function};
 use super::members::{Member, Members};
 use super::merge::Pair;
+use super::nonlinearity::{Bend, StateFunction};
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Size, Square, Vector};
 use crate::model::{Model, System};
@@ -30,9 +30,9 @@ const BENT_WEIGHT: f64 = 0.5;
 const BENT: f64 = 2.0;
 
 /// What a function made of the members, before they were adapted.
-pub(super) struct Strain<T> {
+pub(super) struct SplitReport<T> {
     /// The weighted mean of the paces.
-    pub(super) pace: T,
+    pub(super) shape_changes: T,
     pub(super) lacks_room: bool,
 }
 
@@ -57,18 +57,19 @@ struct Choice<T> {
 
 impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     /// Splits while there is room, and then up to `trades` times more by merging.
-    pub(super) fn adapt<F: Function<M, N, Y>, const Y: usize>(
+    pub(super) fn split<F: StateFunction<M, N, Y>, const Y: usize>(
         &mut self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
         mut trades: usize,
-    ) -> Strain<M::Scalar> {
+    ) -> SplitReport<M::Scalar> {
         let zero = M::Scalar::zero();
-        let level = Bend { size: zero, favour: zero, pace: zero };
+        let level = Bend { size: zero, favour: zero, shape_changes: zero };
         let mut survey = Survey { bends: [level; K], odds: Vector::zeros() };
         (0..self.len()).for_each(|k| survey.measure(self, function, k));
         let each = || self.iter().zip(&survey.bends);
-        let pace = each().fold(zero, |sum, (member, bend)| sum + member.weight * bend.pace);
+        let shape_changes =
+            each().fold(zero, |sum, (member, bend)| sum + member.weight * bend.shape_changes);
         let bent = each().filter(|(_, bend)| bend.size > M::Scalar::constant(BENT));
         let bent = bent.fold(zero, |sum, (member, _)| sum + member.weight);
         let lacks_room = !self.has_room() && bent > M::Scalar::constant(BENT_WEIGHT);
@@ -97,7 +98,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
                 }
             }
         }
-        Strain { pace, lacks_room }
+        SplitReport { shape_changes, lacks_room }
     }
 
     fn has_room(&self) -> bool {
@@ -131,7 +132,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
 
 impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
     /// Narrower Gaussians with the same mean and covariance, if the model is defined at each.
-    fn pieces<F: Function<M, N, Y>, const Y: usize>(
+    fn pieces<F: StateFunction<M, N, Y>, const Y: usize>(
         &self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
@@ -162,7 +163,7 @@ impl<T: Float, const K: usize> Survey<T, K> {
     fn measure<M: Model<N, Scalar = T>, Z: Size, const N: usize, const Y: usize>(
         &mut self,
         members: &Members<M, Z, K, N>,
-        function: &impl Function<M, N, Y>,
+        function: &impl StateFunction<M, N, Y>,
         index: usize,
     ) {
         if let (Some(member), Some(bend)) = (members.get(index), self.bends.get_mut(index)) {

@@ -5,12 +5,14 @@
 //! Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a ring, a
 //! comb of evenly spaced lines takes their place.
 
+mod line;
+mod sums;
+
 use num_traits::{Float as _, One, Zero};
 
-use super::line::Line;
-use super::rank::Rank;
-use super::sums::{Axes, Sums};
-use super::{Datum, Signal};
+use self::line::Line;
+use self::sums::{Axes, Sums};
+use crate::likelihood::{Observation, Pit, SensorOutput};
 use crate::linalg::{Len, Matrix, Square, Vector};
 use crate::quadrature::march::Tilted;
 use crate::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, Point};
@@ -35,18 +37,18 @@ const PITCH: f64 = 0.35;
 type ByOffset<'a, S, T, const N: usize> = &'a dyn Fn(&Vector<S, Len<N>>) -> T;
 
 /// One output of a sensor, at offsets from the mean of a Gaussian.
-pub(crate) struct LinearOutput<'a, S: Real, const N: usize> {
-    pub(crate) signal: ByOffset<'a, S, Signal<S>, N>,
-    pub(crate) slope: ByOffset<'a, S, Vector<S, Len<N>>, N>,
+pub(crate) struct ScalarSensor<'a, S: Real, const N: usize> {
+    pub(crate) evaluate: ByOffset<'a, S, SensorOutput<S>, N>,
+    pub(crate) gradient: ByOffset<'a, S, Vector<S, Len<N>>, N>,
     /// The states in which it is not linear, and those on which its noise depends.
     pub(crate) states: [&'static [usize]; 2],
 }
 
-pub(crate) struct Posterior<S: Real, const N: usize> {
+pub(crate) struct TiltedMoments<S: Real, const N: usize> {
     pub(crate) log_likelihood: S,
     pub(crate) shift: Vector<S, Len<N>>,
     pub(crate) covariance: Square<S, Len<N>>,
-    pub(crate) is_rough: bool,
+    pub(crate) is_inaccurate: bool,
 }
 
 /// A standard variable: its slopes in the state, and how far a unit of it moves that.
@@ -58,15 +60,15 @@ struct Axis<S: Real, const N: usize> {
 }
 
 /// An output under a Gaussian, with the axes along which it changes.
-pub(crate) struct Frame<'a, S: Real, const N: usize> {
-    output: &'a LinearOutput<'a, S, N>,
+pub(crate) struct TiltedQuadrature<'a, S: Real, const N: usize> {
+    output: &'a ScalarSensor<'a, S, N>,
     covariance: &'a Square<S, Len<N>>,
     main: Axis<S, N>,
     /// By falling effect.
     across: [Axis<S, N>; 3],
     /// The variance that stands for none, in a density.
     least_noise: S::Float,
-    is_rough: bool,
+    is_inaccurate: bool,
 }
 
 /// Where a line lies on an axis across the main one.
@@ -108,27 +110,28 @@ impl<S: Real, const N: usize> Axis<S, N> {
     }
 }
 
-impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
+impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
     /// Chooses the axes that suit a datum.
     #[inline(never)]
     pub(crate) fn new(
-        output: &'a LinearOutput<'a, S, N>,
+        output: &'a ScalarSensor<'a, S, N>,
         covariance: &'a Square<S, Len<N>>,
-        datum: &Datum<S::Float>,
+        datum: &Observation<S::Float>,
     ) -> Self {
         let (origin, none) = (Vector::zeros(), Axis::none());
         let unit = |i: &usize| Vector::from_fn(|k| S::constant(f64::from(k == *i)));
         let mut curved = output.states.into_iter().flatten().map(unit);
-        let main = Axis::new((output.slope)(&origin), covariance, [])
+        let main = Axis::new((output.gradient)(&origin), covariance, [])
             .or_else(|| curved.find_map(|unit| Axis::new(unit, covariance, [])))
             .unwrap_or(none);
-        let change = ((output.signal)(&main.step).value - (output.signal)(&origin).value).value();
+        let change =
+            ((output.evaluate)(&main.step).value - (output.evaluate)(&origin).value).value();
         let least_noise = match datum.is_density() {
             true => (change * S::Float::by_precision(1e-3, 1e-6)).powi(2),
             false => S::Float::zero(),
         };
         let mut frame =
-            Self { output, covariance, main, across: [none; 3], least_noise, is_rough: false };
+            Self { output, covariance, main, across: [none; 3], least_noise, is_inaccurate: false };
         let states = output.states.into_iter().flatten();
         if states.map(unit).any(|unit| Axis::new(unit, covariance, [&main]).is_some()) {
             frame.widen(datum);
@@ -137,12 +140,12 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
     }
 
     /// Finds the axes across the main one.
-    fn widen(&mut self, datum: &Datum<S::Float>) {
+    fn widen(&mut self, datum: &Observation<S::Float>) {
         let Some(mut line) = self.line(datum, &Vector::zeros()) else {
             return self.cross(S::zeroed(), S::Float::one());
         };
         for _ in 0..TURNS {
-            let slope = (self.output.slope)(&self.main.step.times(line.mean));
+            let slope = (self.output.gradient)(&self.main.step.times(line.mean));
             let Some(main) = Axis::new(slope, self.covariance, []) else { break };
             let alignment = main.slopes.dot(&self.main.step).value().abs();
             let before = core::mem::replace(&mut self.main, main);
@@ -166,8 +169,8 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
     /// Keeps the axes along which the sensor changes most, about a posterior on the main one.
     fn cross(&mut self, mean: S, deviation: S::Float) {
         let signal = |offset: &Vector<S, Len<N>>| {
-            let Signal { value, noise } = (self.output.signal)(offset);
-            Signal { value: value.value(), noise: noise.value() }
+            let SensorOutput { value, noise } = (self.output.evaluate)(offset);
+            SensorOutput { value: value.value(), noise: noise.value() }
         };
         let flanks = [deviation, -deviation].map(|side| self.main.step.times(mean + S::lift(side)));
         let [ahead, middle, behind] =
@@ -202,16 +205,16 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
                 neglected = neglected + axis.effect;
             }
         }
-        self.is_rough = neglected > S::Float::constant(2.0 * NOTABLE);
+        self.is_inaccurate = neglected > S::Float::constant(2.0 * NOTABLE);
     }
 
-    fn line(&self, datum: &Datum<S::Float>, origin: &Vector<S, Len<N>>) -> Option<Tilted<S>> {
+    fn line(&self, datum: &Observation<S::Float>, origin: &Vector<S, Len<N>>) -> Option<Tilted<S>> {
         let signal = |z: S| {
             let mut offset = *origin;
             offset.add_multiple(z, &self.main.step);
-            let signal = (self.output.signal)(&offset);
+            let signal = (self.output.evaluate)(&offset);
             match signal.noise.value().is_zero() && datum.is_density() {
-                true => Signal { noise: S::lift(self.least_noise), ..signal },
+                true => SensorOutput { noise: S::lift(self.least_noise), ..signal },
                 false => signal,
             }
         };
@@ -233,7 +236,11 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
         rules
     }
 
-    fn sums(&self, datum: &Datum<S::Float>, [first, second, third]: [&[Point]; 3]) -> Sums<S> {
+    fn sums(
+        &self,
+        datum: &Observation<S::Float>,
+        [first, second, third]: [&[Point]; 3],
+    ) -> Sums<S> {
         let mut sums = Sums::new();
         first
             .iter()
@@ -246,7 +253,7 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
     fn add_lines(
         &self,
         sums: &mut Sums<S>,
-        datum: &Datum<S::Float>,
+        datum: &Observation<S::Float>,
         first: Node<S::Float>,
         rest: [&[Point]; 2],
     ) {
@@ -269,7 +276,7 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
 
     /// By the trapezoidal rule along the first axis across.
     #[cold]
-    fn comb(&self, datum: &Datum<S::Float>, rest: [&[Point]; 2]) -> Sums<S> {
+    fn comb(&self, datum: &Observation<S::Float>, rest: [&[Point]; 2]) -> Sums<S> {
         let (mut sums, pitch) = (Sums::new(), S::Float::constant(PITCH));
         let [half, whole] = [0.25, 0.75].map(|phase| {
             for k in 0..TEETH {
@@ -284,14 +291,14 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
         let mut whole = whole.halved();
         let reach = whole.mean().at(1).value().abs()
             + S::Float::constant(3.0) * whole.covariance().at(1, 1).value().sqrt();
-        whole.is_rough |=
+        whole.is_inaccurate |=
             !whole.agrees(&half, HALVES_AGREE) || reach > S::Float::from_count(TEETH / 2) * pitch;
         whole
     }
 
     /// `None` if the datum is impossible.
     #[inline(never)]
-    pub(crate) fn posterior(&self, datum: &Datum<S::Float>) -> Option<Posterior<S, N>> {
+    pub(crate) fn posterior(&self, datum: &Observation<S::Float>) -> Option<TiltedMoments<S, N>> {
         let rules @ [_, second, third] = self.rules(true);
         let mut sums = self.sums(datum, rules);
         let is_unresolved = |sums: &Sums<S>, k: usize| {
@@ -316,19 +323,25 @@ impl<'a, S: Real, const N: usize> Frame<'a, S, N> {
         let slopes = Matrix::<S, Axes, Len<N>>::from_fn(|k, i| axes[k % 4].slopes.at(i));
         // As in Joseph's form, a sum of squares: what the axes leave alone, and what is on them.
         let kept = Square::identity() - steps.product(&slopes);
-        Some(Posterior {
+        Some(TiltedMoments {
             log_likelihood: sums.log_mass(),
             shift: steps.apply(&sums.mean()),
             covariance: kept.sandwich(self.covariance) + steps.sandwich(&sums.covariance()),
-            is_rough: self.is_rough || sums.is_rough || (2..4).any(|k| is_unresolved(&sums, k)),
+            is_inaccurate: self.is_inaccurate
+                || sums.is_inaccurate
+                || (2..4).any(|k| is_unresolved(&sums, k)),
         })
     }
 
     /// Where a datum with this log-likelihood fell in its forecast.
     #[inline(never)]
-    pub(crate) fn rank(&self, datum: &Datum<S::Float>, log_likelihood: S::Float) -> Rank<S::Float> {
-        let typical = (self.output.signal)(&Vector::zeros()).value.value();
-        Rank::new(datum, log_likelihood, typical, &|tail| {
+    pub(crate) fn pit(
+        &self,
+        datum: &Observation<S::Float>,
+        log_likelihood: S::Float,
+    ) -> Pit<S::Float> {
+        let typical = (self.output.evaluate)(&Vector::zeros()).value.value();
+        Pit::new(datum, log_likelihood, typical, &|tail| {
             let sums = self.sums(tail, self.rules(false));
             if sums.is_empty() { S::Float::neg_infinity() } else { sums.log_mass().value() }
         })

@@ -5,7 +5,7 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::{Datum, Signal};
+use crate::likelihood::{Observation, SensorOutput};
 use crate::quadrature::march::{Anchor, March, Tilted, is_negligible};
 use crate::scalar::special::log_normal_density;
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
@@ -19,8 +19,8 @@ const MOST_STEPS: u32 = 90;
 const NEAR_EDGE: f64 = 1.6;
 
 pub(crate) struct Line<'a, S: Real> {
-    pub(crate) datum: &'a Datum<S::Float>,
-    pub(crate) signal: &'a dyn Fn(S) -> Signal<S>,
+    pub(crate) datum: &'a Observation<S::Float>,
+    pub(crate) signal: &'a dyn Fn(S) -> SensorOutput<S>,
 }
 
 /// The sensor's value at one place.
@@ -38,7 +38,7 @@ struct Survey<S: Real> {
     /// The likeliest place, and the log of the density there.
     best: Anchor<S>,
     peak: S::Float,
-    is_rough: bool,
+    is_inaccurate: bool,
 }
 
 impl<S: Real> Line<'_, S> {
@@ -47,8 +47,13 @@ impl<S: Real> Line<'_, S> {
     pub(crate) fn tilt(&self) -> Option<Tilted<S>> {
         let prior = Anchor { position: S::zeroed(), width: S::Float::one() };
         let peak = self.log_density(S::zeroed()).value();
-        let mut survey =
-            Survey { anchors: [prior; MOST_ANCHORS], len: 0, best: prior, peak, is_rough: false };
+        let mut survey = Survey {
+            anchors: [prior; MOST_ANCHORS],
+            len: 0,
+            best: prior,
+            peak,
+            is_inaccurate: false,
+        };
         self.look_around(&mut survey);
         // An interval is likeliest between the anchors at its ends.
         for k in 1..survey.len {
@@ -69,7 +74,7 @@ impl<S: Real> Line<'_, S> {
         survey.insert(mode);
         let anchors = survey.anchors.get(..survey.len)?;
         let moments = March::over(&|z| self.log_density(z), mode, anchors)?;
-        Some(Tilted { is_rough: moments.is_rough || survey.is_rough, ..moments })
+        Some(Tilted { is_inaccurate: moments.is_inaccurate || survey.is_inaccurate, ..moments })
     }
 
     fn log_density(&self, z: S) -> S {
@@ -120,11 +125,11 @@ impl<S: Real> Line<'_, S> {
         }
         if other.value.is_nan() {
             other = self.edge(inside, other.z);
-            survey.is_rough |= other.z.abs() < S::Float::constant(NEAR_EDGE);
+            survey.is_inaccurate |= other.z.abs() < S::Float::constant(NEAR_EDGE);
             survey.insert(Anchor { position: S::lift(other.z), width: wall(other.z) });
         }
-        let &Datum { law, lower, upper } = self.datum;
-        let floor = (law.is_count() && !lower.is_zero()).then(S::Float::zero);
+        let &Observation { family, lower, upper } = self.datum;
+        let floor = (family.is_count() && !lower.is_zero()).then(S::Float::zero);
         for mark in [Some(lower), (upper > lower).then_some(upper), floor].into_iter().flatten() {
             if mark.is_finite() && (inside.value < mark) != (other.value < mark) {
                 let anchor = self.anchor(self.root(inside, other, mark), mark);
@@ -153,12 +158,12 @@ impl<S: Real> Line<'_, S> {
             let part = (mark - a.value) / (b.value - a.value);
             let is_secant = step % 2 == 0 && part >= S::Float::zero() && part <= S::Float::one();
             z = a.z + (b.z - a.z) * if is_secant { part } else { half };
-            let Signal { value, noise } = (self.signal)(S::lift(z));
+            let SensorOutput { value, noise } = (self.signal)(S::lift(z));
             let (value, noise) = (value.value(), noise.value());
             // Where the likelihood is smooth, a rough place will do. That of a count has a corner at zero.
-            let deviation = match self.datum.law.is_count() && mark.is_zero() {
+            let deviation = match self.datum.family.is_count() && mark.is_zero() {
                 true => S::Float::constant(1e-6),
-                false => self.datum.law.deviation(Signal { value: mark, noise }),
+                false => self.datum.family.deviation(SensorOutput { value: mark, noise }),
             };
             let is_near = (value - mark).abs() <= deviation * S::Float::constant(0.05);
             if is_near || (b.z - a.z).abs() <= rounding::<S::Float>(1) * (z.abs() + half) {
@@ -172,8 +177,9 @@ impl<S: Real> Line<'_, S> {
     fn anchor(&self, z: S::Float, mark: S::Float) -> Anchor<S> {
         let step = S::Float::by_precision(1e-2, 1e-4) * (S::Float::one() + z.abs()).sqrt();
         let slope = (self.look(z + step).value - self.look(z - step).value) / (step + step);
-        let Signal { value, noise } = (self.signal)(S::lift(z));
-        let deviation = self.datum.law.deviation(Signal { value: mark, noise: noise.value() });
+        let SensorOutput { value, noise } = (self.signal)(S::lift(z));
+        let deviation =
+            self.datum.family.deviation(SensorOutput { value: mark, noise: noise.value() });
         let width = deviation / slope.abs();
         if !(slope.is_normal() && value.value().is_finite()) {
             return Anchor { position: S::lift(z), width: wall(z) };
@@ -217,7 +223,7 @@ impl<S: Real> Survey<S> {
             // Two places are kept for the prior and the mode.
             let is_wanted = z.is_zero() || z == self.best.position.value();
             if self.len + if is_wanted { 0 } else { 2 } >= MOST_ANCHORS {
-                self.is_rough = true;
+                self.is_inaccurate = true;
                 return;
             }
             self.len += 1;

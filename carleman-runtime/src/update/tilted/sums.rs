@@ -18,7 +18,7 @@ pub(super) struct Sums<S: Real> {
     weight: S,
     first: Vector<S, Axes>,
     second: Square<S, Axes>,
-    pub(super) is_rough: bool,
+    pub(super) is_inaccurate: bool,
 }
 
 impl<S: Real> Sums<S> {
@@ -28,7 +28,7 @@ impl<S: Real> Sums<S> {
             weight: S::zeroed(),
             first: Vector::zeros(),
             second: Square::zeros(),
-            is_rough: false,
+            is_inaccurate: false,
         }
     }
 
@@ -52,7 +52,7 @@ impl<S: Real> Sums<S> {
         self.second.add_at(0, 0, own * line.variance);
         self.first = self.first.times(fade) + standard.times(own);
         (self.scale, self.weight) = (scale, before + own);
-        self.is_rough |= line.is_rough && own.value() > S::Float::constant(0.05);
+        self.is_inaccurate |= line.is_inaccurate && own.value() > S::Float::constant(0.05);
     }
 
     /// The same with half the weight on each line.

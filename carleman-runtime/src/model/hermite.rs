@@ -9,16 +9,16 @@ use crate::scalar::{Float, Real};
 type Orders = Len<16>;
 
 /// One group of functions under a Gaussian.
-pub(super) struct Frame<S: Real, const N: usize> {
+pub(crate) struct GroupAxes<S: Real, const N: usize> {
     group: usize,
-    pub(super) mean: Vector<S, Len<N>>,
+    pub(crate) mean: Vector<S, Len<N>>,
     width: S::Float,
-    pub(super) axes: Axes<S, Len<N>>,
+    pub(crate) axes: Axes<S, Len<N>>,
 }
 
-impl<S: Real, const N: usize> Frame<S, N> {
+impl<S: Real, const N: usize> GroupAxes<S, N> {
     /// That of each group of `I`, under the Gaussian with which `moments` begin.
-    pub(super) fn each<M: Fields, I: Integrals>(
+    pub(crate) fn each<M: Fields, I: Integrals>(
         system: &System<'_, M, S>,
         time: f64,
         moments: &[S],
@@ -37,7 +37,7 @@ impl<S: Real, const N: usize> Frame<S, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn integrand<M: Fields, I: Integrals>(
+    pub(crate) fn integrand<M: Fields, I: Integrals>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
@@ -54,7 +54,7 @@ impl<S: Real, const N: usize> Frame<S, N> {
     }
 
     /// Gives `work` the group's quadrature. `None` if its functions are not defined at the mean.
-    pub(super) fn with_quadrature<M: Fields, I: Integrals, R>(
+    pub(crate) fn with_quadrature<M: Fields, I: Integrals, R>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
@@ -68,7 +68,7 @@ impl<S: Real, const N: usize> Frame<S, N> {
 
 /// Writes the integrals that a wide kernel reads, and says whether any is in doubt. `None` if the
 /// mean is outside the domain.
-pub(super) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
+pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
     system: &System<'_, M, S>,
     time: f64,
     moments: &[S],
@@ -76,7 +76,8 @@ pub(super) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
 ) -> Option<bool> {
     let mut is_doubtful = false;
     if const { !I::GROUPS.is_empty() } {
-        for (frame, group) in Frame::<S, N>::each::<M, I>(system, time, moments).zip(I::GROUPS) {
+        for (frame, group) in GroupAxes::<S, N>::each::<M, I>(system, time, moments).zip(I::GROUPS)
+        {
             let (variables, rest) = output.split_at_mut_checked(group.dimensions * N)?;
             for (k, variable) in variables.iter_mut().enumerate() {
                 *variable = frame.axes.variables.at(k / N, k % N);

@@ -1,19 +1,19 @@
 //! A sensor's regression on the state under a wide Gaussian, by quadrature.
 
-use super::integrals::Frame;
-use super::{HANDOVER, TAYLOR_LIMIT};
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, LinearModel, Sensing, System};
+use crate::propagate::wide::{HANDOVER, TAYLOR_LIMIT};
 use crate::quadrature::{Directions, Node, Quadrature};
 use crate::scalar::{Number, Real, rounding, smoothstep};
 
 /// A linear model of a sensor that holds at any width.
-pub(crate) struct Regressed<S: Real, const N: usize, const Y: usize> {
+pub(crate) struct Regression<S: Real, const N: usize, const Y: usize> {
     pub(crate) sensed: LinearModel<S, N, Y>,
     /// The part that quadrature has in it, and whether that is in doubt.
     pub(crate) share: S,
-    pub(crate) is_rough: bool,
+    pub(crate) is_inaccurate: bool,
 }
 
 /// Weighted sums over the nodes, of the standard variables z and of the sensor's outputs g.
@@ -37,7 +37,7 @@ pub(crate) fn sensor_width<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize,
     system.run::<M::Width>(time, moments).first().copied().unwrap_or(S::zeroed())
 }
 
-impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
+impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
     /// Starts from the linear model that Taylor's polynomial gave under `moments`.
     ///
     /// # Errors
@@ -49,7 +49,7 @@ impl<S: Real, const N: usize, const Y: usize> Regressed<S, N, Y> {
         taylor: LinearModel<S, N, Y>,
     ) -> Result<Self, Error> {
         let width = sensor_width(system, time, moments);
-        let narrow = Self { sensed: taylor, share: S::zeroed(), is_rough: false };
+        let narrow = Self { sensed: taylor, share: S::zeroed(), is_inaccurate: false };
         if const { M::OtherTerms::GROUPS.is_empty() } {
             return if width.value() > S::Float::constant(TAYLOR_LIMIT) {
                 Err(Error::Domain)
@@ -77,9 +77,9 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
     system: &System<'_, M, S>,
     time: f64,
     moments: &[S],
-) -> Option<Regressed<S, N, Y>> {
+) -> Option<Regression<S, N, Y>> {
     let group = M::OtherTerms::GROUPS.first()?;
-    let frame = Frame::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
+    let frame = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let linear = system.run::<M::LinearTerms>(time, moments);
     let mut reader = Reader::new(&linear);
     let (expected, slope, noise): (Vector<_, _>, Matrix<_, _, _>, _) =
@@ -108,7 +108,11 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
             remainder,
         };
         let variance = |k| if k < Y { gg.at(k, k) } else { mean.at(k) * mean.at(k) }.value();
-        Regressed { sensed, share: S::constant(1.0), is_rough: quadrature.is_doubtful(variance) }
+        Regression {
+            sensed,
+            share: S::constant(1.0),
+            is_inaccurate: quadrature.is_doubtful(variance),
+        }
     })
 }
 
