@@ -88,7 +88,7 @@ pub struct Plan {
 pub enum Tail {
     Unknown,
     Zero,
-    ZeroAtRest,
+    ZeroAtEquilibrium,
 }
 
 /// How far the moment equations serve, as the runtime's type of this name describes it.
@@ -96,7 +96,7 @@ pub enum Tail {
 pub enum Trust {
     Exact,
     Estimated,
-    Blind,
+    Unverifiable,
 }
 
 /// Something to predict from a point.

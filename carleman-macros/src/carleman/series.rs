@@ -94,7 +94,7 @@ impl Series {
         if is_exact {
             Trust::Exact
         } else if is_cut || cx.dynamics.outruns(cx.graph, self.degree) {
-            Trust::Blind
+            Trust::Unverifiable
         } else {
             Trust::Estimated
         }
@@ -107,7 +107,7 @@ impl Series {
         }
         // By Cayley and Hamilton, n derivatives from a linear system of n states fix all the rest.
         match cx.dynamics.linear_sources(cx.graph, function) {
-            Some(states) if states <= self.order => Tail::ZeroAtRest,
+            Some(states) if states <= self.order => Tail::ZeroAtEquilibrium,
             _ => Tail::Unknown,
         }
     }

@@ -56,7 +56,7 @@ pub fn declaration(Declaration { item, runtime, fitted }: &Declaration) -> Token
 
             #[automatically_derived]
             impl #parameters __c::Parameters for #name #arguments #bounds {
-                type Width = __c::Len<{ match 0 #(+ #lengths)* { 0 => 1, __n @ ..#WIDEST => __n, _ => #WIDEST } }>;
+                type Derivatives = __c::Len<{ match 0 #(+ #lengths)* { 0 => 1, __n @ ..#WIDEST => __n, _ => #WIDEST } }>;
                 const __DECLARED: &'static [__c::Declared] = &[#(#declared),*];
 
                 fn __get(&self, __field: usize, __index: usize) -> f64 {

@@ -73,12 +73,12 @@ impl Emitter<'_> {
             type Parts = #parts;
             type Quaternions = #quaternions;
             const __LAYOUT: __c::Layout = #layout;
-            const __IS_STILL: bool = #is_still;
+            const __IS_STATIC: bool = #is_still;
             const __DRIFT_DEGREE: u8 = #drift_degree;
             type Domain = #domain;
             type Coefficients = #coefficients;
             type Noises = #noises;
-            const __DIFFUSES: &'static [u8] = #diffuses;
+            const __DIFFUSION_PATTERN: &'static [u8] = #diffuses;
             type LocalLinearModel = __LocalLinearModel;
             type Nonlinearity = __Nonlinearity;
             type Mean = __Quantity0;
@@ -86,11 +86,11 @@ impl Emitter<'_> {
             type Highest = __c::Degree<#highest>;
             type Lower = __c::Degree<#lower>;
             type Lowest = __c::Degree<#lowest>;
-            type Widest = #widest;
+            type LargestSensor = #widest;
             const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
 
             #[inline]
-            fn __visit<__V: __c::Visitor<Self, #states>>(__id: usize, __visitor: __V) -> ::core::option::Option<__V::Output> {
+            fn __visit<__V: __c::SensorVisitor<Self, #states>>(__id: usize, __visitor: __V) -> ::core::option::Option<__V::Output> {
                 match __id { #(#arms)* _ => ::core::option::Option::None }
             }
         })
@@ -158,7 +158,7 @@ impl Emitter<'_> {
                 const NOISE: [__c::Terms; 2] = [#(#noise),*];
                 const MULTIPLICATIVE: bool = #multiplicative;
                 const SINGULAR: bool = #singular;
-                const ROOTED: bool = #rooted;
+                const ROOT_IN_NOISE: bool = #rooted;
             },
         )
     }
@@ -249,9 +249,9 @@ impl Emitter<'_> {
                     type Size = #length;
                     type Entries = #entries;
                     type Readout = #readout;
-                    const IS_ASKED: bool = #is_asked;
+                    const IS_REQUESTED: bool = #is_asked;
                     const TERMS: __c::Terms = #matrix;
-                    const LOWER_CUTS: [usize; 2] = [#(#lower_cuts),*];
+                    const LOWER_TRUNCATIONS: [usize; 2] = [#(#lower_cuts),*];
                 }
             });
         }
@@ -259,7 +259,7 @@ impl Emitter<'_> {
         if let Some(id) = index.checked_sub(2) {
             let Average { values, is_kinked } = self.plan.averages[id];
             let items = quote!(type Values = #values; const IS_KINKED: bool = #is_kinked;);
-            tokens.extend(self.for_model(quote!(__c::Averages<#id>), items));
+            tokens.extend(self.for_model(quote!(__c::ExpectationFunction<#id>), items));
             let items = quote!(type Quantity = #name; type Kinked = __c::Kinked<#is_kinked>;);
             tokens.extend(self.for_model(quote!(__c::Expects<#id, #size>), items));
         }
@@ -279,7 +279,7 @@ impl Emitter<'_> {
         let length = kernels.first().map_or(0, |id| self.plan.kernels.distinct[id.0].outputs.len());
         let function = quote! {
             #[inline(always)]
-            fn #name<__S: __c::Number, const __D: usize>(__at: &impl __c::Run<__S>, __moments: &[__S], __output: &mut [__S]) {
+            fn #name<__S: __c::Number, const __D: usize>(__at: &impl __c::KernelRunner<__S>, __moments: &[__S], __output: &mut [__S]) {
                 match __D { #(#degrees => __at.run::<#kernels>(__moments, __output),)* _ => {} }
             }
         };

@@ -105,16 +105,16 @@ impl Emitter<'_> {
             let exponents =
                 orders.iter().flat_map(|order| (0..*dimensions).map(|j| order.exponent(j) as u8));
             let orders = Literal::byte_string(&exponents.collect::<Vec<_>>());
-            quote!(__c::Group { dimensions: #dimensions, values: #values, orders: #orders })
+            quote!(__c::IntegrandGroup { dimensions: #dimensions, values: #values, orders: #orders })
         });
         let (numbers, kernels) = (0..groups.len(), groups.iter().map(|group| group.integrand));
         quote! {
             type Directions = #frame;
             type Output = #longest;
-            const GROUPS: &'static [__c::Group] = &[#(#described),*];
+            const GROUPS: &'static [__c::IntegrandGroup] = &[#(#described),*];
 
             #[inline(always)]
-            fn integrand<__S: __c::Number>(__group: usize, __at: &impl __c::Run<__S>, __points: &[__S], __output: &mut [__S]) {
+            fn integrand<__S: __c::Number>(__group: usize, __at: &impl __c::KernelRunner<__S>, __points: &[__S], __output: &mut [__S]) {
                 match __group { #(#numbers => __at.run::<#kernels>(__points, __output),)* _ => {} }
             }
         }

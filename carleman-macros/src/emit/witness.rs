@@ -121,11 +121,11 @@ impl Emitter<'_> {
         ];
         let items = quote! {
             type Outputs = #outputs;
-            type Point = #point;
+            type PointAndDirection = #point;
             type Written = #written;
             const __CHECKS: bool = ::core::cfg!(debug_assertions);
             const __FUNCTIONS: &'static [__c::UserFunction] = &[#(#subjects),*];
-            const __LOOSE: &'static [bool] = &[#(#loose),*];
+            const __HAS_ABSOLUTE_ERROR: &'static [bool] = &[#(#loose),*];
             #(#kernels)*
 
             #[inline]
@@ -149,10 +149,10 @@ impl Emitter<'_> {
         let (name, scalar) = (&function.name, &self.model.target.scalar);
         let receiver = match function.receiver {
             Passing::Absent => None,
-            Passing::ByValue => Some(quote!(__c::Probe(self).copied()?)),
+            Passing::ByValue => Some(quote!(__c::TypeProbe(self).copied()?)),
             _ => Some(quote!(self)),
         };
-        let state = quote!(__c::State::<#scalar>::__build(__state));
+        let state = quote!(__c::StateArgument::<#scalar>::__build(__state));
         let passed = |passing, value: TokenStream| match passing {
             Passing::Absent => None,
             Passing::ByValue => Some(value),
@@ -169,8 +169,7 @@ impl Emitter<'_> {
         ];
         let (arguments, borrow) =
             (arguments.into_iter().flatten(), (!function.returns_reference).then(|| quote!(&)));
-        let call =
-            quote!(__c::Output::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output));
+        let call = quote!(__c::ReturnValue::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output));
         match function.argument {
             Passing::Absent => call,
             _ => if_given(index, &call, &quote!(return ::core::option::Option::None)),

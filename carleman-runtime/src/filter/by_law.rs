@@ -42,7 +42,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         data: &Data<'_, S::Float, Y>,
     ) -> Result<Ranked<S::Float, Y>, Error> {
         let (moments, components) = (&self.belief.moments.values, data.sample.components());
-        let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
+        let system = self.placed(system)?.with_output_nominal::<ID, N, Y>(self.time, moments);
         check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
         let verdict =
             self.judge::<M, ID, Y>(&system, data).map_err(|error| system.diagnose(error))?;
@@ -77,7 +77,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                     self.time,
                     &(mean + shift + *offset),
                 );
-                data.signals::<M, S, ID, N>(&sensed, system.aims()).at(a)
+                data.signals::<M, S, ID, N>(&sensed, system.output_nominal()).at(a)
             };
             let slope = |offset: &Vector<S, Len<N>>| {
                 let sensed = LinearModel::<S, N, Y>::at::<M, ID>(
@@ -85,8 +85,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                     self.time,
                     &(mean + shift + *offset),
                 );
-                let (signals, columns) =
-                    (data.signals::<M, S, ID, N>(&sensed, system.aims()), sensed.slope.transpose());
+                let (signals, columns) = (
+                    data.signals::<M, S, ID, N>(&sensed, system.output_nominal()),
+                    sensed.slope.transpose(),
+                );
                 Vector::from_fn(|i| signals.follow(a, columns.row(i)))
             };
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {

@@ -8,7 +8,7 @@ use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
 use crate::linalg::{Size, Square, Vector};
 use crate::manifold::Layout;
-use crate::model::{Model, Sensing, Visitor, scalar_of};
+use crate::model::{Model, Sensing, SensorVisitor, scalar_of};
 use crate::scalar::Float;
 
 /// A sample, a transition or new inputs `I`, at a time.
@@ -30,7 +30,7 @@ pub(crate) struct Call<M: Model<N>, const N: usize> {
     function: u16,
     pub(crate) argument: M::Argument,
     /// `None` for a transition.
-    reading: Option<Reading<M::Scalar, M::Widest>>,
+    reading: Option<Reading<M::Scalar, M::LargestSensor>>,
 }
 
 /// A [`Sample`] padded to the size `W` of the widest sensor. Flags take less room than `Option`s.
@@ -202,7 +202,7 @@ struct Visit<'a, M: Model<N>, R, const N: usize> {
     recipient: R,
 }
 
-impl<M: Model<N>, R: Recipient<M, N>, const N: usize> Visitor<M, N> for Visit<'_, M, R, N> {
+impl<M: Model<N>, R: Recipient<M, N>, const N: usize> SensorVisitor<M, N> for Visit<'_, M, R, N> {
     type Output = Result<(), Error>;
 
     fn sensor<const ID: usize, const Y: usize>(self) -> Self::Output

@@ -148,7 +148,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let mut mean = Compensated::new(Vector::<S, Len<N>>::padded(&image, S::zeroed()));
         let is_finite = mean.values.is_finite();
         // The EKF's errors are zero but for rounding, so its covariance stays as it is.
-        let (mut nominal, mut margin) = (Nominal::new(system.aims()), self.margin);
+        let (mut nominal, mut margin) = (Nominal::new(system.output_nominal()), self.margin);
         nominal.inject_error(M::__LAYOUT, &mut mean);
         let is_sound = if noise.len() > N {
             margin.forget();

@@ -96,7 +96,9 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
             nominal.inject_error(M::__LAYOUT, &mut point);
         }
         let moments = Vector::<T, Carried<M, 1>>::padded(&point.values, T::zero());
-        let system = system.about(nominal.values()).aimed::<ID, N, Y>(self.time, &moments);
+        let system = system
+            .with_nominal(nominal.values())
+            .with_output_nominal::<ID, N, Y>(self.time, &moments);
         Tangent { sensed: LinearModel::expand::<M, ID, 1>(&system, self.time, &moments), system }
     }
 
@@ -119,7 +121,8 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         &self,
         Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
     ) -> Discrepancy<T, Y> {
-        let difference = M::LAYOUT.to_error_state(self.values, system.aims()) - sensed.expected;
+        let difference =
+            M::LAYOUT.to_error_state(self.values, system.output_nominal()) - sensed.expected;
         let residual = Vector::from_fn(|a| match (self.has(a), M::ANGLES.get(a)) {
             (false, _) => T::zero(),
             (true, Some(true)) => wrap(difference.at(a)),

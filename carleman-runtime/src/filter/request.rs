@@ -102,7 +102,7 @@ where
         if const { M::LAYOUT.spatial == 0 } {
             values
         } else {
-            M::LAYOUT.to_error_state(values, self.system.aims())
+            M::LAYOUT.to_error_state(values, self.system.output_nominal())
         }
     }
 

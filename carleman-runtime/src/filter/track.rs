@@ -85,7 +85,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let Some(interval) = Interval::new::<S::Float>(self.time, time - self.time)? else {
             return Ok(());
         };
-        let work = if const { M::__IS_STILL } {
+        let work = if const { M::__IS_STATIC } {
             Work::default()
         } else if const { M::__LAYOUT.is_plain() } {
             self.cross(method, system, interval, time, rider)?
@@ -179,14 +179,17 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     {
         if const { Self::IS_LARGE && Request::<M, S, Z, ID, N, Y>::is_linear::<F>() } {
             let moments = &self.belief.moments.values;
-            let aimed = self.placed(system)?.aimed::<ID, N, Y>(self.time, moments);
+            let aimed = self.placed(system)?.with_output_nominal::<ID, N, Y>(self.time, moments);
             sample.check::<M, ID>()?;
             check::in_debug(&aimed, Role::Sensor(ID), self.time, moments)?;
             return match self.correct_packed::<M, F, ID, Y>(method, &aimed, bounds, sample) {
                 Some(innovation) => Ok(innovation),
-                None => {
-                    self.correct_apart::<M, F, ID, Y>(method, system.about(&[]), bounds, *sample)
-                }
+                None => self.correct_apart::<M, F, ID, Y>(
+                    method,
+                    system.with_nominal(&[]),
+                    bounds,
+                    *sample,
+                ),
             };
         }
         self.correct_square::<M, F, ID, Y>(method, system, bounds, sample)
@@ -224,7 +227,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
         }
         let mut track = *self;
-        let system = self.placed(system)?.aimed::<ID, N, Y>(self.time, &self.belief.moments.values);
+        let system = self
+            .placed(system)?
+            .with_output_nominal::<ID, N, Y>(self.time, &self.belief.moments.values);
         let mut is_first = true;
         let innovation = loop {
             let innovation = track.absorb::<M, F, ID, Y>(method, &system, bounds, sample)?;

@@ -44,7 +44,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         F: Propagator<M, N, Carried = Z>,
     {
         let moments = &self.belief.moments.values;
-        let system = self.placed(system)?.aimed::<ID, N, N>(self.time, moments);
+        let system = self.placed(system)?.with_output_nominal::<ID, N, N>(self.time, moments);
         check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
         if const { P::IS_IDLE && Self::has_image::<M, F, ID>() }
             && self.transition_packed::<M, F, ID>(&system)
@@ -79,7 +79,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         track.belief.restart(&covariance);
         track.margin.forget();
         track.belief.is_doubtful = self.belief.is_doubtful;
-        track.nominal = Nominal::new(system.aims());
+        track.nominal = Nominal::new(system.output_nominal());
         carried.follow(|| passage);
         let folded = if const { F::SENSOR_DEGREE == 1 } {
             // The EKF's errors are zero but for rounding, so its covariance stays as it is.

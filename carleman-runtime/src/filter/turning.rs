@@ -27,7 +27,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         system: &System<'a, M, S>,
     ) -> Result<System<'a, M, S>, Error> {
         if self.is_placed() {
-            Ok(system.about(self.nominal.values()))
+            Ok(system.with_nominal(self.nominal.values()))
         } else {
             Err(Error::Setting(Setting::Rotations))
         }

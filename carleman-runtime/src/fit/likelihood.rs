@@ -101,7 +101,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
     }
 
     pub(super) fn plain_gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
-        type Dual<M> = <<M as Parameters>::Width as Size>::Dual;
+        type Dual<M> = <<M as Parameters>::Derivatives as Size>::Dual;
         let mut slope = Slope { value: 0.0, gradient: vec![0.0; values.len()] };
         for record in 0..self.records.len() {
             let matters = |k: &usize| match self.coordinates[*k].place {

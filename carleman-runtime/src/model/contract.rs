@@ -10,7 +10,7 @@ use crate::manifold::Layout;
 use crate::scalar::Number;
 
 use super::family::Family;
-use super::kernel::{Kernel, Run};
+use super::kernel::{Kernel, KernelRunner};
 use super::terms::Terms;
 use super::wide::{Integrals, Projection};
 
@@ -114,14 +114,22 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     type OtherTerms: Integrals;
 
     /// With h = E h + H (x − m) + e: writes E h, H, the noise, Cov(e) packed and Cov(e, x).
-    fn expected<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+    fn expected<S: Number, const D: usize>(
+        at: &impl KernelRunner<S>,
+        moments: &[S],
+        output: &mut [S],
+    );
 
     /// With q the products of pairs of outputs: writes κ(x, q), κ(q, h) and κ(q, q) packed.
-    fn cumulants<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+    fn cumulants<S: Number, const D: usize>(
+        at: &impl KernelRunner<S>,
+        moments: &[S],
+        output: &mut [S],
+    );
 }
 
 /// Code that is generic over a sensor or a transition which is chosen at run time.
-pub trait Visitor<M, const N: usize> {
+pub trait SensorVisitor<M, const N: usize> {
     /// The result of the visit.
     type Output;
 
@@ -155,7 +163,7 @@ pub trait Quantity {
     type WidthSeries: Kernel;
 
     /// Reads the quantity from moments of degree `D`.
-    fn read<S: Number, const D: usize>(at: &impl Run<S>, moments: &[S], output: &mut [S]);
+    fn read<S: Number, const D: usize>(at: &impl KernelRunner<S>, moments: &[S], output: &mut [S]);
 }
 
 /// The terms of a series beyond those that were generated.
@@ -165,7 +173,7 @@ pub enum Tail {
     /// They are zero at every point.
     Zero,
     /// They are zero wherever all the generated ones are.
-    ZeroAtRest,
+    ZeroAtEquilibrium,
 }
 
 /// What is known of a quantity that is read from the moment equations.
@@ -175,11 +183,11 @@ pub enum MomentAccuracy {
     /// Lower degrees show its error.
     Estimated,
     /// Every degree leaves out the same high power, so their agreement shows nothing.
-    Blind,
+    Unverifiable,
 }
 
 /// The `#[expectation]` numbered `ID`, at a point.
-pub trait Averages<const ID: usize> {
+pub trait ExpectationFunction<const ID: usize> {
     /// From the point to its outputs.
     type Values: Kernel;
     /// Whether it has a corner or a jump.
@@ -218,11 +226,11 @@ pub trait Embedding {
     /// From the vector to the quantity.
     type Readout: Kernel;
     /// Whether the model asked for it. One that it did not ask for is tried last.
-    const IS_ASKED: bool;
+    const IS_REQUESTED: bool;
     /// The sparse matrix.
     const TERMS: Terms;
     /// The length of the vector when cut one and two degrees lower.
-    const LOWER_CUTS: [usize; 2];
+    const LOWER_TRUNCATIONS: [usize; 2];
 }
 
 /// The absence of an embedding.
@@ -230,9 +238,9 @@ impl Embedding for () {
     type Size = Len<0>;
     type Entries = ();
     type Readout = ();
-    const IS_ASKED: bool = false;
+    const IS_REQUESTED: bool = false;
     const TERMS: Terms = Terms(&[]);
-    const LOWER_CUTS: [usize; 2] = [0; 2];
+    const LOWER_TRUNCATIONS: [usize; 2] = [0; 2];
 }
 
 /// The bilinear system of the monomials up to degree `D`. The states come first, and the column
@@ -281,5 +289,5 @@ pub trait LocalLinearModel {
     /// Whether the slopes can be infinite where the model itself is defined.
     const SINGULAR: bool;
     /// Whether any noise holds a root of the state.
-    const ROOTED: bool;
+    const ROOT_IN_NOISE: bool;
 }

@@ -1,7 +1,7 @@
 //! The Hermite coefficients of the functions that have no closed form.
 
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Fields, Group, Integrals, Kernel, System};
+use crate::model::{Fields, Integrals, IntegrandGroup, Kernel, System};
 use crate::quadrature::{Axes, Directions, Node, Quadrature};
 use crate::scalar::{Float, Real};
 
@@ -28,7 +28,7 @@ impl<S: Real, const N: usize> GroupAxes<S, N> {
         let mean = Vector::padded(moments, S::zeroed());
         let covariance: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
         let mut start = 0;
-        I::GROUPS.iter().enumerate().map(move |(group, Group { dimensions, .. })| {
+        I::GROUPS.iter().enumerate().map(move |(group, IntegrandGroup { dimensions, .. })| {
             let (width, end) = (output.at(start).value(), start + 1 + dimensions * N);
             let axes = Axes::new(output.get(start + 1..end).unwrap_or_default(), &covariance);
             start = end;
@@ -97,7 +97,7 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
 #[inline(never)]
 fn expand<S: Real, Z: Size, K: Size>(
     mut quadrature: Quadrature<'_, S, Z, K>,
-    group: &Group,
+    group: &IntegrandGroup,
     length: usize,
     output: &mut [S],
 ) -> bool {

@@ -51,7 +51,7 @@ pub trait Outside<S> {
 }
 
 /// Runs kernels for one model at one time.
-pub trait Run<S> {
+pub trait KernelRunner<S> {
     /// Runs `K` on `state`.
     fn run<K: Kernel>(&self, state: &[S], output: &mut [S]);
 }

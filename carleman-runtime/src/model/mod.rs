@@ -1,7 +1,7 @@
 //! A model as its users see it, and the contract between the macro and the runtime.
 
+mod assertions;
 pub(crate) mod check;
-mod checks;
 mod contract;
 mod factor;
 mod family;
@@ -20,14 +20,14 @@ mod table;
 mod terms;
 mod tiles;
 mod time_events;
+pub(crate) mod verification;
 mod wide;
-pub(crate) mod witness;
 
 pub use contract::*;
 pub use family::Family;
 pub use fields::{Fields, Leaf, Takes, scalar_of};
 pub use handle::{Argument, Expectation, Sensor, Transition};
-pub use kernel::{Inputs, Kernel, Outside, Run};
+pub use kernel::{Inputs, Kernel, KernelRunner, Outside};
 pub(crate) use linear_model::LinearModel;
 pub(crate) use moments::{covariance_of, variance_index};
 pub use parameters::{Constraint, Parameters, Values};
@@ -35,13 +35,13 @@ pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
 pub(crate) use time_events::{Clock, Piece};
+pub use verification::{Role, Verification};
 pub(crate) use wide::has;
-pub use wide::{Group, Heading, Integrals, Nonlinearity, Projection};
-pub use witness::{Role, Verification};
+pub use wide::{Heading, Integrals, IntegrandGroup, Nonlinearity, Projection};
 
 /// All that generated code names.
 pub mod generated {
-    pub use super::checks::*;
+    pub use super::assertions::*;
     pub use super::contract::*;
     pub use super::factor::*;
     pub use super::family::*;
@@ -55,8 +55,8 @@ pub mod generated {
     pub use super::table::*;
     pub use super::terms::*;
     pub use super::tiles::*;
+    pub use super::verification::*;
     pub use super::wide::*;
-    pub use super::witness::*;
 }
 
 use core::fmt;
@@ -86,7 +86,7 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     type Quaternions: Size;
     /// Whether it has neither a drift nor a diffusion.
     #[doc(hidden)]
-    const __IS_STILL: bool;
+    const __IS_STATIC: bool;
     /// The highest power of the state in the drift, or 3 for anything above a quadratic.
     #[doc(hidden)]
     const __DRIFT_DEGREE: u8;
@@ -100,7 +100,7 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     type Noises: Size;
     /// By rows, a 1 for each entry of the diffusion that may not be zero.
     #[doc(hidden)]
-    const __DIFFUSES: &'static [u8];
+    const __DIFFUSION_PATTERN: &'static [u8];
     #[doc(hidden)]
     type LocalLinearModel: LocalLinearModel;
     #[doc(hidden)]
@@ -118,14 +118,14 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     type Lowest: ClosureDegree<Self>;
     /// The size of the largest sensor.
     #[doc(hidden)]
-    type Widest: Size;
+    type LargestSensor: Size;
     /// The name of each sensor, by number.
     #[doc(hidden)]
     const __SENSORS: &'static [&'static str];
 
     /// Calls `visitor` with the sensor or the transition whose number is `id`.
     #[doc(hidden)]
-    fn __visit<V: Visitor<Self, N>>(id: usize, visitor: V) -> Option<V::Output>;
+    fn __visit<V: SensorVisitor<Self, N>>(id: usize, visitor: V) -> Option<V::Output>;
 }
 
 /// The kernel for the width of a belief against the bends of the dynamics, if there are any.

@@ -12,7 +12,7 @@ use crate::scalar::Float;
 )]
 pub trait Parameters {
     /// How many derivatives one pass of the filter carries.
-    type Width: Size;
+    type Derivatives: Size;
     /// The fields, in order.
     const __DECLARED: &'static [Declared];
 

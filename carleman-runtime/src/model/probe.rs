@@ -8,7 +8,7 @@ use crate::scalar::Float;
 
 /// A value that the body unwraps, or a list and an index into it. An inherent method comes before
 /// that of [`Unprobed`], so each type that is known has one.
-pub struct Probe<T>(pub T);
+pub struct TypeProbe<T>(pub T);
 
 /// The answer for any other type.
 pub trait Unprobed {
@@ -19,9 +19,9 @@ pub trait Unprobed {
     }
 }
 
-impl<T> Unprobed for Probe<T> {}
+impl<T> Unprobed for TypeProbe<T> {}
 
-impl<T> Probe<&Option<T>> {
+impl<T> TypeProbe<&Option<T>> {
     /// Whether there is a value.
     #[inline(always)]
     pub fn holds(&self) -> bool {
@@ -29,7 +29,7 @@ impl<T> Probe<&Option<T>> {
     }
 }
 
-impl<T, E> Probe<&Result<T, E>> {
+impl<T, E> TypeProbe<&Result<T, E>> {
     /// Whether there is a value.
     #[inline(always)]
     pub fn holds(&self) -> bool {
@@ -37,7 +37,7 @@ impl<T, E> Probe<&Result<T, E>> {
     }
 }
 
-impl<L: Index<usize, Output: Sized> + Borrow<[L::Output]> + ?Sized> Probe<(&L, &usize)> {
+impl<L: Index<usize, Output: Sized> + Borrow<[L::Output]> + ?Sized> TypeProbe<(&L, &usize)> {
     /// Whether the index is within the list.
     #[inline(always)]
     pub fn holds(&self) -> bool {
@@ -55,9 +55,9 @@ pub trait Uncopied<M> {
     }
 }
 
-impl<M> Uncopied<M> for Probe<&M> {}
+impl<M> Uncopied<M> for TypeProbe<&M> {}
 
-impl<M: Copy> Probe<&M> {
+impl<M: Copy> TypeProbe<&M> {
     /// A copy.
     #[inline(always)]
     pub fn copied(&self) -> Option<M> {

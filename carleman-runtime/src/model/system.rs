@@ -5,7 +5,7 @@ use num_traits::{Float as _, Zero};
 use super::Model;
 use super::contract::Sensing;
 use super::fields::Fields;
-use super::kernel::{Inputs, Kernel, Outside, Run};
+use super::kernel::{Inputs, Kernel, KernelRunner, Outside};
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::scalar::{Number, Real};
@@ -47,7 +47,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
 
     /// The same, for a state whose errors are about these quaternions.
     #[inline(always)]
-    pub(crate) fn about(&self, nominals: &[S]) -> Self {
+    pub(crate) fn with_nominal(&self, nominals: &[S]) -> Self {
         let mut system = Self { ..*self };
         system.parameters.iter_mut().zip(nominals).for_each(|(slot, value)| *slot = *value);
         system
@@ -55,7 +55,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
 
     /// The same, where a function's errors are about the rotations that it returns at `point`.
     #[inline(always)]
-    pub(crate) fn aimed<const ID: usize, const N: usize, const Y: usize>(
+    pub(crate) fn with_output_nominal<const ID: usize, const N: usize, const Y: usize>(
         mut self,
         time: f64,
         point: &[S],
@@ -69,9 +69,9 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         self
     }
 
-    /// The quaternions that [`Self::aimed`] has found.
+    /// The quaternions that [`Self::with_output_nominal`] has found.
     #[inline(always)]
-    pub(crate) fn aims<const N: usize>(&self) -> &[S]
+    pub(crate) fn output_nominal<const N: usize>(&self) -> &[S]
     where
         M: Model<N>,
     {
@@ -96,7 +96,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
     }
 
     #[inline(always)]
-    pub(crate) fn at(&self, time: f64) -> impl Run<S> {
+    pub(crate) fn at(&self, time: f64) -> impl KernelRunner<S> {
         At { system: self, time }
     }
 
@@ -149,7 +149,7 @@ struct At<'a, M: Fields, S: Real> {
     time: f64,
 }
 
-impl<M: Fields, S: Real> Run<S> for At<'_, M, S> {
+impl<M: Fields, S: Real> KernelRunner<S> for At<'_, M, S> {
     #[inline(always)]
     fn run<K: Kernel>(&self, state: &[S], output: &mut [S]) {
         let System { model, parameters, .. } = self.system;

@@ -2,7 +2,7 @@
 //!
 //! The unit type stands for each kernel or trait that a model does without.
 
-use super::kernel::{Kernel, Run};
+use super::kernel::{Kernel, KernelRunner};
 use crate::linalg::{Len, Size};
 use crate::scalar::Number;
 
@@ -52,15 +52,20 @@ pub trait Integrals {
     /// The length of the longest output of [`Self::integrand`]; for a sensor, four more.
     type Output: Size;
     /// Those that depend on the same directions go together.
-    const GROUPS: &'static [Group];
+    const GROUPS: &'static [IntegrandGroup];
 
     /// From a point and the mean to a group's values; then to whether the point is past a pole or an
     /// edge; then to markers, which change sign at each kink and sharp turn.
-    fn integrand<S: Number>(group: usize, at: &impl Run<S>, points: &[S], output: &mut [S]);
+    fn integrand<S: Number>(
+        group: usize,
+        at: &impl KernelRunner<S>,
+        points: &[S],
+        output: &mut [S],
+    );
 }
 
 /// Functions of the same few directions in the state.
-pub struct Group {
+pub struct IntegrandGroup {
     /// The number of directions.
     pub dimensions: usize,
     /// The number of functions.
@@ -78,9 +83,9 @@ impl Projection for () {
 impl Integrals for () {
     type Directions = ();
     type Output = Len<0>;
-    const GROUPS: &'static [Group] = &[];
+    const GROUPS: &'static [IntegrandGroup] = &[];
 
-    fn integrand<S: Number>(_: usize, _: &impl Run<S>, _: &[S], _: &mut [S]) {}
+    fn integrand<S: Number>(_: usize, _: &impl KernelRunner<S>, _: &[S], _: &mut [S]) {}
 }
 
 /// Whether a model has the kernel `K`.

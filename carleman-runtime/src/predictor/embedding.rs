@@ -64,7 +64,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     // The lower cuts take other steps, so that rounding shows in the comparison too. Nudging the
     // monomials shows what the readout loses to cancellation.
     let nudge = |i| if i > N { means.at(i) * rounding(2) } else { M::Scalar::zero() };
-    let [lower, lowest] = Q::Embedding::LOWER_CUTS;
+    let [lower, lowest] = Q::Embedding::LOWER_TRUNCATIONS;
     let others =
         [solve(lower, parts + 1), solve(lowest, parts + 2), means + Vector::from_fn(nudge)]
             .map(|means| read(&means));

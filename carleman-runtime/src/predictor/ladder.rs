@@ -56,7 +56,7 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
             found
         };
         let embed = || embedding::evaluate::<M, Q, N>(self, interval).map(humble);
-        let mut embedded = if const { Q::Embedding::IS_ASKED } { embed() } else { None };
+        let mut embedded = if const { Q::Embedding::IS_REQUESTED } { embed() } else { None };
         if let Some(found) = embedded.filter(accepts) {
             return Ok(found);
         }
@@ -64,7 +64,7 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
         if let Some(found) = closed.ok().filter(accepts) {
             return Ok(found);
         }
-        if const { !Q::Embedding::IS_ASKED } {
+        if const { !Q::Embedding::IS_REQUESTED } {
             embedded = embed();
             if let Some(found) = embedded.filter(accepts) {
                 return Ok(found);

@@ -155,7 +155,7 @@ pub(super) fn evaluate<T: Float, Q: Quantity>(
         let at_rest = || (1..=order).all(|i| coefficients.at(i * Q::Size::LEN + k).is_zero());
         let tail = match Q::TAILS.get(k) {
             Some(Tail::Zero) => T::zero(),
-            Some(Tail::ZeroAtRest) if at_rest() => T::zero(),
+            Some(Tail::ZeroAtEquilibrium) if at_rest() => T::zero(),
             _ => tail(order, last),
         };
         tail + T::epsilon() * total

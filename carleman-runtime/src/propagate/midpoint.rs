@@ -74,7 +74,7 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
         if !is_stable
             || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(Warnings::NONE)
         {
-            return self.redo(system.about(&[]), belief, interval, rider);
+            return self.redo(system.with_nominal(&[]), belief, interval, rider);
         }
         belief.moments.assign(&moments);
         Ok(Work { steps, ..Work::default() })

@@ -11,7 +11,7 @@ use super::{Scheme, normal};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Vector};
 use crate::manifold::IntoVector;
-use crate::model::{Averages, Clock, Expectation, Kernel, Model, Role, System, check};
+use crate::model::{Clock, Expectation, ExpectationFunction, Kernel, Model, Role, System, check};
 use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::Float;
@@ -84,7 +84,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         rng: &mut impl Rng,
     ) -> Predicted<M::Scalar, Y>
     where
-        M: Averages<ID>,
+        M: ExpectationFunction<ID>,
     {
         self.simulate_at(function, 0.0, start, dt, paths, rng)
     }
@@ -103,7 +103,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         rng: &mut impl Rng,
     ) -> Predicted<M::Scalar, Y>
     where
-        M: Averages<ID>,
+        M: ExpectationFunction<ID>,
     {
         let question = self.question(time, start.entries())?;
         let (system, start) = (&question.system, &question.start);
@@ -142,7 +142,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
 }
 
 impl<const Y: usize> Run<Y> {
-    fn new<M: Model<N> + Averages<ID>, const ID: usize, const N: usize>(
+    fn new<M: Model<N> + ExpectationFunction<ID>, const ID: usize, const N: usize>(
         system: &System<'_, M, M::Scalar>,
         start: &Point<M, N>,
         time: f64,

@@ -118,7 +118,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
             return Ok(self.state());
         };
         let (system, mut point) =
-            (System::new(&self.model).about(self.point.nominal.values()), self.point);
+            (System::new(&self.model).with_nominal(self.point.nominal.values()), self.point);
         check::in_debug(&system, Role::Dynamics, self.time, &point.state.values)?;
         Clock::each_stretch(&system, interval, u32::MAX, |system, interval| {
             self.cross(system, interval, &mut point, rng)
@@ -141,7 +141,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let length = interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
         for index in 0..steps {
             let time = interval.part_way(index.into(), steps.into());
-            let system = &system.about(nominal.values());
+            let system = &system.with_nominal(nominal.values());
             let wiener = Vector::from_fn(|_| length.sqrt() * normal(rng));
             let increment =
                 Step::new(system, time, state.values, length, wiener).increment(self.scheme, rng);
@@ -196,7 +196,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         M: Sensing<ID, Y>,
     {
         let (system, sample) = self.call::<ID, Y>(argument, noise, Input::Noise, rng)?;
-        Ok(M::LAYOUT.to_total_state(sample, system.aims()).to_nalgebra())
+        Ok(M::LAYOUT.to_total_state(sample, system.output_nominal()).to_nalgebra())
     }
 
     /// Applies a `#[transition]` with its noise, and returns the state after it.
@@ -224,7 +224,8 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         M: Sensing<ID, N>,
     {
         let (system, state) = self.call::<ID, N>(argument, None, Input::TransitionNoise, rng)?;
-        let (mut state, mut nominal) = (Compensated::new(state), Nominal::new(system.aims()));
+        let (mut state, mut nominal) =
+            (Compensated::new(state), Nominal::new(system.output_nominal()));
         nominal.inject_error(M::__LAYOUT, &mut state);
         self.point = Point { state, nominal };
         Ok(())
@@ -242,8 +243,8 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         M: Sensing<ID, Y>,
     {
         let Point { state, nominal } = &self.point;
-        let system = System::given(&self.model, argument).about(nominal.values());
-        let system = system.aimed::<ID, N, Y>(self.time, &state.values);
+        let system = System::given(&self.model, argument).with_nominal(nominal.values());
+        let system = system.with_output_nominal::<ID, N, Y>(self.time, &state.values);
         check::in_debug(&system, Role::Sensor(ID), self.time, &state.values)?;
         let point =
             Vector::<_, crate::model::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());

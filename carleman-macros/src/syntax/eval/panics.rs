@@ -89,7 +89,7 @@ impl<'a> Evaluator<'a> {
         let (mut source, shown) = (fixed.source.clone(), index.as_index().map(syn::Index::from));
         let shown = shown.map_or(position.tokens.clone(), ToTokens::into_token_stream);
         let about = Source::new(quote!(#source[#shown]), [&source, &position]);
-        let holds = quote!(__c::Probe((&#source, &#position)).holds());
+        let holds = quote!(__c::TypeProbe((&#source, &#position)).holds());
         source.require(self.demand(holds, &about, Scope::Dependants));
         Some(Value::Fixed(Rc::new(Fixed { source, ..(**fixed).clone() })))
     }
@@ -103,7 +103,7 @@ impl<'a> Evaluator<'a> {
         {
             receiver = ungrouped(&inner.receiver);
         }
-        let probe = |option: TokenStream| quote!(__c::Probe(&(#option)).holds());
+        let probe = |option: TokenStream| quote!(__c::TypeProbe(&(#option)).holds());
         if matches!(receiver, Syntax::Field(_) | Syntax::Path(_) | Syntax::Index(_))
             && let Some(holds) = self.repeated_as(&call.receiver, probe)
             && let Some(mut about) = self.repeated_as(&call.receiver, |option| option)

@@ -146,7 +146,7 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     fn slope<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Slope<M, N, N> {
         let point =
             Vector::<_, Carried<M, 1>>::padded(&(track.belief.mean() + *offset), Zero::zero());
-        let system = self.system.about(track.nominal.values());
+        let system = self.system.with_nominal(track.nominal.values());
         Reader::new(&system.run::<<M as Closure<1>>::Jacobian>(track.time, &point)).matrix()
     }
 
@@ -154,7 +154,7 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     fn value<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Option<Point<M, N>> {
         has::<Width<M, N>>().then(|| {
             let (system, point) =
-                (self.system.about(track.nominal.values()), track.belief.mean() + *offset);
+                (self.system.with_nominal(track.nominal.values()), track.belief.mean() + *offset);
             Reader::new(&system.run::<M::Coefficients>(track.time, &point)).vector()
         })
     }
@@ -167,7 +167,7 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     ) -> Verdict<M::Scalar, N> {
         let point = Vector::<_, Carried<M, 1>>::padded(&track.belief.mean::<N>(), Zero::zero());
         let rates =
-            self.system.about(track.nominal.values()).run::<Rates<M, 1>>(track.time, &point);
+            self.system.with_nominal(track.nominal.values()).run::<Rates<M, 1>>(track.time, &point);
         let (noise, square) =
             (covariance_of::<_, _, Len<N>>(&rates).times(self.span), self.span * self.span);
         let (moved, bent) = ((*straight + *bent).times(square), bent.times(square));

@@ -139,8 +139,10 @@ impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
     ) -> Option<[WeightedGaussian<M::Scalar, N>; 3]> {
         let (whole, constant) = (self.peak(), M::Scalar::constant);
         let step = function.direction(&self.track).times(constant(BETWEEN));
-        let (covariance, system) =
-            (whole.covariance - Square::outer(&step), system.about(self.track.nominal.values()));
+        let (covariance, system) = (
+            whole.covariance - Square::outer(&step),
+            system.with_nominal(self.track.nominal.values()),
+        );
         let is_defined = |piece: &Piece| {
             let offset = step.times(constant(piece.side));
             system.contains(self.track.time, &(self.track.belief.mean() + offset))

@@ -46,7 +46,7 @@ impl<const K: usize> Particles<K> {
         let (mut most, mut defined) = (never, M::Scalar::zero());
         for (k, (whole, &weight)) in weights.iter_mut().zip(&cloud.weights).enumerate() {
             let Tangent { sensed, system } = track.tangent::<M, ID, Y>(system, &cloud.point(k));
-            let signals = data.signals::<M, _, ID, N>(&sensed, system.aims());
+            let signals = data.signals::<M, _, ID, N>(&sensed, system.output_nominal());
             if weight <= lightest() || !data.outputs().all(|a| signals.at(a).is_defined()) {
                 continue;
             }

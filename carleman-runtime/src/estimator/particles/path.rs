@@ -166,7 +166,7 @@ impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
         for (i, whole) in whole.iter_mut().enumerate() {
             for (j, wiener) in wiener.iter().enumerate() {
                 let entry = i * M::Noises::LEN + j;
-                if M::__DIFFUSES.get(entry) == Some(&1) {
+                if M::__DIFFUSION_PATTERN.get(entry) == Some(&1) {
                     *whole = Number::fused(
                         Self::defined(midway.at(N + entry)) * grid.root,
                         *wiener,

@@ -30,7 +30,7 @@ impl<const K: usize> Particles<K> {
         let Some(interval) = Interval::new::<M::Scalar>(track.time, time - track.time)? else {
             return Ok(());
         };
-        if const { M::__IS_STILL } {
+        if const { M::__IS_STATIC } {
             track.arrive(time, Work::default());
             return Ok(());
         }

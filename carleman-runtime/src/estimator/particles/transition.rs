@@ -70,7 +70,7 @@ impl<const K: usize> Particles<K> {
                 variance if variance.is_zero() => zero,
                 variance => variance.sqrt() * dice.normal(),
             });
-            let image = M::LAYOUT.to_total_state(sensed.expected, system.aims());
+            let image = M::LAYOUT.to_total_state(sensed.expected, system.output_nominal());
             // The noise is added last, so that it keeps its digits far from zero.
             let own = M::__LAYOUT.minus(&image, &origin.unwrap_or(image));
             let point: Point<_, N> = M::__LAYOUT.compose(&own, &noise.factors.correlate(&draws));

@@ -6,7 +6,7 @@ use super::Model;
 use super::fields::Fields;
 use super::kernel::{Inputs, Outside};
 use super::system::System;
-use super::witness::{Role, UserFunction};
+use super::verification::{Role, UserFunction};
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Vector};
 use crate::manifold::{IntoVector, Nominal, Quaternion, triple};
@@ -58,8 +58,8 @@ pub fn check_model<M: Model<N>, const N: usize>(
         return Err(Error::NotFinite(Input::Start));
     }
     let system = System::new(model);
-    let system =
-        system.about(Nominal::<_, M::Quaternions>::extract(M::__LAYOUT, &mut state).values());
+    let system = system
+        .with_nominal(Nominal::<_, M::Quaternions>::extract(M::__LAYOUT, &mut state).values());
     let point = Vector::from_fn(|i| state.at(i).to_double());
     for trial in Trial::<M, N>::all(&system, time).filter(|trial| !trial.subject.takes_argument) {
         let Some(own) = trial.own(&point) else { return Err(system.diagnose(Error::Domain)) };
@@ -131,7 +131,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     }
 
     /// The state as the function takes it, with four numbers for a quaternion.
-    fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::Point> {
+    fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::PointAndDirection> {
         let mut entries = Vector::padded(point, 0.0);
         for (number, first) in M::__LAYOUT.rotations().enumerate() {
             let whole = Quaternion::nth(&self.nominals, number).plus(&triple(point, first));
@@ -149,7 +149,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
         let before = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
         let parameters = Vector::<RunningError<M::Scalar>, M::Written>::from_fn(|i| {
             let value = self.nominals.get(i).copied().unwrap_or(before.at(i));
-            match M::__LOOSE.get(i) {
+            match M::__HAS_ABSOLUTE_ERROR.get(i) {
                 Some(true) => RunningError::rounded(value, 0.0, 1.0 + value.abs()),
                 _ => RunningError::constant(value),
             }
@@ -187,13 +187,14 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     fn kernel(&self, point: &Point<N>, slope: Option<usize>) -> Vector<M::Scalar, M::Outputs> {
         let nominals =
             Vector::<_, M::Quaternions>::from_fn(|k| M::Scalar::constant(self.nominals.at(k)));
-        let parameters = System::given(self.model, self.argument).about(&nominals).parameters;
+        let parameters =
+            System::given(self.model, self.argument).with_nominal(&nominals).parameters;
         let signals = Vector::<M::Scalar, M::Signals>(self.model.__signals(
             &self.argument,
             self.time,
             usize::MAX,
         ));
-        let state = Vector::<_, M::Point>::from_fn(|i| {
+        let state = Vector::<_, M::PointAndDirection>::from_fn(|i| {
             let mark = f64::from(slope.is_some_and(|state| N + state == i));
             M::Scalar::constant(point.get(i).copied().unwrap_or(mark))
         });

@@ -113,7 +113,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
             None => stride.adapt(&self.control()?, belief.step, &mut budget)?,
         };
 
-        if const { M::LocalLinearModel::ROOTED } {
+        if const { M::LocalLinearModel::ROOT_IN_NOISE } {
             stride.present(interval.part_way(1, 1))?;
         }
 

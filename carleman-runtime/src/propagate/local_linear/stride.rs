@@ -181,7 +181,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
     /// The linear model at the present state, unless a root in the noise makes it misleading.
     pub(super) fn present(&self, time: f64) -> Result<Linear<M::LocalLinearModel, S>, Error> {
         let linear = self.linearise(time, &self.state)?;
-        if const { M::LocalLinearModel::ROOTED } && !linear.spans(&self.state) {
+        if const { M::LocalLinearModel::ROOT_IN_NOISE } && !linear.spans(&self.state) {
             return Err(Error::Domain);
         }
         Ok(linear)

@@ -13,7 +13,7 @@ pub trait Verification: Switches {
     /// One more than the outputs of the widest function.
     type Outputs: Size;
     /// Twice the states.
-    type Point: Size;
+    type PointAndDirection: Size;
     /// The number of parameters that [`Self::__written`] reads.
     type Written: Size;
     /// Whether the model's crate is built with debug assertions.
@@ -21,7 +21,7 @@ pub trait Verification: Switches {
     /// The functions.
     const __FUNCTIONS: &'static [UserFunction];
     /// Which of those parameters may be off by the rounding of one, however small they are.
-    const __LOOSE: &'static [bool];
+    const __HAS_ABSOLUTE_ERROR: &'static [bool];
 
     /// A function's outputs, by rows, as the kernels compute them.
     fn __values<S: Number>(
@@ -93,7 +93,7 @@ pub enum Role {
     message = "the model's state is made of `{T}`, but this function takes `{Self}`",
     note = "use one scalar throughout"
 )]
-pub trait State<T> {
+pub trait StateArgument<T> {
     /// How many numbers it holds. A quaternion has four here, with its scalar first.
     const LEN: usize;
 
@@ -101,7 +101,7 @@ pub trait State<T> {
     fn __build(entries: &[f64]) -> Self;
 }
 
-impl<T: Float, const N: usize> State<T> for [T; N] {
+impl<T: Float, const N: usize> StateArgument<T> for [T; N] {
     const LEN: usize = N;
 
     fn __build(entries: &[f64]) -> Self {
@@ -111,7 +111,7 @@ impl<T: Float, const N: usize> State<T> for [T; N] {
 
 macro_rules! states {
     ($([$($generics:tt)*] $ty:ty: $len:tt, $build:expr;)*) => {$(
-        impl<T: Float, $($generics)*> State<T> for $ty {
+        impl<T: Float, $($generics)*> StateArgument<T> for $ty {
             const LEN: usize = $len;
 
             fn __build(entries: &[f64]) -> Self {
@@ -134,7 +134,7 @@ states! {
     message = "the model's state is made of `{T}`, but this function returns `{Self}`",
     note = "use one scalar throughout"
 )]
-pub trait Output<T> {
+pub trait ReturnValue<T> {
     /// How many numbers it holds.
     const LEN: usize;
 
@@ -142,7 +142,7 @@ pub trait Output<T> {
     fn __list(&self, entries: &mut [f64]);
 }
 
-impl<T: Float> Output<T> for T {
+impl<T: Float> ReturnValue<T> for T {
     const LEN: usize = 1;
 
     fn __list(&self, entries: &mut [f64]) {
@@ -150,7 +150,7 @@ impl<T: Float> Output<T> for T {
     }
 }
 
-impl<T, E: Output<T>, const K: usize> Output<T> for [E; K] {
+impl<T, E: ReturnValue<T>, const K: usize> ReturnValue<T> for [E; K] {
     const LEN: usize = K * E::LEN;
 
     fn __list(&self, entries: &mut [f64]) {
@@ -160,22 +160,22 @@ impl<T, E: Output<T>, const K: usize> Output<T> for [E; K] {
     }
 }
 
-impl<T: Float, const R: usize, const C: usize> Output<T> for SMatrix<T, R, C> {
+impl<T: Float, const R: usize, const C: usize> ReturnValue<T> for SMatrix<T, R, C> {
     const LEN: usize = R * C;
 
     fn __list(&self, entries: &mut [f64]) {
-        Output::<T>::__list(&self.transpose().data.0, entries);
+        ReturnValue::<T>::__list(&self.transpose().data.0, entries);
     }
 }
 
 macro_rules! rotations {
     ($($ty:ty: $len:tt, |$this:ident| $entries:expr;)*) => {$(
-        impl<T: Float> Output<T> for $ty {
+        impl<T: Float> ReturnValue<T> for $ty {
             const LEN: usize = $len;
 
             fn __list(&self, entries: &mut [f64]) {
                 let $this = self;
-                <[T; $len] as Output<T>>::__list(&$entries, entries);
+                <[T; $len] as ReturnValue<T>>::__list(&$entries, entries);
             }
         }
     )*};
@@ -190,7 +190,7 @@ rotations! {
 macro_rules! tuple {
     ($($name:ident $position:tt)*) => {
         #[allow(unused_assignments, reason = "nothing follows the last part")]
-        impl<T, $($name: State<T>),*> State<T> for ($($name,)*) {
+        impl<T, $($name: StateArgument<T>),*> StateArgument<T> for ($($name,)*) {
             const LEN: usize = 0 $(+ $name::LEN)*;
 
             fn __build(mut entries: &[f64]) -> Self {
@@ -203,7 +203,7 @@ macro_rules! tuple {
         }
 
         #[allow(unused_assignments, reason = "nothing follows the last part")]
-        impl<T, $($name: Output<T>),*> Output<T> for ($($name,)*) {
+        impl<T, $($name: ReturnValue<T>),*> ReturnValue<T> for ($($name,)*) {
             const LEN: usize = 0 $(+ $name::LEN)*;
 
             fn __list(&self, mut entries: &mut [f64]) {
