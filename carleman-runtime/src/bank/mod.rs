@@ -25,7 +25,7 @@
 //! # Ok::<(), carleman_runtime::Error>(())
 //! ```
 
-mod flow;
+mod equations;
 mod group;
 
 use core::marker::PhantomData;
@@ -37,17 +37,17 @@ use crate::filter::{Filter, Method};
 use crate::linalg::{Compensated, Len, Square, Vector, definite};
 use crate::manifold::IntoVector;
 use crate::model::{
-    Clock, Closure, Inputs, Kernel, Model, Prepared, Quantity, System, Width, covariance_of,
+    Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width, covariance_of,
 };
 use crate::ode::runge_kutta::Stages;
 use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
-use crate::propagate::strain::{is_strained, may_be_strained};
-use crate::propagate::wide::Lookout;
+use crate::propagate::stiffness::{is_stiff, may_be_stiff};
+use crate::propagate::wide::WidthMonitor;
 use crate::propagate::{Carleman, Ekf, Propagator, Work};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
-use flow::{Flow, Wide, lane_of};
+use equations::{LaneEquations, LanesOf, lane_of};
 use group::{Group, Models};
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
@@ -84,7 +84,7 @@ pub fn predict_to<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     time: f64,
     mut failed: impl FnMut(usize, Error),
 ) {
-    let width = Wide::<M, N>::WIDTH;
+    let width = LanesOf::<M, N>::WIDTH;
     for (group, filters) in filters.chunks_mut(width).enumerate() {
         let together = predict_group(filters, time);
         for (lane, filter) in filters.iter_mut().enumerate() {
@@ -113,45 +113,46 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let values = group.gather(|filter| &filter.track.belief.moments.values);
     let mut state = Compensated::new(values);
     for (k, carry) in state.carry.iter_mut().enumerate() {
-        *carry = Wide::<M, N>::gather_carry(|lane| {
+        *carry = LanesOf::<M, N>::gather_carry(|lane| {
             group.member(lane).track.belief.moments.carry.get(k).copied().unwrap_or_default()
         });
     }
-    let span = Wide::<M, N>::gather(|lane| M::Scalar::constant(time - group.member(lane).time()));
-    let step = span / Wide::<M, N>::gather(|_| M::Scalar::from_count(steps));
-    let flow = Flow::<_, M, F::Rates, F::Width, _, N> {
+    let span =
+        LanesOf::<M, N>::gather(|lane| M::Scalar::constant(time - group.member(lane).time()));
+    let step = span / LanesOf::<M, N>::gather(|_| M::Scalar::from_count(steps));
+    let equations = LaneEquations::<_, M, F::Rates, F::Width, _, N> {
         kernel: Prepared::new(&group.parameters(|filter| &filter.model)),
         models: Models { group, model: |filter: &Filter<M, F, N>| -> &M { &filter.model } },
         time: |filter: &Filter<M, F, N>, half_steps| {
             interval(filter)
                 .map_or(time, |interval| interval.part_way(half_steps, 2 * u64::from(steps)))
         },
-        lookouts: core::array::from_fn(|_| Lookout::new(&[])),
+        monitors: core::array::from_fn(|_| WidthMonitor::new(&[])),
         width: PhantomData,
     };
-    let start = flow.width(0, &state.values);
-    let lookouts = core::array::from_fn(|lane| Lookout::new(&lane_of(&start, lane)));
-    let flow = Flow { lookouts, ..flow };
-    let last = runge_kutta::integrate(&flow, &mut state, step, steps);
-    flow.pass(steps, &state.values);
-    let lookouts = flow.lookouts;
+    let start = equations.width(0, &state.values);
+    let monitors = core::array::from_fn(|lane| WidthMonitor::new(&lane_of(&start, lane)));
+    let equations = LaneEquations { monitors, ..equations };
+    let last = runge_kutta::integrate(&equations, &mut state, step, steps);
+    equations.pass(steps, &state.values);
+    let monitors = equations.monitors;
 
     let covariance: Square<_, Len<N>> = covariance_of(&state.values);
     let is_definite = definite::by_lanes(&covariance);
     // Zero where every moment is finite, and NaN elsewhere.
-    let nought = Wide::<M, N>::zeroed();
+    let nought = LanesOf::<M, N>::zeroed();
     let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
 
     let pull = |i| last.pull(i);
-    let is_tense = may_be_strained(N, &state.values, pull);
+    let is_any_stiff = may_be_stiff(N, &state.values, pull);
 
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
         let system = System::<M, M::Scalar>::new(&filter.model);
         let is_usual = filter.method.__expansion().stepping().fixed == fixed
-            && interval(filter).is_some_and(|interval| Clock::is_steady(&system, interval))
-            && lookouts.get(lane).is_some_and(Lookout::is_calm)
-            && !(is_tense && is_strained(N, &state.values, pull, |value| value.lane(lane)))
+            && interval(filter).is_some_and(|interval| TimeEvents::none_within(&system, interval))
+            && monitors.get(lane).is_some_and(WidthMonitor::is_narrow)
+            && !(is_any_stiff && is_stiff(N, &state.values, pull, |value| value.lane(lane)))
             && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && is_definite(lane);
@@ -164,10 +165,10 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             #[inline(always)]
             |belief| {
                 // As for a filter alone, a narrow step ends what only a wide belief holds.
-                (belief.moments, belief.has_residues) = (Compensated::new(Vector::zeros()), false);
+                (belief.moments, belief.has_auxiliary) = (Compensated::new(Vector::zeros()), false);
                 for (k, carry) in state.carry.iter().enumerate() {
                     belief.moments.values.set(k, state.values.at(k).lane(lane));
-                    belief.moments.carry.set(k, Wide::<M, N>::carry_lane(carry, lane));
+                    belief.moments.carry.set(k, LanesOf::<M, N>::carry_lane(carry, lane));
                 }
                 Ok(Work { steps, ..Work::default() })
             },
@@ -187,7 +188,7 @@ pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
     time: f64,
     mut report: impl FnMut(usize, Result<Series<M, N>, Error>),
 ) {
-    let width = Wide::<M, N>::WIDTH;
+    let width = LanesOf::<M, N>::WIDTH;
     for (index, cases) in cases.chunks(width).enumerate() {
         let Some(group) = Group::new(cases) else { break };
         let models = Models {
@@ -195,10 +196,10 @@ pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
             model: |(predictor, _): &(Predictor<M, N>, V)| -> &M { predictor.model() },
         };
         let state = Vector::<_, Len<N>>::from_fn(|i| {
-            Wide::<M, N>::gather(|lane| group.member(lane).1.entries().at(i))
+            LanesOf::<M, N>::gather(|lane| group.member(lane).1.entries().at(i))
         });
         let parameters = group.parameters(|(predictor, _)| predictor.model());
-        let signals = models.signals::<Wide<M, N>, <M::Mean as Quantity>::Series>(|_| time);
+        let signals = models.signals::<LanesOf<M, N>, <M::Mean as Quantity>::Series>(|_| time);
         let mut output = Vector::<_, <<M::Mean as Quantity>::Series as Kernel>::Output>::zeros();
         let inputs =
             Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };

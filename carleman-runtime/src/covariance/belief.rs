@@ -20,7 +20,7 @@ pub struct Belief<S: Real, Z: Size> {
     /// Whether a prediction since the last correction was in doubt.
     pub(crate) is_doubtful: bool,
     /// Whether the tail holds the residues of a wide belief.
-    pub(crate) has_residues: bool,
+    pub(crate) has_auxiliary: bool,
 }
 
 impl<S: Real, Z: Size> Belief<S, Z> {
@@ -35,14 +35,14 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             moments: Compensated::new(values),
             step: S::Float::zero(),
             is_doubtful: false,
-            has_residues: false,
+            has_auxiliary: false,
         }
     }
 
     /// The mean and the covariance alone, in a belief of another length.
     pub(crate) fn as_gaussian<M: Model<N>, K: Size, const N: usize>(&self) -> Belief<S, K> {
         let moments = self.moments.resized::<Carried<M, 1>>().resized();
-        Belief { moments, step: self.step, is_doubtful: self.is_doubtful, has_residues: false }
+        Belief { moments, step: self.step, is_doubtful: self.is_doubtful, has_auxiliary: false }
     }
 
     #[inline(always)]
@@ -70,7 +70,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             *slot = gaussian.get(i).copied().unwrap_or_else(S::zeroed);
         }
         self.moments.carry.fill(S::Carry::default());
-        self.has_residues = false;
+        self.has_auxiliary = false;
     }
 
     /// Sets the covariance and forgets all beyond it, as a correction does.
@@ -80,7 +80,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
             self.moments.set(i, S::zeroed());
         }
         covariance.pack_into(&mut self.moments.values, N);
-        (self.is_doubtful, self.has_residues) = (false, false);
+        (self.is_doubtful, self.has_auxiliary) = (false, false);
     }
 }
 

@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
-use crate::propagate::attempt::is_breakdown;
+use crate::propagate::is_breakdown;
 use crate::scalar::Real;
 use crate::warnings::Fallback;
 
@@ -18,7 +18,7 @@ where
 {
     /// Whether no belief and no sample can call for more than [`Self::plainly`].
     pub(super) const fn is_plain<F: Propagator<M, N>>() -> bool {
-        !F::HAS_RESIDUES && (F::SENSOR_DEGREE == 1 || !(Self::BENDS || Self::CURVES))
+        !F::HAS_AUXILIARY && (F::SENSOR_DEGREE == 1 || !(Self::BENDS || Self::CURVES))
     }
 
     /// Whether a belief with no residues gets the linear correction, and nothing more.
@@ -28,17 +28,17 @@ where
 
     /// The method's own correction, or `None` if this one is for [`Self::slowly`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn quickly<F: Propagator<M, N, Carried = Z>>(
+    pub(super) fn quickly<F: Propagator<M, N, Moments = Z>>(
         &self,
         method: &F,
     ) -> Option<Result<Correction<S, N, Y>, Error>> {
         let values = &self.belief.moments.values;
         if (const { F::SENSOR_DEGREE > 1 && Self::BENDS } && self.is_wide(values))
-            || (F::HAS_RESIDUES && self.belief.has_residues)
+            || (F::HAS_AUXILIARY && self.belief.has_auxiliary)
         {
             return None;
         }
-        let sensed = method.sense(self.system, self.time, self.belief);
+        let sensed = method.linearize(self.system, self.time, self.belief);
         let outcome = self.plainly(method, &sensed);
         if const { F::SENSOR_DEGREE == 1 || !Self::CURVES } {
             return Some(outcome);
@@ -48,11 +48,11 @@ where
 
     /// The correction of a wide belief, or by a curved sensor, or with a fallback.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn slowly<F: Propagator<M, N, Carried = Z>>(
+    pub(super) fn slowly<F: Propagator<M, N, Moments = Z>>(
         &self,
         method: &F,
     ) -> Result<Correction<S, N, Y>, Error> {
-        let sensed = method.sense(self.system, self.time, self.belief);
+        let sensed = method.linearize(self.system, self.time, self.belief);
         if const { !Self::CURVES } {
             return self.plainly(method, &sensed);
         }
@@ -61,7 +61,7 @@ where
 
     /// The method's own correction.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn plainly<F: Propagator<M, N, Carried = Z>>(
+    pub(super) fn plainly<F: Propagator<M, N, Moments = Z>>(
         &self,
         method: &F,
         sensed: &LinearModel<S, N, Y>,
@@ -69,7 +69,7 @@ where
         let mut correction = self.update(&self.residual(sensed)?)?;
         if const { F::MAY_BE_QUADRATIC }
             && !correction.innovation.rejected
-            && !(F::HAS_RESIDUES
+            && !(F::HAS_AUXILIARY
                 && heading::is_wide::<M, S, Z, N>(self.system, self.time, self.belief))
             && let Some(cumulants) = method.cumulants(self.system, self.time, self.belief)
         {

@@ -102,7 +102,7 @@ where
     }
 
     /// `taylor` is the method's own linear model of the sensor.
-    pub(super) fn carefully<F: Propagator<M, N, Carried = Z>>(
+    pub(super) fn carefully<F: Propagator<M, N, Moments = Z>>(
         &self,
         method: &F,
         taylor: &LinearModel<S, N, Y>,

@@ -10,7 +10,7 @@ use super::request::Correction;
 use crate::covariance::Belief;
 use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
 use crate::model::{Heading, Model, Nonlinearity, System};
-use crate::propagate::wide::Residues;
+use crate::propagate::wide::AuxiliaryMoments;
 use crate::scalar::{Binary, Real, Unary, smoothstep};
 
 /// The residues' share of what a sample says of a heading, over which the vector takes over.
@@ -26,9 +26,11 @@ pub(super) fn is_wide<M: Model<N>, S: Real, Z: Size, const N: usize>(
     belief: &Belief<S, Z>,
 ) -> bool {
     let (radians, covariance) = (system.run::<Radians<M, N>>(time, &[]), belief.covariance::<N>());
-    Residues::<M, N>::HEADINGS.iter().zip(radians.iter()).any(|(Heading { state, .. }, radians)| {
-        (covariance.at(*state, *state) * *radians * *radians).value() > num_traits::one()
-    })
+    AuxiliaryMoments::<M, N>::HEADINGS.iter().zip(radians.iter()).any(
+        |(Heading { state, .. }, radians)| {
+            (covariance.at(*state, *state) * *radians * *radians).value() > num_traits::one()
+        },
+    )
 }
 
 /// Improves the headings in `correction`, and returns a belief's values with the new residues.
@@ -47,22 +49,22 @@ pub(super) fn carry_over<M: Model<N>, S: Real, Z: Size, const N: usize, const Y:
         Update { slope: residual.slope, weighted: factors.solve(residual.values), factors, gain };
 
     let (before, mut after) = (&belief.moments.values, belief.moments.values);
-    for k in 0..Residues::<M, N>::COLUMNS {
-        Residues::<M, N>::set_column(
+    for k in 0..AuxiliaryMoments::<M, N>::COLUMNS {
+        AuxiliaryMoments::<M, N>::set_column(
             &mut after,
             k,
-            &update.left(&Residues::<M, N>::column(before, k)),
+            &update.left(&AuxiliaryMoments::<M, N>::column(before, k)),
         );
     }
     let radians = system.run::<Radians<M, N>>(time, &[]);
     for (k, heading) in
-        Residues::<M, N>::HEADINGS.iter().enumerate().filter(|(_, heading)| heading.wraps)
+        AuxiliaryMoments::<M, N>::HEADINGS.iter().enumerate().filter(|(_, heading)| heading.wraps)
     {
-        let residues = [2 * k, 2 * k + 1].map(|k| Residues::<M, N>::column(before, k));
+        let residues = [2 * k, 2 * k + 1].map(|k| AuxiliaryMoments::<M, N>::column(before, k));
         let angle = Angle { state: heading.state, radians: radians.at(k), prior: &prior, residues };
         if let Some(residues) = angle.learn(&update, correction) {
             for (column, residue) in (2 * k..).zip(&residues) {
-                Residues::<M, N>::set_column(&mut after, column, residue);
+                AuxiliaryMoments::<M, N>::set_column(&mut after, column, residue);
             }
         }
     }

@@ -45,16 +45,16 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Option<Innovation<S::Float, Y>>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample };
-        let residual = request.residual(&method.sense(system, time, belief)).ok()?;
+        let residual = request.residual(&method.linearize(system, time, belief)).ok()?;
         let is_usual = |a| {
             residual.noise.at(a, a).value() > S::Float::zero()
                 && (0..a).all(|b| residual.noise.at(a, b).vanishes())
         };
-        if !(0..Y).all(is_usual) || components == 0 || belief.has_residues {
+        if !(0..Y).all(is_usual) || components == 0 || belief.has_auxiliary {
             return None;
         }
         let prior = belief.moments.values.get(N..)?;
@@ -187,7 +187,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             own.values = Vector::padded(&moments, S::zeroed());
             own.carry.iter_mut().skip(moments.len()).for_each(|carry| *carry = Default::default());
             (0..N).for_each(|i| own.copy_from(i, &mean, i));
-            (self.nominal, self.belief.has_residues) = (nominal, false);
+            (self.nominal, self.belief.has_auxiliary) = (nominal, false);
         }
         is_done
     }

@@ -105,7 +105,7 @@ pub struct State<'a, M: Model<N>, F: Method<M, N>, const N: usize> {
 /// The track of a model and a method.
 pub(crate) type TrackOf<M, F, S, const N: usize> = GaussianState<
     S,
-    <<F as Method<M, N>>::Propagator as Propagator<M, N>>::Carried,
+    <<F as Method<M, N>>::Propagator as Propagator<M, N>>::Moments,
     <M as Model<N>>::Quaternions,
     N,
 >;

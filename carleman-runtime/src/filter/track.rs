@@ -15,8 +15,8 @@ use crate::linalg::{Len, Size, Square, Vector};
 use crate::manifold::Nominal;
 use crate::model::{Kernel, Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
-use crate::propagate::wide::Residues;
-use crate::propagate::{Propagator, Rider, Work, pieces};
+use crate::propagate::wide::AuxiliaryMoments;
+use crate::propagate::{Propagator, Variational, Work, time_events};
 use crate::scalar::{Float, Real};
 use crate::update::Innovation;
 use crate::warnings::Warnings;
@@ -75,12 +75,12 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn predict_to<M: Model<N>, F: Propagator<M, N, Carried = Z>>(
+    pub(crate) fn predict_to<M: Model<N>, F: Propagator<M, N, Moments = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
         time: f64,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<(), Error> {
         let Some(interval) = Interval::new::<S::Float>(self.time, time - self.time)? else {
             return Ok(());
@@ -88,9 +88,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let work = if const { M::__IS_STATIC } {
             Work::default()
         } else if const { M::__LAYOUT.is_plain() } {
-            self.cross(method, system, interval, time, rider)?
+            self.cross(method, system, interval, time, variational)?
         } else {
-            self.turn(method, system, interval, time, rider)?
+            self.turn(method, system, interval, time, variational)?
         };
         self.arrive(time, work);
         Ok(())
@@ -98,19 +98,19 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
 
     /// Moves the belief over an interval that ends at `time`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn cross<M: Model<N>, F: Propagator<M, N, Carried = Z>>(
+    pub(super) fn cross<M: Model<N>, F: Propagator<M, N, Moments = Z>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
         interval: Interval,
         time: f64,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         self.move_by(
             system,
             time,
             #[inline(always)]
-            |belief| pieces::predict(method, system, belief, interval, rider),
+            |belief| time_events::predict(method, system, belief, interval, variational),
         )
     }
 
@@ -175,7 +175,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         if const { Self::IS_LARGE && Request::<M, S, Z, ID, N, Y>::is_linear::<F>() } {
             let moments = &self.belief.moments.values;
@@ -206,7 +206,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         self.correct_square::<M, F, ID, Y>(method, &system, bounds, &sample)
     }
@@ -221,7 +221,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         if const { M::__LAYOUT.is_plain() && M::LAYOUT.spatial == 0 } {
             return self.absorb::<M, F, ID, Y>(method, system, bounds, sample);
@@ -263,14 +263,14 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         sample.check::<M, ID>()?;
         check::in_debug(system, Role::Sensor(ID), self.time, &self.belief.moments.values)?;
         let request =
             Request::<M, S, Z, ID, N, Y> { system, time: self.time, belief: &self.belief, sample };
         let outcome = if const { Request::<M, S, Z, ID, N, Y>::is_plain::<F>() } {
-            request.plainly(method, &method.sense(system, self.time, &self.belief))
+            request.plainly(method, &method.linearize(system, self.time, &self.belief))
         } else if let Some(outcome) = request.quickly(method) {
             outcome
         } else {
@@ -292,18 +292,18 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Innovation<S::Float, Y>, Error>
     where
         M: Model<N> + Sensing<ID, Y>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         let (time, belief, components) = (self.time, &self.belief, sample.components());
         let request = Request::<M, S, Z, ID, N, Y> { system, time, belief, sample: &sample };
         let mut correction = request.slowly(method).map_err(|error| system.diagnose(error))?;
         let is_taken = !correction.innovation.rejected && components > 0;
-        let residues = (F::HAS_RESIDUES && belief.has_residues && is_taken)
+        let residues = (F::HAS_AUXILIARY && belief.has_auxiliary && is_taken)
             .then(|| heading::carry_over(system, time, belief, &mut correction));
         let innovation = self.apply(&correction.step(), bounds, components)?;
         if let Some(residues) = residues {
-            Residues::<M, N>::copy(&residues, &mut self.belief.moments.values);
-            self.belief.has_residues = true;
+            AuxiliaryMoments::<M, N>::copy(&residues, &mut self.belief.moments.values);
+            self.belief.has_auxiliary = true;
         }
         Ok(innovation)
     }

@@ -9,8 +9,8 @@ use crate::linalg::definite::Settled;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::Nominal;
 use crate::model::{LinearModel, Model, Role, Sensing, System, check, has};
-use crate::propagate::attempt::is_breakdown;
-use crate::propagate::{Passage, Propagator, Rider, Work};
+use crate::propagate::is_breakdown;
+use crate::propagate::{Propagator, StateTransition, Variational, Work};
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::regression::{Regression, sensor_width};
 use crate::warnings::Fallback;
@@ -27,43 +27,43 @@ const BURST: f64 = 100.0;
 struct Image<S: Real, const N: usize> {
     mean: Vector<S, Len<N>>,
     covariance: Square<S, Len<N>>,
-    passage: Passage<S, N>,
+    transition: StateTransition<S, N>,
     warnings: Warnings,
 }
 
 impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     #[inline]
-    pub(crate) fn transition<M, F, P: Rider<S, N>, const ID: usize>(
+    pub(crate) fn transition<M, F, P: Variational<S, N>, const ID: usize>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
-        rider: &mut P,
+        variational: &mut P,
     ) -> Result<(), Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         let moments = &self.belief.moments.values;
         let system = self.placed(system)?.with_output_nominal::<ID, N, N>(self.time, moments);
         check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
-        if const { P::IS_IDLE && Self::has_image::<M, F, ID>() }
+        if const { P::IS_ABSENT && Self::has_image::<M, F, ID>() }
             && self.transition_packed::<M, F, ID>(&system)
         {
             return Ok(());
         }
-        self.transition_square::<M, F, P, ID>(method, system, rider)
+        self.transition_square::<M, F, P, ID>(method, system, variational)
     }
 
     #[inline(never)]
-    fn transition_square<M, F, P: Rider<S, N>, const ID: usize>(
+    fn transition_square<M, F, P: Variational<S, N>, const ID: usize>(
         &mut self,
         method: &F,
         system: System<'_, M, S>,
-        rider: &mut P,
+        variational: &mut P,
     ) -> Result<(), Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
         let mut image = self.by_method::<M, F, ID>(method, &system);
         if const { F::SENSOR_DEGREE > 1 && !M::LINEAR }
@@ -71,16 +71,16 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         {
             image = self.more_simply::<M, ID>(&system, error, F::SENSOR_DEGREE);
         }
-        let Image { mean, covariance, passage, warnings } =
+        let Image { mean, covariance, transition, warnings } =
             image.map_err(|error| system.diagnose(error))?;
 
-        let (mut track, mut carried) = (*self, *rider);
+        let (mut track, mut carried) = (*self, *variational);
         track.belief.moments = Compensated::new(mean).resized();
         track.belief.restart(&covariance);
         track.margin.forget();
         track.belief.is_doubtful = self.belief.is_doubtful;
         track.nominal = Nominal::new(system.output_nominal());
-        carried.follow(|| passage);
+        carried.compose(|| transition);
         let folded = if const { F::SENSOR_DEGREE == 1 } {
             // The EKF's errors are zero but for rounding, so its covariance stays as it is.
             track.nominal.inject_error(M::__LAYOUT, &mut track.belief.moments);
@@ -90,7 +90,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         };
         let warnings = warnings | folded | track.doubt::<M, F>();
         track.arrive(self.time, Work { warnings, ..Work::default() });
-        (*self, *rider) = (track, carried);
+        (*self, *variational) = (track, carried);
         Ok(())
     }
 
@@ -102,9 +102,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     ) -> Result<Image<S, N>, Error>
     where
         M: Model<N> + Sensing<ID, N>,
-        F: Propagator<M, N, Carried = Z>,
+        F: Propagator<M, N, Moments = Z>,
     {
-        let sensed = method.sense::<S, ID, N>(system, self.time, &self.belief);
+        let sensed = method.linearize::<S, ID, N>(system, self.time, &self.belief);
         if const { F::SENSOR_DEGREE > 1 && has::<<M as Sensing<ID, N>>::Width>() } {
             self.at_any_width::<M, ID>(system, sensed)
         } else {
@@ -199,7 +199,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         Ok(Image {
             mean: sensed.expected,
             covariance,
-            passage: Passage { matrix: sensed.slope, noise },
+            transition: StateTransition { matrix: sensed.slope, noise },
             warnings,
         })
     }

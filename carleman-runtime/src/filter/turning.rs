@@ -8,7 +8,7 @@ use crate::linalg::{Len, Size, Square, Vector, definite, packed, triangle};
 use crate::manifold::SecondOrderInflation;
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
-use crate::propagate::{Passage, Propagator, Rider, Work};
+use crate::propagate::{Propagator, StateTransition, Variational, Work};
 use crate::scalar::{Number, Real, larger, rounding};
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
@@ -40,16 +40,16 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     }
 
     /// Crosses an interval in pieces, so that no error grows far before it is folded.
-    pub(super) fn turn<M: Model<N>, F: Propagator<M, N, Carried = Z>, P: Rider<S, N>>(
+    pub(super) fn turn<M: Model<N>, F: Propagator<M, N, Moments = Z>, P: Variational<S, N>>(
         &mut self,
         method: &F,
         system: &System<'_, M, S>,
         whole: Interval,
         time: f64,
-        rider: &mut P,
+        variational: &mut P,
     ) -> Result<Work, Error> {
         let (stepping, constant) = (*method.stepping(), S::Float::constant);
-        let (mut track, mut carried, mut work) = (*self, *rider, Work::default());
+        let (mut track, mut carried, mut work) = (*self, *variational, Work::default());
         let (mut rest, mut longest, mut retries) = (whole, S::Float::infinity(), 0);
         for pieces in 1..=stepping.step_limit().max(1) {
             let system = track.placed(system)?;
@@ -82,7 +82,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
                         let is_refined =
                             stepping.fixed.is_some_and(|steps| pieces as usize > steps);
                         let warnings = work.warnings | Fallback::Refined.when(is_refined);
-                        (*self, *rider) = (track, carried);
+                        (*self, *variational) = (track, carried);
                         return Ok(Work { warnings: warnings | track.doubt::<M, F>(), ..work });
                     }
                     rest = Interval::new::<S::Float>(end, time - end)?.ok_or(Error::Diverged)?;
@@ -107,11 +107,11 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
 
     /// Moves the mean of each error into its quaternion, and the covariance with it. What the
     /// method carries beyond the covariance does not follow, and starts again.
-    pub(super) fn fold<M: Model<N>, P: Rider<S, N>>(
+    pub(super) fn fold<M: Model<N>, P: Variational<S, N>>(
         &mut self,
-        rider: &mut P,
+        variational: &mut P,
     ) -> Result<Warnings, Error> {
-        if const { Self::IS_LARGE && P::IS_IDLE && M::__LAYOUT.spatial != 0 }
+        if const { Self::IS_LARGE && P::IS_ABSENT && M::__LAYOUT.spatial != 0 }
             && self.fold_packed::<M>()
         {
             return Ok(Warnings::NONE);
@@ -125,7 +125,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let before = belief.covariance::<N>();
         let mut covariance = before;
         layout.reset(&mut covariance, &errors);
-        rider.follow(|| Passage { matrix: layout.reset_jacobian(&errors), noise: Square::zeros() });
+        variational.compose(|| StateTransition {
+            matrix: layout.reset_jacobian(&errors),
+            noise: Square::zeros(),
+        });
         let allowance = |i| layout.mixed_variance(&before, i) * rounding(64 * N);
         let settled = definite::settle(&mut covariance, allowance)
             .filter(|_| self.nominal.values().is_finite());
@@ -137,7 +140,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             (0..N).for_each(|j| belief.moments.set(N + packed(i, j), covariance.at(i, j)));
         }
         (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
-        belief.has_residues = false;
+        belief.has_auxiliary = false;
         match settled.ok_or(Error::Diverged)? {
             definite::Settled::AsItWas => Ok(Warnings::NONE),
             definite::Settled::Widened => Ok(Fallback::Widened.into()),

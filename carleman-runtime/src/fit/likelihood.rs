@@ -48,7 +48,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Surface
     }
 
     fn has_scout(&self) -> bool {
-        F::Propagator::HAS_RESIDUES
+        F::Propagator::HAS_AUXILIARY
     }
 }
 
@@ -197,7 +197,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance = Some(Tolerance { relative: relative.max(ROUGH_TOLERANCE), absolute });
         let rough = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
-        if const { F::Propagator::HAS_RESIDUES } && effort == Effort::Scouting {
+        if const { F::Propagator::HAS_AUXILIARY } && effort == Effort::Scouting {
             return self.filter_by(&Ekf { stepping: rough }, index, numbers, account);
         }
         let method = method.with_stepping(if effort == Effort::Fine { own } else { rough });

@@ -38,7 +38,7 @@ pub(super) struct Entry {
 }
 
 pub(super) struct Replay<'a, M: Model<N>, E: Propagator<M, N>, S: Real, const N: usize> {
-    pub(super) track: &'a mut GaussianState<S, E::Carried, M::Quaternions, N>,
+    pub(super) track: &'a mut GaussianState<S, E::Moments, M::Quaternions, N>,
     pub(super) method: &'a E,
     /// It holds the call's argument already.
     pub(super) system: System<'a, M, S>,

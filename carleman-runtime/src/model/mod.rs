@@ -34,7 +34,7 @@ pub use parameters::{Constraint, Parameters, Values};
 pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
-pub(crate) use time_events::{Clock, Piece};
+pub(crate) use time_events::{Segment, TimeEvents};
 pub use verification::{Role, Verification};
 pub(crate) use wide::has;
 pub use wide::{Heading, Integrals, IntegrandGroup, Nonlinearity, Projection};

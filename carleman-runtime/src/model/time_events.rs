@@ -19,22 +19,22 @@ const PATIENCE: u32 = 4096;
 const FINEST: f64 = 1e-7;
 
 /// The switches of one model with its parameters.
-pub(crate) struct Clock<'a, M: Switches, S: Real> {
+pub(crate) struct TimeEvents<'a, M: Switches, S: Real> {
     system: &'a System<'a, M, S>,
     parameters: Vector<Enclosure<S::Float>, M::Parameters>,
 }
 
 /// A part of an interval on which no branch on the clock changes.
-pub(crate) struct Piece<'a, M: Switches, S: Real> {
+pub(crate) struct Segment<'a, M: Switches, S: Real> {
     /// Its clock stops at the ends, so that rounding cannot take a step's last stage beyond.
     pub(crate) system: System<'a, M, S>,
     /// `None` if it is too short to integrate over.
     pub(crate) interval: Option<Interval>,
-    /// The first time of the next piece.
+    /// The first time of the next segment.
     pub(crate) switch: Option<f64>,
 }
 
-impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
+impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
     pub(crate) const EXISTS: bool = M::Sides::LEN > 0;
 
     pub(crate) fn new(system: &'a System<'a, M, S>) -> Self {
@@ -50,16 +50,16 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
 
     /// Whether no branch changes over an interval.
     #[inline(always)]
-    pub(crate) fn is_steady(system: &'a System<'a, M, S>, interval: Interval) -> bool {
+    pub(crate) fn none_within(system: &'a System<'a, M, S>, interval: Interval) -> bool {
         !Self::EXISTS || Self::new(system).next_switch(interval.start, interval.end()).is_none()
     }
 
-    /// Calls `visit` with each piece of `interval` in turn, for at most `limit` switches.
-    pub(crate) fn each_piece(
+    /// Calls `visit` with each segment of `interval` in turn, for at most `limit` switches.
+    pub(crate) fn each_segment(
         &self,
         interval: Interval,
         limit: u32,
-        mut visit: impl FnMut(&Piece<'a, M, S>) -> Result<(), Error>,
+        mut visit: impl FnMut(&Segment<'a, M, S>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (mut start, mut first, end) = (interval.start, interval.start, interval.end());
         let sliver = 4.0 * f64::EPSILON * (start.abs() + end.abs());
@@ -69,13 +69,13 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
                 self.system.within(first, switch.map_or(end, f64::next_down)),
                 switch.unwrap_or(end),
             );
-            // As between `t >= 5.0` and `t > 5.0`. Its time goes to the next piece.
+            // As between `t >= 5.0` and `t > 5.0`. Its time goes to the next segment.
             let is_sliver = switch.is_some() && stop - first <= sliver;
             let own = match switch {
                 None if start == interval.start => Some(interval),
                 _ => Interval::new::<S::Float>(start, stop - start)?.filter(|_| !is_sliver),
             };
-            visit(&Piece { system, interval: own, switch })?;
+            visit(&Segment { system, interval: own, switch })?;
             if switch.is_none() {
                 return Ok(());
             }
@@ -84,9 +84,9 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
         Err(Error::StepLimit { limit })
     }
 
-    /// As [`Self::each_piece`], for those that have a length, if the model has any switch.
+    /// As [`Self::each_segment`], for those that have a length, if the model has any switch.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn each_stretch(
+    pub(crate) fn each_subinterval(
         system: &'a System<'a, M, S>,
         interval: Interval,
         limit: u32,
@@ -95,8 +95,8 @@ impl<'a, M: Switches, S: Real> Clock<'a, M, S> {
         if const { !Self::EXISTS } {
             return visit(system, interval);
         }
-        Self::new(system).each_piece(interval, limit, |piece| {
-            piece.interval.map_or(Ok(()), |interval| visit(&piece.system, interval))
+        Self::new(system).each_segment(interval, limit, |segment| {
+            segment.interval.map_or(Ok(()), |interval| visit(&segment.system, interval))
         })
     }
 

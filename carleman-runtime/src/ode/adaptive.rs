@@ -40,7 +40,7 @@ impl Budget {
 }
 
 /// Chooses steps that end exactly at the end of an interval.
-pub(crate) struct Pacer<T> {
+pub(crate) struct StepControl<T> {
     span: T,
     pub(crate) offset: T,
     /// The step to try next, if the interval has room for it.
@@ -51,7 +51,7 @@ pub(crate) struct Pacer<T> {
     pub(crate) was_forced: bool,
 }
 
-impl<T: Float> Pacer<T> {
+impl<T: Float> StepControl<T> {
     /// Starts from `hint`, the proposal that the last interval left, or zero if there is none.
     pub(crate) fn new(span: T, hint: T) -> Self {
         let (zero, most) = (T::zero(), T::infinity());
@@ -125,7 +125,7 @@ impl<T: Float> Pacer<T> {
 }
 
 /// Weighs the errors of a step against the sizes of the components.
-pub(crate) struct Gauge<T: Float, Z: Size> {
+pub(crate) struct ErrorNorm<T: Float, Z: Size> {
     sizes: Vector<T, Z>,
     /// The rounding of the largest size so far. Without this floor, a component that dies away
     /// would be followed in small steps for ever.
@@ -134,14 +134,14 @@ pub(crate) struct Gauge<T: Float, Z: Size> {
     tolerance: Tolerance<T>,
 }
 
-/// The parts of a [`Gauge`] that equations may want to loosen.
-pub struct Margins<'a, T> {
+/// The parts of a [`ErrorNorm`] that equations may want to raise_absolute_tolerances.
+pub struct ErrorScales<'a, T> {
     pub(crate) sizes: &'a [T],
     pub(crate) floors: &'a mut [T],
     pub(crate) tolerance: Tolerance<T>,
 }
 
-impl<T: Float, Z: Size> Gauge<T, Z> {
+impl<T: Float, Z: Size> ErrorNorm<T, Z> {
     #[inline]
     pub(crate) fn new(sizes: Vector<T, Z>, means: usize, mut tolerance: Tolerance<T>) -> Self {
         tolerance.relative = larger(tolerance.relative, T::epsilon());
@@ -158,8 +158,8 @@ impl<T: Float, Z: Size> Gauge<T, Z> {
     }
 
     #[inline(always)]
-    pub(crate) fn margins(&mut self) -> Margins<'_, T> {
-        Margins { sizes: &self.sizes, floors: &mut self.floors, tolerance: self.tolerance }
+    pub(crate) fn scales(&mut self) -> ErrorScales<'_, T> {
+        ErrorScales { sizes: &self.sizes, floors: &mut self.floors, tolerance: self.tolerance }
     }
 
     /// The error that each component may have.

@@ -5,7 +5,7 @@ use num_traits::{Float as _, One, Zero};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
 
-use super::adaptive::{Budget, Gauge, Margins, Pacer};
+use super::adaptive::{Budget, ErrorNorm, ErrorScales, StepControl};
 use super::events::{Events, Lookahead, Place, Verdict, shift_switch};
 use super::tolerance::Tolerance;
 use crate::scalar::{Literal, Number, Real, larger, smaller};
@@ -31,7 +31,7 @@ const ERROR: [Literal; 7] = Literal::all([
 ]);
 
 /// Equations for [`integrate`].
-pub trait Equations<S: Real> {
+pub trait Ode<S: Real> {
     type Size: Size;
     /// The leading components are means; the rest are moments of degree two or more.
     const MEANS: usize;
@@ -43,17 +43,17 @@ pub trait Equations<S: Real> {
 
     /// How coarsely the clock ticks, if the rates read it.
     #[inline(always)]
-    fn tick(&self) -> Option<S::Float> {
+    fn clock_resolution(&self) -> Option<S::Float> {
         None
     }
 
     /// Is shown the values on the way, and says whether the equations have held so far.
     #[inline(always)]
-    fn watch(&self, _offset: S::Float, _values: &Vector<S, Self::Size>) -> bool {
+    fn monitor(&self, _offset: S::Float, _values: &Vector<S, Self::Size>) -> bool {
         true
     }
 
-    /// Whether [`Self::watch`] has seen something that fixed steps may have passed over.
+    /// Whether [`Self::monitor`] has seen something that fixed steps may have passed over.
     #[inline(always)]
     fn needs_short_steps(&self) -> bool {
         false
@@ -61,7 +61,7 @@ pub trait Equations<S: Real> {
 
     /// Allows the means errors that their sizes at the start would not.
     #[inline(always)]
-    fn loosen(&self, _values: &[S], _margins: Margins<'_, S::Float>) {}
+    fn raise_absolute_tolerances(&self, _values: &[S], _margins: ErrorScales<'_, S::Float>) {}
 
     /// The surfaces on which the rates switch.
     #[inline(always)]
@@ -75,10 +75,10 @@ pub trait Equations<S: Real> {
 
 /// Integrates over the pacer's interval. On an error, `state` is wherever it had got to.
 #[inline(never)]
-pub(crate) fn integrate<S: Real, E: Equations<S>>(
+pub(crate) fn integrate<S: Real, E: Ode<S>>(
     equations: &E,
     state: &mut Compensated<S, E::Size>,
-    pacer: &mut Pacer<S::Float>,
+    pacer: &mut StepControl<S::Float>,
     tolerance: Tolerance<S::Float>,
     budget: &mut Budget,
 ) -> Result<(), Error> {
@@ -87,10 +87,10 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
     if !rates[0].is_finite() {
         return Err(Error::Domain);
     }
-    let mut gauge = Gauge::new(equations.sizes(&state.values), E::MEANS, tolerance);
-    equations.loosen(&state.values, gauge.margins());
+    let mut gauge = ErrorNorm::new(equations.sizes(&state.values), E::MEANS, tolerance);
+    equations.raise_absolute_tolerances(&state.values, gauge.scales());
     let events = equations.events();
-    let mut ahead = Lookahead::new(&events, pacer, tolerance, equations.tick());
+    let mut ahead = Lookahead::new(&events, pacer, tolerance, equations.clock_resolution());
     // The growth that the step before would allow of this one.
     let mut earlier = S::Float::infinity();
     while !pacer.is_done() {
@@ -119,7 +119,7 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
             rates[stage] = equations.rates(pacer.offset + step * S::Float::literal(time), &point);
         }
         let (mut errors, sizes) = (mix(&ERROR, &rates, step, S::value), equations.sizes(&point));
-        if let Some(tick) = equations.tick() {
+        if let Some(tick) = equations.clock_resolution() {
             // On an epoch clock a forcing is a staircase, whose error no shorter step removes.
             let blur = (rates[6] - rates[0]).values().times(tick);
             let allowed = gauge.allowed();
@@ -168,13 +168,17 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
             budget.accepted += 1;
             // The estimate for a forcing passes through zero, so one good step is no reason for a
             // longer one.
-            let growth = if equations.tick().is_some() { smaller(factor, earlier) } else { factor };
+            let growth = if equations.clock_resolution().is_some() {
+                smaller(factor, earlier)
+            } else {
+                factor
+            };
             ahead.accept(pacer, step, smaller(constant(5.0), growth));
             earlier = factor / smaller(constant(5.0), growth);
             gauge.advance(sizes);
             (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
             rates[0] = rates[6];
-            if !equations.watch(pacer.offset, &state.values) {
+            if !equations.monitor(pacer.offset, &state.values) {
                 return Err(Error::Diverged);
             }
             if budget.accepted.is_multiple_of(64) && equations.has_broken_down(&state.values) {
@@ -194,7 +198,7 @@ pub(crate) fn integrate<S: Real, E: Equations<S>>(
 #[cold]
 #[inline(never)]
 fn force<S: Real>(
-    pacer: &mut Pacer<S::Float>,
+    pacer: &mut StepControl<S::Float>,
     worst: S::Float,
     [errors, sizes]: [&[S::Float]; 2],
     rates: &[S],

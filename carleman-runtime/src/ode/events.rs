@@ -5,7 +5,7 @@ use num_traits::{Float as _, Zero};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
 
-use super::adaptive::Pacer;
+use super::adaptive::StepControl;
 use super::tolerance::Tolerance;
 use crate::scalar::{Number, Real, larger, smaller};
 
@@ -104,7 +104,7 @@ impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(
         events: &'a E,
-        pacer: &Pacer<S::Float>,
+        pacer: &StepControl<S::Float>,
         tolerance: Tolerance<S::Float>,
         tick: Option<S::Float>,
     ) -> Self {
@@ -120,7 +120,7 @@ impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
     pub(crate) fn plan(
         &mut self,
         place: &Place<'_, S>,
-        pacer: &Pacer<S::Float>,
+        pacer: &StepControl<S::Float>,
         step: &mut S::Float,
     ) -> Result<Option<S>, Error> {
         self.approach = match (self.events.approach(place, *step, self.least), self.retry.take()) {
@@ -154,9 +154,14 @@ impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
         }
     }
 
-    /// As [`Pacer::accept`]. An accurate step that a surface has cut short keeps the proposal.
+    /// As [`StepControl::accept`]. An accurate step that a surface has cut short keeps the proposal.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn accept(&self, pacer: &mut Pacer<S::Float>, step: S::Float, growth: S::Float) {
+    pub(crate) fn accept(
+        &self,
+        pacer: &mut StepControl<S::Float>,
+        step: S::Float,
+        growth: S::Float,
+    ) {
         let is_cut = self.events.exist() && matches!(self.approach, Approach::Limit(_));
         if is_cut && growth > S::Float::constant(2.0) {
             pacer.pass(step)

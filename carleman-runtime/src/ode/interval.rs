@@ -43,7 +43,7 @@ impl Interval {
 
     /// The spacing of the times that `f64` can hold here, or up to twice that.
     #[inline(always)]
-    pub(crate) fn tick<T: Float>(self) -> T {
+    pub(crate) fn clock_resolution<T: Float>(self) -> T {
         T::constant(self.start.abs() * f64::EPSILON)
     }
 

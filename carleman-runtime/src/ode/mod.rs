@@ -9,3 +9,6 @@ mod tolerance;
 
 pub(crate) use interval::Interval;
 pub(crate) use tolerance::Tolerance;
+
+pub(crate) use adaptive::ErrorScales;
+pub(crate) use dormand_prince::Ode;

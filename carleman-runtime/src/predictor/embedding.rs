@@ -6,7 +6,7 @@ use super::prediction::Source;
 use super::question::{Candidate, Found, Question};
 use crate::linalg::exponential::{self, TERMS, term_factor};
 use crate::linalg::{Size, Vector};
-use crate::model::{Clock, Embedding, Model, Quantity};
+use crate::model::{Embedding, Model, Quantity, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, Number, larger, rounding};
 
@@ -20,7 +20,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
     interval: Interval,
 ) -> Option<Found<M::Scalar, Q>> {
     type Monomials<Q> = <<Q as Quantity>::Embedding as Embedding>::Size;
-    if const { Monomials::<Q>::LEN == 0 } || !Clock::is_steady(&question.system, interval) {
+    if const { Monomials::<Q>::LEN == 0 } || !TimeEvents::none_within(&question.system, interval) {
         return None;
     }
     let Question { system, time, start, .. } = question;

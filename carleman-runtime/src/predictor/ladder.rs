@@ -6,7 +6,7 @@ use super::sight::Unseen;
 use super::{Predicted, embedding, moments, series};
 use crate::error::Error;
 use crate::linalg::{Len, Matrix, Vector};
-use crate::model::{Clock, Embedding, Model, Quantity};
+use crate::model::{Embedding, Model, Quantity, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::Float;
 
@@ -24,7 +24,7 @@ impl<M: Model<N>, const N: usize> Question<'_, M, N> {
         let mut first = series::evaluate::<_, Q>(&coefficients, interval);
         Unseen::of_series(&self.onset::<Q>(), interval)
             .add_to(&mut first.error, &sizes(&first.value));
-        if interval.is_some_and(|interval| !Clock::is_steady(&self.system, interval)) {
+        if interval.is_some_and(|interval| !TimeEvents::none_within(&self.system, interval)) {
             first.error = Vector::filled(num_traits::Float::infinity());
         }
         if self.accuracy.accepts(&first, &sizes(&first.value), &coefficients) {

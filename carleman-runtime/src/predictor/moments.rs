@@ -10,10 +10,10 @@ use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::{Square, Vector};
 use crate::model::ClosureDegree;
-use crate::model::{Carried, Clock, Closure, DegreeVisitor, Model, MomentAccuracy, Quantity};
+use crate::model::{Carried, Closure, DegreeVisitor, Model, MomentAccuracy, Quantity, TimeEvents};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::attempt::adaptively;
-use crate::propagate::{Driver, Flow, Rule, Stepping};
+use crate::propagate::{Approximation, Integrator, MomentEquations, Stepping};
 use crate::scalar::{Float, Number, larger, rounding, smaller};
 
 /// Integrates the moment equations from the question's point, and reads `Q` at the end of the interval.
@@ -35,15 +35,17 @@ impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for Integration<
         let Self { question: Question { system, start, .. }, interval, relative, .. } = self;
         let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(start, &Square::zeros());
         let mut budget = Stepping::ADAPTIVE.budget();
-        Clock::each_stretch(
+        TimeEvents::each_subinterval(
             system,
             interval,
             Stepping::ADAPTIVE.step_limit(),
             |system, interval| {
-                let mut driver = Driver::adaptive(Tolerance::relative(relative), budget, interval);
-                let flow = Flow::<M, _, D, N>::new(system, interval, Rule::Closed);
-                adaptively(&mut driver, &flow, D, &mut belief, &mut ())?;
-                budget = driver.budget;
+                let mut integrator =
+                    Integrator::adaptive(Tolerance::relative(relative), budget, interval);
+                let equations =
+                    MomentEquations::<M, _, D, N>::new(system, interval, Approximation::Closed);
+                adaptively(&mut integrator, &equations, D, &mut belief, &mut ())?;
+                budget = integrator.budget;
                 Ok(())
             },
         )?;

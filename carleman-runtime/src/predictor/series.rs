@@ -10,7 +10,7 @@ use super::sight::Unseen;
 use super::{Predicted, as_column, magnitudes};
 use crate::error::Error;
 use crate::linalg::{Len, Size, Vector, increment};
-use crate::model::{Clock, Kernel, Model, Quantity, Tail};
+use crate::model::{Kernel, Model, Quantity, Tail, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, larger, smaller};
 
@@ -51,9 +51,9 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
     ) -> Self {
         let (onset, accuracy) = (question.onset::<M::Mean>(), question.accuracy);
         let mut horizon = Vector::filled(f64::INFINITY);
-        if const { Clock::<M, M::Scalar>::EXISTS } {
+        if const { TimeEvents::<M, M::Scalar>::EXISTS } {
             // In growing stretches, since the search resolves a part of its length.
-            let (clock, time) = (Clock::new(&question.system), question.time);
+            let (clock, time) = (TimeEvents::new(&question.system), question.time);
             let mut ends = [1e-3, 1e0, 1e3, 1e6, 1e9, 1e12, f64::MAX].into_iter();
             let switch = ends.find_map(|length| clock.next_switch(time, time + length));
             horizon = Vector::filled(switch.map_or(f64::INFINITY, |switch| switch - time));

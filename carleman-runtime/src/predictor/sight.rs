@@ -8,12 +8,14 @@ use core::cell::Cell;
 use super::question::Question;
 use crate::covariance::Belief;
 use crate::linalg::{Size, Square, Vector};
-use crate::model::{Carried, Clock, Model, MomentAccuracy, Nonlinearity, Quantity, System, has};
-use crate::ode::adaptive::Margins;
-use crate::ode::dormand_prince::Equations;
+use crate::model::{
+    Carried, Model, MomentAccuracy, Nonlinearity, Quantity, System, TimeEvents, has,
+};
+use crate::ode::ErrorScales;
+use crate::ode::Ode;
 use crate::ode::events::Events;
 use crate::ode::{Interval, Tolerance};
-use crate::propagate::{Driver, Flow, Rule, Stepping};
+use crate::propagate::{Approximation, Integrator, MomentEquations, Stepping};
 use crate::scalar::{Float, Number, larger};
 
 type PredictorWidth<M, const N: usize> =
@@ -62,14 +64,17 @@ impl<T: Float> Unseen<T> {
             (Tolerance::relative(T::by_precision(1e-4, 1e-6)), Stepping::ADAPTIVE.budget());
         let most = Cell::new(T::zero());
         let limit = Stepping::ADAPTIVE.step_limit();
-        let outcome = Clock::each_stretch(&question.system, interval, limit, |system, interval| {
-            let flow = Flow::<M, T, 1, N>::new(system, interval, Rule::Closed);
-            let watched = Watched { flow, system, interval, side: Cell::new(None), most: &most };
-            let mut driver = Driver::adaptive(tolerance, budget, interval);
-            driver.adapt(&watched, &mut moments)?;
-            budget = driver.budget;
-            Ok(())
-        });
+        let outcome =
+            TimeEvents::each_subinterval(&question.system, interval, limit, |system, interval| {
+                let equations =
+                    MomentEquations::<M, T, 1, N>::new(system, interval, Approximation::Closed);
+                let watched =
+                    Watched { equations, system, interval, side: Cell::new(None), most: &most };
+                let mut integrator = Integrator::adaptive(tolerance, budget, interval);
+                integrator.adapt(&watched, &mut moments)?;
+                budget = integrator.budget;
+                Ok(())
+            });
         if outcome.is_err() {
             return Self(T::one());
         }
@@ -95,7 +100,7 @@ impl<T: Float> Unseen<T> {
 
 /// The EKF's equations, and the most that has been unseen along them.
 struct Watched<'a, M: Model<N>, const N: usize> {
-    flow: Flow<'a, M, M::Scalar, 1, N>,
+    equations: MomentEquations<'a, M, M::Scalar, 1, N>,
     system: &'a System<'a, M, M::Scalar>,
     interval: Interval,
     side: Cell<Option<M::Scalar>>,
@@ -104,31 +109,31 @@ struct Watched<'a, M: Model<N>, const N: usize> {
 
 type Moments<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 1>>;
 
-impl<M: Model<N>, const N: usize> Equations<M::Scalar> for Watched<'_, M, N> {
+impl<M: Model<N>, const N: usize> Ode<M::Scalar> for Watched<'_, M, N> {
     type Size = Carried<M, 1>;
     const MEANS: usize = N;
 
     fn rates(&self, offset: M::Scalar, values: &Moments<M, N>) -> Moments<M, N> {
-        self.flow.rates(offset, values)
+        self.equations.rates(offset, values)
     }
 
     fn sizes(&self, values: &Moments<M, N>) -> Moments<M, N> {
-        self.flow.sizes(values)
+        self.equations.sizes(values)
     }
 
-    fn tick(&self) -> Option<M::Scalar> {
-        self.flow.tick()
+    fn clock_resolution(&self) -> Option<M::Scalar> {
+        self.equations.clock_resolution()
     }
 
-    fn loosen(&self, values: &[M::Scalar], margins: Margins<'_, M::Scalar>) {
-        self.flow.loosen(values, margins);
+    fn raise_absolute_tolerances(&self, values: &[M::Scalar], scales: ErrorScales<'_, M::Scalar>) {
+        self.equations.raise_absolute_tolerances(values, scales);
     }
 
     fn events(&self) -> impl Events<M::Scalar> {
-        self.flow.events()
+        self.equations.events()
     }
 
-    fn watch(&self, offset: M::Scalar, values: &Moments<M, N>) -> bool {
+    fn monitor(&self, offset: M::Scalar, values: &Moments<M, N>) -> bool {
         let output = self.system.run::<PredictorWidth<M, N>>(self.interval.after(offset), values);
         if let [width, side, lean] = *output {
             let has_crossed = self.side.replace(Some(side)).is_some_and(|before| before != side);

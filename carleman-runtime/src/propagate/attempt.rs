@@ -1,8 +1,8 @@
 //! One attempt to cross an interval by one set of moment equations.
 
-use super::driver::Driver;
-use super::flow::Motion;
-use super::rider::Rider;
+use super::integrator::Integrator;
+use super::moment_equations::MomentOde;
+use super::variational::Variational;
 use crate::covariance::Belief;
 use crate::covariance::belief::settle;
 use crate::error::Error;
@@ -14,84 +14,86 @@ use crate::warnings::Warnings;
 /// What an attempt did in place of its own method, or why it failed.
 pub(super) type Outcome = Result<Warnings, Error>;
 
-/// Only a success touches `belief` and `rider`.
+/// Only a success touches `belief` and `variational`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn attempt<S: Real, Z: Size, const N: usize>(
-    driver: &mut Driver<S::Float>,
-    flow: &impl Motion<S, N>,
+    integrator: &mut Integrator<S::Float>,
+    equations: &impl MomentOde<S, N>,
     degree: usize,
     belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
-    if driver.is_fixed() {
-        let outcome = integrate::<S, Z, _, true, N>(driver, flow, degree, belief, rider);
-        if driver.is_fixed() {
+    if integrator.is_fixed() {
+        let outcome =
+            integrate::<S, Z, _, true, N>(integrator, equations, degree, belief, variational);
+        if integrator.is_fixed() {
             return outcome;
         }
     }
-    adaptively(driver, flow, degree, belief, rider)
+    adaptively(integrator, equations, degree, belief, variational)
 }
 
 /// The same for equations that keep nothing. Those of the fixed path are then its own, and stay in
 /// registers.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn attempt_afresh<S: Real, Z: Size, E: Motion<S, N>, const N: usize>(
-    driver: &mut Driver<S::Float>,
-    flow: impl Fn() -> E,
+pub(super) fn attempt_afresh<S: Real, Z: Size, E: MomentOde<S, N>, const N: usize>(
+    integrator: &mut Integrator<S::Float>,
+    equations: impl Fn() -> E,
     degree: usize,
     belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
     // Higher degrees do not fit in registers, and would only take more flash.
     if degree > 2 {
-        return attempt(driver, &flow(), degree, belief, rider);
+        return attempt(integrator, &equations(), degree, belief, variational);
     }
-    if driver.is_fixed() {
-        let outcome = integrate::<S, Z, _, true, N>(driver, &flow(), degree, belief, rider);
-        if driver.is_fixed() {
+    if integrator.is_fixed() {
+        let outcome =
+            integrate::<S, Z, _, true, N>(integrator, &equations(), degree, belief, variational);
+        if integrator.is_fixed() {
             return outcome;
         }
     }
-    adaptively(driver, &flow(), degree, belief, rider)
+    adaptively(integrator, &equations(), degree, belief, variational)
 }
 
 /// Out of line, so that the fixed path can keep its moments in registers.
 #[inline(never)]
 pub(crate) fn adaptively<S: Real, Z: Size, const N: usize>(
-    driver: &mut Driver<S::Float>,
-    flow: &impl Motion<S, N>,
+    integrator: &mut Integrator<S::Float>,
+    equations: &impl MomentOde<S, N>,
     degree: usize,
     belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
-    integrate::<S, Z, _, false, N>(driver, flow, degree, belief, rider)
+    integrate::<S, Z, _, false, N>(integrator, equations, degree, belief, variational)
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn integrate<S: Real, Z: Size, E: Motion<S, N>, const FIXED: bool, const N: usize>(
-    driver: &mut Driver<S::Float>,
-    flow: &E,
+fn integrate<S: Real, Z: Size, E: MomentOde<S, N>, const FIXED: bool, const N: usize>(
+    integrator: &mut Integrator<S::Float>,
+    equations: &E,
     degree: usize,
     belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
     let mut moments = belief.moments.resized();
-    let mut carried = *rider;
-    driver.step = belief.step;
-    carried.integrate::<E, FIXED>(flow, &mut moments, driver)?;
+    let mut carried = *variational;
+    integrator.step = belief.step;
+    carried.integrate::<E, FIXED>(equations, &mut moments, integrator)?;
     let before = &belief.moments.values;
     let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
-        driver.allowance(degree, before.at(variance_index(N, i)), variance)
+        integrator.allowance(degree, before.at(variance_index(N, i)), variance)
     })?;
     if const { rows::is_large(N) } {
         belief.moments.assign(&moments);
     } else {
         belief.moments = moments.resized();
     }
-    belief.step = driver.step;
-    belief.has_residues = false;
-    *rider = carried;
-    Ok(warnings | driver.warnings())
+    belief.step = integrator.step;
+    belief.has_auxiliary = false;
+    *variational = carried;
+    Ok(warnings | integrator.warnings())
 }
 
 /// Whether simpler moments might do better.

@@ -5,9 +5,9 @@
 
 use num_traits::{Float as _, One};
 
-use super::driver::Driver;
-use super::rider::Rider;
+use super::integrator::Integrator;
 use super::stepping::{Stepping, adaptive_builders, stepping_items};
+use super::variational::Variational;
 use super::work::Work;
 use super::{Propagator, closure, wide};
 use crate::covariance::Belief;
@@ -19,7 +19,7 @@ use crate::model::{
     variance_index,
 };
 use crate::ode::Interval;
-use crate::ode::dormand_prince::Equations;
+use crate::ode::Ode;
 use crate::scalar::{Number, Real};
 
 /// The embedding of degree `D` about the last estimate, which stays fixed over the interval.
@@ -70,7 +70,7 @@ impl<const D: usize> Default for Bilinear<D> {
 impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagator<M, N>
     for Bilinear<D>
 {
-    type Carried = Carried<M, 1>;
+    type Moments = Carried<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
@@ -78,9 +78,9 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let point = belief.mean::<N>();
         let entries = system.run::<M::Entries>(interval.start, &point);
@@ -89,14 +89,14 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
         };
         // A root has no Taylor series at zero, but its square has.
         if !entries.is_finite() || is_wide(interval.start, &belief.moments.values) {
-            return closure::stand_in(&self.stepping, system, belief, interval, rider);
+            return closure::stand_in(&self.stepping, system, belief, interval, variational);
         }
         let embedding = Embedded::<M, S, D, N> { entries };
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
-        let mut driver = Driver::new(&self.stepping, interval)?;
-        driver.adapt(&embedding, &mut state)?;
+        let mut integrator = Integrator::new(&self.stepping, interval)?;
+        integrator.adapt(&embedding, &mut state)?;
 
         let mut moments = belief.moments;
         let shift: Vector<S, Len<N>> = if self.published {
@@ -120,21 +120,21 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
             }
         }
         if is_wide(interval.part_way(1, 1), &moments.values) {
-            return closure::stand_in(&self.stepping, system, belief, interval, rider);
+            return closure::stand_in(&self.stepping, system, belief, interval, variational);
         }
         let before = &belief.moments.values;
         let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
-            driver.allowance(2, before.at(variance_index(N, i)), variance)
+            integrator.allowance(2, before.at(variance_index(N, i)), variance)
         })?;
         belief.moments = moments;
-        Ok(Work::new(driver.budget, warnings))
+        Ok(Work::new(integrator.budget, warnings))
     }
 
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
@@ -193,7 +193,7 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
     sum
 }
 
-impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Equations<S>
+impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Ode<S>
     for Embedded<M, S, D, N>
 {
     type Size = M::Moments;

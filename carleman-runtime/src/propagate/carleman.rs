@@ -1,7 +1,7 @@
 //! The Carleman filter: moment equations about a moving mean, closed by dropping high cumulants.
 
-use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
+use super::variational::{Carries, Variational};
 use super::work::Work;
 use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
@@ -66,8 +66,8 @@ impl<const D: usize> Default for Carleman<D> {
 }
 
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> for Carleman<D> {
-    type Carried = Stored<M, D>;
-    const HAS_RESIDUES: bool = has::<Width<M, N>>();
+    type Moments = Stored<M, D>;
+    const HAS_AUXILIARY: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
     const MAY_BE_QUADRATIC: bool = D >= 4;
 
@@ -77,19 +77,19 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, D, N>(&self.stepping, system, belief, interval, rider)
+        closure::predict::<M, S, D, N>(&self.stepping, system, belief, interval, variational)
     }
 
     #[inline(always)]
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
@@ -102,7 +102,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> Option<Vector<S, M::Cumulants>>
     where
         M: Sensing<ID, Y>,

@@ -1,10 +1,10 @@
 //! Integrating the closed moment equations, and falling back to a lower degree.
 
 use super::attempt::{Outcome, attempt, attempt_afresh, calls_for_less};
-use super::driver::Driver;
-use super::flow::{Flow, Rule};
-use super::rider::Rider;
+use super::integrator::Integrator;
+use super::moment_equations::{Approximation, MomentEquations};
 use super::stepping::Stepping;
+use super::variational::Variational;
 use super::wide;
 use super::work::Work;
 use crate::covariance::Belief;
@@ -22,21 +22,22 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
     interval: Interval,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Result<Work, Error> {
-    let mut driver = Driver::new(stepping, interval)?;
+    let mut integrator = Integrator::new(stepping, interval)?;
     let outcome = if const { D > 1 && has::<Width<M, N>>() } {
-        wide::predict::<M, S, D, N>(&mut driver, system, belief, rider)
+        wide::predict::<M, S, D, N>(&mut integrator, system, belief, variational)
     } else {
-        let flow = || Flow::<M, S, D, N>::new(system, interval, Rule::Closed);
-        match attempt_afresh(&mut driver, flow, D, belief, rider) {
+        let equations =
+            || MomentEquations::<M, S, D, N>::new(system, interval, Approximation::Closed);
+        match attempt_afresh(&mut integrator, equations, D, belief, variational) {
             outcome if const { D > 1 } && calls_for_less(outcome) => {
-                retry(&mut driver, D > 2, system, belief, rider)
+                retry(&mut integrator, D > 2, system, belief, variational)
             }
             outcome => outcome,
         }
     };
-    Ok(Work::new(driver.budget, outcome?))
+    Ok(Work::new(integrator.budget, outcome?))
 }
 
 /// Predicts at degree 2 in place of another method, whose belief begins with a Gaussian's moments.
@@ -46,10 +47,10 @@ pub(super) fn stand_in<M: Model<N>, S: Real, Z: Size, const N: usize>(
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Z>,
     interval: Interval,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Result<Work, Error> {
     let mut gaussian = belief.as_gaussian::<M, _, N>();
-    let work = predict::<M, S, 2, N>(stepping, system, &mut gaussian, interval, rider)?;
+    let work = predict::<M, S, 2, N>(stepping, system, &mut gaussian, interval, variational)?;
     *belief = gaussian.as_gaussian::<M, _, N>();
     Ok(Work { warnings: work.warnings | Fallback::Gaussian, ..work })
 }
@@ -58,17 +59,17 @@ pub(super) fn stand_in<M: Model<N>, S: Real, Z: Size, const N: usize>(
 #[cold]
 #[inline(never)]
 fn retry<M: Model<N>, S: Real, Z: Size, const N: usize>(
-    driver: &mut Driver<S::Float>,
+    integrator: &mut Integrator<S::Float>,
     mut is_gaussian: bool,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Z>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
     loop {
-        driver.renew();
-        let rule = if is_gaussian { Rule::Gaussian } else { Rule::Linearised };
-        let flow = Flow::<M, S, 2, N>::new(system, driver.interval, rule);
-        let outcome = attempt(driver, &flow, 2, belief, rider);
+        integrator.renew();
+        let rule = if is_gaussian { Approximation::Gaussian } else { Approximation::Linearized };
+        let equations = MomentEquations::<M, S, 2, N>::new(system, integrator.interval, rule);
+        let outcome = attempt(integrator, &equations, 2, belief, variational);
         if !(is_gaussian && calls_for_less(outcome)) {
             return Ok(outcome? | rule.warnings());
         }

@@ -1,7 +1,7 @@
 //! The continuous-discrete extended Kalman filter.
 
-use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
+use super::variational::{Carries, Variational};
 use super::work::Work;
 use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
@@ -45,7 +45,7 @@ impl Default for Ekf {
 }
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
-    type Carried = Stored<M, 1>;
+    type Moments = Stored<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
@@ -54,19 +54,19 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, 1, N>(&self.stepping, system, belief, interval, rider)
+        closure::predict::<M, S, 1, N>(&self.stepping, system, belief, interval, variational)
     }
 
     #[inline(always)]
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,

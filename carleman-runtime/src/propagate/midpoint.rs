@@ -1,12 +1,12 @@
 //! The EKF by the midpoint rule, for inputs that come so fast that little happens in a step.
 
 use super::Propagator;
-use super::driver::Timed;
 use super::ekf::Ekf;
-use super::flow::{Flow, Rule};
-use super::rider::Rider;
+use super::integrator::Timed;
+use super::moment_equations::{Approximation, MomentEquations};
 use super::stepping::{Stepping, stepping_items};
-use super::strain::is_strained;
+use super::stiffness::is_stiff;
+use super::variational::Variational;
 use super::work::Work;
 use crate::covariance::{Belief, belief};
 use crate::error::Error;
@@ -45,15 +45,16 @@ impl Midpoint {
         system: System<'_, M, S>,
         belief: &mut Belief<S, Stored<M, 1>>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let work = Ekf { stepping: self.stepping }.predict(&system, belief, interval, rider)?;
+        let work =
+            Ekf { stepping: self.stepping }.predict(&system, belief, interval, variational)?;
         Ok(Work { warnings: work.warnings | Fallback::Refined, ..work })
     }
 }
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
-    type Carried = Stored<M, 1>;
+    type Moments = Stored<M, 1>;
     const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
@@ -62,42 +63,42 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let steps = self.stepping.fixed_steps()?.unwrap_or(1);
-        let flow = Flow::<M, S, 1, N>::new(system, interval, Rule::Closed);
+        let equations = MomentEquations::<M, S, 1, N>::new(system, interval, Approximation::Closed);
         let mut moments = belief.moments.resized::<Carried<M, 1>>();
-        let is_stable = integrate::<S, _, N>(&flow, &mut moments, interval, steps);
+        let is_stable = integrate::<S, _, N>(&equations, &mut moments, interval, steps);
         let nothing = |_, _| num_traits::zero();
         if !is_stable
             || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(Warnings::NONE)
         {
-            return self.redo(system.with_nominal(&[]), belief, interval, rider);
+            return self.redo(system.with_nominal(&[]), belief, interval, variational);
         }
         belief.moments.assign(&moments);
         Ok(Work { steps, ..Work::default() })
     }
 
     #[inline(always)]
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,
     {
-        Ekf::new().sense(system, time, belief)
+        Ekf::new().linearize(system, time, belief)
     }
 }
 
 /// Says whether the last step was stable.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn integrate<S: Real, Z: Size, const N: usize>(
-    flow: &impl Timed<S, Z>,
+    equations: &impl Timed<S, Z>,
     state: &mut Compensated<S, Z>,
     interval: Interval,
     steps: u32,
@@ -107,9 +108,9 @@ fn integrate<S: Real, Z: Size, const N: usize>(
     loop {
         let time =
             |half_steps| interval.part_way(2 * u64::from(done) + half_steps, 2 * u64::from(steps));
-        let first = flow.rates_at(time(0), &state.values);
+        let first = equations.rates_at(time(0), &state.values);
         let middle = Vector::from_fn(|i| S::fused(half, first.at(i), state.values.at(i)));
-        let second = flow.rates_at(time(1), &middle);
+        let second = equations.rates_at(time(1), &middle);
         (0..Z::LEN).for_each(|i| state.add_at(i, step * second.at(i)));
         done += 1;
         if done >= steps {
@@ -118,7 +119,7 @@ fn integrate<S: Real, Z: Size, const N: usize>(
                 increment: step * second.at(i),
                 strain: (second.at(i) - first.at(i)) * step * S::constant(2.4),
             };
-            return !is_strained(N, &state.values, pull, S::value);
+            return !is_stiff(N, &state.values, pull, S::value);
         }
     }
 }

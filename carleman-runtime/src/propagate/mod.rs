@@ -2,31 +2,32 @@
 
 pub(crate) mod attempt;
 
+mod absolute_tolerances;
 mod bilinear;
 mod carleman;
 mod closure;
-pub(crate) mod driver;
 mod ekf;
-mod floors;
-mod flow;
+pub(crate) mod integrator;
 mod local_linear;
 mod midpoint;
-pub(crate) mod pieces;
-mod rider;
+mod moment_equations;
 mod state_events;
 mod stepping;
-pub(crate) mod strain;
+pub(crate) mod stiffness;
+pub(crate) mod time_events;
+mod variational;
 pub(crate) mod wide;
 mod work;
 
+pub(crate) use attempt::is_breakdown;
 pub use bilinear::Bilinear;
 pub use carleman::Carleman;
-pub(crate) use driver::Driver;
 pub use ekf::Ekf;
-pub(crate) use flow::{Flow, Rule};
+pub(crate) use integrator::Integrator;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
-pub(crate) use rider::{Passage, Rider};
+pub(crate) use moment_equations::{Approximation, MomentEquations};
+pub(crate) use variational::{StateTransition, Variational};
 
 pub(crate) use stepping::Stepping;
 pub(crate) use work::Work;
@@ -43,7 +44,7 @@ use crate::scalar::Real;
 /// How one peak is predicted, and how it sees a sensor.
 pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     /// How many moments it carries.
-    type Carried: Size;
+    type Moments: Size;
 
     /// How it divides an interval.
     fn stepping(&self) -> &Stepping;
@@ -55,17 +56,17 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error>;
 
     /// The linear model of a sensor under `belief`.
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>;
@@ -76,7 +77,7 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
         &self,
         _system: &System<'_, M, S>,
         _time: f64,
-        _belief: &Belief<S, Self::Carried>,
+        _belief: &Belief<S, Self::Moments>,
     ) -> Option<Vector<S, M::Cumulants>>
     where
         M: Sensing<ID, Y>,
@@ -86,16 +87,16 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
 
     /// Drops what it carries of the model's functions, which may just have jumped.
     #[inline(always)]
-    fn on_new_inputs<S: Real>(_belief: &mut Belief<S, Self::Carried>) {}
+    fn on_new_inputs<S: Real>(_belief: &mut Belief<S, Self::Moments>) {}
 
-    /// The degree of the moments that [`Self::sense`] reads, from which a failure falls back.
+    /// The degree of the moments that [`Self::linearize`] reads, from which a failure falls back.
     const SENSOR_DEGREE: usize;
 
     /// Whether [`Self::cumulants`] can give any.
     const MAY_BE_QUADRATIC: bool = false;
 
     /// Whether its belief ends with the residues of a wide one.
-    const HAS_RESIDUES: bool = false;
+    const HAS_AUXILIARY: bool = false;
 }
 
 /// A method that a [`Smoother`](crate::Smoother) can use: [`Carleman`], [`Ekf`] or
@@ -104,4 +105,4 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     message = "`{Self}` cannot smooth",
     note = "use `Carleman`, `Ekf` or `LocalLinear`"
 )]
-pub trait Smoothable: rider::Carries {}
+pub trait Smoothable: variational::Carries {}

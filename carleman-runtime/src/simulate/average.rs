@@ -11,7 +11,9 @@ use super::{Scheme, normal};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Vector};
 use crate::manifold::IntoVector;
-use crate::model::{Clock, Expectation, ExpectationFunction, Kernel, Model, Role, System, check};
+use crate::model::{
+    Expectation, ExpectationFunction, Kernel, Model, Role, System, TimeEvents, check,
+};
 use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::Float;
@@ -155,7 +157,7 @@ impl<const Y: usize> Run<Y> {
         for _ in 0..paths {
             let mut ends = [Compensated::new(*start); 2];
             if let Some(whole) = interval {
-                Clock::each_stretch(system, whole, MOST_SWITCHES, |system, piece| {
+                TimeEvents::each_subinterval(system, whole, MOST_SWITCHES, |system, piece| {
                     let share = piece.span::<f64>() / whole.span::<f64>();
                     cross(
                         system,

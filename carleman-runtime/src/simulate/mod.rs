@@ -14,7 +14,7 @@ use crate::likelihood::SensorOutput;
 use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
-    Argument, Clock, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System,
+    Argument, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System, TimeEvents,
     Transition, check,
 };
 use crate::ode::Interval;
@@ -120,7 +120,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let (system, mut point) =
             (System::new(&self.model).with_nominal(self.point.nominal.values()), self.point);
         check::in_debug(&system, Role::Dynamics, self.time, &point.state.values)?;
-        Clock::each_stretch(&system, interval, u32::MAX, |system, interval| {
+        TimeEvents::each_subinterval(&system, interval, u32::MAX, |system, interval| {
             self.cross(system, interval, &mut point, rng)
         })?;
         (self.time, self.point) = (time, point);

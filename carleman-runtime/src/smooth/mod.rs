@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::filter::{Filter, Method, TrackOf};
 use crate::likelihood::Measurement;
 use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
-use crate::propagate::{Passage, Smoothable};
+use crate::propagate::{Smoothable, StateTransition};
 use crate::update::Innovation;
 use crate::warnings::Fallback;
 
@@ -79,8 +79,8 @@ where
         if time == self.filter.time() {
             return Ok(());
         }
-        self.pass(|Filter { model, method, .. }, track, passage| {
-            track.predict_to(method.__expansion(), &System::new(model), time, passage)
+        self.pass(|Filter { model, method, .. }, track, linear| {
+            track.predict_to(method.__expansion(), &System::new(model), time, linear)
         })
     }
 
@@ -95,9 +95,9 @@ where
     where
         M: Sensing<ID, N>,
     {
-        self.pass(|Filter { model, method, .. }, track, passage| {
+        self.pass(|Filter { model, method, .. }, track, linear| {
             let system = System::given(model, transition.argument());
-            track.transition::<M, _, _, ID>(method.__expansion(), &system, passage)
+            track.transition::<M, _, _, ID>(method.__expansion(), &system, linear)
         })
     }
 
@@ -107,16 +107,16 @@ where
         step: impl FnOnce(
             &Filter<M, F, N>,
             &mut TrackOf<M, F, M::Scalar, N>,
-            &mut Passage<M::Scalar, N>,
+            &mut StateTransition<M::Scalar, N>,
         ) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let capacity = self.storage.as_ref().len();
         let next = if self.len == capacity && self.fixed_lag { self.oldest } else { self.len };
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
-        let (mut track, mut passage) = (self.filter.track, Passage::none());
-        step(&self.filter, &mut track, &mut passage)?;
-        *slot = Slot::new(self.filter.estimate(), &passage, track.estimate::<M>().state);
+        let (mut track, mut transition) = (self.filter.track, StateTransition::identity());
+        step(&self.filter, &mut track, &mut transition)?;
+        *slot = Slot::new(self.filter.estimate(), &transition, track.estimate::<M>().state);
         slot.predicted.square().pack_into(&mut track.belief.moments.values, N);
         self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
         self.filter.track = track;

@@ -4,7 +4,7 @@ use crate::distribution::{Estimate, Gaussian};
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Square, Vector, definite};
 use crate::manifold::Layout;
-use crate::propagate::Passage;
+use crate::propagate::StateTransition;
 use crate::scalar::{Float, larger, rounding};
 use crate::warnings::Fallback;
 
@@ -63,12 +63,12 @@ impl<T: Float, const N: usize> Slot<T, N> {
     /// the digits of its square, so a precise state is not lost beside a vague one.
     pub(super) fn new(
         start: Estimate<T, N>,
-        passage: &Passage<T, N>,
+        transition: &StateTransition<T, N>,
         predicted: Gaussian<T, N>,
     ) -> Self {
         let root = root(&start.state.square());
         let mut rest = Parts([root, Square::zeros()]);
-        let mut end = Parts([passage.matrix.product(&root), self::root(&passage.noise)]);
+        let mut end = Parts([transition.matrix.product(&root), self::root(&transition.noise)]);
         let (linear, actual) =
             (Square::symmetric(|i, j| end.covariance(i, &end, j)), predicted.square());
         // The error of the predicted variance in the worst direction, as a part of that variance.

@@ -225,7 +225,7 @@ impl<T: Float, const N: usize> Arrival<T, N> {
 
     /// Whether a lane needs no shorter steps.
     #[inline(always)]
-    pub(super) fn is_calm(&self, lane: usize) -> bool {
+    pub(super) fn is_narrow(&self, lane: usize) -> bool {
         self.strain.lane(lane) <= T::one()
     }
 

@@ -9,7 +9,7 @@ use super::path::{Arrival, BATCH, Paths, Wide};
 use crate::error::Error;
 use crate::filter::{State, TrackOf};
 use crate::linalg::Vector;
-use crate::model::{Clock, Model, Role, System, check, has};
+use crate::model::{Model, Role, System, TimeEvents, check, has};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;
@@ -45,7 +45,7 @@ impl<const K: usize> Particles<K> {
             return Err(system.diagnose(Error::Domain));
         }
         ensemble.prepare(track, self.seed);
-        let outcome = if Clock::is_steady(system, interval) {
+        let outcome = if TimeEvents::none_within(system, interval) {
             self.cross(ensemble, track, system, interval, self.stepping)
         } else {
             self.in_pieces(ensemble, track, system, interval)
@@ -67,7 +67,7 @@ impl<const K: usize> Particles<K> {
     ) -> Result<Work, Error> {
         let (mut moved, mut work, limit) =
             (cloud.clone(), Work::default(), self.stepping.step_limit());
-        Clock::each_stretch(system, whole, limit, |system, piece| {
+        TimeEvents::each_subinterval(system, whole, limit, |system, piece| {
             let stepping = self.stepping.for_part(piece.span::<f64>() / whole.span::<f64>());
             work = work.and(self.cross(&mut moved, track, system, piece, stepping)?);
             match stepping.fixed.is_none() && work.steps > limit {
@@ -146,7 +146,7 @@ impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
         dice: &mut Generator,
     ) -> bool {
         for round in 0..REFINEMENTS {
-            let is_done = |lane| arrival.is_calm(lane) || cloud.weight(first + lane).is_zero();
+            let is_done = |lane| arrival.is_narrow(lane) || cloud.weight(first + lane).is_zero();
             if (0..Wide::<M, N>::WIDTH).all(is_done) {
                 return round > 0;
             }

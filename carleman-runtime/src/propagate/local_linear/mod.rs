@@ -8,8 +8,8 @@ mod stride;
 use num_traits::Zero;
 
 use super::attempt::is_breakdown;
-use super::rider::{Carries, Rider};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
+use super::variational::{Carries, Variational};
 use super::work::Work;
 use super::{Propagator, Smoothable, closure};
 use crate::covariance::Belief;
@@ -90,7 +90,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
         system: &System<'_, M, S>,
         belief: &mut Belief<S, Moments<M, N>>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let layout = Layout::of::<M, N>();
         let mut state = belief.moments;
@@ -106,7 +106,8 @@ impl<const BETA: usize> LocalLinear<BETA> {
             }
         }
 
-        let mut stride = Stride::<M, S, _, N, BETA> { system, interval, state, rider: *rider };
+        let mut stride =
+            Stride::<M, S, _, N, BETA> { system, interval, state, variational: *variational };
         let mut budget = self.stepping.budget();
         let step = match self.stepping.fixed_steps()? {
             Some(steps) => stride.equal(steps, &mut budget).map(|()| S::Float::zero())?,
@@ -129,8 +130,8 @@ impl<const BETA: usize> LocalLinear<BETA> {
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
             definite::allowance(scale, variance, rounding(4096))
         })?;
-        *belief = Belief { moments, step, is_doubtful: false, has_residues: false };
-        *rider = stride.rider;
+        *belief = Belief { moments, step, is_doubtful: false, has_auxiliary: false };
+        *variational = stride.variational;
         Ok(Work::new(budget, warnings))
     }
 }
@@ -180,7 +181,7 @@ impl Layout {
 }
 
 impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalLinear<BETA> {
-    type Carried = Moments<M, N>;
+    type Moments = Moments<M, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
 
@@ -189,28 +190,28 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Self::Carried>,
+        belief: &mut Belief<S, Self::Moments>,
         interval: Interval,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let outcome = self.advance(system, belief, interval, rider);
+        let outcome = self.advance(system, belief, interval, variational);
         if const { M::LocalLinearModel::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome)
         {
             // A root has no useful slope near zero, but its square has. Nor does a tangent slide.
-            return closure::stand_in(&self.stepping, system, belief, interval, rider);
+            return closure::stand_in(&self.stepping, system, belief, interval, variational);
         }
         outcome
     }
 
-    fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Carried>) {
-        (N + triangle(N)..Self::Carried::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
+    fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Moments>) {
+        (N + triangle(N)..Self::Moments::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
     }
 
-    fn sense<S: Real, const ID: usize, const Y: usize>(
+    fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        belief: &Belief<S, Self::Carried>,
+        belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
         M: Sensing<ID, Y>,

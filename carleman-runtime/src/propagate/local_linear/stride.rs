@@ -8,12 +8,12 @@ use crate::covariance::belief::gaussian_sizes;
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector};
 use crate::model::{Carried, Kernel, LocalLinearModel, Model, Rates, System};
-use crate::ode::adaptive::{Budget, Gauge, Pacer};
+use crate::ode::adaptive::{Budget, ErrorNorm, StepControl};
 use crate::ode::events::{Events, Lookahead, Place, Verdict};
 use crate::ode::{Interval, Tolerance};
-use crate::propagate::floors;
-use crate::propagate::rider::{Passage, Rider};
+use crate::propagate::absolute_tolerances;
 use crate::propagate::state_events::Board;
+use crate::propagate::variational::{StateTransition, Variational};
 use crate::scalar::{Float, Number, Real, larger, smaller};
 
 /// The settings of the adaptive scheme.
@@ -29,12 +29,12 @@ pub(super) struct Stride<'a, M: Model<N>, S: Real, R, const N: usize, const BETA
     pub(super) system: &'a System<'a, M, S>,
     pub(super) interval: Interval,
     pub(super) state: State<M, S, N>,
-    pub(super) rider: R,
+    pub(super) variational: R,
 }
 
 type States<M, const N: usize> = <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::States;
 
-impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
+impl<M: Model<N>, S: Real, R: Variational<S, N>, const N: usize, const BETA: usize>
     Stride<'_, M, S, R, N, BETA>
 {
     pub(super) fn equal(&mut self, steps: u32, budget: &mut Budget) -> Result<(), Error> {
@@ -42,7 +42,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         for index in 0..steps {
             let time = self.interval.part_way(index.into(), steps.into());
             let linear = self.present(time)?;
-            Self::step(&linear, length, &mut self.state, &mut self.rider)?;
+            Self::step(&linear, length, &mut self.state, &mut self.variational)?;
         }
         budget.accepted = steps;
         Ok(())
@@ -57,18 +57,24 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
     ) -> Result<S::Float, Error> {
         let constant = S::Float::constant;
         let span = self.interval.span();
-        let mut pacer = Pacer::new(span, if hint.is_zero() { Pacer::cautious(span) } else { hint });
+        let mut pacer =
+            StepControl::new(span, if hint.is_zero() { StepControl::cautious(span) } else { hint });
         let means = States::<M, N>::LEN;
         let sizes = Self::sizes(&self.state);
-        let mut gauges =
-            [control.mean, control.covariance].map(|tolerance| Gauge::new(sizes, means, tolerance));
+        let mut gauges = [control.mean, control.covariance]
+            .map(|tolerance| ErrorNorm::new(sizes, means, tolerance));
         let (least, most) = (control.smallest * constant(2.0), control.largest * constant(2.0));
-        if const { floors::exist::<M, N>() } {
-            floors::raise(self.system, self.interval, &self.state.values, gauges[0].margins());
+        if const { absolute_tolerances::exist::<M, N>() } {
+            absolute_tolerances::raise(
+                self.system,
+                self.interval,
+                &self.state.values,
+                gauges[0].scales(),
+            );
         }
         let board = Board::new(self.system, self.interval, None);
         pacer.least = least;
-        let tick = (Rates::<M, 1>::SIGNALS > 0).then(|| self.interval.tick());
+        let tick = (Rates::<M, 1>::SIGNALS > 0).then(|| self.interval.clock_resolution());
         let mut ahead = Lookahead::new(&board, &pacer, control.mean, tick);
         while !pacer.is_done() {
             budget.check()?;
@@ -89,17 +95,18 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                 ahead.plan(place, &pacer, &mut pair)?;
             }
             let linear = self.present(self.interval.after(pacer.offset))?;
-            let (mut coarse, mut fine, mut rider) = (self.state, self.state, self.rider);
+            let (mut coarse, mut fine, mut variational) =
+                (self.state, self.state, self.variational);
             let stepped = Self::step(&linear, pair, &mut coarse, &mut ()).and_then(|()| {
                 let half = pair * constant(0.5);
-                Self::step(&linear, half, &mut fine, &mut rider)?;
+                Self::step(&linear, half, &mut fine, &mut variational)?;
                 let midway = self.linearise(self.interval.after(pacer.offset + half), &fine)?;
-                Self::step(&midway, half, &mut fine, &mut rider)
+                Self::step(&midway, half, &mut fine, &mut variational)
             });
 
             let sizes = Self::sizes(&fine);
             let [mean, covariance] = &gauges;
-            let norm = |gauge: &Gauge<_, _>, range: core::ops::Range<usize>| {
+            let norm = |gauge: &ErrorNorm<_, _>, range: core::ops::Range<usize>| {
                 let count = S::Float::from_count(range.len() as u32);
                 let squares = range.map(|i| {
                     let error = (fine.values.at(i) - coarse.values.at(i)).value();
@@ -128,7 +135,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                     Verdict::Across { delay } => {
                         budget.accepted += 1;
                         pacer.pass(pair);
-                        Self::step(&linear, pair, &mut self.state, &mut self.rider)?;
+                        Self::step(&linear, pair, &mut self.state, &mut self.variational)?;
                         self.shift_switch(delay, place.rates, pacer.offset);
                         continue;
                     }
@@ -144,7 +151,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                     smaller(constant(5.0), larger(constant(0.25), constant(0.8) / root)),
                 );
                 gauges.iter_mut().for_each(|gauge| gauge.advance(sizes));
-                (self.state, self.rider) = (fine, rider);
+                (self.state, self.variational) = (fine, variational);
             } else {
                 budget.failed += 1;
                 pacer.proposal = pair * larger(constant(0.1), constant(0.2) / root);
@@ -200,7 +207,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         linear: &Linear<M::LocalLinearModel, S>,
         length: S::Float,
         state: &mut State<M, S, N>,
-        rider: &mut impl Rider<S, N>,
+        variational: &mut impl Variational<S, N>,
     ) -> Result<(), Error> {
         let scaling = linear.scaling(length)?;
         let before = *state;
@@ -210,7 +217,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
         } else {
             Some(additive::step(linear, state, &scaling))
         };
-        rider.follow(|| {
+        variational.compose(|| {
             let own = |block: &Block<S, M::LocalLinearModel>| {
                 Square::<S, Len<N>>::from_fn(|i, j| block.at(i, j))
             };
@@ -226,7 +233,7 @@ impl<M: Model<N>, S: Real, R: Rider<S, N>, const N: usize, const BETA: usize>
                 additive::step(linear, &mut point, &scaling);
                 covariance(&point)
             };
-            Passage { matrix, noise }
+            StateTransition { matrix, noise }
         });
         if state.values.is_finite() { Ok(()) } else { Err(Error::Diverged) }
     }

@@ -3,23 +3,23 @@
 //! Taylor polynomials serve while the belief is narrow, and a cheap test watches its width. An
 //! interval on which it is wide is crossed with least-squares polynomials.
 
-mod flow;
-mod residues;
+mod auxiliary;
+mod equations;
 
-pub(crate) use residues::Residues;
+pub(crate) use auxiliary::AuxiliaryMoments;
 
 use core::cell::Cell;
 
 use super::attempt::{Outcome, attempt, attempt_afresh, calls_for_less};
-use super::driver::Driver;
-use super::flow::{Flow, Rule};
-use super::rider::Rider;
+use super::integrator::Integrator;
+use super::moment_equations::{Approximation, MomentEquations};
+use super::variational::Variational;
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::model::{Closure, Model, Stored, System, Width};
 use crate::scalar::{Float, Real, larger};
 use crate::warnings::Fallback;
-use flow::WideFlow;
+use equations::WideEquations;
 
 /// The squared widths between which Taylor's polynomial hands over. At the first, a kink or a pole
 /// is five standard deviations away.
@@ -42,14 +42,14 @@ pub(super) fn width<M: Model<N>, S: Real, const N: usize>(
 }
 
 /// Follows the width of a belief along an interval, from the outputs of a width kernel.
-pub(crate) struct Lookout<T> {
+pub(crate) struct WidthMonitor<T> {
     first_side: T,
     /// The largest squared width so far, and the farthest that the side has been from the first.
     widest: Cell<T>,
     farthest: Cell<T>,
 }
 
-impl<T: Float> Lookout<T> {
+impl<T: Float> WidthMonitor<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(start: &[T]) -> Self {
         // Only a belief that begins astride a wall has anything beyond it.
@@ -77,7 +77,7 @@ impl<T: Float> Lookout<T> {
 
     /// Whether Taylor's polynomials have served throughout.
     #[inline(always)]
-    pub(crate) fn is_calm(&self) -> bool {
+    pub(crate) fn is_narrow(&self) -> bool {
         self.widest.get() <= T::constant(HANDOVER[0]) && !self.has_crossed()
     }
 }
@@ -85,21 +85,25 @@ impl<T: Float> Lookout<T> {
 /// Predicts at degree `D`; where that breaks down, at degree 2, and then as an EKF.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
-    driver: &mut Driver<S::Float>,
+    integrator: &mut Integrator<S::Float>,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
-    let start = system.run::<Width<M, N>>(driver.interval.start, &belief.moments.values);
-    let lookout = Lookout::new(&start.values());
-    let interval = driver.interval;
-    let flow = || Flow::<M, S, D, N>::new(system, interval, Rule::Closed).watched(&lookout);
+    let start = system.run::<Width<M, N>>(integrator.interval.start, &belief.moments.values);
+    let monitor = WidthMonitor::new(&start.values());
+    let interval = integrator.interval;
+    let equations = || {
+        MomentEquations::<M, S, D, N>::new(system, interval, Approximation::Closed)
+            .watched(&monitor)
+    };
     let mut outcome = Err(Error::Diverged);
-    if lookout.is_calm() {
-        outcome = attempt_afresh(driver, flow, D, belief, rider);
+    if monitor.is_narrow() {
+        outcome = attempt_afresh(integrator, equations, D, belief, variational);
     }
     if calls_for_less(outcome) {
-        outcome = widely::<M, S, D, N>(driver, system, belief, rider, !lookout.is_calm());
+        outcome =
+            widely::<M, S, D, N>(integrator, system, belief, variational, !monitor.is_narrow());
     }
     Ok(outcome? | Fallback::Doubtful.when(belief.is_doubtful))
 }
@@ -107,48 +111,49 @@ pub(super) fn predict<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
 #[cold]
 #[inline(never)]
 fn widely<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
-    driver: &mut Driver<S::Float>,
+    integrator: &mut Integrator<S::Float>,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
     is_wide: bool,
 ) -> Outcome {
     if is_wide {
-        let outcome = cross::<M, S, D, N>(driver, Rule::Closed, system, belief, rider);
+        let outcome =
+            cross::<M, S, D, N>(integrator, Approximation::Closed, system, belief, variational);
         if !calls_for_less(outcome) {
             return outcome;
         }
     }
     let mut lower = belief.as_gaussian::<M, Stored<M, 2>, N>();
-    Residues::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
+    AuxiliaryMoments::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
     let mut outcome = Err(Error::Diverged);
-    for rule in [Rule::Gaussian, Rule::Linearised] {
-        if calls_for_less(outcome) && (D > 2 || rule == Rule::Linearised) {
-            outcome = cross::<M, S, 2, N>(driver, rule, system, &mut lower, rider);
+    for rule in [Approximation::Gaussian, Approximation::Linearized] {
+        if calls_for_less(outcome) && (D > 2 || rule == Approximation::Linearized) {
+            outcome = cross::<M, S, 2, N>(integrator, rule, system, &mut lower, variational);
             outcome = outcome.map(|warnings| warnings | rule.warnings());
         }
     }
     if outcome.is_ok() {
         *belief = lower.as_gaussian::<M, _, N>();
-        Residues::<M, N>::copy(&lower.moments.values, &mut belief.moments.values);
-        belief.has_residues = true;
+        AuxiliaryMoments::<M, N>::copy(&lower.moments.values, &mut belief.moments.values);
+        belief.has_auxiliary = true;
     }
     outcome
 }
 
 #[inline(never)]
 fn cross<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
-    driver: &mut Driver<S::Float>,
-    rule: Rule,
+    integrator: &mut Integrator<S::Float>,
+    rule: Approximation,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Outcome {
-    driver.renew();
-    let narrow = Flow::new(system, driver.interval, rule);
-    let flow = WideFlow::<M, S, D, N>::new(narrow, &belief.moments.values);
-    let warnings = attempt(driver, &flow, D, belief, rider)?;
-    belief.is_doubtful |= flow.is_doubtful();
-    belief.has_residues = true;
+    integrator.renew();
+    let narrow = MomentEquations::new(system, integrator.interval, rule);
+    let equations = WideEquations::<M, S, D, N>::new(narrow, &belief.moments.values);
+    let warnings = attempt(integrator, &equations, D, belief, variational)?;
+    belief.is_doubtful |= equations.is_doubtful();
+    belief.has_auxiliary = true;
     Ok(warnings)
 }

@@ -2,25 +2,25 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::driver::Timed;
-use super::floors;
+use super::absolute_tolerances;
+use super::integrator::Timed;
 use super::state_events::{Board, Grip};
-use super::wide::Lookout;
+use super::wide::WidthMonitor;
 use crate::covariance::belief::gaussian_sizes;
 use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite, triangle};
 use crate::model::{
     Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, has,
 };
+use crate::ode::ErrorScales;
 use crate::ode::Interval;
-use crate::ode::adaptive::Margins;
-use crate::ode::dormand_prince::Equations;
+use crate::ode::Ode;
 use crate::ode::events::Events;
 use crate::scalar::{Number, Real, larger};
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
 /// Moment equations of `N` states that a smoother can ride along with.
-pub trait Motion<S: Real, const N: usize>: Equations<S> + Timed<S, Self::Size> {
+pub trait MomentOde<S: Real, const N: usize>: Ode<S> + Timed<S, Self::Size> {
     /// Room for the moments, a square matrix and a covariance.
     type Joint: Size;
 
@@ -35,57 +35,69 @@ pub trait Motion<S: Real, const N: usize>: Equations<S> + Timed<S, Self::Size> {
 
 /// Which equations move the moments.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Rule {
-    /// Those of the flow's degree.
+pub(crate) enum Approximation {
+    /// Those of the equations's degree.
     Closed,
     /// The same at degree 2, in place of a higher one.
     Gaussian,
     /// The EKF's, in place of those of degree 2. Both carry the same moments, so the two fallbacks
     /// share one copy of each integrator.
-    Linearised,
+    Linearized,
 }
 
-impl Rule {
+impl Approximation {
     pub(super) fn warnings(self) -> Warnings {
         match self {
             Self::Closed => Warnings::NONE,
             Self::Gaussian => Fallback::Gaussian.into(),
-            Self::Linearised => Fallback::Ekf.into(),
+            Self::Linearized => Fallback::Ekf.into(),
         }
     }
 }
 
 /// The moment equations of one model at degree `D`, from Taylor polynomials.
-pub(crate) struct Flow<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> {
+pub(crate) struct MomentEquations<
+    'a,
+    M: Model<N> + Closure<D>,
+    S: Real,
+    const D: usize,
+    const N: usize,
+> {
     pub(super) system: &'a System<'a, M, S>,
     interval: Interval,
-    rule: Rule,
+    rule: Approximation,
     kernel: Prepared<Rates<M, D>, S, M::Parameters>,
     /// Stops the integrator once the belief has outgrown the polynomials.
-    lookout: Option<&'a Lookout<S::Float>>,
+    monitor: Option<&'a WidthMonitor<S::Float>>,
     grip: Grip<M::Surfaces>,
 }
 
-impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow<'a, M, S, D, N> {
+impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
+    MomentEquations<'a, M, S, D, N>
+{
     #[inline(always)]
-    pub(crate) fn new(system: &'a System<'a, M, S>, interval: Interval, rule: Rule) -> Self {
+    pub(crate) fn new(
+        system: &'a System<'a, M, S>,
+        interval: Interval,
+        rule: Approximation,
+    ) -> Self {
         let (kernel, grip) = (Prepared::new(&system.parameters), Grip::new());
-        Self { system, interval, rule, kernel, lookout: None, grip }
+        Self { system, interval, rule, kernel, monitor: None, grip }
     }
 
     #[inline(always)]
-    pub(super) fn watched(self, lookout: &'a Lookout<S::Float>) -> Self {
-        Self { lookout: Some(lookout), ..self }
+    pub(super) fn watched(self, monitor: &'a WidthMonitor<S::Float>) -> Self {
+        Self { monitor: Some(monitor), ..self }
     }
 
     #[inline(always)]
-    pub(super) fn is_linearised(&self) -> bool {
-        D == 2 && self.rule == Rule::Linearised
+    pub(super) fn is_linearized(&self) -> bool {
+        D == 2 && self.rule == Approximation::Linearized
     }
 
     #[inline(always)]
     pub(super) fn board(&self) -> Board<'_, M, S, N> {
-        let grip = (D == 1 || self.is_linearised()).then_some(&self.grip);
+        let grip = (D == 1 || self.is_linearized()).then_some(&self.grip);
         Board::new(self.system, self.interval, grip)
     }
 
@@ -99,7 +111,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
         if let Some(rates) = self.board().sliding_rates(time, values) {
             return Vector::padded(&rates, S::zeroed());
         }
-        if self.is_linearised() {
+        if self.is_linearized() {
             return Self::linearised(self.system, time, *values);
         }
         let signals = self.system.signals::<Rates<M, D>>(time);
@@ -118,20 +130,20 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Flow
 }
 
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Carried<M, D>>
-    for Flow<'_, M, S, D, N>
+    for MomentEquations<'_, M, S, D, N>
 {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn rates_at(&self, time: f64, values: &Vector<S, Carried<M, D>>) -> Vector<S, Carried<M, D>> {
         // A fallback is rare, and not worth a copy of its kernel at each stage.
-        if (D == 2 && self.rule != Rule::Closed) || (D == 1 && self.grip.holds()) {
+        if (D == 2 && self.rule != Approximation::Closed) || (D == 1 && self.grip.holds()) {
             return self.shared_rates(time, values);
         }
         self.kernel.run(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equations<S>
-    for Flow<'_, M, S, D, N>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
+    for MomentEquations<'_, M, S, D, N>
 {
     type Size = Carried<M, D>;
     const MEANS: usize = N;
@@ -148,26 +160,26 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
     }
 
     #[inline(always)]
-    fn tick(&self) -> Option<S::Float> {
-        (Rates::<M, D>::SIGNALS > 0).then(|| self.interval.tick())
+    fn clock_resolution(&self) -> Option<S::Float> {
+        (Rates::<M, D>::SIGNALS > 0).then(|| self.interval.clock_resolution())
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn watch(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
-        match self.lookout {
-            Some(lookout) if const { D > 1 && has::<Width<M, N>>() } => {
+    fn monitor(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
+        match self.monitor {
+            Some(monitor) if const { D > 1 && has::<Width<M, N>>() } => {
                 let width = self.system.run::<Width<M, N>>(self.interval.after(offset), values);
-                lookout.see(&width.values());
-                lookout.is_calm()
+                monitor.see(&width.values());
+                monitor.is_narrow()
             }
             _ => true,
         }
     }
 
     #[inline(always)]
-    fn loosen(&self, values: &[S], margins: Margins<'_, S::Float>) {
-        if const { floors::exist::<M, N>() } {
-            floors::raise(self.system, self.interval, values, margins);
+    fn raise_absolute_tolerances(&self, values: &[S], scales: ErrorScales<'_, S::Float>) {
+        if const { absolute_tolerances::exist::<M, N>() } {
+            absolute_tolerances::raise(self.system, self.interval, values, scales);
         }
     }
 
@@ -186,8 +198,8 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S, N>
-    for Flow<'_, M, S, D, N>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> MomentOde<S, N>
+    for MomentEquations<'_, M, S, D, N>
 {
     type Joint = <M as Closure<D>>::Joint;
 
@@ -204,7 +216,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S
 
     fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
         type Jacobian<M, const D: usize> = <M as Closure<D>>::Jacobian;
-        let output = if self.is_linearised() {
+        let output = if self.is_linearized() {
             Vector::padded(&self.system.run::<Jacobian<M, 1>>(time, moments), S::zeroed())
         } else {
             self.system.run::<Jacobian<M, D>>(time, moments)

@@ -12,9 +12,9 @@ use crate::scalar::{Float, Number, Real};
 const MUCH: f64 = 1.0;
 
 /// Two columns for each heading, and last the displacement that the neglected bends would cause.
-pub(crate) struct Residues<M, const N: usize>(PhantomData<M>);
+pub(crate) struct AuxiliaryMoments<M, const N: usize>(PhantomData<M>);
 
-impl<M: Model<N>, const N: usize> Residues<M, N> {
+impl<M: Model<N>, const N: usize> AuxiliaryMoments<M, N> {
     pub(crate) const HEADINGS: &'static [Heading] = <M::Nonlinearity as Nonlinearity>::HEADINGS;
     pub(crate) const COLUMNS: usize = 2 * Self::HEADINGS.len() + 1;
 

@@ -4,27 +4,33 @@ use core::cell::Cell;
 
 use num_traits::{Float as _, One, Zero};
 
-use super::residues::Residues;
-use super::{HANDOVER, Lookout, TAYLOR_LIMIT, width};
+use super::auxiliary::AuxiliaryMoments;
+use super::{HANDOVER, TAYLOR_LIMIT, WidthMonitor, width};
 use crate::linalg::{Len, Reader, Size, Square, Vector, triangle};
 use crate::model::hermite::integrate;
 use crate::model::{
     Closure, Kernel, Model, Projection, Stored, Width, covariance_of, has, variance_index,
 };
+use crate::ode::ErrorScales;
 use crate::ode::Interval;
-use crate::ode::adaptive::Margins;
-use crate::ode::dormand_prince::Equations;
+use crate::ode::Ode;
 use crate::ode::events::Events;
-use crate::propagate::driver::Timed;
-use crate::propagate::flow::{Flow, Motion, cumulant_sizes, regression};
+use crate::propagate::integrator::Timed;
+use crate::propagate::moment_equations::{MomentEquations, MomentOde, cumulant_sizes, regression};
 use crate::scalar::{Float, Number, Real, smoothstep};
 
 type Wide<M, const D: usize> = <M as Closure<D>>::Projection;
 type WideRates<M, const D: usize> = <Wide<M, D> as Projection>::Rates;
 
-pub(super) struct WideFlow<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> {
-    narrow: Flow<'a, M, S, D, N>,
-    lookout: Lookout<S::Float>,
+pub(super) struct WideEquations<
+    'a,
+    M: Model<N> + Closure<D>,
+    S: Real,
+    const D: usize,
+    const N: usize,
+> {
+    narrow: MomentEquations<'a, M, S, D, N>,
+    monitor: WidthMonitor<S::Float>,
     /// Whether the last quadrature was in doubt, and whether anything has been at the end of a step.
     is_rough: Cell<bool>,
     is_doubtful: Cell<bool>,
@@ -32,17 +38,17 @@ pub(super) struct WideFlow<'a, M: Model<N> + Closure<D>, S: Real, const D: usize
 }
 
 impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
-    WideFlow<'a, M, S, D, N>
+    WideEquations<'a, M, S, D, N>
 {
     const HIGHER: &'static [u8] =
         if has::<WideRates<M, D>>() { Wide::<M, D>::HIGHER } else { <M as Closure<D>>::HIGHER };
 
-    pub(super) fn new(narrow: Flow<'a, M, S, D, N>, start: &[S]) -> Self {
-        let lookout = Lookout::new(
+    pub(super) fn new(narrow: MomentEquations<'a, M, S, D, N>, start: &[S]) -> Self {
+        let monitor = WidthMonitor::new(
             &narrow.system.run::<Width<M, N>>(narrow.interval().start, start).values(),
         );
         let [is_rough, is_doubtful, is_deformed] = [false; 3].map(Cell::new);
-        Self { narrow, lookout, is_rough, is_doubtful, is_deformed }
+        Self { narrow, monitor, is_rough, is_doubtful, is_deformed }
     }
 
     pub(super) fn is_doubtful(&self) -> bool {
@@ -51,7 +57,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
 
     /// The part that the wide equations have in the result.
     fn share(&self, time: f64, values: &[S]) -> S {
-        if self.narrow.is_linearised() {
+        if self.narrow.is_linearized() {
             return S::zeroed();
         }
         let square = width(self.narrow.system, time, values);
@@ -85,7 +91,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
 }
 
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Stored<M, D>>
-    for WideFlow<'_, M, S, D, N>
+    for WideEquations<'_, M, S, D, N>
 {
     #[inline(never)]
     fn rates_at(&self, time: f64, values: &Vector<S, Stored<M, D>>) -> Vector<S, Stored<M, D>> {
@@ -105,8 +111,8 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S,
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equations<S>
-    for WideFlow<'_, M, S, D, N>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
+    for WideEquations<'_, M, S, D, N>
 {
     type Size = Stored<M, D>;
     const MEANS: usize = N;
@@ -118,23 +124,25 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
 
     fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size> {
         let mut sizes =
-            cumulant_sizes::<S, _, D, N>(&Residues::<M, N>::admitted(values), Self::HIGHER);
-        Residues::<M, N>::size(values, &mut sizes);
+            cumulant_sizes::<S, _, D, N>(&AuxiliaryMoments::<M, N>::admitted(values), Self::HIGHER);
+        AuxiliaryMoments::<M, N>::size(values, &mut sizes);
         sizes
     }
 
-    fn tick(&self) -> Option<S::Float> {
-        self.narrow.tick().or((WideRates::<M, D>::SIGNALS > 0).then(|| self.interval().tick()))
+    fn clock_resolution(&self) -> Option<S::Float> {
+        self.narrow
+            .clock_resolution()
+            .or((WideRates::<M, D>::SIGNALS > 0).then(|| self.interval().clock_resolution()))
     }
 
     #[inline(never)]
-    fn watch(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
-        if self.narrow.is_linearised() {
+    fn monitor(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
+        if self.narrow.is_linearized() {
             return true;
         }
         let width = self.narrow.system.run::<Width<M, N>>(self.interval().after(offset), values);
-        self.lookout.see(&width.values());
-        let is_doubtful = self.is_rough.get() || Residues::<M, N>::neglect_much(values);
+        self.monitor.see(&width.values());
+        let is_doubtful = self.is_rough.get() || AuxiliaryMoments::<M, N>::neglect_much(values);
         self.is_doubtful.set(self.is_doubtful.get() | is_doubtful);
         if D > 2 && width.at(0).value() > S::Float::constant(HANDOVER[1]) {
             self.is_deformed
@@ -143,19 +151,19 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
         !self.is_deformed.get()
     }
 
-    fn loosen(&self, values: &[S], margins: Margins<'_, S::Float>) {
-        self.narrow.loosen(values, margins);
+    fn raise_absolute_tolerances(&self, values: &[S], scales: ErrorScales<'_, S::Float>) {
+        self.narrow.raise_absolute_tolerances(values, scales);
     }
 
     /// The wide equations see both sides of a switch, and are smooth across it.
     #[inline(always)]
     fn events(&self) -> impl Events<S> {
-        self.narrow.is_linearised().then(|| self.narrow.board())
+        self.narrow.is_linearized().then(|| self.narrow.board())
     }
 
     /// A narrow belief that crosses a jump is reshaped in an instant.
     fn needs_short_steps(&self) -> bool {
-        self.lookout.has_crossed()
+        self.monitor.has_crossed()
     }
 
     fn has_broken_down(&self, values: &Vector<S, Self::Size>) -> bool {
@@ -163,8 +171,8 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Equation
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Motion<S, N>
-    for WideFlow<'_, M, S, D, N>
+impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> MomentOde<S, N>
+    for WideEquations<'_, M, S, D, N>
 {
     type Joint = <M as Closure<D>>::StoredJoint;
 

@@ -11,7 +11,7 @@ use crate::scalar::{Float, Number};
 /// |λ| × step = 2.3, short of the limit of 2.8, and stays there however fast the mode blows up. A
 /// variance that merely touches zero reaches twice.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn is_strained<S: Number, T: Float, Z: Size>(
+pub(crate) fn is_stiff<S: Number, T: Float, Z: Size>(
     states: usize,
     values: &Vector<S, Z>,
     pull: impl Fn(usize) -> Pull<S>,
@@ -51,10 +51,10 @@ fn is_any_stretched<T: Float>(
     is_so
 }
 
-/// What [`is_strained`] needs in some lane.
+/// What [`is_stiff`] needs in some lane.
 #[cfg(feature = "bank")]
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn may_be_strained<L: crate::scalar::lanes::Lanes, Z: Size>(
+pub(crate) fn may_be_stiff<L: crate::scalar::lanes::Lanes, Z: Size>(
     states: usize,
     values: &Vector<L, Z>,
     pull: impl Fn(usize) -> Pull<L>,

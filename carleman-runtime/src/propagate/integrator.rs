@@ -1,11 +1,11 @@
 //! Running the integrator that a method's settings choose.
 
 use super::stepping::Stepping;
-use super::strain::is_strained;
+use super::stiffness::is_stiff;
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Size, Vector, definite};
-use crate::ode::adaptive::{Budget, Pacer};
-use crate::ode::dormand_prince::Equations;
+use crate::ode::Ode;
+use crate::ode::adaptive::{Budget, StepControl};
 use crate::ode::runge_kutta::Stages;
 use crate::ode::{Interval, Tolerance, dormand_prince, runge_kutta};
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
@@ -16,7 +16,7 @@ use crate::warnings::Warnings;
 const REFINEMENT: u32 = 32;
 
 /// Runs the chosen integrator over one interval.
-pub struct Driver<T> {
+pub struct Integrator<T> {
     pub(super) interval: Interval,
     control: Control<T>,
     /// The adaptive integrator's first step, and afterwards its next.
@@ -43,7 +43,7 @@ enum Control<T> {
     Adaptive(Tolerance<T>),
 }
 
-impl<T: Float> Driver<T> {
+impl<T: Float> Integrator<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(stepping: &Stepping, interval: Interval) -> Result<Self, Error> {
         let control = match stepping.fixed_steps()? {
@@ -89,7 +89,7 @@ impl<T: Float> Driver<T> {
 
     /// Takes equal steps. Those that fail their check give an error, and end [`Self::is_fixed`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn stride<S: Real<Float = T>, E: Equations<S> + Timed<S, E::Size>>(
+    pub(super) fn stride<S: Real<Float = T>, E: Ode<S> + Timed<S, E::Size>>(
         &mut self,
         equations: &E,
         state: &mut Compensated<S, E::Size>,
@@ -101,8 +101,8 @@ impl<T: Float> Driver<T> {
         let step = self.interval.span::<T>() / T::from_count(steps);
         let stages = Equal { equations, interval: self.interval, steps, step };
         let last = runge_kutta::integrate(&stages, state, S::lift(step), steps);
-        if equations.watch(self.interval.span(), &state.values) {
-            if is_strained(
+        if equations.monitor(self.interval.span(), &state.values) {
+            if is_stiff(
                 E::MEANS,
                 &state.values,
                 #[inline(always)]
@@ -121,7 +121,7 @@ impl<T: Float> Driver<T> {
 
     /// Takes steps that adapt to the tolerance, or else within the bounds for redoing equal ones.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn adapt<S: Real<Float = T>, E: Equations<S>>(
+    pub(crate) fn adapt<S: Real<Float = T>, E: Ode<S>>(
         &mut self,
         equations: &E,
         state: &mut Compensated<S, E::Size>,
@@ -131,7 +131,7 @@ impl<T: Float> Driver<T> {
             self.interval.span(),
             self.step,
             self.budget,
-            equations.tick().is_some(),
+            equations.clock_resolution().is_some(),
         );
         let outcome = dormand_prince::integrate(
             equations,
@@ -166,7 +166,7 @@ impl<T: Float> Driver<T> {
 
 /// How the adaptive integrator is to go.
 struct Course<T> {
-    pacer: Pacer<T>,
+    pacer: StepControl<T>,
     tolerance: Tolerance<T>,
     budget: Budget,
 }
@@ -178,11 +178,11 @@ impl<T: Float> Course<T> {
         match control {
             Control::Adaptive(tolerance) => {
                 let first =
-                    if hint.is_zero() && reads_clock { Pacer::cautious(span) } else { hint };
-                Self { pacer: Pacer::new(span, first), tolerance, budget }
+                    if hint.is_zero() && reads_clock { StepControl::cautious(span) } else { hint };
+                Self { pacer: StepControl::new(span, first), tolerance, budget }
             }
             Control::Fixed(steps) => {
-                let mut pacer = Pacer::new(span, T::zero());
+                let mut pacer = StepControl::new(span, T::zero());
                 pacer.most = span / T::from_count(steps);
                 pacer.least = pacer.most / T::from_count(REFINEMENT);
                 let budget = budget.renewed(steps.saturating_mul(2 * REFINEMENT));
@@ -205,7 +205,7 @@ struct Equal<'a, E, T> {
     step: T,
 }
 
-impl<S: Real, E: Equations<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<'_, E, S::Float> {
+impl<S: Real, E: Ode<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<'_, E, S::Float> {
     #[inline(always)]
     fn rates(&self, half_steps: u64, values: &Vector<S, E::Size>) -> Vector<S, E::Size> {
         let time = self.interval.part_way(half_steps, 2 * u64::from(self.steps));
@@ -214,6 +214,6 @@ impl<S: Real, E: Equations<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<
 
     #[inline(always)]
     fn pass(&self, steps: u32, values: &Vector<S, E::Size>) {
-        self.equations.watch(self.step * S::Float::from_count(steps), values);
+        self.equations.monitor(self.step * S::Float::from_count(steps), values);
     }
 }

@@ -4,8 +4,8 @@ use num_traits::{Float as _, One, Zero};
 
 use crate::linalg::{Len, Vector};
 use crate::model::{Carried, Closure, Kernel, Model, Rates, System, has};
+use crate::ode::ErrorScales;
 use crate::ode::Interval;
-use crate::ode::adaptive::Margins;
 use crate::scalar::{Number, Real, larger, smaller};
 
 /// Whether [`raise`] can do anything for a model.
@@ -19,7 +19,7 @@ pub(super) fn raise<M: Model<N>, S: Real, const N: usize>(
     system: &System<'_, M, S>,
     interval: Interval,
     means: &[S],
-    Margins { sizes, floors, tolerance }: Margins<'_, S::Float>,
+    ErrorScales { sizes, floors, tolerance }: ErrorScales<'_, S::Float>,
 ) {
     let (span, point) =
         (interval.span::<S::Float>(), Vector::<S, Len<N>>::padded(means, S::zeroed()));

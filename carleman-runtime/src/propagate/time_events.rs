@@ -1,15 +1,15 @@
-//! Predicts across the switches of the clock, one piece at a time, by any method.
+//! Predicts across the switches of the clock, one segment at a time, by any method.
 
 use num_traits::Zero;
 
 use super::Propagator;
-use super::rider::Rider;
 use super::stepping::Stepping;
+use super::variational::Variational;
 use super::work::Work;
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
-use crate::model::{Clock, Model, Piece, System};
+use crate::model::{Model, Segment, System, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, Number, Real, smaller};
 use crate::warnings::Fallback;
@@ -22,52 +22,52 @@ const SWITCHES_A_STEP: u32 = 16;
 pub(crate) fn predict<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, F::Carried>,
+    belief: &mut Belief<S, F::Moments>,
     interval: Interval,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Result<Work, Error> {
-    if const { Clock::<M, S>::EXISTS } {
-        return in_pieces(method, system, belief, interval, rider);
+    if const { TimeEvents::<M, S>::EXISTS } {
+        return in_pieces(method, system, belief, interval, variational);
     }
-    method.predict(system, belief, interval, rider)
+    method.predict(system, belief, interval, variational)
 }
 
-fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Rider<S, N>, const N: usize>(
+fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Variational<S, N>, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, F::Carried>,
+    belief: &mut Belief<S, F::Moments>,
     whole: Interval,
-    rider: &mut R,
+    variational: &mut R,
 ) -> Result<Work, Error> {
-    let (clock, stepping) = (Clock::new(system), *method.stepping());
+    let (clock, stepping) = (TimeEvents::new(system), *method.stepping());
     let (fixed, budget) = (stepping.fixed_steps()?, stepping.step_limit());
-    let (mut moved, mut carried, mut work) = (*belief, *rider, Work::default());
+    let (mut moved, mut carried, mut work) = (*belief, *variational, Work::default());
     let mut switches = 0;
     let limit = fixed.map_or(budget, |steps| steps.saturating_mul(SWITCHES_A_STEP));
-    let outcome = clock.each_piece(whole, limit, |piece| {
-        if let Some(interval) = piece.interval {
+    let outcome = clock.each_segment(whole, limit, |segment| {
+        if let Some(interval) = segment.interval {
             let share = interval.span::<f64>() / whole.span::<f64>();
             let method = method.with_stepping(stepping.for_part(share));
-            work = work.and(alone(&method, &piece.system, &mut moved, interval, &mut carried)?);
-            if fixed.is_none() && piece.switch.is_some() && work.steps > budget {
+            work = work.and(alone(&method, &segment.system, &mut moved, interval, &mut carried)?);
+            if fixed.is_none() && segment.switch.is_some() && work.steps > budget {
                 return Err(Error::StepLimit { limit: budget });
             }
         }
-        if let Some(time) = piece.switch {
+        if let Some(time) = segment.switch {
             F::on_new_inputs(&mut moved);
             switches += 1;
             if const { S::HAS_DERIVATIVES } {
-                shift_switch(method, piece, clock.delay(time), whole, &mut moved)?;
+                shift_switch(method, segment, clock.delay(time), whole, &mut moved)?;
             }
         }
         Ok(())
     });
     if fixed.is_some() && switches > limit {
-        let work = alone(method, system, belief, whole, rider)?;
+        let work = alone(method, system, belief, whole, variational)?;
         return Ok(Work { warnings: Fallback::Doubtful.into(), ..work });
     }
     outcome?;
-    (*belief, *rider) = (moved, carried);
+    (*belief, *variational) = (moved, carried);
     Ok(work)
 }
 
@@ -76,21 +76,21 @@ fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Rider<S, N>, const N:
 fn alone<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
-    belief: &mut Belief<S, F::Carried>,
+    belief: &mut Belief<S, F::Moments>,
     interval: Interval,
-    rider: &mut impl Rider<S, N>,
+    variational: &mut impl Variational<S, N>,
 ) -> Result<Work, Error> {
-    method.predict(system, belief, interval, rider)
+    method.predict(system, belief, interval, variational)
 }
 
 /// Gives the moments their derivatives in the time of a switch: a later one lets the rates before
 /// it act in place of those after. The method's own short steps show both, whatever it carries.
 fn shift_switch<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
-    Piece { system, switch, .. }: &Piece<'_, M, S>,
+    Segment { system, switch, .. }: &Segment<'_, M, S>,
     delay: S,
     whole: Interval,
-    belief: &mut Belief<S, F::Carried>,
+    belief: &mut Belief<S, F::Moments>,
 ) -> Result<(), Error> {
     let Some(time) = switch.filter(|_| !delay.vanishes()) else { return Ok(()) };
     let stepping = *method.stepping();
@@ -110,7 +110,7 @@ fn shift_switch<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     };
     // Richardson's extrapolation to a length of zero.
     let (long, short) = (difference(length)?, difference(0.5 * length)?);
-    for i in 0..F::Carried::LEN {
+    for i in 0..F::Moments::LEN {
         belief.moments.values.add_at(i, delay.scaled(short.at(i) + short.at(i) - long.at(i)));
     }
     Ok(())
