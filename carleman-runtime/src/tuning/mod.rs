@@ -6,3 +6,7 @@
 //! - *Convention*: the cited source uses it.
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
+
+mod mixture;
+
+pub(crate) use mixture::*;

@@ -1,8 +1,12 @@
-//! How far a function bends across a component, and in which direction.
+//! A measure of a function's nonlinearity over one component, and the direction to split it in.
 //!
-//! Its slope is taken on both sides of the mean along each axis of the covariance. The changes give
-//! the covariance of what a straight line leaves of it: exactly for a quadratic, and they also see a
-//! corner or an inflection, where the Hessian at the mean is zero.
+//! The measure is tr(W Ω), where Ω is the covariance of the linearization error and W is the inverse
+//! of a covariance that would hide that error, such as the sensor's noise. Huber (2011) also splits by
+//! the linearization error; the estimate of Ω is this project's own.
+//!
+//! The Jacobian is evaluated at ±h standard deviations along each axis of the covariance P. With ΔJ its
+//! changes from the mean, Ω = Σ ΔJ P ΔJᵀ / 4h². That is exact for a quadratic, and it also sees a kink
+//! or an inflection, where the Hessian at the mean is zero.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -11,86 +15,92 @@ use crate::likelihood::Sample;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::{Carried, Closure, Model, Rates, Sensing, System, Width, covariance_of, has};
 use crate::scalar::{Float, Number, smaller};
+use crate::tuning;
 
-/// The standard deviations from the mean at which slopes are taken.
-const REACH: f64 = 1.5;
+type JacobianOf<M, const N: usize, const Y: usize> =
+    Matrix<<M as Model<N>>::Scalar, Len<Y>, Len<N>>;
+type VectorOf<M, const N: usize, const Y: usize = N> = Vector<<M as Model<N>>::Scalar, Len<Y>>;
 
-type Slope<M, const N: usize, const Y: usize> = Matrix<<M as Model<N>>::Scalar, Len<Y>, Len<N>>;
-type Point<M, const N: usize> = Outputs<M, N, N>;
-type Outputs<M, const N: usize, const Y: usize> = Vector<<M as Model<N>>::Scalar, Len<Y>>;
-
-/// The covariances of a function's outputs over one component.
-pub(super) struct Variation<T: Float, const Y: usize> {
-    straight: Square<T, Len<Y>>,
-    bent: Square<T, Len<Y>>,
+/// The covariance of a function's outputs over one component: of its linearization, and of the error.
+pub(super) struct OutputCovariance<T: Float, const Y: usize> {
+    linear: Square<T, Len<Y>>,
+    error: Square<T, Len<Y>>,
 }
 
-/// What a function makes of one component.
+/// What decides whether a component is split.
 #[derive(Clone, Copy)]
-pub(super) struct Bend<T> {
-    /// The variance that a line leaves, over a variance that would hide it.
-    pub(super) size: T,
+pub(super) struct SplitScore<T> {
+    /// tr(W Ω).
+    pub(super) nonlinearity: T,
     /// The log-likelihood of the coming sample, roughly and up to a constant.
-    pub(super) favour: T,
+    pub(super) log_likelihood: T,
     /// How many times the component changes its shape within the interval.
     pub(super) shape_changes: T,
 }
 
-/// A bend, and the inverse of the covariance against which it was measured.
-pub(super) struct Verdict<T: Float, const Y: usize> {
-    pub(super) bend: Bend<T>,
-    sharpness: Square<T, Len<Y>>,
+/// A score, and the matrix W behind it.
+pub(super) struct Assessment<T: Float, const Y: usize> {
+    pub(super) score: SplitScore<T>,
+    metric: Square<T, Len<Y>>,
 }
 
 /// The drift, a sensor or a transition, with `Y` outputs.
 pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
-    /// The size of bend from which a split is worth its cost.
-    const WORTH: f64;
-    /// Whether it is known to be no more than that. One side of each axis then shows all.
+    /// The nonlinearity from which a split is worth its cost.
+    const SPLIT_THRESHOLD: f64;
+    /// Whether its degree is known to be at most 2. One side of each axis then suffices.
     const IS_QUADRATIC: bool = false;
 
-    fn slope<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Slope<M, N, Y>;
+    fn jacobian<Z: Size>(
+        &self,
+        track: &Own<M, Z, N>,
+        offset: &VectorOf<M, N>,
+    ) -> JacobianOf<M, N, Y>;
 
-    /// Its value, if it may have jumps, which no slope shows.
+    /// Its value, if it may have jumps, which no Jacobian shows.
     #[inline(always)]
-    fn value<Z: Size>(&self, _: &Own<M, Z, N>, _offset: &Point<M, N>) -> Option<Outputs<M, N, Y>> {
+    fn value<Z: Size>(
+        &self,
+        _: &Own<M, Z, N>,
+        _offset: &VectorOf<M, N>,
+    ) -> Option<VectorOf<M, N, Y>> {
         None
     }
 
-    fn weigh<Z: Size>(
+    fn score<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
-        variation: &Variation<M::Scalar, Y>,
-    ) -> Verdict<M::Scalar, Y>;
+        variation: &OutputCovariance<M::Scalar, Y>,
+    ) -> Assessment<M::Scalar, Y>;
 
     #[inline(never)]
-    fn verdict<Z: Size>(&self, track: &Own<M, Z, N>) -> Verdict<M::Scalar, Y> {
-        let (covariance, mut bent) = (track.belief.covariance::<N>(), Square::zeros());
-        let slope = self.each_change(track, |change| bent = bent + carried(change, &covariance));
-        let bent = bent.times(M::Scalar::constant(
-            if Self::IS_QUADRATIC { 0.5 } else { 0.25 } / (REACH * REACH),
-        ));
-        self.weigh(track, &Variation { straight: carried(&slope, &covariance), bent })
+    fn assess<Z: Size>(&self, track: &Own<M, Z, N>) -> Assessment<M::Scalar, Y> {
+        let (covariance, mut error) = (track.belief.covariance::<N>(), Square::zeros());
+        let h = tuning::NONLINEARITY_PROBE_DISTANCE;
+        let jacobian =
+            self.jacobian_changes(track, |change| error = error + sandwich(change, &covariance));
+        let error =
+            error.times(M::Scalar::constant(if Self::IS_QUADRATIC { 0.5 } else { 0.25 } / (h * h)));
+        self.score(track, &OutputCovariance { linear: sandwich(&jacobian, &covariance), error })
     }
 
     #[inline]
     fn needs_split<Z: Size>(&self, track: &Own<M, Z, N>) -> bool {
-        self.verdict(track).bend.size > M::Scalar::constant(Self::WORTH)
+        self.assess(track).score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD)
     }
 
-    /// One standard deviation along the direction in which it bends most.
-    fn direction<Z: Size>(&self, track: &Own<M, Z, N>) -> Point<M, N> {
-        let (covariance, sharpness) =
-            (track.belief.covariance::<N>(), self.verdict(track).sharpness);
+    /// One standard deviation along the direction in which it is most nonlinear.
+    fn split_direction<Z: Size>(&self, track: &Own<M, Z, N>) -> VectorOf<M, N> {
+        let (covariance, metric) = (track.belief.covariance::<N>(), self.assess(track).metric);
         let mut gram = Square::<_, Len<N>>::zeros();
-        self.each_change(track, |change| {
-            gram = gram + carried(&change.transpose(), &sharpness);
+        self.jacobian_changes(track, |change| {
+            gram = gram + sandwich(&change.transpose(), &metric);
         });
-        // The power method, from the state that has most of the bend.
+        // The power method, from the state that has most of the nonlinearity.
         let product = gram.product(&covariance);
         let most = (0..N).reduce(|i, j| if product.at(j, j) > product.at(i, i) { j } else { i });
         let mut normal = gram.row(most.unwrap_or(0));
-        for _ in 0..4 {
+        for _ in 0..tuning::SPLIT_DIRECTION_ITERATIONS {
             normal = normal.times(normal.dot(&covariance.apply(&normal)).sqrt().recip());
             normal = product.apply(&normal);
         }
@@ -98,24 +108,24 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
         direction.times(normal.dot(&direction).sqrt().recip())
     }
 
-    /// Visits each change of the slope that is defined, and returns the slope at the mean.
+    /// Visits each ΔJ that is finite, and returns the Jacobian at the mean.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn each_change<Z: Size>(
+    fn jacobian_changes<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
-        mut visit: impl FnMut(&Slope<M, N, Y>),
-    ) -> Slope<M, N, Y> {
+        mut visit: impl FnMut(&JacobianOf<M, N, Y>),
+    ) -> JacobianOf<M, N, Y> {
         let (factors, own) =
-            (Ldl::new(&track.belief.covariance::<N>()), self.slope(track, &Vector::zeros()));
-        // A range has no slope at its beacon, and is level across it.
+            (Ldl::new(&track.belief.covariance::<N>()), self.jacobian(track, &Vector::zeros()));
+        // A range has no gradient at its beacon, and is symmetric about it.
         let own = if own.is_finite() { own } else { Matrix::zeros() };
         let centre = self.value(track, &Vector::zeros());
         for k in 0..N {
             let axis = factors.axis(k);
             for side in 0..if Self::IS_QUADRATIC { 1 } else { 2 } {
-                let side = if side == 0 { REACH } else { -REACH };
+                let side = tuning::NONLINEARITY_PROBE_DISTANCE * if side == 0 { 1.0 } else { -1.0 };
                 let offset = axis.times(M::Scalar::constant(side));
-                let mut change = self.slope(track, &offset) - own;
+                let mut change = self.jacobian(track, &offset) - own;
                 if let (Some(centre), Some(value)) = (centre, self.value(track, &offset)) {
                     // What the trapezoidal rule misses, as a further change along this axis.
                     let jump =
@@ -139,11 +149,15 @@ pub(super) struct DriftFunction<'a, M: Model<N>, const N: usize> {
 }
 
 impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M, N> {
-    const WORTH: f64 = 0.05;
+    const SPLIT_THRESHOLD: f64 = tuning::DYNAMICS_SPLIT_THRESHOLD;
     const IS_QUADRATIC: bool = M::__DRIFT_DEGREE <= 2;
 
     #[inline(always)]
-    fn slope<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Slope<M, N, N> {
+    fn jacobian<Z: Size>(
+        &self,
+        track: &Own<M, Z, N>,
+        offset: &VectorOf<M, N>,
+    ) -> JacobianOf<M, N, N> {
         let point =
             Vector::<_, Carried<M, 1>>::padded(&(track.belief.mean() + *offset), Zero::zero());
         let system = self.system.with_nominal(track.nominal.values());
@@ -151,7 +165,11 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn value<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Option<Point<M, N>> {
+    fn value<Z: Size>(
+        &self,
+        track: &Own<M, Z, N>,
+        offset: &VectorOf<M, N>,
+    ) -> Option<VectorOf<M, N>> {
         has::<Width<M, N>>().then(|| {
             let (system, point) =
                 (self.system.with_nominal(track.nominal.values()), track.belief.mean() + *offset);
@@ -160,25 +178,32 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     }
 
     #[inline]
-    fn weigh<Z: Size>(
+    fn score<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
-        Variation { straight, bent }: &Variation<M::Scalar, N>,
-    ) -> Verdict<M::Scalar, N> {
+        OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
+    ) -> Assessment<M::Scalar, N> {
         let point = Vector::<_, Carried<M, 1>>::padded(&track.belief.mean::<N>(), Zero::zero());
         let rates =
             self.system.with_nominal(track.nominal.values()).run::<Rates<M, 1>>(track.time, &point);
         let (noise, square) =
             (covariance_of::<_, _, Len<N>>(&rates).times(self.span), self.span * self.span);
-        let (moved, bent) = ((*straight + *bent).times(square), bent.times(square));
-        let sharpness =
-            inverse(&(track.belief.covariance() + noise + moved.times(Number::constant(0.01))));
-        let change = trace(&sharpness, &moved) + trace(&sharpness, &noise).powi(2);
-        // A bend adds up for as long as the shape lasts, however short the calls are.
-        let size = trace(&sharpness, &bent) / smaller(M::Scalar::one(), change);
-        Verdict {
-            bend: Bend { size, favour: Zero::zero(), shape_changes: change.sqrt() },
-            sharpness,
+        let (moved, error) = ((*linear + *error).times(square), error.times(square));
+        let metric = metric(
+            track.belief.covariance() + noise,
+            &moved,
+            tuning::DYNAMICS_METRIC_REGULARIZATION,
+        );
+        let change = trace_of_product(&metric, &moved) + trace_of_product(&metric, &noise).powi(2);
+        // The error adds up for as long as the shape lasts, however short the calls are.
+        let nonlinearity = trace_of_product(&metric, &error) / smaller(M::Scalar::one(), change);
+        Assessment {
+            score: SplitScore {
+                nonlinearity,
+                log_likelihood: Zero::zero(),
+                shape_changes: change.sqrt(),
+            },
+            metric,
         }
     }
 }
@@ -192,29 +217,37 @@ pub(super) struct SensorFunction<'a, M: Model<N>, const ID: usize, const N: usiz
 impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usize>
     StateFunction<M, N, Y> for SensorFunction<'_, M, ID, N, Y>
 {
-    const WORTH: f64 = 0.15;
+    const SPLIT_THRESHOLD: f64 = tuning::SENSOR_SPLIT_THRESHOLD;
 
     #[inline]
-    fn slope<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Slope<M, N, Y> {
-        let slope = track.tangent::<M, ID, Y>(self.system, offset).sensed.slope;
-        Matrix::from_fn(|a, i| if self.sample.has(a) { slope.at(a, i) } else { Zero::zero() })
-    }
-
-    fn weigh<Z: Size>(
+    fn jacobian<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
-        Variation { straight, bent }: &Variation<M::Scalar, Y>,
-    ) -> Verdict<M::Scalar, Y> {
+        offset: &VectorOf<M, N>,
+    ) -> JacobianOf<M, N, Y> {
+        let jacobian = track.tangent::<M, ID, Y>(self.system, offset).sensed.slope;
+        Matrix::from_fn(|a, i| if self.sample.has(a) { jacobian.at(a, i) } else { Zero::zero() })
+    }
+
+    fn score<Z: Size>(
+        &self,
+        track: &Own<M, Z, N>,
+        OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, Y>,
+    ) -> Assessment<M::Scalar, Y> {
         let own = self.sample.against::<M, ID, N>(&track.tangent(self.system, &Vector::zeros()));
-        // An exact sensor counts as a very good one.
-        let sharpness =
-            inverse(&(own.covariance + (*straight + *bent).times(Number::constant(1e-6))));
-        let whole = Ldl::new(&(own.covariance + *straight + bent.times(Number::constant(4.0))));
-        let favour =
-            (whole.square(own.residual) + whole.log_determinant()) * Number::constant(-0.5);
-        Verdict {
-            bend: Bend { size: trace(&sharpness, bent), favour, shape_changes: Zero::zero() },
-            sharpness,
+        let metric =
+            metric(own.covariance, &(*linear + *error), tuning::SENSOR_METRIC_REGULARIZATION);
+        let inflated = error.times(Number::constant(tuning::SPLIT_FORECAST_INFLATION));
+        let forecast = Ldl::new(&(own.covariance + *linear + inflated));
+        let log_likelihood =
+            (forecast.square(own.residual) + forecast.log_determinant()) * Number::constant(-0.5);
+        Assessment {
+            score: SplitScore {
+                nonlinearity: trace_of_product(&metric, error),
+                log_likelihood,
+                shape_changes: Zero::zero(),
+            },
+            metric,
         }
     }
 }
@@ -227,51 +260,65 @@ pub(super) struct TransitionFunction<'a, M: Model<N>, const ID: usize, const N: 
 impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunction<M, N, N>
     for TransitionFunction<'_, M, ID, N>
 {
-    const WORTH: f64 = 0.05;
+    const SPLIT_THRESHOLD: f64 = tuning::DYNAMICS_SPLIT_THRESHOLD;
 
     #[inline]
-    fn slope<Z: Size>(&self, track: &Own<M, Z, N>, offset: &Point<M, N>) -> Slope<M, N, N> {
+    fn jacobian<Z: Size>(
+        &self,
+        track: &Own<M, Z, N>,
+        offset: &VectorOf<M, N>,
+    ) -> JacobianOf<M, N, N> {
         track.tangent::<M, ID, N>(self.0, offset).sensed.slope
     }
 
-    fn weigh<Z: Size>(
+    fn score<Z: Size>(
         &self,
         track: &Own<M, Z, N>,
-        Variation { straight, bent }: &Variation<M::Scalar, N>,
-    ) -> Verdict<M::Scalar, N> {
+        OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
+    ) -> Assessment<M::Scalar, N> {
         let own = track.tangent::<M, ID, N>(self.0, &Vector::zeros()).sensed;
-        let sharpness = inverse(&(own.noise + *straight + bent.times(Number::constant(0.01))));
+        let metric = metric(own.noise + *linear, error, tuning::DYNAMICS_METRIC_REGULARIZATION);
         // As for a drift, since an increment of odometry is a short step of one.
-        let moved = (own.slope - Square::identity()).sandwich(&track.belief.covariance()) + *bent;
-        let change = trace(&sharpness, &moved) + trace(&sharpness, &own.noise).powi(2);
-        let size = trace(&sharpness, bent) / smaller(M::Scalar::one(), change);
-        Verdict {
-            bend: Bend { size, favour: Zero::zero(), shape_changes: Zero::zero() },
-            sharpness,
+        let moved = (own.slope - Square::identity()).sandwich(&track.belief.covariance()) + *error;
+        let change =
+            trace_of_product(&metric, &moved) + trace_of_product(&metric, &own.noise).powi(2);
+        let nonlinearity = trace_of_product(&metric, error) / smaller(M::Scalar::one(), change);
+        Assessment {
+            score: SplitScore {
+                nonlinearity,
+                log_likelihood: Zero::zero(),
+                shape_changes: Zero::zero(),
+            },
+            metric,
         }
     }
 }
 
-/// `slope` × `covariance` × `slope`ᵀ. In a small matrix, looking for zeros costs more than it saves.
+/// `jacobian` × `covariance` × `jacobian`ᵀ. In a small matrix, looking for zeros costs more than it saves.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn carried<T: Float, R: Size, C: Size>(
-    slope: &Matrix<T, R, C>,
+fn sandwich<T: Float, R: Size, C: Size>(
+    jacobian: &Matrix<T, R, C>,
     covariance: &Square<T, C>,
 ) -> Square<T, R> {
-    if C::LEN > 4 {
-        return slope.sandwich(covariance);
+    if C::LEN > tuning::MAX_DENSE_SANDWICH {
+        return jacobian.sandwich(covariance);
     }
-    let half = Matrix::<T, R, C>::from_fn(|a, i| slope.row(a).dot(&covariance.row(i)));
-    Square::symmetric(|a, b| half.row(a).dot(&slope.row(b)))
+    let half = Matrix::<T, R, C>::from_fn(|a, i| jacobian.row(a).dot(&covariance.row(i)));
+    Square::symmetric(|a, b| half.row(a).dot(&jacobian.row(b)))
 }
 
+/// W: the inverse of `covariance`, with a small `part` of `extra` added in case it is singular.
 #[inline(always)]
-fn inverse<T: Float, Z: Size>(covariance: &Square<T, Z>) -> Square<T, Z> {
-    Ldl::new(covariance).inverse()
+fn metric<T: Float, Z: Size>(
+    covariance: Square<T, Z>,
+    extra: &Square<T, Z>,
+    part: f64,
+) -> Square<T, Z> {
+    Ldl::new(&(covariance + extra.times(T::constant(part)))).inverse()
 }
 
 /// The trace of the product of two symmetric matrices.
 #[inline(always)]
-fn trace<T: Float, Z: Size>(a: &Square<T, Z>, b: &Square<T, Z>) -> T {
+fn trace_of_product<T: Float, Z: Size>(a: &Square<T, Z>, b: &Square<T, Z>) -> T {
     (0..Z::LEN).fold(T::zero(), |sum, i| sum + a.row(i).dot(&b.row(i)))
 }

@@ -1,100 +1,90 @@
-//! Splitting the components that a function bends most, and merging others to make room.
+//! Adaptive splitting of a Gaussian mixture's components, after DeMars, Bishop and Jah (2013).
+//!
+//! A component N(m, P) over which a function is too nonlinear becomes Σ wₖ N(m + zₖ d, P − d dᵀ), with d
+//! along the direction of most nonlinearity. Unlike theirs, zₖ and wₖ are the three-node Gauss–Hermite
+//! rule, so a split keeps the moments up to the fifth. Two parts would lose the tails, and tracks with
+//! them. A full mixture merges other components to make room, if that costs less than the split gains.
 
 use num_traits::Zero;
 
 use super::members::{Member, Members};
-use super::merge::Pair;
-use super::nonlinearity::{Bend, StateFunction};
+use super::merge::ComponentPair;
+use super::nonlinearity::{SplitScore, StateFunction};
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Size, Square, Vector};
 use crate::model::{Model, System};
 use crate::scalar::{Float, Number, larger};
+use crate::tuning;
 
-/// The standard deviation between the pieces of a split, as a part of the whole's.
-const BETWEEN: f64 = 0.85;
-/// Gauss and Hermite's rule, so a split keeps the moments up to the fifth. Two pieces would lose the
-/// tails, and tracks with them.
-const PIECES: [Piece; 3] = [
-    Piece { share: 2.0 / 3.0, side: 0.0 },
-    Piece { share: 1.0 / 6.0, side: -1.732_050_807_568_877_2 },
-    Piece { share: 1.0 / 6.0, side: 1.732_050_807_568_877_2 },
-];
-/// A merge makes room for a split if it costs less than this part of the gain.
-const PRICE: f64 = 0.3;
-/// The weight below which a component that just bends is left alone.
-const LIGHT: f64 = 0.01;
-/// The odds that any component is given, since a rough likelihood may be wrong.
-const LEAST_ODDS: f64 = 0.1;
-/// A full mixture is too small if this part of its weight is bent by so much.
-const BENT_WEIGHT: f64 = 0.5;
-const BENT: f64 = 2.0;
+/// The weight wₖ and the position zₖ of each part of a split. The first takes the parent's place.
+const PARTS: [[f64; 2]; 3] =
+    [[2.0 / 3.0, 0.0], [1.0 / 6.0, -1.732_050_807_568_877_2], [1.0 / 6.0, 1.732_050_807_568_877_2]];
 
-/// What a function made of the members, before they were adapted.
+/// The state of the components before they were split.
 pub(super) struct SplitReport<T> {
-    /// The weighted mean of the paces.
+    /// The weighted mean of [`SplitScore::shape_changes`].
     pub(super) shape_changes: T,
     pub(super) lacks_room: bool,
 }
 
-struct Piece {
-    share: f64,
-    side: f64,
-}
-
-/// The bend of each member, in their order.
-struct Survey<T: Float, const K: usize> {
-    bends: [Bend<T>; K],
+/// The score of each component, in their order.
+struct SplitScores<T: Float, const K: usize> {
+    each: [SplitScore<T>; K],
     /// The likelihood of the coming sample under each, over that under all.
-    odds: Vector<T, Len<K>>,
+    ratios: Vector<T, Len<K>>,
 }
 
-/// A member to split, and weight × ln(1 + bend).
+/// A component to split, and the gain of that: weight × ln(1 + nonlinearity).
 #[derive(Clone, Copy)]
-struct Choice<T> {
+struct SplitCandidate<T> {
     index: usize,
     gain: T,
 }
 
 impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
-    /// Splits while there is room, and then up to `trades` times more by merging.
+    /// Splits while there is room, and then up to `merges` times more by merging.
     pub(super) fn split<F: StateFunction<M, N, Y>, const Y: usize>(
         &mut self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
-        mut trades: usize,
+        mut merges: usize,
     ) -> SplitReport<M::Scalar> {
         let zero = M::Scalar::zero();
-        let level = Bend { size: zero, favour: zero, shape_changes: zero };
-        let mut survey = Survey { bends: [level; K], odds: Vector::zeros() };
-        (0..self.len()).for_each(|k| survey.measure(self, function, k));
-        let each = || self.iter().zip(&survey.bends);
+        let linear = SplitScore { nonlinearity: zero, log_likelihood: zero, shape_changes: zero };
+        let mut scores = SplitScores { each: [linear; K], ratios: Vector::zeros() };
+        (0..self.len()).for_each(|k| scores.measure(self, function, k));
+        let each = || self.iter().zip(&scores.each);
+        let severe = M::Scalar::constant(tuning::SEVERE_NONLINEARITY);
         let shape_changes =
-            each().fold(zero, |sum, (member, bend)| sum + member.weight * bend.shape_changes);
-        let bent = each().filter(|(_, bend)| bend.size > M::Scalar::constant(BENT));
-        let bent = bent.fold(zero, |sum, (member, _)| sum + member.weight);
-        let lacks_room = !self.has_room() && bent > M::Scalar::constant(BENT_WEIGHT);
+            each().fold(zero, |sum, (member, score)| sum + member.weight * score.shape_changes);
+        let nonlinear = each().filter(|(_, score)| score.nonlinearity > severe);
+        let nonlinear = nonlinear.fold(zero, |sum, (member, _)| sum + member.weight);
+        let lacks_room =
+            !self.has_room() && nonlinear > M::Scalar::constant(tuning::SEVERELY_NONLINEAR_WEIGHT);
 
-        for _ in 0..K / 2 + trades {
-            survey.weigh(self);
-            let Some(mut choice) = survey.neediest(self, F::WORTH) else { break };
+        for _ in 0..K / 2 + merges {
+            scores.compare_likelihoods(self);
+            let Some(mut candidate) = scores.best_candidate(self, F::SPLIT_THRESHOLD) else {
+                break;
+            };
             if !self.has_room() {
-                if trades == 0 || K <= PIECES.len() || !self.make_room(&mut survey, &mut choice) {
+                if merges == 0 || K <= PARTS.len() || !self.make_room(&mut scores, &mut candidate) {
                     break;
                 }
-                trades -= 1;
+                merges -= 1;
             }
-            let Some(&parent) = self.get(choice.index) else { break };
-            survey.settle(choice.index);
-            for (k, piece) in parent.pieces(function, system).iter().flatten().enumerate() {
-                let place = if k == 0 { choice.index } else { self.len() };
+            let Some(&parent) = self.get(candidate.index) else { break };
+            scores.exclude(candidate.index);
+            for (k, part) in parent.split_in_three(function, system).iter().flatten().enumerate() {
+                let place = if k == 0 { candidate.index } else { self.len() };
                 if k > 0 {
                     self.push(parent);
                 }
-                self.get_mut(place).into_iter().for_each(|member| member.assume(piece));
-                if trades > 0 || self.len() + 2 * PIECES.len() <= K + k + 2 {
-                    survey.measure(self, function, place);
+                self.get_mut(place).into_iter().for_each(|member| member.assume(part));
+                if merges > 0 || self.len() + 2 * PARTS.len() <= K + k + 2 {
+                    scores.measure(self, function, place);
                 } else {
-                    survey.settle(place);
+                    scores.exclude(place);
                 }
             }
         }
@@ -102,26 +92,26 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     }
 
     fn has_room(&self) -> bool {
-        self.len() + PIECES.len() - 1 <= K
+        self.len() + PARTS.len() - 1 <= K
     }
 
     /// Merges others than the chosen one, if that is worth it.
     fn make_room(
         &mut self,
-        survey: &mut Survey<M::Scalar, K>,
-        choice: &mut Choice<M::Scalar>,
+        scores: &mut SplitScores<M::Scalar, K>,
+        candidate: &mut SplitCandidate<M::Scalar>,
     ) -> bool {
-        for _ in 1..PIECES.len() {
-            let (Choice { index, gain }, odds) = (*choice, &survey.odds);
-            let scale = M::Scalar::constant(1.0 / PRICE) / gain;
-            let price = |Pair { first, second }| {
+        for _ in 1..PARTS.len() {
+            let (SplitCandidate { index, gain }, ratios) = (*candidate, &scores.ratios);
+            let scale = M::Scalar::constant(1.0 / tuning::MERGE_COST_PER_SPLIT_GAIN) / gain;
+            let price = |ComponentPair { first, second }| {
                 (first != index && second != index)
-                    .then(|| larger(odds.at(first), odds.at(second)) * scale)
+                    .then(|| larger(ratios.at(first), ratios.at(second)) * scale)
             };
-            let Some(pair) = self.cheapest(price) else { return false };
+            let Some(pair) = self.cheapest_pair(price) else { return false };
             self.merge(pair);
-            survey.follow(pair, self.len());
-            choice.index = if index == self.len() { pair.second } else { index };
+            scores.after_merge(pair, self.len());
+            candidate.index = if index == self.len() { pair.second } else { index };
             if self.has_room() {
                 break;
             }
@@ -132,91 +122,103 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
 
 impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
     /// Narrower Gaussians with the same mean and covariance, if the model is defined at each.
-    fn pieces<F: StateFunction<M, N, Y>, const Y: usize>(
+    fn split_in_three<F: StateFunction<M, N, Y>, const Y: usize>(
         &self,
         function: &F,
         system: &System<'_, M, M::Scalar>,
     ) -> Option<[WeightedGaussian<M::Scalar, N>; 3]> {
         let (whole, constant) = (self.peak(), M::Scalar::constant);
-        let step = function.direction(&self.track).times(constant(BETWEEN));
+        let step = function.split_direction(&self.track).times(constant(tuning::SPLIT_SEPARATION));
         let (covariance, system) = (
             whole.covariance - Square::outer(&step),
             system.with_nominal(self.track.nominal.values()),
         );
-        let is_defined = |piece: &Piece| {
-            let offset = step.times(constant(piece.side));
+        let is_defined = |&[_, z]: &[f64; 2]| {
+            let offset = step.times(constant(z));
             system.contains(self.track.time, &(self.track.belief.mean() + offset))
-                && function.slope(&self.track, &offset).is_finite()
+                && function.jacobian(&self.track, &offset).is_finite()
         };
-        (step.is_finite() && PIECES.iter().skip(1).all(is_defined)).then(|| {
-            PIECES.map(|Piece { share, side }| {
-                let piece = WeightedGaussian {
+        (step.is_finite() && PARTS.iter().skip(1).all(is_defined)).then(|| {
+            PARTS.map(|[share, z]| {
+                let part = WeightedGaussian {
                     weight: whole.weight * constant(share),
                     covariance,
                     ..whole
                 };
-                piece.moved(M::__LAYOUT, &step.times(constant(side)))
+                part.moved(M::__LAYOUT, &step.times(constant(z)))
             })
         })
     }
 }
 
-impl<T: Float, const K: usize> Survey<T, K> {
+impl<T: Float, const K: usize> SplitScores<T, K> {
     fn measure<M: Model<N, Scalar = T>, Z: Size, const N: usize, const Y: usize>(
         &mut self,
         members: &Members<M, Z, K, N>,
         function: &impl StateFunction<M, N, Y>,
         index: usize,
     ) {
-        if let (Some(member), Some(bend)) = (members.get(index), self.bends.get_mut(index)) {
-            *bend = function.verdict(&member.track).bend;
+        if let (Some(member), Some(score)) = (members.get(index), self.each.get_mut(index)) {
+            *score = function.assess(&member.track).score;
         }
     }
 
-    /// Keeps a member from being split in this round.
-    fn settle(&mut self, index: usize) {
-        self.bends.get_mut(index).into_iter().for_each(|bend| bend.size = T::zero());
+    /// Keeps a component from being split in this round.
+    fn exclude(&mut self, index: usize) {
+        self.each.get_mut(index).into_iter().for_each(|score| score.nonlinearity = T::zero());
     }
 
-    /// Follows a merge, after which the member that was `last` has moved.
-    fn follow(&mut self, Pair { first, second }: Pair, last: usize) {
-        if let Ok([kept, gone]) = self.bends.get_disjoint_mut([first, second]) {
-            *kept = Bend { size: T::zero(), favour: larger(kept.favour, gone.favour), ..*kept };
+    /// Follows a merge, after which the component that was `last` has moved.
+    fn after_merge(&mut self, ComponentPair { first, second }: ComponentPair, last: usize) {
+        if let Ok([kept, gone]) = self.each.get_disjoint_mut([first, second]) {
+            *kept = SplitScore {
+                nonlinearity: T::zero(),
+                log_likelihood: larger(kept.log_likelihood, gone.log_likelihood),
+                ..*kept
+            };
         }
-        if let Ok([gone, last]) = self.bends.get_disjoint_mut([second, last]) {
+        if let Ok([gone, last]) = self.each.get_disjoint_mut([second, last]) {
             *gone = *last;
         }
-        self.odds.set(first, larger(self.odds.at(first), self.odds.at(second)));
-        self.odds.set(second, self.odds.at(last));
+        self.ratios.set(first, larger(self.ratios.at(first), self.ratios.at(second)));
+        self.ratios.set(second, self.ratios.at(last));
     }
 
-    fn weigh<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
+    fn compare_likelihoods<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
         &mut self,
         members: &Members<M, Z, K, N>,
     ) {
-        let bends = self.bends.iter().take(members.len());
-        let most = bends.clone().fold(T::neg_infinity(), |most, bend| larger(most, bend.favour));
+        let each = self.each.iter().take(members.len());
+        let most =
+            each.clone().fold(T::neg_infinity(), |most, score| larger(most, score.log_likelihood));
         let mut total = T::zero();
-        for ((odds, bend), member) in self.odds.iter_mut().zip(bends).zip(members.iter()) {
-            *odds = if bend.favour < most { (bend.favour - most).exp() } else { T::one() };
-            total = total + *odds * member.weight;
+        for ((ratio, score), member) in self.ratios.iter_mut().zip(each).zip(members.iter()) {
+            *ratio = if score.log_likelihood < most {
+                (score.log_likelihood - most).exp()
+            } else {
+                T::one()
+            };
+            total = total + *ratio * member.weight;
         }
         let scale = total.recip();
-        self.odds.iter_mut().for_each(|odds| *odds = *odds * scale + T::constant(LEAST_ODDS));
+        self.ratios.iter_mut().for_each(|ratio| {
+            *ratio = *ratio * scale + T::constant(tuning::MIN_SPLIT_LIKELIHOOD_RATIO)
+        });
     }
 
-    fn neediest<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
+    /// The component with the greatest gain, if any is worth splitting.
+    fn best_candidate<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
         &self,
         members: &Members<M, Z, K, N>,
-        worth: f64,
-    ) -> Option<Choice<T>> {
-        let (mut best, mut most) = (None, T::constant(worth * LIGHT));
-        for (index, (member, bend)) in members.iter().zip(&self.bends).enumerate() {
-            let weight = member.weight * self.odds.at(index);
-            if bend.size > T::constant(worth) && weight * bend.size > most {
-                let gain = weight * (T::one() + bend.size).ln();
+        threshold: f64,
+    ) -> Option<SplitCandidate<T>> {
+        let (mut best, mut most) = (None, T::constant(threshold * tuning::MIN_SPLIT_WEIGHT));
+        for (index, (member, score)) in members.iter().zip(&self.each).enumerate() {
+            let weight = member.weight * self.ratios.at(index);
+            if score.nonlinearity > T::constant(threshold) && weight * score.nonlinearity > most {
+                let gain = weight * (T::one() + score.nonlinearity).ln();
                 if gain > most {
-                    (best, most) = (Some(Choice { index, gain }), gain);
+                    (best, most) = (Some(SplitCandidate { index, gain }), gain);
                 }
             }
         }
