@@ -34,11 +34,9 @@ use num_traits::Zero;
 
 use crate::error::Error;
 use crate::filter::{Filter, Method};
-use crate::linalg::{Compensated, Len, Square, Vector, definite};
+use crate::linalg::{Compensated, Len, Vector, definite};
 use crate::manifold::IntoVector;
-use crate::model::{
-    Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width, covariance_of,
-};
+use crate::model::{Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width};
 use crate::ode::runge_kutta::Stages;
 use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
@@ -137,8 +135,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     equations.pass(steps, &state.values);
     let monitors = equations.monitors;
 
-    let covariance: Square<_, Len<N>> = covariance_of(&state.values);
-    let is_definite = definite::by_lanes(&covariance);
+    let is_definite = definite::by_lanes::<_, N>(state.values.get(N..).unwrap_or_default());
     // Zero where every moment is finite, and NaN elsewhere.
     let nought = LanesOf::<M, N>::zeroed();
     let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));

@@ -3,11 +3,9 @@
 use num_traits::Zero;
 
 use crate::error::Error;
-use crate::linalg::definite::Settled;
-use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, rows, triangle};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, triangle};
 use crate::model::{Carried, Model, covariance_of, variance_index};
 use crate::scalar::Real;
-use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
 /// The mean, the packed covariance, and a tail of whatever else the method carries. A tail of zeros
@@ -84,65 +82,22 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     }
 }
 
-/// Whether the moments of many states are finite, with a sound covariance, by the quick test.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn is_sound<S: Real, Z: Size, const N: usize>(moments: &Vector<S, Z>) -> bool {
-    let Some(plain) = S::plain(moments) else { return false };
-    let Some((covariance, higher)) =
-        plain.get(N..).and_then(|rest| rest.split_at_checked(triangle(N)))
-    else {
-        return false;
-    };
-    Vector::<_, Len<N>>::padded(plain, S::Float::zero()).is_finite()
-        && higher
-            .iter()
-            .fold(true, |is_finite, moment| is_finite & num_traits::Float::is_finite(*moment))
-        && rows::is_sound::<_, N>(covariance)
-}
-
 /// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
 ) -> Result<Warnings, Error> {
-    if const { rows::is_large(N) } {
-        return if is_sound::<S, Z, N>(moments) {
-            Ok(Warnings::NONE)
-        } else {
-            settle_apart::<S, Z, N>(moments, &allowance)
-        };
-    }
-    settle_square::<S, Z, N>(moments, allowance)
-}
-
-#[cold]
-#[inline(never)]
-fn settle_apart<S: Real, Z: Size, const N: usize>(
-    moments: &mut Vector<S, Z>,
-    allowance: &dyn Fn(usize, S) -> S::Float,
-) -> Result<Warnings, Error> {
-    settle_square::<S, Z, N>(moments, allowance)
-}
-
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn settle_square<S: Real, Z: Size, const N: usize>(
-    moments: &mut Vector<S, Z>,
-    allowance: impl Fn(usize, S) -> S::Float,
-) -> Result<Warnings, Error> {
-    if !moments.is_finite() {
-        return Err(Error::Diverged);
-    }
-    let mut covariance = covariance_of::<S, Z, Len<N>>(moments);
-    match definite::settle_finite(&mut covariance, |i| {
-        allowance(i, moments.at(variance_index(N, i)))
-    }) {
-        Some(Settled::AsItWas) => Ok(Warnings::NONE),
-        Some(Settled::Widened) => {
-            covariance.pack_into(moments, N);
-            Ok(Fallback::Widened.into())
-        }
-        None => Err(Error::LostDefiniteness),
+    // The test of definiteness sees to the covariance.
+    let mut higher = moments.iter().skip(N + triangle(N));
+    let is_finite = Vector::<S, Len<N>>::padded(moments, S::zeroed()).is_finite()
+        && higher.all(|moment| num_traits::Float::is_finite(moment.value()));
+    let variances = Vector::<S, Len<N>>::from_fn(|i| moments.at(variance_index(N, i)));
+    let lower = moments.get_mut(N..).unwrap_or_default();
+    match definite::repair_packed::<S, N>(lower, |i| allowance(i, variances.at(i))) {
+        Ok(warnings) if is_finite => Ok(warnings),
+        Err(error) if moments.is_finite() => Err(error),
+        _ => Err(Error::Diverged),
     }
 }
 

@@ -9,14 +9,12 @@ use super::track::GaussianState;
 use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::Pit;
-use crate::linalg::definite::Settled;
 use crate::linalg::{Len, Size, Vector, definite};
 use crate::model::{LinearModel, Model, Role, Sensing, System, check};
 use crate::scalar::{Real, rounding};
 use crate::update::Innovation;
 use crate::update::tilted::{ScalarSensor, TiltedQuadrature};
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// What a correction reports, and where each output fell, given those before it.
 #[derive(Clone, Copy)]
@@ -110,12 +108,8 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             verdict.log_likelihood = verdict.log_likelihood + posterior.log_likelihood;
             verdict.warnings = verdict.warnings | Fallback::Doubtful.when(posterior.is_inaccurate);
         }
-        let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
-        match definite::settle(&mut verdict.guess.covariance, allowance) {
-            Some(Settled::AsItWas) => {}
-            Some(Settled::Widened) => verdict.warnings = verdict.warnings | Fallback::Widened,
-            None => return Err(Error::LostDefiniteness),
-        }
+        let allowance = |i| prior.at(i, i).value() * rounding(crate::tuning::REPAIR_ROUNDINGS * N);
+        verdict.warnings |= definite::repair(&mut verdict.guess.covariance, allowance)?;
         Ok(verdict)
     }
 }

@@ -10,11 +10,9 @@ use super::request::Request;
 use super::sequential::{Residual, log_determinant};
 use super::statistics::Statistics;
 use super::track::GaussianState;
-use crate::covariance::belief::is_sound;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
-use crate::linalg::rows;
-use crate::linalg::{Compensated, Len, Size, Square, Vector, packed, triangle};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, rows, triangle};
 use crate::manifold::Nominal;
 use crate::model::{Carried, Model, Sensing, System, has};
 use crate::propagate::{Propagator, Work};
@@ -73,8 +71,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         rows::unrolled::<N>(
             #[inline(always)]
             |i| {
-                is_precise &=
-                    variance(covariance, i) >= rounding::<S::Float>(100) * variance(prior, i);
+                is_precise &= variance(covariance, i)
+                    >= rounding::<S::Float>(crate::tuning::IMPRECISE_ROUNDINGS)
+                        * variance(prior, i);
             },
         );
         if !(is_precise && total.value().is_finite()) || sample.gate.is_some_and(|gate| nis > gate)
@@ -94,7 +93,9 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         }
         M::__LAYOUT.reset_packed::<S, N>(covariance, &mean.values);
         nominal.inject_error(M::__LAYOUT, &mut mean);
-        if !(rows::is_sound::<_, N>(S::plain(covariance)?) && nominal.values().is_finite()) {
+        if !(definite::is_semidefinite_packed::<_, N>(S::plain(covariance)?)
+            && nominal.values().is_finite())
+        {
             return None;
         }
         let innovation = Innovation {
@@ -152,14 +153,15 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         nominal.inject_error(M::__LAYOUT, &mut mean);
         let is_sound = if noise.len() > N {
             margin.forget();
-            rows::is_sound::<_, N>(noise) && rows::is_sound::<_, N>(change.after)
+            definite::is_semidefinite_packed::<_, N>(noise)
+                && definite::is_semidefinite_packed::<_, N>(change.after)
         } else {
             // Crowds change the tracks of higher degrees without counting it.
             let Statistics { steps, samples, .. } = self.statistics;
             noise.iter().fold(true, |is_so, variance| is_so & (*variance >= S::Float::zero()))
                 && match F::SENSOR_DEGREE {
                     1 => margin.admits::<N>(&change, steps.wrapping_add(samples)),
-                    _ => rows::is_sound::<_, N>(change.after),
+                    _ => definite::is_semidefinite_packed::<_, N>(change.after),
                 }
         };
         let is_done = is_sound && is_finite && nominal.values().is_finite();
@@ -180,7 +182,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             Vector::<S, Carried<M, 1>>::padded(&self.belief.moments.values, S::zeroed());
         M::__LAYOUT.reset_packed::<S, N>(moments.get_mut(N..).unwrap_or_default(), &mean.values);
         nominal.inject_error(M::__LAYOUT, &mut mean);
-        let is_done = is_sound::<S, _, N>(&moments) && nominal.values().is_finite();
+        let is_done = moments.is_finite()
+            && S::plain(moments.get(N..).unwrap_or_default())
+                .is_some_and(definite::is_semidefinite_packed::<_, N>)
+            && nominal.values().is_finite();
         if is_done {
             // What rounding owes an entry hardly changes in so small a turn.
             let own = &mut self.belief.moments;

@@ -4,6 +4,7 @@
 //! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds the
 //! rounding. G is near the identity if the step is short, and then λ falls slowly.
 
+use crate::linalg::definite;
 use crate::linalg::{packed, rows};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, rounding, smaller};
@@ -58,7 +59,7 @@ impl<T: Float> Margin<T> {
         if self.pause > 0 {
             self.pause -= 1;
         } else if proven * kept.powi(4) > lost * T::constant(4.0) {
-            if rows::is_sound_with::<T, N>(covariance, -self.trial) {
+            if definite::is_definite_with::<T, N>(covariance, -self.trial) {
                 (self.bound, self.trial) =
                     (proven, smaller(self.trial * T::constant(1.25), T::constant(GREATEST)));
                 return true;
@@ -68,7 +69,7 @@ impl<T: Float> Margin<T> {
             (self.pause, self.trial) =
                 (PAUSE, smaller(self.trial * T::constant(2.0), T::constant(GREATEST)));
         }
-        rows::is_sound::<T, N>(covariance)
+        definite::is_semidefinite_packed::<T, N>(covariance)
     }
 }
 

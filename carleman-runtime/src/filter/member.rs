@@ -6,13 +6,11 @@ use crate::distribution::WeightedGaussian;
 use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::likelihood::Sample;
-use crate::linalg::definite::Settled;
 use crate::linalg::{Ldl, Len, Size, Square, Vector, definite};
 use crate::manifold::{Nominal, wrap};
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::scalar::Float;
 use crate::update::Innovation;
-use crate::warnings::Fallback;
 use crate::warnings::Warnings;
 
 /// A function's tangent at one point, and the system whose rotations its outputs are errors about.
@@ -69,15 +67,13 @@ impl<T: Float, Z: Size, R: Size, const N: usize> GaussianState<T, Z, R, N> {
     /// Checks a covariance that is a long sum of outer products.
     pub(crate) fn settle(&mut self) -> Result<Warnings, Error> {
         let mut covariance = self.belief.covariance::<N>();
-        let variances = Vector::<T, Len<N>>::from_fn(|i| covariance.at(i, i));
-        let allowance = |i| variances.at(i) * T::constant(1e-2) + T::min_positive_value();
-        match definite::settle(&mut covariance, allowance).ok_or(Error::Diverged)? {
-            Settled::AsItWas => Ok(Warnings::NONE),
-            Settled::Widened => {
-                covariance.pack_into(&mut self.belief.moments.values, N);
-                Ok(Fallback::Widened.into())
-            }
-        }
+        let variances = covariance.diagonal();
+        let allowance = |i| {
+            variances.at(i) * T::constant(crate::tuning::ENSEMBLE_REPAIR) + T::min_positive_value()
+        };
+        let warnings = definite::repair(&mut covariance, allowance).or(Err(Error::Diverged))?;
+        covariance.pack_into(&mut self.belief.moments.values, N);
+        Ok(warnings)
     }
 
     /// A sensor or a transition at the mean plus `offset`.

@@ -84,7 +84,10 @@ fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
     let mut covariance =
         Square::symmetric(|i, j| correction.covariance.at(i, j) - gain.row(i).dot(&cross.row(j)));
     // The same goes for a certain combination of states, whose variance may round to below zero.
-    definite::settle(&mut covariance, |i| prior.at(i, i).value() * rounding(64 * N))?;
+    definite::repair(&mut covariance, |i| {
+        prior.at(i, i).value() * rounding(crate::tuning::REPAIR_ROUNDINGS * N)
+    })
+    .ok()?;
     (factors.is_definite() && shift.is_finite())
         .then(|| (correction.shift, correction.covariance) = (shift, covariance))
 }

@@ -6,7 +6,6 @@ use super::sequential::{Residual, Sequential, log_determinant};
 use crate::covariance::Belief;
 use crate::error::{Error, Input};
 use crate::likelihood::Sample;
-use crate::linalg::definite::Settled;
 use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::wrap;
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
@@ -15,8 +14,7 @@ use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
 use crate::update::Innovation;
 use crate::update::regression::{Regression, sensor_width};
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// A sample and the belief that it is to correct.
 pub(super) struct Request<
@@ -172,15 +170,13 @@ where
             return Err(Error::Diverged);
         }
         let rejected = self.sample.gate.is_some_and(|gate| update.nis.value() > gate);
-        let allowance = |i| prior.at(i, i).value() * rounding(64 * N);
-        let warnings = match definite::settle(&mut update.covariance, allowance) {
+        let allowance = |i| prior.at(i, i).value() * rounding(crate::tuning::REPAIR_ROUNDINGS * N);
+        let warnings = match definite::repair(&mut update.covariance, allowance) {
             _ if rejected => Warnings::NONE,
-            Some(_) if is_imprecise(&prior, &update.covariance, residual) => {
-                Fallback::Imprecise.into()
+            repaired => {
+                repaired?
+                    | Fallback::Imprecise.when(is_imprecise(&prior, &update.covariance, residual))
             }
-            Some(Settled::AsItWas) => Warnings::NONE,
-            Some(Settled::Widened) => Fallback::Widened.into(),
-            None => return Err(Error::LostDefiniteness),
         };
         let forecast = residual.slope.values().sandwich(&prior.values()) + residual.noise.values();
         let innovation = Innovation {
@@ -262,7 +258,8 @@ fn is_imprecise<S: Real, const N: usize, const Y: usize>(
         for a in 0..Y {
             is_unseen &= slope.at(a, i).value().is_zero() & !noise.at(a, a).value().is_zero();
         }
-        let floor = rounding::<S::Float>(100) * prior.at(i, i).value();
+        let floor =
+            rounding::<S::Float>(crate::tuning::IMPRECISE_ROUNDINGS) * prior.at(i, i).value();
         is_lost |= is_unseen & (posterior.at(i, i).value() < floor);
     }
     is_lost

@@ -5,16 +5,13 @@
 
 use super::track::GaussianState;
 use crate::error::{Error, Input};
-use crate::linalg::definite::Settled;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::Nominal;
 use crate::model::{LinearModel, Model, Role, Sensing, System, check, has};
-use crate::propagate::is_breakdown;
-use crate::propagate::{Propagator, StateTransition, Variational, Work};
-use crate::scalar::{Float, Number, Real, rounding};
+use crate::propagate::{Propagator, StateTransition, Variational, Work, is_breakdown};
+use crate::scalar::{Number, Real, rounding};
 use crate::update::regression::{Regression, sensor_width};
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// The squared width past which a transition leaves no single peak: a heading with a spread of a
 /// radian, or a kink within one and a half standard deviations.
@@ -170,9 +167,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
     fn image(&self, sensed: &LinearModel<S, N, N>) -> Result<Image<S, N>, Error> {
         let mut noise = Square::symmetric(|i, j| sensed.noise.at(i, j) + sensed.remainder.at(i, j));
         let given = sensed.noise.values();
-        if !is_plainly_sound(&given)
-            && let Some(raised) = check_covariance(&given, Input::TransitionNoise)?
-        {
+        if let Some(raised) = check_covariance(&given, Input::TransitionNoise)? {
             (0..N).for_each(|i| noise.add_at(i, i, S::lift(raised.at(i))));
         }
         if !(sensed.expected.is_finite() & sensed.slope.is_finite() & noise.is_finite()) {
@@ -189,13 +184,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         let allowance = |i| {
             let terms = (0..N)
                 .map(|j| (sensed.slope.at(i, j) * sensed.slope.at(i, j) * prior.at(j, j)).value());
-            terms.fold(noise.at(i, i).value(), |sum, term| sum + term) * rounding(64 * N)
+            terms.fold(noise.at(i, i).value(), |sum, term| sum + term)
+                * rounding(crate::tuning::REPAIR_ROUNDINGS * N)
         };
-        let warnings = match definite::settle_finite(&mut covariance, allowance) {
-            Some(Settled::AsItWas) => Warnings::NONE,
-            Some(Settled::Widened) => Fallback::Widened.into(),
-            None => return Err(Error::LostDefiniteness),
-        };
+        let warnings = definite::repair(&mut covariance, allowance)?;
         Ok(Image {
             mean: sensed.expected,
             covariance,
@@ -203,14 +195,4 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             warnings,
         })
     }
-}
-
-/// Whether a noise is diagonal with no negative variance, which spares it a factorisation.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn is_plainly_sound<T: Float, const N: usize>(noise: &Square<T, Len<N>>) -> bool {
-    let is_sound = |i, j| match noise.at(i, j) {
-        variance if i == j => variance >= T::zero() && variance.is_finite(),
-        covariance => covariance.is_zero(),
-    };
-    (0..N).all(|i| (0..N).all(|j| is_sound(i, j)))
 }

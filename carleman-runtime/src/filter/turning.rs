@@ -129,8 +129,10 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
             matrix: layout.reset_jacobian(&errors),
             noise: Square::zeros(),
         });
-        let allowance = |i| layout.mixed_variance(&before, i) * rounding(64 * N);
-        let settled = definite::settle(&mut covariance, allowance)
+        let allowance =
+            |i| layout.mixed_variance(&before, i) * rounding(crate::tuning::REPAIR_ROUNDINGS * N);
+        let settled = definite::repair(&mut covariance, allowance)
+            .ok()
             .filter(|_| self.nominal.values().is_finite());
         // The other entries keep what rounding owes them.
         for i in 0..N {
@@ -141,10 +143,7 @@ impl<S: Real, Z: Size, R: Size, const N: usize> GaussianState<S, Z, R, N> {
         }
         (N + triangle(N)..Z::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
         belief.has_auxiliary = false;
-        match settled.ok_or(Error::Diverged)? {
-            definite::Settled::AsItWas => Ok(Warnings::NONE),
-            definite::Settled::Widened => Ok(Fallback::Widened.into()),
-        }
+        settled.ok_or(Error::Diverged)
     }
 
     /// What a correction of this track has done, if it has left these `errors`. `None` if the method is too

@@ -1,105 +1,109 @@
-//! Deciding whether a covariance is positive semidefinite, and widening one that nearly is.
+//! The test of positive semidefiniteness, and the repair of a covariance that narrowly fails it.
+//!
+//! P passes if the LDLᵀ factorization of P + ε diag(P) has positive pivots, where ε is the rounding
+//! of that factorization (Higham, *Accuracy and Stability of Numerical Algorithms*, chapter 10).
+//! A singular P lies on the edge of the cone, so the smallest error can push it outside. The repair
+//! is diagonal loading, within what the caller's own error explains.
 
 use num_traits::Float as _;
 
-use super::array::{Size, Vector};
-use super::matrix::Square;
+use super::array::{Len, Vector};
+use super::matrix::{Square, Triangle, packed, triangle};
+use super::rows::{is_large, unrolled};
+use crate::error::Error;
+use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, Real, larger, rounding};
-
-/// How often [`widen`] may quarter the allowance: from one part in a hundred down to rounding.
-const RUNGS: usize = 24;
-
-/// What [`settle`] had to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Settled {
-    AsItWas,
-    Widened,
-}
+use crate::tuning;
+use crate::warnings::{Fallback, Warnings};
 
 /// Whether a symmetric matrix is finite and positive semidefinite, up to the rounding of each
 /// variance.
 #[inline(always)]
-pub(crate) fn is_semidefinite<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
-    // A variance at the top of the range has an infinite pivot, which does no harm.
-    has_sound_pivots(matrix) && Vector::<T, Z>::from_fn(|i| matrix.at(i, i)).is_finite()
+pub(crate) fn is_semidefinite<T: Float, const N: usize>(matrix: &Square<T, Len<N>>) -> bool {
+    is_semidefinite_packed::<T, N>(&Triangle::of(matrix))
 }
 
+/// The same for a packed lower triangle.
 #[inline(always)]
-fn has_sound_pivots<T: Float, Z: Size>(matrix: &Square<T, Z>) -> bool {
-    let pivots = pivots(matrix, rounding::<T>(Z::LEN), T::min_positive_value());
-    (0..Z::LEN).all(|i| accepts(matrix.at(i, i), pivots.at(i)))
+pub(crate) fn is_semidefinite_packed<T: Float, const N: usize>(lower: &[T]) -> bool {
+    is_definite_with::<T, N>(lower, rounding(N))
 }
 
-/// Whether each lane of a finite symmetric matrix would pass [`settle_finite`] as it is.
+/// Whether it is positive definite once each variance has grown by the part `slack`, which may be
+/// negative.
+#[inline(always)]
+pub(crate) fn is_definite_with<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn test<T: Float, B: Blocks<T>, const N: usize>(lower: &[T], slack: T) -> bool {
+        let Some(lower) = lower.get(..triangle(N)) else { return false };
+        let pivots = eliminate::<T, B, N>(lower, slack, T::min_positive_value());
+        let mut passes = true;
+        unrolled::<N>(
+            #[inline(always)]
+            |i| passes = passes && accepts(entry(lower, packed(i, i)), pivots.at(i)),
+        );
+        passes
+    }
+    #[inline(never)]
+    fn test_large<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
+        test::<T, Simd, N>(lower, slack)
+    }
+    if const { is_large(N) } {
+        test_large::<T, N>(lower, slack)
+    } else {
+        test::<T, Scalar, N>(lower, slack)
+    }
+}
+
+/// Whether each lane of a packed matrix passes [`is_semidefinite_packed`].
 #[cfg(feature = "bank")]
 #[inline(always)]
-pub(crate) fn by_lanes<L: crate::scalar::lanes::Lanes, Z: Size>(
-    matrix: &Square<L, Z>,
-) -> impl Fn(usize) -> bool {
-    let pivots =
-        pivots(matrix, L::splat(rounding(Z::LEN)), L::splat(L::Float::min_positive_value()));
-    move |lane| (0..Z::LEN).all(|i| accepts(matrix.at(i, i).lane(lane), pivots.at(i).lane(lane)))
+pub(crate) fn by_lanes<L: Lanes, const N: usize>(lower: &[L]) -> impl Fn(usize) -> bool {
+    let [slack, tiny] = [rounding(N), num_traits::Float::min_positive_value()].map(L::splat);
+    let pivots = eliminate::<L, Scalar, N>(lower, slack, tiny);
+    move |lane| {
+        (0..N).all(|i| accepts(entry(lower, packed(i, i)).lane(lane), pivots.at(i).lane(lane)))
+    }
 }
 
-/// Whether a variance and its entry of [`pivots`] are those of a covariance.
+/// The pivots once each variance has grown by the part `slack` and the amount `tiny`.
 #[inline(always)]
-fn accepts<T: Float>(variance: T, pivot: T) -> bool {
-    variance >= T::zero() && pivot > T::zero()
+pub(crate) fn pivots<S: Number, const N: usize>(
+    matrix: &Square<S, Len<N>>,
+    slack: S,
+    tiny: S,
+) -> Vector<S, Len<N>> {
+    eliminate::<S, Scalar, N>(&Triangle::of(matrix), slack, tiny)
 }
 
-/// The pivots after each variance has grown by the part `slack` and the amount `tiny`, which
-/// makes a semidefinite matrix definite. Without branches, it also serves SIMD lanes.
+/// Accepts a computed covariance, packed, or raises each variance by no more than `allowance(i)`.
+/// Anything beyond the allowance is a real failure.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn pivots<S: Number, Z: Size>(matrix: &Square<S, Z>, slack: S, tiny: S) -> Vector<S, Z> {
-    let one = S::constant(1.0);
-    let mut rest = *matrix;
-    for k in 0..Z::LEN {
-        rest.set(k, k, S::fused(matrix.at(k, k), one + slack, tiny));
-    }
-    for k in 0..Z::LEN {
-        let inverse = one / rest.at(k, k);
-        for i in 0..Z::LEN {
-            if i > k {
-                let factor = -(rest.at(k, i) * inverse);
-                for j in 0..Z::LEN {
-                    if j >= i {
-                        rest.set(i, j, S::fused(factor, rest.at(k, j), rest.at(i, j)));
-                    }
-                }
-            }
-        }
-    }
-    Vector::from_fn(|k| rest.at(k, k))
+pub(crate) fn repair_packed<S: Real, const N: usize>(
+    lower: &mut [S],
+    allowance: impl Fn(usize) -> S::Float,
+) -> Result<Warnings, Error> {
+    let copy = || Triangle::<_, N>::from_fn(|i, j| entry(lower, packed(i, j)).value());
+    let loading = match S::plain(lower) {
+        Some(values) if is_semidefinite_packed::<_, N>(values) => return Ok(Warnings::NONE),
+        None if is_semidefinite_packed::<_, N>(&copy()) => return Ok(Warnings::NONE),
+        Some(values) if is_large(N) => least_loading::<_, N>(values, Vector::from_fn(allowance)),
+        // A copy, so that a small covariance need not leave its registers until now.
+        _ => least_loading::<_, N>(&copy(), Vector::from_fn(allowance)),
+    };
+    add_to_diagonal(lower, &loading.ok_or(Error::LostDefiniteness)?);
+    Ok(Fallback::Widened.into())
 }
 
-/// Accepts a computed covariance, or widens it within `allowance(i)` on each variance.
-///
-/// A singular covariance lies on the edge of the cone, so the smallest error of an integrator can
-/// push it outside. Anything beyond the allowance is a real failure, and gives `None`.
-#[inline(always)]
-pub(crate) fn settle<S: Real, Z: Size>(
-    covariance: &mut Square<S, Z>,
+/// As [`repair_packed`], for a whole matrix.
+pub(crate) fn repair<S: Real, const N: usize>(
+    covariance: &mut Square<S, Len<N>>,
     allowance: impl Fn(usize) -> S::Float,
-) -> Option<Settled> {
-    let is_finite = Vector::<S, Z>::from_fn(|i| covariance.at(i, i)).is_finite();
-    if is_finite { settle_finite(covariance, allowance) } else { None }
-}
-
-/// The same for a covariance that is known to be finite.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn settle_finite<S: Real, Z: Size>(
-    covariance: &mut Square<S, Z>,
-    allowance: impl Fn(usize) -> S::Float,
-) -> Option<Settled> {
-    let values = covariance.values();
-    if has_sound_pivots(&values) {
-        return Some(Settled::AsItWas);
-    }
-    let extra = widen(values, Vector::from_fn(allowance))?;
-    for i in 0..Z::LEN {
-        covariance.add_at(i, i, S::lift(extra.at(i)));
-    }
-    Some(Settled::Widened)
+) -> Result<Warnings, Error> {
+    let mut lower = Triangle::of(covariance);
+    let warnings = repair_packed::<S, N>(&mut lower, allowance)?;
+    (0..N).for_each(|i| covariance.set(i, i, entry(&lower, packed(i, i))));
+    Ok(warnings)
 }
 
 /// The part `relative` of the larger of a variance before and after a computation.
@@ -108,25 +112,145 @@ pub(crate) fn allowance<S: Real>(before: S, after: S, relative: S::Float) -> S::
     relative * larger(before.value(), after.value().abs())
 }
 
-/// The least part of the allowance, within a factor of four, that makes `matrix` semidefinite.
+/// The least part of the allowance that makes the matrix semidefinite, within one step of the
+/// search.
 #[cold]
 #[inline(never)]
-pub(super) fn widen<T: Float, Z: Size>(
-    matrix: Square<T, Z>,
-    allowance: Vector<T, Z>,
-) -> Option<Vector<T, Z>> {
-    let mut enough = None;
-    let mut extra = allowance;
-    for _ in 0..RUNGS {
-        let mut trial = matrix;
-        for i in 0..Z::LEN {
-            trial.add_at(i, i, extra.at(i));
-        }
-        if !is_semidefinite(&trial) {
+pub(super) fn least_loading<T: Float, const N: usize>(
+    lower: &[T],
+    allowance: Vector<T, Len<N>>,
+) -> Option<Vector<T, Len<N>>> {
+    let (mut enough, mut loading) = (None, allowance);
+    for _ in 0..tuning::LOADING_TRIALS {
+        let mut trial = Triangle::<T, N>::from_fn(|i, j| entry(lower, packed(i, j)));
+        add_to_diagonal(&mut trial, &loading);
+        if !is_semidefinite_packed::<T, N>(&trial) {
             break;
         }
-        enough = Some(extra);
-        extra = extra.times(T::constant(0.25));
+        enough = Some(loading);
+        loading = loading.times(T::constant(tuning::LOADING_STEP));
     }
     enough
+}
+
+#[inline(always)]
+fn add_to_diagonal<S: Real, const N: usize>(lower: &mut [S], amounts: &Vector<S::Float, Len<N>>) {
+    for i in 0..N {
+        if let Some(variance) = lower.get_mut(packed(i, i)) {
+            *variance = *variance + S::lift(amounts.at(i));
+        }
+    }
+}
+
+/// 0 × ∞ is NaN, so an infinite variance fails. An infinite pivot, which a variance at the top of
+/// the range has, does no harm.
+#[inline(always)]
+fn accepts<T: Float>(variance: T, pivot: T) -> bool {
+    variance >= variance * T::zero() && pivot > T::zero()
+}
+
+#[inline(always)]
+fn entry<S: Number>(values: &[S], index: usize) -> S {
+    values.get(index).copied().unwrap_or_else(S::zeroed)
+}
+
+/// The pivots of LDLᵀ. States are eliminated from the last, so that each step works on one row of
+/// neighbouring numbers. It has no branches, so `S` may be the lanes of a bank.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn eliminate<S: Number, B: Blocks<S>, const N: usize>(
+    lower: &[S],
+    slack: S,
+    tiny: S,
+) -> Vector<S, Len<N>> {
+    let mut rows = [[S::zeroed(); N]; N];
+    let (mut pivots, mut inverses) = (Vector::zeros(), Vector::<S, Len<N>>::zeros());
+    unrolled::<N>(
+        #[inline(always)]
+        |done| {
+            // What the last block holds beyond the diagonal is never read.
+            let j = N - 1 - done;
+            let blocks = (j / B::WIDTH + 1).min(N);
+            let mut rest = Vector::<B::Block, Len<N>>::zeros();
+            for block in 0..blocks {
+                rest.set(block, B::load(lower, triangle(j) + block * B::WIDTH));
+            }
+            for (later, inverse) in rows.iter().zip(inverses.iter()).skip(j + 1).rev() {
+                let factor = B::splat(entry(later, j) * *inverse);
+                for block in 0..blocks {
+                    let later = B::load(later, block * B::WIDTH);
+                    rest.set(block, Number::fused(factor, later, rest.at(block)));
+                }
+            }
+            let loading = S::fused(entry(lower, packed(j, j)), slack, tiny);
+            pivots.set(j, B::lane(rest.at(j / B::WIDTH), j % B::WIDTH) + loading);
+            inverses.set(j, S::constant(-1.0) / pivots.at(j));
+            if let Some(own) = rows.get_mut(j) {
+                (0..blocks).for_each(|block| B::store(rest.at(block), own, block * B::WIDTH));
+            }
+        },
+    );
+    pivots
+}
+
+/// How many entries of a row [`eliminate`] takes at once.
+trait Blocks<S> {
+    type Block: Number;
+    const WIDTH: usize;
+    fn splat(value: S) -> Self::Block;
+    fn lane(block: Self::Block, index: usize) -> S;
+    fn load(values: &[S], first: usize) -> Self::Block;
+    fn store(block: Self::Block, values: &mut [S], first: usize);
+}
+
+struct Scalar;
+struct Simd;
+
+impl<S: Number> Blocks<S> for Scalar {
+    type Block = S;
+    const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn splat(value: S) -> S {
+        value
+    }
+
+    #[inline(always)]
+    fn lane(block: S, _: usize) -> S {
+        block
+    }
+
+    #[inline(always)]
+    fn load(values: &[S], first: usize) -> S {
+        entry(values, first)
+    }
+
+    #[inline(always)]
+    fn store(block: S, values: &mut [S], first: usize) {
+        values.get_mut(first).into_iter().for_each(|slot| *slot = block);
+    }
+}
+
+impl<T: Float> Blocks<T> for Simd {
+    type Block = T::Lanes;
+    const WIDTH: usize = T::Lanes::WIDTH;
+
+    #[inline(always)]
+    fn splat(value: T) -> T::Lanes {
+        Lanes::splat(value)
+    }
+
+    #[inline(always)]
+    fn lane(block: T::Lanes, index: usize) -> T {
+        block.lane(index)
+    }
+
+    #[inline(always)]
+    fn load(values: &[T], first: usize) -> T::Lanes {
+        Lanes::load(values, first)
+    }
+
+    #[inline(always)]
+    fn store(block: T::Lanes, values: &mut [T], first: usize) {
+        block.store(values, first);
+    }
 }

@@ -1,6 +1,6 @@
 //! Small dense matrices over any [`Number`], and the packed form of symmetric ones.
 
-use core::ops::{Add, Sub};
+use core::ops::{Add, Deref, DerefMut, Sub};
 
 use nalgebra::{ArrayStorage, SMatrix};
 
@@ -24,6 +24,21 @@ pub(crate) const fn triangle(n: usize) -> usize {
 #[inline(always)]
 pub(crate) const fn packed(i: usize, j: usize) -> usize {
     if i <= j { triangle(j) + i } else { triangle(i) + j }
+}
+
+/// Writes `entry(i, j)` for each i ≥ j, in packed order.
+#[inline(always)]
+pub(crate) fn pack<S, Z: Size>(lower: &mut [S], entry: impl Fn(usize, usize) -> S) {
+    for i in 0..Z::LEN {
+        // Constant bounds with a test unroll better than a triangular loop.
+        for j in 0..Z::LEN {
+            match lower.get_mut(packed(i, j)) {
+                _ if j > i => {}
+                Some(slot) => *slot = entry(i, j),
+                None => out_of_range(),
+            }
+        }
+    }
 }
 
 impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
@@ -187,13 +202,21 @@ impl<S: Number, Z: Size> Square<S, Z> {
     /// Writes the packed form into `target`, from `offset` on.
     #[inline(always)]
     pub(crate) fn pack_into<K: Size>(&self, target: &mut Vector<S, K>, offset: usize) {
-        for j in 0..Z::LEN {
-            for i in 0..Z::LEN {
-                if i <= j {
-                    target.set(offset + packed(i, j), self.at(j, i));
-                }
-            }
-        }
+        pack::<S, Z>(target.get_mut(offset..).unwrap_or_default(), |i, j| self.at(i, j));
+    }
+
+    /// Whether all entries below the diagonal are zero.
+    #[inline(always)]
+    pub(crate) fn is_diagonal(&self) -> bool
+    where
+        S: Real,
+    {
+        (0..Z::LEN).all(|i| (0..i).all(|j| self.at(i, j).vanishes()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn diagonal(&self) -> Vector<S, Z> {
+        Vector::from_fn(|i| self.at(i, i))
     }
 
     /// `self + selfᵀ`.
@@ -253,6 +276,39 @@ impl<T: Float, const N: usize> Vector<T, Len<N>> {
     #[inline(always)]
     pub(crate) fn to_nalgebra(self) -> SMatrix<T, N, 1> {
         SMatrix::from_array_storage(ArrayStorage([self.0]))
+    }
+}
+
+/// A packed lower triangle, where no type gives its length. It has the room of a whole matrix.
+pub(super) struct Triangle<S, const N: usize>([[S; N]; N]);
+
+impl<S: Number, const N: usize> Triangle<S, N> {
+    #[inline(always)]
+    pub(super) fn from_fn(entry: impl Fn(usize, usize) -> S) -> Self {
+        let mut lower = Self([[S::zeroed(); N]; N]);
+        pack::<S, Len<N>>(&mut lower, entry);
+        lower
+    }
+
+    #[inline(always)]
+    pub(super) fn of(matrix: &Square<S, Len<N>>) -> Self {
+        Self::from_fn(|i, j| matrix.at(j, i))
+    }
+}
+
+impl<S, const N: usize> Deref for Triangle<S, N> {
+    type Target = [S];
+
+    #[inline(always)]
+    fn deref(&self) -> &[S] {
+        self.0.as_flattened()
+    }
+}
+
+impl<S, const N: usize> DerefMut for Triangle<S, N> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [S] {
+        self.0.as_flattened_mut()
     }
 }
 

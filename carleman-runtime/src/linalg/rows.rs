@@ -5,12 +5,11 @@
 
 use super::array::{Len, Vector};
 use super::matrix::{Square, packed, triangle};
-use crate::scalar::lanes::Lanes;
-use crate::scalar::{Float, Number, rounding};
+use crate::scalar::Number;
 
 /// Whether a model of so many states is better served here than by square matrices.
 pub(crate) const fn is_large(states: usize) -> bool {
-    states > 6
+    states > crate::tuning::LARGEST_SMALL_STATE
 }
 
 /// Calls `body` with each index below `N`. The first 24 calls have a constant for it.
@@ -51,50 +50,6 @@ pub(crate) fn row<S: Number, const N: usize>(covariance: &[S], i: usize) -> Vect
         |j| row.set(j, covariance.get(packed(i, j)).copied().unwrap_or_else(S::zeroed)),
     );
     row
-}
-
-/// Whether it is finite and positive semidefinite, up to the rounding of each variance. On the very
-/// edge it may refuse what [`is_semidefinite`](super::definite::is_semidefinite) accepts.
-#[inline(always)]
-pub(crate) fn is_sound<T: Float, const N: usize>(covariance: &[T]) -> bool {
-    is_sound_with::<T, N>(covariance, rounding(N))
-}
-
-/// The same after each variance has grown by the part `slack`, which may be negative.
-#[inline(never)]
-pub(crate) fn is_sound_with<T: Float, const N: usize>(covariance: &[T], slack: T) -> bool {
-    let Some(covariance) = covariance.get(..triangle(N)) else { return false };
-    let (mut rows, mut inverses) = ([[T::zero(); N]; N], Vector::<T, Len<N>>::zeros());
-    let (mut is_sound, width) = (true, T::Lanes::WIDTH);
-    // States are eliminated from the last. What spare lanes hold is never read.
-    unrolled::<N>(
-        #[inline(always)]
-        |done| {
-            let j = N - 1 - done;
-            let blocks = (j / width + 1).min(N);
-            let mut rest = Vector::<T::Lanes, Len<N>>::zeros();
-            for block in 0..blocks {
-                rest.set(block, Lanes::load(covariance, triangle(j) + block * width));
-            }
-            for (later, inverse) in rows.iter().zip(inverses.iter()).skip(j + 1).rev() {
-                let factor =
-                    T::Lanes::splat(later.get(j).map_or(T::zero(), |entry| *entry * *inverse));
-                for block in 0..blocks {
-                    let later = T::Lanes::load(later, block * width);
-                    rest.set(block, Number::fused(factor, later, rest.at(block)));
-                }
-            }
-            let variance = covariance.get(packed(j, j)).copied().unwrap_or(T::nan());
-            let pivot = rest.at(j / width).lane(j % width)
-                + Number::fused(variance, slack, T::min_positive_value());
-            is_sound &= (pivot > T::zero()) & (variance >= T::zero()) & (variance < T::infinity());
-            inverses.set(j, -T::one() / pivot);
-            if let Some(own) = rows.get_mut(j) {
-                (0..blocks).for_each(|block| rest.at(block).store(own, block * width));
-            }
-        },
-    );
-    is_sound
 }
 
 /// Two products, of a factor for each row and a vector along it.

@@ -1,10 +1,12 @@
-//! Checks a covariance that comes from the user, against the rounding of how such things are built.
+//! Checks a covariance that comes from the user, allowing for the rounding with which it was built.
 
 use super::array::{Len, Vector};
 use super::definite;
 use super::matrix::Square;
+use super::matrix::Triangle;
 use crate::error::{Error, Input};
 use crate::scalar::{Float, larger, rounding};
+use crate::tuning;
 
 /// The amounts by which the variances must rise for the matrix to be semidefinite, if they must.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -12,47 +14,56 @@ pub(crate) fn check_covariance<T: Float, const N: usize>(
     matrix: &Square<T, Len<N>>,
     input: Input,
 ) -> Result<Option<Vector<T, Len<N>>>, Error> {
-    let mirrored = (0..N).all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
-    if mirrored && definite::is_semidefinite(matrix) {
+    let is_symmetric = (0..N).all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
+    let is_variance = |i| matrix.at(i, i) >= T::zero() && matrix.at(i, i).is_finite();
+    // Most noises are diagonal, and need no factorization.
+    let is_valid = || match matrix.is_diagonal() {
+        true => (0..N).all(is_variance),
+        false => definite::is_semidefinite(matrix),
+    };
+    if is_symmetric && is_valid() {
         return Ok(None);
     }
-    scrutinise(*matrix, input).map(Some)
+    check_inexact(*matrix, input).map(Some)
 }
 
 #[cold]
-fn scrutinise<T: Float, const N: usize>(
+fn check_inexact<T: Float, const N: usize>(
     matrix: Square<T, Len<N>>,
     input: Input,
 ) -> Result<Vector<T, Len<N>>, Error> {
     if !matrix.is_finite() {
         return Err(Error::NotFinite(input));
     }
-    // An entry of I − q qᵀ is as rough as the largest in its block, however small it is itself. A
+    // An entry of I − q qᵀ has as large an error as the largest in its block, however small it is itself. A
     // huge variance elsewhere excuses nothing.
     let block = |i| {
         let coupled = (0..N).filter(|j| i == *j || !matrix.at(i, *j).is_zero());
         coupled.fold(T::zero(), |most, j| larger(most, matrix.at(j, j)))
     };
-    let rough = Vector::<T, Len<N>>::from_fn(|i| {
-        let (own, rough) = (matrix.at(i, i).abs(), rounding::<T>(N) * block(i));
+    let error = Vector::<T, Len<N>>::from_fn(|i| {
+        let (own, error) = (matrix.at(i, i).abs(), rounding::<T>(N) * block(i));
         // Cancellation leaves zero or some last digits, so a far smaller variance is in other units.
-        let is_small = !own.is_zero() && own < rough * T::constant(1e-3);
-        if is_small { rounding::<T>(N) * own } else { rough }
+        let is_small = !own.is_zero() && own < error * T::constant(tuning::OTHER_UNITS);
+        if is_small { rounding::<T>(N) * own } else { error }
     });
     // A product such as A P Aᵀ is symmetric only to rounding.
-    let mirrored = |i, j| {
-        let allowed = T::constant(16.0) * larger(rough.at(i), rough.at(j));
+    let is_symmetric = |i, j| {
+        let allowed = T::constant(tuning::ASYMMETRY) * larger(error.at(i), error.at(j));
         (matrix.at(i, j) - matrix.at(j, i)).abs() <= allowed
     };
-    if !(0..N).all(|j| (0..j).all(|i| mirrored(i, j))) {
+    if !(0..N).all(|j| (0..j).all(|i| is_symmetric(i, j))) {
         return Err(Error::Asymmetric(input));
     }
     let is_single = |value: T| {
         let double = value.to_double();
-        (f64::from(double as f32) - double).abs() <= 4.0 * f64::EPSILON * double.abs()
+        (f64::from(double as f32) - double).abs()
+            <= tuning::SINGLE_ROUNDINGS * f64::EPSILON * double.abs()
     };
-    let was_single = size_of::<T>() > 4 && (0..N * N).all(|k| is_single(matrix.at(k / N, k % N)));
-    let own = if was_single { T::from_single(rounding(4 * N)) } else { T::zero() };
-    let allowance = Vector::from_fn(|i| rough.at(i) + own * matrix.at(i, i).abs());
-    definite::widen(matrix, allowance).ok_or(Error::Indefinite(input))
+    let was_single =
+        size_of::<T>() > size_of::<f32>() && (0..N * N).all(|k| is_single(matrix.at(k / N, k % N)));
+    let own =
+        if was_single { T::from_single(rounding(tuning::SINGLE_ALLOWANCE * N)) } else { T::zero() };
+    let allowance = Vector::from_fn(|i| error.at(i) + own * matrix.at(i, i).abs());
+    definite::least_loading(&Triangle::of(&matrix), allowance).ok_or(Error::Indefinite(input))
 }

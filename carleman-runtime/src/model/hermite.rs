@@ -1,7 +1,10 @@
 //! The Hermite coefficients of the functions that have no closed form.
 
+use super::fields::Fields;
+use super::kernel::Kernel;
+use super::system::System;
+use super::wide::{Integrals, IntegrandGroup};
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Fields, Integrals, IntegrandGroup, Kernel, System};
 use crate::quadrature::{Axes, Directions, Node, Quadrature};
 use crate::scalar::{Float, Real};
 

@@ -37,7 +37,7 @@ pub use terms::Terms;
 pub(crate) use time_events::{Segment, TimeEvents};
 pub use verification::{Role, Verification};
 pub(crate) use wide::has;
-pub use wide::{Heading, Integrals, IntegrandGroup, Nonlinearity, Projection};
+pub use wide::{Heading, Integrals, Nonlinearity, Projection};
 
 /// All that generated code names.
 pub mod generated {

@@ -136,7 +136,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
             form.errors.at(i) * T::constant(64.0)
                 + layout.mixed_variance(&before, i) * rounding(16 * N)
         };
-        if definite::settle(&mut covariance, allowance).is_none() || !mean.is_finite() {
+        if definite::repair(&mut covariance, allowance).is_err() || !mean.is_finite() {
             return Err(Error::Diverged);
         }
         self.smoothed.state = Gaussian::trusted(mean, covariance).laid_out(layout);

@@ -7,6 +7,8 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
+mod covariance;
 mod mixture;
 
+pub(crate) use covariance::*;
 pub(crate) use mixture::*;

@@ -10,14 +10,14 @@ mod sums;
 
 use num_traits::{Float as _, One, Zero};
 
-use self::line::Line;
-use self::sums::{Axes, Sums};
 use crate::likelihood::{Observation, Pit, SensorOutput};
 use crate::linalg::{Len, Matrix, Square, Vector};
 use crate::quadrature::march::Tilted;
 use crate::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, Point};
 use crate::scalar::special::log_normal_density;
 use crate::scalar::{Float, Number, Real, Unary, rounding};
+use line::Line;
+use sums::{Axes, Sums};
 
 /// How often the main axis is turned to the slope at the posterior's mean.
 const TURNS: u32 = 3;
