@@ -1,23 +1,17 @@
-//! The filter, in every method.
+//! What a filter does in every method: sensors, bad input, late samples, smoothing and storage.
 
 #[path = "../common/mod.rs"]
 mod common;
 
 #[cfg(feature = "bank")]
 mod bank;
-mod bilinear;
-mod corrections;
-mod curved;
+mod covariances;
+mod diffuse_prior;
 mod field_cases;
 mod history;
-mod large;
-mod local_linear;
-mod moments;
-mod properties;
+mod sensor_arguments;
 mod sensors;
 mod smoother;
 #[cfg(feature = "serde")]
 mod stored;
-mod tracks;
-mod wide;
 mod work;

@@ -5,7 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-mod doubt;
+mod diagnostics;
 
 use std::ops::ControlFlow;
 

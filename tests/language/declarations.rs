@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, Vector3};
 
 #[rustfmt::skip]
 use crate::{
-    elsewhere::{
+    imported_items::{
         self as there,
         Frame as Body,
         slot::{

@@ -4,7 +4,7 @@
 
 use carleman_runtime::prelude::*;
 
-use crate::elsewhere::{BUSES, Frame, GRAVITY, Rates, frame, slot};
+use crate::imported_items::{BUSES, Frame, GRAVITY, Rates, frame, slot};
 
 const FIRST: usize = 0;
 

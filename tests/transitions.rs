@@ -1,5 +1,7 @@
 //! Maps of the state, against the discrete Kalman filter and closed forms.
 
+mod common;
+
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Fallback, History, Input, Scheme, Simulator, Slot, Smoother};

@@ -1,13 +1,12 @@
 //! The predictor, against independent series, closed forms and the predictor paper's table.
 
-mod common;
-
 use carleman::models::{Bond, Hiv, Pendulum, TwoNoises, VanDerPol, Vasicek};
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Input, Model, PredictError, Prediction, Series, Setting, Source};
-use common::{assert_absolute, assert_relative, reference};
 use rand::RngExt;
+
+use crate::common::{assert_absolute, assert_relative, reference};
 
 #[track_caller]
 fn check_series<M: Model<N, Scalar = f64>, const N: usize>(

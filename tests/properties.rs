@@ -1,5 +1,7 @@
 //! What holds for any calls with any floats, and in any units.
 
+mod common;
+
 use carleman::tracks::{Rng, rng};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Float, Method, Slot, Smoother};

@@ -1,13 +1,12 @@
 //! Sample paths and measurements.
 
-mod common;
-
 use carleman::models::Bond;
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Model, Scheme, Setting, Simulator};
-use common::{assert_absolute, assert_relative};
 use nalgebra::{Matrix2, SVector};
+
+use crate::common::{assert_absolute, assert_relative};
 
 fn average<M: Model<N, Scalar = f64> + Copy, const N: usize>(
     (model, start): (M, [f64; N]),

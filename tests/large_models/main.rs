@@ -1,0 +1,7 @@
+//! Filters of many states, against dense matrices.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod packed;
+mod tiles;

@@ -1,0 +1,9 @@
+//! Each Gaussian method, against its paper, closed forms and simulation.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bilinear;
+mod corrections;
+mod local_linear;
+mod moment_equations;

@@ -1,0 +1,9 @@
+//! Models that are strongly nonlinear over the spread of the estimate.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod corrections;
+mod predictions;
+mod saturation;
+mod tracking;

@@ -1,0 +1,9 @@
+//! Rotations in the state, in the plane and in space.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod algebra;
+mod attitude;
+mod planar;
+mod transition_jacobian;
