@@ -1,6 +1,6 @@
 //! A second of a 15-state navigator's predictions, for comparing ways to make them.
 
-#[path = "../../support/models/inertial.rs"]
+#[path = "../../../support/models/inertial.rs"]
 mod model;
 
 use core::hint::black_box;

@@ -1,4 +1,4 @@
-//! What the examples, tests and benchmarks share.
+//! What the examples, tests, validation studies and benchmarks share.
 
 pub mod baselines;
 pub mod data;
@@ -25,7 +25,7 @@ pub fn progress(task: &'static str, length: u64) -> ProgressBar {
 mod manual {
     macro_rules! pages {
         ($($name:ident: $path:literal,)*) => {$(
-            #[doc = include_str!(concat!("../../", $path))]
+            #[doc = include_str!(concat!("../", $path))]
             mod $name {}
         )*};
     }

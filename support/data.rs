@@ -1,4 +1,4 @@
-//! Two real records; `examples/data/README.md` credits them.
+//! Two real records; `support/data/README.md` credits them.
 
 /// One sample of a record.
 #[derive(Clone, Copy, Debug)]
@@ -11,12 +11,12 @@ pub struct Point {
 
 /// The yearly flow of the Nile.
 pub fn nile() -> Vec<Point> {
-    parse(include_str!("../data/nile.csv"))
+    parse(include_str!("data/nile.csv"))
 }
 
 /// The quarterly Treasury bill rate, in percent.
 pub fn treasury_bills() -> Vec<Point> {
-    parse(include_str!("../data/tbill.csv"))
+    parse(include_str!("data/tbill.csv"))
 }
 
 fn parse(csv: &str) -> Vec<Point> {

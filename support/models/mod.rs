@@ -7,7 +7,7 @@ mod fitted;
 mod hard;
 mod inertial;
 mod papers;
-#[path = "../../quadrotor/model.rs"]
+#[path = "../../examples/quadrotor/model.rs"]
 mod quadrotor;
 mod turn;
 
