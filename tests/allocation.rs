@@ -57,7 +57,6 @@ fn nor_do_predictors_smoothers_histories_or_simulators() {
     assert_eq!(allocations(all), 0);
 }
 
-#[cfg(feature = "fit")]
 #[test]
 fn a_gradient_allocates_the_same_for_any_number_of_samples() {
     use carleman_runtime::fit::{Fit, Record};

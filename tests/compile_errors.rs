@@ -13,7 +13,7 @@ fn each_mistake_gets_its_message() {
         cases.compile_fail(format!("tests/compile_errors/{topic}/*.rs"));
     }
     // The recorded text is that of a toolchain without the source of `core`, which rustc would quote.
-    if cfg!(feature = "fit") && !has_library_source() {
+    if !has_library_source() {
         cases.compile_fail("tests/compile_errors/fit/*.rs");
     }
 }

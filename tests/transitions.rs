@@ -191,7 +191,6 @@ fn a_simulated_transition_adds_its_noise() {
     assert_absolute(covariance.as_slice(), &[0.25, 0.0, 0.0, 0.0], 0.01);
 }
 
-#[cfg(feature = "fit")]
 mod fitted {
     use carleman_runtime::fit::{Fit, Record};
 

@@ -1,4 +1,4 @@
-//! The comparison with other filters: `cargo bench --all-features --bench compare`.
+//! The comparison with other filters: `cargo bench --bench compare`.
 //!
 //! Name sections after `--` to run only those. Each ratio comes from two timings that alternate
 //! within one run.

@@ -3,7 +3,6 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-#[cfg(feature = "bank")]
 mod bank;
 mod covariances;
 mod diffuse_prior;
@@ -12,6 +11,5 @@ mod history;
 mod sensor_arguments;
 mod sensors;
 mod smoother;
-#[cfg(feature = "serde")]
 mod stored;
 mod work;

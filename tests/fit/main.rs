@@ -1,7 +1,5 @@
 //! Fitting, against independent fits, a regression and central differences.
 
-#![cfg(feature = "fit")]
-
 #[path = "../common/mod.rs"]
 mod common;
 

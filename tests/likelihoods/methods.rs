@@ -120,7 +120,6 @@ fn a_history_keeps_intervals_and_a_smoother_uses_them() {
     );
 }
 
-#[cfg(feature = "fit")]
 #[test]
 fn the_gradient_is_that_of_central_differences() {
     use carleman_runtime::fit::{Fit, Record};

@@ -75,7 +75,6 @@ fn weights_are_checked() {
     assert_eq!(weighed([f64::MAX; 2]).unwrap().likeliest().weight, 0.5);
 }
 
-#[cfg(feature = "serde")]
 #[test]
 fn a_stored_mixture_goes_on_as_it_would_have() {
     type Stored<const K: usize> = Components<f64, 2, K>;

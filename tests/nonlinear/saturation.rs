@@ -64,7 +64,6 @@ fn a_filter_runs_far_out_on_a_curve() {
     }
 }
 
-#[cfg(feature = "fit")]
 #[test]
 fn so_does_a_gradient() {
     use carleman_runtime::fit::{Fit, Record};

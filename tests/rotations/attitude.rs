@@ -330,7 +330,6 @@ fn misplaced_rotations_are_errors() {
     assert_eq!(filter.forecast(0.01).unwrap().fallback, Some(Fallback::Doubtful));
 }
 
-#[cfg(feature = "serde")]
 #[test]
 fn an_estimate_is_stored_with_its_rotations() {
     use carleman_runtime::Estimate;
@@ -351,7 +350,6 @@ fn an_estimate_is_stored_with_its_rotations() {
     }
 }
 
-#[cfg(feature = "fit")]
 #[test]
 fn the_gradient_through_rotations_is_that_of_differences() {
     use carleman_runtime::fit::{Fit, Record};

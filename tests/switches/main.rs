@@ -3,7 +3,6 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-#[cfg(feature = "fit")]
 mod gradients;
 mod state_events;
 mod time_events;

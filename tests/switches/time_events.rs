@@ -136,7 +136,6 @@ fn the_predictor_and_the_simulator_see_a_pulse() {
     assert_absolute(end.as_slice(), &[1.0], 0.6);
 }
 
-#[cfg(feature = "bank")]
 #[test]
 fn a_bank_sees_a_pulse() {
     let filter = |start| {
