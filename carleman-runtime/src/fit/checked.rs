@@ -54,7 +54,7 @@ pub struct ParticleLikelihood {
     pub standard_error: f64,
 }
 
-/// The estimates from simulated records, on each parameter's unbent scale.
+/// The estimates from simulated records, on each parameter's unconstrained scale.
 pub(super) struct Refits {
     pub(super) count: usize,
     pub(super) means: Vec<f64>,
@@ -102,7 +102,7 @@ impl ParticleLikelihood {
 }
 
 impl Corrected {
-    /// `centre` and `deviation` are on the unbent scale, and come from so many refits.
+    /// `centre` and `deviation` are on the unconstrained scale, and come from so many refits.
     pub(super) fn new(
         own: &Coordinate,
         estimate: f64,
@@ -113,8 +113,8 @@ impl Corrected {
         // Student's quantile, and the error of the refits' own mean.
         let inverse = (refits as f64 - 1.0).recip();
         let reach = (1.96 + inverse * (2.372 + 3.2 * inverse)) * (1.0 + inverse).sqrt() * deviation;
-        let interval = own.bent(centre - reach)..=own.bent(centre + reach);
-        Self { name: own.name.clone(), estimate, value: own.bent(centre), interval }
+        let interval = own.to_constrained(centre - reach)..=own.to_constrained(centre + reach);
+        Self { name: own.name.clone(), estimate, value: own.to_constrained(centre), interval }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::scalar::Float;
 #[derive(Clone)]
 pub(super) struct Coordinate {
     pub(super) name: String,
-    pub(super) place: Place,
+    pub(super) unknown: Unknown,
     pub(super) start: f64,
     pub(super) constraint: Constraint,
     /// For one with no constraint, the size below which it moves in equal steps.
@@ -20,7 +20,7 @@ pub(super) struct Coordinate {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Place {
+pub(super) enum Unknown {
     Field { field: usize, index: usize },
     InitialMean { record: usize, state: usize },
 }
@@ -44,8 +44,9 @@ impl Coordinate {
                 let names_this = |held: &String| *held == name || held == declared.name;
                 unknown.retain(|held| !names_this(held));
                 if !held.iter().any(names_this) {
-                    let (place, start) = (Place::Field { field, index }, model.__get(field, index));
-                    all.push(Self::new(name, place, start, declared.constraint));
+                    let (unknown, start) =
+                        (Unknown::Field { field, index }, model.__get(field, index));
+                    all.push(Self::new(name, unknown, start, declared.constraint));
                 }
             }
         }
@@ -58,7 +59,7 @@ impl Coordinate {
                     if records.len() > 1 { format!(" of record {record}") } else { String::new() };
                 all.push(Self::new(
                     format!("initial[{state}]{suffix}"),
-                    Place::InitialMean { record, state },
+                    Unknown::InitialMean { record, state },
                     data.prior.centre().at(state).to_double(),
                     Constraint { lower: f64::NEG_INFINITY, upper: f64::INFINITY },
                 ));
@@ -67,9 +68,9 @@ impl Coordinate {
         Ok(all)
     }
 
-    fn new(name: String, place: Place, start: f64, constraint: Constraint) -> Self {
+    fn new(name: String, unknown: Unknown, start: f64, constraint: Constraint) -> Self {
         let scale = if start == 0.0 { 1.0 } else { start.abs() };
-        Self { name, place, start, constraint, scale }
+        Self { name, unknown, start, constraint, scale }
     }
 
     /// The same, for searches that begin at other values.
@@ -89,7 +90,7 @@ impl Coordinate {
     }
 
     /// Unbends the range: a logarithm at each end that it has.
-    pub(super) fn unbent(&self, value: f64) -> f64 {
+    pub(super) fn to_unconstrained(&self, value: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (lower.is_finite(), upper.is_finite()) {
             (true, true) => ((value - lower) / (upper - value)).ln(),
@@ -99,18 +100,18 @@ impl Coordinate {
         }
     }
 
-    /// The reverse of [`Self::unbent`].
-    pub(super) fn bent(&self, unbent: f64) -> f64 {
+    /// The reverse of [`Self::to_unconstrained`].
+    pub(super) fn to_constrained(&self, to_unconstrained: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (lower.is_finite(), upper.is_finite()) {
-            (true, true) => lower + (upper - lower) / (1.0 + (-unbent).exp()),
-            (true, false) => lower + unbent.exp(),
-            (false, true) => upper - (-unbent).exp(),
-            (false, false) => unbent,
+            (true, true) => lower + (upper - lower) / (1.0 + (-to_unconstrained).exp()),
+            (true, false) => lower + to_unconstrained.exp(),
+            (false, true) => upper - (-to_unconstrained).exp(),
+            (false, false) => to_unconstrained,
         }
     }
 
-    /// The slope of [`Self::bent`] where it gives this value.
+    /// The slope of [`Self::to_constrained`] where it gives this value.
     pub(super) fn stretch(&self, value: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (value - lower).recip() + (upper - value).recip() {
@@ -125,8 +126,8 @@ impl Coordinate {
         match (lower.is_finite(), upper.is_finite()) {
             (false, false) if value == 0.0 => self.scale * factor,
             (false, false) => value * factor,
-            (false, true) => self.bent(self.unbent(value) - factor.ln()),
-            (true, _) => self.bent(self.unbent(value) + factor.ln()),
+            (false, true) => self.to_constrained(self.to_unconstrained(value) - factor.ln()),
+            (true, _) => self.to_constrained(self.to_unconstrained(value) + factor.ln()),
         }
     }
 

@@ -1,16 +1,19 @@
-//! The log-likelihood of records, by the ordinary filter over plain or dual numbers.
+//! The log-likelihood of records, by the prediction error decomposition (Schweppe, 1965):
+//! ln p(y₁, …, yₙ) = Σ ln p(yₖ | y₁, …, yₖ₋₁), where the ordinary filter gives each term.
+//!
+//! The same filter over dual numbers gives the exact gradient, which is called the score.
 
 use std::vec;
 use std::vec::Vec;
 
 use super::Fit;
-use super::coordinate::{Coordinate, Place};
+use super::coordinate::{Coordinate, Unknown};
 use super::error::{FitError, Obstacle};
+use super::objective::{Fidelity, Objective, ValueAndGradient};
+use super::parameter_map::ParameterMap;
 use super::penalty::Penalty;
-use super::probe::Probe;
 use super::record::Record;
-use super::replay::{Account, Entry, Replay};
-use super::surface::{Effort, Slope, Surface};
+use super::replay::{Diagnostics, EntryIndex, FilterCall};
 use crate::estimator::Bounds;
 use crate::filter::{Event, GaussianState, Kind, Method};
 use crate::linalg::{Len, Size, Vector};
@@ -20,11 +23,12 @@ use crate::propagate::{Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
 use crate::warnings::Warnings;
 
-/// The relative tolerance of a rough effort, and its steps between two entries.
+/// The relative tolerance of a rough fidelity, and its steps between two entries.
 const ROUGH_TOLERANCE: f64 = 1e-4;
 const ROUGH_STEPS: usize = 200;
 
-pub(super) struct Likelihood<'a, M: Model<N>, F, const N: usize> {
+/// The log-likelihood of some records, as a function of the fitted values.
+pub(super) struct RecordLikelihood<'a, M: Model<N>, F, const N: usize> {
     pub(super) fit: &'a Fit<M, F, N>,
     pub(super) records: &'a [Record<M, N>],
     pub(super) bounds: Option<Bounds<f64, N>>,
@@ -32,28 +36,28 @@ pub(super) struct Likelihood<'a, M: Model<N>, F, const N: usize> {
     /// Each with the position of its parameter.
     penalties: Vec<(usize, Penalty)>,
     /// The samples that gates have turned away, in order. Gates have no other effect.
-    pub(super) left_out: Vec<Entry>,
+    pub(super) left_out: Vec<EntryIndex>,
 }
 
-impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Surface
-    for Likelihood<'_, M, F, N>
+impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Objective
+    for RecordLikelihood<'_, M, F, N>
 {
-    fn value(&self, values: &[f64], effort: Effort) -> Result<f64, FitError> {
-        let value = self.plain_value(values, effort)?;
-        Ok(self.penalised(values, Slope { value, gradient: Vec::new() })?.value)
+    fn value(&self, values: &[f64], fidelity: Fidelity) -> Result<f64, FitError> {
+        let value = self.log_likelihood(values, fidelity)?;
+        Ok(self.penalised(values, ValueAndGradient { value, gradient: Vec::new() })?.value)
     }
 
-    fn gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
-        self.penalised(values, self.plain_gradient(values, effort)?)
+    fn gradient(&self, values: &[f64], fidelity: Fidelity) -> Result<ValueAndGradient, FitError> {
+        self.penalised(values, self.score(values, fidelity)?)
     }
 
-    fn has_scout(&self) -> bool {
+    fn has_surrogate(&self) -> bool {
         F::Propagator::HAS_AUXILIARY
     }
 }
 
 impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
-    Likelihood<'a, M, F, N>
+    RecordLikelihood<'a, M, F, N>
 {
     pub(super) fn new(
         fit: &'a Fit<M, F, N>,
@@ -71,14 +75,18 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         Ok(Self { fit, records, bounds, coordinates, penalties, left_out: Vec::new() })
     }
 
-    pub(super) fn penalised(&self, values: &[f64], mut slope: Slope) -> Result<Slope, FitError> {
+    pub(super) fn penalised(
+        &self,
+        values: &[f64],
+        mut score: ValueAndGradient,
+    ) -> Result<ValueAndGradient, FitError> {
         for &(k, penalty) in &self.penalties {
             if !penalty.admits(values[k]) {
                 return Err(FitError::OutOfRange { name: self.coordinates[k].name.clone() });
             }
-            penalty.charge(k, values[k], &mut slope);
+            penalty.charge(k, values[k], &mut score);
         }
-        Ok(slope)
+        Ok(score)
     }
 
     pub(super) fn start(&self) -> Vec<f64> {
@@ -88,25 +96,34 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
     pub(super) fn model_at(&self, values: &[f64]) -> M {
         let mut model = self.fit.model.clone();
         for (coordinate, value) in self.coordinates.iter().zip(values) {
-            if let Place::Field { field, index } = coordinate.place {
+            if let Unknown::Field { field, index } = coordinate.unknown {
                 model.__set(field, index, *value);
             }
         }
         model
     }
 
-    pub(super) fn plain_value(&self, values: &[f64], effort: Effort) -> Result<f64, FitError> {
-        let each = (0..self.records.len()).map(|record| self.filter(record, values, effort, None));
+    pub(super) fn log_likelihood(
+        &self,
+        values: &[f64],
+        fidelity: Fidelity,
+    ) -> Result<f64, FitError> {
+        let each =
+            (0..self.records.len()).map(|record| self.filter(record, values, fidelity, None));
         each.sum()
     }
 
-    pub(super) fn plain_gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
+    pub(super) fn score(
+        &self,
+        values: &[f64],
+        fidelity: Fidelity,
+    ) -> Result<ValueAndGradient, FitError> {
         type Dual<M> = <<M as Parameters>::Derivatives as Size>::Dual;
-        let mut slope = Slope { value: 0.0, gradient: vec![0.0; values.len()] };
+        let mut score = ValueAndGradient { value: 0.0, gradient: vec![0.0; values.len()] };
         for record in 0..self.records.len() {
-            let matters = |k: &usize| match self.coordinates[*k].place {
-                Place::Field { .. } => true,
-                Place::InitialMean { record: own, .. } => own == record,
+            let matters = |k: &usize| match self.coordinates[*k].unknown {
+                Unknown::Field { .. } => true,
+                Unknown::InitialMean { record: own, .. } => own == record,
             };
             let wanted: Vec<_> = (0..values.len()).filter(matters).collect();
             let mut value = None;
@@ -114,43 +131,47 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 let mut numbers: Vec<_> = values
                     .iter()
                     .enumerate()
-                    .map(|(k, value)| Dual::<M>::lift(apart::<M>(k, *value)))
+                    .map(|(k, value)| Dual::<M>::lift(break_tie::<M>(k, *value)))
                     .collect();
                 for (direction, &k) in pass.iter().enumerate() {
                     numbers[k] = numbers[k].seeded(direction, 1.0);
                 }
-                let total = self.filter(record, &numbers, effort, None)?;
+                let total = self.filter(record, &numbers, fidelity, None)?;
                 for (direction, &k) in pass.iter().enumerate() {
-                    slope.gradient[k] += total.derivative(direction);
+                    score.gradient[k] += total.derivative(direction);
                 }
                 value = Some(total.value());
             }
-            slope.value += match value {
+            score.value += match value {
                 Some(value) => value,
-                None => self.filter(record, values, effort, None)?,
+                None => self.filter(record, values, fidelity, None)?,
             };
         }
-        match self.coordinates.iter().zip(&slope.gradient).find(|(_, slope)| !slope.is_finite()) {
+        match self.coordinates.iter().zip(&score.gradient).find(|(_, score)| !score.is_finite()) {
             Some((coordinate, _)) => Err(Obstacle::NotFinite.blocks(&coordinate.name)),
-            None => Ok(slope),
+            None => Ok(score),
         }
     }
 
     /// Refuses a parameter that moves the likelihood only in jumps, which no derivative shows.
-    pub(super) fn check_zeros(&self, values: &[f64], slope: &Slope) -> Result<(), FitError> {
-        let flat = self.coordinates.iter().enumerate().filter(|(k, _)| slope.gradient[*k] == 0.0);
+    pub(super) fn reject_jumps(
+        &self,
+        values: &[f64],
+        score: &ValueAndGradient,
+    ) -> Result<(), FitError> {
+        let flat = self.coordinates.iter().enumerate().filter(|(k, _)| score.gradient[*k] == 0.0);
         for (k, coordinate) in flat {
             let size = if values[k] == 0.0 { 1.0 } else { values[k].abs() };
             let moves = |part: f64| {
                 let mut moved = values.to_vec();
                 moved[k] += part * size;
-                // A smooth maximum or minimum has a slope on either side.
+                // A smooth maximum or minimum has a nonzero derivative on either side.
                 let there = coordinate
                     .admits(moved[k])
-                    .then(|| self.plain_gradient(&moved, Effort::Fine).ok())
+                    .then(|| self.score(&moved, Fidelity::Full).ok())
                     .flatten();
                 there.is_some_and(|there| {
-                    there.gradient[k] == 0.0 && (there.value - slope.value).abs() > 1e-6
+                    there.gradient[k] == 0.0 && (there.value - score.value).abs() > 1e-6
                 })
             };
             if [0.03, -0.03, 0.3, -0.3, 2.0, -0.9].into_iter().any(moves) {
@@ -160,12 +181,12 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         Ok(())
     }
 
-    pub(super) fn account(&self, values: &[f64]) -> Result<Account, FitError> {
-        let mut account = Account::new(M::__SENSORS);
+    pub(super) fn diagnostics(&self, values: &[f64]) -> Result<Diagnostics, FitError> {
+        let mut diagnostics = Diagnostics::new(M::__SENSORS);
         for record in 0..self.records.len() {
-            self.filter(record, values, Effort::Fine, Some(&mut account))?;
+            self.filter(record, values, Fidelity::Full, Some(&mut diagnostics))?;
         }
-        Ok(account)
+        Ok(diagnostics)
     }
 
     /// The mean of a record's prior, with the fitted parts in it.
@@ -177,8 +198,10 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let given = self.records[index].prior.centre();
         let mut mean = Vector::from_fn(|i| S::lift(given.at(i).to_double()));
         for (coordinate, number) in self.coordinates.iter().zip(numbers) {
-            match coordinate.place {
-                Place::InitialMean { record, state } if record == index => mean.set(state, *number),
+            match coordinate.unknown {
+                Unknown::InitialMean { record, state } if record == index => {
+                    mean.set(state, *number)
+                }
                 _ => {}
             }
         }
@@ -189,19 +212,19 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         &self,
         index: usize,
         numbers: &[S],
-        effort: Effort,
-        account: Option<&mut Account>,
+        fidelity: Fidelity,
+        diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
         let method = self.fit.method.__expansion();
         let own = *method.stepping();
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance = Some(Tolerance { relative: relative.max(ROUGH_TOLERANCE), absolute });
-        let rough = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
-        if const { F::Propagator::HAS_AUXILIARY } && effort == Effort::Scouting {
-            return self.filter_by(&Ekf { stepping: rough }, index, numbers, account);
+        let coarse = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
+        if const { F::Propagator::HAS_AUXILIARY } && fidelity == Fidelity::Surrogate {
+            return self.filter_by(&Ekf { stepping: coarse }, index, numbers, diagnostics);
         }
-        let method = method.with_stepping(if effort == Effort::Fine { own } else { rough });
-        self.filter_by(&method, index, numbers, account)
+        let method = method.with_stepping(if fidelity == Fidelity::Full { own } else { coarse });
+        self.filter_by(&method, index, numbers, diagnostics)
     }
 
     /// The log-likelihood of one record.
@@ -210,52 +233,52 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         method: &E,
         index: usize,
         numbers: &[S],
-        mut account: Option<&mut Account>,
+        mut diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
         let (record, mean) = (&self.records[index], self.initial_mean(index, numbers));
         let mut track = GaussianState::new::<M>(record.start, mean, &record.prior);
 
         let values: Vec<_> = numbers.iter().map(|number| number.value()).collect();
-        let mut probe = Probe::new(self.model_at(&values), &self.coordinates, numbers);
+        let mut map = ParameterMap::new(self.model_at(&values), &self.coordinates, numbers);
         let nothing = M::Argument::default();
-        let mut parameters = probe.parameters(&nothing)?;
+        let mut parameters = map.parameters(&nothing)?;
         for (entry, Event { time, kind }) in record.entries.iter().enumerate() {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
-            let mut system = System::with(&probe.model, nothing, parameters);
+            let mut system = System::with(&map.model, nothing, parameters);
             track.warnings = Warnings::NONE;
             track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
-            account.iter_mut().for_each(|account| account.note(track.warnings));
+            diagnostics.iter_mut().for_each(|diagnostics| diagnostics.add_warnings(track.warnings));
             match kind {
                 Kind::Call(call) => {
                     if size_of::<M::Argument>() > 0 {
                         system = System::with(
-                            &probe.model,
+                            &map.model,
                             call.argument,
-                            probe.parameters(&call.argument)?,
+                            map.parameters(&call.argument)?,
                         );
                     }
-                    let entry = Entry { record: index, entry };
-                    let replay = Replay::<M, E, S, N> {
+                    let entry = EntryIndex { record: index, entry };
+                    let replay = FilterCall::<M, E, S, N> {
                         track: &mut track,
                         method,
                         system,
                         bounds: self.bounds.as_ref(),
                         entry,
                         is_left_out: self.left_out.binary_search(&entry).is_ok(),
-                        account: account.as_deref_mut(),
+                        diagnostics: diagnostics.as_deref_mut(),
                     };
                     call.make(replay).map_err(failed)?;
                 }
                 Kind::Inputs(set) => {
-                    probe.apply(&**set);
-                    parameters = probe.parameters(&nothing)?;
+                    map.apply(&**set);
+                    parameters = map.parameters(&nothing)?;
                     E::on_new_inputs(&mut track.belief);
                 }
             }
         }
-        if let Some(account) = account {
-            account.fallbacks += track.statistics.fallbacks;
-            account.steps += track.statistics.steps;
+        if let Some(diagnostics) = diagnostics {
+            diagnostics.fallbacks += track.statistics.fallbacks;
+            diagnostics.steps += track.statistics.steps;
         }
         Ok(track.log_likelihood)
     }
@@ -263,7 +286,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
 
 /// Moves each value by its own few hundred roundings, if the model switches on the clock. Otherwise
 /// round numbers would put two switches, or a switch and a sample, at one time.
-fn apart<M: Switches>(position: usize, value: f64) -> f64 {
+fn break_tie<M: Switches>(position: usize, value: f64) -> f64 {
     let part = (position + 1) as f64 * 256.0 * f64::EPSILON;
     if M::Sides::LEN == 0 {
         value

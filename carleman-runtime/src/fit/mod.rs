@@ -33,26 +33,26 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod audit;
 mod axis;
+mod bfgs;
+mod bootstrap;
 mod checked;
 mod coordinate;
-mod curvature;
+mod cost;
 mod error;
 mod estimate;
+mod information;
 mod likelihood;
+mod multistart;
+mod newton;
 mod objective;
+mod parameter_map;
 mod penalty;
-mod probe;
 mod profile;
 mod progress;
 mod record;
 mod replay;
 mod report;
-mod search;
-mod sprint;
-mod surface;
-mod survey;
 mod synthetic;
 mod warning;
 
@@ -75,10 +75,10 @@ use crate::filter::Method;
 use crate::manifold::IntoVector;
 use crate::model::{Fields, Model, Parameters};
 use coordinate::Coordinate;
-use likelihood::Likelihood;
+use likelihood::RecordLikelihood;
+use newton::Reporter;
+use objective::{Fidelity, Iterate, Objective};
 use profile::Profile;
-use search::Watch;
-use surface::{Effort, Spot, Surface};
 
 /// A model with its starting values, and the method whose likelihood is to be maximised.
 ///
@@ -214,7 +214,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         records: &[Record<M, N>],
         mut progress: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Fitted<M>, FitError> {
-        Likelihood::new(self, records)?.estimate(&mut Watch::new(Some(&mut progress)))
+        RecordLikelihood::new(self, records)?.estimate(&mut Reporter::new(Some(&mut progress)))
     }
 
     /// The interval of a parameter in which the profile likelihood is within chance of the maximum,
@@ -230,14 +230,14 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         level: f64,
     ) -> Result<RangeInclusive<f64>, FitError> {
         let (likelihood, values) = self.resume(fitted, records)?;
-        let (coordinates, height) =
-            (&likelihood.coordinates, likelihood.value(&values, Effort::Fine)?);
+        let (coordinates, objective_value) =
+            (&likelihood.coordinates, likelihood.value(&values, Fidelity::Full)?);
         let position = Coordinate::find(coordinates, name)?;
         let profile = Profile {
-            surface: &likelihood,
+            objective: &likelihood,
             coordinates,
             position,
-            summit: Spot { values, height },
+            maximum: Iterate { values, objective_value },
         };
         profile.interval(level, fitted.parameters[position].standard_error)
     }
@@ -256,7 +256,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         records: &[Record<M, N>],
     ) -> Result<Checked<M>, FitError> {
         let (likelihood, values) = self.resume(fitted, records)?;
-        likelihood.audit(fitted, &values)
+        likelihood.bootstrap(fitted, &values)
     }
 
     /// The likelihood that `fitted` has maximised, and the estimates.
@@ -264,13 +264,13 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         &'a self,
         fitted: &Fitted<M>,
         records: &'a [Record<M, N>],
-    ) -> Result<(Likelihood<'a, M, F, N>, Vec<f64>), FitError> {
-        let mut likelihood = Likelihood::new(self, records)?;
+    ) -> Result<(RecordLikelihood<'a, M, F, N>, Vec<f64>), FitError> {
+        let mut likelihood = RecordLikelihood::new(self, records)?;
         let values: Vec<_> = fitted.parameters.iter().map(|parameter| parameter.value).collect();
         let names = likelihood.coordinates.iter().map(|coordinate| &coordinate.name);
         if !names.eq(fitted.parameters.iter().map(|parameter| &parameter.name))
             || likelihood
-                .plain_value(&values, Effort::Fine)
+                .log_likelihood(&values, Fidelity::Full)
                 .is_ok_and(|own| own != fitted.log_likelihood)
         {
             return Err(FitError::NotTheMaximum);
@@ -284,8 +284,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// # Errors
     /// Those of [`Self::run`].
     pub fn log_likelihood(&self, records: &[Record<M, N>]) -> Result<f64, FitError> {
-        let likelihood = Likelihood::new(self, records)?;
-        likelihood.plain_value(&likelihood.start(), Effort::Fine)
+        let likelihood = RecordLikelihood::new(self, records)?;
+        likelihood.log_likelihood(&likelihood.start(), Fidelity::Full)
     }
 
     /// The log-likelihood and its gradient at the starting values, for an optimiser or a sampler of
@@ -294,9 +294,9 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// # Errors
     /// Those of [`Self::run`].
     pub fn gradient(&self, records: &[Record<M, N>]) -> Result<Gradient, FitError> {
-        let likelihood = Likelihood::new(self, records)?;
-        let slope = likelihood.plain_gradient(&likelihood.start(), Effort::Fine)?;
-        likelihood.check_zeros(&likelihood.start(), &slope)?;
+        let likelihood = RecordLikelihood::new(self, records)?;
+        let slope = likelihood.score(&likelihood.start(), Fidelity::Full)?;
+        likelihood.reject_jumps(&likelihood.start(), &slope)?;
         let names = likelihood.coordinates.into_iter().map(|coordinate| coordinate.name).collect();
         Ok(Gradient { log_likelihood: slope.value, names, slopes: slope.gradient })
     }

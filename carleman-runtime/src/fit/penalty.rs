@@ -1,6 +1,6 @@
 //! What is known of a parameter beforehand.
 
-use super::surface::Slope;
+use super::objective::ValueAndGradient;
 
 /// A penalty on one parameter, which is the same as a prior for it. The fit then finds the mode of
 /// the posterior.
@@ -31,7 +31,7 @@ impl Penalty {
     }
 
     /// Takes half the squared score of `value`, the parameter `k`, off a log-likelihood.
-    pub(super) fn charge(&self, k: usize, value: f64, slope: &mut Slope) {
+    pub(super) fn charge(&self, k: usize, value: f64, slope: &mut ValueAndGradient) {
         let (own, change) =
             if self.is_logarithmic { (value.ln(), value.recip()) } else { (value, 1.0) };
         let score = (own - self.centre) / self.deviation;

@@ -6,8 +6,8 @@ use std::vec::Vec;
 use super::coordinate::Coordinate;
 use super::error::FitError;
 use super::estimate::ITERATIONS;
-use super::search::{Search, Watch};
-use super::surface::{Effort, Slope, Spot, Surface};
+use super::newton::{Newton, Reporter};
+use super::objective::{Fidelity, Iterate, Objective, ValueAndGradient};
 use crate::scalar::special::normal_quantile;
 
 /// The most fits on each side.
@@ -17,13 +17,13 @@ const ACCURACY: f64 = 1e-3;
 
 /// The profile of one parameter.
 pub(super) struct Profile<'a> {
-    pub(super) surface: &'a dyn Surface,
+    pub(super) objective: &'a dyn Objective,
     pub(super) coordinates: &'a [Coordinate],
     pub(super) position: usize,
-    pub(super) summit: Spot,
+    pub(super) maximum: Iterate,
 }
 
-/// The surface with one value held.
+/// The objective with one value held.
 struct Section<'a> {
     profile: &'a Profile<'a>,
     held: f64,
@@ -32,7 +32,7 @@ struct Section<'a> {
 /// A fit with the parameter at some distance from its estimate.
 struct Cut {
     distance: f64,
-    /// The root of twice the fall from the summit.
+    /// The root of twice the fall from the maximum.
     root: f64,
     others: Vec<f64>,
 }
@@ -46,7 +46,7 @@ impl Profile<'_> {
         if !(level > 0.0 && level < 1.0) {
             return Err(FitError::Level);
         }
-        let (own, value) = (&self.coordinates[self.position], self.summit.values[self.position]);
+        let (own, value) = (&self.coordinates[self.position], self.maximum.values[self.position]);
         let target = normal_quantile((0.5 * (1.0 - level)).ln());
         let guess = standard_error.map_or(1.0, |error| error / own.stretch(value));
         let first = if own.is_constrained() { (target * guess).min(2.0) } else { target * guess };
@@ -56,11 +56,12 @@ impl Profile<'_> {
     /// Goes outwards until the target is passed, and then closes in on it.
     fn end(&self, side: f64, mut distance: f64, target: f64) -> Result<f64, FitError> {
         let own = &self.coordinates[self.position];
-        let centre = own.unbent(self.summit.values[self.position]);
-        let mut inner = Cut { distance: 0.0, root: 0.0, others: self.without(&self.summit.values) };
+        let centre = own.to_unconstrained(self.maximum.values[self.position]);
+        let mut inner =
+            Cut { distance: 0.0, root: 0.0, others: self.without(&self.maximum.values) };
         let mut outer: Option<Cut> = None;
         for _ in 0..MOST_FITS {
-            let held = own.bent(centre + side * distance);
+            let held = own.to_constrained(centre + side * distance);
             if !own.admits(held)
                 || (own.is_constrained()
                     && outer.is_none()
@@ -88,22 +89,22 @@ impl Profile<'_> {
         }
         // The data do not bound it on this side, or the filter fails beyond here.
         let edge = if side < 0.0 { own.constraint.lower } else { own.constraint.upper };
-        Ok(outer.map_or(edge, |outer| own.bent(centre + side * outer.distance)))
+        Ok(outer.map_or(edge, |outer| own.to_constrained(centre + side * outer.distance)))
     }
 
     fn cut(&self, held: f64, distance: f64, from: &[f64]) -> Result<Cut, FitError> {
         let section = Section { profile: self, held };
-        let spot = match from {
-            [] => Some(Spot::new(&section, Vec::new(), Effort::Fine)),
+        let point = match from {
+            [] => Some(Iterate::new(&section, Vec::new(), Fidelity::Full)),
             _ => {
                 let others = Coordinate::moved(&self.without(self.coordinates), from);
-                let search = Search { tolerance: 1e-5, ..Search::fine(&section, ITERATIONS) };
-                search.climb(&others, &mut Watch::new(None)).ok().map(|summit| summit.spot)
+                let search = Newton { tolerance: 1e-5, ..Newton::fine(&section, ITERATIONS) };
+                search.climb(&others, &mut Reporter::new(None)).ok().map(|maximum| maximum.point)
             }
         };
-        let Spot { values, height } =
-            spot.unwrap_or_else(|| Spot { values: from.into(), height: f64::NEG_INFINITY });
-        match self.summit.height - height {
+        let Iterate { values, objective_value } = point
+            .unwrap_or_else(|| Iterate { values: from.into(), objective_value: f64::NEG_INFINITY });
+        match self.maximum.objective_value - objective_value {
             fall if fall < -0.01 => Err(FitError::NotTheMaximum),
             fall => Ok(Cut { distance, root: (2.0 * fall.max(0.0)).sqrt(), others: values }),
         }
@@ -122,14 +123,14 @@ impl Section<'_> {
     }
 }
 
-impl Surface for Section<'_> {
-    fn value(&self, values: &[f64], effort: Effort) -> Result<f64, FitError> {
-        self.profile.surface.value(&self.whole(values), effort)
+impl Objective for Section<'_> {
+    fn value(&self, values: &[f64], fidelity: Fidelity) -> Result<f64, FitError> {
+        self.profile.objective.value(&self.whole(values), fidelity)
     }
 
-    fn gradient(&self, values: &[f64], effort: Effort) -> Result<Slope, FitError> {
-        let Slope { value, gradient } =
-            self.profile.surface.gradient(&self.whole(values), effort)?;
-        Ok(Slope { value, gradient: self.profile.without(&gradient) })
+    fn gradient(&self, values: &[f64], fidelity: Fidelity) -> Result<ValueAndGradient, FitError> {
+        let ValueAndGradient { value, gradient } =
+            self.profile.objective.gradient(&self.whole(values), fidelity)?;
+        Ok(ValueAndGradient { value, gradient: self.profile.without(&gradient) })
     }
 }

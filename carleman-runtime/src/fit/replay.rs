@@ -1,4 +1,4 @@
-//! Making a record's calls on a track of plain or dual numbers, and hearing what they report.
+//! Makes the calls of a record on a filter over plain or dual numbers, and collects diagnostics.
 
 use std::vec::Vec;
 
@@ -32,25 +32,26 @@ pub struct Residuals {
 
 /// One entry of one record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Entry {
+pub(super) struct EntryIndex {
     pub(super) record: usize,
     pub(super) entry: usize,
 }
 
-pub(super) struct Replay<'a, M: Model<N>, E: Propagator<M, N>, S: Real, const N: usize> {
+/// Makes one call of a record on the filter.
+pub(super) struct FilterCall<'a, M: Model<N>, E: Propagator<M, N>, S: Real, const N: usize> {
     pub(super) track: &'a mut GaussianState<S, E::Moments, M::Quaternions, N>,
     pub(super) method: &'a E,
     /// It holds the call's argument already.
     pub(super) system: System<'a, M, S>,
     pub(super) bounds: Option<&'a Bounds<f64, N>>,
-    pub(super) entry: Entry,
+    pub(super) entry: EntryIndex,
     pub(super) is_left_out: bool,
-    pub(super) account: Option<&'a mut Account>,
+    pub(super) diagnostics: Option<&'a mut Diagnostics>,
 }
 
 /// What the filter reports along all records.
 #[derive(Default)]
-pub(super) struct Account {
+pub(super) struct Diagnostics {
     sensors: &'static [&'static str],
     pub(super) samples: usize,
     pub(super) steps: u64,
@@ -59,11 +60,11 @@ pub(super) struct Account {
     pub(super) doubts: usize,
     pub(super) residuals: Vec<Residuals>,
     /// The samples that are beyond their gates.
-    pub(super) beyond: Vec<Entry>,
+    pub(super) gated_out: Vec<EntryIndex>,
 }
 
 impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Recipient<M, N>
-    for Replay<'_, M, E, S, N>
+    for FilterCall<'_, M, E, S, N>
 {
     type Float = f64;
 
@@ -75,8 +76,8 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
     where
         M: Sensing<ID, Y>,
     {
-        let Self { track, method, system, bounds, entry, is_left_out, account } = self;
-        // One that is left out is still judged, on a copy.
+        let Self { track, method, system, bounds, entry, is_left_out, diagnostics } = self;
+        // A sample that is left out is still tested against its gate, on a copy.
         let mut copy = is_left_out.then_some(*track);
         let track = copy.as_mut().unwrap_or(track);
         // The gate is checked, and never closes.
@@ -90,10 +91,12 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
             let data = Data::new::<M, ID>(&ungated)?;
             track.correct_by_law::<M, ID, Y>(&system, bounds, &data)?.innovation
         };
-        if let Some(account) = account {
-            account.beyond.extend(sample.gate.filter(|gate| innovation.nis > *gate).map(|_| entry));
+        if let Some(diagnostics) = diagnostics {
+            diagnostics
+                .gated_out
+                .extend(sample.gate.filter(|gate| innovation.nis > *gate).map(|_| entry));
             if !is_left_out {
-                account.hear(
+                diagnostics.add_innovation(
                     entry.record,
                     ID,
                     &innovation,
@@ -109,17 +112,19 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
         M: Sensing<ID, N>,
     {
         self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())?;
-        self.account.into_iter().for_each(|account| account.note(self.track.warnings));
+        self.diagnostics
+            .into_iter()
+            .for_each(|diagnostics| diagnostics.add_warnings(self.track.warnings));
         Ok(())
     }
 }
 
-impl Account {
+impl Diagnostics {
     pub(super) fn new(sensors: &'static [&'static str]) -> Self {
         Self { sensors, ..Self::default() }
     }
 
-    pub(super) fn note(&mut self, warnings: Warnings) {
+    pub(super) fn add_warnings(&mut self, warnings: Warnings) {
         self.doubts += usize::from(
             warnings
                 .greatest()
@@ -128,7 +133,7 @@ impl Account {
     }
 
     /// Sorts the standardised residuals by record, sensor and component.
-    fn hear<const Y: usize>(
+    fn add_innovation<const Y: usize>(
         &mut self,
         record: usize,
         sensor: usize,
@@ -136,7 +141,7 @@ impl Account {
         is_coarse: bool,
     ) {
         self.samples += 1;
-        self.note(innovation.warnings);
+        self.add_warnings(innovation.warnings);
         let sensor = self.sensors[sensor];
         for (component, value) in innovation.standardised().iter().enumerate() {
             if !innovation.present[component] {

@@ -8,9 +8,9 @@ use std::vec::Vec;
 use nalgebra::DMatrix;
 
 use super::coordinate::Coordinate;
+use super::newton::{LocalMaximum, Optimum};
 use super::progress::Stop;
-use super::replay::{Account, Entry, Residuals};
-use super::search::{Optimum, Summit};
+use super::replay::{Diagnostics, EntryIndex, Residuals};
 use super::warning::{self, Warning};
 use crate::update::autocorrelation;
 
@@ -40,7 +40,7 @@ pub struct Fitted<M> {
     pub residuals: Vec<Residuals>,
     /// What speaks against the estimates.
     pub warnings: Vec<Warning>,
-    pub(super) left_out: Vec<Entry>,
+    pub(super) left_out: Vec<EntryIndex>,
 }
 
 /// What a fit has found, before it is put in a table.
@@ -48,9 +48,9 @@ pub(super) struct Outcome {
     pub(super) optimum: Optimum,
     pub(super) log_likelihood: f64,
     pub(super) iterations: usize,
-    pub(super) account: Account,
+    pub(super) diagnostics: Diagnostics,
     pub(super) warnings: Vec<Warning>,
-    pub(super) left_out: Vec<Entry>,
+    pub(super) left_out: Vec<EntryIndex>,
 }
 
 /// One estimate.
@@ -80,14 +80,15 @@ pub struct Gradient {
 
 impl<M> Fitted<M> {
     pub(super) fn new(model: M, coordinates: &[Coordinate], outcome: Outcome) -> Self {
-        let Outcome { optimum, log_likelihood, iterations, account, mut warnings, left_out } =
+        let Outcome { optimum, log_likelihood, iterations, diagnostics, mut warnings, left_out } =
             outcome;
-        let Optimum { summit: Summit { spot, stop }, slopes, curvature } = optimum;
-        let values = spot.values;
+        let Optimum { maximum: LocalMaximum { point, stop }, slopes, curvature } = optimum;
+        let values = point.values;
         warnings.extend(
-            (100 * account.doubts > account.samples).then_some(Warning::Fallbacks(account.doubts)),
+            (100 * diagnostics.doubts > diagnostics.samples)
+                .then_some(Warning::Fallbacks(diagnostics.doubts)),
         );
-        warnings.extend(warning::examine(&account.residuals));
+        warnings.extend(warning::examine(&diagnostics.residuals));
         let covariance =
             |i, j| curvature.covariance(i, j).map(|entry| entry * slopes[i] * slopes[j]);
         let error = |k| covariance(k, k).map(f64::sqrt);
@@ -107,9 +108,9 @@ impl<M> Fitted<M> {
             aic: 2.0 * (values.len() as f64 - log_likelihood),
             stop,
             iterations,
-            samples: account.samples,
-            fallbacks: account.fallbacks,
-            residuals: account.residuals,
+            samples: diagnostics.samples,
+            fallbacks: diagnostics.fallbacks,
+            residuals: diagnostics.residuals,
             warnings,
             left_out,
         }

@@ -9,9 +9,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::axis::Axis;
 use super::coordinate::Coordinate;
-use super::objective::{Differences, Objective};
-use super::search::Watch;
-use super::surface::{Effort, Spot, Surface};
+use super::cost::{Cost, Differences};
+use super::newton::Reporter;
+use super::objective::{Fidelity, Iterate, Objective};
 
 /// The most that one step changes the logarithm of a parameter.
 const LONGEST: f64 = 1.5;
@@ -22,27 +22,27 @@ const SETTLED: f64 = 0.01;
 const ROUNDS: usize = 5;
 const RETREATS: usize = 8;
 
-/// Climbs from `spot`, which stays as it is if nothing is higher.
-pub(super) fn sprint(
+/// Climbs from `point`, which stays as it is if nothing is higher.
+pub(super) fn bfgs(
     coordinates: &[Coordinate],
-    surface: &dyn Surface,
-    effort: Effort,
-    spot: &mut Spot,
-    watch: &mut Watch<'_>,
+    objective: &dyn Objective,
+    fidelity: Fidelity,
+    point: &mut Iterate,
+    reporter: &mut Reporter<'_>,
 ) {
     for _ in 0..ROUNDS {
-        let (coordinates, before) = (Coordinate::moved(coordinates, &spot.values), spot.height);
-        let objective =
-            Objective::new(coordinates.iter().map(Axis::new).collect(), surface, effort);
-        if round(&objective, spot, watch).is_none() || spot.height < before + SETTLED {
+        let (coordinates, before) =
+            (Coordinate::moved(coordinates, &point.values), point.objective_value);
+        let cost = Cost::new(coordinates.iter().map(Axis::new).collect(), objective, fidelity);
+        if round(&cost, point, reporter).is_none() || point.objective_value < before + SETTLED {
             return;
         }
     }
 }
 
 /// Takes the curvature once, and then updates it from the steps. `None` if no further round is of use.
-fn round(objective: &Objective<'_>, spot: &mut Spot, watch: &mut Watch<'_>) -> Option<()> {
-    let count = spot.values.len();
+fn round(objective: &Cost<'_>, point: &mut Iterate, reporter: &mut Reporter<'_>) -> Option<()> {
+    let count = point.values.len();
     let origin = vec![0.0; count];
     let mut gradient = DVector::from(objective.evaluate(&origin).ok()?.gradient);
     let mut inverse = downhill(objective.curvature(&origin, Differences::Forward).ok()?)?;
@@ -53,16 +53,17 @@ fn round(objective: &Objective<'_>, spot: &mut Spot, watch: &mut Watch<'_>) -> O
             break;
         }
         step *= (LONGEST / step.amax()).min(1.0);
-        watch.allows(spot.clone()).then_some(())?;
+        reporter.allows(point.clone()).then_some(())?;
         let Some(next) = (0..RETREATS).find_map(|retreat| {
             step *= if retreat == 0 { 1.0 } else { 0.3 };
             let there: Vec<_> = (&position + &step).data.into();
-            objective.evaluate(&there).ok().filter(|there| -there.value > spot.height)
+            objective.evaluate(&there).ok().filter(|there| -there.value > point.objective_value)
         }) else {
             break;
         };
         position += &step;
-        *spot = Spot { values: objective.values(position.as_slice()), height: -next.value };
+        *point =
+            Iterate { values: objective.values(position.as_slice()), objective_value: -next.value };
         let change = DVector::from(next.gradient) - &gradient;
         gradient += &change;
         let along = change.dot(&step);

@@ -10,11 +10,11 @@ use nalgebra::DMatrix;
 
 use super::axis::{self, Axis};
 use super::coordinate::Coordinate;
-use super::curvature::Curvature;
+use super::cost::{Cost, Differences};
 use super::error::FitError;
-use super::objective::{Differences, Objective};
+use super::information::ObservedInformation;
+use super::objective::{Fidelity, Iterate, Objective};
 use super::progress::{Progress, Stop};
-use super::surface::{Effort, Spot, Surface};
 
 /// The search has converged when Newton's step would gain less log-likelihood than this.
 const CONVERGED: f64 = 1e-10;
@@ -25,9 +25,9 @@ const MOST_RETREATS: usize = 24;
 
 /// How a search is to go.
 #[derive(Clone, Copy)]
-pub(super) struct Search<'a> {
-    pub(super) surface: &'a dyn Surface,
-    pub(super) effort: Effort,
+pub(super) struct Newton<'a> {
+    pub(super) objective: &'a dyn Objective,
+    pub(super) fidelity: Fidelity,
     /// The gain below which it has converged.
     pub(super) tolerance: f64,
     pub(super) iteration_limit: usize,
@@ -35,96 +35,98 @@ pub(super) struct Search<'a> {
 
 /// Where a search has ended.
 #[derive(Clone)]
-pub(super) struct Summit {
-    pub(super) spot: Spot,
+pub(super) struct LocalMaximum {
+    pub(super) point: Iterate,
     pub(super) stop: Stop,
 }
 
-/// The same, with the shape of the surface there.
+/// The same, with the shape of the objective there.
 pub(super) struct Optimum {
-    pub(super) summit: Summit,
+    pub(super) maximum: LocalMaximum,
     /// The slope of each value in its coordinate of the search.
     pub(super) slopes: Vec<f64>,
-    pub(super) curvature: Curvature,
+    pub(super) curvature: ObservedInformation,
 }
 
 type Listener<'a> = &'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>;
 
 /// Counts the iterations of all searches, and tells the caller of each.
-pub(super) struct Watch<'a> {
+pub(super) struct Reporter<'a> {
     progress: Option<Listener<'a>>,
     pub(super) iterations: usize,
-    best: Spot,
+    best: Iterate,
     pub(super) is_cancelled: bool,
 }
 
-type Iterate = IterState<Vec<f64>, Vec<f64>, (), Vec<Vec<f64>>, (), f64>;
+type SolverState = IterState<Vec<f64>, Vec<f64>, (), Vec<Vec<f64>>, (), f64>;
 
-impl<'a> Search<'a> {
-    pub(super) fn fine(surface: &'a dyn Surface, iteration_limit: usize) -> Self {
-        Self { surface, effort: Effort::Fine, tolerance: CONVERGED, iteration_limit }
+impl<'a> Newton<'a> {
+    pub(super) fn fine(objective: &'a dyn Objective, iteration_limit: usize) -> Self {
+        Self { objective, fidelity: Fidelity::Full, tolerance: CONVERGED, iteration_limit }
     }
 
     /// Climbs from the coordinates' starting values.
     pub(super) fn climb(
         self,
         coordinates: &[Coordinate],
-        watch: &mut Watch<'_>,
-    ) -> Result<Summit, FitError> {
-        self.run(coordinates, watch, |_, _, summit| Ok(summit))
+        reporter: &mut Reporter<'_>,
+    ) -> Result<LocalMaximum, FitError> {
+        self.run(coordinates, reporter, |_, _, maximum| Ok(maximum))
     }
 
     pub(super) fn optimum(
         self,
         coordinates: &[Coordinate],
-        watch: &mut Watch<'_>,
+        reporter: &mut Reporter<'_>,
     ) -> Result<Optimum, FitError> {
-        self.run(coordinates, watch, |objective, position, summit| {
+        self.run(coordinates, reporter, |objective, position, maximum| {
             let hessian = objective.curvature(position, Differences::Central)?;
             let slopes = objective.axes.iter().zip(position).map(|(axis, z)| axis.at(*z).slope);
-            let curvature = Curvature::new(&hessian, coordinates);
-            Ok(Optimum { summit, slopes: slopes.collect(), curvature })
+            let curvature = ObservedInformation::new(&hessian, coordinates);
+            Ok(Optimum { maximum, slopes: slopes.collect(), curvature })
         })
     }
 
     fn run<R>(
         self,
         coordinates: &[Coordinate],
-        watch: &mut Watch<'_>,
-        finish: impl FnOnce(&Objective<'_>, &[f64], Summit) -> Result<R, FitError>,
+        reporter: &mut Reporter<'_>,
+        finish: impl FnOnce(&Cost<'_>, &[f64], LocalMaximum) -> Result<R, FitError>,
     ) -> Result<R, FitError> {
         let axes = coordinates.iter().map(Axis::new).collect();
-        let mut objective = Objective::new(axes, self.surface, self.effort);
+        let mut objective = Cost::new(axes, self.objective, self.fidelity);
         let position = vec![0.0; coordinates.len()];
         let cost = objective.evaluate(&position)?.value;
         let mut climb = Climb { search: self, coordinates, position, cost, iterations: 0 };
         let stop = loop {
-            match climb.descend(&objective, watch).unwrap_or(Pause::Stop(Stop::Stalled)) {
+            match climb.descend(&objective, reporter).unwrap_or(Pause::Stop(Stop::Stalled)) {
                 Pause::Stop(stop) => break stop,
                 Pause::Rescale(axes) => {
-                    objective = Objective::new(axes, self.surface, self.effort);
+                    objective = Cost::new(axes, self.objective, self.fidelity);
                     climb.position.fill(0.0);
                 }
             }
         };
-        let spot = Spot { values: objective.values(&climb.position), height: -climb.cost };
-        finish(&objective, &climb.position, Summit { spot, stop })
+        let point =
+            Iterate { values: objective.values(&climb.position), objective_value: -climb.cost };
+        finish(&objective, &climb.position, LocalMaximum { point, stop })
     }
 }
 
-impl<'a> Watch<'a> {
+impl<'a> Reporter<'a> {
     pub(super) fn new(progress: Option<Listener<'a>>) -> Self {
-        let best = Spot { values: Vec::new(), height: f64::NEG_INFINITY };
+        let best = Iterate { values: Vec::new(), objective_value: f64::NEG_INFINITY };
         Self { progress, iterations: 0, best, is_cancelled: false }
     }
 
-    /// Counts an iteration from this spot, unless the caller forbids it.
-    pub(super) fn allows(&mut self, spot: Spot) -> bool {
-        if spot.height >= self.best.height {
-            self.best = spot;
+    /// Counts an iteration from this point, unless the caller forbids it.
+    pub(super) fn allows(&mut self, point: Iterate) -> bool {
+        if point.objective_value >= self.best.objective_value {
+            self.best = point;
         }
-        let Spot { values, height } = &self.best;
-        let progress = Progress { iteration: self.iterations, log_likelihood: *height, values };
+        let Iterate { values, objective_value } = &self.best;
+        let progress =
+            Progress { iteration: self.iterations, log_likelihood: *objective_value, values };
         self.is_cancelled = self.is_cancelled
             || self.progress.as_mut().is_some_and(|tell| tell(&progress).is_break());
         self.iterations += usize::from(!self.is_cancelled);
@@ -134,7 +136,7 @@ impl<'a> Watch<'a> {
 
 /// A search under way.
 struct Climb<'a> {
-    search: Search<'a>,
+    search: Newton<'a>,
     coordinates: &'a [Coordinate],
     position: Vec<f64>,
     cost: f64,
@@ -150,15 +152,15 @@ enum Pause<'a> {
 impl Climb<'_> {
     fn descend<'a>(
         &mut self,
-        objective: &Objective<'a>,
-        watch: &mut Watch<'_>,
+        objective: &Cost<'a>,
+        reporter: &mut Reporter<'_>,
     ) -> Result<Pause<'a>, SolverError> {
-        let Search { tolerance, iteration_limit, .. } = self.search;
+        let Newton { tolerance, iteration_limit, .. } = self.search;
         let subproblem = Steihaug::new().with_max_iters(10 * self.coordinates.len() as u64);
         let mut solver = TrustRegion::new(subproblem).with_max_radius(2.0)?;
         let mut problem = Problem::new(objective);
         let (mut state, _) =
-            solver.init(&mut problem, Iterate::new().param(self.position.clone()))?;
+            solver.init(&mut problem, SolverState::new().param(self.position.clone()))?;
         let mut retreats = 0;
         loop {
             let (Some(gradient), Some(hessian)) = (state.get_gradient(), state.get_hessian())
@@ -166,7 +168,7 @@ impl Climb<'_> {
                 return Ok(Pause::Stop(Stop::Stalled));
             };
             let hessian = DMatrix::from_fn(gradient.len(), gradient.len(), |i, j| hessian[i][j]);
-            let gain = Curvature::new(&hessian, self.coordinates).gain(gradient);
+            let gain = ObservedInformation::new(&hessian, self.coordinates).gain(gradient);
             let rescaled = axis::rescaled(&objective.axes, &self.position, &hessian);
             if rescaled.is_none() && (gain < tolerance || (retreats > 0 && gain < UNRESOLVED)) {
                 return Ok(Pause::Stop(Stop::Converged));
@@ -174,9 +176,10 @@ impl Climb<'_> {
                 return Ok(Pause::Stop(Stop::Stalled));
             } else if self.iterations == iteration_limit {
                 return Ok(Pause::Stop(Stop::IterationLimit));
-            } else if !watch
-                .allows(Spot { values: objective.values(&self.position), height: -self.cost })
-            {
+            } else if !reporter.allows(Iterate {
+                values: objective.values(&self.position),
+                objective_value: -self.cost,
+            }) {
                 return Ok(Pause::Stop(Stop::Cancelled));
             }
             self.iterations += 1;

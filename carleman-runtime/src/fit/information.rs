@@ -11,7 +11,7 @@ use super::coordinate::Coordinate;
 const FLAT: f64 = 1e-5;
 
 /// The Hessian of the negative log-likelihood, in the coordinates of the search.
-pub(super) struct Curvature {
+pub(super) struct ObservedInformation {
     /// The root of each diagonal entry.
     scales: DVector<f64>,
     /// The coordinates that change nothing by themselves.
@@ -19,7 +19,7 @@ pub(super) struct Curvature {
     eigen: Option<SymmetricEigen<f64, Dyn>>,
 }
 
-impl Curvature {
+impl ObservedInformation {
     pub(super) fn new(hessian: &DMatrix<f64>, coordinates: &[Coordinate]) -> Self {
         // A constrained coordinate goes idle as it nears its edge: its logarithm no longer matters.
         let floor =

@@ -10,12 +10,12 @@ use super::checked::{Checked, Corrected, ParticleLikelihood, Refits};
 use super::coordinate::Coordinate;
 use super::error::FitError;
 use super::estimate::ITERATIONS;
-use super::likelihood::Likelihood;
+use super::likelihood::RecordLikelihood;
+use super::newton::{Newton, Reporter};
+use super::objective::Fidelity;
 use super::progress::Stop;
-use super::replay::Entry;
+use super::replay::EntryIndex;
 use super::report::Fitted;
-use super::search::{Search, Watch};
-use super::surface::Effort;
 use super::synthetic::Twin;
 use super::warning::Warning;
 use crate::distribution::Gaussian;
@@ -37,23 +37,34 @@ const LEAST_RESPONSE: f64 = 0.6;
 /// The scatter over the standard error, past which that is too small.
 const TOO_WIDE: f64 = 1.5;
 
-impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likelihood<'_, M, F, N> {
-    pub(super) fn audit(
+impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
+    RecordLikelihood<'_, M, F, N>
+{
+    pub(super) fn bootstrap(
         &self,
         fitted: &Fitted<M>,
         estimates: &[f64],
     ) -> Result<Checked<M>, FitError> {
-        let account = self.account(estimates)?;
-        let steps =
-            LEAST_STEPS.max(2.0 * account.steps as f64 / account.samples.max(1) as f64).ceil();
-        let unbent = |values: &[f64]| -> Vec<f64> {
-            self.coordinates.iter().zip(values).map(|(own, value)| own.unbent(*value)).collect()
+        let diagnostics = self.diagnostics(estimates)?;
+        let steps = LEAST_STEPS
+            .max(2.0 * diagnostics.steps as f64 / diagnostics.samples.max(1) as f64)
+            .ceil();
+        let to_unconstrained = |values: &[f64]| -> Vec<f64> {
+            self.coordinates
+                .iter()
+                .zip(values)
+                .map(|(own, value)| own.to_unconstrained(*value))
+                .collect()
         };
-        let bent = |unbent: &[f64]| -> Vec<f64> {
-            self.coordinates.iter().zip(unbent).map(|(own, value)| own.bent(*value)).collect()
+        let to_constrained = |to_unconstrained: &[f64]| -> Vec<f64> {
+            self.coordinates
+                .iter()
+                .zip(to_unconstrained)
+                .map(|(own, value)| own.to_constrained(*value))
+                .collect()
         };
         // The truth that is sought is one whose refits average to the estimates.
-        let target = unbent(estimates);
+        let target = to_unconstrained(estimates);
         let towards = |truth: &[f64], refits: &Refits| -> Vec<f64> {
             (0..truth.len()).map(|k| truth[k] + target[k] - refits.means[k]).collect()
         };
@@ -64,7 +75,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
         };
         let tried = towards(&target, &first);
         let is_any_biased = (0..tried.len()).any(|k| is_biased(&first, k));
-        let second = is_any_biased.then(|| self.refit(&bent(&tried), steps).ok()).flatten();
+        let second =
+            is_any_biased.then(|| self.refit(&to_constrained(&tried), steps).ok()).flatten();
         let truth = second.as_ref().map_or(tried.clone(), |second| towards(&tried, second));
 
         let (last, mut warnings) = (second.as_ref().unwrap_or(&first), Vec::new());
@@ -94,7 +106,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
             }
             parameters.push(corrected);
         }
-        let (corrected, own) = (bent(&truth), self.plain_value(estimates, Effort::Fine)?);
+        let (corrected, own) =
+            (to_constrained(&truth), self.log_likelihood(estimates, Fidelity::Full)?);
         let particles = self.by_particles(estimates);
         if let Some(ParticleLikelihood { log_likelihood, standard_error }) = particles
             && log_likelihood - own > 3.0 + 3.0 * standard_error
@@ -130,12 +143,14 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
                     .draw(rng)
             });
             let twins = twins.collect::<Result<Vec<_>, _>>().ok()?;
-            let likelihood = Likelihood::new(self.fit, &twins).ok()?;
-            let search = Search { tolerance: 5e-3, ..Search::fine(&likelihood, ITERATIONS / 4) };
-            let summit = search.climb(&coordinates, &mut Watch::new(None)).ok()?;
-            let values =
-                coordinates.iter().zip(summit.spot.values).map(|(own, value)| own.unbent(value));
-            (summit.stop != Stop::IterationLimit).then(|| values.collect())
+            let likelihood = RecordLikelihood::new(self.fit, &twins).ok()?;
+            let search = Newton { tolerance: 5e-3, ..Newton::fine(&likelihood, ITERATIONS / 4) };
+            let maximum = search.climb(&coordinates, &mut Reporter::new(None)).ok()?;
+            let values = coordinates
+                .iter()
+                .zip(maximum.point.values)
+                .map(|(own, value)| own.to_unconstrained(value));
+            (maximum.stop != Stop::IterationLimit).then(|| values.collect())
         };
         let all: Vec<Vec<f64>> = (1..=self.fit.refits).filter_map(one).collect();
         let is_enough = all.len() >= 8 && 2 * all.len() >= self.fit.refits;
@@ -180,7 +195,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Likeliho
             filter.predict_to(*time)?;
             match kind {
                 Kind::Inputs(set) => set(filter.model_mut()),
-                Kind::Call(_) if self.left_out.contains(&Entry { record: index, entry }) => {}
+                Kind::Call(_) if self.left_out.contains(&EntryIndex { record: index, entry }) => {}
                 Kind::Call(call) => call.ungated().make(&mut *filter)?,
             }
         }
