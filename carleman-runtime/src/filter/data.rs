@@ -1,6 +1,7 @@
 //! A sample as one [`Observation`] for each output, for corrections that go by its law.
 
 use crate::error::{Error, Input, Setting};
+use crate::likelihood::Likelihood;
 use crate::likelihood::{Observation, Pit, Sample, SensorOutput};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::manifold::wrap;

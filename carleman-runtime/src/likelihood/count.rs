@@ -1,79 +1,87 @@
 //! The negative binomial with the mean λ and the variance λ + φλ². At φ = 0 it is Poisson's.
+//!
+//! The probability is in Loader's (2000) saddle-point form, and the tails are incomplete beta functions.
 
 use num_traits::Zero;
 
-use super::{Likelihood, SensorOutput, Side};
+use super::{Likelihood, SensorOutput, TailSide};
 use crate::scalar::special::{
     BetaFraction, LN_TAU, ln, ln_1p_ratio, log_difference, stirling_error,
 };
 use crate::scalar::{Float, Number, Real, Unary};
+use crate::tuning;
 
 #[derive(Clone, Copy)]
-pub(super) struct Count;
+pub(super) struct NegativeBinomial;
 
-impl Count {
+impl NegativeBinomial {
     /// Whether the tail from `y` to this side leaves the mean out, so that its fraction converges.
-    fn is_outer<S: Real>(side: Side, y: S::Float, mean: S) -> bool {
+    fn is_outer<S: Real>(side: TailSide, y: S::Float, mean: S) -> bool {
         match side {
-            Side::Below => y < mean.value(),
-            Side::Above => y > mean.value(),
+            TailSide::Below => y < mean.value(),
+            TailSide::Above => y > mean.value(),
         }
     }
 
-    fn log_outer_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
-        let (SensorOutput { value: mean, noise: excess }, one) = (signal, S::constant(1.0));
-        let (first, y) = (self.log_density(y, signal), S::lift(y));
+    fn log_outer_tail<S: Real>(self, side: TailSide, y: S::Float, output: SensorOutput<S>) -> S {
+        let (SensorOutput { value: mean, noise: dispersion }, one) = (output, S::constant(1.0));
+        let (first, y) = (self.log_density(y, output), S::lift(y));
         let fraction = match side {
-            Side::Below => {
+            TailSide::Below => {
                 let (z_over_a, bz_over_a) = (one / mean, (y + one) / mean);
-                BetaFraction { one_over_a: excess, z_over_a, bz_over_a }.value()
-                    * (one + excess * y)
+                BetaFraction { one_over_a: dispersion, z_over_a, bz_over_a }.value()
+                    * (one + dispersion * y)
             }
-            Side::Above => {
-                let (z_over_a, bz_over_a) = (excess * mean / y, mean / y);
+            TailSide::Above => {
+                let (z_over_a, bz_over_a) = (dispersion * mean / y, mean / y);
                 BetaFraction { one_over_a: one / y, z_over_a, bz_over_a }.value()
-                    * (one + excess * mean)
+                    * (one + dispersion * mean)
             }
         };
         first + ln(fraction)
     }
 }
 
-impl Likelihood for Count {
+impl Likelihood for NegativeBinomial {
     /// As the probability at λ = y less half the deviance, in which no large terms cancel.
     fn log_density<S: Real>(
         self,
         y: S::Float,
-        SensorOutput { value: mean, noise: excess }: SensorOutput<S>,
+        SensorOutput { value: mean, noise: dispersion }: SensorOutput<S>,
     ) -> S {
         let (count, one) = (S::lift(y), S::constant(1.0));
-        let (wider, gap) = (one + excess * count, mean - count);
-        let fall = gap * ln_1p_ratio(excess * gap / wider);
+        let (wider, gap) = (one + dispersion * count, mean - count);
+        let fall = gap * ln_1p_ratio(dispersion * gap / wider);
         if y.is_zero() {
             return -fall;
         }
-        let rise = match mean.value() > y * S::Float::constant(0.5) {
+        let rise = match mean.value() > y * S::Float::constant(tuning::COUNT_LN_1P_RATIO) {
             true => S::unary(Unary::ln_1p, gap / count),
             false => ln(mean / count),
         };
-        let peak = (ln(count * wider) + S::constant(LN_TAU)) * S::constant(-0.5)
-            + stirling_error(excess / wider)
-            - stirling_error(excess)
+        let at_centre = (ln(count * wider) + S::constant(LN_TAU)) * S::constant(-0.5)
+            + stirling_error(dispersion / wider)
+            - stirling_error(dispersion)
             - S::lift(stirling_error(num_traits::Float::recip(y)));
-        peak + (count * rise - fall)
+        at_centre + (count * rise - fall)
     }
 
-    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
-        if Self::is_outer(side, y, signal.value) {
-            return self.log_outer_tail(side, y, signal);
+    fn log_tail<S: Real>(self, side: TailSide, y: S::Float, output: SensorOutput<S>) -> S {
+        if Self::is_outer(side, y, output.value) {
+            return self.log_outer_tail(side, y, output);
         }
         let one = S::Float::constant(1.0);
         let rest = match side {
-            Side::Below => self.log_outer_tail(Side::Above, y + one, signal),
-            Side::Above if y < one => return S::zeroed(),
-            Side::Above => self.log_outer_tail(Side::Below, y - one, signal),
+            TailSide::Below => self.log_outer_tail(TailSide::Above, y + one, output),
+            TailSide::Above if y < one => return S::zeroed(),
+            TailSide::Above => self.log_outer_tail(TailSide::Below, y - one, output),
         };
         log_difference(S::zeroed(), rest)
+    }
+
+    /// A Gaussian belief reaches below a rate of zero, where nothing is counted.
+    fn point_mass<T: Float>(self, SensorOutput { value, .. }: SensorOutput<T>) -> Option<T> {
+        (value <= T::zero() || value.is_infinite()).then(|| value.max(T::zero()))
     }
 
     fn deviation<T: Float>(self, SensorOutput { value, noise }: SensorOutput<T>) -> T {
@@ -89,12 +97,13 @@ impl Likelihood for Count {
     ) -> f64 {
         use rand_distr::{Distribution, Gamma, Poisson};
         let factor = match noise > f64::MIN_POSITIVE {
-            true => Gamma::new(noise.recip(), noise).map_or(f64::NAN, |law| law.sample(rng)),
+            true => Gamma::new(noise.recip(), noise)
+                .map_or(f64::NAN, |distribution| distribution.sample(rng)),
             false => 1.0,
         };
         match value * factor {
             mean if mean <= 0.0 => 0.0,
-            mean => Poisson::new(mean).map_or(f64::NAN, |law| law.sample(rng)),
+            mean => Poisson::new(mean).map_or(f64::NAN, |distribution| distribution.sample(rng)),
         }
     }
 }

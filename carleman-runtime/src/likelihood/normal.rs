@@ -1,6 +1,6 @@
-//! The Gaussian.
+//! The normal distribution: y = value + √noise × z, with z standard normal.
 
-use super::{Likelihood, SensorOutput, Side, standardised};
+use super::{Likelihood, SensorOutput, TailSide};
 use crate::scalar::Real;
 use crate::scalar::special::{ln, log_normal_density, log_normal_tail};
 
@@ -8,13 +8,13 @@ use crate::scalar::special::{ln, log_normal_density, log_normal_tail};
 pub(super) struct Normal;
 
 impl Likelihood for Normal {
-    fn log_density<S: Real>(self, y: S::Float, signal: SensorOutput<S>) -> S {
-        log_normal_density(standardised(Side::Above, y, signal))
-            - ln(signal.noise) * S::constant(0.5)
+    fn log_density<S: Real>(self, y: S::Float, output: SensorOutput<S>) -> S {
+        log_normal_density(output.standardize(TailSide::Above, y))
+            - ln(output.noise) * S::constant(0.5)
     }
 
-    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
-        log_normal_tail(standardised(side, y, signal))
+    fn log_tail<S: Real>(self, side: TailSide, y: S::Float, output: SensorOutput<S>) -> S {
+        log_normal_tail(output.standardize(side, y))
     }
 
     #[cfg(feature = "simulate")]

@@ -22,6 +22,7 @@ use crate::scalar::Float;
 /// // A level below what the assay can measure.
 /// let level = Sample::between([f64::NEG_INFINITY], [0.05]);
 /// ```
+#[doc(alias("observation", "censored", "missing", "gating"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<T: Float, const Y: usize> {
     /// The values, or the lower bounds if there are `upper` ones.
@@ -37,6 +38,7 @@ pub struct Sample<T: Float, const Y: usize> {
 /// A sample of `Y` outputs: `[T; Y]`, nalgebra's `SVector<T, Y>`, `[Option<T>; Y]` where some may
 /// be missing, a plain number if `Y` is 1, a rotation or a tuple of [`Parts`], a [`Sample`], or a
 /// reference to one of these. This trait is sealed.
+#[doc(alias("observation", "missing", "partial"))]
 #[diagnostic::on_unimplemented(
     message = "this sensor measures `[{T}; {Y}]`, but the measurement is `{Self}`",
     note = "give `[{T}; {Y}]`, `[Option<{T}>; {Y}]`, an `SVector<{T}, {Y}>` or a `Sample`"
@@ -62,6 +64,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     ///
     /// A bound may be infinite, and an output with two such is missing. Equal bounds give a plain
     /// value. For counts, both bounds are included.
+    #[doc(alias("censored", "interval", "quantized", "saturated", "tobit"))]
     pub fn between(lower: impl IntoVector<T, Y>, upper: impl IntoVector<T, Y>) -> Self {
         let (lower, upper) = (lower.entries(), upper.entries());
         let is_open = |a| lower.at(a) == T::neg_infinity() && upper.at(a) == T::infinity();
@@ -73,6 +76,7 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 
     /// The covariance of this sample's noise, in place of the model's.
+    #[doc(alias("R", "measurement_covariance"))]
     #[must_use]
     #[inline(always)]
     pub fn noise(mut self, covariance: impl IntoMatrix<T, Y>) -> Self {
@@ -83,8 +87,9 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     /// Rejects the sample if its [`nis`](crate::Innovation::nis) exceeds `threshold`.
     ///
     /// For an honest filter that is χ² distributed: one sample in a thousand exceeds 10.8, 13.8 and
-    /// 16.3 for one, two and three components. A belief with several peaks also lets a sample pass if
+    /// 16.3 for one, two and three components. A belief with several modes also lets a sample pass if
     /// its NIS under one of them, less twice the logarithm of that one's weight, is within the threshold.
+    #[doc(alias("chi_square", "mahalanobis", "outlier", "validation_gate"))]
     #[must_use]
     #[inline(always)]
     pub fn gate(mut self, threshold: T) -> Self {

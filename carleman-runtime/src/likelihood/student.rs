@@ -1,8 +1,12 @@
-//! Student's t, whose heavy tails explain an outlier without moving the state.
+//! Student's t: y = value + √noise × t. Its heavy tails explain an outlier without moving the state.
+//!
+//! The density of t is proportional to (1 + t²/ν)^(−(ν + 1)/2), and its tails are incomplete beta
+//! functions.
 
-use super::{Likelihood, SensorOutput, Side, standardised};
+use super::{Likelihood, SensorOutput, TailSide};
 use crate::scalar::special::{BetaFraction, LN_TAU, ln, stirling_error};
 use crate::scalar::{Number, Real, Unary};
+use crate::tuning;
 
 #[derive(Clone, Copy)]
 pub(super) struct Student {
@@ -14,26 +18,26 @@ impl Student {
     fn log_standard<S: Real>(self, t: S) -> S {
         let [inverse, half, one] = [self.freedom.recip(), 0.5, 1.0].map(S::Float::constant);
         // ln Γ((ν + 1) / 2) − ln Γ(ν / 2) − ½ ln νπ, in terms that stay small for any ν.
-        let peak = half * (S::Float::unary(Unary::ln_1p, inverse) / inverse - one)
+        let at_centre = half * (S::Float::unary(Unary::ln_1p, inverse) / inverse - one)
             - S::Float::constant(0.5 * LN_TAU)
             + stirling_error((inverse + inverse) / (one + inverse))
             - stirling_error(inverse + inverse);
         let fall = S::unary(Unary::ln_1p, (t * t).scaled(inverse));
-        S::lift(peak) - fall * S::constant(0.5 * (self.freedom + 1.0))
+        S::lift(at_centre) - fall * S::constant(0.5 * (self.freedom + 1.0))
     }
 }
 
 impl Likelihood for Student {
-    fn log_density<S: Real>(self, y: S::Float, signal: SensorOutput<S>) -> S {
-        self.log_standard(standardised(Side::Above, y, signal))
-            - ln(signal.noise) * S::constant(0.5)
+    fn log_density<S: Real>(self, y: S::Float, output: SensorOutput<S>) -> S {
+        self.log_standard(output.standardize(TailSide::Above, y))
+            - ln(output.noise) * S::constant(0.5)
     }
 
-    fn log_tail<S: Real>(self, side: Side, y: S::Float, signal: SensorOutput<S>) -> S {
-        let t = standardised(side, y, signal);
+    fn log_tail<S: Real>(self, side: TailSide, y: S::Float, output: SensorOutput<S>) -> S {
+        let t = output.standardize(side, y);
         let (square, density) = (t * t, self.log_standard(t));
         let [one, two, freedom] = [1.0, 2.0, self.freedom].map(S::constant);
-        if square.value() < S::Float::constant(2.0) {
+        if square.value() < S::Float::constant(tuning::STUDENT_CENTRAL_SQUARE) {
             // What lies between the centre and t.
             let z_over_a = two * square / freedom;
             let fraction = BetaFraction { one_over_a: two, z_over_a, bz_over_a: square }.value();
@@ -57,7 +61,8 @@ impl Likelihood for Student {
         rng: &mut impl rand_core::Rng,
     ) -> f64 {
         use rand_distr::{Distribution, StudentT};
-        let t = StudentT::new(self.freedom).map_or(f64::NAN, |law| law.sample(rng));
+        let t =
+            StudentT::new(self.freedom).map_or(f64::NAN, |distribution| distribution.sample(rng));
         value + num_traits::Float::sqrt(noise) * t
     }
 }

@@ -302,6 +302,12 @@ fn kahan<S: Copy + Add<Output = S> + Sub<Output = S>>(total: S, increment: S, ca
     sum
 }
 
+/// The value for `T` of a threshold that has one for each precision.
+#[inline(always)]
+pub(crate) fn per_precision<T: Float>((single, double): (f32, f64)) -> T {
+    T::by_precision(single, double)
+}
+
 /// The larger of two numbers in one comparison; `a` if either is NaN.
 #[inline(always)]
 pub(crate) fn larger<T: Float>(a: T, b: T) -> T {

@@ -10,12 +10,12 @@ use rand_distr::{Distribution, StandardNormal};
 
 use crate::distribution::Gaussian;
 use crate::error::{Error, Input, Setting};
-use crate::likelihood::SensorOutput;
+use crate::likelihood::draw_sample;
 use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
-    Argument, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System, TimeEvents,
-    Transition, check,
+    Argument, LinearModel, Model, Observe, Role, Sensing, Sensor, System, TimeEvents, Transition,
+    check,
 };
 use crate::ode::Interval;
 use crate::scalar::Float;
@@ -251,10 +251,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let mut sensed = LinearModel::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
         sensed.noise = noise.unwrap_or(sensed.noise);
         check_covariance(&sensed.noise, input)?;
-        let outputs = match M::FAMILY {
-            Family::Normal => sensed.expected + draw(&sensed.noise, rng),
-            law => scatter(law, &sensed, rng),
-        };
+        let outputs = draw_sample(M::FAMILY, &sensed.expected, &sensed.noise, rng);
         if outputs.is_finite() {
             Ok((system, outputs))
         } else {
@@ -300,24 +297,6 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
 fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vector<T, Z> {
     let factors = Ldl::new(covariance);
     factors.correlate(&Vector::from_fn(|i| factors.pivots().at(i).sqrt() * normal(rng)))
-}
-
-/// Outputs by another law than the Gaussian. Any noise that they share is drawn as for that.
-fn scatter<T: Float, const N: usize, const Y: usize>(
-    law: Family,
-    LinearModel { expected, noise, .. }: &LinearModel<T, N, Y>,
-    rng: &mut impl Rng,
-) -> Vector<T, Len<Y>> {
-    let mut draw = |value: T, noise: T| {
-        T::constant(
-            law.draw(SensorOutput { value: value.to_double(), noise: noise.to_double() }, rng),
-        )
-    };
-    if law.is_count() {
-        return Vector::from_fn(|a| draw(expected.at(a), noise.at(a, a)));
-    }
-    let factors = Ldl::new(noise);
-    *expected + factors.correlate(&Vector::from_fn(|a| draw(T::zero(), factors.pivots().at(a))))
 }
 
 #[inline(always)]

@@ -11,4 +11,8 @@ mod covariance;
 mod mixture;
 
 pub(crate) use covariance::*;
+mod likelihood;
+mod mixture;
+
+pub(crate) use likelihood::*;
 pub(crate) use mixture::*;

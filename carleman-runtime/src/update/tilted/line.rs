@@ -5,6 +5,7 @@
 
 use num_traits::{Float as _, One, Zero};
 
+use crate::likelihood::Likelihood;
 use crate::likelihood::{Observation, SensorOutput};
 use crate::quadrature::march::{Anchor, March, Tilted, is_negligible};
 use crate::scalar::special::log_normal_density;
