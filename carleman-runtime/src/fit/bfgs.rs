@@ -1,84 +1,70 @@
-//! A quick and rough climb, by the method of Broyden, Fletcher, Goldfarb and Shanno.
+//! BFGS with restarts and a backtracking line search (Nocedal and Wright, 2006, section 6.1).
 //!
-//! argmin's line searches cannot step back from a point at which the filter fails.
-
-use std::vec;
-use std::vec::Vec;
+//! After a step s that changes the gradient by y, the inverse Hessian becomes
+//! (I − ρ s yᵀ) H (I − ρ y sᵀ) + ρ s sᵀ, where ρ = 1 / yᵀs. argmin's BFGS is not used, because its
+//! line searches cannot step back from a point at which the filter fails.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::axis::Axis;
 use super::coordinate::Coordinate;
 use super::cost::{Cost, Differences};
-use super::newton::Reporter;
+use super::information::eigendecomposition;
 use super::objective::{Fidelity, Iterate, Objective};
+use super::progress::Reporter;
+use crate::tuning;
 
-/// The most that one step changes the logarithm of a parameter.
-const LONGEST: f64 = 1.5;
-/// The curvature that a direction is given at least, so that a level one is not overshot.
-const LEAST_CURVATURE: f64 = 1e-2;
-/// It stops when a fresh curvature has gained less than this.
-const SETTLED: f64 = 0.01;
-const ROUNDS: usize = 5;
-const RETREATS: usize = 8;
-
-/// Climbs from `point`, which stays as it is if nothing is higher.
-pub(super) fn bfgs(
+/// Moves `point` roughly to a local maximum. It stays if no better point is found.
+pub(super) fn maximise(
     coordinates: &[Coordinate],
     objective: &dyn Objective,
     fidelity: Fidelity,
     point: &mut Iterate,
     reporter: &mut Reporter<'_>,
 ) {
-    for _ in 0..ROUNDS {
-        let (coordinates, before) =
-            (Coordinate::moved(coordinates, &point.values), point.objective_value);
-        let cost = Cost::new(coordinates.iter().map(Axis::new).collect(), objective, fidelity);
-        if round(&cost, point, reporter).is_none() || point.objective_value < before + SETTLED {
+    for _ in 0..tuning::BFGS_RUNS {
+        let cost =
+            Cost::new(Coordinate::restarted(coordinates, &point.values), objective, fidelity);
+        let before = point.objective;
+        if run(&cost, point, reporter).is_none() || point.objective < before + tuning::BFGS_MIN_GAIN
+        {
             return;
         }
     }
 }
 
-/// Takes the curvature once, and then updates it from the steps. `None` if no further round is of use.
-fn round(objective: &Cost<'_>, point: &mut Iterate, reporter: &mut Reporter<'_>) -> Option<()> {
+/// One run, from a Hessian by finite differences. `None` if a restart would be of no use.
+fn run(cost: &Cost<'_>, point: &mut Iterate, reporter: &mut Reporter<'_>) -> Option<()> {
     let count = point.values.len();
-    let origin = vec![0.0; count];
-    let mut gradient = DVector::from(objective.evaluate(&origin).ok()?.gradient);
-    let mut inverse = downhill(objective.curvature(&origin, Differences::Forward).ok()?)?;
-    let mut position = DVector::from(origin);
-    for _ in 0..6 + 3 * count {
+    let mut position = DVector::zeros(count);
+    let mut gradient = DVector::from(cost.evaluate(position.as_slice()).ok()?.gradient);
+    // Positive eigenvalues make each step a direction of descent.
+    let mut eigen =
+        eigendecomposition(cost.hessian_by(Differences::Forward, position.as_slice()).ok()?)?;
+    eigen.eigenvalues.apply(|value| *value = value.abs().max(tuning::BFGS_MIN_EIGENVALUE).recip());
+    let mut inverse = eigen.recompose();
+    for _ in 0..tuning::BFGS_ITERATIONS + tuning::BFGS_ITERATIONS_PER_PARAMETER * count {
         let mut step = -(&inverse * &gradient);
-        if -step.dot(&gradient) < 0.1 * SETTLED {
+        if -step.dot(&gradient) < tuning::BFGS_MIN_DECREMENT {
             break;
         }
-        step *= (LONGEST / step.amax()).min(1.0);
-        reporter.allows(point.clone()).then_some(())?;
-        let Some(next) = (0..RETREATS).find_map(|retreat| {
-            step *= if retreat == 0 { 1.0 } else { 0.3 };
-            let there: Vec<_> = (&position + &step).data.into();
-            objective.evaluate(&there).ok().filter(|there| -there.value > point.objective_value)
+        step *= (tuning::BFGS_MAX_STEP / step.amax()).min(1.0);
+        reporter.proceed(point.clone()).then_some(())?;
+        let Some(next) = (0..tuning::BFGS_LINE_SEARCH_TRIALS).find_map(|trial| {
+            step *= if trial == 0 { 1.0 } else { tuning::BFGS_BACKTRACKING_FACTOR };
+            let next = cost.evaluate((&position + &step).as_slice()).ok();
+            next.filter(|next| -next.value > point.objective)
         }) else {
             break;
         };
         position += &step;
-        *point =
-            Iterate { values: objective.values(position.as_slice()), objective_value: -next.value };
+        *point = Iterate { values: cost.values(position.as_slice()), objective: -next.value };
         let change = DVector::from(next.gradient) - &gradient;
         gradient += &change;
-        let along = change.dot(&step);
-        if along > 1e-8 * change.norm() * step.norm() {
-            let keep = DMatrix::identity(count, count) - &step * change.transpose() / along;
-            inverse = &keep * inverse * keep.transpose() + &step * step.transpose() / along;
+        let curvature = change.dot(&step);
+        if curvature > tuning::BFGS_MIN_COSINE * change.norm() * step.norm() {
+            let left = DMatrix::identity(count, count) - &step * change.transpose() / curvature;
+            inverse = &left * inverse * left.transpose() + &step * step.transpose() / curvature;
         }
     }
     Some(())
-}
-
-/// The inverse of a Hessian whose eigenvalues have been made positive.
-fn downhill(hessian: DMatrix<f64>) -> Option<DMatrix<f64>> {
-    let is_finite = hessian.iter().all(|entry| entry.abs() < 1e100);
-    let mut eigen = is_finite.then(|| hessian.try_symmetric_eigen(f64::EPSILON, 1000))??;
-    eigen.eigenvalues.apply(|value| *value = value.abs().max(LEAST_CURVATURE).recip());
-    Some(eigen.recompose())
 }

@@ -1,28 +1,42 @@
-//! The numbers that a fit may change, and their maps onto the whole real line.
+//! The numbers that a fit may change, and the changes of variable that free them of their
+//! constraints and their units: logarithm, logit or inverse hyperbolic sine.
 
 use std::format;
 use std::string::String;
 use std::vec::Vec;
 
+use nalgebra::DMatrix;
+
 use super::error::FitError;
 use super::record::Record;
 use crate::model::{Constraint, Model, Parameters};
 use crate::scalar::Float;
+use crate::tuning;
 
+/// One fitted number, and its map from an optimiser's variable z.
 #[derive(Clone)]
 pub(super) struct Coordinate {
     pub(super) name: String,
     pub(super) unknown: Unknown,
     pub(super) start: f64,
     pub(super) constraint: Constraint,
-    /// For one with no constraint, the size below which it moves in equal steps.
+    /// If there is no constraint, the size below which the value is linear in z.
     scale: f64,
+    /// The centre and the step of [`Self::magnified`].
+    origin: f64,
+    unit: f64,
 }
 
+/// What a coordinate stands for.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Unknown {
     Field { field: usize, index: usize },
     InitialMean { record: usize, state: usize },
+}
+
+pub(super) struct ValueAndDerivative {
+    pub(super) value: f64,
+    pub(super) derivative: f64,
 }
 
 impl Coordinate {
@@ -33,7 +47,7 @@ impl Coordinate {
         records: &[Record<M, N>],
     ) -> Result<Vec<Self>, FitError> {
         let mut all = Vec::new();
-        let mut unknown: Vec<_> = held.iter().collect();
+        let mut unmatched: Vec<_> = held.iter().collect();
         for (field, declared) in M::__DECLARED.iter().enumerate() {
             for index in 0..declared.len {
                 let name = if declared.indexed {
@@ -42,15 +56,15 @@ impl Coordinate {
                     declared.name.into()
                 };
                 let names_this = |held: &String| *held == name || held == declared.name;
-                unknown.retain(|held| !names_this(held));
+                unmatched.retain(|held| !names_this(held));
                 if !held.iter().any(names_this) {
-                    let (unknown, start) =
-                        (Unknown::Field { field, index }, model.__get(field, index));
+                    let start = model.__get(field, index);
+                    let unknown = Unknown::Field { field, index };
                     all.push(Self::new(name, unknown, start, declared.constraint));
                 }
             }
         }
-        if let Some(&name) = unknown.first() {
+        if let Some(&name) = unmatched.first() {
             return Err(FitError::UnknownParameter { name: name.clone() });
         }
         for (record, data) in records.iter().enumerate() {
@@ -70,26 +84,54 @@ impl Coordinate {
 
     fn new(name: String, unknown: Unknown, start: f64, constraint: Constraint) -> Self {
         let scale = if start == 0.0 { 1.0 } else { start.abs() };
-        Self { name, unknown, start, constraint, scale }
+        Self { name, unknown, start, constraint, scale, origin: 0.0, unit: 1.0 }
     }
 
-    /// The same, for searches that begin at other values.
-    pub(super) fn moved(all: &[Self], values: &[f64]) -> Vec<Self> {
-        let moved = |(own, &start): (&Self, &f64)| Self {
-            start,
-            scale: start.abs().max(0.01 * own.scale),
-            ..own.clone()
+    /// The same coordinates, for a search that starts at other values.
+    pub(super) fn restarted(all: &[Self], values: &[f64]) -> Vec<Self> {
+        let restart = |(own, &start): (&Self, &f64)| {
+            let scale = start.abs().max(tuning::FIT_MIN_RESTART_SCALE * own.scale);
+            Self { start, scale, ..own.clone() }
         };
-        all.iter().zip(values).map(moved).collect()
+        all.iter().zip(values).map(restart).collect()
     }
 
-    /// Where the one with this name is.
+    /// Diagonal scaling (Nocedal and Wright, 2006, section 4.5): new coordinates whose z is zero at
+    /// `position`, if the Hessian there shows that any of the old is badly scaled.
+    pub(super) fn rescaled(
+        all: &[Self],
+        position: &[f64],
+        hessian: &DMatrix<f64>,
+    ) -> Option<Vec<Self>> {
+        let (mut all, mut is_needed) = (all.to_vec(), false);
+        for (k, own) in all.iter_mut().enumerate() {
+            let ValueAndDerivative { value, derivative } = own.magnified(position[k]);
+            let ratio = hessian[(k, k)].abs() / tuning::NEWTON_SCALED_CURVATURE;
+            is_needed |= ratio > tuning::NEWTON_SCALING_LEEWAY
+                || (derivative < tuning::NEWTON_MAGNIFIED_BELOW
+                    && ratio < tuning::NEWTON_SCALING_LEEWAY.recip());
+            (own.origin, own.unit) = (value, (derivative / ratio.sqrt()).min(1.0));
+        }
+        is_needed.then_some(all)
+    }
+
+    /// Fails if a value is not strictly inside its range.
+    pub(super) fn check_ranges(all: &[Self], values: &[f64]) -> Result<(), FitError> {
+        let outside = all.iter().zip(values).find(|(own, value)| !own.admits(**value));
+        outside.map_or(Ok(()), |(own, _)| Err(FitError::OutOfRange { name: own.name.clone() }))
+    }
+
+    pub(super) fn starts(all: &[Self]) -> Vec<f64> {
+        all.iter().map(|own| own.start).collect()
+    }
+
+    /// The index of the one with this name.
     pub(super) fn find(all: &[Self], name: &str) -> Result<usize, FitError> {
         let position = all.iter().position(|coordinate| coordinate.name == name);
         position.ok_or_else(|| FitError::UnknownParameter { name: name.into() })
     }
 
-    /// Unbends the range: a logarithm at each end that it has.
+    /// Maps the range onto the real line, by a logarithm at each finite end.
     pub(super) fn to_unconstrained(&self, value: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (lower.is_finite(), upper.is_finite()) {
@@ -100,19 +142,19 @@ impl Coordinate {
         }
     }
 
-    /// The reverse of [`Self::to_unconstrained`].
-    pub(super) fn to_constrained(&self, to_unconstrained: f64) -> f64 {
+    /// The inverse of [`Self::to_unconstrained`].
+    pub(super) fn to_constrained(&self, unconstrained: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (lower.is_finite(), upper.is_finite()) {
-            (true, true) => lower + (upper - lower) / (1.0 + (-to_unconstrained).exp()),
-            (true, false) => lower + to_unconstrained.exp(),
-            (false, true) => upper - (-to_unconstrained).exp(),
-            (false, false) => to_unconstrained,
+            (true, true) => lower + (upper - lower) / (1.0 + (-unconstrained).exp()),
+            (true, false) => lower + unconstrained.exp(),
+            (false, true) => upper - (-unconstrained).exp(),
+            (false, false) => unconstrained,
         }
     }
 
-    /// The slope of [`Self::to_constrained`] where it gives this value.
-    pub(super) fn stretch(&self, value: f64) -> f64 {
+    /// The derivative of [`Self::to_constrained`] where it gives this value.
+    pub(super) fn jacobian(&self, value: f64) -> f64 {
         let Constraint { lower, upper } = self.constraint;
         match (value - lower).recip() + (upper - value).recip() {
             0.0 => 1.0,
@@ -139,36 +181,37 @@ impl Coordinate {
         self.constraint.lower < value && value < self.constraint.upper
     }
 
-    /// The value at the position `z` of the search, which begins at zero, and its slope there.
+    /// The value at `z`, and its derivative in `z`. A search starts at zero.
     ///
     /// Each map is exponential far out, so one unit of `z` is a similar relative change in any
     /// parameter, whatever its units.
-    pub(super) fn at(&self, z: f64) -> Mapped {
+    pub(super) fn at(&self, z: f64) -> ValueAndDerivative {
+        let ValueAndDerivative { value: z, derivative: inner } = self.magnified(z);
         let Constraint { lower, upper } = self.constraint;
-        match (lower.is_finite(), upper.is_finite()) {
+        let (value, outer) = match (lower.is_finite(), upper.is_finite()) {
             (true, true) => {
                 let odds = (self.start - lower) / (upper - self.start) * z.exp();
                 let (below, above) = (1.0 / (1.0 + odds.recip()), 1.0 / (1.0 + odds));
-                Mapped {
-                    value: lower + (upper - lower) * below,
-                    slope: (upper - lower) * below * above,
-                }
+                (lower + (upper - lower) * below, (upper - lower) * below * above)
             }
             (false, false) => {
-                let scale = self.scale;
-                let angle = z + (self.start / scale).asinh();
-                Mapped { value: scale * angle.sinh(), slope: scale * angle.cosh() }
+                let angle = z + (self.start / self.scale).asinh();
+                (self.scale * angle.sinh(), self.scale * angle.cosh())
             }
             (from_below, _) => {
                 let edge = if from_below { lower } else { upper };
                 let distance = (self.start - edge) * z.exp();
-                Mapped { value: edge + distance, slope: distance }
+                (edge + distance, distance)
             }
-        }
+        };
+        ValueAndDerivative { value, derivative: outer * inner }
     }
-}
 
-pub(super) struct Mapped {
-    pub(super) value: f64,
-    pub(super) slope: f64,
+    /// Moves in steps of `unit` near `origin`, and of one far from there. Otherwise one trust region
+    /// could not suit both a level of 101,325 ± 0.1 and a parameter that is known only roughly.
+    fn magnified(&self, z: f64) -> ValueAndDerivative {
+        let stretched = self.unit * z.sinh();
+        let derivative = self.unit * z.cosh() / stretched.hypot(1.0);
+        ValueAndDerivative { value: self.origin + stretched.asinh(), derivative }
+    }
 }

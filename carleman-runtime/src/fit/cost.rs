@@ -1,24 +1,22 @@
-//! The likelihood as the optimiser sees it.
+//! What the optimisers minimise: minus the objective, in the unconstrained variables z. Its Hessian
+//! is by finite differences of the exact gradient (Nocedal and Wright, 2006, section 8.1).
 
 use core::cell::RefCell;
 use std::vec::Vec;
 
 use argmin::core::{CostFunction, Error as SolverError, Gradient, Hessian};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
-use super::axis::Axis;
+use super::coordinate::Coordinate;
 use super::error::FitError;
 use super::objective::{Fidelity, Objective, ValueAndGradient};
+use crate::tuning;
 
-/// The step by which the exact gradient is differenced for the Hessian.
-const DIFFERENCE: f64 = 1e-4;
-
-/// The negative log-likelihood at a position of the search.
 pub(super) struct Cost<'a> {
-    pub(super) axes: Vec<Axis<'a>>,
+    pub(super) coordinates: Vec<Coordinate>,
     objective: &'a dyn Objective,
     fidelity: Fidelity,
-    /// The solver asks for the cost, the gradient and the Hessian of one position in turn.
+    /// argmin asks for the cost, the gradient and the Hessian at one position in turn.
     last: RefCell<Option<(Vec<f64>, ValueAndGradient)>>,
 }
 
@@ -30,66 +28,59 @@ pub(super) enum Differences {
 
 impl<'a> Cost<'a> {
     pub(super) fn new(
-        axes: Vec<Axis<'a>>,
+        coordinates: Vec<Coordinate>,
         objective: &'a dyn Objective,
         fidelity: Fidelity,
     ) -> Self {
-        Self { axes, objective, fidelity, last: RefCell::new(None) }
+        Self { coordinates, objective, fidelity, last: RefCell::new(None) }
     }
 
+    /// The parameters at a position in z.
     pub(super) fn values(&self, position: &[f64]) -> Vec<f64> {
-        self.axes.iter().zip(position).map(|(axis, z)| axis.at(*z).value).collect()
+        self.coordinates.iter().zip(position).map(|(own, z)| own.at(*z).value).collect()
     }
 
     pub(super) fn evaluate(&self, position: &[f64]) -> Result<ValueAndGradient, FitError> {
-        if let Some((_, slope)) = self.last.borrow().as_ref().filter(|(last, _)| last == position) {
-            return Ok(slope.clone());
+        if let Some((_, cost)) = self.last.borrow().as_ref().filter(|(last, _)| last == position) {
+            return Ok(cost.clone());
         }
         let values = self.values(position);
-        if let Some((outside, _)) = self
-            .axes
-            .iter()
-            .map(|axis| axis.coordinate)
-            .zip(&values)
-            .find(|(coordinate, value)| !coordinate.admits(**value))
-        {
-            return Err(FitError::OutOfRange { name: outside.name.clone() });
+        Coordinate::check_ranges(&self.coordinates, &values)?;
+        let mut cost = self.objective.gradient(&values, self.fidelity)?;
+        cost.value = -cost.value;
+        for ((entry, own), z) in cost.gradient.iter_mut().zip(&self.coordinates).zip(position) {
+            *entry *= -own.at(*z).derivative;
         }
-        let ValueAndGradient { value, mut gradient } =
-            self.objective.gradient(&values, self.fidelity)?;
-        for ((slope, axis), z) in gradient.iter_mut().zip(&self.axes).zip(position) {
-            *slope *= -axis.at(*z).slope;
-        }
-        let slope = ValueAndGradient { value: -value, gradient };
-        self.last.replace(Some((position.into(), slope.clone())));
-        Ok(slope)
+        self.last.replace(Some((position.into(), cost.clone())));
+        Ok(cost)
     }
 
-    pub(super) fn curvature(
+    pub(super) fn hessian_by(
         &self,
-        position: &[f64],
         differences: Differences,
+        position: &[f64],
     ) -> Result<DMatrix<f64>, FitError> {
-        let centre = self.evaluate(position)?.gradient;
-        let mut hessian = DMatrix::zeros(centre.len(), centre.len());
-        for (k, mut column) in hessian.column_iter_mut().enumerate() {
-            let side = |step: f64| {
+        let centre = DVector::from(self.evaluate(position)?.gradient);
+        let (mut hessian, step) =
+            (DMatrix::zeros(centre.len(), centre.len()), tuning::FIT_HESSIAN_STEP);
+        for k in 0..centre.len() {
+            let gradient = |step: f64| {
                 let mut moved = position.to_vec();
                 moved[k] += step;
-                self.evaluate(&moved).ok().map(|slope| slope.gradient)
+                Some(DVector::from(self.evaluate(&moved).ok()?.gradient))
             };
             // Where the filter fails on one side, the other must do.
-            let ahead = side(DIFFERENCE);
-            let behind = (differences == Differences::Central || ahead.is_none())
-                .then(|| side(-DIFFERENCE))
-                .flatten();
-            let width =
-                if ahead.is_some() && behind.is_some() { 2.0 * DIFFERENCE } else { DIFFERENCE };
-            let (ahead, behind) =
-                (ahead.as_ref().unwrap_or(&centre), behind.as_ref().unwrap_or(&centre));
-            for (entry, (ahead, behind)) in column.iter_mut().zip(ahead.iter().zip(behind)) {
-                *entry = (ahead - behind) / width;
-            }
+            let column = match gradient(step) {
+                Some(ahead)
+                    if differences == Differences::Central
+                        && let Some(behind) = gradient(-step) =>
+                {
+                    (ahead - behind) / (2.0 * step)
+                }
+                Some(ahead) => (ahead - &centre) / step,
+                None => (&centre - gradient(-step).as_ref().unwrap_or(&centre)) / step,
+            };
+            hessian.set_column(k, &column);
         }
         Ok((&hessian + hessian.transpose()) / 2.0)
     }
@@ -99,9 +90,9 @@ impl CostFunction for &Cost<'_> {
     type Param = Vec<f64>;
     type Output = f64;
 
-    /// Infinite where the filter fails, which makes the solver step back.
+    /// Infinite where the filter fails, which makes argmin reject the step.
     fn cost(&self, position: &Vec<f64>) -> Result<f64, SolverError> {
-        Ok(self.evaluate(position).map_or(f64::INFINITY, |slope| slope.value))
+        Ok(self.evaluate(position).map_or(f64::INFINITY, |cost| cost.value))
     }
 }
 
@@ -119,12 +110,10 @@ impl Hessian for &Cost<'_> {
     type Hessian = Vec<Vec<f64>>;
 
     fn hessian(&self, position: &Vec<f64>) -> Result<Self::Hessian, SolverError> {
-        let hessian = self.curvature(position, Differences::Forward)?;
-        // The solver squares these, and does not survive an overflow.
-        if hessian.iter().all(|entry| entry.abs() < 1e60) {
-            Ok(hessian.column_iter().map(|column| column.iter().copied().collect()).collect())
-        } else {
-            Err(SolverError::msg("the curvature overflowed"))
+        let hessian = self.hessian_by(Differences::Forward, position)?;
+        match hessian.iter().all(|entry| entry.abs() < tuning::NEWTON_MAX_HESSIAN_ENTRY) {
+            true => Ok(hessian.column_iter().map(|column| column.as_slice().into()).collect()),
+            false => Err(SolverError::msg("the Hessian overflowed")),
         }
     }
 }

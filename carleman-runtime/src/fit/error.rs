@@ -106,7 +106,7 @@ impl fmt::Display for FitError {
             }
             Self::NotDifferentiable { name, obstacle: Obstacle::NotFinite } => write!(
                 f,
-                "the likelihood's slope in `{name}` overflows or is undefined at these values; \
+                "the likelihood's derivative in `{name}` overflows or is undefined at these values; \
                  start where the model is tamer, or supply one more derivative of any outside function"
             ),
             Self::NotDifferentiable { name, obstacle: Obstacle::Jumps } => write!(

@@ -1,74 +1,70 @@
-//! What the Hessian says: how far the optimum is, and which parameters the data determine.
+//! The observed Fisher information J = −∇² ln L (Efron and Hinkley, 1978). At a maximum, its inverse
+//! estimates the covariance of the estimates. Its null space holds what the data cannot identify.
 
 use std::vec::Vec;
 
 use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
 
 use super::coordinate::Coordinate;
+use crate::tuning;
 
-/// An eigenvalue of the Hessian, scaled to a unit diagonal, below which differencing cannot tell
-/// it from zero.
-const FLAT: f64 = 1e-5;
-
-/// The Hessian of the negative log-likelihood, in the coordinates of the search.
+/// The Hessian of the cost, scaled to a unit diagonal and then decomposed.
 pub(super) struct ObservedInformation {
     /// The root of each diagonal entry.
     scales: DVector<f64>,
-    /// The coordinates that change nothing by themselves.
-    idle: Vec<bool>,
+    /// Whether the likelihood is flat along each coordinate.
+    is_flat: Vec<bool>,
     eigen: Option<SymmetricEigen<f64, Dyn>>,
 }
 
 impl ObservedInformation {
     pub(super) fn new(hessian: &DMatrix<f64>, coordinates: &[Coordinate]) -> Self {
-        // A constrained coordinate goes idle as it nears its edge: its logarithm no longer matters.
-        let floor =
-            |coordinate: &Coordinate| if coordinate.is_constrained() { 1e-4 } else { 1e-14 };
-        let idle: Vec<_> = coordinates
-            .iter()
-            .enumerate()
-            .map(|(k, coordinate)| hessian[(k, k)].abs() < floor(coordinate))
-            .collect();
-        let scales = DVector::from_fn(idle.len(), |k, _| hessian[(k, k)].abs().max(1e-14).sqrt());
-        let scaled = hessian.map_with_location(|i, j, entry| match (idle[i] || idle[j], i == j) {
-            (false, _) => entry / (scales[i] * scales[j]),
-            (true, true) => 1f64.copysign(entry),
-            (true, false) => 0.0,
-        });
-        let eigen = scaled
-            .iter()
-            .all(|entry| entry.is_finite())
-            .then(|| scaled.try_symmetric_eigen(f64::EPSILON, 10_000));
-        Self { scales, idle, eigen: eigen.flatten() }
-    }
-
-    /// The log-likelihood that Newton's step would gain; infinite at a saddle.
-    pub(super) fn gain(&self, gradient: &[f64]) -> f64 {
-        let Some(eigen) = self.eigen.as_ref().filter(|eigen| eigen.eigenvalues.min() > -1e-2)
-        else {
-            return f64::INFINITY;
+        let diagonal = hessian.diagonal().abs();
+        let is_flat = |(own, entry): (&Coordinate, &f64)| match own.is_constrained() {
+            true => *entry < tuning::INFORMATION_AT_EDGE,
+            false => *entry < tuning::INFORMATION_ZERO,
         };
-        let along = eigen
-            .eigenvectors
-            .tr_mul(&DVector::from_column_slice(gradient).component_div(&self.scales));
-        along
-            .iter()
-            .zip(&eigen.eigenvalues)
-            .map(|(slope, curvature)| slope * slope / curvature.max(FLAT) / 2.0)
-            .sum()
+        let is_flat: Vec<_> = coordinates.iter().zip(&diagonal).map(is_flat).collect();
+        let scales = diagonal.map(|entry| entry.max(tuning::INFORMATION_ZERO).sqrt());
+        let scaled =
+            hessian.map_with_location(|i, j, entry| match (is_flat[i] || is_flat[j], i == j) {
+                (false, _) => entry / (scales[i] * scales[j]),
+                (true, true) => 1f64.copysign(entry),
+                (true, false) => 0.0,
+            });
+        Self { scales, is_flat, eigen: eigendecomposition(scaled) }
     }
 
-    /// An entry of the inverse, unless the data leave either coordinate undetermined.
+    /// The log-likelihood that a Newton step would gain, ½ gᵀJ⁻¹g. It is infinite at a saddle.
+    pub(super) fn newton_gain(&self, gradient: &[f64]) -> f64 {
+        match &self.eigen {
+            Some(eigen) if eigen.eigenvalues.min() > -tuning::INFORMATION_SADDLE => {
+                let scaled = DVector::from_column_slice(gradient).component_div(&self.scales);
+                let gain =
+                    |g: f64, value: f64| g * g / value.max(tuning::INFORMATION_SINGULAR) / 2.0;
+                eigen.eigenvectors.tr_mul(&scaled).zip_map(&eigen.eigenvalues, gain).sum()
+            }
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// An entry of the pseudoinverse, unless the data do not identify one of the two coordinates.
     pub(super) fn covariance(&self, i: usize, j: usize) -> Option<f64> {
-        let eigen = self.eigen.as_ref().filter(|_| !self.idle[i] && !self.idle[j])?;
+        let eigen = self.eigen.as_ref().filter(|_| !self.is_flat[i] && !self.is_flat[j])?;
         let mut sum = 0.0;
-        for (direction, &curvature) in eigen.eigenvectors.column_iter().zip(&eigen.eigenvalues) {
-            if curvature > FLAT {
-                sum += direction[i] * direction[j] / curvature;
-            } else if direction[i].abs().max(direction[j].abs()) > 0.01 {
+        for (vector, &value) in eigen.eigenvectors.column_iter().zip(&eigen.eigenvalues) {
+            if value > tuning::INFORMATION_SINGULAR {
+                sum += vector[i] * vector[j] / value;
+            } else if vector[i].abs().max(vector[j].abs()) > tuning::INFORMATION_NULL_COMPONENT {
                 return None;
             }
         }
         Some(sum / (self.scales[i] * self.scales[j]))
     }
+}
+
+/// `None` if the matrix has overflowed, or the QR iteration does not converge.
+pub(super) fn eigendecomposition(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
+    let is_safe = matrix.iter().all(|entry| entry.abs() < tuning::FIT_EIGEN_MAX_ENTRY);
+    is_safe.then(|| matrix.try_symmetric_eigen(f64::EPSILON, tuning::FIT_EIGEN_ITERATIONS))?
 }

@@ -21,11 +21,8 @@ use crate::model::{Model, Parameters, Switches, System};
 use crate::ode::Tolerance;
 use crate::propagate::{Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
+use crate::tuning;
 use crate::warnings::Warnings;
-
-/// The relative tolerance of a rough fidelity, and its steps between two entries.
-const ROUGH_TOLERANCE: f64 = 1e-4;
-const ROUGH_STEPS: usize = 200;
 
 /// The log-likelihood of some records, as a function of the fitted values.
 pub(super) struct RecordLikelihood<'a, M: Model<N>, F, const N: usize> {
@@ -35,7 +32,7 @@ pub(super) struct RecordLikelihood<'a, M: Model<N>, F, const N: usize> {
     pub(super) coordinates: Vec<Coordinate>,
     /// Each with the position of its parameter.
     penalties: Vec<(usize, Penalty)>,
-    /// The samples that gates have turned away, in order. Gates have no other effect.
+    /// The samples that gates have rejected, in order. Gates have no other effect.
     pub(super) left_out: Vec<EntryIndex>,
 }
 
@@ -75,22 +72,18 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         Ok(Self { fit, records, bounds, coordinates, penalties, left_out: Vec::new() })
     }
 
-    pub(super) fn penalised(
+    fn penalised(
         &self,
         values: &[f64],
-        mut score: ValueAndGradient,
+        mut total: ValueAndGradient,
     ) -> Result<ValueAndGradient, FitError> {
         for &(k, penalty) in &self.penalties {
-            if !penalty.admits(values[k]) {
-                return Err(FitError::OutOfRange { name: self.coordinates[k].name.clone() });
-            }
-            penalty.charge(k, values[k], &mut score);
+            let outside = || FitError::OutOfRange { name: self.coordinates[k].name.clone() };
+            let penalty = penalty.at(values[k]).ok_or_else(outside)?;
+            total.value -= penalty.value;
+            total.gradient.get_mut(k).into_iter().for_each(|entry| *entry -= penalty.derivative);
         }
-        Ok(score)
-    }
-
-    pub(super) fn start(&self) -> Vec<f64> {
-        self.coordinates.iter().map(|coordinate| coordinate.start).collect()
+        Ok(total)
     }
 
     pub(super) fn model_at(&self, values: &[f64]) -> M {
@@ -162,7 +155,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let flat = self.coordinates.iter().enumerate().filter(|(k, _)| score.gradient[*k] == 0.0);
         for (k, coordinate) in flat {
             let size = if values[k] == 0.0 { 1.0 } else { values[k].abs() };
-            let moves = |part: f64| {
+            let jumps = |part: f64| {
                 let mut moved = values.to_vec();
                 moved[k] += part * size;
                 // A smooth maximum or minimum has a nonzero derivative on either side.
@@ -171,10 +164,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                     .then(|| self.score(&moved, Fidelity::Full).ok())
                     .flatten();
                 there.is_some_and(|there| {
-                    there.gradient[k] == 0.0 && (there.value - score.value).abs() > 1e-6
+                    there.gradient[k] == 0.0
+                        && (there.value - score.value).abs() > tuning::FIT_MIN_JUMP
                 })
             };
-            if [0.03, -0.03, 0.3, -0.3, 2.0, -0.9].into_iter().any(moves) {
+            if tuning::FIT_JUMP_PROBES.into_iter().any(jumps) {
                 return Err(Obstacle::Jumps.blocks(&coordinate.name));
             }
         }
@@ -218,8 +212,10 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         let method = self.fit.method.__expansion();
         let own = *method.stepping();
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
-        let tolerance = Some(Tolerance { relative: relative.max(ROUGH_TOLERANCE), absolute });
-        let coarse = Stepping { tolerance, limit: own.limit.min(ROUGH_STEPS), ..own };
+        let tolerance =
+            Some(Tolerance { relative: relative.max(tuning::FIT_COARSE_TOLERANCE), absolute });
+        let coarse =
+            Stepping { tolerance, limit: own.limit.min(tuning::FIT_COARSE_STEP_LIMIT), ..own };
         if const { F::Propagator::HAS_AUXILIARY } && fidelity == Fidelity::Surrogate {
             return self.filter_by(&Ekf { stepping: coarse }, index, numbers, diagnostics);
         }
@@ -284,13 +280,10 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
     }
 }
 
-/// Moves each value by its own few hundred roundings, if the model switches on the clock. Otherwise
-/// round numbers would put two switches, or a switch and a sample, at one time.
-fn break_tie<M: Switches>(position: usize, value: f64) -> f64 {
-    let part = (position + 1) as f64 * 256.0 * f64::EPSILON;
-    if M::Sides::LEN == 0 {
-        value
-    } else {
-        value + part * if value == 0.0 { 1e-20 } else { value.abs() }
-    }
+/// Moves each value by a different tiny amount, if the model switches on the clock. Otherwise round
+/// numbers would put two switches, or a switch and a sample, at one time, where there is no derivative.
+fn break_tie<M: Switches>(index: usize, value: f64) -> f64 {
+    let size = if value == 0.0 { tuning::FIT_TIE_BREAK_AT_ZERO } else { value.abs() };
+    let shift = (index + 1) as f64 * tuning::FIT_TIE_BREAK * size;
+    if M::Sides::LEN == 0 { value } else { value + shift }
 }

@@ -33,7 +33,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod axis;
 mod bfgs;
 mod bootstrap;
 mod checked;
@@ -47,13 +46,15 @@ mod multistart;
 mod newton;
 mod objective;
 mod parameter_map;
+mod particles;
 mod penalty;
 mod profile;
 mod progress;
 mod record;
 mod replay;
 mod report;
-mod synthetic;
+mod residuals;
+mod resimulate;
 mod warning;
 
 pub use checked::{Checked, Corrected, ParticleLikelihood};
@@ -61,8 +62,8 @@ pub use error::{FitError, Obstacle};
 pub use penalty::Penalty;
 pub use progress::{Progress, Stop};
 pub use record::Record;
-pub use replay::Residuals;
 pub use report::{Fitted, Gradient, Parameter};
+pub use residuals::Residuals;
 pub use warning::{Symptom, Warning};
 
 use core::ops::{ControlFlow, RangeInclusive};
@@ -74,11 +75,12 @@ use crate::estimator::Bounds;
 use crate::filter::Method;
 use crate::manifold::IntoVector;
 use crate::model::{Fields, Model, Parameters};
+use crate::tuning;
 use coordinate::Coordinate;
 use likelihood::RecordLikelihood;
-use newton::Reporter;
 use objective::{Fidelity, Iterate, Objective};
 use profile::Profile;
+use progress::Reporter;
 
 /// A model with its starting values, and the method whose likelihood is to be maximised.
 ///
@@ -102,6 +104,7 @@ use profile::Profile;
 /// let fit = Fit::new(Decay { energy: 1.0 }, Ekf::new());
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("MLE", "maximum_likelihood", "system_identification", "calibration"))]
 pub struct Fit<M: Model<N>, F, const N: usize> {
     model: M,
     method: F,
@@ -132,14 +135,15 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
             bounds: Ok(None),
             penalties: Vec::new(),
             iteration_limit: None,
-            starts: 24,
-            refits: 40,
+            starts: tuning::MULTISTART_MAX_STARTS,
+            refits: tuning::BOOTSTRAP_REFITS,
             seed: 0,
         }
     }
 
     /// Holds a field such as `"sigma"`, or one entry such as `"rates[2]"`, at its starting value.
     #[must_use]
+    #[doc(alias = "fix")]
     pub fn hold(mut self, name: impl Into<String>) -> Self {
         self.held.push(name.into());
         self
@@ -163,8 +167,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         self
     }
 
-    /// The most iterations of one climb. If the climb from the given values needs more, the fit ends
-    /// there.
+    /// The most iterations of one run of Newton's method. If the run from the given values needs
+    /// more, the fit ends there.
     #[must_use]
     pub fn iteration_limit(mut self, iterations: usize) -> Self {
         self.iteration_limit = Some(iterations);
@@ -172,7 +176,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     }
 
     /// The most starts, the given values being the first. The search ends sooner if three or more
-    /// agree. The default is 24; with 1 it only climbs to the nearest maximum, which is quickest.
+    /// agree. The default is 24; with 1 it finds only a local maximum, which is quickest.
+    #[doc(alias = "multistart")]
     #[must_use]
     pub fn starts(mut self, starts: usize) -> Self {
         self.starts = starts.max(1);
@@ -183,7 +188,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// default is 40, and the least 8.
     #[must_use]
     pub fn refits(mut self, refits: usize) -> Self {
-        self.refits = refits.max(8);
+        self.refits = refits.max(tuning::BOOTSTRAP_MIN_REFITS);
         self
     }
 
@@ -217,11 +222,12 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         RecordLikelihood::new(self, records)?.estimate(&mut Reporter::new(Some(&mut progress)))
     }
 
-    /// The interval of a parameter in which the profile likelihood is within chance of the maximum,
-    /// for a `level` such as 0.95. An end that the data do not bound is that of the parameter's range.
+    /// A parameter's confidence interval from its profile likelihood, for a `level` such as 0.95.
+    /// An end that the data do not bound is that of the parameter's range.
     ///
     /// # Errors
     /// Those of [`Self::run`], and [`FitError::Level`] or [`FitError::NotTheMaximum`].
+    #[doc(alias = "confidence_interval")]
     pub fn profile(
         &self,
         fitted: &Fitted<M>,
@@ -230,26 +236,22 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
         level: f64,
     ) -> Result<RangeInclusive<f64>, FitError> {
         let (likelihood, values) = self.resume(fitted, records)?;
-        let (coordinates, objective_value) =
-            (&likelihood.coordinates, likelihood.value(&values, Fidelity::Full)?);
-        let position = Coordinate::find(coordinates, name)?;
-        let profile = Profile {
-            objective: &likelihood,
-            coordinates,
-            position,
-            maximum: Iterate { values, objective_value },
-        };
-        profile.interval(level, fitted.parameters[position].standard_error)
+        let maximum = Iterate { objective: likelihood.value(&values, Fidelity::Full)?, values };
+        let coordinates = &likelihood.coordinates;
+        let index = Coordinate::find(coordinates, name)?;
+        Profile { objective: &likelihood, coordinates, index, maximum }
+            .interval(level, fitted.parameters[index].standard_error)
     }
 
-    /// Checks a fit, and corrects its bias and its intervals.
+    /// Checks a fit by a parametric bootstrap, and corrects its bias and its intervals.
     ///
     /// The filter's likelihood is approximate for a nonlinear model, so a fit can look precise and be
     /// wrong. This simulates records like the real ones from the fitted model, and fits each. It also
-    /// compares the likelihood with that of particles. It takes the time of some tens of fits.
+    /// compares the likelihood with a particle filter's. It takes the time of some tens of fits.
     ///
     /// # Errors
     /// Those of [`Self::run`], and [`FitError::NotTheMaximum`] or [`FitError::TooFewRefits`].
+    #[doc(alias("bootstrap", "bias_correction"))]
     pub fn check(
         &self,
         fitted: &Fitted<M>,
@@ -285,7 +287,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// Those of [`Self::run`].
     pub fn log_likelihood(&self, records: &[Record<M, N>]) -> Result<f64, FitError> {
         let likelihood = RecordLikelihood::new(self, records)?;
-        likelihood.log_likelihood(&likelihood.start(), Fidelity::Full)
+        likelihood.log_likelihood(&Coordinate::starts(&likelihood.coordinates), Fidelity::Full)
     }
 
     /// The log-likelihood and its gradient at the starting values, for an optimiser or a sampler of
@@ -295,10 +297,11 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// Those of [`Self::run`].
     pub fn gradient(&self, records: &[Record<M, N>]) -> Result<Gradient, FitError> {
         let likelihood = RecordLikelihood::new(self, records)?;
-        let slope = likelihood.score(&likelihood.start(), Fidelity::Full)?;
-        likelihood.reject_jumps(&likelihood.start(), &slope)?;
+        let values = Coordinate::starts(&likelihood.coordinates);
+        let score = likelihood.score(&values, Fidelity::Full)?;
+        likelihood.reject_jumps(&values, &score)?;
         let names = likelihood.coordinates.into_iter().map(|coordinate| coordinate.name).collect();
-        Ok(Gradient { log_likelihood: slope.value, names, slopes: slope.gradient })
+        Ok(Gradient { log_likelihood: score.value, names, slopes: score.gradient })
     }
 }
 

@@ -1,195 +1,102 @@
-//! Newton's method in a trust region, over coordinates that are free of units and constraints.
+//! The trust-region Newton method, with Steihaug's conjugate gradients (Steihaug, 1983), from argmin.
+//!
+//! Each step p minimises gᵀp + ½ pᵀH p over ‖p‖ ≤ Δ. The test of convergence is made here, on the
+//! log-likelihood that a full Newton step would gain, because that has no units.
 
-use core::ops::ControlFlow;
 use std::vec;
 use std::vec::Vec;
 
-use argmin::core::{Error as SolverError, IterState, Problem, Solver, State};
+use argmin::core::{IterState, Problem, Solver, State};
 use argmin::solver::trustregion::{Steihaug, TrustRegion};
 use nalgebra::DMatrix;
 
-use super::axis::{self, Axis};
 use super::coordinate::Coordinate;
-use super::cost::{Cost, Differences};
+use super::cost::Cost;
 use super::error::FitError;
 use super::information::ObservedInformation;
 use super::objective::{Fidelity, Iterate, Objective};
-use super::progress::{Progress, Stop};
+use super::progress::{Reporter, Stop};
+use crate::tuning;
 
-/// The search has converged when Newton's step would gain less log-likelihood than this.
-const CONVERGED: f64 = 1e-10;
-/// A smaller gain can be lost in the integrator's error, so failing to take it is convergence too.
-const UNRESOLVED: f64 = 1e-5;
-/// After so many steps back in a row the trust region is as small as rounding.
-const MOST_RETREATS: usize = 24;
-
-/// How a search is to go.
-#[derive(Clone, Copy)]
 pub(super) struct Newton<'a> {
     pub(super) objective: &'a dyn Objective,
-    pub(super) fidelity: Fidelity,
-    /// The gain below which it has converged.
+    /// The predicted gain below which it has converged.
     pub(super) tolerance: f64,
     pub(super) iteration_limit: usize,
 }
 
-/// Where a search has ended.
-#[derive(Clone)]
+/// Where the method has stopped. It is a maximum if it has converged.
 pub(super) struct LocalMaximum {
     pub(super) point: Iterate,
     pub(super) stop: Stop,
+    /// As they were last scaled.
+    pub(super) coordinates: Vec<Coordinate>,
+    pub(super) position: Vec<f64>,
 }
-
-/// The same, with the shape of the objective there.
-pub(super) struct Optimum {
-    pub(super) maximum: LocalMaximum,
-    /// The slope of each value in its coordinate of the search.
-    pub(super) slopes: Vec<f64>,
-    pub(super) curvature: ObservedInformation,
-}
-
-type Listener<'a> = &'a mut dyn FnMut(&Progress<'_>) -> ControlFlow<()>;
-
-/// Counts the iterations of all searches, and tells the caller of each.
-pub(super) struct Reporter<'a> {
-    progress: Option<Listener<'a>>,
-    pub(super) iterations: usize,
-    best: Iterate,
-    pub(super) is_cancelled: bool,
-}
-
-type SolverState = IterState<Vec<f64>, Vec<f64>, (), Vec<Vec<f64>>, (), f64>;
 
 impl<'a> Newton<'a> {
-    pub(super) fn fine(objective: &'a dyn Objective, iteration_limit: usize) -> Self {
-        Self { objective, fidelity: Fidelity::Full, tolerance: CONVERGED, iteration_limit }
-    }
-
-    /// Climbs from the coordinates' starting values.
-    pub(super) fn climb(
-        self,
-        coordinates: &[Coordinate],
+    /// Starts at the coordinates' starting values, and fails only if the objective fails there.
+    pub(super) fn maximise(
+        &self,
+        coordinates: Vec<Coordinate>,
         reporter: &mut Reporter<'_>,
     ) -> Result<LocalMaximum, FitError> {
-        self.run(coordinates, reporter, |_, _, maximum| Ok(maximum))
+        let mut position = vec![0.0; coordinates.len()];
+        let mut cost = Cost::new(coordinates, self.objective, Fidelity::Full);
+        let mut value = cost.evaluate(&position)?.value;
+        let stop =
+            self.iterate(&mut cost, &mut position, &mut value, reporter).unwrap_or(Stop::Stalled);
+        let point = Iterate { values: cost.values(&position), objective: -value };
+        Ok(LocalMaximum { point, stop, coordinates: cost.coordinates, position })
     }
 
-    pub(super) fn optimum(
-        self,
-        coordinates: &[Coordinate],
+    /// `value` is the cost at `position`. `None` if argmin fails.
+    fn iterate(
+        &self,
+        cost: &mut Cost<'a>,
+        position: &mut Vec<f64>,
+        value: &mut f64,
         reporter: &mut Reporter<'_>,
-    ) -> Result<Optimum, FitError> {
-        self.run(coordinates, reporter, |objective, position, maximum| {
-            let hessian = objective.curvature(position, Differences::Central)?;
-            let slopes = objective.axes.iter().zip(position).map(|(axis, z)| axis.at(*z).slope);
-            let curvature = ObservedInformation::new(&hessian, coordinates);
-            Ok(Optimum { maximum, slopes: slopes.collect(), curvature })
-        })
-    }
-
-    fn run<R>(
-        self,
-        coordinates: &[Coordinate],
-        reporter: &mut Reporter<'_>,
-        finish: impl FnOnce(&Cost<'_>, &[f64], LocalMaximum) -> Result<R, FitError>,
-    ) -> Result<R, FitError> {
-        let axes = coordinates.iter().map(Axis::new).collect();
-        let mut objective = Cost::new(axes, self.objective, self.fidelity);
-        let position = vec![0.0; coordinates.len()];
-        let cost = objective.evaluate(&position)?.value;
-        let mut climb = Climb { search: self, coordinates, position, cost, iterations: 0 };
-        let stop = loop {
-            match climb.descend(&objective, reporter).unwrap_or(Pause::Stop(Stop::Stalled)) {
-                Pause::Stop(stop) => break stop,
-                Pause::Rescale(axes) => {
-                    objective = Cost::new(axes, self.objective, self.fidelity);
-                    climb.position.fill(0.0);
-                }
-            }
-        };
-        let point =
-            Iterate { values: objective.values(&climb.position), objective_value: -climb.cost };
-        finish(&objective, &climb.position, LocalMaximum { point, stop })
-    }
-}
-
-impl<'a> Reporter<'a> {
-    pub(super) fn new(progress: Option<Listener<'a>>) -> Self {
-        let best = Iterate { values: Vec::new(), objective_value: f64::NEG_INFINITY };
-        Self { progress, iterations: 0, best, is_cancelled: false }
-    }
-
-    /// Counts an iteration from this point, unless the caller forbids it.
-    pub(super) fn allows(&mut self, point: Iterate) -> bool {
-        if point.objective_value >= self.best.objective_value {
-            self.best = point;
-        }
-        let Iterate { values, objective_value } = &self.best;
-        let progress =
-            Progress { iteration: self.iterations, log_likelihood: *objective_value, values };
-        self.is_cancelled = self.is_cancelled
-            || self.progress.as_mut().is_some_and(|tell| tell(&progress).is_break());
-        self.iterations += usize::from(!self.is_cancelled);
-        !self.is_cancelled
-    }
-}
-
-/// A search under way.
-struct Climb<'a> {
-    search: Newton<'a>,
-    coordinates: &'a [Coordinate],
-    position: Vec<f64>,
-    cost: f64,
-    iterations: usize,
-}
-
-enum Pause<'a> {
-    Stop(Stop),
-    /// The search should go on from zero on these axes.
-    Rescale(Vec<Axis<'a>>),
-}
-
-impl Climb<'_> {
-    fn descend<'a>(
-        &mut self,
-        objective: &Cost<'a>,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<Pause<'a>, SolverError> {
-        let Newton { tolerance, iteration_limit, .. } = self.search;
-        let subproblem = Steihaug::new().with_max_iters(10 * self.coordinates.len() as u64);
-        let mut solver = TrustRegion::new(subproblem).with_max_radius(2.0)?;
-        let mut problem = Problem::new(objective);
-        let (mut state, _) =
-            solver.init(&mut problem, SolverState::new().param(self.position.clone()))?;
-        let mut retreats = 0;
+    ) -> Option<Stop> {
+        let (count, mut iterations) = (position.len(), 0);
+        // The solver starts afresh whenever the coordinates are rescaled.
         loop {
-            let (Some(gradient), Some(hessian)) = (state.get_gradient(), state.get_hessian())
-            else {
-                return Ok(Pause::Stop(Stop::Stalled));
+            let steihaug =
+                Steihaug::new().with_max_iters(tuning::NEWTON_CG_ITERATIONS * count as u64);
+            let mut solver =
+                TrustRegion::new(steihaug).with_max_radius(tuning::NEWTON_MAX_RADIUS).ok()?;
+            let (mut problem, mut rejections) = (Problem::new(&*cost), 0);
+            let mut state =
+                solver.init(&mut problem, IterState::new().param(position.clone())).ok()?.0;
+            let rescaled = loop {
+                let hessian: &Vec<Vec<f64>> = state.get_hessian()?;
+                let hessian = DMatrix::from_fn(count, count, |i, j| hessian[i][j]);
+                let gain = ObservedInformation::new(&hessian, &cost.coordinates)
+                    .newton_gain(state.get_gradient()?);
+                let is_small = gain < self.tolerance
+                    || (rejections > 0 && gain < tuning::NEWTON_UNRESOLVED_GAIN);
+                let rescaled = Coordinate::rescaled(&cost.coordinates, position, &hessian);
+                if is_small && rescaled.is_none() {
+                    return Some(Stop::Converged);
+                } else if rejections == tuning::NEWTON_MAX_REJECTIONS {
+                    return Some(Stop::Stalled);
+                } else if iterations == self.iteration_limit {
+                    return Some(Stop::IterationLimit);
+                } else if !reporter
+                    .proceed(Iterate { values: cost.values(position), objective: -*value })
+                {
+                    return Some(Stop::Cancelled);
+                }
+                iterations += 1;
+                if let Some(rescaled) = rescaled {
+                    break rescaled;
+                }
+                state = solver.next_iter(&mut problem, state).ok()?.0;
+                rejections = if state.get_cost() < *value { 0 } else { rejections + 1 };
+                (*position, *value) = (state.get_param()?.clone(), state.get_cost());
             };
-            let hessian = DMatrix::from_fn(gradient.len(), gradient.len(), |i, j| hessian[i][j]);
-            let gain = ObservedInformation::new(&hessian, self.coordinates).gain(gradient);
-            let rescaled = axis::rescaled(&objective.axes, &self.position, &hessian);
-            if rescaled.is_none() && (gain < tolerance || (retreats > 0 && gain < UNRESOLVED)) {
-                return Ok(Pause::Stop(Stop::Converged));
-            } else if retreats == MOST_RETREATS {
-                return Ok(Pause::Stop(Stop::Stalled));
-            } else if self.iterations == iteration_limit {
-                return Ok(Pause::Stop(Stop::IterationLimit));
-            } else if !reporter.allows(Iterate {
-                values: objective.values(&self.position),
-                objective_value: -self.cost,
-            }) {
-                return Ok(Pause::Stop(Stop::Cancelled));
-            }
-            self.iterations += 1;
-            if let Some(axes) = rescaled {
-                return Ok(Pause::Rescale(axes));
-            }
-            (state, _) = solver.next_iter(&mut problem, state)?;
-            retreats = if state.get_cost() < self.cost { 0 } else { retreats + 1 };
-            self.cost = state.get_cost();
-            self.position.clone_from(state.get_param().unwrap_or(&Vec::new()));
+            *cost = Cost::new(rescaled, self.objective, Fidelity::Full);
+            position.fill(0.0);
         }
     }
 }

@@ -16,6 +16,7 @@ pub(super) struct ParameterMap<'a, M, S> {
     perturbed: Vec<Perturbed<'a, M, S>>,
 }
 
+/// A copy of the model with one field moved by a rounding, and the number that stands for that field.
 struct Perturbed<'a, M, S> {
     model: M,
     value: f64,

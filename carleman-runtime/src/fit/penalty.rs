@@ -1,10 +1,11 @@
-//! What is known of a parameter beforehand.
+//! Priors on parameters, for penalised likelihood or maximum a posteriori (MAP) estimation.
 
-use super::objective::ValueAndGradient;
+use super::coordinate::ValueAndDerivative;
 
 /// A penalty on one parameter, which is the same as a prior for it. The fit then finds the mode of
 /// the posterior.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[doc(alias("prior", "MAP", "regularization"))]
 pub struct Penalty {
     is_logarithmic: bool,
     centre: f64,
@@ -26,18 +27,13 @@ impl Penalty {
         self.centre.is_finite() && self.deviation > 0.0 && self.deviation.is_finite()
     }
 
-    pub(super) fn admits(&self, value: f64) -> bool {
-        value > 0.0 || !self.is_logarithmic
-    }
-
-    /// Takes half the squared score of `value`, the parameter `k`, off a log-likelihood.
-    pub(super) fn charge(&self, k: usize, value: f64, slope: &mut ValueAndGradient) {
-        let (own, change) =
+    /// Half the squared z-score of `value`. `None` outside the prior's support.
+    pub(super) fn at(&self, value: f64) -> Option<ValueAndDerivative> {
+        let (own, inner) =
             if self.is_logarithmic { (value.ln(), value.recip()) } else { (value, 1.0) };
-        let score = (own - self.centre) / self.deviation;
-        slope.value -= 0.5 * score * score;
-        if let Some(slope) = slope.gradient.get_mut(k) {
-            *slope -= score / self.deviation * change;
-        }
+        let z = (own - self.centre) / self.deviation;
+        let penalty =
+            ValueAndDerivative { value: 0.5 * z * z, derivative: z / self.deviation * inner };
+        (value > 0.0 || !self.is_logarithmic).then_some(penalty)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::vec::Vec;
 
+use super::residuals::Residuals;
 use crate::error::Error;
 use crate::estimator::Bounds;
 use crate::filter::{Data, GaussianState, Recipient};
@@ -12,23 +13,6 @@ use crate::scalar::Real;
 use crate::update::Innovation;
 use crate::warnings::Fallback;
 use crate::warnings::Warnings;
-
-/// The standardised residuals of one output in one record. Under a right model they are
-/// independent, with mean 0 and variance 1.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Residuals {
-    /// Which record.
-    pub record: usize,
-    /// The sensor's function.
-    pub sensor: &'static str,
-    /// Which of its outputs.
-    pub component: usize,
-    /// The residuals in order of time.
-    pub values: Vec<f64>,
-    /// Whether they score counts or intervals. Their variance is then below 1.
-    pub is_coarse: bool,
-}
 
 /// One entry of one record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -92,16 +76,11 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
             track.correct_by_law::<M, ID, Y>(&system, bounds, &data)?.innovation
         };
         if let Some(diagnostics) = diagnostics {
-            diagnostics
-                .gated_out
-                .extend(sample.gate.filter(|gate| innovation.nis > *gate).map(|_| entry));
+            let is_rejected = sample.gate.is_some_and(|gate| innovation.nis > gate);
+            diagnostics.gated_out.extend(is_rejected.then_some(entry));
             if !is_left_out {
-                diagnostics.add_innovation(
-                    entry.record,
-                    ID,
-                    &innovation,
-                    M::FAMILY.is_count() || sample.is_interval(),
-                );
+                let is_coarse = M::FAMILY.is_count() || sample.is_interval();
+                diagnostics.add_innovation(entry.record, ID, &innovation, is_coarse);
             }
         }
         Ok(())
@@ -112,9 +91,7 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
         M: Sensing<ID, N>,
     {
         self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())?;
-        self.diagnostics
-            .into_iter()
-            .for_each(|diagnostics| diagnostics.add_warnings(self.track.warnings));
+        self.diagnostics.into_iter().for_each(|own| own.add_warnings(self.track.warnings));
         Ok(())
     }
 }
@@ -147,17 +124,16 @@ impl Diagnostics {
             if !innovation.present[component] {
                 continue;
             }
-            let own = self.residuals.iter().rev().take_while(|series| series.record == record);
-            let back = own
-                .map(|series| (series.sensor, series.component))
-                .position(|key| key == (sensor, component));
-            if back.is_none() {
-                let values = Vec::new();
-                self.residuals.push(Residuals { record, sensor, component, values, is_coarse });
-            }
-            if let Some(series) = self.residuals.iter_mut().nth_back(back.unwrap_or(0)) {
-                series.values.push(*value);
-                series.is_coarse |= is_coarse;
+            let mut recent = self.residuals.iter_mut().rev().take_while(|own| own.record == record);
+            match recent.find(|own| (own.sensor, own.component) == (sensor, component)) {
+                Some(series) => {
+                    series.values.push(*value);
+                    series.is_coarse |= is_coarse;
+                }
+                None => {
+                    let values = [*value].into();
+                    self.residuals.push(Residuals { record, sensor, component, values, is_coarse });
+                }
             }
         }
     }

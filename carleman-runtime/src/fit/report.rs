@@ -7,11 +7,10 @@ use std::vec::Vec;
 
 use nalgebra::DMatrix;
 
-use super::coordinate::Coordinate;
-use super::newton::{LocalMaximum, Optimum};
 use super::progress::Stop;
-use super::replay::{Diagnostics, EntryIndex, Residuals};
-use super::warning::{self, Warning};
+use super::replay::EntryIndex;
+use super::residuals::Residuals;
+use super::warning::Warning;
 use crate::update::autocorrelation;
 
 /// The result of a fit. It prints as a table.
@@ -43,16 +42,6 @@ pub struct Fitted<M> {
     pub(super) left_out: Vec<EntryIndex>,
 }
 
-/// What a fit has found, before it is put in a table.
-pub(super) struct Outcome {
-    pub(super) optimum: Optimum,
-    pub(super) log_likelihood: f64,
-    pub(super) iterations: usize,
-    pub(super) diagnostics: Diagnostics,
-    pub(super) warnings: Vec<Warning>,
-    pub(super) left_out: Vec<EntryIndex>,
-}
-
 /// One estimate.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -61,7 +50,7 @@ pub struct Parameter {
     pub name: String,
     /// The estimate.
     pub value: f64,
-    /// From the curvature of the likelihood. `None` if the data do not determine the parameter, or
+    /// From the observed information. `None` if the data do not determine the parameter, or
     /// it has run to the edge of its range.
     pub standard_error: Option<f64>,
 }
@@ -69,53 +58,18 @@ pub struct Parameter {
 /// The log-likelihood and its exact gradient.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[doc(alias = "score")]
 pub struct Gradient {
     /// The log-likelihood.
     pub log_likelihood: f64,
     /// The parameters, as [`Parameter::name`] gives them.
     pub names: Vec<String>,
     /// The derivative in each.
+    #[doc(alias = "derivatives")]
     pub slopes: Vec<f64>,
 }
 
 impl<M> Fitted<M> {
-    pub(super) fn new(model: M, coordinates: &[Coordinate], outcome: Outcome) -> Self {
-        let Outcome { optimum, log_likelihood, iterations, diagnostics, mut warnings, left_out } =
-            outcome;
-        let Optimum { maximum: LocalMaximum { point, stop }, slopes, curvature } = optimum;
-        let values = point.values;
-        warnings.extend(
-            (100 * diagnostics.doubts > diagnostics.samples)
-                .then_some(Warning::Fallbacks(diagnostics.doubts)),
-        );
-        warnings.extend(warning::examine(&diagnostics.residuals));
-        let covariance =
-            |i, j| curvature.covariance(i, j).map(|entry| entry * slopes[i] * slopes[j]);
-        let error = |k| covariance(k, k).map(f64::sqrt);
-        let parameter = |(k, coordinate): (usize, &Coordinate)| Parameter {
-            name: coordinate.name.clone(),
-            value: values[k],
-            standard_error: error(k),
-        };
-        let correlation = |i, j| Some(covariance(i, j)? / (error(i)? * error(j)?));
-        Self {
-            model,
-            parameters: coordinates.iter().enumerate().map(parameter).collect(),
-            correlation: DMatrix::from_fn(values.len(), values.len(), |i, j| {
-                correlation(i, j).unwrap_or(f64::NAN)
-            }),
-            log_likelihood,
-            aic: 2.0 * (values.len() as f64 - log_likelihood),
-            stop,
-            iterations,
-            samples: diagnostics.samples,
-            fallbacks: diagnostics.fallbacks,
-            residuals: diagnostics.residuals,
-            warnings,
-            left_out,
-        }
-    }
-
     /// The estimate with this name.
     pub fn parameter(&self, name: &str) -> Option<&Parameter> {
         self.parameters.iter().find(|parameter| parameter.name == name)

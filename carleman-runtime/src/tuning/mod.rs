@@ -8,6 +8,8 @@
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
 mod covariance;
+#[cfg(feature = "fit")]
+mod fit;
 mod mixture;
 
 pub(crate) use covariance::*;
@@ -15,4 +17,6 @@ mod likelihood;
 mod mixture;
 
 pub(crate) use likelihood::*;
+#[cfg(feature = "fit")]
+pub(crate) use fit::*;
 pub(crate) use mixture::*;
