@@ -3,24 +3,19 @@
 use proc_macro2::Span;
 use syn::Error;
 
-use crate::carleman::{Excess, Plan, Role};
+use crate::carleman::{KernelRole, OverBudget, Plan};
 use crate::emit::Programs;
 use crate::model::{Derivatives, Model};
 use crate::syntax::counted;
-use crate::taylor::Monomial;
-
-/// Time takes the last variable of a monomial.
-const MOST_STATES: usize = Monomial::VARIABLES - 1;
-/// The adaptive integrator keeps about a dozen copies of a filter's moments on the stack.
-const MOST_STATE_BYTES: u128 = 16_384;
+use crate::tuning::{MAX_MOMENT_BYTES, MAX_STATES};
 
 pub fn check_size(model: &Model) -> syn::Result<()> {
     let states = model.equation.drift.len();
-    if states <= MOST_STATES {
+    if states <= MAX_STATES {
         return Ok(());
     }
     let message = format!(
-        "the model has {states} states, and the limit is {MOST_STATES}; split it into smaller models"
+        "the model has {states} states, and the limit is {MAX_STATES}; split it into smaller models"
     );
     Err(Error::new(model.target.name.span(), message))
 }
@@ -31,16 +26,16 @@ pub fn check_state(model: &Model) -> syn::Result<()> {
         (model.equation.drift.len() as u128, model.arguments.settings.degree as u128);
     // A moment takes 8 bytes in `f32` too, where its rounding error is carried beside it.
     let bytes = |degree| 8 * ((1..=degree).fold(1, |count, k| count * (states + k) / k) - 1);
-    if bytes(degree) <= MOST_STATE_BYTES {
+    if bytes(degree) <= MAX_MOMENT_BYTES {
         return Ok(());
     }
-    let remedy = match (2..degree).rfind(|lower| bytes(*lower) <= MOST_STATE_BYTES) {
+    let remedy = match (2..degree).rfind(|lower| bytes(*lower) <= MAX_MOMENT_BYTES) {
         Some(lower) => format!("lower `degree` to {lower}"),
         None => "use fewer states".to_owned(),
     };
     let message = format!(
         "{states} states at `degree = {degree}` make a filter of {} bytes, which a step copies a dozen times on the \
-         stack; the limit is {MOST_STATE_BYTES} bytes, so {remedy}",
+         stack; the limit is {MAX_MOMENT_BYTES} bytes, so {remedy}",
         bytes(degree)
     );
     Err(Error::new(model.arguments.degree_span, message))
@@ -48,11 +43,15 @@ pub fn check_state(model: &Model) -> syn::Result<()> {
 
 pub fn check_programs(model: &Model, plan: &Plan, programs: &Programs) -> syn::Result<()> {
     match programs.oversized(plan) {
-        Some(Role::Series | Role::CovarianceSeries) => return Err(refusal(model, Excess::Order)),
-        Some(Role::Embedding | Role::Readout) if model.arguments.settings.embedding.is_some() => {
-            return Err(refusal(model, Excess::Embedding));
+        Some(KernelRole::Series | KernelRole::CovarianceSeries) => {
+            return Err(refusal(model, OverBudget::Order));
         }
-        Some(_) => return Err(refusal(model, Excess::Degree)),
+        Some(KernelRole::Embedding | KernelRole::Readout)
+            if model.arguments.settings.embedding.is_some() =>
+        {
+            return Err(refusal(model, OverBudget::Embedding));
+        }
+        Some(_) => return Err(refusal(model, OverBudget::Degree)),
         None => {}
     }
     for (index, needed) in &programs.outside_orders {
@@ -70,12 +69,12 @@ pub fn check_programs(model: &Model, plan: &Plan, programs: &Programs) -> syn::R
     Ok(())
 }
 
-pub fn refusal(model: &Model, excess: Excess) -> Error {
+pub fn refusal(model: &Model, setting: OverBudget) -> Error {
     let (arguments, settings) = (&model.arguments, model.arguments.settings);
-    let (span, name, value, least): (Span, _, _, _) = match excess {
-        Excess::Order => (arguments.order_span, "order", settings.order, 1),
-        Excess::Degree => (arguments.degree_span, "degree", settings.degree, 2),
-        Excess::Embedding => {
+    let (span, name, value, least): (Span, _, _, _) = match setting {
+        OverBudget::Order => (arguments.order_span, "order", settings.order, 1),
+        OverBudget::Degree => (arguments.degree_span, "degree", settings.degree, 2),
+        OverBudget::Embedding => {
             (arguments.embedding_span, "embedding", settings.embedding.unwrap_or(0), 1)
         }
     };

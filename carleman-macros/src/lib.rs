@@ -8,6 +8,7 @@ mod graph;
 mod model;
 mod syntax;
 mod taylor;
+mod tuning;
 
 use proc_macro::TokenStream;
 

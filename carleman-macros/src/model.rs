@@ -1,4 +1,4 @@
-//! A checked model: what the syntax stage hands to the others.
+//! A checked model: the output of the syntax stage, and the input of the others.
 
 use std::collections::BTreeSet;
 
@@ -14,7 +14,7 @@ pub struct Model {
     pub graph: Graph,
     /// The same functions with nothing simplified.
     pub written: Graph,
-    pub functions: Vec<Function>,
+    pub functions: Vec<UserFunction>,
     pub equation: Equation,
     /// One for each of the equation's sensors.
     pub sensors: Vec<Sensor>,
@@ -50,12 +50,12 @@ pub struct Sensor {
     pub is_default: bool,
     /// The type of what it takes after the state.
     pub argument: Option<Type>,
-    pub law: Law,
+    pub family: Family,
 }
 
 /// As the runtime's type of this name.
 #[derive(Clone)]
-pub enum Law {
+pub enum Family {
     Normal,
     /// The degrees of freedom, as written.
     Student(Box<syn::Expr>),
@@ -74,9 +74,9 @@ pub struct Reading {
 }
 
 /// A function of the model, to be compared with what the macro made of it.
-pub struct Function {
+pub struct UserFunction {
     pub name: Ident,
-    pub part: Part,
+    pub role: FunctionRole,
     pub receiver: Passing,
     pub takes_time: bool,
     pub state: Passing,
@@ -87,7 +87,7 @@ pub struct Function {
 
 /// The calls that depend on a function.
 #[derive(Clone, Copy)]
-pub enum Part {
+pub enum FunctionRole {
     Dynamics,
     Sensor(usize),
     Expectation(usize),
@@ -142,8 +142,8 @@ pub struct Parameter {
     pub reads: Reads,
     /// Whether it is a field itself or a condition, so that a fit knows its derivative.
     pub differentiable: bool,
-    /// Whether it may be an entry of a rotation, whose rounding does not shrink with it.
-    pub is_loose: bool,
+    /// Whether its rounding error is absolute and not relative, as for an entry of a rotation.
+    pub has_absolute_error: bool,
 }
 
 /// A function of one varying argument, whose derivatives the user supplies.
@@ -181,7 +181,7 @@ impl Reads {
 }
 
 /// What `#[sde_model]` on a struct declares.
-pub struct Declaration {
+pub struct StructDeclaration {
     pub item: syn::ItemStruct,
     pub runtime: Path,
     pub fitted: Vec<FittedField>,

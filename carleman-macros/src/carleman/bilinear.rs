@@ -1,12 +1,12 @@
-//! The bilinear system of the monomials themselves, noise terms included.
+//! Carleman bilinearization (Cacace, Cusimano, Germani and Palumbo; see "The papers" in
+//! `docs/methods.md`): dz = (A z + a) dt + Σⱼ (Bⱼ z + bⱼ) dWⱼ, where z holds the monomials of the
+//! displacement up to a degree.
 
+use super::generator::{Generator, RowTerm};
 use super::kernels::Entries;
-use super::rows::{RowTerm, Rows};
-use super::{Context, KernelId, Label, Role, SparseTerm};
+use super::{Context, KernelId, KernelRole, Label, SparseTerm};
 use crate::taylor::Monomial;
-
-/// Their covariance is integrated on the stack, which for this many takes about 500 kB.
-const MOST_MONOMIALS: usize = 100;
+use crate::tuning::MAX_BILINEAR_MONOMIALS;
 
 pub struct Bilinear {
     pub degree: usize,
@@ -23,7 +23,7 @@ impl Bilinear {
         /// The constant's column, until the monomials have been counted.
         const CONSTANT: usize = usize::MAX;
         let mut monomials: Vec<_> = (0..cx.states()).map(Monomial::variable).collect();
-        let (mut rows, mut entries) = (Rows::default(), Entries::default());
+        let (mut rows, mut entries) = (Generator::default(), Entries::default());
         let (mut drift, mut noise) = (Vec::new(), Vec::new());
         let mut row = 0;
         while let Some(&alpha) = monomials.get(row) {
@@ -36,7 +36,7 @@ impl Bilinear {
                         monomials.len() - 1
                     }
                 };
-                (monomials.len() <= MOST_MONOMIALS).then(|| SparseTerm {
+                (monomials.len() <= MAX_BILINEAR_MONOMIALS).then(|| SparseTerm {
                     noise,
                     row,
                     column,
@@ -58,7 +58,7 @@ impl Bilinear {
             term.column = term.column.min(monomials.len());
         }
         noise.sort_by_key(|term| term.noise);
-        let entries = cx.kernels.add(Label::of(Role::Bilinear).at(degree), entries.values);
+        let entries = cx.kernels.add(Label::of(KernelRole::Bilinear).at(degree), entries.values);
         Some(Self { degree, monomials, drift, noise, entries })
     }
 }

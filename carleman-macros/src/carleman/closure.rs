@@ -1,10 +1,13 @@
-//! The moment equations about the moving mean, closed at one degree.
+//! The kernels of the moment equations at one degree of the [cumulant closure](super::cumulants):
+//! m′ = E f and P′ = Cov(f, x) + Cov(x, f) + E Γ, and likewise for the higher cumulants. At degree
+//! 1 they are those of the continuous–discrete EKF (Jazwinski, 1970).
 
 use super::cumulants::Expanded;
 use super::expander::Expander;
-use super::series::Target;
+use super::series::Predictand;
 use super::{
-    Context, Form, KernelId, Label, Lyapunov, Owner, Role, Tiled, pairs, sensor, triangle,
+    Context, KernelId, KernelRole, Label, Lyapunov, Owner, Tiled, TiledForm, pairs, sensor,
+    triangle,
 };
 use crate::taylor::Monomial;
 
@@ -13,7 +16,7 @@ pub struct Closure {
     /// The cumulants above degree 2 that reach some output.
     pub higher: Vec<Monomial>,
     pub rates: KernelId,
-    pub slope: KernelId,
+    pub jacobian: KernelId,
     /// How `rates` is computed, if not in one piece.
     pub lyapunov: Option<Lyapunov>,
     /// For each sensor.
@@ -25,7 +28,7 @@ pub struct Closure {
 }
 
 impl Closure {
-    pub(super) fn new(cx: &mut Context<'_>, degree: usize, targets: &[Target<'_>]) -> Self {
+    pub(super) fn new(cx: &mut Context<'_>, degree: usize, targets: &[Predictand<'_>]) -> Self {
         let states = cx.states();
         let mut expander = Expander::new(cx, degree);
         let drift: Vec<_> =
@@ -40,39 +43,39 @@ impl Closure {
         for (index, sensor) in cx.equation.sensors.iter().enumerate() {
             let label = |role| Label::of(role).for_function(Some(Owner::Sensor(index))).at(degree);
             let mut outputs = sensor::expected(cx, &mut expander, sensor);
-            // Only a repeated correction expands about another point than the mean.
+            // Only an iterated update linearizes about another point than the mean.
             if degree == 1 || sensor.is_transition {
-                outputs = cx.equation.layout.centred(cx.graph, outputs);
+                outputs = cx.equation.layout.at_zero_error(cx.graph, outputs);
             }
-            expected.push(cx.kernels.add(label(Role::Sensor), outputs));
+            expected.push(cx.kernels.add(label(KernelRole::Sensor), outputs));
             if degree >= 4 {
                 let outputs = match sensor.is_transition {
                     true => Vec::new(),
                     false => sensor::higher_cumulants(cx, &mut expander.cumulants, sensor),
                 };
-                quadratic.push(cx.kernels.add(label(Role::Quadratic), outputs));
+                quadratic.push(cx.kernels.add(label(KernelRole::Quadratic), outputs));
             }
         }
         let readouts = targets.iter().map(|target| readout(cx, &mut expander, *target)).collect();
-        let slope = expander.cumulants.drift_slopes(cx.graph, &functions.drift);
+        let jacobian = expander.cumulants.drift_jacobian(cx.graph, &functions.drift);
         expander.cumulants.complete(cx.graph, &cx.dynamics, &functions, &mut rates);
         let mut sources = rates[..states].to_vec();
-        let rates = cx.kernels.add(Label::of(Role::Rates).at(degree), rates);
+        let rates = cx.kernels.add(Label::of(KernelRole::Rates).at(degree), rates);
         let lyapunov = (degree <= 2).then(|| {
             sources.extend(
                 functions.gamma.iter().map(|gamma| expander.cumulants.mean(cx.graph, *gamma)),
             );
-            let slope = &slope[..states * states];
-            let lyapunov = Lyapunov::new(cx, rates, sources.clone(), slope);
+            let jacobian = &jacobian[..states * states];
+            let lyapunov = Lyapunov::new(cx, rates, sources.clone(), jacobian);
             if lyapunov.is_none() {
-                Tiled::offer(cx, rates, Form::Rates, sources, slope);
+                Tiled::offer(cx, rates, TiledForm::Rates, sources, jacobian);
             }
             lyapunov
         });
         Self {
             rates,
             lyapunov: lyapunov.flatten(),
-            slope: cx.kernels.add(Label::of(Role::Smoother).at(degree), slope),
+            jacobian: cx.kernels.add(Label::of(KernelRole::Smoother).at(degree), jacobian),
             higher: expander.cumulants.higher,
             expected,
             quadratic,
@@ -81,12 +84,14 @@ impl Closure {
     }
 }
 
-fn readout(cx: &mut Context<'_>, expander: &mut Expander, target: Target<'_>) -> KernelId {
+fn readout(cx: &mut Context<'_>, expander: &mut Expander, target: Predictand<'_>) -> KernelId {
     let states = cx.states();
     let outputs = match target {
-        Target::Mean => (0..states).map(|i| cx.graph.state(i)).collect(),
-        Target::Covariance => (0..triangle(states)).map(|k| cx.graph.state(states + k)).collect(),
-        Target::Function(_, outputs) => {
+        Predictand::Mean => (0..states).map(|i| cx.graph.state(i)).collect(),
+        Predictand::Covariance => {
+            (0..triangle(states)).map(|k| cx.graph.state(states + k)).collect()
+        }
+        Predictand::Function(_, outputs) => {
             let functions: Vec<_> =
                 outputs.iter().map(|output| expander.expectation(cx, *output)).collect();
             functions
@@ -95,5 +100,5 @@ fn readout(cx: &mut Context<'_>, expander: &mut Expander, target: Target<'_>) ->
                 .collect()
         }
     };
-    cx.kernels.add(target.label(Role::Readout).at(expander.degree), outputs)
+    cx.kernels.add(target.label(KernelRole::Readout).at(expander.degree), outputs)
 }

@@ -1,5 +1,9 @@
-//! Expectations of polynomials in the displacement from the mean, when the cumulants above a degree
-//! are zero.
+//! Cumulant-neglect closure (Wu and Lin, 1984): expectations of polynomials in the displacement
+//! from the mean, when the cumulants above a degree are zero. At degree 2 it is the Gaussian
+//! closure.
+//!
+//! dκ_α/dt = Σᵢ αᵢ κ(fᵢ, x^(α−eᵢ)) + ½ Σᵢⱼ αᵢ (αⱼ − δᵢⱼ) κ(Γᵢⱼ, x^(α−eᵢ−eⱼ)), where κ(g, x^β) is
+//! the joint cumulant of g with the states in β.
 //!
 //! Cumulants are carried in place of moments. The two obey equivalent equations, but those of the
 //! cumulants lack all the terms that would only cancel, and a Gaussian is simply zeros.
@@ -8,12 +12,12 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::dynamics::Dynamics;
-use super::rows::{Coefficient, ItoTerm, ito_terms};
+use super::generator::{Coefficient, ItoTerm, ito_terms};
 use super::{packed, pairs, triangle};
 use crate::graph::{Expr, Graph, Memo, number};
 use crate::taylor::{Monomial, Polynomial, Term};
 
-/// A polynomial that [`Cumulants`] remembers things about.
+/// A polynomial whose expectations [`Cumulants`] caches.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct FunctionId(usize);
 
@@ -35,14 +39,14 @@ pub(super) struct Cumulants {
     leaves: Memo<Monomial, Expr>,
     moments: Memo<Monomial, Expr>,
     functions: Vec<Polynomial>,
-    steps: Memo<(FunctionId, Monomial), Rc<[Step]>>,
+    derivatives: Memo<(FunctionId, Monomial), Rc<[Derivative]>>,
     tilted: Memo<(FunctionId, Monomial, Monomial), Expr>,
     weighted: Memo<(FunctionId, Monomial), Expr>,
 }
 
 /// A further derivative δ that a function has, with 1/δ!.
 #[derive(Clone, Copy)]
-struct Step {
+struct Derivative {
     delta: Monomial,
     weight: f64,
 }
@@ -58,7 +62,7 @@ impl Cumulants {
             leaves: Memo::default(),
             moments: Memo::default(),
             functions: Vec::new(),
-            steps: Memo::default(),
+            derivatives: Memo::default(),
             tilted: Memo::default(),
             weighted: Memo::default(),
         }
@@ -81,7 +85,7 @@ impl Cumulants {
     }
 
     /// E\[∂ᵢ g\].
-    pub(super) fn slope(&mut self, graph: &mut Graph, g: FunctionId, i: usize) -> Expr {
+    pub(super) fn mean_derivative(&mut self, graph: &mut Graph, g: FunctionId, i: usize) -> Expr {
         self.tilt(graph, g, Monomial::variable(i), Monomial::ONE)
     }
 
@@ -125,13 +129,14 @@ impl Cumulants {
     }
 
     /// E\[∂f\] by rows and, above degree 2, each [`Self::skew_covariance`] of f.
-    pub(super) fn drift_slopes(&mut self, graph: &mut Graph, drift: &[FunctionId]) -> Vec<Expr> {
+    pub(super) fn drift_jacobian(&mut self, graph: &mut Graph, drift: &[FunctionId]) -> Vec<Expr> {
         let entries = || drift.iter().flat_map(|f| (0..drift.len()).map(move |j| (*f, j)));
-        let mut slopes: Vec<_> = entries().map(|(f, j)| self.slope(graph, f, j)).collect();
+        let mut jacobian: Vec<_> =
+            entries().map(|(f, j)| self.mean_derivative(graph, f, j)).collect();
         if self.degree > 2 {
-            slopes.extend(entries().map(|(f, j)| self.skew_covariance(graph, f, j)));
+            jacobian.extend(entries().map(|(f, j)| self.skew_covariance(graph, f, j)));
         }
-        slopes
+        jacobian
     }
 
     /// The joint cumulant of g with the states in β.
@@ -141,13 +146,13 @@ impl Cumulants {
 
     /// Cov(g, xⱼ) − Σᵢ E\[∂ᵢ g\] Pᵢⱼ, which is zero for a Gaussian.
     pub(super) fn skew_covariance(&mut self, graph: &mut Graph, g: FunctionId, j: usize) -> Expr {
-        let steps: Vec<_> = self
-            .steps(g, Monomial::ONE)
+        let derivatives: Vec<_> = self
+            .derivatives(g, Monomial::ONE)
             .iter()
             .copied()
-            .filter(|step| step.delta.degree() > 1)
+            .filter(|derivative| derivative.delta.degree() > 1)
             .collect();
-        self.tilt_by(graph, g, Monomial::ONE, Monomial::variable(j), &steps)
+        self.tilt_by(graph, g, Monomial::ONE, Monomial::variable(j), &derivatives)
     }
 
     /// E\[g h\].
@@ -248,8 +253,8 @@ impl Cumulants {
         let value = if beta == Monomial::ONE {
             self.derivative_mean(graph, g, gamma)
         } else {
-            let steps = self.steps(g, gamma);
-            self.tilt_by(graph, g, gamma, beta, &steps)
+            let derivatives = self.derivatives(g, gamma);
+            self.tilt_by(graph, g, gamma, beta, &derivatives)
         };
         self.tilted.insert((g, gamma, beta), value);
         value
@@ -261,18 +266,18 @@ impl Cumulants {
         g: FunctionId,
         gamma: Monomial,
         beta: Monomial,
-        steps: &[Step],
+        derivatives: &[Derivative],
     ) -> Expr {
-        let Some(j) = beta.first_variable().filter(|_| !steps.is_empty()) else {
+        let Some(j) = beta.first_variable().filter(|_| !derivatives.is_empty()) else {
             return Expr::ZERO;
         };
         let others = beta.over(Monomial::variable(j));
         let shares = others.divisors(self.degree - 2);
-        if !graph.spend(2 * steps.len() * shares.len() + 4) {
+        if !graph.spend(2 * derivatives.len() * shares.len() + 4) {
             return Expr::ZERO;
         }
         let mut products = Vec::new();
-        for Step { delta, weight } in steps {
+        for Derivative { delta, weight } in derivatives {
             for (share, binomial) in &shares {
                 let alpha = delta.times(*share).times(Monomial::variable(j));
                 if self.is_carried(alpha) {
@@ -306,9 +311,9 @@ impl Cumulants {
     }
 
     /// The δ for which ∂^(γ+δ) g is not zero, as far as a carried cumulant can meet them.
-    fn steps(&mut self, g: FunctionId, gamma: Monomial) -> Rc<[Step]> {
+    fn derivatives(&mut self, g: FunctionId, gamma: Monomial) -> Rc<[Derivative]> {
         let (terms, most) = (&self.functions[g.0], self.degree - 1);
-        let steps = self.steps.entry((g, gamma)).or_insert_with(|| {
+        let derivatives = self.derivatives.entry((g, gamma)).or_insert_with(|| {
             let multiples = terms.iter().filter(|term| gamma.divides(term.monomial));
             let deltas: BTreeSet<_> = multiples
                 .flat_map(|term| term.monomial.over(gamma).divisors(most).into_iter().skip(1))
@@ -316,9 +321,9 @@ impl Cumulants {
                 .collect();
             deltas
                 .into_iter()
-                .map(|delta| Step { delta, weight: delta.factorial().recip() })
+                .map(|delta| Derivative { delta, weight: delta.factorial().recip() })
                 .collect()
         });
-        steps.clone()
+        derivatives.clone()
     }
 }

@@ -1,6 +1,6 @@
 //! The equation in Itô's form, with Γ = Σ gⱼ gⱼᵀ, and what its structure says about its moments.
 
-use super::squares::Squares;
+use super::diffusion::DiffusionProducts;
 use super::{Equation, packed, pairs};
 use crate::graph::{Expr, Graph};
 use crate::taylor::Taylor;
@@ -8,7 +8,7 @@ use crate::taylor::Taylor;
 pub(super) struct Dynamics {
     pub(super) drift: Vec<Expr>,
     gamma: Vec<Expr>,
-    /// What must not be negative, since Γ has lost the root above it.
+    /// The arguments of the square roots that cancelled in Γ. They must not be negative.
     pub(super) radicands: Vec<Expr>,
     /// The states that are jointly Gaussian for ever, so that their higher cumulants stay zero.
     pub(super) gaussian: Vec<bool>,
@@ -22,23 +22,25 @@ impl Dynamics {
         stratonovich: bool,
     ) -> Self {
         let states = equation.drift.len();
-        let mut squares = Squares::default();
+        let mut diffusion = DiffusionProducts::default();
         let mut gamma = Vec::new();
         for (i, j) in pairs(states) {
-            let products = equation.diffusion.iter().map(|g| squares.product(graph, g[i], g[j]));
+            let products = equation.diffusion.iter().map(|g| diffusion.product(graph, g[i], g[j]));
             let products = products.filter(|product| !product.is_zero()).collect();
             gamma.push(graph.sum(products));
         }
         let mut drift = equation.drift.clone();
         // Itô's noise would take a rotation off its sphere.
-        for (i, f) in
-            drift.iter_mut().enumerate().filter(|(i, _)| stratonovich || equation.layout.holds(*i))
+        for (i, f) in drift
+            .iter_mut()
+            .enumerate()
+            .filter(|(i, _)| stratonovich || equation.layout.is_rotation(*i))
         {
-            let correction = ito_correction(graph, taylor, &mut squares, &equation.diffusion, i);
+            let correction = ito_correction(graph, taylor, &mut diffusion, &equation.diffusion, i);
             *f = graph.add(*f, correction);
         }
         let mut dynamics =
-            Self { drift, gamma, radicands: squares.radicands, gaussian: Vec::new() };
+            Self { drift, gamma, radicands: diffusion.radicands, gaussian: Vec::new() };
         dynamics.gaussian = dynamics.gaussian_states(graph);
         dynamics
     }
@@ -64,7 +66,7 @@ impl Dynamics {
     }
 
     /// Whether noise can reach a polynomial term that the closure at `degree` leaves out.
-    pub(super) fn outruns(&self, graph: &Graph, degree: usize) -> bool {
+    pub(super) fn truncates_polynomial(&self, graph: &Graph, degree: usize) -> bool {
         let powers = self.coefficients().map(|f| graph.facts(f.node).power());
         self.gamma.iter().any(|gamma| !gamma.is_zero()) && powers.max().flatten() > Some(degree + 1)
     }
@@ -74,7 +76,7 @@ impl Dynamics {
         let (mut reached, mut pending) = (Vec::new(), vec![function]);
         while let Some(expr) = pending.pop() {
             let facts = graph.facts(expr.node);
-            if facts.degree > 1 || facts.timed {
+            if facts.degree > 1 || facts.reads_time {
                 return None;
             }
             for state in graph.states_in(expr) {
@@ -118,22 +120,24 @@ impl Dynamics {
             .map(|i| degree(self.drift[i]) <= 1 && degree(self.gamma(i, i)) == 0)
             .collect();
         let inputs: Vec<_> = self.drift.iter().map(|f| graph.states_in(*f)).collect();
-        let spoilt = |gaussian: &[bool], i: usize| {
+        let is_driven_by_non_gaussian = |gaussian: &[bool], i: usize| {
             inputs[i].iter().any(|k| !gaussian[*k])
                 || (0..states).any(|j| gaussian[j] && degree(self.gamma(i, j)) > 0)
         };
-        while let Some(i) = (0..states).find(|i| gaussian[*i] && spoilt(&gaussian, *i)) {
+        while let Some(i) =
+            (0..states).find(|i| gaussian[*i] && is_driven_by_non_gaussian(&gaussian, *i))
+        {
             gaussian[i] = false;
         }
         gaussian
     }
 }
 
-/// ½ Σⱼₖ gₖⱼ ∂ₖ gᵢⱼ, which turns a Stratonovich drift into Itô's.
+/// The Wong–Zakai correction ½ Σⱼₖ gₖⱼ ∂ₖ gᵢⱼ, which turns a Stratonovich drift into Itô's.
 fn ito_correction(
     graph: &mut Graph,
     taylor: &mut Taylor,
-    squares: &mut Squares,
+    diffusion: &mut DiffusionProducts,
     columns: &[Vec<Expr>],
     i: usize,
 ) -> Expr {
@@ -142,11 +146,11 @@ fn ito_correction(
         for k in 0..g.len() {
             terms.push(if g[k].node == g[i].node {
                 // For proportional entries this is ½ ∂ₖ(gₖ gᵢ), which has no root to divide by.
-                let product = squares.product(graph, g[k], g[i]);
+                let product = diffusion.product(graph, g[k], g[i]);
                 taylor.derivative(graph, product, k).times(0.5)
             } else {
-                let slope = taylor.derivative(graph, g[i], k);
-                graph.mul(g[k], slope)
+                let derivative = taylor.derivative(graph, g[i], k);
+                graph.mul(g[k], derivative)
             });
         }
     }

@@ -8,15 +8,15 @@ pub struct Equation {
     /// The columns gⱼ.
     pub diffusion: Vec<Vec<Expr>>,
     /// And the transitions.
-    pub sensors: Vec<Sensor>,
+    pub sensors: Vec<SensorEquation>,
     pub expectations: Vec<Vec<Expr>>,
     pub layout: Layout,
     /// Whether the model has neither a drift nor a diffusion.
-    pub is_still: bool,
+    pub is_static: bool,
 }
 
 /// A sensor, or a transition, which senses the next state.
-pub struct Sensor {
+pub struct SensorEquation {
     pub outputs: Vec<Expr>,
     /// The covariance of the noise, by rows.
     pub noise: Vec<Expr>,
@@ -44,7 +44,7 @@ impl Layout {
     }
 
     /// The same outputs where the error of each rotation in space is zero, as between calls.
-    pub(super) fn centred(&self, graph: &mut Graph, outputs: Vec<Expr>) -> Vec<Expr> {
+    pub(super) fn at_zero_error(&self, graph: &mut Graph, outputs: Vec<Expr>) -> Vec<Expr> {
         if self.spatial.is_empty() {
             return outputs;
         }
@@ -52,7 +52,7 @@ impl Layout {
         let mut changed = Memo::default();
         for node in graph.needed(&roots, |node| graph.facts(node).degree == 0) {
             let value = match graph.op(node) {
-                Op::State(i) if self.holds(i) && !self.planar.contains(&i) => Expr::ZERO,
+                Op::State(i) if self.is_rotation(i) && !self.planar.contains(&i) => Expr::ZERO,
                 op if op.operands().any(|operand| changed.contains_key(&operand)) => graph
                     .rebuilt(node, |graph, own| {
                         changed.get(&own).copied().unwrap_or(graph.expr(own))
@@ -61,12 +61,12 @@ impl Layout {
             };
             changed.insert(node, value);
         }
-        let centred =
+        let at_zero_error =
             |output: Expr| changed.get(&output.node).map_or(output, |new| new.times(output.factor));
-        outputs.into_iter().map(centred).collect()
+        outputs.into_iter().map(at_zero_error).collect()
     }
 
-    pub(super) fn holds(&self, i: usize) -> bool {
+    pub(super) fn is_rotation(&self, i: usize) -> bool {
         self.planar.contains(&i)
             || self.spatial.iter().any(|first| (*first..first + 3).contains(&i))
     }
@@ -88,7 +88,7 @@ impl Equation {
     }
 }
 
-impl Sensor {
+impl SensorEquation {
     pub(super) fn is_linear(&self, graph: &Graph) -> bool {
         self.outputs.iter().all(|output| graph.facts(output.node).degree <= 1)
     }
@@ -96,7 +96,7 @@ impl Sensor {
     /// Whether Local Linearization carries the outputs along, which must be known before the call.
     pub(super) fn is_appended(&self, graph: &Graph, state: &Layout) -> bool {
         let is_known = !(self.is_transition || self.takes_argument) && self.nominals.is_empty();
-        // Folding an error into its quaternion would end them before any sample.
+        // The reset of a rotation's error would invalidate them before any sample.
         is_known && state.spatial.is_empty() && !self.is_linear(graph)
     }
 }

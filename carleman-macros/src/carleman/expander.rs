@@ -1,13 +1,9 @@
-//! Expands functions as far as one closure needs.
+//! Chooses the degree of each function's Taylor expansion, for one closure.
 
 use super::Context;
 use super::cumulants::{Cumulants, FunctionId};
 use crate::graph::{Expr, Graph};
-
-/// The highest degree of a polynomial whose expectation is read from the moments in full.
-pub(super) const MOST_POWER: usize = 12;
-/// The most monomials that a drift or a sensor may have, if it is to be taken whole.
-const MOST_TERMS: usize = 56;
+use crate::tuning::{MAX_EXACT_MONOMIALS, MAX_EXACT_POWER};
 
 pub(super) struct Expander {
     pub(super) cumulants: Cumulants,
@@ -19,40 +15,42 @@ impl Expander {
         Self { cumulants: Cumulants::new(degree.max(2), &cx.dynamics.gaussian), degree }
     }
 
-    /// How far a drift or a sensor is expanded. A high power of a few states is taken whole, since
-    /// its first terms are wrong for a wide belief as those of any series are.
-    pub(super) fn reach(&self, graph: &Graph, function: Expr) -> usize {
-        let reach = self.degree + 1;
+    /// The degree to which a drift or a sensor is expanded. A high power of a few states is
+    /// expanded in full, since its first terms are wrong for a wide belief, as those of any series
+    /// are.
+    pub(super) fn expansion_degree(&self, graph: &Graph, function: Expr) -> usize {
+        let expansion_degree = self.degree + 1;
         match graph.facts(function.node).power() {
             _ if self.degree == 1 => 1,
-            Some(power) if (reach..=MOST_POWER).contains(&power) => {
+            Some(power) if (expansion_degree..=MAX_EXACT_POWER).contains(&power) => {
                 let states = graph.states_in(function).len();
                 let terms =
                     (1..=power).fold(1_usize, |count, k| count.saturating_mul(states + k) / k);
-                if terms <= MOST_TERMS { power } else { reach }
+                if terms <= MAX_EXACT_MONOMIALS { power } else { expansion_degree }
             }
-            _ => reach,
+            _ => expansion_degree,
         }
     }
 
     pub(super) fn function(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
-        let reach = self.reach(cx.graph, function);
-        self.cumulants.function(cx.spatial.expand(cx.graph, function, reach))
+        let expansion_degree = self.expansion_degree(cx.graph, function);
+        self.cumulants.function(cx.spatial.expand(cx.graph, function, expansion_degree))
     }
 
-    /// A polynomial is taken whole, or x⁴ at zero would look like nothing at every low degree.
+    /// A polynomial is expanded in full, or x⁴ at zero would vanish at every low degree.
     pub(super) fn expectation(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
         let power = cx.graph.facts(function.node).power().filter(|_| self.degree > 1);
-        let reach = power
-            .filter(|power| *power <= MOST_POWER)
+        let expansion_degree = power
+            .filter(|power| *power <= MAX_EXACT_POWER)
             .unwrap_or(0)
-            .max(self.reach(cx.graph, function));
-        self.cumulants.function(cx.spatial.expand(cx.graph, function, reach))
+            .max(self.expansion_degree(cx.graph, function));
+        self.cumulants.function(cx.spatial.expand(cx.graph, function, expansion_degree))
     }
 
     /// The EKF takes a noise at the mean.
     pub(super) fn noise(&mut self, cx: &mut Context<'_>, noise: Expr) -> FunctionId {
-        let reach = if self.degree == 1 { 0 } else { self.reach(cx.graph, noise) };
-        self.cumulants.function(cx.spatial.expand(cx.graph, noise, reach))
+        let expansion_degree =
+            if self.degree == 1 { 0 } else { self.expansion_degree(cx.graph, noise) };
+        self.cumulants.function(cx.spatial.expand(cx.graph, noise, expansion_degree))
     }
 }

@@ -7,13 +7,13 @@ pub struct KernelId(pub usize);
 
 /// Expressions to evaluate together.
 pub struct Kernel {
-    pub role: Role,
+    pub role: KernelRole,
     pub outputs: Vec<Expr>,
 }
 
 /// As the runtime's `KernelRole`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
+pub enum KernelRole {
     Rates,
     Sensor,
     Quadratic,
@@ -36,7 +36,7 @@ pub enum Role {
 /// What a kernel is for, as its cost is reported.
 #[derive(Clone, Copy)]
 pub struct Label {
-    pub role: Role,
+    pub role: KernelRole,
     pub function: Option<Owner>,
     pub degree: Option<usize>,
 }
@@ -49,7 +49,7 @@ pub enum Owner {
 }
 
 impl Label {
-    pub(super) fn of(role: Role) -> Self {
+    pub(super) fn of(role: KernelRole) -> Self {
         Self { role, function: None, degree: None }
     }
 
@@ -81,7 +81,7 @@ impl Kernels {
     }
 
     /// A part of another kernel, whose cost that one reports.
-    pub(super) fn add_part(&mut self, role: Role, outputs: Vec<Expr>) -> KernelId {
+    pub(super) fn add_part(&mut self, role: KernelRole, outputs: Vec<Expr>) -> KernelId {
         self.distinct.push(Kernel { role, outputs });
         KernelId(self.distinct.len() - 1)
     }

@@ -1,19 +1,16 @@
-//! Kernels that pay only for many states, since they keep to the zeros and ones of a slope.
+//! Kernels for many states, which exploit the zeros and ones of a sparse Jacobian: the Lyapunov
+//! equation P′ = A P + P Aᵀ + Γ, and the EKF's transition P⁺ = F P Fᵀ + Q.
 
+use super::error_jacobian::value_and_jacobian;
 use super::kernels::Entries;
-use super::tangent::tangent;
 use super::{
-    Context, Form, KernelId, Label, Owner, Role, SparseTerm, Tiled, packed, pairs, triangle,
+    Context, KernelId, KernelRole, Label, Owner, SparseTerm, Tiled, TiledForm, packed, pairs,
+    triangle,
 };
 use crate::graph::Expr;
-
-/// The runtime shares this limit.
-const MOST_SMALL: usize = 6;
-/// Past so many products, the runtime's loops over rows are as fast, and cost the compiler nothing.
-const MOST_PRODUCTS: usize = 1800;
-/// The same for the rates of a covariance, with the states from which rows are long enough.
-const MOST_RATE_PRODUCTS: usize = 2000;
-const LONG_ROWS: usize = 16;
+use crate::tuning::{
+    MAX_DENSE_STATES, MAX_LYAPUNOV_PRODUCTS, MAX_TRANSITION_PRODUCTS, MIN_LYAPUNOV_LOOP_STATES,
+};
 
 /// The rates of a Gaussian's moments in two parts: P′ = A P + P Aᵀ + Γ.
 pub struct Lyapunov {
@@ -28,12 +25,12 @@ pub struct Lyapunov {
 }
 
 impl Lyapunov {
-    /// `slope` is A, by rows. `None` if straight-line code is better.
+    /// `jacobian` is A, by rows. `None` if straight-line code is better.
     pub(super) fn new(
         cx: &mut Context<'_>,
         rates: KernelId,
         sources: Vec<Expr>,
-        slope: &[Expr],
+        jacobian: &[Expr],
     ) -> Option<Self> {
         let (states, mut entries) = (cx.states(), Entries::default());
         let term = |(k, value): (usize, &Expr)| {
@@ -46,32 +43,39 @@ impl Lyapunov {
                 weight: 1,
             })
         };
-        let terms: Vec<_> = slope.iter().enumerate().filter_map(term).collect();
-        (states >= LONG_ROWS && terms.len() * states > MOST_RATE_PRODUCTS).then(|| Self {
-            rates,
-            sources: cx.kernels.add_part(Role::Sensor, sources),
-            entries: cx.kernels.add_part(Role::Sensor, entries.values),
-            terms,
-        })
+        let terms: Vec<_> = jacobian.iter().enumerate().filter_map(term).collect();
+        (states >= MIN_LYAPUNOV_LOOP_STATES && terms.len() * states > MAX_LYAPUNOV_PRODUCTS).then(
+            || Self {
+                rates,
+                sources: cx.kernels.add_part(KernelRole::Sensor, sources),
+                entries: cx.kernels.add_part(KernelRole::Sensor, entries.values),
+                terms,
+            },
+        )
     }
 }
 
-/// The runtime's `Sensing::Image`, from `expected`, which is the transition's kernel as a sensor.
-pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> Option<KernelId> {
+/// The runtime's `Sensing::EkfTransition`, from `expected`, which is the transition's kernel as a
+/// sensor.
+pub(super) fn ekf_transition(
+    cx: &mut Context<'_>,
+    index: usize,
+    expected: KernelId,
+) -> Option<KernelId> {
     let (states, mut outputs) = (cx.states(), cx.kernels.distinct[expected.0].outputs.clone());
-    if !cx.equation.sensors[index].is_transition || states <= MOST_SMALL {
+    if !cx.equation.sensors[index].is_transition || states <= MAX_DENSE_STATES {
         return None;
     }
     if !cx.equation.layout.spatial.is_empty() {
-        let tangent = tangent(cx, &cx.equation.sensors[index].outputs);
-        outputs[..tangent.len()].copy_from_slice(&tangent);
+        let linearized = value_and_jacobian(cx, &cx.equation.sensors[index].outputs);
+        outputs[..linearized.len()].copy_from_slice(&linearized);
     }
     let (mean, rest) = outputs.split_at(states);
-    let slope = |i: usize, k: usize| rest[i * states + k];
+    let jacobian = |i: usize, k: usize| rest[i * states + k];
     let noise = |i: usize, j: usize| rest[(states + i) * states + j];
     let products =
         rest[..states * states].iter().filter(|entry| !entry.is_zero() && **entry != Expr::ONE);
-    if 3 * products.count() * states > 2 * MOST_PRODUCTS
+    if 3 * products.count() * states > 2 * MAX_TRANSITION_PRODUCTS
         || pairs(states).any(|(i, j)| noise(i, j) != noise(j, i))
     {
         return None;
@@ -82,20 +86,21 @@ pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> O
     // Of F P, only what an output reads is ever computed.
     let half: Vec<_> = (0..states * states)
         .map(|k| {
-            graph.dot((0..states).map(|l| (slope(k / states, l), prior[packed(l, k % states)])))
+            graph.dot((0..states).map(|l| (jacobian(k / states, l), prior[packed(l, k % states)])))
         })
         .collect();
-    let length = |i| (0..states).filter(|k| !slope(i, *k).is_zero()).count();
+    let length = |i| (0..states).filter(|k| !jacobian(i, *k).is_zero()).count();
     let mut outputs = mean.to_vec();
     for (i, j) in pairs(states) {
         let (long, short) = if length(i) >= length(j) { (i, j) } else { (j, i) };
-        let moved = graph.dot((0..states).map(|k| (slope(short, k), half[long * states + k])));
+        let moved = graph.dot((0..states).map(|k| (jacobian(short, k), half[long * states + k])));
         outputs.push(graph.add(moved, noise(i, j)));
     }
     for i in 0..states {
         let mut squares = Vec::new();
         for k in 0..states {
-            let departure = if i == k { graph.sub(slope(i, k), Expr::ONE) } else { slope(i, k) };
+            let departure =
+                if i == k { graph.sub(jacobian(i, k), Expr::ONE) } else { jacobian(i, k) };
             squares.push((graph.mul(departure, departure), prior[packed(k, k)]));
         }
         outputs.push(graph.dot(squares));
@@ -106,10 +111,10 @@ pub(super) fn image(cx: &mut Context<'_>, index: usize, expected: KernelId) -> O
     if !graph.spend(0) {
         return None;
     }
-    let label = Label::of(Role::Transition).for_function(Some(Owner::Sensor(index))).at(1);
+    let label = Label::of(KernelRole::Transition).for_function(Some(Owner::Sensor(index))).at(1);
     let mut sources = outputs.clone();
     sources[states..].iter_mut().zip(pairs(states)).for_each(|(slot, (i, j))| *slot = noise(i, j));
     let whole = cx.kernels.add(label, outputs);
-    Tiled::offer(cx, whole, Form::Image, sources, &rest[..states * states]);
+    Tiled::offer(cx, whole, TiledForm::Transition, sources, &rest[..states * states]);
     Some(whole)
 }

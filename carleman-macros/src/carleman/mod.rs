@@ -1,42 +1,45 @@
 //! From an equation to the kernels of every method, as lists of graph expressions.
 //!
-//! Everything here follows from Itô's formula for the monomials φ^α of the displacement:
+//! Everything here follows from Itô's formula (Kloeden and Platen, 1992) for the monomials φ^α of
+//! the displacement φ from a point, where f is the drift and Γ = G Gᵀ:
+//!
 //! d E\[φ^α\]/dt = Σᵢ αᵢ E\[φ^(α−eᵢ) fᵢ\] + ½ Σᵢⱼ αᵢ (αⱼ − δᵢⱼ) E\[φ^(α−eᵢ−eⱼ) Γᵢⱼ\].
 
 mod bilinear;
 mod closure;
 mod cumulants;
+mod diffusion;
 mod dynamics;
 mod embedding;
 mod equation;
+mod error_jacobian;
 mod expander;
+mod generator;
 mod kernels;
 mod large;
-mod linearisation;
-mod rows;
+mod local_linear;
 mod sensor;
 mod series;
-mod squares;
 mod switches;
-mod tangent;
 mod tiles;
 pub mod wide;
 
 pub use bilinear::Bilinear;
 pub use closure::Closure;
 pub use embedding::Embedding;
-pub use equation::{Equation, Layout, Sensor};
-pub use kernels::{Kernel, KernelId, Kernels, Label, Owner, Role, SparseTerm};
+pub use equation::{Equation, Layout, SensorEquation};
+pub use kernels::{Kernel, KernelId, KernelRole, Kernels, Label, Owner, SparseTerm};
 pub use large::Lyapunov;
-pub use linearisation::Linearisation;
+pub use local_linear::LocalLinearModel;
 pub use switches::{ClockSwitch, Surfaces, Switches};
-pub use tiles::{Factor, Form, Tiled};
+pub use tiles::{JacobianEntry, Tiled, TiledForm};
 
 use self::dynamics::Dynamics;
-use self::series::{Series, Target};
+use self::series::{Predictand, Series};
 use self::wide::Wide;
-use crate::graph::{Expr, Graph, WORK_LIMIT};
+use crate::graph::{Expr, Graph};
 use crate::taylor::Taylor;
+use crate::tuning::{DEFAULT_EMBEDDING_WORK, WORK_LIMIT};
 
 /// How far to expand.
 #[derive(Clone, Copy)]
@@ -49,7 +52,7 @@ pub struct Settings {
 
 /// The setting that took the model past its budget.
 #[derive(Clone, Copy)]
-pub enum Excess {
+pub enum OverBudget {
     Order,
     Degree,
     Embedding,
@@ -71,14 +74,14 @@ pub struct Plan {
     /// For each sensor, the kernel of the quaternions that it returns.
     pub nominals: Vec<KernelId>,
     /// For each sensor that is a transition of many states, the kernel of the EKF's next moments.
-    pub images: Vec<Option<KernelId>>,
+    pub ekf_transitions: Vec<Option<KernelId>>,
     pub tiled: Vec<Tiled>,
     pub bilinears: Vec<Bilinear>,
-    pub linearisation: Linearisation,
+    pub local_linear: LocalLinearModel,
     /// The mean, the covariance, and then each expectation.
     pub quantities: Vec<Quantity>,
     /// For each expectation.
-    pub averages: Vec<Average>,
+    pub expectation_functions: Vec<ExpectationFunction>,
     pub wide: Wide,
     pub switches: Switches,
 }
@@ -91,9 +94,9 @@ pub enum Tail {
     ZeroAtEquilibrium,
 }
 
-/// How far the moment equations serve, as the runtime's type of this name describes it.
+/// The accuracy of the moment equations, as the runtime's type of this name describes it.
 #[derive(Clone, Copy, Debug)]
-pub enum Trust {
+pub enum MomentAccuracy {
     Exact,
     Estimated,
     Unverifiable,
@@ -104,12 +107,12 @@ pub struct Quantity {
     pub size: usize,
     pub series: KernelId,
     pub tails: Vec<Tail>,
-    pub moments: Trust,
+    pub moments: MomentAccuracy,
     pub embedding: Option<Embedding>,
 }
 
 /// An expectation's function, for simulation.
-pub struct Average {
+pub struct ExpectationFunction {
     pub values: KernelId,
     pub is_kinked: bool,
 }
@@ -132,8 +135,8 @@ impl Context<'_> {
         self.equation.drift.len()
     }
 
-    fn within_budget(&mut self, excess: Excess) -> Result<(), Excess> {
-        if self.graph.spend(0) { Ok(()) } else { Err(excess) }
+    fn within_budget(&mut self, setting: OverBudget) -> Result<(), OverBudget> {
+        if self.graph.spend(0) { Ok(()) } else { Err(setting) }
     }
 }
 
@@ -141,7 +144,7 @@ pub fn plan(
     graph: &mut Graph,
     equation: &Equation,
     mut settings: Settings,
-) -> Result<Plan, Excess> {
+) -> Result<Plan, OverBudget> {
     let has_predictor = equation.layout.is_plain();
     if !has_predictor {
         (settings.order, settings.embedding) = (1, None);
@@ -161,72 +164,78 @@ pub fn plan(
     };
 
     let is_kinked =
-        |outputs: &[Expr]| outputs.iter().any(|output| cx.graph.facts(output.node).kinked);
-    let kinked: Vec<_> = equation.expectations.iter().map(|outputs| is_kinked(outputs)).collect();
+        |outputs: &[Expr]| outputs.iter().any(|output| cx.graph.facts(output.node).has_kink);
+    let has_kink: Vec<_> = equation.expectations.iter().map(|outputs| is_kinked(outputs)).collect();
     // No expansion sees across a kink, so none is made.
     let expectations = equation.expectations.iter().enumerate().map(|(index, outputs)| {
-        Target::Function(index, if kinked[index] { &[Expr::ZERO] } else { outputs })
+        Predictand::Function(index, if has_kink[index] { &[Expr::ZERO] } else { outputs })
     });
     let targets: Vec<_> =
-        [Target::Mean, Target::Covariance].into_iter().chain(expectations).collect();
+        [Predictand::Mean, Predictand::Covariance].into_iter().chain(expectations).collect();
     let closures: Vec<_> =
         (1..=settings.degree).map(|degree| Closure::new(cx, degree, &targets)).collect();
     let bilinears = (2..=settings.degree).map_while(|degree| Bilinear::new(cx, degree)).collect();
-    let linearisation = Linearisation::new(cx);
-    cx.within_budget(Excess::Degree)?;
+    let local_linear = LocalLinearModel::new(cx);
+    cx.within_budget(OverBudget::Degree)?;
 
     let mut series = Series::new(cx, settings);
     let mut quantities: Vec<_> =
         targets.iter().map(|target| series.quantity(cx, *target)).collect();
-    cx.within_budget(Excess::Order)?;
+    cx.within_budget(OverBudget::Order)?;
     if let Some(degree) = settings.embedding {
         for (quantity, target) in quantities.iter_mut().zip(&targets) {
             quantity.embedding =
-                Some(Embedding::new(cx, *target, degree).ok_or(Excess::Embedding)?);
+                Some(Embedding::new(cx, *target, degree).ok_or(OverBudget::Embedding)?);
         }
     }
-    cx.within_budget(Excess::Embedding)?;
+    cx.within_budget(OverBudget::Embedding)?;
 
     let rows = (0..states).flat_map(|i| equation.diffusion.iter().map(move |column| column[i]));
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
     cx.graph.allow(WORK_LIMIT);
     let expected = closures[0].expected.iter().enumerate();
-    let images: Vec<_> = expected.map(|(index, kernel)| large::image(cx, index, *kernel)).collect();
+    let ekf_transitions: Vec<_> =
+        expected.map(|(index, kernel)| large::ekf_transition(cx, index, *kernel)).collect();
     let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
     // Last, since running out of work here must cost the model nothing else.
     if has_predictor && settings.embedding.is_none() {
-        cx.graph.allow(embedding::FREE_WORK);
+        cx.graph.allow(DEFAULT_EMBEDDING_WORK);
         for (quantity, target) in quantities.iter_mut().zip(&targets) {
-            if !matches!(quantity.moments, Trust::Exact) {
+            if !matches!(quantity.moments, MomentAccuracy::Exact) {
                 quantity.embedding = Embedding::affordable(cx, *target);
             }
         }
     }
-    let nominal = |(index, sensor): (usize, &Sensor)| {
-        let label = Label::of(Role::Sensor).for_function(Some(Owner::Sensor(index)));
-        cx.kernels.add(label, equation.layout.centred(cx.graph, sensor.nominals.clone()))
+    let nominal = |(index, sensor): (usize, &SensorEquation)| {
+        let label = Label::of(KernelRole::Sensor).for_function(Some(Owner::Sensor(index)));
+        cx.kernels.add(label, equation.layout.at_zero_error(cx.graph, sensor.nominals.clone()))
     };
     let nominals = equation.sensors.iter().enumerate().map(nominal).collect();
-    let average = |(index, outputs): (usize, &Vec<Expr>)| {
-        let label = Label::of(Role::Coefficients).for_function(Some(Owner::Expectation(index)));
-        Average { values: cx.kernels.add(label, outputs.clone()), is_kinked: kinked[index] }
+    let expectation_function = |(index, outputs): (usize, &Vec<Expr>)| {
+        let label =
+            Label::of(KernelRole::Coefficients).for_function(Some(Owner::Expectation(index)));
+        ExpectationFunction {
+            values: cx.kernels.add(label, outputs.clone()),
+            is_kinked: has_kink[index],
+        }
     };
-    let averages = equation.expectations.iter().enumerate().map(average).collect();
+    let expectation_functions =
+        equation.expectations.iter().enumerate().map(expectation_function).collect();
     Ok(Plan {
-        averages,
+        expectation_functions,
         written,
         states,
         noises: equation.diffusion.len(),
-        domain: cx.kernels.add(Label::of(Role::Domain), cx.dynamics.radicands.clone()),
-        coefficients: cx.kernels.add(Label::of(Role::Coefficients), coefficients),
+        domain: cx.kernels.add(Label::of(KernelRole::Domain), cx.dynamics.radicands.clone()),
+        coefficients: cx.kernels.add(Label::of(KernelRole::Coefficients), coefficients),
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
-        images,
+        ekf_transitions,
         tiled: std::mem::take(&mut cx.tiled),
         bilinears,
-        linearisation,
+        local_linear,
         quantities,
         wide,
         switches,

@@ -1,8 +1,9 @@
-//! What a correction needs to know of a sensor.
+//! Statistical linearization of a sensor (Gelb, 1974; Särkkä, 2013), from its Taylor polynomial:
+//! h(x) = E\[h\] + E\[∂h\] φ + e. Also the higher cumulants that the quadratic update needs.
 
 use super::cumulants::{Cumulants, FunctionId};
 use super::expander::Expander;
-use super::{Context, Sensor, packed, pairs};
+use super::{Context, SensorEquation, packed, pairs};
 use crate::graph::{Expr, Graph};
 use crate::taylor::{Collector, Monomial, Polynomial, Term};
 
@@ -12,7 +13,7 @@ use crate::taylor::{Collector, Monomial, Polynomial, Term};
 pub(super) fn expected(
     cx: &mut Context<'_>,
     expander: &mut Expander,
-    sensor: &Sensor,
+    sensor: &SensorEquation,
 ) -> Vec<Expr> {
     let states = cx.states();
     let functions: Vec<_> =
@@ -24,7 +25,7 @@ pub(super) fn expected(
     let entries = || functions.iter().flat_map(|h| (0..states).map(move |i| (*h, i)));
 
     let mut outputs: Vec<_> = functions.iter().map(|h| cumulants.mean(graph, *h)).collect();
-    outputs.extend(entries().map(|(h, i)| cumulants.slope(graph, h, i)));
+    outputs.extend(entries().map(|(h, i)| cumulants.mean_derivative(graph, h, i)));
     outputs.extend(noises.iter().map(|noise| cumulants.mean(graph, *noise)));
     outputs.extend(
         pairs(functions.len()).map(|(a, b)| cumulants.product(graph, remainders[a], remainders[b])),
@@ -33,48 +34,48 @@ pub(super) fn expected(
     outputs
 }
 
-/// The terms of degree 2 and more, less their own mean and mean slope.
+/// The terms of degree 2 and more, less their own mean and mean gradient.
 fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> FunctionId {
-    let reach = expander.reach(cx.graph, output);
-    let expansion = cx.spatial.expand(cx.graph, output, reach);
+    let expansion_degree = expander.expansion_degree(cx.graph, output);
+    let expansion = cx.spatial.expand(cx.graph, output, expansion_degree);
     let mut terms: Vec<_> =
         expansion.iter().copied().filter(|term| term.monomial.degree() > 1).collect();
     let cumulants = &mut expander.cumulants;
-    let curved = cumulants.function(terms[..].into());
+    let nonlinear = cumulants.function(terms[..].into());
     for i in 0..cx.states() {
         terms.push(Term {
             monomial: Monomial::variable(i),
-            coefficient: cumulants.slope(cx.graph, curved, i).times(-1.0),
+            coefficient: cumulants.mean_derivative(cx.graph, nonlinear, i).times(-1.0),
         });
     }
     terms.push(Term {
         monomial: Monomial::ONE,
-        coefficient: cumulants.mean(cx.graph, curved).times(-1.0),
+        coefficient: cumulants.mean(cx.graph, nonlinear).times(-1.0),
     });
     terms.retain(|term| !term.coefficient.is_zero());
     cumulants.function(terms.into())
 }
 
-/// With u the centred outputs and q their products in pairs: κ(x, q), κ(q, u) and κ(q, q) packed.
+/// With u the centered outputs and q their products in pairs: κ(x, q), κ(q, u) and κ(q, q) packed.
 ///
 /// These take the sensor to second order. The fourth power of a longer expansion would cost far
 /// more than the rest of the filter.
 pub(super) fn higher_cumulants(
     cx: &mut Context<'_>,
     cumulants: &mut Cumulants,
-    sensor: &Sensor,
+    sensor: &SensorEquation,
 ) -> Vec<Expr> {
     let (states, size) = (cx.states(), sensor.outputs.len());
     let expansions: Vec<_> =
         sensor.outputs.iter().map(|output| cx.spatial.expand(cx.graph, *output, 2)).collect();
     let graph = &mut *cx.graph;
-    let centred: Vec<_> =
-        expansions.iter().map(|expansion| centre(graph, cumulants, expansion)).collect();
-    let singles: Vec<_> = centred.iter().map(|u| cumulants.function(u.clone())).collect();
+    let centered: Vec<_> =
+        expansions.iter().map(|expansion| center(graph, cumulants, expansion)).collect();
+    let singles: Vec<_> = centered.iter().map(|u| cumulants.function(u.clone())).collect();
     let mut products = Vec::new();
     for (a, b) in pairs(size) {
         let mut product = Collector::default();
-        product.push_product(graph, &centred[a], &centred[b], |_, _| 1.0);
+        product.push_product(graph, &centered[a], &centered[b], |_, _| 1.0);
         products.push(cumulants.function(product.finish(graph)));
     }
     let covariance: Vec<_> = products.iter().map(|q| cumulants.mean(graph, *q)).collect();
@@ -99,12 +100,12 @@ pub(super) fn higher_cumulants(
     outputs
 }
 
-fn centre(graph: &mut Graph, cumulants: &mut Cumulants, expansion: &[Term]) -> Polynomial {
+fn center(graph: &mut Graph, cumulants: &mut Cumulants, expansion: &[Term]) -> Polynomial {
     let varying: Polynomial =
         expansion.iter().copied().filter(|term| term.monomial != Monomial::ONE).collect();
-    let mut centred = Collector::default();
-    centred.push_all(&varying, 1.0);
+    let mut centered = Collector::default();
+    centered.push_all(&varying, 1.0);
     let function = cumulants.function(varying);
-    centred.push(Monomial::ONE, cumulants.mean(graph, function).times(-1.0));
-    centred.finish(graph)
+    centered.push(Monomial::ONE, cumulants.mean(graph, function).times(-1.0));
+    centered.finish(graph)
 }

@@ -1,25 +1,26 @@
-//! The series in time of an expectation, from a point.
+//! The Taylor series in time of an expectation from a point, by Carleman embedding: E g(x(t)) = Σₖ
+//! (Lᵏ g)(x₀) tᵏ/k!, where L is the Itô generator. See "The papers" in `docs/methods.md`.
 //!
-//! With ζ the means of the monomials, ζ′ = A ζ and ζ(0) = (1, 0, 0, …). Each derivative at zero
-//! has finitely many entries that are not zero, so no coefficient suffers any truncation.
+//! With ζ the means of the monomials, ζ′ = A ζ and ζ(0) = (1, 0, 0, …). Each derivative at zero has
+//! finitely many entries that are not zero, so no coefficient suffers any truncation.
 
-use super::expander::MOST_POWER;
-use super::rows::Rows;
-use super::{Context, Label, Owner, Quantity, Role, Settings, Tail, Trust, pairs};
+use super::generator::Generator;
+use super::{Context, KernelRole, Label, MomentAccuracy, Owner, Quantity, Settings, Tail, pairs};
 use crate::graph::{Expr, Memo};
 use crate::taylor::{Monomial, Taylor};
+use crate::tuning::MAX_EXACT_POWER;
 
 /// What is to be predicted.
 #[derive(Clone, Copy)]
-pub(super) enum Target<'a> {
+pub(super) enum Predictand<'a> {
     Mean,
     Covariance,
     /// The expectation with this number and these outputs.
     Function(usize, &'a [Expr]),
 }
 
-impl Target<'_> {
-    pub(super) fn label(self, role: Role) -> Label {
+impl Predictand<'_> {
+    pub(super) fn label(self, role: KernelRole) -> Label {
         Label::of(role).for_function(if let Self::Function(index, _) = self {
             Some(Owner::Expectation(index))
         } else {
@@ -34,7 +35,7 @@ pub(super) struct Series {
     /// A state that noise drives directly moves like √t, and counts for 1. Any other counts for 2,
     /// as time does. The k-th derivative then reaches only the monomials of degree up to 2k.
     taylor: Taylor,
-    rows: Rows,
+    rows: Generator,
     derivatives: Memo<(usize, Monomial), Expr>,
 }
 
@@ -46,22 +47,22 @@ impl Series {
             order,
             degree,
             taylor: Taylor::weighted(weights.chain([2]).collect()),
-            rows: Rows::default(),
+            rows: Generator::default(),
             derivatives: Memo::default(),
         }
     }
 
-    pub(super) fn quantity(&mut self, cx: &mut Context<'_>, target: Target<'_>) -> Quantity {
+    pub(super) fn quantity(&mut self, cx: &mut Context<'_>, target: Predictand<'_>) -> Quantity {
         let states: Vec<_> = (0..cx.states()).map(|i| cx.graph.state(i)).collect();
         let (functions, role) = match target {
-            Target::Mean => (&states[..], Role::Series),
-            Target::Covariance => (&[][..], Role::CovarianceSeries),
-            Target::Function(_, outputs) => (outputs, Role::Series),
+            Predictand::Mean => (&states[..], KernelRole::Series),
+            Predictand::Covariance => (&[][..], KernelRole::CovarianceSeries),
+            Predictand::Function(_, outputs) => (outputs, KernelRole::Series),
         };
         let mut outputs = Vec::new();
         for k in 0..=self.order {
             outputs.extend(functions.iter().map(|function| self.expectation(cx, k, *function)));
-            if let Target::Covariance = target {
+            if let Predictand::Covariance = target {
                 outputs.extend(pairs(states.len()).map(|(i, j)| self.covariance(cx, k, i, j)));
             }
         }
@@ -71,7 +72,7 @@ impl Series {
             functions.iter().zip(last).map(|(function, last)| self.tail(cx, *function, *last));
         // A covariance is not itself an expectation of the state, so nothing is known of its tail.
         let tails = tails.chain(std::iter::repeat(Tail::Unknown)).take(size).collect();
-        let moments = self.trust(cx, functions);
+        let moments = self.moment_accuracy(cx, functions);
         Quantity {
             size,
             series: cx.kernels.add(target.label(role), outputs),
@@ -81,22 +82,23 @@ impl Series {
         }
     }
 
-    /// How far the moment equations serve for `functions`, or for the covariance if there are none.
-    fn trust(&self, cx: &Context<'_>, functions: &[Expr]) -> Trust {
+    /// The accuracy of the moment equations for `functions`, or for the covariance if there are
+    /// none.
+    fn moment_accuracy(&self, cx: &Context<'_>, functions: &[Expr]) -> MomentAccuracy {
         let facts = || functions.iter().map(|function| cx.graph.facts(function.node));
         let is_exact = match facts().map(|facts| usize::from(facts.degree)).max().unwrap_or(2) {
             0 | 1 => cx.dynamics.closes_mean(cx.graph),
             2 => cx.dynamics.closes_covariance(cx.graph),
-            3..=MOST_POWER => cx.dynamics.gaussian.iter().all(|gaussian| *gaussian),
+            3..=MAX_EXACT_POWER => cx.dynamics.gaussian.iter().all(|gaussian| *gaussian),
             _ => false,
         };
-        let is_cut = facts().any(|facts| facts.power() > Some(MOST_POWER));
+        let is_truncated = facts().any(|facts| facts.power() > Some(MAX_EXACT_POWER));
         if is_exact {
-            Trust::Exact
-        } else if is_cut || cx.dynamics.outruns(cx.graph, self.degree) {
-            Trust::Unverifiable
+            MomentAccuracy::Exact
+        } else if is_truncated || cx.dynamics.truncates_polynomial(cx.graph, self.degree) {
+            MomentAccuracy::Unverifiable
         } else {
-            Trust::Estimated
+            MomentAccuracy::Estimated
         }
     }
 
@@ -121,8 +123,8 @@ impl Series {
             .collect();
         let derivative = cx.graph.dot(products);
         // What is left of an exact series would be rounding noise, which looks like a tail.
-        let is_curved = cx.graph.facts(derivative.node).power().is_none();
-        if k > 1 && is_curved && cx.graph.is_identically_zero(derivative) {
+        let is_non_polynomial = cx.graph.facts(derivative.node).power().is_none();
+        if k > 1 && is_non_polynomial && cx.graph.is_identically_zero(derivative) {
             Expr::ZERO
         } else {
             derivative

@@ -5,12 +5,10 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 
 use super::allowed_lints;
-use crate::model::{Declaration, FittedField};
+use crate::model::{FittedField, StructDeclaration};
+use crate::tuning::MAX_FIT_DERIVATIVES;
 
-/// The most derivatives that one pass of the filter carries. More take further passes.
-const WIDEST: usize = 8;
-
-pub fn declaration(Declaration { item, runtime, fitted }: &Declaration) -> TokenStream {
+pub fn declaration(StructDeclaration { item, runtime, fitted }: &StructDeclaration) -> TokenStream {
     let name = &item.ident;
     let is_generic = !item.generics.params.is_empty();
     let values = |field: &FittedField| {
@@ -56,7 +54,7 @@ pub fn declaration(Declaration { item, runtime, fitted }: &Declaration) -> Token
 
             #[automatically_derived]
             impl #parameters __c::Parameters for #name #arguments #bounds {
-                type Derivatives = __c::Len<{ match 0 #(+ #lengths)* { 0 => 1, __n @ ..#WIDEST => __n, _ => #WIDEST } }>;
+                type Derivatives = __c::Len<{ match 0 #(+ #lengths)* { 0 => 1, __n @ ..#MAX_FIT_DERIVATIVES => __n, _ => #MAX_FIT_DERIVATIVES } }>;
                 const __DECLARED: &'static [__c::Declared] = &[#(#declared),*];
 
                 fn __get(&self, __field: usize, __index: usize) -> f64 {

@@ -148,9 +148,9 @@ fn outside_arms(
     match derivatives {
         Derivatives::Listed { function, count } => {
             let plain = quote!(__c::scalar_of(__x));
-            let slopes =
+            let derivatives =
                 (0..highest.min(*count)).map(|k| arm(k + 1, &plain, function, quote!([#k])));
-            slopes.chain([arm(0, &plain, name, quote!())]).collect()
+            derivatives.chain([arm(0, &plain, name, quote!())]).collect()
         }
         // Each level of `Dual3` inside another adds three derivatives.
         Derivatives::Dual(primitive) => (0..=highest)

@@ -29,7 +29,7 @@ impl Emitter<'_> {
         let tiled = self.plan.tiled.iter().find(|tiled| tiled.whole == id);
         let parts = tiled.map_or(run, |tiled| &self.programs.kernels[tiled.parts.0].run);
         let (operations, signals) =
-            (run.operations, run.reach(Slice::Signals).max(parts.reach(Slice::Signals)));
+            (run.operations, run.input_len(Slice::Signals).max(parts.input_len(Slice::Signals)));
         let body = table
             .as_ref()
             .map_or_else(|| self.straight(run, |field| quote!(__inputs.#field)), Table::body);
@@ -70,7 +70,7 @@ impl Emitter<'_> {
         whole: &Program,
     ) -> TokenStream {
         let [first, second] = [sources, entries].map(|part| &self.programs.kernels[part.0].run);
-        let signals = first.reach(Slice::Signals).max(second.reach(Slice::Signals));
+        let signals = first.input_len(Slice::Signals).max(second.input_len(Slice::Signals));
         let (states, output, operations) =
             (self.plan.states, len(whole.outputs.len()), whole.operations);
         let terms = super::traits::terms(terms);
@@ -94,10 +94,10 @@ impl Emitter<'_> {
     /// Views each slice as an array first, so that no index is checked at run time.
     fn straight(&self, program: &Program, source: impl Fn(Ident) -> TokenStream) -> TokenStream {
         let slices = [Slice::Parameters, Slice::Hoisted, Slice::Signals, Slice::State];
-        let views = slices.into_iter().filter(|slice| program.reach(*slice) > 0).map(|slice| {
-            let (name, reach) = (view(slice), program.reach(slice));
+        let views = slices.into_iter().filter(|slice| program.input_len(*slice) > 0).map(|slice| {
+            let (name, length) = (view(slice), program.input_len(slice));
             let source = source(Ident::new(field(slice), Span::call_site()));
-            quote!(let ::core::option::Option::Some(#name) = #source.first_chunk::<#reach>() else { return };)
+            quote!(let ::core::option::Option::Some(#name) = #source.first_chunk::<#length>() else { return };)
         });
         let load = |Input { slice, index }| {
             let name = view(slice);

@@ -13,8 +13,8 @@ mod switches;
 mod table;
 mod tiles;
 mod traits;
+mod verification;
 mod wide;
-mod witness;
 
 pub use declaration::declaration;
 pub use schedule::Programs;
@@ -31,7 +31,8 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let runtime = &model.arguments.runtime;
     let (fields, traits, kernels) = (emitter.fields(), emitter.traits(), emitter.kernels());
     let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
-    let (witness, switches, lints) = (emitter.witness(), emitter.switches(), allowed_lints());
+    let (verification, switches, lints) =
+        (emitter.verification(), emitter.switches(), allowed_lints());
     let arguments = emitter.arguments();
     quote! {
         #aliases
@@ -46,7 +47,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
             #traits
             #wide
             #switches
-            #witness
+            #verification
             #kernels
         };
     }

@@ -83,7 +83,7 @@ impl Program {
     }
 
     /// How much of a slice it reads.
-    pub(super) fn reach(&self, slice: Slice) -> usize {
+    pub(super) fn input_len(&self, slice: Slice) -> usize {
         self.inputs
             .values()
             .filter(|input| input.slice == slice)

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use super::program::{Input, Numbering, Program, Slice, nodes};
 use super::switches::Clock;
-use super::table::{MOST_SLOTS, Table};
-use super::witness::Witnesses;
-use crate::carleman::{Kernel, Plan, Role};
+use super::table::Table;
+use super::verification::VerificationTables;
+use crate::carleman::{Kernel, KernelRole, Plan};
 use crate::graph::{Graph, Node, Op, number};
 use crate::model::Model;
+use crate::tuning::{MAX_TABLE_SLOTS, max_straight_line_operations};
 
 pub(super) struct Scheduled {
     pub(super) hoist: Program,
@@ -27,19 +28,7 @@ pub struct Programs {
     /// The highest derivative of each outside function that some kernel calls.
     pub outside_orders: BTreeMap<usize, usize>,
     pub(super) clock: Clock,
-    pub(super) witnesses: Witnesses,
-}
-
-/// The most operations that are emitted as straight-line code. A table runs several times slower
-/// but costs the compiler nothing, which matters most for kernels that few programs call.
-fn straight_limit(role: Role) -> usize {
-    match role {
-        Role::Rates | Role::Transition => 4000,
-        Role::Sensor => 1600,
-        Role::Coefficients | Role::Domain | Role::Width | Role::Integrand => 1200,
-        Role::Series | Role::Projection | Role::Switch => 600,
-        _ => 250,
-    }
+    pub(super) verification: VerificationTables,
 }
 
 impl Programs {
@@ -54,7 +43,7 @@ impl Programs {
             .map(|kernel| numbering.schedule(graph, kernel, plan.written))
             .collect();
         let clock = Clock::new(graph, &plan.switches.clock, &mut numbering);
-        let witnesses = Witnesses::new(model, &mut numbering);
+        let verification = VerificationTables::new(model, &mut numbering);
         let graph = &model.graph;
         let signal = |node: &Node| {
             Program::new(graph, vec![Some(*node)], |node| match graph.op(node) {
@@ -83,14 +72,14 @@ impl Programs {
             signals,
             outside_orders,
             clock,
-            witnesses,
+            verification,
         }
     }
 
     /// The role of a kernel that has more values alive at once than a stack should hold.
-    pub fn oversized(&self, plan: &Plan) -> Option<Role> {
+    pub fn oversized(&self, plan: &Plan) -> Option<KernelRole> {
         let too_large = |kernel: &Scheduled| {
-            kernel.table.as_ref().is_some_and(|table| table.slots > MOST_SLOTS)
+            kernel.table.as_ref().is_some_and(|table| table.slots > MAX_TABLE_SLOTS)
         };
         self.kernels.iter().position(too_large).map(|index| plan.kernels.distinct[index].role)
     }
@@ -100,9 +89,9 @@ impl Numbering {
     fn schedule(&mut self, graph: &mut Graph, kernel: &Kernel, written: usize) -> Scheduled {
         let outputs = nodes(graph, &kernel.outputs);
         let whole = Program::new(graph, outputs, |node| self.input(graph, node));
-        let table =
-            (whole.operations > straight_limit(kernel.role)).then(|| Table::new(graph, &whole));
-        if table.is_some() || !matches!(kernel.role, Role::Rates | Role::Series) {
+        let table = (whole.operations > max_straight_line_operations(kernel.role))
+            .then(|| Table::new(graph, &whole));
+        if table.is_some() || !matches!(kernel.role, KernelRole::Rates | KernelRole::Series) {
             return Scheduled {
                 hoist: Program::new(graph, Vec::new(), |_| None),
                 run: whole,
@@ -113,7 +102,7 @@ impl Numbering {
         let (outputs, mut hoisted) = (nodes(graph, &factored), Vec::new());
         let run = Program::new(graph, outputs, |node| {
             // Only rates are evaluated again and again with the same parameters.
-            let fixed = kernel.role == Role::Rates
+            let fixed = kernel.role == KernelRole::Rates
                 && !graph.facts(node).varies()
                 && graph.expr(node).as_constant().is_none();
             self.input(graph, node).or_else(|| {

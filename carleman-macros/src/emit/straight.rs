@@ -6,12 +6,9 @@ use quote::{ToTokens, format_ident, quote};
 use super::float;
 use super::program::{Input, Program};
 use crate::graph::{Graph, Memo, Node, Op};
+use crate::tuning::MAX_EMITTED_DEPTH;
 
-/// A value that is used once is written in place, as fewer names compile faster. This bounds the
-/// nesting that comes of it.
-const DEEPEST: usize = 12;
-
-/// Computes the program, and hands each output that is not zero to `store` as soon as it is known.
+/// Computes the program, and passes each output that is not zero to `store` as soon as it is known.
 pub(super) fn statements(
     graph: &Graph,
     program: &Program,
@@ -25,20 +22,20 @@ pub(super) fn statements(
     for &node in &program.steps {
         writer.deepest = 0;
         let input = program.inputs.get(&node);
-        let mut value = Value {
+        let mut value = Emitted {
             tokens: input.map_or_else(|| writer.operation(node), |input| load(*input)),
             depth: writer.deepest + 1,
         };
         let is_constant = graph.expr(node).as_constant().is_some();
         if (program.uses(node) > 1 && !is_constant)
-            || (value.depth > DEEPEST && program.fusible(graph, node).is_none())
+            || (value.depth > MAX_EMITTED_DEPTH && program.fusible(graph, node).is_none())
         {
             let (name, tokens) = (
                 format_ident!("__{}", writer.values.len(), span = Span::mixed_site()),
                 value.tokens,
             );
             statements.extend(quote!(let #name = #tokens;));
-            value = Value { tokens: name.into_token_stream(), depth: 0 };
+            value = Emitted { tokens: name.into_token_stream(), depth: 0 };
         }
         writer.values.insert(node, value);
         while let Some((k, output)) =
@@ -50,7 +47,7 @@ pub(super) fn statements(
     statements
 }
 
-struct Value {
+struct Emitted {
     tokens: TokenStream,
     depth: usize,
 }
@@ -58,8 +55,8 @@ struct Value {
 struct Writer<'a> {
     graph: &'a Graph,
     program: &'a Program,
-    values: Memo<Node, Value>,
-    /// The depth of the deepest operand of the node in hand.
+    values: Memo<Node, Emitted>,
+    /// The depth of the deepest operand of the current node.
     deepest: usize,
 }
 

@@ -58,8 +58,10 @@ impl Emitter<'_> {
                 })
             },
         );
-        let (surfaces, survey, sided) = match &switches.surfaces {
-            Some(Surfaces { count, survey, sided }) => (*count, quote!(#survey), quote!(#sided)),
+        let (surfaces, gaps, sided_rates) = match &switches.surfaces {
+            Some(Surfaces { count, gaps, sided_rates }) => {
+                (*count, quote!(#gaps), quote!(#sided_rates))
+            }
             None => (0, quote!(()), quote!(())),
         };
         let inputs =
@@ -71,8 +73,8 @@ impl Emitter<'_> {
             type Levels = #levels;
             type Surfaces = #surfaces;
             type SurfaceInputs = #inputs;
-            type SurfaceGaps = #survey;
-            type SidedRates = #sided;
+            type SurfaceGaps = #gaps;
+            type SidedRates = #sided_rates;
             type Cancellation = #cancellation;
             #(#functions)*
         };

@@ -1,4 +1,5 @@
-//! A program as the constant table that the runtime's `Table` loops over.
+//! A program as the bytecode that the runtime's `Table` interprets. Slots are allocated as in
+//! linear scan register allocation: each is reused after its last reader.
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -6,6 +7,7 @@ use quote::{format_ident, quote};
 use super::program::{Program, Slice};
 use super::{float, words};
 use crate::graph::{Binary, Function, Graph, Memo, Node, Op, number};
+use crate::tuning::INTERLEAVED_STEPS;
 
 // The codes that stand in a step's place for the weight, as the runtime's table reads them.
 const DIVIDE: usize = 0xF000;
@@ -14,9 +16,6 @@ const OUTSIDE: usize = DIVIDE + 2;
 const UNARY: usize = DIVIDE + 3;
 const BINARY: usize = DIVIDE + 4;
 const NARROW: usize = DIVIDE + 5;
-
-/// The most slots that a table may have; they live on the stack.
-pub(super) const MOST_SLOTS: usize = 1 << 15;
 
 pub(super) struct Table {
     /// How many parameters, signals and states it reads.
@@ -41,7 +40,7 @@ const SLICES: [Slice; 3] = [Slice::Parameters, Slice::Signals, Slice::State];
 
 impl Table {
     pub(super) fn new(graph: &Graph, program: &Program) -> Self {
-        let inputs = SLICES.map(|slice| program.reach(slice));
+        let inputs = SLICES.map(|slice| program.input_len(slice));
         let mut table = Self {
             inputs,
             literals: vec![0.0],
@@ -51,15 +50,15 @@ impl Table {
             outputs: Vec::new(),
             slots: 0,
         };
-        // Backwards, so that a sum is seen before the product that it swallows.
-        let mut swallowed = vec![false; graph.len()];
+        // Backwards, so that a sum is seen before the product that is fused into it.
+        let mut fused = vec![false; graph.len()];
         let mut steps = Vec::new();
         for &node in program.steps.iter().rev() {
-            if !(swallowed[node.index()]
+            if !(fused[node.index()]
                 || program.inputs.contains_key(&node)
                 || graph.expr(node).as_constant().is_some())
             {
-                steps.push((node, table.lower(graph, program, node, &mut swallowed)));
+                steps.push((node, table.lower(graph, program, node, &mut fused)));
             }
         }
         steps.reverse();
@@ -79,14 +78,14 @@ impl Table {
         graph: &Graph,
         program: &Program,
         node: Node,
-        swallowed: &mut [bool],
+        fused: &mut [bool],
     ) -> [Operand; 4] {
         use Operand::{Code, Literal};
         // Adding −0 keeps the sign of a zero.
         let (value, zero, one) = (|node| operand(graph, node), Literal(-0.0), Literal(1.0));
         let mut factors = |node: Node| match program.fusible(graph, node) {
             Some(factors) => {
-                swallowed[node.index()] = true;
+                fused[node.index()] = true;
                 factors.map(value)
             }
             None => [value(node), one],
@@ -203,9 +202,8 @@ impl Table {
 /// Orders each run of steps by their depth within it. A long sum would otherwise wait at every step
 /// for the one before, while the processor has room for several.
 fn interleave(steps: &mut [(Node, [Operand; 4])], nodes: usize) {
-    const RUN: usize = 96;
     let mut depths = vec![0_u32; nodes];
-    for run in steps.chunks_mut(RUN) {
+    for run in steps.chunks_mut(INTERLEAVED_STEPS) {
         for (node, operands) in &*run {
             for operand in operands {
                 if let Operand::Value(read) = operand {

@@ -1,24 +1,25 @@
-//! The body of a kernel that the runtime works out in tiles.
+//! The body of a kernel that the runtime computes in tiles.
 
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::len;
 use super::traits::marker;
-use crate::carleman::{Factor, Form, Tiled};
+use crate::carleman::{JacobianEntry, Tiled, TiledForm};
 
 pub(super) fn body(tiled @ Tiled { form, parts, rows, .. }: &Tiled) -> TokenStream {
-    let (states, is_rates, product) = (rows.len(), *form == Form::Rates, product(tiled));
+    let (states, is_rates, product) = (rows.len(), *form == TiledForm::Rates, product(tiled));
     quote! {
         #product
         __c::tiled::<__S, #parts, __Product, #is_rates, #states>(__inputs, __outside, __output);
     }
 }
 
-/// The kernel of the slope times a vector. It takes the slope's entries as its hoisted values.
+/// The kernel of the Jacobian times a vector. It takes the Jacobian's entries as its hoisted
+/// values.
 fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
     let (states, hoisted, output) = (rows.len(), len(*entries), len(rows.len()));
-    let add = |sum: Option<TokenStream>, Factor { column, entry }: &Factor| {
+    let add = |sum: Option<TokenStream>, JacobianEntry { column, entry }: &JacobianEntry| {
         Some(match (sum, entry) {
             (None, None) => quote!(__vector[#column]),
             (None, Some(entry)) => quote!(__S::mul(__entries[#entry], __vector[#column])),
@@ -28,7 +29,7 @@ fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
             }
         })
     };
-    let store = |(i, row): (usize, &Vec<Factor>)| {
+    let store = |(i, row): (usize, &Vec<JacobianEntry>)| {
         row.iter().fold(None, add).map(|sum| quote!(__output[#i] = #sum;))
     };
     let stores = rows.iter().enumerate().filter_map(store);

@@ -7,16 +7,17 @@ use quote::{format_ident, quote};
 
 use super::{Emitter, bits, layout, len, optional, or_none, variant, words};
 use crate::carleman::{
-    Average, Bilinear, Closure, Embedding, KernelId, Linearisation, Quantity, SparseTerm, triangle,
+    Bilinear, Closure, Embedding, ExpectationFunction, KernelId, LocalLinearModel, Quantity,
+    SparseTerm, triangle,
 };
-use crate::model::Law;
+use crate::model::Family;
 use crate::taylor::Monomial;
 
 impl Emitter<'_> {
     pub(super) fn traits(&self) -> TokenStream {
         let plan = self.plan;
         let mut tokens = self.model_trait();
-        tokens.extend(self.linearisation());
+        tokens.extend(self.local_linear());
         tokens.extend(
             plan.closures.iter().zip(1..).map(|(closure, degree)| self.closure(closure, degree)),
         );
@@ -48,7 +49,7 @@ impl Emitter<'_> {
             [0, 1, 2].map(|less| plan.closures.len().saturating_sub(less).max(1));
         let equation = &self.model.equation;
         let measuring = equation.sensors.iter().filter(|sensor| !sensor.is_transition);
-        let widest = len(measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0));
+        let largest = len(measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0));
         let names = sensors.iter().map(|sensor| sensor.name.to_string());
         let arms = equation.sensors.iter().enumerate().map(|(index, sensor)| {
             let (id, size) = (self.sensor_id(index), sensor.outputs.len());
@@ -61,24 +62,24 @@ impl Emitter<'_> {
         });
         let parts =
             self.model.target.parts.as_ref().map_or(quote!([#scalar; #states]), |ty| quote!(#ty));
-        let (layout, quaternions, is_still) =
-            (layout(&equation.layout), len(4 * equation.layout.spatial.len()), equation.is_still);
+        let (layout, quaternions, is_static) =
+            (layout(&equation.layout), len(4 * equation.layout.spatial.len()), equation.is_static);
         let (drift, entries) = plan.kernels.distinct[coefficients.0].outputs.split_at(states);
         let degrees = drift.iter().map(|rate| self.model.graph.facts(rate.node).degree.min(3));
         let drift_degree = degrees.max().unwrap_or(0);
-        let diffuses: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
-        let diffuses = Literal::byte_string(&diffuses);
+        let pattern: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
+        let pattern = Literal::byte_string(&pattern);
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;
             type Parts = #parts;
             type Quaternions = #quaternions;
             const __LAYOUT: __c::Layout = #layout;
-            const __IS_STATIC: bool = #is_still;
+            const __IS_STATIC: bool = #is_static;
             const __DRIFT_DEGREE: u8 = #drift_degree;
             type Domain = #domain;
             type Coefficients = #coefficients;
             type Noises = #noises;
-            const __DIFFUSION_PATTERN: &'static [u8] = #diffuses;
+            const __DIFFUSION_PATTERN: &'static [u8] = #pattern;
             type LocalLinearModel = __LocalLinearModel;
             type Nonlinearity = __Nonlinearity;
             type Mean = __Quantity0;
@@ -86,7 +87,7 @@ impl Emitter<'_> {
             type Highest = __c::Degree<#highest>;
             type Lower = __c::Degree<#lower>;
             type Lowest = __c::Degree<#lowest>;
-            type LargestSensor = #widest;
+            type LargestSensor = #largest;
             const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
 
             #[inline]
@@ -98,7 +99,7 @@ impl Emitter<'_> {
 
     fn closure(
         &self,
-        Closure { higher, rates, slope, .. }: &Closure,
+        Closure { higher, rates, jacobian, .. }: &Closure,
         degree: usize,
     ) -> TokenStream {
         let states = self.plan.states;
@@ -108,7 +109,7 @@ impl Emitter<'_> {
             quote!(__c::Closure<#degree>),
             quote! {
                 type Rates = #rates;
-                type Jacobian = #slope;
+                type Jacobian = #jacobian;
                 type Joint = #joint;
                 const HIGHER: &'static [u8] = #higher;
                 #projection
@@ -136,9 +137,9 @@ impl Emitter<'_> {
         )
     }
 
-    fn linearisation(&self) -> TokenStream {
-        let linear = &self.plan.linearisation;
-        let Linearisation { entries, append, multiplicative, singular, rooted, .. } = linear;
+    fn local_linear(&self) -> TokenStream {
+        let linear = &self.plan.local_linear;
+        let LocalLinearModel { entries, append, multiplicative, singular, has_root, .. } = linear;
         let n = linear.states;
         let [states, moments, variables, products] =
             [n, n + triangle(n), n + 2, triangle(n + 2)].map(len);
@@ -158,7 +159,7 @@ impl Emitter<'_> {
                 const NOISE: [__c::Terms; 2] = [#(#noise),*];
                 const MULTIPLICATIVE: bool = #multiplicative;
                 const SINGULAR: bool = #singular;
-                const ROOT_IN_NOISE: bool = #rooted;
+                const ROOT_IN_NOISE: bool = #has_root;
             },
         )
     }
@@ -167,9 +168,9 @@ impl Emitter<'_> {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
         let own = &self.model.equation.sensors[index];
         let (angles, layout, nominal) = (&own.angles, layout(&own.layout), plan.nominals[index]);
-        let (size, image) = (angles.len(), or_none(plan.images[index]));
+        let (size, ekf_transition) = (angles.len(), or_none(plan.ekf_transitions[index]));
         let (linear, appended) =
-            (plan.linear_sensors[index], optional(plan.linearisation.offsets[index]));
+            (plan.linear_sensors[index], optional(plan.local_linear.offsets[index]));
         let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
         let (expected_len, expected) =
             self.by_degree(&quote!(expected), |closure| closure.expected.get(index));
@@ -178,11 +179,11 @@ impl Emitter<'_> {
         let reads = own.outputs.iter().map(|output| bits(&self.model.graph.states_in(*output)));
         let noisy: BTreeSet<_> =
             own.noise.iter().flat_map(|noise| self.model.graph.states_in(*noise)).collect();
-        let law = match &sensor.law {
-            Law::Normal => quote!(Normal),
-            Law::Student(freedom) => quote!(student((#freedom) as f64)),
-            Law::Poisson => quote!(Poisson),
-            Law::NegativeBinomial => quote!(NegativeBinomial),
+        let family = match &sensor.family {
+            Family::Normal => quote!(Normal),
+            Family::Student(freedom) => quote!(student((#freedom) as f64)),
+            Family::Poisson => quote!(Poisson),
+            Family::NegativeBinomial => quote!(NegativeBinomial),
         };
         let mut tokens = self.for_model(
             quote!(__c::Sensing<#id, #size>),
@@ -191,10 +192,10 @@ impl Emitter<'_> {
                 const LINEAR: bool = #linear;
                 const READS: &'static [u64] = &[#(#reads),*];
                 const NOISE_STATES: &'static [usize] = &[#(#noisy),*];
-                const FAMILY: __c::Family = __c::Family::#law;
+                const FAMILY: __c::Family = __c::Family::#family;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
-                type EkfTransition = #image;
+                type EkfTransition = #ekf_transition;
                 const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;
@@ -218,7 +219,7 @@ impl Emitter<'_> {
         let name = format_ident!("__Quantity{index}");
         let (tails, moments) = (tails.iter().map(variant), variant(moments));
         let (length, read) = self.by_degree(&quote!(read), |closure| closure.readouts.get(index));
-        let reach = self.quantity_items(index);
+        let widths = self.quantity_items(index);
         let embedded = embedding.as_ref().map_or(quote!(()), |_| quote!(Self));
         let mut tokens = marker(
             &quote!(#name),
@@ -229,17 +230,17 @@ impl Emitter<'_> {
                 type Embedding = #embedded;
                 const TAILS: &'static [__c::Tail] = &[#(__c::Tail::#tails),*];
                 const MOMENTS: __c::MomentAccuracy = __c::MomentAccuracy::#moments;
-                #reach
+                #widths
                 #read
             },
         );
         if let Some(Embedding {
             len: length,
-            lower_cuts,
+            lower_truncations,
             terms: matrix,
             entries,
             readout,
-            is_asked,
+            is_requested,
         }) = embedding
         {
             let (length, matrix) = (len(*length), terms(matrix));
@@ -249,15 +250,15 @@ impl Emitter<'_> {
                     type Size = #length;
                     type Entries = #entries;
                     type Readout = #readout;
-                    const IS_REQUESTED: bool = #is_asked;
+                    const IS_REQUESTED: bool = #is_requested;
                     const TERMS: __c::Terms = #matrix;
-                    const LOWER_TRUNCATIONS: [usize; 2] = [#(#lower_cuts),*];
+                    const LOWER_TRUNCATIONS: [usize; 2] = [#(#lower_truncations),*];
                 }
             });
         }
         // The mean and the covariance come first.
         if let Some(id) = index.checked_sub(2) {
-            let Average { values, is_kinked } = self.plan.averages[id];
+            let ExpectationFunction { values, is_kinked } = self.plan.expectation_functions[id];
             let items = quote!(type Values = #values; const IS_KINKED: bool = #is_kinked;);
             tokens.extend(self.for_model(quote!(__c::ExpectationFunction<#id>), items));
             let items = quote!(type Quantity = #name; type Kinked = __c::Kinked<#is_kinked>;);

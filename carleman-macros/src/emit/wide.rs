@@ -5,7 +5,9 @@ use quote::{format_ident, quote};
 
 use super::traits::{marker, transition, variables};
 use super::{Emitter, len, or_none};
-use crate::carleman::wide::{Group, Heading, Integrals, Projection, Reach, Regression};
+use crate::carleman::wide::{
+    Heading, Integrals, IntegrandGroup, Projection, QuantityWidth, Regression,
+};
 use crate::carleman::{KernelId, triangle};
 
 /// The runtime appends so many numbers to a sensor's integrand, for its likelihood.
@@ -17,10 +19,11 @@ impl Emitter<'_> {
         let headings = wide.headings.iter().map(
             |Heading { state, wraps, .. }| quote!(__c::Heading { state: #state, wraps: #wraps }),
         );
-        let (width, reach, radians) = (or_none(wide.width), or_none(wide.reach), wide.radians);
+        let (width, predictor_width, radians) =
+            (or_none(wide.width), or_none(wide.predictor_width), wide.radians);
         let items = quote! {
             type Width = #width;
-            type PredictorWidth = #reach;
+            type PredictorWidth = #predictor_width;
             type Radians = #radians;
             const HEADINGS: &'static [__c::Heading] = &[#(#headings),*];
         };
@@ -43,8 +46,8 @@ impl Emitter<'_> {
         let (plan, states) = (self.plan, self.plan.states);
         let projection = plan.wide.projections[degree - 1].as_ref();
         let higher = projection.map_or(&plan.closures[degree - 1].higher, |wide| &wide.higher);
-        let has_residues = plan.wide.width.is_some() && degree > 1;
-        let columns = if has_residues { 2 * plan.wide.headings.len() + 1 } else { 0 };
+        let has_auxiliary = plan.wide.width.is_some() && degree > 1;
+        let columns = if has_auxiliary { 2 * plan.wide.headings.len() + 1 } else { 0 };
         let held = states + triangle(states) + higher.len() + columns * states;
         let [held, joint] = [held, held + transition(states)].map(len);
         let name = or_none(projection.map(|_| projection_name(degree)));
@@ -61,9 +64,9 @@ impl Emitter<'_> {
         let regression = sensor.regression.as_ref();
         let (width, linear) = (or_none(sensor.width), or_none(regression.map(|wide| wide.linear)));
         let integrals = or_none(regression.map(|_| regression_name(index)));
-        let curved = &sensor.curved;
+        let nonlinear = &sensor.nonlinear;
         quote! {
-            const NONLINEAR_STATES: &'static [usize] = &[#(#curved),*];
+            const NONLINEAR_STATES: &'static [usize] = &[#(#nonlinear),*];
             type Width = #width;
             type LinearTerms = #linear;
             type OtherTerms = #integrals;
@@ -72,11 +75,11 @@ impl Emitter<'_> {
 
     /// The wide items of the trait `Quantity`.
     pub(super) fn quantity_items(&self, index: usize) -> TokenStream {
-        let Reach { width, onset } = self.plan.wide.quantities[index];
-        let [width, onset] = [width, onset].map(or_none);
+        let QuantityWidth { width, width_series } = self.plan.wide.quantities[index];
+        let [width, width_series] = [width, width_series].map(or_none);
         quote! {
             type Width = #width;
-            type WidthSeries = #onset;
+            type WidthSeries = #width_series;
         }
     }
 
@@ -97,11 +100,15 @@ impl Emitter<'_> {
         tokens
     }
 
-    fn integrals(&self, Integrals { frame, groups }: &Integrals, spare: usize) -> TokenStream {
+    fn integrals(
+        &self,
+        Integrals { directions_kernel, groups }: &Integrals,
+        spare: usize,
+    ) -> TokenStream {
         let outputs = |id: KernelId| self.plan.kernels.distinct[id.0].outputs.len();
         let longest =
             len(groups.iter().map(|group| outputs(group.integrand)).max().unwrap_or(0) + spare);
-        let described = groups.iter().map(|Group { dimensions, values, orders, .. }| {
+        let described = groups.iter().map(|IntegrandGroup { dimensions, values, orders, .. }| {
             let exponents =
                 orders.iter().flat_map(|order| (0..*dimensions).map(|j| order.exponent(j) as u8));
             let orders = Literal::byte_string(&exponents.collect::<Vec<_>>());
@@ -109,7 +116,7 @@ impl Emitter<'_> {
         });
         let (numbers, kernels) = (0..groups.len(), groups.iter().map(|group| group.integrand));
         quote! {
-            type Directions = #frame;
+            type Directions = #directions_kernel;
             type Output = #longest;
             const GROUPS: &'static [__c::IntegrandGroup] = &[#(#described),*];
 

@@ -1,13 +1,10 @@
 //! Arithmetic, with constants folded and zeros dropped.
 
 use super::{Expr, Graph, Node, Op};
-
-/// Factors are gathered only within this range, so that no order of multiplication that the user
-/// did not write can leave the range of `f32`.
-const MODEST: (f64, f64) = (1e-9, 1e9);
+use crate::tuning::{CANCELLED_FACTOR, MODEST_FACTORS};
 
 pub(super) fn is_modest(factor: f64) -> bool {
-    MODEST.0 < factor.abs() && factor.abs() < MODEST.1
+    MODEST_FACTORS.0 < factor.abs() && factor.abs() < MODEST_FACTORS.1
 }
 
 impl Graph {
@@ -31,7 +28,7 @@ impl Graph {
         } else if b.factor.abs() == 1.0 {
             (b, a)
         } else {
-            (self.rigid(a), b)
+            (self.with_factor_applied(a), b)
         };
         self.insert(Op::Add(lead.node, other.factor / lead.factor, other.node)).times(lead.factor)
     }
@@ -53,9 +50,14 @@ impl Graph {
         let (a, b) = if a.node.0 <= b.node.0 { (a, b) } else { (b, a) };
         let modest = is_modest(a.factor * b.factor);
         if a.node.0 == 0 {
-            return if modest || b.node.0 == 0 { b } else { self.rigid(b) }.times(a.factor);
+            return if modest || b.node.0 == 0 { b } else { self.with_factor_applied(b) }
+                .times(a.factor);
         }
-        let (a, b) = if modest { (a, b) } else { (self.rigid(a), self.rigid(b)) };
+        let (a, b) = if modest {
+            (a, b)
+        } else {
+            (self.with_factor_applied(a), self.with_factor_applied(b))
+        };
         self.insert(Op::Mul(a.node, b.node)).times(a.factor * b.factor)
     }
 
@@ -74,8 +76,11 @@ impl Graph {
             let reciprocal = self.div(Expr::ONE, b);
             return self.mul(a, reciprocal);
         }
-        let (a, b) =
-            if is_modest(a.factor / b.factor) { (a, b) } else { (self.rigid(a), self.rigid(b)) };
+        let (a, b) = if is_modest(a.factor / b.factor) {
+            (a, b)
+        } else {
+            (self.with_factor_applied(a), self.with_factor_applied(b))
+        };
         self.insert(Op::Div(a.node, b.node)).times(a.factor / b.factor)
     }
 
@@ -106,7 +111,8 @@ impl Graph {
             if same {
                 // Factors such as 3 × ⅓ − 1 cancel in theory, and must leave no term.
                 let total = kept.factor + next.factor;
-                kept.factor = if total.abs() < 1e-14 * kept.factor.abs() { 0.0 } else { total };
+                kept.factor =
+                    if total.abs() < CANCELLED_FACTOR * kept.factor.abs() { 0.0 } else { total };
             }
             same
         });
@@ -132,7 +138,7 @@ impl Graph {
 
     pub fn narrow(&mut self, expr: Expr) -> Expr {
         let facts = self.facts(expr.node);
-        if !facts.timed || facts.degree > 0 {
+        if !facts.reads_time || facts.degree > 0 {
             return expr;
         }
         let node = self.node(expr);
@@ -163,7 +169,7 @@ impl Graph {
     }
 
     /// The same value with its factor multiplied in.
-    pub(super) fn rigid(&mut self, expr: Expr) -> Expr {
+    pub(super) fn with_factor_applied(&mut self, expr: Expr) -> Expr {
         let sign = if expr.factor < 0.0 { -1.0 } else { 1.0 };
         let node: Node = self.node(expr.times(sign));
         Expr { factor: sign, node }

@@ -1,31 +1,32 @@
-//! The elementary functions. Each states once where it bends and what its derivative is, and the
-//! Taylor stage makes a recurrence of that.
+//! The elementary functions. Each states its singularities and its derivative once, and the Taylor
+//! stage makes a recurrence of that.
 
 use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
 use super::{Expr, Graph, Op};
+use crate::tuning::MAX_MULTIPLIED_POWER;
 
-/// What limits the reach of a function's Taylor series.
+/// What limits the radius of convergence of a function's Taylor series.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Bend {
-    /// Nothing but the number of terms.
+pub enum Singularity {
+    /// Nothing: the series converges everywhere.
     Entire,
-    /// A turn at zero, whose singularities lie this far off the real line.
-    Turn(f64),
-    /// A pole or the edge of the domain, at this point.
-    Edge(f64),
-    /// Edges at −1 and 1.
-    Ends,
-    /// The zeros of the cosine.
-    Poles,
-    /// A corner or a jump at zero.
-    Corner,
+    /// A pair on the imaginary axis, this far from zero.
+    OffAxis(f64),
+    /// A pole or a branch point, at this real number.
+    At(f64),
+    /// Branch points at −1 and 1.
+    AtPlusMinusOne,
+    /// Poles at the zeros of the cosine.
+    CosineZeros,
+    /// A kink or a jump at zero.
+    Kink,
     /// A jump at each whole number plus this offset.
-    Stairs(f64),
+    Steps(f64),
 }
 
 macro_rules! functions {
-    (|$g:ident, $u:ident, $w:ident| $($name:ident: $bend:expr => $slope:expr,)*) => {
+    (|$g:ident, $u:ident, $w:ident| $($name:ident: $singularity:expr => $derivative:expr,)*) => {
         /// A function of one argument, named as its method on `f64`.
         #[expect(non_camel_case_types, reason = "each variant is a method's name")]
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,10 +43,10 @@ macro_rules! functions {
                 }
             }
 
-            pub fn bend(self) -> Bend {
-                use Bend::*;
+            pub fn singularity(self) -> Singularity {
+                use Singularity::*;
                 match self {
-                    $(Self::$name => $bend,)*
+                    $(Self::$name => $singularity,)*
                 }
             }
 
@@ -53,7 +54,7 @@ macro_rules! functions {
             pub fn derivative(self, $g: &mut Graph, $u: Expr, $w: Expr) -> Expr {
                 use Function::*;
                 match self {
-                    $($name => $slope,)*
+                    $($name => $derivative,)*
                 }
             }
 
@@ -71,35 +72,35 @@ functions! {
     exp: Entire => w,
     exp2: Entire => w.times(LN_2),
     exp_m1: Entire => g.apply(exp, u),
-    ln: Edge(0.0) => g.powi(u, -1),
-    ln_1p: Edge(-1.0) => { let shifted = g.add(u, Expr::ONE); g.powi(shifted, -1) },
-    log2: Edge(0.0) => g.powi(u, -1).times(LN_2.recip()),
-    log10: Edge(0.0) => g.powi(u, -1).times(LN_10.recip()),
-    sqrt: Edge(0.0) => g.powi(w, -1).times(0.5),
-    cbrt: Edge(0.0) => g.powi(w, -2).times(1.0 / 3.0),
+    ln: At(0.0) => g.powi(u, -1),
+    ln_1p: At(-1.0) => { let shifted = g.add(u, Expr::ONE); g.powi(shifted, -1) },
+    log2: At(0.0) => g.powi(u, -1).times(LN_2.recip()),
+    log10: At(0.0) => g.powi(u, -1).times(LN_10.recip()),
+    sqrt: At(0.0) => g.powi(w, -1).times(0.5),
+    cbrt: At(0.0) => g.powi(w, -2).times(1.0 / 3.0),
     sin: Entire => g.apply(cos, u),
     cos: Entire => g.apply(sin, u).times(-1.0),
-    tan: Poles => g.quadratic(1.0, 1.0, w),
-    asin: Ends => g.quadratic_power(1.0, -1.0, u, -0.5),
-    acos: Ends => g.quadratic_power(1.0, -1.0, u, -0.5).times(-1.0),
-    atan: Turn(1.0) => g.quadratic_power(1.0, 1.0, u, -1.0),
+    tan: CosineZeros => g.quadratic(1.0, 1.0, w),
+    asin: AtPlusMinusOne => g.quadratic_power(1.0, -1.0, u, -0.5),
+    acos: AtPlusMinusOne => g.quadratic_power(1.0, -1.0, u, -0.5).times(-1.0),
+    atan: OffAxis(1.0) => g.quadratic_power(1.0, 1.0, u, -1.0),
     sinh: Entire => g.apply(cosh, u),
     cosh: Entire => g.apply(sinh, u),
-    tanh: Turn(FRAC_PI_2) => g.quadratic(1.0, -1.0, w),
-    asinh: Turn(1.0) => g.quadratic_power(1.0, 1.0, u, -0.5),
-    acosh: Edge(1.0) => g.quadratic_power(-1.0, 1.0, u, -0.5),
-    atanh: Ends => g.quadratic_power(1.0, -1.0, u, -1.0),
-    abs: Corner => g.apply(signum, u),
-    ceil: Stairs(0.0) => Expr::ZERO,
-    floor: Stairs(0.0) => Expr::ZERO,
-    round: Stairs(0.5) => Expr::ZERO,
-    signum: Corner => Expr::ZERO,
-    trunc: Stairs(0.0) => Expr::ZERO,
+    tanh: OffAxis(FRAC_PI_2) => g.quadratic(1.0, -1.0, w),
+    asinh: OffAxis(1.0) => g.quadratic_power(1.0, 1.0, u, -0.5),
+    acosh: At(1.0) => g.quadratic_power(-1.0, 1.0, u, -0.5),
+    atanh: AtPlusMinusOne => g.quadratic_power(1.0, -1.0, u, -1.0),
+    abs: Kink => g.apply(signum, u),
+    ceil: Steps(0.0) => Expr::ZERO,
+    floor: Steps(0.0) => Expr::ZERO,
+    round: Steps(0.5) => Expr::ZERO,
+    signum: Kink => Expr::ZERO,
+    trunc: Steps(0.0) => Expr::ZERO,
 }
 
 impl Function {
     pub fn is_smooth(self) -> bool {
-        !matches!(self.bend(), Bend::Corner | Bend::Stairs(_))
+        !matches!(self.singularity(), Singularity::Kink | Singularity::Steps(_))
     }
 }
 
@@ -134,11 +135,11 @@ impl Binary {
                 // run down to zero ends the chain before 0 × ∞ can arise.
                 let lower = g.sub(b, Expr::ONE);
                 let power = g.binary(Self::Power, a, lower);
-                let slope = g.mul(b, power);
+                let derivative = g.mul(b, power);
                 let ended =
                     if g.facts(b.node).varies() { Expr::ZERO } else { g.equal(b, Expr::ZERO) };
                 let logarithm = g.apply(Function::ln, a);
-                [g.select(ended, Expr::ZERO, slope), g.mul(w, logarithm)]
+                [g.select(ended, Expr::ZERO, derivative), g.mul(w, logarithm)]
             }
             Self::Remainder => {
                 let quotient = g.div(a, b);
@@ -177,7 +178,7 @@ impl Graph {
                 let root = self.apply(Function::sqrt, a);
                 self.powi(root, -1)
             }
-            (Binary::Power, _, Some(b)) if b.fract() == 0.0 && b.abs() <= 64.0 => {
+            (Binary::Power, _, Some(b)) if b.fract() == 0.0 && b.abs() <= MAX_MULTIPLIED_POWER => {
                 self.powi(a, b as i32)
             }
             _ => {

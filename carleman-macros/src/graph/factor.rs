@@ -1,12 +1,11 @@
-//! Regroups the sums that the calculus made, to take fewer operations.
+//! Greedy factoring of the sums that the calculus made, as in a multivariate Horner scheme: a b + a
+//! c becomes a (b + c), with the factor that saves most taken first.
 //!
 //! The user's own sums keep the order in which they were written.
 
 use super::algebra::is_modest;
 use super::{Expr, Graph, Memo, Node, Op};
-
-/// A multiple of a factor is worth computing once if so many products can use it.
-const WORTH_SHARING: u32 = 3;
+use crate::tuning::MIN_SHARED_PRODUCTS;
 
 /// `weight` times two nodes, of which either may be [`Node::ONE`].
 #[derive(Clone, Copy)]
@@ -15,7 +14,7 @@ struct Product {
     factors: [Node; 2],
 }
 
-struct Factoriser<'a> {
+struct Factorizer<'a> {
     graph: &'a mut Graph,
     /// Each sum that is an output or has several readers, as a list of products.
     sums: Memo<Node, Vec<Product>>,
@@ -36,7 +35,7 @@ impl Graph {
         }
         roots.iter().for_each(|root| uses[root.index()] += 1);
 
-        let mut factoriser = Factoriser {
+        let mut factorizer = Factorizer {
             graph: self,
             sums: Memo::default(),
             rewritten: Memo::default(),
@@ -45,25 +44,25 @@ impl Graph {
         let mut pending = roots;
         while let Some(node) = pending.pop() {
             if derived[node.index()]
-                && !factoriser.sums.contains_key(&node)
-                && let Some(products) = factoriser.flatten(node, &derived, &uses)
+                && !factorizer.sums.contains_key(&node)
+                && let Some(products) = factorizer.flatten(node, &derived, &uses)
             {
                 pending.extend(products.iter().flat_map(|product| product.factors));
-                factoriser.sums.insert(node, products);
+                factorizer.sums.insert(node, products);
             }
         }
         // In the order of the steps, so that each factor is rewritten before its readers.
         for node in steps {
-            if let Some(products) = factoriser.sums.remove(&node) {
-                let sum = factoriser.rewrite(products);
-                factoriser.rewritten.insert(node, sum);
+            if let Some(products) = factorizer.sums.remove(&node) {
+                let sum = factorizer.rewrite(products);
+                factorizer.rewritten.insert(node, sum);
             }
         }
-        outputs.iter().map(|output| factoriser.value(output.node).times(output.factor)).collect()
+        outputs.iter().map(|output| factorizer.value(output.node).times(output.factor)).collect()
     }
 }
 
-impl Factoriser<'_> {
+impl Factorizer<'_> {
     fn is_fixed(&self, node: Node) -> bool {
         !self.graph.facts(node).varies()
     }
@@ -142,7 +141,7 @@ impl Factoriser<'_> {
         let [a, b] = factors;
         let (lead, other) = if readers(&a) >= readers(&b) { (a, b) } else { (b, a) };
         let mut scaled = self.value(lead).times(weight);
-        if readers(&lead) >= WORTH_SHARING {
+        if readers(&lead) >= MIN_SHARED_PRODUCTS {
             scaled = self.hoistable(scaled);
         }
         self.graph.mul(scaled, self.value(other))
@@ -150,7 +149,7 @@ impl Factoriser<'_> {
 
     /// The value as one node, unless it is a constant.
     fn hoistable(&mut self, value: Expr) -> Expr {
-        if value.as_constant().is_some() { value } else { self.graph.rigid(value) }
+        if value.as_constant().is_some() { value } else { self.graph.with_factor_applied(value) }
     }
 }
 

@@ -1,11 +1,8 @@
-//! Finds expressions that are zero by an identity which simplifying did not see.
+//! Randomized identity testing (Schwartz, 1980; Zippel, 1979): an expression that is zero at
+//! several random points is taken to be zero everywhere. It finds what simplification misses.
 
 use super::{Expr, Graph, Node, Op};
-
-/// Larger expressions are not worth the time.
-const MOST_NODES: usize = 5_000;
-/// Each trial draws its numbers from so many decades, since a small term may matter on some scale.
-const DECADES: [f64; 4] = [0.3, 0.3, 6.0, 12.0];
+use crate::tuning::{IDENTITY_DECADES, IDENTITY_TOLERANCE, MAX_IDENTITY_NODES};
 
 impl Graph {
     /// Whether an expression cancels to rounding at random points. Each elementary function counts
@@ -15,14 +12,14 @@ impl Graph {
             |node| matches!(self.op(node), Op::Scale(..) | Op::Add(..) | Op::Mul(..) | Op::Div(..));
         let steps = self.needed(&[expr.node], |node| !is_arithmetic(node));
         let mut values = super::Memo::<Node, Trial>::default();
-        steps.len() <= MOST_NODES
-            && DECADES.iter().zip(1_u64..).all(|(decades, seed)| {
+        steps.len() <= MAX_IDENTITY_NODES
+            && IDENTITY_DECADES.iter().zip(1_u64..).all(|(decades, seed)| {
                 for &node in &steps {
                     let trial = self.trial(node, &values, || random(node, seed) * decades);
                     values.insert(node, trial);
                 }
                 let Trial { value, size } = values[&expr.node];
-                size.is_normal() && value.abs() <= 64.0 * f64::EPSILON * size
+                size.is_normal() && value.abs() <= IDENTITY_TOLERANCE * size
             })
     }
 

@@ -47,7 +47,7 @@ impl Graph {
 
     /// The condition that the branches taken leave `root` any dependence on the state or the time.
     pub fn is_live(&mut self, root: Node, known: &mut Memo<Node, Expr>) -> Expr {
-        let is_settled = |node| known.contains_key(&node) || !self.facts(node).branched;
+        let is_settled = |node| known.contains_key(&node) || !self.facts(node).has_branch;
         for node in self.needed(&[root], is_settled) {
             if known.contains_key(&node) {
                 continue;
@@ -55,7 +55,7 @@ impl Graph {
             let facts = self.facts(node);
             let live = match self.op(node) {
                 _ if !facts.varies() => Expr::ZERO,
-                _ if !facts.branched => Expr::ONE,
+                _ if !facts.has_branch => Expr::ONE,
                 Op::Narrow(_) => Expr::ONE,
                 Op::Select(condition, a, b) => {
                     self.select(self.expr(condition), known[&a], known[&b])
@@ -67,10 +67,10 @@ impl Graph {
                     }
                     // A factor that a branch holds at zero holds the product there.
                     for factor in op.operands().filter(|_| matches!(op, Op::Mul(..))) {
-                        if self.facts(factor).branched {
+                        if self.facts(factor).has_branch {
                             let is_zero = self.equal(self.expr(factor), Expr::ZERO);
-                            let when_still = self.select(is_zero, Expr::ZERO, live);
-                            live = self.select(known[&factor], live, when_still);
+                            let when_constant = self.select(is_zero, Expr::ZERO, live);
+                            live = self.select(known[&factor], live, when_constant);
                         }
                     }
                     live
@@ -81,8 +81,8 @@ impl Graph {
         known[&root]
     }
 
-    /// A length, whose slopes are taken as zero where it is zero. Then |v| v, as in drag, has its
-    /// true Jacobian at rest.
+    /// A length, whose derivatives are taken as zero where it is zero. Then |v| v, as in drag, has
+    /// its true Jacobian at rest.
     pub fn length(&mut self, length: Expr) -> Expr {
         let is_zero = self.equal(length, Expr::ZERO);
         self.select(is_zero, Expr::ZERO, length)

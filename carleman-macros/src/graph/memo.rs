@@ -1,4 +1,4 @@
-//! Remembering results.
+//! Memoization, with a fast and deterministic hasher.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};

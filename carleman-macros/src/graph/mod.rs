@@ -1,4 +1,6 @@
-//! One graph of scalar operations, in which equal subexpressions are one node.
+//! The expression graph, with common subexpressions eliminated by hash consing, or value numbering
+//! (Aho, Lam, Sethi and Ullman, 2006, section 6.1): equal operations on equal operands are one
+//! node.
 //!
 //! A node's operands precede it, and the order of nodes depends on the input alone.
 
@@ -11,12 +13,11 @@ mod memo;
 pub mod rotation;
 mod written;
 
-pub use elementary::{Bend, Binary, Function};
+pub use elementary::{Binary, Function, Singularity};
 pub use memo::{Memo, number};
 pub use written::{Graphs, Number};
 
-/// The work that one model may take. It bounds the macro's time, and so the size of the kernels.
-pub const WORK_LIMIT: usize = 2_500_000;
+use crate::tuning::WORK_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Node(u32);
@@ -58,17 +59,17 @@ pub enum Op {
 /// What is known of a node without evaluating it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Facts {
-    /// Its degree as a polynomial in the state, saturating where it is none.
+    /// Its degree as a polynomial in the state, or `u8::MAX` if it is not one.
     pub degree: u8,
-    pub timed: bool,
-    /// Whether it has a jump or a corner as a function of the state.
-    pub kinked: bool,
+    pub reads_time: bool,
+    /// Whether it has a jump or a kink as a function of the state.
+    pub has_kink: bool,
     /// Whether it holds a choice between two values.
-    pub branched: bool,
+    pub has_branch: bool,
     /// Whether it holds a root or a real power.
-    pub rooted: bool,
+    pub has_root: bool,
     /// Whether it grows exponentially with the state or the time.
-    pub explosive: bool,
+    pub is_exponential: bool,
     /// Whether it must be rounded by itself, and not fused into a sum.
     pub is_rounded: bool,
 }
@@ -80,7 +81,7 @@ impl Facts {
     }
 
     pub fn varies(self) -> bool {
-        self.degree > 0 || self.timed
+        self.degree > 0 || self.reads_time
     }
 }
 
@@ -94,8 +95,8 @@ pub struct Graph {
     work: usize,
     /// Whether it keeps arithmetic just as it is written.
     is_written: bool,
-    /// What has been done with quaternions, in order.
-    pub turns: Vec<rotation::Step>,
+    /// The operations on quaternions, in order.
+    pub rotation_ops: Vec<rotation::RotationOp>,
 }
 
 impl Node {
@@ -135,8 +136,8 @@ impl Op {
         nodes.into_iter().take(count)
     }
 
-    /// Whether its slope can be infinite where its value is finite.
-    pub fn can_be_steep(self) -> bool {
+    /// Whether its derivative can be infinite where its value is finite.
+    pub fn can_have_infinite_derivative(self) -> bool {
         use Function::{acos, acosh, asin, cbrt, sqrt};
         matches!(
             self,
@@ -205,7 +206,7 @@ impl Graph {
             chain: vec![0],
             work: 0,
             is_written: false,
-            turns: Vec::new(),
+            rotation_ops: Vec::new(),
         }
     }
 
@@ -336,28 +337,31 @@ impl Graph {
 
     fn deduce(&self, op: Op, [a, b, c]: [Facts; 3]) -> Facts {
         let degree = op.degree([a.degree, b.degree, c.degree]);
-        let (corner, root) = match op {
+        let (kink, root) = match op {
             Op::Unary(function, _) => {
                 (!function.is_smooth(), matches!(function, Function::sqrt | Function::cbrt))
             }
             Op::Binary(function, ..) => (!function.is_smooth(), function == Binary::Power),
             _ => (false, false),
         };
-        let explosive = match op {
+        let is_exponential = match op {
             Op::Unary(Function::exp | Function::exp2 | Function::exp_m1, _)
             | Op::Unary(Function::sinh | Function::cosh, _) => a.varies(),
-            Op::Binary(Binary::Power, ..) => a.explosive || b.varies(),
-            Op::Scale(..) | Op::Div(..) | Op::Unary(Function::sqrt, _) => a.explosive,
-            Op::Add(..) | Op::Mul(..) => a.explosive || b.explosive,
+            Op::Binary(Binary::Power, ..) => a.is_exponential || b.varies(),
+            Op::Scale(..) | Op::Div(..) | Op::Unary(Function::sqrt, _) => a.is_exponential,
+            Op::Add(..) | Op::Mul(..) => a.is_exponential || b.is_exponential,
             _ => false,
         };
         Facts {
             degree,
-            explosive,
-            timed: matches!(op, Op::Time) || a.timed || b.timed || c.timed,
-            kinked: (corner && degree > 0) || a.kinked || b.kinked || c.kinked,
-            branched: matches!(op, Op::Select(..)) || a.branched || b.branched || c.branched,
-            rooted: root || a.rooted || b.rooted || c.rooted,
+            is_exponential,
+            reads_time: matches!(op, Op::Time) || a.reads_time || b.reads_time || c.reads_time,
+            has_kink: (kink && degree > 0) || a.has_kink || b.has_kink || c.has_kink,
+            has_branch: matches!(op, Op::Select(..))
+                || a.has_branch
+                || b.has_branch
+                || c.has_branch,
+            has_root: root || a.has_root || b.has_root || c.has_root,
             is_rounded: false,
         }
     }

@@ -1,37 +1,37 @@
-//! The algebra of quaternions, and the errors about a nominal one that kernels take as their state.
+//! Hamilton's quaternions, and the errors about a nominal one that kernels take as their state.
 //!
-//! An error δ stands for a turn by 4 atan(|δ|/4) about δ, as the runtime's `rotation` describes.
+//! An error δ is four times the modified Rodrigues parameters (Markley and Crassidis, 2014): a
+//! rotation by 4 atan(|δ|/4) about δ, in the body's frame. The runtime's `manifold` agrees.
 
 use std::array::from_fn;
 
 use super::{Binary, Expr, Function, Graph};
+use crate::tuning::SINC_SERIES_ANGLE_SQUARED;
 
 /// With its scalar first.
 pub type Quaternion = [Expr; 4];
 pub type Triple = [Expr; 3];
 
-/// The squared angle below which a series stands in for sin θ / θ, which has no value at zero.
-const SMALL_TURN: f64 = 4.0;
 /// The terms that make either series here exact in `f64`.
 const TERMS: usize = 11;
 
-/// An operation and its `result`, whose slope is simpler than that of its arithmetic.
+/// An operation and its `result`, whose Jacobian is simpler than that of its arithmetic.
 #[derive(Clone, Copy)]
-pub enum Step {
+pub enum RotationOp {
     WithError { error: Triple, result: Quaternion },
     ScaledAxis { vector: Triple, result: Quaternion },
     Product { first: Quaternion, second: Quaternion, result: Quaternion },
-    Turned { turn: Quaternion, vector: Triple, result: Triple },
-    ErrorAbout { turn: Quaternion, result: Triple },
+    Rotated { rotation: Quaternion, vector: Triple, result: Triple },
+    ErrorAbout { rotation: Quaternion, result: Triple },
 }
 
-impl Step {
+impl RotationOp {
     pub fn result(&self) -> &[Expr] {
         match self {
             Self::WithError { result, .. }
             | Self::ScaledAxis { result, .. }
             | Self::Product { result, .. } => result,
-            Self::Turned { result, .. } | Self::ErrorAbout { result, .. } => result,
+            Self::Rotated { result, .. } | Self::ErrorAbout { result, .. } => result,
         }
     }
 }
@@ -61,7 +61,7 @@ impl Graph {
         from_fn(|k| self.add(a[k], b[k]))
     }
 
-    pub fn normalised(&mut self, q: Quaternion) -> Quaternion {
+    pub fn normalized(&mut self, q: Quaternion) -> Quaternion {
         let square = self.square(q);
         let norm = self.apply(Function::sqrt, square);
         q.map(|entry| self.div(entry, norm))
@@ -85,26 +85,26 @@ impl Graph {
         let (av, bu) = (self.scaled(v, a), self.scaled(u, b));
         let sum = self.plus(av, bu);
         let result = joined(self.sub(scalars, along), self.plus(sum, across));
-        self.turns.push(Step::Product { first, second, result });
+        self.rotation_ops.push(RotationOp::Product { first, second, result });
         result
     }
 
-    pub fn turned(&mut self, turn @ [w, u @ ..]: Quaternion, vector: Triple) -> Triple {
+    pub fn rotated(&mut self, rotation @ [w, u @ ..]: Quaternion, vector: Triple) -> Triple {
         let twice = self.cross(u, vector).map(|entry| entry.times(2.0));
         let (first, second) = (self.scaled(twice, w), self.cross(u, twice));
         let change = self.plus(first, second);
         let result = self.plus(vector, change);
-        self.turns.push(Step::Turned { turn, vector, result });
+        self.rotation_ops.push(RotationOp::Rotated { rotation, vector, result });
         result
     }
 
-    pub fn turned_in_plane(&mut self, angle: Expr, [x, y]: [Expr; 2]) -> [Expr; 2] {
+    pub fn rotated_in_plane(&mut self, angle: Expr, [x, y]: [Expr; 2]) -> [Expr; 2] {
         let [cosine, sine] = [Function::cos, Function::sin].map(|f| self.apply(f, angle));
         [self.inner([cosine, sine.times(-1.0)], [x, y]), self.inner([sine, cosine], [x, y])]
     }
 
     /// The same angle between −π and π.
-    pub fn principal(&mut self, angle: Expr) -> Expr {
+    pub fn wrapped_angle(&mut self, angle: Expr) -> Expr {
         let [cosine, sine] = [Function::cos, Function::sin].map(|f| self.apply(f, angle));
         self.binary(Binary::Atan2, sine, cosine)
     }
@@ -115,43 +115,49 @@ impl Graph {
         joined(cosine, self.scaled(axis, sine))
     }
 
-    /// The turn by yaw after pitch after roll.
-    pub fn by_euler_angles(&mut self, angles: Triple) -> Quaternion {
+    /// The rotation by yaw after pitch after roll.
+    pub fn quaternion_of_euler_angles(&mut self, angles: Triple) -> Quaternion {
         let [roll, pitch, yaw] = from_fn(|k| self.about_axis(unit(k), angles[k]));
         let tilt = self.product(pitch, roll);
         self.product(yaw, tilt)
     }
 
-    pub fn by_scaled_axis(&mut self, vector: Triple) -> Quaternion {
+    pub fn quaternion_exp(&mut self, vector: Triple) -> Quaternion {
         let square = self.square(vector);
-        let [cosine, sinc] = [0, 1].map(|first| self.wave(square.times(0.25), first));
+        let [cosine, sinc] =
+            [0, 1].map(|first| self.trigonometric_series(square.times(0.25), first));
         let mut near = joined(cosine, self.scaled(vector, sinc.times(0.5)));
-        // nalgebra takes a turn within rounding of none for none, which the check must allow for.
+        // nalgebra rounds a tiny rotation to the identity, which the check must allow for.
         if self.is_written {
             let raised = self.plus(near, [Expr::constant(2.0); 4]);
             near = self.plus(raised, [Expr::constant(-2.0); 4]);
         }
         let angle = self.apply(Function::sqrt, square);
         let axis = vector.map(|entry| self.div(entry, angle));
-        let (far, is_near) =
-            (self.about_axis(axis, angle), self.less(square, Expr::constant(SMALL_TURN)));
+        let (far, is_near) = (
+            self.about_axis(axis, angle),
+            self.less(square, Expr::constant(SINC_SERIES_ANGLE_SQUARED)),
+        );
         let result = from_fn(|k| self.select(is_near, near[k], far[k]));
-        self.turns.push(Step::ScaledAxis { vector, result });
+        self.rotation_ops.push(RotationOp::ScaledAxis { vector, result });
         result
     }
 
-    /// By columns, the turn in the body that each change of a scaled axis makes: I − a \[v\]× + b \[v\]×².
-    pub fn scaled_axis_slope(&mut self, vector: Triple) -> [Triple; 3] {
+    /// The right Jacobian of SO(3), I − a \[v\]× + b \[v\]×², by columns.
+    pub fn right_jacobian(&mut self, vector: Triple) -> [Triple; 3] {
         let square = self.square(vector);
-        let (angle, is_near) =
-            (self.apply(Function::sqrt, square), self.less(square, Expr::constant(SMALL_TURN)));
+        let (angle, is_near) = (
+            self.apply(Function::sqrt, square),
+            self.less(square, Expr::constant(SINC_SERIES_ANGLE_SQUARED)),
+        );
         let [cosine, sine] =
             [Function::cos, Function::sin].map(|f| self.apply(f, angle.times(0.5)));
-        let (near, far) = (self.wave(square.times(0.25), 1), self.div(sine, angle).times(2.0));
+        let (near, far) =
+            (self.trigonometric_series(square.times(0.25), 1), self.div(sine, angle).times(2.0));
         let sinc = self.select(is_near, near, far);
         let whole = self.mul(far, cosine);
-        let lack = self.sub(Expr::ONE, whole);
-        let (near, far) = (self.wave(square, 3), self.div(lack, square));
+        let deficit = self.sub(Expr::ONE, whole);
+        let (near, far) = (self.trigonometric_series(square, 3), self.div(deficit, square));
         let (a, b) = (self.mul(sinc, sinc).times(0.5), self.select(is_near, near, far));
         from_fn(|j| {
             let once = self.cross(vector, unit(j));
@@ -161,13 +167,13 @@ impl Graph {
     }
 
     /// Σ (−`square`)ᵏ / (2k + `first`)!
-    fn wave(&mut self, square: Expr, first: u32) -> Expr {
+    fn trigonometric_series(&mut self, square: Expr, first: u32) -> Expr {
         let factorial = |n: u32| (1..=n).map(f64::from).product::<f64>();
         self.series(square.times(-1.0), |k| factorial(2 * k + first).recip())
     }
 
-    /// Halves the angle three times, after which a series for the arctangent is exact. So no turn,
-    /// however small, is a case of its own.
+    /// The logarithm, as a rotation vector. It halves the angle three times, after which a series
+    /// for the arctangent is exact, so small rotations need no special case.
     pub fn scaled_axis(&mut self, q @ [w, u @ ..]: Quaternion) -> Triple {
         let (square, is_negative) = (self.square(q), self.less(w, Expr::ZERO));
         let norm = self.apply(Function::sqrt, square);
@@ -193,7 +199,7 @@ impl Graph {
         })
     }
 
-    /// The angle of a turn, from 0 to π.
+    /// The angle of a rotation, from 0 to π.
     pub fn angle(&mut self, [w, u @ ..]: Quaternion) -> Expr {
         let square = self.square(u);
         let sine = self.apply(Function::sqrt, square);
@@ -203,7 +209,7 @@ impl Graph {
 
     /// The same values. nalgebra takes the angle of a matrix from its trace, which loses half the
     /// digits near zero and near π, and the check must allow for that.
-    pub fn as_rough_as_a_trace<const K: usize>(&mut self, values: [Expr; K], w: Expr) -> [Expr; K] {
+    pub fn with_trace_rounding<const K: usize>(&mut self, values: [Expr; K], w: Expr) -> [Expr; K] {
         if !self.is_written {
             return values;
         }
@@ -214,9 +220,9 @@ impl Graph {
         self.plus(values, [nothing; K])
     }
 
-    /// The matrix of a turn, by columns.
+    /// The rotation matrix, by columns.
     pub fn matrix(&mut self, q: Quaternion) -> [Triple; 3] {
-        from_fn(|j| self.turned(q, unit(j)))
+        from_fn(|j| self.rotated(q, unit(j)))
     }
 
     /// Roll, pitch and yaw.
@@ -227,8 +233,8 @@ impl Graph {
         [roll, pitch, yaw]
     }
 
-    /// Divides by the largest component, and gives the sign that nalgebra does.
-    pub fn of_matrix(&mut self, columns: [Triple; 3]) -> Quaternion {
+    /// Shepperd's method (1978): divides by the largest component. The sign is nalgebra's.
+    pub fn quaternion_of_matrix(&mut self, columns: [Triple; 3]) -> Quaternion {
         let diagonal: Triple = from_fn(|k| columns[k][k]);
         // Four times the products of pairs of components.
         let products: [Quaternion; 4] = from_fn(|a| {
@@ -256,14 +262,14 @@ impl Graph {
             .fold(by_k, |rest, (is_it, own)| from_fn(|k| self.select(is_it, own[k], rest[k])))
     }
 
-    /// `nominal`, turned in the body by an error.
+    /// `nominal` ⊞ `error`: rotated by the error in the body's frame.
     pub fn with_error(&mut self, nominal: Quaternion, error: Triple) -> Quaternion {
         let square = self.square(error).times(1.0 / 16.0);
         let (scalar, divisor) = (self.sub(Expr::ONE, square), self.add(Expr::ONE, square));
         let whole = self.product(nominal, joined(scalar, error.map(|entry| entry.times(0.5))));
         let inverse = self.div(Expr::ONE, divisor);
         let result = self.scaled(whole, inverse);
-        self.turns.push(Step::WithError { error, result });
+        self.rotation_ops.push(RotationOp::WithError { error, result });
         result
     }
 
@@ -276,7 +282,7 @@ impl Graph {
         let divisor = self.add(sign, w);
         let inverse = self.div(Expr::ONE, divisor);
         let result = self.scaled(u, inverse.times(4.0));
-        self.turns.push(Step::ErrorAbout { turn: q, result });
+        self.rotation_ops.push(RotationOp::ErrorAbout { rotation: q, result });
         result
     }
 

@@ -119,7 +119,8 @@ impl Graphs {
     /// Whether a number reads the time other than through a conversion.
     pub fn reads_clock(&self, number: Number) -> bool {
         let graph = &self.written;
-        let is_leaf = |node| !graph.facts(node).timed || matches!(graph.op(node), Op::Narrow(_));
+        let is_leaf =
+            |node| !graph.facts(node).reads_time || matches!(graph.op(node), Op::Narrow(_));
         graph.needed(&[number.written.node], is_leaf).iter().any(|node| graph.op(*node) == Op::Time)
     }
 

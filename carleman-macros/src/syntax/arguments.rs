@@ -15,10 +15,8 @@ use super::diagnostics::suggestion;
 use super::tokens::ungrouped;
 use crate::carleman::Settings;
 use crate::model::Arguments;
+use crate::tuning::{MAX_DEGREE, MAX_EMBEDDING_DEGREE, MAX_ORDER};
 
-const MOST_ORDER: usize = 24;
-const MOST_DEGREE: usize = 10;
-const MOST_EMBEDDING: usize = 60;
 const ON_IMPL: &[&str] = &["order", "degree", "embedding", "stratonovich", "crate"];
 
 pub(super) fn read(
@@ -52,17 +50,16 @@ pub(super) fn read(
                     .error(&meta, format!("`{name}` belongs on the impl, not on the struct"));
             }
             "order" => {
-                settings.order =
-                    count(&meta, 1..=MOST_ORDER, diagnostics).unwrap_or(settings.order);
+                settings.order = count(&meta, 1..=MAX_ORDER, diagnostics).unwrap_or(settings.order);
                 arguments.order_span = meta.span();
             }
             "degree" => {
                 // After a mistake, the stubs offer the degrees that programs are likely to ask for.
-                settings.degree = count(&meta, 2..=MOST_DEGREE, diagnostics).unwrap_or(6);
+                settings.degree = count(&meta, 2..=MAX_DEGREE, diagnostics).unwrap_or(6);
                 arguments.degree_span = meta.span();
             }
             "embedding" => {
-                settings.embedding = count(&meta, 1..=MOST_EMBEDDING, diagnostics);
+                settings.embedding = count(&meta, 1..=MAX_EMBEDDING_DEGREE, diagnostics);
                 arguments.embedding_span = meta.span();
             }
             "stratonovich" if matches!(meta, Meta::Path(_)) => settings.stratonovich = true,

@@ -6,20 +6,20 @@ use syn::{Attribute, Expr, Generics, ItemStruct, Meta, Path, Type};
 use super::diagnostics::suggestion;
 use super::tokens::ungrouped_type;
 use super::{Diagnostics, arguments};
-use crate::model::{Declaration, FittedField};
+use crate::model::{FittedField, StructDeclaration};
 
-enum Mark {
+enum FieldMark {
     Fixed,
     Fitted { lower: Option<Box<Expr>>, upper: Option<Box<Expr>> },
 }
 
-const FREE: Mark = Mark::Fitted { lower: None, upper: None };
+const FREE: FieldMark = FieldMark::Fitted { lower: None, upper: None };
 
 pub(super) fn read(
     mut item: ItemStruct,
     runtime: Path,
     diagnostics: &mut Diagnostics,
-) -> Declaration {
+) -> StructDeclaration {
     let members: Vec<_> = item.fields.members().collect();
     let mut fitted = Vec::new();
     for (field, member) in item.fields.iter_mut().zip(members) {
@@ -33,31 +33,31 @@ pub(super) fn read(
         let mark = match marks.first() {
             Some(attribute) => mark(attribute, diagnostics),
             None if holds_floats(&field.ty, &item.generics) && !conditional => FREE,
-            None => Mark::Fixed,
+            None => FieldMark::Fixed,
         };
-        if let Mark::Fitted { lower, upper } = mark {
+        if let FieldMark::Fitted { lower, upper } = mark {
             fitted.push(FittedField { member, ty: field.ty.clone(), lower, upper });
         }
     }
-    Declaration { item, runtime, fitted }
+    StructDeclaration { item, runtime, fitted }
 }
 
-fn mark(attribute: &Attribute, diagnostics: &mut Diagnostics) -> Mark {
+fn mark(attribute: &Attribute, diagnostics: &mut Diagnostics) -> FieldMark {
     const USAGE: &str = "write `#[param(positive)]`, `#[param(range = 0.0..1.0)]`, `#[param(free)]` or `#[param(fixed)]`";
     let Ok(meta) = attribute.parse_args::<Meta>() else {
         diagnostics.error(attribute, USAGE);
-        return Mark::Fixed;
+        return FieldMark::Fixed;
     };
     let name = meta.path().to_token_stream().to_string();
     let known = ["positive", "range", "free", "fixed"];
     match (name.as_str(), &meta, arguments::value(&meta)) {
-        ("fixed", Meta::Path(_), _) => return Mark::Fixed,
+        ("fixed", Meta::Path(_), _) => return FieldMark::Fixed,
         ("free", Meta::Path(_), _) => return FREE,
         ("positive", Meta::Path(_), _) => {
-            return Mark::Fitted { lower: Some(syn::parse_quote!(0.0)), upper: None };
+            return FieldMark::Fitted { lower: Some(syn::parse_quote!(0.0)), upper: None };
         }
         ("range", _, Some(Expr::Range(range))) => {
-            return Mark::Fitted { lower: range.start.clone(), upper: range.end.clone() };
+            return FieldMark::Fitted { lower: range.start.clone(), upper: range.end.clone() };
         }
         (name, ..) if known.contains(&name) => diagnostics.error(&meta, USAGE),
         _ => diagnostics.error(
@@ -65,7 +65,7 @@ fn mark(attribute: &Attribute, diagnostics: &mut Diagnostics) -> Mark {
             format!("unknown kind of parameter `{name}`; {}", suggestion(&name, &known)),
         ),
     }
-    Mark::Fixed
+    FieldMark::Fixed
 }
 
 fn holds_floats(ty: &Type, generics: &Generics) -> bool {

@@ -17,7 +17,7 @@ pub struct Diagnostics {
 
 /// How many mistakes had been found at some point.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Mark(usize, usize);
+pub(super) struct Checkpoint(usize, usize);
 
 impl Diagnostics {
     pub(super) fn error(&mut self, at: impl ToTokens, message: impl std::fmt::Display) {
@@ -37,7 +37,7 @@ impl Diagnostics {
     }
 
     /// Keeps mistakes out of an editor, where they may be due to `cause` alone. A build still fails.
-    pub(super) fn defer_since(&mut self, Mark(errors, _): Mark, cause: &str) {
+    pub(super) fn defer_since(&mut self, Checkpoint(errors, _): Checkpoint, cause: &str) {
         let explained = |error: Error| Error::new(error.span(), format!("{cause}: {error}"));
         self.deferred.splice(..0, self.errors.drain(errors..).map(explained));
     }
@@ -46,17 +46,17 @@ impl Diagnostics {
         self.errors.extend(errors);
     }
 
-    pub(super) fn mark(&self) -> Mark {
-        Mark(self.errors.len(), self.deferred.len())
+    pub(super) fn checkpoint(&self) -> Checkpoint {
+        Checkpoint(self.errors.len(), self.deferred.len())
     }
 
-    pub(super) fn forget_since(&mut self, Mark(errors, deferred): Mark) {
+    pub(super) fn forget_since(&mut self, Checkpoint(errors, deferred): Checkpoint) {
         self.errors.truncate(errors);
         self.deferred.truncate(deferred);
     }
 
     pub fn is_clean(&self) -> bool {
-        self.mark() == Mark(0, 0)
+        self.checkpoint() == Checkpoint(0, 0)
     }
 
     /// A statement that fails only once all else has compiled. If rustc finds no mistake after all,

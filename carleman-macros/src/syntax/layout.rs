@@ -10,7 +10,7 @@ use crate::carleman::Layout;
 const MOST_PIECES: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Piece {
+pub(super) enum Component {
     Number,
     Array(usize),
     Vector(usize),
@@ -19,7 +19,7 @@ pub(super) enum Piece {
     Planar(Kind),
 }
 
-impl Piece {
+impl Component {
     /// Those of a tuple or a rotation. `Ok(None)` for any other type.
     pub(super) fn all(
         ty: &Type,
@@ -32,9 +32,10 @@ impl Piece {
             own @ Shape::Geometry(_) => vec![own],
             _ => return Ok(None),
         };
-        let pieces: Option<Vec<_>> = shapes.iter().map(Self::of).collect();
-        let pieces = pieces.filter(|pieces| (1..=MOST_PIECES).contains(&pieces.len()));
-        pieces.map(Some).ok_or_else(|| {
+        let components: Option<Vec<_>> = shapes.iter().map(Self::of).collect();
+        let components =
+            components.filter(|components| (1..=MOST_PIECES).contains(&components.len()));
+        components.map(Some).ok_or_else(|| {
             diagnostics.error_once(
                 ty,
                 "expected two to twelve parts, each a number, an array or a vector of known size, a \
@@ -73,15 +74,15 @@ impl Piece {
     }
 }
 
-pub(super) fn layout_of(pieces: &[Piece]) -> Layout {
+pub(super) fn layout_of(components: &[Component]) -> Layout {
     let (mut layout, mut first) = (Layout::default(), 0);
-    for piece in pieces {
-        match piece {
-            Piece::Spatial => layout.spatial.push(first),
-            Piece::Planar(_) => layout.planar.push(first),
+    for component in components {
+        match component {
+            Component::Spatial => layout.spatial.push(first),
+            Component::Planar(_) => layout.planar.push(first),
             _ => {}
         }
-        first += piece.len();
+        first += component.len();
     }
     layout
 }

@@ -7,7 +7,7 @@ use syn::{Attribute, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Meta, ReturnT
 use super::Diagnostics;
 use super::diagnostics::closest;
 use super::options::Options;
-use super::tokens::{map_members, spelt, ungrouped_type};
+use super::tokens::{map_members, source_text, ungrouped_type};
 
 const MARKS: [&str; 4] = ["sensor", "transition", "expectation", "derivatives"];
 const ROLES: [&str; 4] = ["drift", "diffusion", "observe", "observe_noise"];
@@ -107,7 +107,7 @@ fn find<'a>(
     let misspelt = functions(item).find(|function| {
         closest(&function.sig.ident.to_string(), roles.iter().copied()) == Some(role)
             && MARKS.iter().all(|name| mark(function, name).is_none())
-            && has_a_role_s_form(function, role)
+            && has_signature_of_role(function, role)
             && !is_called(item, &function.sig.ident)
     })?;
     diagnostics.error(
@@ -117,10 +117,10 @@ fn find<'a>(
     Some(misspelt)
 }
 
-fn has_a_role_s_form(function: &ImplItemFn, role: &str) -> bool {
+fn has_signature_of_role(function: &ImplItemFn, role: &str) -> bool {
     let takes_state = function.sig.inputs.iter().any(|input| matches!(input, FnArg::Typed(_)));
     let returns_numbers = matches!(&function.sig.output, ReturnType::Type(_, ty) if {
-        matches!(ungrouped_type(ty), Type::Array(_)) || ["Vector", "Matrix"].iter().any(|word| spelt(ty).contains(word))
+        matches!(ungrouped_type(ty), Type::Array(_)) || ["Vector", "Matrix"].iter().any(|word| source_text(ty).contains(word))
     });
     returns_numbers && (takes_state || role.ends_with("_noise"))
 }

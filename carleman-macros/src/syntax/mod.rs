@@ -23,11 +23,11 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::{ImplItem, ItemImpl};
 
 use self::configuration::Configuration;
-use crate::model::{Declaration, Model};
+use crate::model::{Model, StructDeclaration};
 
 /// What the attribute stands on.
 pub enum Item {
-    Struct(Box<Declaration>),
+    Struct(Box<StructDeclaration>),
     /// The impl without its marks. After a mistake the model has the right sizes, but no more.
     Impl {
         item: TokenStream,

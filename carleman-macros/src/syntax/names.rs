@@ -13,9 +13,9 @@ use super::tokens::transplanted;
 
 /// What is declared around a point, from the innermost block to the function.
 #[derive(Clone, Default)]
-pub(super) struct Names<'a>(Option<Rc<Block<'a>>>);
+pub(super) struct Names<'a>(Option<Rc<ItemScope<'a>>>);
 
-struct Block<'a> {
+struct ItemScope<'a> {
     declared: Vec<Declared<'a>>,
     imports: Vec<Import>,
     outer: Names<'a>,
@@ -63,14 +63,14 @@ impl<'a> Names<'a> {
             _ => Vec::new(),
         });
         let (imports, depth) = (imports.collect(), self.depth() + 1);
-        Self(Some(Rc::new(Block { declared, imports, outer: self.clone(), depth })))
+        Self(Some(Rc::new(ItemScope { declared, imports, outer: self.clone(), depth })))
     }
 
     pub(super) fn depth(&self) -> usize {
         self.0.as_ref().map_or(0, |block| block.depth)
     }
 
-    fn blocks(&self) -> impl Iterator<Item = &Rc<Block<'a>>> {
+    fn blocks(&self) -> impl Iterator<Item = &Rc<ItemScope<'a>>> {
         std::iter::successors(self.0.as_ref(), |block| block.outer.0.as_ref())
     }
 

@@ -5,14 +5,14 @@ use syn::{Attribute, Expr, ExprLit, ExprUnary, ImplItemFn, Lit, Meta, UnOp};
 
 use super::diagnostics::suggestion;
 use super::{Diagnostics, arguments};
-use crate::model::Law;
+use crate::model::Family;
 
 const KNOWN: &[&str] = &["angles", "poisson", "negative_binomial", "student"];
 
 pub(super) struct Options {
     /// The outputs that are angles, as written.
     pub(super) angles: Vec<Expr>,
-    pub(super) law: Law,
+    pub(super) family: Family,
 }
 
 impl Options {
@@ -21,7 +21,7 @@ impl Options {
         noise: Option<&ImplItemFn>,
         diagnostics: &mut Diagnostics,
     ) -> Self {
-        let mut options = Self { angles: Vec::new(), law: Law::Normal };
+        let mut options = Self { angles: Vec::new(), family: Family::Normal };
         let Some(Meta::List(list)) = mark.map(|attribute| &attribute.meta) else { return options };
         for meta in arguments::list(list.tokens.clone(), diagnostics) {
             if let Err(message) = options.learn(&meta) {
@@ -30,17 +30,17 @@ impl Options {
                     .error(if is_known { &meta as &dyn ToTokens } else { meta.path() }, message);
             }
         }
-        let is_count = matches!(options.law, Law::Poisson | Law::NegativeBinomial);
-        match (&options.law, noise) {
+        let is_count = matches!(options.family, Family::Poisson | Family::NegativeBinomial);
+        match (&options.family, noise) {
             _ if is_count && !options.angles.is_empty() => {
                 diagnostics.error(&list.tokens, "a count is no angle; remove `angles`");
             }
-            (Law::Poisson, Some(noise)) => diagnostics.error(
+            (Family::Poisson, Some(noise)) => diagnostics.error(
                 &noise.sig.ident,
                 "a Poisson count has no noise function; remove this one, or for a larger variance write \
                  `#[sensor(negative_binomial)]`",
             ),
-            (Law::NegativeBinomial, None) => diagnostics.error(
+            (Family::NegativeBinomial, None) => diagnostics.error(
                 &list.tokens,
                 "these counts have the variance mean + φ × mean²; give φ by a function whose name \
                  is the sensor's with `_noise`",
@@ -52,7 +52,7 @@ impl Options {
 
     fn learn(&mut self, meta: &Meta) -> Result<(), String> {
         let name = meta.path().to_token_stream().to_string();
-        let law = match (name.as_str(), arguments::value(meta)) {
+        let family = match (name.as_str(), arguments::value(meta)) {
             ("angles", Some(Expr::Array(outputs))) => {
                 self.angles.extend(outputs.elems.iter().cloned());
                 return Ok(());
@@ -61,18 +61,20 @@ impl Options {
                 Err("list the outputs that are angles, as in `angles = [1, 2]`".into())
             }
             ("student", Some(freedom)) if may_be_positive(freedom) => {
-                Ok(Law::Student(Box::new(freedom.clone())))
+                Ok(Family::Student(Box::new(freedom.clone())))
             }
             ("student", _) => Err("give positive degrees of freedom, as in `student = 3.0`".into()),
-            ("poisson", _) if matches!(meta, Meta::Path(_)) => Ok(Law::Poisson),
-            ("negative_binomial", _) if matches!(meta, Meta::Path(_)) => Ok(Law::NegativeBinomial),
+            ("poisson", _) if matches!(meta, Meta::Path(_)) => Ok(Family::Poisson),
+            ("negative_binomial", _) if matches!(meta, Meta::Path(_)) => {
+                Ok(Family::NegativeBinomial)
+            }
             ("poisson" | "negative_binomial", _) => {
                 Err(format!("`{name}` takes no value; write it alone"))
             }
             _ => Err(format!("unknown argument `{name}`; {}", suggestion(&name, KNOWN))),
         }?;
-        match std::mem::replace(&mut self.law, law) {
-            Law::Normal => Ok(()),
+        match std::mem::replace(&mut self.family, family) {
+            Family::Normal => Ok(()),
             _ => Err("a sensor has one distribution; keep one".into()),
         }
     }

@@ -3,9 +3,9 @@
 use syn::{Expr, FnArg, GenericArgument, ImplItemFn, Pat, PatType, ReturnType, Stmt, Type};
 
 use super::Diagnostics;
-use super::tokens::{spelt, ungrouped, ungrouped_type};
+use super::tokens::{source_text, ungrouped, ungrouped_type};
 use super::types::{Dimensions, Precision, Shape, Types, arguments};
-use crate::model::{Function, Part, Passing, Reading};
+use crate::model::{FunctionRole, Passing, Reading, UserFunction};
 
 #[derive(Clone, Copy)]
 pub(super) struct Signature<'a> {
@@ -17,7 +17,7 @@ pub(super) struct Signature<'a> {
 
 /// Whether a function may take an argument after the state.
 #[derive(Clone, Copy)]
-pub(super) enum Extra<'a> {
+pub(super) enum ExtraArgument<'a> {
     Refused,
     Allowed,
     /// That of this function, whose noise it is.
@@ -35,13 +35,13 @@ pub(super) enum Extent {
 impl<'a> Signature<'a> {
     pub(super) fn new(
         function: &'a ImplItemFn,
-        extra: Extra<'a>,
+        extra: ExtraArgument<'a>,
         types: &mut Types<'_>,
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
         let (signature, name) = (&function.sig, &function.sig.ident);
-        let before = diagnostics.mark();
-        if signature.receiver().is_some_and(|receiver| spelt(receiver).contains("mut")) {
+        let before = diagnostics.checkpoint();
+        if signature.receiver().is_some_and(|receiver| source_text(receiver).contains("mut")) {
             diagnostics.error(
                 signature.receiver(),
                 format!("`{name}` must not change the model; take `&self`"),
@@ -56,10 +56,12 @@ impl<'a> Signature<'a> {
             );
         }
         let mut inputs: Vec<_> = typed_inputs(function).collect();
-        let may_take_argument = !matches!(extra, Extra::Refused);
+        let may_take_argument = !matches!(extra, ExtraArgument::Refused);
         let shared = match (extra, &inputs[..]) {
-            (Extra::Shared(owner), [last]) => owner.is_argument(last, true, diagnostics),
-            (Extra::Shared(owner), [first, last]) if types.shape(&first.ty) == Shape::Float => {
+            (ExtraArgument::Shared(owner), [last]) => owner.is_argument(last, true, diagnostics),
+            (ExtraArgument::Shared(owner), [first, last])
+                if types.shape(&first.ty) == Shape::Float =>
+            {
                 owner.is_argument(last, false, diagnostics)
             }
             _ => false,
@@ -100,7 +102,7 @@ impl<'a> Signature<'a> {
             return None;
         };
         let argument = argument.or(shared);
-        (diagnostics.mark() == before).then_some(Self { time, state, argument, output })
+        (diagnostics.checkpoint() == before).then_some(Self { time, state, argument, output })
     }
 
     /// Whether a noise's input, which stands where the state or the time could, is this function's
@@ -111,8 +113,8 @@ impl<'a> Signature<'a> {
         may_be_time: bool,
         diagnostics: &mut Diagnostics,
     ) -> bool {
-        let name = |input: &PatType| spelt(&input.pat).trim_start_matches('_').to_owned();
-        let ty = |input: &PatType| spelt(referent(&input.ty));
+        let name = |input: &PatType| source_text(&input.pat).trim_start_matches('_').to_owned();
+        let ty = |input: &PatType| source_text(referent(&input.ty));
         let Some(argument) = self.argument else { return false };
         let is_named_as =
             |other: Option<&PatType>| other.is_some_and(|other| name(other) == name(input));
@@ -141,10 +143,10 @@ impl<'a> Signature<'a> {
     pub(super) fn function(
         &self,
         function: &ImplItemFn,
-        part: Part,
+        role: FunctionRole,
         reading: Reading,
-    ) -> Option<Function> {
-        let receiver = match function.sig.receiver().map(spelt) {
+    ) -> Option<UserFunction> {
+        let receiver = match function.sig.receiver().map(source_text) {
             None => Passing::Absent,
             Some(own) if own == "self" || own == "self : Self" => Passing::ByValue,
             Some(own) if own.starts_with('&') || own == "self : &Self" => Passing::ByReference,
@@ -162,14 +164,14 @@ impl<'a> Signature<'a> {
             }
         });
         let (name, takes_time) = (function.sig.ident.clone(), self.time.is_some());
-        let header = spelt(&function.sig);
+        let header = source_text(&function.sig);
         let is_plain = !header.split("fn ").next().is_some_and(|qualifiers| {
             qualifiers.contains("unsafe") || qualifiers.contains("async")
         });
         let returns_reference = matches!(ungrouped_type(self.output), Type::Reference(_));
-        is_plain.then_some(Function {
+        is_plain.then_some(UserFunction {
             name,
-            part,
+            role,
             receiver,
             takes_time,
             state,
@@ -259,7 +261,7 @@ pub(super) fn reveal_sizes(function: &ImplItemFn, types: &mut Types<'_>) {
         let later =
             function.block.stmts.iter().find_map(|statement| match (statement, &*input.pat) {
                 (Stmt::Local(local), Pat::Ident(name)) => {
-                    let source = spelt(&local.init.as_ref()?.expr);
+                    let source = source_text(&local.init.as_ref()?.expr);
                     (name.ident == source.trim_start_matches(['*', '&'])).then_some(&local.pat)
                 }
                 _ => None,
@@ -299,7 +301,7 @@ fn pattern_len(pattern: &Pat) -> Option<usize> {
     match pattern {
         Pat::Reference(reference) => pattern_len(&reference.pat),
         Pat::Type(typed) => pattern_len(&typed.pat),
-        Pat::Slice(slice) => (!spelt(slice).contains("..")).then_some(slice.elems.len()),
+        Pat::Slice(slice) => (!source_text(slice).contains("..")).then_some(slice.elems.len()),
         _ => None,
     }
 }

@@ -64,7 +64,7 @@ pub(super) fn bare(path: &Path) -> Path {
 }
 
 /// Tokens as one would write them, for a message.
-pub(super) fn spelt(tokens: impl ToTokens) -> String {
+pub(super) fn source_text(tokens: impl ToTokens) -> String {
     let text =
         tokens.into_token_stream().to_string().split_whitespace().collect::<Vec<_>>().join(" ");
     [(" .", "."), (". ", "."), (" ::", "::"), (":: ", "::"), (" [", "["), ("& ", "&")]

@@ -1,11 +1,13 @@
-//! Evaluates the graph over multivariate dual numbers, x + ε, at compile time.
+//! Multivariate Taylor arithmetic, a forward mode of automatic differentiation (Griewank and
+//! Walther, 2008, chapter 13; Neidinger, 2005), run at compile time.
 //!
-//! The coefficient of each product of ε is again a node of the graph: a Taylor coefficient as a
-//! function of the point. They are built by degree, and only as far as someone asks.
+//! A product is the convolution (a b)ₖ = Σⱼ aⱼ bₖ₋ⱼ of homogeneous parts, and each elementary
+//! function is a recurrence that follows from its derivative. Each coefficient is again a node of
+//! the graph, and so a function of the point. They are built by degree, on demand.
 
-mod limits;
 mod monomial;
 mod polynomial;
+mod regularity;
 
 pub use monomial::{Monomial, Power};
 pub use polynomial::{Collector, Polynomial, Term};
@@ -56,7 +58,7 @@ impl Taylor {
         }
         // Operands first, so that the recursion stays shallow however long a chain the model has.
         let pending = graph
-            .needed(&[expr.node], |node| self.known(node) > degree || !self.moves(graph, node));
+            .needed(&[expr.node], |node| self.known(node) > degree || !self.varies(graph, node));
         for node in pending {
             self.part(graph, node, degree);
         }
@@ -74,17 +76,17 @@ impl Taylor {
         term.map_or(Expr::ZERO, |term| term.coefficient)
     }
 
-    /// Takes these for the value of `expr` and its slope in each state, unless it has its own already. It
-    /// must not be expanded further than that.
-    pub fn assume(&mut self, graph: &Graph, expr: Expr, value: Expr, slopes: &[Expr]) {
-        if expr.is_zero() || self.known(expr.node) > 0 || !self.moves(graph, expr.node) {
+    /// Takes these for the value of `expr` and its gradient, unless it has its own already. It must
+    /// not be expanded further than that.
+    pub fn assume(&mut self, graph: &Graph, expr: Expr, value: Expr, derivatives: &[Expr]) {
+        if expr.is_zero() || self.known(expr.node) > 0 || !self.varies(graph, expr.node) {
             return;
         }
-        let term = |(i, slope): (usize, &Expr)| Term {
+        let term = |(i, derivative): (usize, &Expr)| Term {
             monomial: Monomial::variable(i),
-            coefficient: slope.times(expr.factor.recip()),
+            coefficient: derivative.times(expr.factor.recip()),
         };
-        let mut terms: Vec<_> = slopes
+        let mut terms: Vec<_> = derivatives
             .iter()
             .enumerate()
             .map(term)
@@ -100,13 +102,13 @@ impl Taylor {
         self.parts.get(node.index()).map_or(0, Vec::len)
     }
 
-    fn moves(&self, graph: &Graph, node: Node) -> bool {
+    fn varies(&self, graph: &Graph, node: Node) -> bool {
         let facts = graph.facts(node);
-        facts.degree > 0 || (facts.timed && self.weights.len() > self.time)
+        facts.degree > 0 || (facts.reads_time && self.weights.len() > self.time)
     }
 
     fn part(&mut self, graph: &mut Graph, node: Node, degree: usize) -> Polynomial {
-        if degree > 0 && !self.moves(graph, node) {
+        if degree > 0 && !self.varies(graph, node) {
             return self.empty.clone();
         }
         if self.parts.len() <= node.index() {
@@ -117,7 +119,7 @@ impl Taylor {
                 0 => single(Monomial::ONE, graph.expr(node)),
                 next if graph.spend(4) => {
                     let part = self.build(graph, node, next);
-                    match limits::regularity(graph, node) {
+                    match regularity::condition(graph, node) {
                         Some(holds) => map(&part, |own| graph.select(holds, own, Expr::ZERO)),
                         None => part,
                     }
@@ -151,19 +153,19 @@ impl Taylor {
                 return map(&sum.finish(graph), |coefficient| graph.mul(coefficient, reciprocal));
             }
             Op::Unary(function, u) => {
-                let slope = function.derivative(graph, graph.expr(u), graph.expr(node));
-                self.chain(graph, &mut sum, u, slope, k);
+                let derivative = function.derivative(graph, graph.expr(u), graph.expr(node));
+                self.chain(graph, &mut sum, u, derivative, k);
             }
             Op::Binary(function, a, b) => {
-                let slopes =
+                let derivatives =
                     function.derivatives(graph, graph.expr(a), graph.expr(b), graph.expr(node));
-                for (operand, slope) in [a, b].into_iter().zip(slopes) {
-                    self.chain(graph, &mut sum, operand, slope, k);
+                for (operand, derivative) in [a, b].into_iter().zip(derivatives) {
+                    self.chain(graph, &mut sum, operand, derivative, k);
                 }
             }
             Op::Outside { function, order, argument } => {
-                let slope = graph.outside(function, order + 1, graph.expr(argument));
-                self.chain(graph, &mut sum, argument, slope, k);
+                let derivative = graph.outside(function, order + 1, graph.expr(argument));
+                self.chain(graph, &mut sum, argument, derivative, k);
             }
             Op::Narrow(a) => {
                 return map(&self.part(graph, a, k), |coefficient| graph.narrow(coefficient));
@@ -185,10 +187,10 @@ impl Taylor {
             }
         }
         let part = sum.finish(graph);
-        if !(graph.op(node).can_be_steep() && graph.facts(node).branched) {
+        if !(graph.op(node).can_have_infinite_derivative() && graph.facts(node).has_branch) {
             return part;
         }
-        // In √max(x, 0) below zero, the chain rule would multiply an infinite slope by zero.
+        // In √max(x, 0) below zero, the chain rule would multiply an infinite derivative by zero.
         let live = graph.is_live(node, &mut self.live);
         map(&part, |coefficient| graph.select(live, coefficient, Expr::ZERO))
     }
@@ -220,15 +222,22 @@ impl Taylor {
         }
     }
 
-    /// The chain rule as a recurrence. For any variable i of α, ∂ᵢw = s ∂ᵢu gives
-    /// αᵢ w_α = Σ βᵢ u_β s_(α−β), which needs the slope s only to a lower degree.
-    fn chain(&mut self, graph: &mut Graph, sum: &mut Collector, u: Node, slope: Expr, k: usize) {
-        if slope.is_zero() {
+    /// The chain rule as a recurrence. For any variable i of α, ∂ᵢw = s ∂ᵢu gives αᵢ w_α = Σ βᵢ u_β
+    /// s_(α−β), which needs the derivative s only to a lower degree.
+    fn chain(
+        &mut self,
+        graph: &mut Graph,
+        sum: &mut Collector,
+        u: Node,
+        derivative: Expr,
+        k: usize,
+    ) {
+        if derivative.is_zero() {
             return;
         }
-        self.convolve(graph, sum, [u, slope.node], 1..=k, |beta, alpha| {
+        self.convolve(graph, sum, [u, derivative.node], 1..=k, |beta, alpha| {
             let i = alpha.first_variable().unwrap_or_default();
-            slope.factor * beta.exponent(i) as f64 / alpha.exponent(i) as f64
+            derivative.factor * beta.exponent(i) as f64 / alpha.exponent(i) as f64
         });
     }
 }

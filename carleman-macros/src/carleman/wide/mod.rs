@@ -1,134 +1,138 @@
-//! Moments of a belief that is too wide for a Taylor polynomial.
+//! Moments of a wide belief: one whose [width](mod@width) is too large for a Taylor polynomial.
 //!
 //! The cumulant closure stays, and the polynomial changes: its coefficients become the Gaussian
-//! averages of the derivatives, which makes it the function's least-squares polynomial under the
-//! belief. That is bounded where the function is, and sees both sides of a kink.
+//! averages of the derivatives, which makes it the function's [Fourier–Hermite series](mod@hermite).
+//! That is bounded where the function is, and accounts for both sides of a kink.
 
+mod decomposition;
 mod heading;
+mod hermite;
 mod integrand;
-mod projector;
 mod rates;
 mod sensor;
-mod terms;
-mod wave;
+mod sinusoid;
 mod width;
 
 pub use heading::Heading;
-pub use integrand::{Group, Integrals};
+pub use integrand::{Integrals, IntegrandGroup};
 pub use rates::Projection;
 pub use sensor::{Regression, WideSensor};
 
-use self::terms::Split;
+use self::decomposition::Decomposition;
 use self::width::{Purpose, Widths};
-use super::series::Target;
-use super::{Closure, Context, KernelId, Label, Quantity, Role, Trust, packed, pairs};
+use super::series::Predictand;
+use super::{
+    Closure, Context, KernelId, KernelRole, Label, MomentAccuracy, Quantity, packed, pairs,
+};
 use crate::graph::{Expr, Graph};
-
-/// The work that each wide kernel may take. Past it the runtime does without, and says so: a model
-/// is never refused for its wide kernels.
-const WORK: usize = 500_000;
-/// Their length is held below the slots of a table.
-const MOST_STEPS: usize = 30_000;
+use crate::tuning::{DRIFT_DEVIATIONS, MAX_WIDE_STEPS, WIDE_WORK_LIMIT};
 
 /// The kernels for wide beliefs. A polynomial model has none.
 pub struct Wide {
-    /// The width of a belief against the bends of the drift and Γ.
+    /// The width of a belief for the drift and Γ.
     pub width: Option<KernelId>,
     /// The same as the predictor judges it.
-    pub reach: Option<KernelId>,
+    pub predictor_width: Option<KernelId>,
     pub headings: Vec<Heading>,
     /// The radians in a unit of each heading.
     pub radians: KernelId,
     /// By degree from 1, which has none.
     pub projections: Vec<Option<Projection>>,
     pub sensors: Vec<WideSensor>,
-    pub quantities: Vec<Reach>,
+    pub quantities: Vec<QuantityWidth>,
 }
 
-/// How the predictor finds that a quantity is out of its sight.
-pub struct Reach {
-    /// The width of a belief against the bends of the quantity itself.
+/// The kernels by which the predictor finds that a belief is too wide for a quantity.
+pub struct QuantityWidth {
+    /// The width of a belief for the quantity's own function.
     pub width: Option<KernelId>,
-    /// From a point, the coefficients of t, t² and t³ in the squared width against all bends,
-    /// and that of t in the lean.
-    pub onset: Option<KernelId>,
+    /// From a point, the coefficients of t, t² and t³ in the squared width for all functions, and
+    /// that of t in the noise variation.
+    pub width_series: Option<KernelId>,
 }
 
 impl Wide {
     pub(super) fn new(
         cx: &mut Context<'_>,
         closures: &[Closure],
-        targets: &[Target<'_>],
+        targets: &[Predictand<'_>],
         quantities: &[Quantity],
     ) -> Self {
         cx.graph.allow(usize::MAX);
         let dynamics: Vec<_> = cx.dynamics.coefficients().collect();
-        let width = width::kernel(cx, &dynamics, Purpose::Filter, Label::of(Role::Width));
-        let reach = width::kernel(cx, &dynamics, Purpose::Predictor, Label::of(Role::Readout));
+        let width = width::kernel(cx, &dynamics, Purpose::Filter, Label::of(KernelRole::Width));
+        let predictor_width =
+            width::kernel(cx, &dynamics, Purpose::Predictor, Label::of(KernelRole::Readout));
         let quantities = targets.iter().zip(quantities);
-        let quantities =
-            quantities.map(|(target, quantity)| Reach::new(cx, *target, quantity)).collect();
+        let quantities = quantities
+            .map(|(target, quantity)| QuantityWidth::new(cx, *target, quantity))
+            .collect();
         let sensors = cx.equation.sensors.iter().enumerate();
         let sensors = sensors.map(|(index, sensor)| WideSensor::new(cx, index, sensor)).collect();
 
-        let split = width.map(|_| Split::new(cx));
-        let headings = split.as_ref().map_or(Vec::new(), |split| Heading::all(cx, split));
-        let split = split.filter(|_| cx.graph.spend(0));
+        let decomposition = width.map(|_| Decomposition::new(cx));
+        let headings = decomposition
+            .as_ref()
+            .map_or(Vec::new(), |decomposition| Heading::all(cx, decomposition));
+        let decomposition = decomposition.filter(|_| cx.graph.spend(0));
         let radians = headings.iter().map(|heading| heading.radians).collect();
-        let radians = cx.kernels.add(Label::of(Role::Width), radians);
+        let radians = cx.kernels.add(Label::of(KernelRole::Width), radians);
         // Running out of work leaves the expansions unfinished, so no higher degree may follow.
         let mut projections = vec![None];
         for (closure, degree) in closures.iter().zip(1..).skip(1) {
-            let split = split.as_ref().filter(|_| degree == 2 || projections[degree - 2].is_some());
-            projections.push(split.and_then(|split| {
-                cx.graph.allow(WORK);
-                Projection::new(cx, split, &headings, &closure.higher, degree)
+            let decomposition =
+                decomposition.as_ref().filter(|_| degree == 2 || projections[degree - 2].is_some());
+            projections.push(decomposition.and_then(|decomposition| {
+                cx.graph.allow(WIDE_WORK_LIMIT);
+                Projection::new(cx, decomposition, &headings, &closure.higher, degree)
             }));
         }
-        Self { width, reach, headings, radians, projections, sensors, quantities }
+        Self { width, predictor_width, headings, radians, projections, sensors, quantities }
     }
 }
 
-impl Reach {
-    fn new(cx: &mut Context<'_>, target: Target<'_>, quantity: &Quantity) -> Self {
-        if matches!(quantity.moments, Trust::Exact) {
-            return Self { width: None, onset: None };
+impl QuantityWidth {
+    fn new(cx: &mut Context<'_>, target: Predictand<'_>, quantity: &Quantity) -> Self {
+        if matches!(quantity.moments, MomentAccuracy::Exact) {
+            return Self { width: None, width_series: None };
         }
-        let own = if let Target::Function(_, outputs) = target { outputs } else { &[] };
+        let own = if let Predictand::Function(_, outputs) = target { outputs } else { &[] };
         let all: Vec<_> = cx.dynamics.coefficients().chain(own.iter().copied()).collect();
-        let onset = all.iter().any(|function| bends(cx.graph, *function)).then(|| {
-            let mut terms =
-                onset_covariances(cx).map(|term| Widths::new(term, Purpose::Series).with_walls(cx));
-            let [a, b, c] = terms.each_mut().map(|widths| widths.measure(cx, &all).square);
-            [a, b, c, terms[0].lean(cx)]
-        });
-        let onset = onset.filter(|onset| onset[..3].iter().any(|term| !term.is_zero()));
-        let label = target.label(Role::Readout);
+        let width_series =
+            all.iter().any(|function| is_non_polynomial(cx.graph, *function)).then(|| {
+                let mut terms = covariance_series(cx)
+                    .map(|term| Widths::new(term, Purpose::Series).with_boundaries(cx));
+                let [a, b, c] = terms.each_mut().map(|widths| widths.measure(cx, &all).square);
+                [a, b, c, terms[0].noise_variation(cx)]
+            });
+        let width_series = width_series
+            .filter(|width_series| width_series[..3].iter().any(|term| !term.is_zero()));
+        let label = target.label(KernelRole::Readout);
         Self {
             width: width::kernel(cx, own, Purpose::Predictor, label),
-            onset: onset.map(|onset| cx.kernels.add(label, onset.to_vec())),
+            width_series: width_series
+                .map(|width_series| cx.kernels.add(label, width_series.to_vec())),
         }
     }
 }
 
-/// The leading terms of the covariance about a starting point: Γ t, the travel f fᵀ t², and
-/// A Γ Aᵀ t³/3 for the states that noise reaches through others.
-fn onset_covariances(cx: &mut Context<'_>) -> [Vec<Expr>; 3] {
-    /// The travel is sure, and counts as so many standard deviations.
-    const SURE: f64 = 3.0;
+/// The leading terms of the mean squared displacement from a starting point: Γ t, f fᵀ t², and A Γ
+/// Aᵀ t³/3 for the states that noise reaches through others.
+fn covariance_series(cx: &mut Context<'_>) -> [Vec<Expr>; 3] {
     let (states, drift) = (cx.states(), cx.dynamics.drift.clone());
     let gamma: Vec<_> = pairs(states).map(|(i, j)| cx.dynamics.gamma(i, j)).collect();
-    let slopes: Vec<_> = drift.iter().map(|f| Slopes::of(cx, *f)).collect();
-    let travel = pairs(states).map(|(i, j)| cx.graph.mul(drift[i], drift[j]).times(SURE.powi(-2)));
-    let travel = travel.collect();
-    let passed = pairs(states)
-        .map(|(i, j)| slopes[i].covariance(cx.graph, &slopes[j], &gamma).times(1.0 / 3.0));
-    let passed = passed.collect();
-    [gamma, travel, passed]
+    let gradient: Vec<_> = drift.iter().map(|f| Gradient::of(cx, *f)).collect();
+    let displacement = pairs(states)
+        .map(|(i, j)| cx.graph.mul(drift[i], drift[j]).times(DRIFT_DEVIATIONS.powi(-2)));
+    let displacement = displacement.collect();
+    let propagated = pairs(states)
+        .map(|(i, j)| gradient[i].covariance(cx.graph, &gradient[j], &gamma).times(1.0 / 3.0));
+    let propagated = propagated.collect();
+    [gamma, displacement, propagated]
 }
 
-/// Whether a function is no polynomial in the state.
-fn bends(graph: &Graph, function: Expr) -> bool {
+/// Whether a function is not a polynomial in the state.
+fn is_non_polynomial(graph: &Graph, function: Expr) -> bool {
     graph.facts(function.node).power().is_none()
 }
 
@@ -141,36 +145,39 @@ fn input_covariance(cx: &mut Context<'_>) -> Vec<Expr> {
 /// Whether a wide kernel was finished within its budget.
 fn is_affordable(graph: &mut Graph, outputs: &[Expr]) -> bool {
     let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
-    graph.spend(0) && graph.needed(&roots, |_| false).len() + outputs.len() <= MOST_STEPS
+    graph.spend(0) && graph.needed(&roots, |_| false).len() + outputs.len() <= MAX_WIDE_STEPS
 }
 
-/// A derivative in one state.
+/// A partial derivative.
 #[derive(Clone, Copy, PartialEq)]
-struct Slope {
+struct Partial {
     state: usize,
     value: Expr,
 }
 
-/// The derivatives of a function that are not zero.
+/// The partial derivatives of a function that are not zero.
 #[derive(Clone, PartialEq)]
-struct Slopes(Vec<Slope>);
+struct Gradient(Vec<Partial>);
 
-impl Slopes {
+impl Gradient {
     fn of(cx: &mut Context<'_>, function: Expr) -> Self {
         let terms = cx.spatial.expand(cx.graph, function, 1);
-        let slopes = terms.iter().filter_map(|term| {
-            Some(Slope { state: term.monomial.first_variable()?, value: term.coefficient })
+        let gradient = terms.iter().filter_map(|term| {
+            Some(Partial { state: term.monomial.first_variable()?, value: term.coefficient })
         });
-        Self(slopes.collect())
+        Self(gradient.collect())
     }
 
     fn at(&self, state: usize) -> Expr {
-        self.0.iter().find(|slope| slope.state == state).map_or(Expr::ZERO, |slope| slope.value)
+        self.0
+            .iter()
+            .find(|partial| partial.state == state)
+            .map_or(Expr::ZERO, |partial| partial.value)
     }
 
     /// The covariance of two linear functions, given the packed one of the states.
     fn covariance(&self, graph: &mut Graph, other: &Self, covariance: &[Expr]) -> Expr {
-        let row = |left: &Slope| {
+        let row = |left: &Partial| {
             let entries = other.0.iter();
             let entries =
                 entries.map(|right| (right.value, covariance[packed(left.state, right.state)]));

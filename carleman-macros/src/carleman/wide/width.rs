@@ -1,24 +1,33 @@
-//! The cheap test of whether a Taylor polynomial serves.
+//! The width of a belief, a cheap test of whether a Taylor polynomial is accurate. The method is
+//! this project's own.
 //!
-//! A belief's width is the largest standard deviation of any function's argument, as a part of the
-//! distance at which that function's series fails.
+//! The *width* is a standard deviation over the radius of convergence of the model's Taylor series.
+//! It is taken for the argument u of each elementary function, as σ(u) over the distance from ū to
+//! the nearest [`Singularity`], and the largest counts. An entire function is given a nominal
+//! radius.
 
 use std::f64::consts::FRAC_1_PI;
 
-use super::{Slopes, bends, input_covariance};
+use super::{Gradient, input_covariance, is_non_polynomial};
 use crate::carleman::{Context, KernelId, Label};
-use crate::graph::{Bend, Binary, Expr, Function, Graph, Memo, Node, Op};
+use crate::graph::{Binary, Expr, Function, Graph, Memo, Node, Op, Singularity};
+use crate::tuning::{
+    BOUNDARY_WEIGHT, ENTIRE_RADIUS, OFF_AXIS_NEAR, OUTSIDE_PROBE_DEVIATIONS, OUTSIDE_VALUE_WEIGHT,
+    OUTSIDE_WIDTH_FACTOR, PREDICTOR_ENTIRE_RADIUS,
+};
 
 /// Keeps 0/0 from a point that sits on a kink. It is a normal number in `f32`.
 pub(super) const TINY: Expr = Expr::constant(1e-36);
 
-/// Who asks.
+/// The method that the width is for.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
     Filter,
-    /// The predictor's own estimates of error see much of a function of a linear argument.
+    /// The predictor's own error estimates detect much of the error in a function of a linear
+    /// argument.
     Predictor,
-    /// A series sees all of an exponential or a sine, and needs a width whose square is linear in the covariance.
+    /// A series in time is accurate for an exponential or a sine, and needs a width whose square is
+    /// linear in the covariance.
     Series,
 }
 
@@ -26,40 +35,41 @@ pub(super) struct Width {
     pub(super) square: Expr,
     /// A number that changes when the mean crosses a kink.
     side: Expr,
-    /// The squared width against the walls, which `square` leaves out.
-    walls: Expr,
+    /// The squared width for the [boundaries](Boundary), which `square` leaves out.
+    boundaries: Expr,
 }
 
-/// The guard of a root, which switches off the noise of the very state that it tests. That keeps
-/// the state from diffusing across, so a Gaussian's tail beyond is mostly not real.
+/// The kink in a noise such as √max(x, 0), which switches off the noise of the very state that it
+/// tests. The state cannot diffuse across, so a Gaussian's tail beyond it is mostly not real.
 #[derive(Clone, Copy)]
-struct Wall {
+struct Boundary {
     node: Node,
     noise: Expr,
 }
 
-/// Propagates variances through the graph. They are exact for linear expressions, and otherwise
-/// take the operands as independent, which is cheap and errs towards the wide.
+/// Propagates variances through the graph, by the delta method. They are exact for linear
+/// expressions, and otherwise take the operands as independent, which is cheap and errs towards the
+/// wide.
 pub(super) struct Widths {
     covariance: Vec<Expr>,
     purpose: Purpose,
     /// Whether the functions count only up to whole turns, so that `atan2` has no jump.
     pub(super) is_periodic: bool,
-    walls: Vec<Wall>,
+    boundaries: Vec<Boundary>,
     variances: Memo<Node, Expr>,
 }
 
-/// The kernel that the runtime's trait `Bends` describes, unless all is polynomial.
+/// The kernel that the runtime's trait `Nonlinearity` describes, unless all is polynomial.
 pub(super) fn kernel(
     cx: &mut Context<'_>,
     functions: &[Expr],
     purpose: Purpose,
     label: Label,
 ) -> Option<KernelId> {
-    functions.iter().any(|function| bends(cx.graph, *function)).then(|| {
-        let mut widths = Widths::new(input_covariance(cx), purpose).with_walls(cx);
-        let Width { square, side, walls } = widths.measure(cx, functions);
-        let last = if purpose == Purpose::Filter { walls } else { widths.lean(cx) };
+    functions.iter().any(|function| is_non_polynomial(cx.graph, *function)).then(|| {
+        let mut widths = Widths::new(input_covariance(cx), purpose).with_boundaries(cx);
+        let Width { square, side, boundaries } = widths.measure(cx, functions);
+        let last = if purpose == Purpose::Filter { boundaries } else { widths.noise_variation(cx) };
         cx.kernels.add(label, vec![square, side, last])
     })
 }
@@ -70,25 +80,25 @@ impl Widths {
             covariance,
             purpose,
             is_periodic: false,
-            walls: Vec::new(),
+            boundaries: Vec::new(),
             variances: Memo::default(),
         }
     }
 
-    pub(super) fn with_walls(mut self, cx: &mut Context<'_>) -> Self {
-        let in_drift = bent_nodes(cx.graph, &cx.dynamics.drift);
-        let is_rooted = |graph: &Graph, i: usize| {
-            cx.equation.diffusion.iter().any(|g| graph.facts(g[i].node).rooted)
+    pub(super) fn with_boundaries(mut self, cx: &mut Context<'_>) -> Self {
+        let in_drift = non_polynomial_nodes(cx.graph, &cx.dynamics.drift);
+        let noise_has_root = |graph: &Graph, i: usize| {
+            cx.equation.diffusion.iter().any(|g| graph.facts(g[i].node).has_root)
         };
         for i in 0..cx.equation.drift.len() {
             let noise = cx.dynamics.gamma(i, i);
-            for node in bent_nodes(cx.graph, &[noise]) {
-                if let [(argument, Bend::Corner)] = arguments(cx.graph, node)[..]
+            for node in non_polynomial_nodes(cx.graph, &[noise]) {
+                if let [(argument, Singularity::Kink)] = singular_arguments(cx.graph, node)[..]
                     && cx.graph.states_in(argument).contains(&i)
-                    && is_rooted(cx.graph, i)
+                    && noise_has_root(cx.graph, i)
                     && !in_drift.contains(&node)
                 {
-                    self.walls.push(Wall { node, noise });
+                    self.boundaries.push(Boundary { node, noise });
                 }
             }
         }
@@ -96,85 +106,102 @@ impl Widths {
     }
 
     pub(super) fn measure(&mut self, cx: &mut Context<'_>, functions: &[Expr]) -> Width {
-        let (mut squares, mut walls, mut side) = (Vec::new(), Vec::new(), Expr::ZERO);
-        for (k, node) in bent_nodes(cx.graph, functions).into_iter().enumerate() {
-            for (argument, bend) in arguments(cx.graph, node) {
-                let square = self.against(cx, argument, bend);
+        let (mut squares, mut boundaries, mut side) = (Vec::new(), Vec::new(), Expr::ZERO);
+        for (k, node) in non_polynomial_nodes(cx.graph, functions).into_iter().enumerate() {
+            for (argument, singularity) in singular_arguments(cx.graph, node) {
+                let square = self.squared_width(cx, argument, singularity);
                 let graph = &mut *cx.graph;
-                match self.walls.iter().find(|wall| wall.node == node) {
-                    // From the side where there is noise, it shows within half a deviation.
-                    Some(wall) => {
-                        let is_noisy = graph.less(Expr::ZERO, wall.noise);
-                        walls.push(graph.select(is_noisy, square.times(0.01), square));
+                match self.boundaries.iter().find(|boundary| boundary.node == node) {
+                    Some(boundary) => {
+                        let is_noisy = graph.less(Expr::ZERO, boundary.noise);
+                        boundaries.push(graph.select(
+                            is_noisy,
+                            square.times(BOUNDARY_WEIGHT),
+                            square,
+                        ));
                     }
                     None => squares.push(square),
                 }
-                let own = side_of(graph, node, argument, bend);
+                let own = side_of(graph, node, argument, singularity);
                 side = graph.add(side, own.times(1.0 + k as f64 * FRAC_1_PI));
             }
-            squares.push(self.in_the_plane(cx, node));
-            squares.push(self.outside(cx, node));
+            squares.push(self.planar_squared_width(cx, node));
+            squares.push(self.outside_squared_width(cx, node));
         }
-        Width { square: largest(cx.graph, &squares), side, walls: largest(cx.graph, &walls) }
+        Width {
+            square: largest(cx.graph, &squares),
+            side,
+            boundaries: largest(cx.graph, &boundaries),
+        }
     }
 
-    /// How much the size of a noise varies across the belief, squared. It fattens one tail, as a
-    /// lognormal's is.
-    pub(super) fn lean(&mut self, cx: &mut Context<'_>) -> Expr {
+    /// The squared coefficient of variation of a noise's amplitude across the belief. It makes one
+    /// tail heavy, as a lognormal's is.
+    pub(super) fn noise_variation(&mut self, cx: &mut Context<'_>) -> Expr {
         let states = cx.states();
-        let lean = |i| {
+        let noise_variation = |i| {
             let noise = cx.dynamics.gamma(i, i);
             let variance = self.variance(cx, noise);
             let size = cx.graph.dot([(noise, noise), (TINY, Expr::ONE)]);
             cx.graph.div(variance, size).times(0.25)
         };
-        let leans: Vec<_> = (0..states).map(lean).collect();
-        largest(cx.graph, &leans)
+        let variations: Vec<_> = (0..states).map(noise_variation).collect();
+        largest(cx.graph, &variations)
     }
 
-    fn against(&mut self, cx: &mut Context<'_>, argument: Expr, bend: Bend) -> Expr {
+    fn squared_width(
+        &mut self,
+        cx: &mut Context<'_>,
+        argument: Expr,
+        singularity: Singularity,
+    ) -> Expr {
         let variance = self.variance(cx, argument);
         let graph = &mut *cx.graph;
-        let is_plain = self.purpose != Purpose::Filter && graph.facts(argument.node).degree == 1;
-        let (distance, offset) = match bend {
-            Bend::Entire => {
-                let reach: f64 = match self.purpose {
-                    Purpose::Predictor if is_plain => 8.0,
-                    Purpose::Series if is_plain => f64::INFINITY,
-                    _ => 1.5,
+        let is_linear = self.purpose != Purpose::Filter && graph.facts(argument.node).degree == 1;
+        let (distance, offset) = match singularity {
+            Singularity::Entire => {
+                let radius: f64 = match self.purpose {
+                    Purpose::Predictor if is_linear => PREDICTOR_ENTIRE_RADIUS,
+                    Purpose::Series if is_linear => f64::INFINITY,
+                    _ => ENTIRE_RADIUS,
                 };
-                return variance.times(reach.powi(-2));
+                return variance.times(radius.powi(-2));
             }
-            // Derivatives tell of a pole from any distance, and of a turn from near by.
-            Bend::Edge(_) if is_plain => return Expr::ZERO,
-            Bend::Turn(offset) if is_plain => {
+            // The derivatives reveal a real singularity from any distance, and a complex one from
+            // near by.
+            Singularity::At(_) if is_linear => return Expr::ZERO,
+            Singularity::OffAxis(offset) if is_linear => {
                 let square = graph.mul(argument, argument);
-                let is_near = graph.less(square, Expr::constant(9.0));
+                let is_near = graph.less(square, Expr::constant(OFF_AXIS_NEAR.powi(2)));
                 (
                     argument,
-                    graph.select(is_near, Expr::constant(64.0), Expr::constant(offset * offset)),
+                    graph.select(
+                        is_near,
+                        Expr::constant(PREDICTOR_ENTIRE_RADIUS.powi(2)),
+                        Expr::constant(offset * offset),
+                    ),
                 )
             }
-            Bend::Turn(offset) => (argument, Expr::constant(offset * offset)),
-            Bend::Edge(edge) => (graph.sub(argument, Expr::constant(edge)), TINY),
-            Bend::Corner => (argument, TINY),
-            Bend::Poles => (graph.apply(Function::cos, argument), TINY),
-            Bend::Ends => {
+            Singularity::OffAxis(offset) => (argument, Expr::constant(offset * offset)),
+            Singularity::At(edge) => (graph.sub(argument, Expr::constant(edge)), TINY),
+            Singularity::Kink => (argument, TINY),
+            Singularity::CosineZeros => (graph.apply(Function::cos, argument), TINY),
+            Singularity::AtPlusMinusOne => {
                 let size = graph.apply(Function::abs, argument);
                 (graph.sub(size, Expr::ONE), TINY)
             }
-            Bend::Stairs(offset) => {
+            Singularity::Steps(offset) => {
                 let shifted = graph.sub(argument, Expr::constant(offset));
                 let nearest = graph.apply(Function::round, shifted);
                 (graph.sub(shifted, nearest), TINY)
             }
         };
-        let reach = graph.dot([(distance, distance), (offset, Expr::ONE)]);
-        graph.div(variance, reach)
+        let radius_squared = graph.dot([(distance, distance), (offset, Expr::ONE)]);
+        graph.div(variance, radius_squared)
     }
 
-    /// `hypot` and `atan2` bend at the origin, and `atan2` jumps on the negative axis.
-    fn in_the_plane(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
+    /// `hypot` and `atan2` are singular at the origin, and `atan2` jumps on the negative axis.
+    fn planar_squared_width(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
         let Op::Binary(function @ (Binary::Hypot | Binary::Atan2), a, b) = cx.graph.op(node) else {
             return Expr::ZERO;
         };
@@ -182,20 +209,21 @@ impl Widths {
         let [across, along] = [a, b].map(|operand| self.variance(cx, operand));
         let graph = &mut *cx.graph;
         let variance = graph.larger(across, along);
-        let reach = graph.dot([(a, a), (b, b), (TINY, Expr::ONE)]);
-        let origin = graph.div(variance, reach);
+        let radius_squared = graph.dot([(a, a), (b, b), (TINY, Expr::ONE)]);
+        let origin = graph.div(variance, radius_squared);
         if function == Binary::Hypot || self.is_periodic {
             return origin;
         }
-        let (is_behind, reach) =
+        let (is_behind, radius_squared) =
             (graph.less(b, Expr::ZERO), graph.dot([(a, a), (TINY, Expr::ONE)]));
-        let cut = graph.div(across, reach);
+        let cut = graph.div(across, radius_squared);
         let cut = graph.select(is_behind, cut, Expr::ZERO);
         graph.larger(origin, cut)
     }
 
-    /// Nothing is known of an outside function, so its cubic is tried far out on both sides.
-    fn outside(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
+    /// The singularities of an outside function are unknown, so it is compared with its Taylor
+    /// cubic far out on both sides.
+    fn outside_squared_width(&mut self, cx: &mut Context<'_>, node: Node) -> Expr {
         let Op::Outside { function, order: 0, argument } = cx.graph.op(node) else {
             return Expr::ZERO;
         };
@@ -207,30 +235,29 @@ impl Widths {
         if self.purpose == Purpose::Series {
             let [first, second, third] =
                 [first, second, third].map(|x| graph.apply(Function::abs, x));
-            let bend = graph.dot([(second, second), (first, third)]);
-            let (bend, slope) =
-                (graph.mul(bend, variance), graph.dot([(first, first), (TINY, Expr::ONE)]));
-            return graph.div(bend, slope);
+            let curvature = graph.dot([(second, second), (first, third)]);
+            let (curvature, partial) =
+                (graph.mul(curvature, variance), graph.dot([(first, first), (TINY, Expr::ONE)]));
+            return graph.div(curvature, partial);
         }
-        let far = graph.apply(Function::sqrt, variance).times(4.0);
+        let far = graph.apply(Function::sqrt, variance).times(OUTSIDE_PROBE_DEVIATIONS);
         let square = graph.mul(far, far);
         let even = graph.mul(second, square).times(0.5);
         let odd = graph.dot([(first, Expr::ONE), (third.times(1.0 / 6.0), square)]);
         let odd = graph.mul(odd, far);
-        let misses = [1.0, -1.0].map(|sign| {
+        let residuals = [1.0, -1.0].map(|sign| {
             let point = graph.add(argument, far.times(sign));
             let probe = graph.outside(function, 0, point);
-            let miss =
+            let residual =
                 graph.sum(vec![probe, value.times(-1.0), even.times(-1.0), odd.times(-sign)]);
-            graph.apply(Function::abs, miss)
+            graph.apply(Function::abs, residual)
         });
-        let miss = graph.sum(misses.to_vec());
-        // The value's share keeps rounding from looking like a bend.
-        let sizes = [odd, even, value.times(1e-4), TINY].map(|x| graph.apply(Function::abs, x));
+        let residual = graph.sum(residuals.to_vec());
+        let sizes = [odd, even, value.times(OUTSIDE_VALUE_WEIGHT), TINY]
+            .map(|x| graph.apply(Function::abs, x));
         let size = graph.sum(sizes.to_vec());
-        let (ratio, is_defined) = (graph.div(miss, size), graph.equal(miss, miss));
-        // With this factor an exponential is as wide as when it is written out.
-        graph.select(is_defined, ratio.times(0.45), Expr::ONE)
+        let (ratio, is_defined) = (graph.div(residual, size), graph.equal(residual, residual));
+        graph.select(is_defined, ratio.times(OUTSIDE_WIDTH_FACTOR), Expr::ONE)
     }
 
     pub(super) fn variance(&mut self, cx: &mut Context<'_>, function: Expr) -> Expr {
@@ -238,8 +265,8 @@ impl Widths {
         for node in cx.graph.needed(&[function.node], is_leaf) {
             if !self.variances.contains_key(&node) {
                 let variance = if cx.graph.facts(node).degree <= 1 {
-                    let slopes = Slopes::of(cx, cx.graph.expr(node));
-                    slopes.covariance(cx.graph, &slopes, &self.covariance)
+                    let gradient = Gradient::of(cx, cx.graph.expr(node));
+                    gradient.covariance(cx.graph, &gradient, &self.covariance)
                 } else {
                     self.propagate(cx.graph, node)
                 };
@@ -253,9 +280,9 @@ impl Widths {
 
     fn propagate(&self, graph: &mut Graph, node: Node) -> Expr {
         let (variance, w) = (|operand| self.variances[&operand], graph.expr(node));
-        // A term of second order is the slope's own variance times the operand's.
+        // A term of second order is the derivative's own variance times the operand's.
         let half = if self.purpose == Purpose::Series { 0.0 } else { 0.5 };
-        let (slopes, curved) = match graph.op(node) {
+        let (gradient, nonlinear) = match graph.op(node) {
             Op::Scale(factor, a) => (vec![(Expr::constant(factor), a)], Expr::ZERO),
             Op::Add(a, factor, b) => {
                 (vec![(Expr::ONE, a), (Expr::constant(factor), b)], Expr::ZERO)
@@ -273,10 +300,11 @@ impl Widths {
                 (vec![(inverse, a), (graph.mul(w, inverse), b)], Expr::ZERO)
             }
             Op::Unary(function, u) => {
-                let slope = function.derivative(graph, graph.expr(u), w);
+                let partial = function.derivative(graph, graph.expr(u), w);
                 let scaled = graph.mul(w, variance(u));
-                let curved = if function.bend() == Bend::Entire { half } else { 0.0 };
-                (vec![(slope, u)], graph.mul(scaled, scaled).times(curved))
+                let nonlinear =
+                    if function.singularity() == Singularity::Entire { half } else { 0.0 };
+                (vec![(partial, u)], graph.mul(scaled, scaled).times(nonlinear))
             }
             Op::Binary(function, a, b) => {
                 let [in_a, in_b] = function.derivatives(graph, graph.expr(a), graph.expr(b), w);
@@ -293,14 +321,16 @@ impl Widths {
                 return Expr::ZERO;
             }
         };
-        let mut terms = vec![(curved, Expr::ONE)];
-        terms.extend(slopes.into_iter().map(|(slope, u)| (graph.mul(slope, slope), variance(u))));
+        let mut terms = vec![(nonlinear, Expr::ONE)];
+        terms.extend(
+            gradient.into_iter().map(|(partial, u)| (graph.mul(partial, partial), variance(u))),
+        );
         graph.dot(terms)
     }
 }
 
-/// The nodes of `functions` that are no polynomials, each after its operands.
-pub(super) fn bent_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Node> {
+/// The nodes of `functions` that are not polynomials, each after its operands.
+pub(super) fn non_polynomial_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Node> {
     let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
     let is_polynomial = |node| graph.facts(node).power().is_some();
     let mut nodes = graph.needed(&roots, is_polynomial);
@@ -308,21 +338,21 @@ pub(super) fn bent_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Node> {
     nodes
 }
 
-/// What a node bends in, and how.
-pub(super) fn arguments(graph: &mut Graph, node: Node) -> Vec<(Expr, Bend)> {
+/// The arguments in which a node is not a polynomial, each with its singularity.
+pub(super) fn singular_arguments(graph: &mut Graph, node: Node) -> Vec<(Expr, Singularity)> {
     let mut arguments = match graph.op(node) {
-        Op::Div(_, b) => vec![(graph.expr(b), Bend::Edge(0.0))],
-        Op::Unary(function, u) => vec![(graph.expr(u), function.bend())],
+        Op::Div(_, b) => vec![(graph.expr(b), Singularity::At(0.0))],
+        Op::Unary(function, u) => vec![(graph.expr(u), function.singularity())],
         Op::Binary(function, a, b) => {
             let [a, b] = [a, b].map(|operand| graph.expr(operand));
             match function {
-                Binary::Less | Binary::LessOrEqual => vec![(graph.sub(a, b), Bend::Corner)],
-                Binary::Remainder => vec![(graph.div(a, b), Bend::Stairs(0.0))],
+                Binary::Less | Binary::LessOrEqual => vec![(graph.sub(a, b), Singularity::Kink)],
+                Binary::Remainder => vec![(graph.div(a, b), Singularity::Steps(0.0))],
                 Binary::Power if graph.facts(b.node).degree > 0 => {
                     let logarithm = graph.apply(Function::ln, a);
-                    vec![(a, Bend::Edge(0.0)), (graph.mul(b, logarithm), Bend::Entire)]
+                    vec![(a, Singularity::At(0.0)), (graph.mul(b, logarithm), Singularity::Entire)]
                 }
-                Binary::Power => vec![(a, Bend::Edge(0.0))],
+                Binary::Power => vec![(a, Singularity::At(0.0))],
                 Binary::Atan2 | Binary::Hypot | Binary::Equal => Vec::new(),
             }
         }
@@ -332,11 +362,11 @@ pub(super) fn arguments(graph: &mut Graph, node: Node) -> Vec<(Expr, Bend)> {
     arguments
 }
 
-fn side_of(graph: &mut Graph, node: Node, argument: Expr, bend: Bend) -> Expr {
-    match (bend, graph.op(node)) {
-        (Bend::Corner, Op::Binary(..)) => graph.expr(node),
-        (Bend::Corner, _) => graph.less(argument, Expr::ZERO),
-        (Bend::Stairs(offset), _) => {
+fn side_of(graph: &mut Graph, node: Node, argument: Expr, singularity: Singularity) -> Expr {
+    match (singularity, graph.op(node)) {
+        (Singularity::Kink, Op::Binary(..)) => graph.expr(node),
+        (Singularity::Kink, _) => graph.less(argument, Expr::ZERO),
+        (Singularity::Steps(offset), _) => {
             let shifted = graph.sub(argument, Expr::constant(offset));
             graph.apply(Function::floor, shifted)
         }

@@ -5,19 +5,20 @@ use syn::{ImplItemFn, Type};
 
 use super::{Assembler, Output};
 use crate::graph::Expr;
-use crate::model::Part;
+use crate::model::FunctionRole;
 use crate::syntax::counted;
 use crate::syntax::eval::{Call, Evaluator};
-use crate::syntax::layout::{Piece, layout_of};
-use crate::syntax::signature::{Extent, Extra, Signature, referent, state_input};
-use crate::syntax::tokens::spelt;
+use crate::syntax::layout::{Component, layout_of};
+use crate::syntax::signature::{Extent, ExtraArgument, Signature, referent, state_input};
+use crate::syntax::tokens::source_text;
 use crate::syntax::types::Shape;
 
 impl<'a> Assembler<'a> {
     /// A rate, a noise or an expectation. Only the noise of a function with an argument may take one.
     pub(super) fn without_rotations(&mut self, function: &'a ImplItemFn) -> Option<Output<'a>> {
-        let output = self.call(function, self.owner.map_or(Extra::Refused, Extra::Shared))?;
-        if layout_of(&output.pieces).is_plain() {
+        let output =
+            self.call(function, self.owner.map_or(ExtraArgument::Refused, ExtraArgument::Shared))?;
+        if layout_of(&output.components).is_plain() {
             return Some(output);
         }
         let name = &function.sig.ident;
@@ -34,7 +35,7 @@ impl<'a> Assembler<'a> {
     pub(super) fn call(
         &mut self,
         function: &'a ImplItemFn,
-        extra: Extra<'a>,
+        extra: ExtraArgument<'a>,
     ) -> Option<Output<'a>> {
         let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
         let name = &function.sig.ident;
@@ -53,22 +54,22 @@ impl<'a> Assembler<'a> {
             Some(state) => Some((&*state.ty, self.state(function, &state.ty)?)),
             None => None,
         };
-        let (extent, pieces) = self.measure(signature.output)?;
+        let (extent, components) = self.measure(signature.output)?;
         let len = match extent {
             Extent::Matrix { rows, columns } => rows * columns,
-            _ => extent.len()? + layout_of(&pieces).spatial.len(),
+            _ => extent.len()? + layout_of(&components).spatial.len(),
         };
-        let index = if let Part::Sensor(index) = self.part { index } else { 0 };
+        let index = if let FunctionRole::Sensor(index) = self.role { index } else { 0 };
         let call = Call {
             takes_time: signature.time.is_some(),
-            state: state.as_ref().map(|(ty, pieces)| (*ty, &pieces[..])),
+            state: state.as_ref().map(|(ty, components)| (*ty, &components[..])),
             argument: signature.argument.map(|argument| (&*argument.ty, index)),
-            returned: &pieces,
+            returned: &components,
         };
         let reading = self.evaluator.evaluate(function, call);
         let values = reading.filter(|reading| reading.outputs.len() == len).map(|reading| {
             let values = reading.outputs.iter().map(|output| output.simplified).collect();
-            self.functions.extend(signature.function(function, self.part, reading));
+            self.functions.extend(signature.function(function, self.role, reading));
             values
         });
         if values.is_none() && self.evaluator.diagnostics.is_clean() {
@@ -79,24 +80,27 @@ impl<'a> Assembler<'a> {
         Some(Output {
             ty: signature.output,
             extent,
-            pieces,
+            components,
             values: values.unwrap_or_else(|| vec![Expr::ZERO; len]),
         })
     }
 
-    /// The size of a type, and its pieces if it is a tuple or a rotation.
-    fn measure(&mut self, ty: &Type) -> Option<(Extent, Vec<Piece>)> {
+    /// The size of a type, and its components if it is a tuple or a rotation.
+    fn measure(&mut self, ty: &Type) -> Option<(Extent, Vec<Component>)> {
         let Evaluator { types, diagnostics, .. } = &mut self.evaluator;
-        let measured = match Piece::all(ty, types, diagnostics).ok()? {
-            Some(pieces) => (Extent::Vector(pieces.iter().map(|piece| piece.len()).sum()), pieces),
+        let measured = match Component::all(ty, types, diagnostics).ok()? {
+            Some(components) => (
+                Extent::Vector(components.iter().map(|component| component.len()).sum()),
+                components,
+            ),
             None => (Extent::of(ty, types, diagnostics)?, Vec::new()),
         };
         self.same_scalar(ty).and(Some(measured))
     }
 
-    /// Checks the type of a function's state, and returns its pieces.
-    fn state(&mut self, function: &ImplItemFn, ty: &Type) -> Option<Vec<Piece>> {
-        let (extent, mut pieces) = self.measure(ty)?;
+    /// Checks the type of a function's state, and returns its components.
+    fn state(&mut self, function: &ImplItemFn, ty: &Type) -> Option<Vec<Component>> {
+        let (extent, mut components) = self.measure(ty)?;
         let types = &mut self.evaluator.types;
         let is_nested =
             matches!((extent, types.shape(ty)), (Extent::Matrix { .. }, Shape::Array(..)));
@@ -107,8 +111,8 @@ impl<'a> Assembler<'a> {
                     .to_owned(),
             );
         };
-        if pieces.is_empty() {
-            pieces.extend(Piece::of(&types.shape(ty)));
+        if components.is_empty() {
+            components.extend(Component::of(&types.shape(ty)));
         } else {
             self.parts.get_or_insert_with(|| referent(ty).clone());
         }
@@ -125,18 +129,18 @@ impl<'a> Assembler<'a> {
                 ),
             );
         }
-        let layout = layout_of(&pieces);
+        let layout = layout_of(&components);
         if *self.layout.get_or_insert(layout.clone()) != layout {
             let name = &function.sig.ident;
             return self.fail(ty, format!("`{name}` has its rotations elsewhere in the state; give every function the same state"));
         }
-        Some(pieces)
+        Some(components)
     }
 
     fn same_scalar(&mut self, ty: &Type) -> Option<()> {
         let types = &self.evaluator.types;
         let element = types.element(ty);
-        let (own, scalar) = (spelt(&element), spelt(&types.scalar));
+        let (own, scalar) = (source_text(&element), source_text(&types.scalar));
         // Where an alias cannot be followed, rustc compares the two.
         let is_open = types.precision(&element).and(types.own_precision()).is_none();
         if own == scalar || is_open {

@@ -8,7 +8,7 @@ use syn::{GenericArgument, Generics, ImplItemFn, ItemImpl, PathArguments, Type, 
 
 use super::configuration::Configuration;
 use super::eval::Evaluator;
-use super::layout::Piece;
+use super::layout::Component;
 use super::macros::Macros;
 use super::members::{Members, functions};
 use super::signature::{Extent, Signature, reveal_sizes, state_input};
@@ -17,7 +17,7 @@ use super::types::{Shape, Types};
 use super::{Diagnostics, counted};
 use crate::carleman::{Equation, Layout};
 use crate::graph::Expr;
-use crate::model::{Arguments, Function, Model, Part, Target};
+use crate::model::{Arguments, FunctionRole, Model, Target, UserFunction};
 
 const BLIND: &str =
     "its source file is out of reach, so spell out the types and sizes that it takes from there";
@@ -55,14 +55,14 @@ pub(super) fn model(
     }
     functions(item).for_each(|function| reveal_sizes(function, &mut types));
 
-    let (macros, before) = (Macros::new(item), diagnostics.mark());
+    let (macros, before) = (Macros::new(item), diagnostics.checkpoint());
     let mut assembler = Assembler {
         evaluator: Evaluator::new(item, &macros, types, diagnostics),
         states: None,
         layout: None,
         parts: None,
         owner: None,
-        part: Part::Dynamics,
+        role: FunctionRole::Dynamics,
         functions: Vec::new(),
     };
     let drift = members.drift.and_then(|function| assembler.drift(function));
@@ -76,13 +76,13 @@ pub(super) fn model(
         .collect();
     let drift = drift.unwrap_or_else(|| vec![Expr::ZERO; assembler.states.unwrap_or(1)]);
     let (layout, parts) = (assembler.layout.take().unwrap_or_default(), assembler.parts.take());
-    let is_still = members.drift.is_none() && members.diffusion.is_none();
+    let is_static = members.drift.is_none() && members.diffusion.is_none();
     let mut equation =
-        Equation { drift, diffusion, sensors: outputs, expectations, layout, is_still };
+        Equation { drift, diffusion, sensors: outputs, expectations, layout, is_static };
     equation.take_rates_of_errors(&mut assembler.evaluator.graphs.simplified);
 
     let Evaluator { types, diagnostics, .. } = &mut assembler.evaluator;
-    if types.hints.is_blind() {
+    if types.hints.lacks_source() {
         diagnostics.defer_since(before, BLIND);
     }
     let scalar = types.scalar.clone();
@@ -129,11 +129,11 @@ struct Assembler<'a> {
     /// Its rotations, and its type if that is a tuple or a rotation.
     layout: Option<Layout>,
     parts: Option<Type>,
-    /// That of the function in hand.
-    part: Part,
-    /// The sensor or the transition in hand, if it takes an argument.
+    /// That of the current function.
+    role: FunctionRole,
+    /// The current sensor or transition, if it takes an argument.
     owner: Option<Signature<'a>>,
-    functions: Vec<Function>,
+    functions: Vec<UserFunction>,
 }
 
 /// What a function returns, by rows.
@@ -141,7 +141,7 @@ struct Output<'f> {
     ty: &'f Type,
     extent: Extent,
     /// Empty unless it is a tuple or a rotation.
-    pieces: Vec<Piece>,
+    components: Vec<Component>,
     /// With four for a quaternion.
     values: Vec<Expr>,
 }
@@ -179,7 +179,7 @@ impl<'a> Assembler<'a> {
     }
 
     fn expectation(&mut self, index: usize, function: &'a ImplItemFn) -> Vec<Expr> {
-        self.part = Part::Expectation(index);
+        self.role = FunctionRole::Expectation(index);
         let outputs = self
             .without_rotations(function)
             .and_then(|output| self.vector(function, &output).and(Some(output.values)));

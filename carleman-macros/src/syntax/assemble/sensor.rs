@@ -5,10 +5,10 @@ use syn::{ImplItemFn, Type};
 use super::{Assembler, Output, as_matrix};
 use crate::carleman;
 use crate::graph::{Expr, Number};
-use crate::model::{Part, Sensor};
-use crate::syntax::layout::{Piece, layout_of};
+use crate::model::{FunctionRole, Sensor};
+use crate::syntax::layout::{Component, layout_of};
 use crate::syntax::members::SensorFunctions;
-use crate::syntax::signature::{Extra, is_static, referent};
+use crate::syntax::signature::{ExtraArgument, is_static, referent};
 use crate::syntax::{arguments, counted};
 
 impl<'a> Assembler<'a> {
@@ -16,17 +16,21 @@ impl<'a> Assembler<'a> {
         &mut self,
         index: usize,
         functions: &SensorFunctions<'a>,
-    ) -> (Sensor, carleman::Sensor) {
-        self.part = Part::Sensor(index);
+    ) -> (Sensor, carleman::SensorEquation) {
+        self.role = FunctionRole::Sensor(index);
         let (function, name) = (functions.function, &functions.function.sig.ident);
         self.owner = None;
         let output = self
-            .call(function, if functions.is_default { Extra::Refused } else { Extra::Allowed })
+            .call(
+                function,
+                if functions.is_default { ExtraArgument::Refused } else { ExtraArgument::Allowed },
+            )
             .filter(|output| self.vector(function, output).is_some());
         let output = output.filter(|output| {
             !functions.is_transition || self.is_a_state(function, output).is_some()
         });
-        let layout = output.as_ref().map(|output| layout_of(&output.pieces)).unwrap_or_default();
+        let layout =
+            output.as_ref().map(|output| layout_of(&output.components)).unwrap_or_default();
         let (outputs, nominals) = output.map(|output| self.errors(&output)).unzip();
         let usual = if functions.is_transition { self.states.unwrap_or(1) } else { 1 };
         let size = outputs.as_ref().map_or(usual, Vec::len);
@@ -59,7 +63,7 @@ impl<'a> Assembler<'a> {
         let SensorFunctions { is_default, is_transition, .. } = *functions;
         let stored = |ty: &Type| if is_static(ty) { ty } else { referent(ty) }.clone();
         let argument = self.owner.take().and_then(|owner| Some(stored(&owner.argument?.ty)));
-        let sensor = carleman::Sensor {
+        let sensor = carleman::SensorEquation {
             outputs: outputs.unwrap_or(vec![Expr::ZERO; size]),
             noise: noise.unwrap_or(vec![Expr::ZERO; size * size]),
             angles,
@@ -68,12 +72,13 @@ impl<'a> Assembler<'a> {
             is_transition,
             takes_argument: argument.is_some(),
         };
-        let law = functions.options.law.clone();
-        (Sensor { name: name.clone(), is_default, argument, law }, sensor)
+        let family = functions.options.family.clone();
+        (Sensor { name: name.clone(), is_default, argument, family }, sensor)
     }
 
     fn is_a_state(&mut self, function: &ImplItemFn, output: &Output<'_>) -> Option<()> {
-        if output.extent.len() == self.states && Some(layout_of(&output.pieces)) == self.layout {
+        if output.extent.len() == self.states && Some(layout_of(&output.components)) == self.layout
+        {
             return Some(());
         }
         let name = &function.sig.ident;
@@ -84,13 +89,13 @@ impl<'a> Assembler<'a> {
     }
 
     /// The outputs with each quaternion as its error about a nominal one, and those quaternions.
-    fn errors(&mut self, Output { pieces, values, .. }: &Output<'_>) -> (Vec<Expr>, Vec<Expr>) {
+    fn errors(&mut self, Output { components, values, .. }: &Output<'_>) -> (Vec<Expr>, Vec<Expr>) {
         let own = self.layout.clone().unwrap_or_default().spatial;
         let (mut outputs, mut nominals, mut rest) = (Vec::new(), Vec::new(), &values[..]);
         let simplified = |numbers: [Number; 4]| numbers.map(|number| number.simplified);
-        for piece in pieces {
-            let entries = rest.split_off(..piece.entries()).unwrap_or_default();
-            let (Piece::Spatial, Ok(q)) = (piece, entries.try_into()) else {
+        for component in components {
+            let entries = rest.split_off(..component.entries()).unwrap_or_default();
+            let (Component::Spatial, Ok(q)) = (component, entries.try_into()) else {
                 outputs.extend(entries);
                 continue;
             };

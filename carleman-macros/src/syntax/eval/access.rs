@@ -11,10 +11,11 @@ use syn::{
 use super::fixed::{Fixed, Form, Source};
 use super::shape::matrix_shape;
 use super::value::{Int, Matrix, Value};
-use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
+use super::{Eval, Evaluator, Stop, fault, mistyped};
 use crate::model::Reads;
 use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
+use crate::tuning::MAX_UNROLLED_ITEMS;
 
 pub(super) fn element_of(shape: &Shape) -> Shape {
     match shape {
@@ -45,12 +46,12 @@ impl<'a> Evaluator<'a> {
             self.eval(&repeat.len)?.as_index()
         };
         match (written, expected) {
-            (Some(len), _) | (None, &Shape::Array(_, Some(len))) if len <= MOST_ITEMS => {
+            (Some(len), _) | (None, &Shape::Array(_, Some(len))) if len <= MAX_UNROLLED_ITEMS => {
                 Ok(Value::array(vec![element; len]))
             }
-            (Some(len), _) => {
-                fault(format!("{len} elements are too many to unroll; the limit is {MOST_ITEMS}"))
-            }
+            (Some(len), _) => fault(format!(
+                "{len} elements are too many to unroll; the limit is {MAX_UNROLLED_ITEMS}"
+            )),
             _ => fault(
                 "the macro cannot tell this length; write it as a number, or declare the constant in this crate",
             ),
@@ -250,7 +251,7 @@ impl<'a> Evaluator<'a> {
             }
             (Value::Fixed(_), Value::Range(_, end)) => {
                 let whole = match end.as_ref().map(|end| end.value as usize) {
-                    Some(end) if end <= MOST_ITEMS => {
+                    Some(end) if end <= MAX_UNROLLED_ITEMS => {
                         (0..end).map(|i| self.index(base, &Value::index(i))).collect::<Eval<_>>()?
                     }
                     _ => self.elements(base, None)?,
@@ -285,7 +286,7 @@ impl<'a> Evaluator<'a> {
                 Value::Array(items) | Value::Matrix(Matrix { entries: items, .. }),
                 Value::Fixed(_),
             ) => {
-                self.demand_index(&index, items.len())?;
+                self.require_in_bounds(&index, items.len())?;
                 let mut chosen = items.first().cloned().ok_or_else(out_of_range)?;
                 for (position, item) in items.iter().enumerate().skip(1) {
                     let is_this = self.binary(

@@ -98,7 +98,7 @@ impl<'a> Evaluator<'a> {
                 choices.push(Choice { condition, target: self.index(&whole, &index)? });
                 continue;
             };
-            self.demand_index(&index, parts.len())?;
+            self.require_in_bounds(&index, parts.len())?;
             for (position, part) in parts.iter().enumerate() {
                 let is_this =
                     self.binary(BinOp::Eq(Default::default()), &index, &Value::index(position))?;

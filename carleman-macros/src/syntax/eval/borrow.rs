@@ -12,7 +12,7 @@ use super::fixed::{Form, Source};
 use super::scope::{Binding, Storage};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop, fault};
-use crate::syntax::tokens::{spelt, ungrouped};
+use crate::syntax::tokens::{source_text, ungrouped};
 use crate::syntax::types::Shape;
 
 pub(super) const PARTLY_USED: &str =
@@ -113,7 +113,7 @@ impl<'a> Evaluator<'a> {
             let name = held.source().map_or(quote!(value), |source| source.tokens);
             return fault(format!(
                 "the macro does not know the type of this copy of `{}`; give its `let` an array or a matrix type",
-                spelt(name)
+                source_text(name)
             ));
         };
         let references = (0..parts.len()).map(|index| Value::Mutable(place.part(index))).collect();

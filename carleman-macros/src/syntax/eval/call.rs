@@ -15,7 +15,7 @@ use crate::syntax::diagnostics::closest;
 use crate::syntax::members::functions;
 use crate::syntax::names::Names;
 use crate::syntax::signature::typed_inputs;
-use crate::syntax::tokens::{bare, spelt, transplanted, ungrouped};
+use crate::syntax::tokens::{bare, source_text, transplanted, ungrouped};
 use crate::syntax::types::{Dimensions, Precision, Shape, arguments as generic_arguments};
 
 /// Methods of lists and iterators, for which the usual remedy would mislead.
@@ -63,7 +63,7 @@ impl<'a> Evaluator<'a> {
         {
             return outcome;
         }
-        let (name, demands) = (call.method.to_string(), self.demands.len());
+        let (name, preconditions) = (call.method.to_string(), self.preconditions.len());
         let receiver = self.eval(&call.receiver)?;
         if let Some(outcome) = self.pending_method(&receiver, &name) {
             return outcome;
@@ -109,9 +109,9 @@ impl<'a> Evaluator<'a> {
             return Err(Stop::Poisoned);
         }
         if let (Value::Fixed(_), "unwrap" | "expect") = (&receiver, name.as_str()) {
-            self.demand_presence(call, demands);
+            self.require_some(call, preconditions);
         }
-        // A slip of the pen is rustc's to report.
+        // A misspelling is rustc's to report.
         let functions = Function::ALL.iter().map(|function| function.name());
         if matches!(receiver, Value::Varying(_)) && closest(&name, functions).is_some() {
             return mistyped(format!("it cannot differentiate through `.{name}()`"));
@@ -133,7 +133,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A trait of the user's comes before a method of a slice, and before one of a matrix if it
-    /// takes `self` by value. A rival of the same kind makes such a call ambiguous.
+    /// takes `self` by value. A competing method of the same kind makes such a call ambiguous.
     pub(super) fn confirm_inherent(&mut self, receiver: &Value<'a>, method: &Ident) {
         let is_single = self.types.own_precision() == Some(Precision::Single);
         let scalar = if is_single { quote!(f32) } else { quote!(f64) };
@@ -259,7 +259,7 @@ impl<'a> Evaluator<'a> {
         }
         self.scalar_function(callee, &owner, &last.ident, &arguments)
             .or_else(|| self.matrix_constructor(&owner, &name, &arguments, expected))
-            .unwrap_or_else(|| fault(outside_function(&spelt(callee))))
+            .unwrap_or_else(|| fault(outside_function(&source_text(callee))))
     }
 }
 

@@ -10,7 +10,7 @@ use super::fixed::{Fixed, Form, Source};
 use super::value::{Int, Matrix, Pending, Value};
 use super::{Eval, Evaluator, Stop, fault};
 use crate::graph::Number;
-use crate::syntax::tokens::{spelt, transplanted};
+use crate::syntax::tokens::{source_text, transplanted};
 use crate::syntax::types::{IntegerType, Precision, Shape};
 
 const WIDENED: &str = "the kernels would still compute this in the model's own precision; round the \
@@ -68,7 +68,7 @@ impl<'a> Evaluator<'a> {
             (Some(Precision::Single), Some(Precision::Double)) => return fault(WIDENED),
             (Some(Precision::Double), Some(Precision::Single)) => return fault(ROUNDED),
             (Some(_), Some(_)) => {}
-            _ if spelt(ty) == spelt(&scalar) => {}
+            _ if source_text(ty) == source_text(&scalar) => {}
             _ => {
                 let [own, target] = [&scalar, ty].map(|ty| {
                     let ty = transplanted(ty);

@@ -7,28 +7,29 @@ use syn::{Block, ExprForLoop, ExprIf, ExprMatch, ExprReturn, ExprWhile, Label, L
 
 use super::access::UNKNOWN_RANGE;
 use super::value::Value;
-use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault};
+use super::{Eval, Evaluator, Stop, fault};
 use crate::graph::Number;
 use crate::syntax::tokens::ungrouped;
 use crate::syntax::types::Shape;
+use crate::tuning::MAX_UNROLLED_ITEMS;
 
 pub(super) struct Control<'a> {
     /// The condition of reaching this point from the start of the function.
     pub(super) alive: Value<'a>,
     /// The condition of reaching that function from the start of the model's.
     entered: Number,
-    landings: Vec<Landing<'a>>,
+    exit_targets: Vec<ExitTarget<'a>>,
     /// The paths that have ended in a panic.
     panics: usize,
 }
 
 /// Where exits land.
-struct Landing<'a> {
-    kind: Kind<'a>,
+struct ExitTarget<'a> {
+    kind: ExitKind<'a>,
     exits: Vec<Path<'a>>,
 }
 
-pub(super) enum Kind<'a> {
+pub(super) enum ExitKind<'a> {
     Return(Shape),
     Break(Option<&'a Label>),
     Continue(Option<&'a Label>),
@@ -46,7 +47,7 @@ impl Control<'_> {
         Self {
             alive: Value::Bool(true),
             entered: Number::plain(1.0),
-            landings: Vec::new(),
+            exit_targets: Vec::new(),
             panics: 0,
         }
     }
@@ -56,7 +57,7 @@ impl Control<'_> {
     }
 
     fn exits(&self) -> usize {
-        self.panics + self.landings.iter().map(|landing| landing.exits.len()).sum::<usize>()
+        self.panics + self.exit_targets.iter().map(|target| target.exits.len()).sum::<usize>()
     }
 }
 
@@ -203,21 +204,21 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Runs `body`, and merges the exits that land here with its own end.
-    pub(super) fn landing(
+    pub(super) fn with_exit_target(
         &mut self,
-        kind: Kind<'a>,
+        kind: ExitKind<'a>,
         body: impl FnOnce(&mut Self) -> Eval<'a>,
     ) -> Eval<'a> {
         let (alive, entered) = (self.control.alive.clone(), self.control.entered);
         let (exits, slots) = (self.control.exits(), self.store.values().len());
-        let is_call = matches!(kind, Kind::Return(_));
+        let is_call = matches!(kind, ExitKind::Return(_));
         if is_call {
             self.control.entered = self.reached();
             self.control.alive = Value::Bool(true);
         }
-        self.control.landings.push(Landing { kind, exits: Vec::new() });
+        self.control.exit_targets.push(ExitTarget { kind, exits: Vec::new() });
         let outcome = body(self);
-        let mut paths = self.control.landings.pop().map_or(Vec::new(), |landing| landing.exits);
+        let mut paths = self.control.exit_targets.pop().map_or(Vec::new(), |target| target.exits);
         if paths.is_empty() && self.control.exits() == exits {
             (self.control.alive, self.control.entered) = (alive, entered);
             return outcome;
@@ -239,37 +240,38 @@ impl<'a> Evaluator<'a> {
         Ok(self.resume(merged, None))
     }
 
-    fn exit(&mut self, lands: impl Fn(&Kind<'a>) -> bool, value: Value<'a>) -> Eval<'a> {
+    fn exit(&mut self, is_target: impl Fn(&ExitKind<'a>) -> bool, value: Value<'a>) -> Eval<'a> {
         let path = self.here(value);
-        let landing = self
+        let target = self
             .control
-            .landings
+            .exit_targets
             .iter_mut()
-            .rfind(|landing| lands(&landing.kind))
+            .rfind(|target| is_target(&target.kind))
             .ok_or(Stop::Poisoned)?;
-        landing.exits.push(path);
+        target.exits.push(path);
         Err(Stop::Left)
     }
 
     pub(super) fn return_from(&mut self, exit: &'a ExprReturn) -> Eval<'a> {
-        let declared = |landing: &Landing<'a>| {
-            if let Kind::Return(shape) = &landing.kind { Some(shape.clone()) } else { None }
+        let declared = |target: &ExitTarget<'a>| {
+            if let ExitKind::Return(shape) = &target.kind { Some(shape.clone()) } else { None }
         };
-        let shape = self.control.landings.iter().rev().find_map(declared).unwrap_or(Shape::Unknown);
+        let shape =
+            self.control.exit_targets.iter().rev().find_map(declared).unwrap_or(Shape::Unknown);
         let value =
             exit.expr.as_ref().map_or(Ok(Value::Unit), |value| self.eval_as(value, &shape))?;
         let value = self.conform(&value, &shape)?;
-        self.exit(|kind| matches!(kind, Kind::Return(_)), value)
+        self.exit(|kind| matches!(kind, ExitKind::Return(_)), value)
     }
 
     pub(super) fn leave_loop(&mut self, label: Option<&Lifetime>, is_break: bool) -> Eval<'a> {
-        let lands = |kind: &Kind<'a>| match (kind, is_break) {
-            (Kind::Break(own), true) | (Kind::Continue(own), false) => {
+        let is_target = |kind: &ExitKind<'a>| match (kind, is_break) {
+            (ExitKind::Break(own), true) | (ExitKind::Continue(own), false) => {
                 label.is_none() || own.map(|own| &own.name.ident) == label.map(|label| &label.ident)
             }
             _ => false,
         };
-        self.exit(lands, Value::Unit)
+        self.exit(is_target, Value::Unit)
     }
 
     pub(super) fn for_loop(&mut self, looped: &'a ExprForLoop) -> Eval<'a> {
@@ -278,11 +280,11 @@ impl<'a> Evaluator<'a> {
             return fault(UNKNOWN_RANGE);
         }
         let items = self.items(&items)?;
-        self.landing(Kind::Break(looped.label.as_ref()), |this| {
+        self.with_exit_target(ExitKind::Break(looped.label.as_ref()), |this| {
             for item in items {
                 this.scoped(|this| {
                     this.bind(&looped.pat, item)?;
-                    this.turn(looped.label.as_ref(), &looped.body)
+                    this.iteration(looped.label.as_ref(), &looped.body)
                 })?;
             }
             Ok(Value::Unit)
@@ -290,21 +292,21 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn while_loop(&mut self, looped: &'a ExprWhile) -> Eval<'a> {
-        self.landing(Kind::Break(looped.label.as_ref()), |this| {
-            for _ in 0..MOST_ITEMS {
+        self.with_exit_target(ExitKind::Break(looped.label.as_ref()), |this| {
+            for _ in 0..MAX_UNROLLED_ITEMS {
                 match this.scoped(|this| this.eval(&looped.cond))? {
-                    Value::Bool(true) => this.turn(looped.label.as_ref(), &looped.body)?,
+                    Value::Bool(true) => this.iteration(looped.label.as_ref(), &looped.body)?,
                     Value::Bool(false) => return Ok(Value::Unit),
                     Value::Poison => return Err(Stop::Poisoned),
                     _ => return fault("how often this loop runs is not known at compile time; use `for` over a constant range"),
                 };
             }
-            fault(format!("this loop runs more than {MOST_ITEMS} times; shorten it"))
+            fault(format!("this loop runs more than {MAX_UNROLLED_ITEMS} times; shorten it"))
         })
     }
 
-    fn turn(&mut self, label: Option<&'a Label>, body: &'a Block) -> Eval<'a> {
+    fn iteration(&mut self, label: Option<&'a Label>, body: &'a Block) -> Eval<'a> {
         self.steps += 1;
-        self.landing(Kind::Continue(label), |this| this.block(body, &Shape::UNIT))
+        self.with_exit_target(ExitKind::Continue(label), |this| this.block(body, &Shape::UNIT))
     }
 }

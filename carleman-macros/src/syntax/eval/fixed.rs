@@ -17,10 +17,7 @@ use crate::graph::{Expr, Number};
 use crate::model::Reads;
 use crate::syntax::names::words;
 use crate::syntax::types::{Precision, Shape};
-
-/// Variables are substituted into the Rust, which can double in size with each. Past this many
-/// parts it is given up, and only the node is kept.
-const LARGEST: usize = 2000;
+use crate::tuning::{MAX_NUMBER_SOURCE_SIZE, MAX_SOURCE_SIZE};
 
 #[derive(Clone)]
 pub(super) struct Fixed<'a> {
@@ -118,7 +115,9 @@ impl<'a> Fixed<'a> {
 
     /// The result of an operation that the graph follows.
     pub(super) fn computed(source: Source, node: Number, shape: Shape) -> Value<'a> {
-        if source.size > LARGEST && matches!(shape, Shape::Float | Shape::Bool | Shape::Unknown) {
+        if source.size > MAX_NUMBER_SOURCE_SIZE
+            && matches!(shape, Shape::Float | Shape::Bool | Shape::Unknown)
+        {
             return Value::Varying(node);
         }
         Value::Fixed(Rc::new(Self {
@@ -184,7 +183,7 @@ impl Value<'_> {
             Self::Pending(pending) => pending.source.clone()?,
             _ => return None,
         };
-        (source.size <= 8 * LARGEST).then_some(source)
+        (source.size <= MAX_SOURCE_SIZE).then_some(source)
     }
 
     /// Whether only rustc knows what kind of thing it is.

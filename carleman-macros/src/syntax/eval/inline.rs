@@ -9,21 +9,19 @@ use syn::{
     ImplItemFn, Pat, ReturnType, Signature, Type,
 };
 
-use super::control::Kind;
+use super::control::ExitKind;
 use super::fixed::Source;
 use super::scope::{Binding, Storage};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop, fault, mistyped};
 use crate::syntax::names::{Declared, Names};
-use crate::syntax::tokens::{spelt, ungrouped_type};
+use crate::syntax::tokens::{source_text, ungrouped_type};
 use crate::syntax::types::{Shape, arguments};
-
-/// The deepest chain of inlined calls.
-const MOST_CALLS: usize = 32;
+use crate::tuning::MAX_CALL_DEPTH;
 
 #[derive(Clone)]
-pub(super) struct Function<'a> {
-    inputs: Vec<Input<'a>>,
+pub(super) struct Callable<'a> {
+    inputs: Vec<FormalParameter<'a>>,
     output: &'a ReturnType,
     body: Body<'a>,
     pub(super) scope: Vec<Binding<'a>>,
@@ -40,7 +38,7 @@ pub(super) struct Function<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Input<'a> {
+struct FormalParameter<'a> {
     pattern: &'a Pat,
     ty: Option<&'a Type>,
 }
@@ -51,7 +49,7 @@ enum Body<'a> {
     Block(&'a Block),
 }
 
-impl<'a> Function<'a> {
+impl<'a> Callable<'a> {
     pub(super) fn of(
         signature: &'a Signature,
         body: &'a Block,
@@ -59,7 +57,9 @@ impl<'a> Function<'a> {
         given: Vec<Option<usize>>,
     ) -> Self {
         let typed = |input: &'a FnArg| match input {
-            FnArg::Typed(typed) => Some(Input { pattern: &typed.pat, ty: Some(&typed.ty) }),
+            FnArg::Typed(typed) => {
+                Some(FormalParameter { pattern: &typed.pat, ty: Some(&typed.ty) })
+            }
             FnArg::Receiver(_) => None,
         };
         Self {
@@ -102,8 +102,12 @@ impl<'a> Function<'a> {
 
 impl<'a> Evaluator<'a> {
     pub(super) fn closure(&mut self, expr: &'a Syntax, closure: &'a ExprClosure) -> Value<'a> {
-        self.copied_closure(Value::Function(Rc::new(Function {
-            inputs: closure.inputs.iter().map(|pattern| Input { pattern, ty: None }).collect(),
+        self.copied_closure(Value::Function(Rc::new(Callable {
+            inputs: closure
+                .inputs
+                .iter()
+                .map(|pattern| FormalParameter { pattern, ty: None })
+                .collect(),
             output: &closure.output,
             body: Body::Expr(&closure.body),
             scope: self.scope.clone(),
@@ -157,19 +161,19 @@ impl<'a> Evaluator<'a> {
             );
             return Err(Stop::Poisoned);
         }
-        let function = Function::of(&helper.sig, &helper.block, Names::default(), given.to_vec());
+        let function = Callable::of(&helper.sig, &helper.block, Names::default(), given.to_vec());
         self.inline(&function, arguments, expected)
     }
 
     pub(super) fn inline(
         &mut self,
-        function: &Function<'a>,
+        function: &Callable<'a>,
         arguments: Vec<Value<'a>>,
         expected: &Shape,
     ) -> Eval<'a> {
-        if self.calls == MOST_CALLS {
+        if self.calls == MAX_CALL_DEPTH {
             return fault(format!(
-                "calls nest more than {MOST_CALLS} deep; recursion must end on a constant, so use a `for` loop"
+                "calls nest more than {MAX_CALL_DEPTH} deep; recursion must end on a constant, so use a `for` loop"
             ));
         }
         if arguments.len() != function.inputs.len() {
@@ -193,7 +197,7 @@ impl<'a> Evaluator<'a> {
                 None | Some(Shape::Unknown) => expected.clone(),
                 Some(declared) => declared,
             };
-            let value = this.landing(Kind::Return(shape.clone()), |this| {
+            let value = this.with_exit_target(ExitKind::Return(shape.clone()), |this| {
                 for (input, argument) in function.inputs.iter().zip(arguments) {
                     let typed = input.ty.map(|ty| this.ascribe(&argument, ty)).transpose()?;
                     this.bind(input.pattern, typed.unwrap_or(argument))?;
@@ -213,7 +217,7 @@ impl<'a> Evaluator<'a> {
 
 /// The value of the const parameter `name`, if a value of `shape` has the type `ty`.
 fn implied_size(name: &Ident, ty: &Type, shape: &Shape) -> Option<usize> {
-    let is_name = |size: &dyn ToTokens| name == spelt(size).trim_matches(['{', '}', ' ']);
+    let is_name = |size: &dyn ToTokens| name == source_text(size).trim_matches(['{', '}', ' ']);
     match (ungrouped_type(ty), shape) {
         (Type::Reference(reference), _) => implied_size(name, &reference.elem, shape),
         (Type::Array(array), Shape::Array(_, len)) if is_name(&array.len) => *len,

@@ -265,7 +265,7 @@ impl<'a> Evaluator<'a> {
             let (value, entry) =
                 (entry(quote!(__T)), Source::new(entry(quote!(#scalar)), [source]));
             let entry = self.leaf_with(value, source, entry, Shape::Float, fixed.form_of_part());
-            self.loosen(&entry);
+            self.mark_absolute_error(&entry);
             entry
         })
     }

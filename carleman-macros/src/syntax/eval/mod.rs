@@ -1,8 +1,8 @@
-//! Runs the model's functions at compile time, with the state left symbolic.
+//! Symbolic execution of the model's functions, at compile time.
 //!
 //! Loops unroll, calls are inlined, and both sides of a branch are taken. What comes out is a graph
-//! of scalar operations. Whatever cannot be read, but depends on neither state nor time, is handed
-//! back to rustc as a parameter.
+//! of scalar operations. Whatever cannot be read, but depends on neither state nor time, is left to
+//! rustc as a *parameter*.
 
 mod access;
 mod assign;
@@ -46,25 +46,20 @@ use syn::{Expr as Syntax, ImplItemFn, ItemImpl, Lit, Type};
 
 use self::control::Control;
 use self::fixed::Fixed;
-use self::geometry::Foreseen;
-use self::panics::Demand;
+use self::geometry::KnownGeometry;
+use self::panics::Precondition;
 use self::parameter::Parameters;
 use self::scope::Binding;
 use self::store::Store;
 use self::value::{Int, Value};
-use self::verbatim::Disturbance;
+use self::verbatim::CellWrite;
 use super::Diagnostics;
-use super::layout::Piece;
+use super::layout::Component;
 use super::macros::Macros;
 use super::types::{IntegerType, Shape, Types};
 use crate::graph::{Expr, Graphs, Number};
 use crate::model::{Reading, Rust};
-
-/// The most expressions that one model may unroll into, and the most turns of one loop.
-const MOST_STEPS: usize = 60_000;
-const MOST_ITEMS: usize = 10_000;
-/// The deepest nesting of expressions, inlined calls included.
-const DEEPEST: usize = 400;
+use crate::tuning::{MAX_EXPRESSION_DEPTH, MAX_UNROLLED_EXPRESSIONS};
 
 pub(super) struct Evaluator<'a> {
     pub(super) graphs: Graphs,
@@ -80,9 +75,9 @@ pub(super) struct Evaluator<'a> {
     scope: Vec<Binding<'a>>,
     store: Store<'a>,
     control: Control<'a>,
-    /// Of the model's function in hand.
-    demands: Vec<Demand>,
-    disturbed: Vec<Disturbance>,
+    /// Of the model's current function.
+    preconditions: Vec<Precondition>,
+    cell_writes: Vec<CellWrite>,
     /// The condition, in the written graph, that it can be called without a panic.
     callable: Expr,
     /// The values of the constants that the impl and its bodies declare.
@@ -95,20 +90,20 @@ pub(super) struct Evaluator<'a> {
 /// What a function of the model takes and returns.
 pub(super) struct Call<'c> {
     pub(super) takes_time: bool,
-    pub(super) state: Option<(&'c Type, &'c [Piece])>,
+    pub(super) state: Option<(&'c Type, &'c [Component])>,
     /// With the index of the sensor or the transition that it comes with.
     pub(super) argument: Option<(&'c Type, usize)>,
-    pub(super) returned: &'c [Piece],
+    pub(super) returned: &'c [Component],
 }
 
 /// Why an evaluation gave no value.
 enum Stop {
-    /// A mistake, to be reported at the expression in hand.
+    /// A mistake, to be reported at the current expression.
     Fault(String),
     /// A mistake that rustc will report.
     Mistyped(String),
     /// It is made of fixed values, and is rustc's to evaluate.
-    Foreign(Foreseen),
+    Foreign(KnownGeometry),
     /// An operand was the result of a mistake.
     Poisoned,
     /// What follows is unreachable: there was a `return`, a `break`, a `continue` or a panic.
@@ -145,8 +140,8 @@ impl<'a> Evaluator<'a> {
             parameters: Parameters::default(),
             scope: Vec::new(),
             store: Store::default(),
-            demands: Vec::new(),
-            disturbed: Vec::new(),
+            preconditions: Vec::new(),
+            cell_writes: Vec::new(),
             callable: Expr::ONE,
             control: Control::new(),
             constants: BTreeMap::new(),
@@ -168,10 +163,10 @@ impl<'a> Evaluator<'a> {
         Call { takes_time, state, argument, returned }: Call<'_>,
     ) -> Option<Reading> {
         (self.control, self.callable) = (Control::new(), Expr::ONE);
-        (self.demands, self.disturbed) = Default::default();
+        (self.preconditions, self.cell_writes) = Default::default();
         let time = || Value::Varying(self.graphs.apply([], |graph, []| graph.time()));
         let mut arguments: Vec<_> = takes_time.then(time).into_iter().collect();
-        arguments.extend(state.map(|(ty, pieces)| self.state(ty, pieces)));
+        arguments.extend(state.map(|(ty, components)| self.state(ty, components)));
         arguments.extend(argument.map(|(ty, index)| self.argument(index, ty)));
         let value = match self.call_helper(function, &[], arguments, &Shape::Unknown) {
             Err(Stop::Left) => mistyped(format!("`{}` always panics", function.sig.ident)),
@@ -179,7 +174,7 @@ impl<'a> Evaluator<'a> {
         };
         let numbers = value.and_then(|value| self.numbers(&value));
         let mut outputs = numbers.map_err(|stop| self.recover(stop, &function.sig.ident)).ok()?;
-        self.spoil(&mut outputs);
+        self.propagate_panics(&mut outputs);
         let listed = self.as_listed(&outputs, returned);
         Some(Reading { outputs, listed, callable: self.callable })
     }
@@ -192,7 +187,7 @@ impl<'a> Evaluator<'a> {
     /// [`Value::Poison`], so that evaluation goes on to find the others.
     fn eval_as(&mut self, expr: &'a Syntax, expected: &Shape) -> Eval<'a> {
         self.steps += 1;
-        if self.steps > MOST_STEPS || self.depth == DEEPEST {
+        if self.steps > MAX_UNROLLED_EXPRESSIONS || self.depth == MAX_EXPRESSION_DEPTH {
             return Err(self.abort(expr));
         }
         let before = self.attempt();
@@ -201,7 +196,7 @@ impl<'a> Evaluator<'a> {
         self.depth -= 1;
         let foreseen = match &mut outcome {
             Err(Stop::Foreign(foreseen)) => std::mem::take(foreseen),
-            _ => Foreseen::default(),
+            _ => KnownGeometry::default(),
         };
         let value = match outcome {
             Ok(value) => value,
@@ -214,7 +209,7 @@ impl<'a> Evaluator<'a> {
                 _ => self.recover(stop, expr)?,
             },
         };
-        if self.diagnostics.mark() == before.diagnostics {
+        if self.diagnostics.checkpoint() == before.diagnostics {
             return Ok(value);
         }
         let verbatim = self.verbatim(expr, *expected == Shape::UNIT, before);
@@ -227,7 +222,7 @@ impl<'a> Evaluator<'a> {
             Stop::Fault(message) => self.diagnostics.error(at, message),
             Stop::Foreign(_) => self.diagnostics.error(
                 at,
-                "the macro cannot hand this to rustc here; work it out in a `let` of its own",
+                "the macro cannot leave this to rustc here; compute it in a `let` of its own",
             ),
             Stop::Mistyped(message) => self.diagnostics.defer(message),
             Stop::Poisoned => {}
@@ -237,10 +232,14 @@ impl<'a> Evaluator<'a> {
     }
 
     fn abort(&mut self, at: &Syntax) -> Stop {
-        let message = if self.depth == DEEPEST {
-            format!("expressions nest more than {DEEPEST} deep here; break them up with `let`")
+        let message = if self.depth == MAX_EXPRESSION_DEPTH {
+            format!(
+                "expressions nest more than {MAX_EXPRESSION_DEPTH} deep here; break them up with `let`"
+            )
         } else {
-            format!("the model unrolls into more than {MOST_STEPS} expressions; shorten its loops")
+            format!(
+                "the model unrolls into more than {MAX_UNROLLED_EXPRESSIONS} expressions; shorten its loops"
+            )
         };
         // Runaway recursion has been reported already, and is the cause.
         if self.diagnostics.is_clean() {

@@ -156,7 +156,7 @@ impl<'a> Evaluator<'a> {
                 Shape::Float | Shape::Unknown | Shape::Named,
             ] => Shape::Unknown,
             _ => {
-                let foreseen = self.foresee_product(operator, &a, &b);
+                let foreseen = self.known_product(operator, &a, &b);
                 return Ok(foreseen.annotate(self.leaf(source, Shape::Unknown, Form::Opaque)));
             }
         };

@@ -10,7 +10,7 @@ use crate::graph::{Expr, Graph, Number};
 use crate::model::{Derivatives, Outside};
 use crate::syntax::members::{functions, mark};
 use crate::syntax::names::Names;
-use crate::syntax::tokens::spelt;
+use crate::syntax::tokens::source_text;
 use crate::syntax::types::Shape;
 
 impl<'a> Evaluator<'a> {
@@ -21,7 +21,7 @@ impl<'a> Evaluator<'a> {
         arguments: &[Value<'a>],
     ) -> Option<Eval<'a>> {
         let generics = &helper.sig.generics;
-        let bounds = spelt(quote!(#generics)) + &spelt(&generics.where_clause);
+        let bounds = source_text(quote!(#generics)) + &source_text(&generics.where_clause);
         let derivatives = match mark(helper, "derivatives") {
             Some(attribute) => self.listed(attribute),
             None if bounds.contains("DualNum") => {
@@ -48,7 +48,7 @@ impl<'a> Evaluator<'a> {
             return Ok(Derivatives::Listed { function: sibling.sig.ident.clone(), count });
         }
         let message = "name a function of this impl that takes the same arguments and returns the first, second and \
-                       further derivatives as an array, as in `#[derivatives(density_slopes)]`";
+                       further derivatives as an array, as in `#[derivatives(density_derivatives)]`";
         self.diagnostics.error(attribute, message);
         Err(Stop::Poisoned)
     }
@@ -84,7 +84,7 @@ impl<'a> Evaluator<'a> {
             ));
         }
         let receiver = helper.sig.receiver().map(|receiver| {
-            if spelt(receiver).contains('&') { quote!(self) } else { quote!(*self) }
+            if source_text(receiver).contains('&') { quote!(self) } else { quote!(*self) }
         });
         let arguments: Vec<_> =
             receiver
@@ -109,7 +109,7 @@ impl<'a> Evaluator<'a> {
         let argument = self.graphs.exact(*argument);
         let mut argument = self.graphs.select(reached, argument, absent);
         for need in sources.iter().flatten().flat_map(|source| &source.needs) {
-            // What an argument needs may be a verdict, which is NaN for false.
+            // What an argument needs may be a precondition's indicator, which is NaN for false.
             let graph = &mut self.graphs.simplified;
             let is_met = graph.equal(*need, Expr::ONE);
             argument.simplified = graph.select(is_met, argument.simplified, absent.simplified);

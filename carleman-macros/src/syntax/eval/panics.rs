@@ -30,44 +30,51 @@ const ACCESSORS: [&str; 10] = [
 ];
 
 /// Something that must hold wherever a point of the body is reached.
-pub(super) struct Demand {
+pub(super) struct Precondition {
     reached: Number,
     /// What is known of the parameters there.
     guard: Expr,
     /// One if it holds, and NaN if not.
-    verdict: Number,
-    scope: Scope,
+    indicator: Number,
+    affected: Affected,
     /// Whether it is made in an iterator, which may never get that far.
     pub(super) is_lazy: bool,
 }
 
-/// What is spoilt if a demand is not met.
+/// What becomes NaN if a precondition is not met.
 #[derive(Clone, Copy, PartialEq)]
-enum Scope {
+enum Affected {
     Function,
     /// The values that are made from what it protects.
     Dependants,
 }
 
 impl<'a> Evaluator<'a> {
-    /// Records a demand on `source`, and returns the condition under which it is met.
-    fn demand(&mut self, holds: TokenStream, about: &Source, scope: Scope) -> Expr {
+    /// Records a precondition on `source`, and returns the condition under which it is met.
+    fn precondition(&mut self, holds: TokenStream, about: &Source, affected: Affected) -> Expr {
         // After a mistake, the path that is being followed may not be the true one.
         if !self.diagnostics.is_clean() {
             return Expr::ONE;
         }
         let (reached, guard, mut source) = (self.reached(), self.guard(), about.clone());
         source.require(guard);
-        let verdict = self.parameter(quote!(__c::verdict::<__T>(#holds)), about, &source, true);
-        self.demands.push(Demand { reached, guard, verdict, scope, is_lazy: false });
-        verdict.simplified
+        let indicator =
+            self.parameter(quote!(__c::one_or_nan::<__T>(#holds)), about, &source, true);
+        self.preconditions.push(Precondition {
+            reached,
+            guard,
+            indicator,
+            affected,
+            is_lazy: false,
+        });
+        indicator.simplified
     }
 
     /// For an index that chooses among `len` known elements.
-    pub(super) fn demand_index(&mut self, index: &Value<'a>, len: usize) -> Eval<'a, ()> {
+    pub(super) fn require_in_bounds(&mut self, index: &Value<'a>, len: usize) -> Eval<'a, ()> {
         let source = index.source().ok_or(Stop::Poisoned)?;
         let about = Source::new(quote!([..][#source]), [&source]);
-        self.demand(quote!(#source < #len), &about, Scope::Function);
+        self.precondition(quote!(#source < #len), &about, Affected::Function);
         Ok(())
     }
 
@@ -90,13 +97,13 @@ impl<'a> Evaluator<'a> {
         let shown = shown.map_or(position.tokens.clone(), ToTokens::into_token_stream);
         let about = Source::new(quote!(#source[#shown]), [&source, &position]);
         let holds = quote!(__c::TypeProbe((&#source, &#position)).holds());
-        source.require(self.demand(holds, &about, Scope::Dependants));
+        source.require(self.precondition(holds, &about, Affected::Dependants));
         Some(Value::Fixed(Rc::new(Fixed { source, ..(**fixed).clone() })))
     }
 
     /// For `.unwrap()` or `.expect()` on what only rustc can evaluate.
-    /// Its receiver has made the demands from `first` on.
-    pub(super) fn demand_presence(&mut self, call: &'a ExprMethodCall, first: usize) {
+    /// Its receiver has added the preconditions from `first` on.
+    pub(super) fn require_some(&mut self, call: &'a ExprMethodCall, first: usize) {
         let mut receiver = ungrouped(&call.receiver);
         while let Syntax::MethodCall(inner) = receiver
             && ACCESSORS.iter().any(|name| inner.method == name)
@@ -109,17 +116,20 @@ impl<'a> Evaluator<'a> {
             && let Some(mut about) = self.repeated_as(&call.receiver, |option| option)
         {
             about.needs.extend(self.needs_since(first));
-            self.demand(holds.tokens, &about, Scope::Dependants);
+            self.precondition(holds.tokens, &about, Affected::Dependants);
         }
     }
 
-    /// The conditions under which the demands from `first` on are met.
+    /// The conditions under which the preconditions from `first` on are met.
     pub(super) fn needs_since(&mut self, first: usize) -> Vec<Expr> {
         let graph = &mut self.graphs.simplified;
-        let certain = self.demands[first..].iter().filter(|own| !own.is_lazy);
-        let need = |Demand { guard, verdict, .. }: &Demand| match verdict.simplified.as_constant() {
+        let certain = self.preconditions[first..].iter().filter(|own| !own.is_lazy);
+        let need = |Precondition { guard, indicator, .. }: &Precondition| match indicator
+            .simplified
+            .as_constant()
+        {
             Some(_) => graph.not(*guard),
-            None => graph.select(*guard, verdict.simplified, Expr::ONE),
+            None => graph.select(*guard, indicator.simplified, Expr::ONE),
         };
         certain.map(need).collect()
     }
@@ -128,15 +138,15 @@ impl<'a> Evaluator<'a> {
     pub(super) fn panic(&mut self, call: &Macro) -> Eval<'a> {
         let (reached, name) = (self.reached(), &call.path);
         if !self.graphs.simplified.facts(reached.simplified.node).varies() {
-            self.demand(quote!(false), &Source::new(quote!(#name!), []), Scope::Function);
+            self.precondition(quote!(false), &Source::new(quote!(#name!), []), Affected::Function);
         } else if self.diagnostics.is_clean() {
             // No parameter is to blame.
-            let (guard, verdict) = (self.guard(), Number::plain(f64::NAN));
-            self.demands.push(Demand {
+            let (guard, indicator) = (self.guard(), Number::plain(f64::NAN));
+            self.preconditions.push(Precondition {
                 reached,
                 guard,
-                verdict,
-                scope: Scope::Function,
+                indicator,
+                affected: Affected::Function,
                 is_lazy: false,
             });
         }
@@ -161,8 +171,8 @@ impl<'a> Evaluator<'a> {
         };
         let holds = holds.and_then(|holds| self.number(&holds));
         self.assume(holds.unwrap_or(Number::plain(0.0)));
-        for demand in self.demands.split_off(before.demands) {
-            self.assume_met(&demand);
+        for precondition in self.preconditions.split_off(before.preconditions) {
+            self.assume_met(&precondition);
         }
         let has_effect = self.store.has_changed_since(before.store);
         self.diagnostics.forget_since(before.diagnostics);
@@ -178,9 +188,9 @@ impl<'a> Evaluator<'a> {
         self.assume_at(reached, holds.written);
     }
 
-    fn assume_met(&mut self, demand: &Demand) {
-        let holds = self.graphs.written.equal(demand.verdict.written, Expr::ONE);
-        self.assume_at(demand.reached.written, holds);
+    fn assume_met(&mut self, precondition: &Precondition) {
+        let holds = self.graphs.written.equal(precondition.indicator.written, Expr::ONE);
+        self.assume_at(precondition.reached.written, holds);
     }
 
     fn assume_at(&mut self, reached: Expr, holds: Expr) {
@@ -190,37 +200,37 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Makes the outputs of a function NaN where it would panic.
-    pub(super) fn spoil(&mut self, outputs: &mut [Number]) {
-        let demands = std::mem::take(&mut self.demands);
+    pub(super) fn propagate_panics(&mut self, outputs: &mut [Number]) {
+        let preconditions = std::mem::take(&mut self.preconditions);
         let mut seen = Vec::new();
-        let read: Vec<_> = match demands.is_empty() {
+        let read: Vec<_> = match preconditions.is_empty() {
             true => Vec::new(),
             false => outputs.iter().map(|output| self.parameters_in(output.simplified)).collect(),
         };
-        for demand @ Demand { reached, verdict, scope, .. } in &demands {
-            if seen.contains(&(reached, verdict)) {
+        for precondition @ Precondition { reached, indicator, affected, .. } in &preconditions {
+            if seen.contains(&(reached, indicator)) {
                 continue;
             }
-            seen.push((reached, verdict));
-            self.assume_met(demand);
+            seen.push((reached, indicator));
+            self.assume_met(precondition);
             let graph = &self.graphs.simplified;
-            let mut spoilt: Vec<_> = (0..outputs.len()).collect();
-            if let (Scope::Dependants, Op::Parameter(index)) =
-                (scope, graph.op(verdict.simplified.node))
+            let mut affected_outputs: Vec<_> = (0..outputs.len()).collect();
+            if let (Affected::Dependants, Op::Parameter(index)) =
+                (affected, graph.op(indicator.simplified.node))
             {
-                spoilt.retain(|k| read[*k].contains(&index));
+                affected_outputs.retain(|k| read[*k].contains(&index));
             } else {
                 // Outputs that are smooth stay so, if others can carry the NaN.
                 let rank = |k: &usize| {
                     let output = outputs[*k].simplified;
                     let is_kink = graph.facts(reached.simplified.node).varies();
-                    (!output.is_zero(), is_kink && graph.facts(output.node).branched)
+                    (!output.is_zero(), is_kink && graph.facts(output.node).has_branch)
                 };
-                let best = spoilt.iter().map(rank).max();
-                spoilt.retain(|k| Some(rank(k)) == best);
+                let best = affected_outputs.iter().map(rank).max();
+                affected_outputs.retain(|k| Some(rank(k)) == best);
             }
-            let factor = self.graphs.select(*reached, *verdict, TRUE).simplified;
-            for k in spoilt {
+            let factor = self.graphs.select(*reached, *indicator, TRUE).simplified;
+            for k in affected_outputs {
                 let (graph, output) = (&mut self.graphs.simplified, &mut outputs[k].simplified);
                 *output = match output.is_zero() {
                     true => graph.sub(factor, Expr::ONE),

@@ -1,4 +1,4 @@
-//! Hands expressions to rustc as parameters, each under the conditions that the body puts on it.
+//! Leaves expressions to rustc as parameters, each under the conditions that the body puts on it.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -11,8 +11,9 @@ use super::fixed::{Fixed, Form, Source};
 use super::value::Value;
 use crate::graph::{Expr, Memo, Node, Number, Op};
 use crate::model::Parameter;
-use crate::syntax::tokens::spelt;
+use crate::syntax::tokens::source_text;
 use crate::syntax::types::Shape;
+use crate::tuning::MAX_PARAMETER_NAME;
 
 #[derive(Default)]
 pub(super) struct Parameters {
@@ -61,7 +62,14 @@ impl<'a> Evaluator<'a> {
         let index =
             numbers.iter().copied().find(|index| serves(&all[*index])).unwrap_or_else(|| {
                 let (name, reads) = (parameter_name(named), source.reads.clone());
-                all.push(Parameter { value, guard, name, reads, differentiable, is_loose: false });
+                all.push(Parameter {
+                    value,
+                    guard,
+                    name,
+                    reads,
+                    differentiable,
+                    has_absolute_error: false,
+                });
                 numbers.push(all.len() - 1);
                 all.len() - 1
             });
@@ -69,11 +77,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Marks a parameter as an entry of a rotation.
-    pub(super) fn loosen(&mut self, entry: &Value<'a>) {
+    pub(super) fn mark_absolute_error(&mut self, entry: &Value<'a>) {
         if let Value::Fixed(entry) = entry
             && let Op::Parameter(index) = self.graphs.written.op(entry.node.written.node)
         {
-            self.rust.parameters[index].is_loose = true;
+            self.rust.parameters[index].has_absolute_error = true;
         }
     }
 
@@ -99,16 +107,16 @@ impl<'a> Evaluator<'a> {
 
 /// Short enough for a message, and for the flash that holds it.
 fn parameter_name(source: &Source) -> String {
-    let mut whole = spelt(source);
+    let mut whole = source_text(source);
     if let Some(name) = source.reads.argument.map(super::argument_name) {
-        whole = whole.replace(&spelt(quote!((*#name))), "argument");
+        whole = whole.replace(&source_text(quote!((*#name))), "argument");
     }
     // The bindings that precede a repeated expression are not the user's.
     let block = whole.strip_prefix("({ ").filter(|_| whole.ends_with(" })"));
     let last = block.and_then(|block| block.rsplit("; ").next());
     let text = last.map_or(&*whole, |last| last.trim_end_matches(" })"));
-    if text.chars().count() > 60 {
-        text.chars().take(59).chain(['…']).collect()
+    if text.chars().count() > MAX_PARAMETER_NAME {
+        text.chars().take(MAX_PARAMETER_NAME - 1).chain(['…']).collect()
     } else {
         text.to_owned()
     }

@@ -7,7 +7,7 @@ use quote::{ToTokens, quote};
 use syn::{Expr as Syntax, ExprPath, Ident, Type};
 
 use super::fixed::{Form, Source};
-use super::inline::Function;
+use super::inline::Callable;
 use super::value::{Int, Value};
 use super::{Eval, Evaluator, Stop, fault};
 use crate::syntax::names::{Meaning, Named, Names};
@@ -81,7 +81,7 @@ impl<'a> Evaluator<'a> {
             }
             Meaning::Function(item) => {
                 let given = self.generic_arguments(crate::syntax::types::arguments(path));
-                let mut function = Function::of(&item.sig, &item.block, names, given);
+                let mut function = Callable::of(&item.sig, &item.block, names, given);
                 function.source = self.exported(expr).ok().map(|tokens| Source::new(tokens, []));
                 Value::Function(Rc::new(function))
             }

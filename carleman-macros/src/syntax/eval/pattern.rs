@@ -14,14 +14,14 @@ use crate::syntax::types::Shape;
 
 /// The variables that a pattern binds.
 pub(super) fn names(pattern: &Pat) -> Vec<&PatIdent> {
-    struct Names<'p>(Vec<&'p PatIdent>);
-    impl<'p> Visit<'p> for Names<'p> {
+    struct BoundNames<'p>(Vec<&'p PatIdent>);
+    impl<'p> Visit<'p> for BoundNames<'p> {
         fn visit_pat_ident(&mut self, name: &'p PatIdent) {
             self.0.push(name);
             syn::visit::visit_pat_ident(self, name);
         }
     }
-    let mut found = Names(Vec::new());
+    let mut found = BoundNames(Vec::new());
     found.visit_pat(pattern);
     found.0
 }

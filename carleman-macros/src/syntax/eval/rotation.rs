@@ -16,7 +16,7 @@ impl<'a> Evaluator<'a> {
         arguments: &[Value<'a>],
     ) -> Option<Eval<'a>> {
         if let ("transform_vector" | "inverse_transform_vector", [vector]) = (name, arguments) {
-            return self.turned(receiver, name != "transform_vector", vector);
+            return self.rotated(receiver, name != "transform_vector", vector);
         }
         let Value::Rotation(rotation) = receiver else { return None };
         let transposed = || Rotation { matrix: rotation.matrix.transpose(), ..rotation.clone() };
@@ -35,7 +35,12 @@ impl<'a> Evaluator<'a> {
         }))
     }
 
-    fn turned(&mut self, rotation: &Value<'a>, back: bool, vector: &Value<'a>) -> Option<Eval<'a>> {
+    fn rotated(
+        &mut self,
+        rotation: &Value<'a>,
+        back: bool,
+        vector: &Value<'a>,
+    ) -> Option<Eval<'a>> {
         let (matrix, vector) = match rotation {
             Value::Rotation(own) => {
                 let matrix = self.certain(own.clone()).matrix;
@@ -103,7 +108,7 @@ impl<'a> Evaluator<'a> {
                     .unwrap_or(mistyped("expected an angle"))
             });
             let (sine, cosine) = (sine?, cosine?);
-            let turn = Matrix::try_from_fn(3, 3, |i, j| {
+            let elemental = Matrix::try_from_fn(3, 3, |i, j| {
                 match ((i + 3 - axis % 3) % 3, (j + 3 - axis % 3) % 3) {
                     (1, 1) | (2, 2) => Ok(cosine.clone()),
                     (2, 1) => Ok(sine.clone()),
@@ -112,8 +117,8 @@ impl<'a> Evaluator<'a> {
                 }
             })?;
             rotation = Some(match rotation {
-                Some(earlier) => self.product(&turn, &earlier)?,
-                None => turn,
+                Some(earlier) => self.product(&elemental, &earlier)?,
+                None => elemental,
             });
         }
         rotation.map_or(mistyped("expected three angles"), |matrix| {

@@ -8,8 +8,9 @@ use super::access::element_of;
 use super::fixed::{Fixed, Form, Source};
 use super::operator::Arithmetic;
 use super::value::{Int, Value};
-use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault};
+use super::{Eval, Evaluator, Stop, fault};
 use crate::syntax::types::Shape;
+use crate::tuning::MAX_UNROLLED_ITEMS;
 
 impl<'a> Evaluator<'a> {
     /// What `for` or an iterator adapter gets from a value.
@@ -17,14 +18,14 @@ impl<'a> Evaluator<'a> {
         match self.load(value) {
             Value::Iter(items) => Ok(items.to_vec()),
             Value::Range(Some(start), Some(end))
-                if end.value - start.value <= MOST_ITEMS as i128 =>
+                if end.value - start.value <= MAX_UNROLLED_ITEMS as i128 =>
             {
                 let ty = start.ty.or(end.ty);
                 Ok((start.value..end.value).map(|value| Value::Int(Int { value, ty })).collect())
             }
-            Value::Range(..) => {
-                fault(format!("this range is too long to unroll; the limit is {MOST_ITEMS}"))
-            }
+            Value::Range(..) => fault(format!(
+                "this range is too long to unroll; the limit is {MAX_UNROLLED_ITEMS}"
+            )),
             _ => self.elements(value, None),
         }
     }
@@ -42,7 +43,7 @@ impl<'a> Evaluator<'a> {
         };
         let call =
             |index| self.call_value(element, vec![Value::index(index)], &element_of(expected));
-        (0..len.min(MOST_ITEMS)).map(call).collect::<Eval<_>>().map(Value::array)
+        (0..len.min(MAX_UNROLLED_ITEMS)).map(call).collect::<Eval<_>>().map(Value::array)
     }
 
     /// `None` if the receiver is no sequence, or the method is not known.
@@ -144,16 +145,16 @@ impl<'a> Evaluator<'a> {
             }
             ("map", [change], _) => self.lazily(change, items)?,
             ("filter", [keep], _) => {
-                let verdicts = self.lazily(keep, items.iter().map(Value::borrowed).collect())?;
-                if verdicts.iter().any(|verdict| !matches!(verdict, Value::Bool(_))) {
+                let tests = self.lazily(keep, items.iter().map(Value::borrowed).collect())?;
+                if tests.iter().any(|test| !matches!(test, Value::Bool(_))) {
                     return fault(
                         "which items pass is not known at compile time; use `map` with an `if` that gives zero",
                     );
                 }
                 items
                     .into_iter()
-                    .zip(verdicts)
-                    .filter(|(_, verdict)| verdict.is(&Value::Bool(true)))
+                    .zip(tests)
+                    .filter(|(_, test)| test.is(&Value::Bool(true)))
                     .map(|(item, _)| item)
                     .collect()
             }
@@ -215,13 +216,15 @@ impl<'a> Evaluator<'a> {
     /// Applies an adapter's closure to all items now. Rust does so later, in an order that the rest
     /// of the chain decides, which is the same only if the closure changes nothing outside itself.
     fn lazily(&mut self, closure: &Value<'a>, items: Vec<Value<'a>>) -> Eval<'a, Vec<Value<'a>>> {
-        let (moment, demands) = (self.store.now(), self.demands.len());
+        let (savepoint, preconditions) = (self.store.now(), self.preconditions.len());
         let results = items
             .into_iter()
             .map(|item| self.call_value(closure, vec![item], &Shape::Unknown))
             .collect();
-        self.demands[demands..].iter_mut().for_each(|demand| demand.is_lazy = true);
-        if self.store.has_changed_since(moment) {
+        self.preconditions[preconditions..]
+            .iter_mut()
+            .for_each(|precondition| precondition.is_lazy = true);
+        if self.store.has_changed_since(savepoint) {
             fault("the closure of an iterator adapter changes a variable; use a `for` loop")
         } else {
             results
@@ -289,6 +292,6 @@ impl<'a> Evaluator<'a> {
             self.index(&Value::Fixed(array.clone()), &Value::index(k))
                 .map(|item| if borrowed { item.borrowed() } else { item })
         };
-        (0..count.min(MOST_ITEMS)).map(item).collect()
+        (0..count.min(MAX_UNROLLED_ITEMS)).map(item).collect()
     }
 }

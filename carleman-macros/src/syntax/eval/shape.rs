@@ -7,9 +7,10 @@ use syn::Type;
 
 use super::fixed::{Fixed, Form};
 use super::value::{Int, Matrix, Pending, Value};
-use super::{Eval, Evaluator, MOST_ITEMS, Stop, fault, mistyped};
-use crate::syntax::tokens::{spelt, transplanted, ungrouped_type};
+use super::{Eval, Evaluator, Stop, fault, mistyped};
+use crate::syntax::tokens::{source_text, transplanted, ungrouped_type};
 use crate::syntax::types::{Dimensions, IntegerType, Kind, Shape};
+use crate::tuning::MAX_UNROLLED_ITEMS;
 
 impl Value<'_> {
     pub(super) fn shape(&self) -> Shape {
@@ -61,7 +62,7 @@ impl<'a> Evaluator<'a> {
             && matches!(fixed.form, Form::Computed | Form::Opaque)
             && !fixed.borrowed
             && !matches!(ungrouped_type(ty), Type::Reference(_))
-            && !spelt(ty).contains("impl ")
+            && !source_text(ty).contains("impl ")
             && let Ok(typed) = self.applied(&fixed.source, |value| {
                 let ty = transplanted(ty);
                 quote!(::core::convert::identity::<#ty>(#value))
@@ -79,7 +80,7 @@ impl<'a> Evaluator<'a> {
         match (value, shape) {
             (_, Shape::Unknown) => Ok(value.clone()),
             (_, Shape::Tuple(parts)) if parts.is_empty() => Ok(Value::Unit),
-            (Value::Pending(pending), _) => self.settle(pending, shape),
+            (Value::Pending(pending), _) => self.finish_conversion(pending, shape),
             (Value::Int(int), Shape::Integer(ty)) => Ok(Value::Int(Int { ty: Some(*ty), ..*int })),
             (Value::Fixed(fixed), _) if matches!(fixed.form, Form::This) => Ok(value.clone()),
             // An empty sum or product is taken for a float until its type is known.
@@ -123,7 +124,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The result of a conversion whose type is now known. Nested arrays are columns.
-    fn settle(&mut self, pending: &Rc<Pending<'a>>, shape: &Shape) -> Eval<'a> {
+    fn finish_conversion(&mut self, pending: &Rc<Pending<'a>>, shape: &Shape) -> Eval<'a> {
         match (&pending.copy, shape) {
             (_, Shape::Named | Shape::Struct(_) | Shape::Geometry(_))
                 if let Some(source) = &pending.source =>
@@ -161,9 +162,9 @@ impl<'a> Evaluator<'a> {
             _ => return Ok(value),
         };
         let opened = match fixed.shape {
-            Shape::Array(_, Some(len)) if len > MOST_ITEMS => {
+            Shape::Array(_, Some(len)) if len > MAX_UNROLLED_ITEMS => {
                 return fault(format!(
-                    "{len} elements are too many to unroll; the limit is {MOST_ITEMS}"
+                    "{len} elements are too many to unroll; the limit is {MAX_UNROLLED_ITEMS}"
                 ));
             }
             Shape::Array(_, Some(len)) => Value::array(

@@ -10,7 +10,7 @@ use super::value::{Matrix, Value};
 use super::{Eval, Evaluator};
 use crate::graph::{Expr, Function, Number};
 use crate::model::Parameter;
-use crate::syntax::layout::Piece;
+use crate::syntax::layout::Component;
 use crate::syntax::signature::is_static;
 use crate::syntax::tokens::ungrouped_type;
 use crate::syntax::types::{Kind, Shape};
@@ -31,7 +31,7 @@ impl<'a> Evaluator<'a> {
                 name: String::new(),
                 reads: Default::default(),
                 differentiable: true,
-                is_loose: true,
+                has_absolute_error: true,
             });
         }
         std::array::from_fn(|k| {
@@ -53,23 +53,23 @@ impl<'a> Evaluator<'a> {
         self.graphs.apply([], |graph, []| graph.state(index))
     }
 
-    pub(super) fn state(&mut self, ty: &Type, pieces: &[Piece]) -> Value<'a> {
+    pub(super) fn state(&mut self, ty: &Type, components: &[Component]) -> Value<'a> {
         let (mut first, mut rotations, mut parts) = (0, 0, Vec::new());
-        for piece in pieces {
+        for component in components {
             let numbers: Vec<_> =
-                (first..first + piece.len()).map(|i| self.coordinate(i)).collect();
+                (first..first + component.len()).map(|i| self.coordinate(i)).collect();
             let values = || numbers.iter().copied().map(Value::Varying).collect();
-            parts.push(match piece {
-                Piece::Number => Value::Varying(numbers[0]),
-                Piece::Array(_) => Value::array(values()),
-                Piece::Vector(_) => Value::Matrix(Matrix::column(values())),
-                Piece::Planar(kind) => Value::geometry(*kind, &numbers),
-                Piece::Spatial => {
+            parts.push(match component {
+                Component::Number => Value::Varying(numbers[0]),
+                Component::Array(_) => Value::array(values()),
+                Component::Vector(_) => Value::Matrix(Matrix::column(values())),
+                Component::Planar(kind) => Value::geometry(*kind, &numbers),
+                Component::Spatial => {
                     rotations += 1;
                     Value::geometry(Kind::UnitQuaternion, &self.attitude(rotations - 1, first))
                 }
             });
-            first += piece.len();
+            first += component.len();
         }
         if let Shape::Tuple(_) = self.types.shape(ty) {
             Value::Tuple(Rc::new(parts))
@@ -105,14 +105,20 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The same numbers as the function's own result lists them: an angle as its cosine and sine.
-    pub(super) fn as_listed(&mut self, numbers: &[Number], pieces: &[Piece]) -> Vec<Number> {
+    pub(super) fn as_listed(
+        &mut self,
+        numbers: &[Number],
+        components: &[Component],
+    ) -> Vec<Number> {
         let (mut numbers, mut listed) = (numbers.iter().copied(), Vec::new());
-        for piece in pieces {
-            for number in numbers.by_ref().take(piece.entries()) {
-                match piece {
-                    Piece::Planar(_) => listed.extend([Function::cos, Function::sin].map(|f| {
-                        self.graphs.apply([number], |graph, [angle]| graph.apply(f, angle))
-                    })),
+        for component in components {
+            for number in numbers.by_ref().take(component.entries()) {
+                match component {
+                    Component::Planar(_) => {
+                        listed.extend([Function::cos, Function::sin].map(|f| {
+                            self.graphs.apply([number], |graph, [angle]| graph.apply(f, angle))
+                        }))
+                    }
                     _ => listed.push(number),
                 }
             }

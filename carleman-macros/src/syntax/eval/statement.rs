@@ -5,7 +5,7 @@ use syn::{Block, Expr as Syntax, Item, Local, Macro, Pat, Stmt};
 use super::value::Value;
 use super::{Eval, Evaluator, Stop};
 use crate::syntax::names::Declared;
-use crate::syntax::tokens::{spelt, ungrouped};
+use crate::syntax::tokens::{source_text, ungrouped};
 use crate::syntax::types::Shape;
 
 impl<'a> Evaluator<'a> {
@@ -62,7 +62,7 @@ impl<'a> Evaluator<'a> {
         let expected = match &local.pat {
             Pat::Type(typed) => self.types.shape(&typed.ty),
             Pat::Wild(_) => Shape::UNIT,
-            Pat::Slice(slice) if !spelt(slice).contains("..") => {
+            Pat::Slice(slice) if !source_text(slice).contains("..") => {
                 Shape::Array(Shape::Unknown.into(), Some(slice.elems.len()))
             }
             _ => expected.clone(),

@@ -25,7 +25,7 @@ pub(super) struct Place {
 
 /// A point in the history of a [`Store`].
 #[derive(Clone, Copy)]
-pub(super) struct Moment {
+pub(super) struct Savepoint {
     slots: usize,
     writes: usize,
 }
@@ -75,18 +75,18 @@ impl<'a> Store<'a> {
         }
     }
 
-    pub(super) fn now(&self) -> Moment {
-        Moment { slots: self.slots.len(), writes: self.journal.len() }
+    pub(super) fn now(&self) -> Savepoint {
+        Savepoint { slots: self.slots.len(), writes: self.journal.len() }
     }
 
     /// Whether a variable that existed then has been written to.
-    pub(super) fn has_changed_since(&self, moment: Moment) -> bool {
-        self.journal[moment.writes..].iter().any(|entry| entry.place.slot < moment.slots)
+    pub(super) fn has_changed_since(&self, savepoint: Savepoint) -> bool {
+        self.journal[savepoint.writes..].iter().any(|entry| entry.place.slot < savepoint.slots)
     }
 
     /// Takes the writes back, and returns them in the order in which to make them again.
-    pub(super) fn undo_since(&mut self, moment: Moment) -> Vec<Write<'a>> {
-        let mut writes = self.journal.split_off(moment.writes);
+    pub(super) fn undo_since(&mut self, savepoint: Savepoint) -> Vec<Write<'a>> {
+        let mut writes = self.journal.split_off(savepoint.writes);
         for Write { place, value } in writes.iter_mut().rev() {
             *value = self.replace(place, value.clone()).unwrap_or(Value::Poison);
         }

@@ -73,7 +73,7 @@ impl Usage {
             | Expr::Unary(syn::ExprUnary { expr: inner, .. }) => self.roots(inner, through_calls),
             Expr::MethodCall(call) if through_calls => {
                 let mut roots = self.roots(&call.receiver, true);
-                // What a method of a field hands out is in a cell, and not part of a variable.
+                // What a method of a field returns is in a cell, and not part of a variable.
                 roots.retain(|root| root != "self");
                 roots
             }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use syn::Member;
 
 use super::fixed::{Fixed, Source};
-use super::inline::Function;
+use super::inline::Callable;
 use super::store::Place;
 use crate::graph::Number;
 use crate::syntax::types::{IntegerType, Kind};
@@ -28,7 +28,7 @@ pub(super) enum Value<'a> {
     Iter(Items<'a>),
     /// A half-open range of known integers.
     Range(Option<Int>, Option<Int>),
-    Function(Rc<Function<'a>>),
+    Function(Rc<Callable<'a>>),
     /// A mutable reference.
     Mutable(Place),
     /// A mutable slice or view: an array or a matrix of mutable references.

@@ -1,4 +1,4 @@
-//! Handing a whole expression back to rustc, when it depends on neither state nor time.
+//! Leaves a whole expression to rustc, when it depends on neither state nor time.
 //!
 //! Each use of a variable repeats the Rust that made it. So a variable that an expression changes
 //! becomes "its old value, after that expression".
@@ -10,10 +10,10 @@ use syn::{Expr, Ident};
 use super::Evaluator;
 use super::fixed::{Form, Source};
 use super::scope::{Binding, Storage};
-use super::store::{Moment, Place};
+use super::store::{Place, Savepoint};
 use super::usage::{Usage, fields_read};
 use super::value::Value;
-use crate::syntax::diagnostics::Mark;
+use crate::syntax::diagnostics::Checkpoint;
 use crate::syntax::tokens::{transplanted, ungrouped};
 use crate::syntax::types::Shape;
 
@@ -22,15 +22,15 @@ const CELL_WRITES: [&str; 6] = ["borrow_mut", "lock", "replace", "set", "store",
 
 /// The evaluator as it was before an expression.
 pub(super) struct Attempt<'a> {
-    pub(super) diagnostics: Mark,
-    pub(super) store: Moment,
-    pub(super) demands: usize,
+    pub(super) diagnostics: Checkpoint,
+    pub(super) store: Savepoint,
+    pub(super) preconditions: usize,
     checks: usize,
     alive: Value<'a>,
 }
 
 /// A field whose cell a statement has written to.
-pub(super) struct Disturbance {
+pub(super) struct CellWrite {
     field: String,
     method: Ident,
 }
@@ -54,9 +54,9 @@ enum Access {
 impl<'a> Evaluator<'a> {
     pub(super) fn attempt(&self) -> Attempt<'a> {
         Attempt {
-            diagnostics: self.diagnostics.mark(),
+            diagnostics: self.diagnostics.checkpoint(),
             store: self.store.now(),
-            demands: self.demands.len(),
+            preconditions: self.preconditions.len(),
             checks: self.types.checks.len(),
             alive: self.control.alive.clone(),
         }
@@ -83,10 +83,10 @@ impl<'a> Evaluator<'a> {
             self.constants.clear();
         }
         self.control.alive = before.alive;
-        let needs = self.needs_since(before.demands);
+        let needs = self.needs_since(before.preconditions);
         self.carry_changes(&variables, expr, &needs)?;
         needs.iter().for_each(|need| source.require(*need));
-        self.mind_cells(expr, is_dropped, &mut source);
+        self.check_cell_writes(expr, is_dropped, &mut source);
         Some(self.leaf(source, Shape::Unknown, Form::Opaque))
     }
 
@@ -210,9 +210,9 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A parameter cannot see what a statement has put in a field's cell, so it must not read that.
-    fn mind_cells(&mut self, expr: &Expr, is_dropped: bool, source: &mut Source) {
-        let is_read = |known: &&Disturbance| source.reads.fields.contains(&known.field);
-        if let Some(Disturbance { method, .. }) = self.disturbed.iter().find(is_read) {
+    fn check_cell_writes(&mut self, expr: &Expr, is_dropped: bool, source: &mut Source) {
+        let is_read = |known: &&CellWrite| source.reads.fields.contains(&known.field);
+        if let Some(CellWrite { method, .. }) = self.cell_writes.iter().find(is_read) {
             let message = format!(
                 "the macro cannot follow what `.{method}()` changes in a field; keep the value in a \
                  variable"
@@ -226,8 +226,8 @@ impl<'a> Evaluator<'a> {
                     let fields = fields_read(call.receiver.to_token_stream()).fields;
                     let written = fields.into_iter().filter(|_| is_dropped);
                     let method = &call.method;
-                    self.disturbed
-                        .extend(written.map(|field| Disturbance { field, method: method.clone() }));
+                    self.cell_writes
+                        .extend(written.map(|field| CellWrite { field, method: method.clone() }));
                     return;
                 }
                 Expr::MethodCall(call) => &call.receiver,

@@ -1,4 +1,4 @@
-//! The source files of the model's package, and how they hang together.
+//! The source files of the model's package, and the module tree that they form.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -10,10 +10,8 @@ use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, ExprLit, Lit, Macro, Token};
 
-use super::outline::{Declaration, Keyword, Outline, Purpose};
-
-/// How many files a search for the model may open.
-const MOST_FILES: usize = 2000;
+use super::outline::{BlockKind, Declaration, Keyword, Outline};
+use crate::tuning::MAX_SEARCHED_FILES;
 
 thread_local! {
     /// A crate with many models would otherwise scan its files once for each.
@@ -67,13 +65,13 @@ impl Package {
     /// The block of the only annotated impl of this name.
     fn search(&self, name: &str) -> Option<Scope> {
         let (mut pending, mut found) = (vec![self.0.clone()], Vec::new());
-        for _ in 0..MOST_FILES {
+        for _ in 0..MAX_SEARCHED_FILES {
             let Some(path) = pending.pop() else { break };
             let is_own = !path.ends_with("target") && !path.join("Cargo.toml").exists();
             if path == self.0 || is_own {
                 pending.extend(entries(&path));
             }
-            let Some(file) = self.open_if_it_says(&path, "sde_model") else { continue };
+            let Some(file) = self.open_if_contains(&path, "sde_model") else { continue };
             let outline = &file.outline;
             let models = outline.declarations.iter().filter(|own| {
                 (own.keyword, own.name.as_str()) == (Keyword::Impl, name)
@@ -95,7 +93,7 @@ impl Package {
         Some(File::new(path.canonicalize().ok()?, self.read(path)?))
     }
 
-    fn open_if_it_says(&self, path: &Path, word: &str) -> Option<Rc<File>> {
+    fn open_if_contains(&self, path: &Path, word: &str) -> Option<Rc<File>> {
         path.extension().filter(|extension| *extension == "rs")?;
         let source = self.read(path).filter(|source| source.contains(word))?;
         Some(File::new(path.canonicalize().ok()?, source))
@@ -138,7 +136,7 @@ impl Package {
                 paths
             })
             .filter(|path| *path != file.path)
-            .filter_map(|path| self.open_if_it_says(&path, name))
+            .filter_map(|path| self.open_if_contains(&path, name))
             .find_map(|other| {
                 let mut declarations = other.outline.declarations.iter();
                 let mounts = |own: &&Declaration| other.target(own).as_ref() == Some(&file.path);
@@ -194,7 +192,7 @@ impl File {
         for outer in &self.outline.declarations {
             let body = outer.body.map(|body| &self.outline.blocks[body]);
             if body.is_some_and(|body| {
-                body.purpose == Purpose::Module && body.range.contains(&declaration.text.start)
+                body.block_kind == BlockKind::Module && body.range.contains(&declaration.text.start)
             }) {
                 inline.push(&outer.name);
             }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Word,
     Literal,
     Punct(u8),
@@ -15,7 +15,7 @@ pub(super) enum Kind {
 
 #[derive(Debug)]
 pub(super) struct Token {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     pub(super) range: Range<usize>,
     /// What a group holds.
     pub(super) inner: Vec<Token>,
@@ -37,7 +37,7 @@ pub(super) fn tokens(source: &str) -> Vec<Token> {
                 if let Some((bracket, start, outer)) = open.pop() {
                     let inner = std::mem::replace(&mut tokens, outer);
                     tokens.push(Token {
-                        kind: Kind::Group(bracket),
+                        kind: TokenKind::Group(bracket),
                         range: start..at + len,
                         inner,
                     });
@@ -47,12 +47,12 @@ pub(super) fn tokens(source: &str) -> Vec<Token> {
             [b' ' | b'\n' | b'\t' | b'\r', ..] => (None, 1),
             [b'/', ..] if let Some(len) = comment_len(rest) => (None, len),
             [b'"' | b'\'' | b'r' | b'b' | b'c', ..] if let Some(len) = literal_len(rest) => {
-                (Some(Kind::Literal), len)
+                (Some(TokenKind::Literal), len)
             }
-            [b'r', b'#', name @ ..] => (Some(Kind::Word), 2 + word_len(name)),
+            [b'r', b'#', name @ ..] => (Some(TokenKind::Word), 2 + word_len(name)),
             [first, ..] => match word_len(rest) {
-                0 => (Some(Kind::Punct(*first)), 1),
-                len => (Some(Kind::Word), len),
+                0 => (Some(TokenKind::Punct(*first)), 1),
+                len => (Some(TokenKind::Word), len),
             },
         };
         if let Some(kind) = kind {

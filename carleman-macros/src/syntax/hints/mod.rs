@@ -59,7 +59,7 @@ impl<'a> Hints<'a> {
     }
 
     /// Whether something was looked up, and the source could not be read.
-    pub(super) fn is_blind(&self) -> bool {
+    pub(super) fn lacks_source(&self) -> bool {
         matches!(self.home.get(), Some(None))
     }
 

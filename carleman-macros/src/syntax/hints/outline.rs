@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lexer::{Kind, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Keyword {
@@ -35,7 +35,7 @@ pub(super) struct Declaration {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
+pub(super) enum BlockKind {
     Module,
     /// The members of an impl or a trait.
     Members,
@@ -45,7 +45,7 @@ pub(super) enum Purpose {
 }
 
 pub(super) struct Block {
-    pub(super) purpose: Purpose,
+    pub(super) block_kind: BlockKind,
     pub(super) range: Range<usize>,
     pub(super) outer: Option<usize>,
     /// Whether it or a block around it belongs to a macro.
@@ -62,7 +62,7 @@ pub(super) struct Outline {
 impl Outline {
     pub(super) fn new(source: String) -> Self {
         let file = Block {
-            purpose: Purpose::Module,
+            block_kind: BlockKind::Module,
             range: 0..source.len(),
             outer: None,
             in_macro: false,
@@ -82,37 +82,39 @@ impl Outline {
     }
 
     fn word(&self, token: Option<&Token>) -> &str {
-        token.filter(|token| token.kind == Kind::Word).map_or("", |token| self.text(&token.range))
+        token
+            .filter(|token| token.kind == TokenKind::Word)
+            .map_or("", |token| self.text(&token.range))
     }
 
     fn scan(&mut self, tokens: &[Token], block: usize) {
         // The declaration whose closing group is still to come.
         let mut open = None;
         for (at, token) in tokens.iter().enumerate() {
-            if token.kind == Kind::Word
+            if token.kind == TokenKind::Word
                 && let Some(declaration) = self.declaration(tokens, at, block)
             {
                 open = Some(self.declarations.len());
                 self.declarations.push(declaration);
             }
-            if !matches!(token.kind, Kind::Group(_)) {
+            if !matches!(token.kind, TokenKind::Group(_)) {
                 continue;
             }
             let owner = open.filter(|open| self.declarations[*open].text.end == token.range.end);
             let back = |by: usize| at.checked_sub(by).map(|at| &tokens[at]);
-            let is_bang = |by| back(by).is_some_and(|token| token.kind == Kind::Punct(b'!'));
-            let purpose = match owner.map(|owner| self.declarations[owner].keyword) {
-                Some(Keyword::Mod) => Purpose::Module,
-                Some(Keyword::Impl | Keyword::OtherType) => Purpose::Members,
+            let is_bang = |by| back(by).is_some_and(|token| token.kind == TokenKind::Punct(b'!'));
+            let block_kind = match owner.map(|owner| self.declarations[owner].keyword) {
+                Some(Keyword::Mod) => BlockKind::Module,
+                Some(Keyword::Impl | Keyword::OtherType) => BlockKind::Members,
                 _ if is_bang(1) || (is_bang(2) && self.word(back(3)) == "macro_rules") => {
-                    Purpose::Macro
+                    BlockKind::Macro
                 }
-                _ => Purpose::Code,
+                _ => BlockKind::Code,
             };
-            let in_macro = purpose == Purpose::Macro || self.blocks[block].in_macro;
+            let in_macro = block_kind == BlockKind::Macro || self.blocks[block].in_macro;
             let inner = self.blocks.len();
             let range = token.range.clone();
-            self.blocks.push(Block { purpose, range, outer: Some(block), in_macro });
+            self.blocks.push(Block { block_kind, range, outer: Some(block), in_macro });
             if let Some(owner) = owner {
                 self.declarations[owner].body = Some(inner);
             }
@@ -125,9 +127,9 @@ impl Outline {
         let (before, rest) = tokens.split_at(at);
         let kind = |offset: usize| rest.get(offset).map(|token| token.kind);
         let keyword = match self.word(rest.first()) {
-            "const" if kind(2) == Some(Kind::Punct(b':')) => Keyword::Const,
+            "const" if kind(2) == Some(TokenKind::Punct(b':')) => Keyword::Const,
             "impl" => Keyword::Impl,
-            "include" if kind(1) == Some(Kind::Punct(b'!')) => Keyword::Include,
+            "include" if kind(1) == Some(TokenKind::Punct(b'!')) => Keyword::Include,
             "mod" => Keyword::Mod,
             "struct" => Keyword::Struct,
             "type" => Keyword::Type,
@@ -139,7 +141,8 @@ impl Outline {
         let (mut first, mut is_public) = (before, false);
         while let [earlier @ .., last] = first {
             let word = self.word(Some(last));
-            let is_scope = last.kind == Kind::Group(b'(') && self.word(earlier.last()) == "pub";
+            let is_scope =
+                last.kind == TokenKind::Group(b'(') && self.word(earlier.last()) == "pub";
             if !is_scope && !["pub", "const", "unsafe", "async"].contains(&word) {
                 break;
             }
@@ -147,13 +150,13 @@ impl Outline {
         }
         let head = tokens[first.len()].range.start;
         while let [earlier @ .., hash, group] = first
-            && (hash.kind, group.kind) == (Kind::Punct(b'#'), Kind::Group(b'['))
+            && (hash.kind, group.kind) == (TokenKind::Punct(b'#'), TokenKind::Group(b'['))
         {
             first = earlier;
         }
         let starts_item = match first.last().map(|last| last.kind) {
-            None | Some(Kind::Punct(b';') | Kind::Group(_)) => true,
-            Some(Kind::Punct(b',')) => self.blocks[block].purpose == Purpose::Macro,
+            None | Some(TokenKind::Punct(b';') | TokenKind::Group(_)) => true,
+            Some(TokenKind::Punct(b',')) => self.blocks[block].block_kind == BlockKind::Macro,
             _ => false,
         };
         if !starts_item {
@@ -161,7 +164,8 @@ impl Outline {
         }
         let takes_braces = !matches!(keyword, Keyword::Const | Keyword::Type | Keyword::Use);
         let end = rest.iter().position(|token| {
-            token.kind == Kind::Punct(b';') || (takes_braces && token.kind == Kind::Group(b'{'))
+            token.kind == TokenKind::Punct(b';')
+                || (takes_braces && token.kind == TokenKind::Group(b'{'))
         })?;
         let name = match keyword {
             Keyword::Impl => self.implemented(&rest[..end]),
@@ -181,12 +185,12 @@ impl Outline {
 
     /// The last word of an impl's header that is outside angle brackets and before any `where`.
     fn implemented(&self, header: &[Token]) -> &str {
-        let (mut name, mut depth, mut previous) = ("", 0, Kind::Word);
+        let (mut name, mut depth, mut previous) = ("", 0, TokenKind::Word);
         for token in header.iter().take_while(|token| self.word(Some(token)) != "where") {
             match token.kind {
-                Kind::Punct(b'<') => depth += 1,
-                Kind::Punct(b'>') if previous != Kind::Punct(b'-') => depth -= 1,
-                Kind::Word if depth == 0 => name = self.text(&token.range),
+                TokenKind::Punct(b'<') => depth += 1,
+                TokenKind::Punct(b'>') if previous != TokenKind::Punct(b'-') => depth -= 1,
+                TokenKind::Word if depth == 0 => name = self.text(&token.range),
                 _ => {}
             }
             previous = token.kind;

@@ -5,14 +5,11 @@ use std::rc::Rc;
 use syn::{Item, ItemUse};
 
 use super::files::{Package, Scope};
-use super::outline::{Declaration, Keyword, Purpose};
+use super::outline::{BlockKind, Declaration, Keyword};
 use super::{Found, Namespace};
 use crate::syntax::configuration::Configuration;
 use crate::syntax::names::{Import, imports};
-
-/// Imports may go in circles, and fan out at each glob.
-const MOST_STEPS: usize = 2000;
-const DEEPEST: usize = 24;
+use crate::tuning::{MAX_LOOKUP_DEPTH, MAX_LOOKUP_STEPS};
 
 pub(super) struct Resolver<'r> {
     package: &'r Package,
@@ -31,7 +28,7 @@ struct Lookup {
 
 /// Whether private names count.
 #[derive(Clone, Copy, PartialEq)]
-enum Access {
+enum Privacy {
     Inside,
     Outside,
 }
@@ -64,16 +61,16 @@ impl<'r> Resolver<'r> {
             ([], "super") => return module(self.parent(scope)),
             ([], "crate") => {
                 let modules = std::iter::successors(Some(self.module(scope)), |at| self.parent(at));
-                return module(modules.take(DEEPEST).last());
+                return module(modules.take(MAX_LOOKUP_DEPTH).last());
             }
             ([], _) => return self.visible(scope, name, namespace),
             _ => {}
         }
         match self.path(scope, outer, Namespace::Types) {
             Found::Module(inner) if name == "super" => module(self.parent(&inner)),
-            Found::Module(inner) => match self.member(&inner, name, namespace, Access::Inside) {
+            Found::Module(inner) => match self.member(&inner, name, namespace, Privacy::Inside) {
                 // A glob may bring it from another crate.
-                Found::Missing => (self.stamped(&inner, name, namespace, false))
+                Found::Missing => (self.macro_generated(&inner, name, namespace, false))
                     .unwrap_or_else(|| Found::Foreign(path.to_vec())),
                 found => found,
             },
@@ -89,7 +86,7 @@ impl<'r> Resolver<'r> {
                 Found::Missing
             }
             Found::Missing => match self.package.library(&outer[0]) {
-                Some(root) => self.member(&root, name, namespace, Access::Outside),
+                Some(root) => self.member(&root, name, namespace, Privacy::Outside),
                 None => Found::Foreign(path.to_vec()),
             },
         }
@@ -99,7 +96,7 @@ impl<'r> Resolver<'r> {
     fn outer(&self, scope: &Scope) -> Option<Scope> {
         let block = &scope.file.outline.blocks[scope.block];
         match block.outer {
-            Some(outer) => (block.purpose != Purpose::Module).then(|| scope.at(outer)),
+            Some(outer) => (block.block_kind != BlockKind::Module).then(|| scope.at(outer)),
             None => {
                 let mount = self.package.mount(&scope.file);
                 mount.filter(|mount| mount.is_included).map(|mount| mount.scope.clone())
@@ -109,7 +106,7 @@ impl<'r> Resolver<'r> {
 
     fn module(&self, scope: &Scope) -> Scope {
         let blocks = std::iter::successors(self.outer(scope), |at| self.outer(at));
-        blocks.take(MOST_STEPS).last().unwrap_or_else(|| scope.clone())
+        blocks.take(MAX_LOOKUP_STEPS).last().unwrap_or_else(|| scope.clone())
     }
 
     fn parent(&self, scope: &Scope) -> Option<Scope> {
@@ -123,9 +120,9 @@ impl<'r> Resolver<'r> {
     /// A name in a block or in those around it.
     fn visible(&mut self, scope: &Scope, name: &str, namespace: Namespace) -> Found {
         let mut block = Some(scope.clone());
-        while let Some(at) = block.filter(|_| self.steps < MOST_STEPS) {
-            if at.file.outline.blocks[at.block].purpose != Purpose::Members {
-                match self.member(&at, name, namespace, Access::Inside) {
+        while let Some(at) = block.filter(|_| self.steps < MAX_LOOKUP_STEPS) {
+            if at.file.outline.blocks[at.block].block_kind != BlockKind::Members {
+                match self.member(&at, name, namespace, Privacy::Inside) {
                     Found::Missing => {}
                     found => return found,
                 }
@@ -133,12 +130,12 @@ impl<'r> Resolver<'r> {
             block = self.outer(&at);
         }
         let anywhere = scope.file.outline.blocks[scope.block].in_macro;
-        self.stamped(scope, name, namespace, anywhere).unwrap_or(Found::Missing)
+        self.macro_generated(scope, name, namespace, anywhere).unwrap_or(Found::Missing)
     }
 
     /// Where a macro puts an item cannot be seen, so this takes the file's only one of the name
     /// that is in a macro, or `anywhere`.
-    fn stamped(
+    fn macro_generated(
         &self,
         scope: &Scope,
         name: &str,
@@ -149,22 +146,32 @@ impl<'r> Resolver<'r> {
         let candidates = outline.declarations.iter().filter(|own| {
             let block = &outline.blocks[own.block];
             declares(own, name, namespace)
-                && block.purpose != Purpose::Members
+                && block.block_kind != BlockKind::Members
                 && (block.in_macro || (anywhere && own.keyword != Keyword::Mod))
         });
         self.live(scope, candidates.collect())
     }
 
     /// A name that one block declares or imports.
-    fn member(&mut self, scope: &Scope, name: &str, namespace: Namespace, access: Access) -> Found {
+    fn member(
+        &mut self,
+        scope: &Scope,
+        name: &str,
+        namespace: Namespace,
+        access: Privacy,
+    ) -> Found {
         let outline = Rc::as_ptr(&scope.file.outline);
         let lookup = Lookup { outline, block: scope.block, name: name.to_owned() };
         self.steps += 1;
-        if self.steps > MOST_STEPS || self.open.len() > DEEPEST || self.open.contains(&lookup) {
+        if self.steps > MAX_LOOKUP_STEPS
+            || self.open.len() > MAX_LOOKUP_DEPTH
+            || self.open.contains(&lookup)
+        {
             return Found::Missing;
         }
         self.open.push(lookup);
-        let shown = || scope.declarations().filter(|own| own.is_public || access == Access::Inside);
+        let shown =
+            || scope.declarations().filter(|own| own.is_public || access == Privacy::Inside);
         let found = self
             .live(scope, shown().filter(|own| declares(own, name, namespace)).collect())
             .or_else(|| self.imported(scope, shown().collect(), name, namespace))
@@ -216,9 +223,9 @@ impl<'r> Resolver<'r> {
                         _ => return None,
                     };
                     let is_above = path.iter().all(|step| step == "super" || step == "crate");
-                    let access = if is_above { Access::Inside } else { Access::Outside };
+                    let access = if is_above { Privacy::Inside } else { Privacy::Outside };
                     let found = this.member(&module, name, namespace, access).present();
-                    found.or_else(|| this.stamped(&module, name, namespace, false))
+                    found.or_else(|| this.macro_generated(&module, name, namespace, false))
                 },
             )
         })

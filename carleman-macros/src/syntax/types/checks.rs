@@ -42,7 +42,7 @@ impl Checks {
 }
 
 impl Types<'_> {
-    /// Adds a check that is written in the terms of the body in hand.
+    /// Adds a check that is written in the terms of the current body.
     pub(in crate::syntax) fn confirm(&mut self, check: TokenStream) {
         if let Some(check) = self.names.around(check, 0) {
             self.checks.add(check);

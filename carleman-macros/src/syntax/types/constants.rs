@@ -4,10 +4,11 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::{BinOp, Expr, ExprLit, GenericArgument, Lit, Path, UnOp};
 
-use super::lookup::{Argument, Declaration, Site};
-use super::{DEEPEST, Shape, Types};
+use super::lookup::{Argument, Definition, Site};
+use super::{Shape, Types};
 use crate::syntax::hints::Namespace;
-use crate::syntax::tokens::{spelt, transplanted, ungrouped};
+use crate::syntax::tokens::{source_text, transplanted, ungrouped};
+use crate::tuning::MAX_ALIAS_DEPTH;
 
 /// One of the primitive integer types.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,14 +69,14 @@ impl<'a> Types<'a> {
         if let Expr::Path(path) = ungrouped(expr)
             && self.integer_at(expr, &self.here(), 1).is_none()
         {
-            self.revealed.insert(spelt(path), len);
+            self.revealed.insert(source_text(path), len);
         }
     }
 
     /// The hinted shape of a constant. `None` if no constant of that name is known.
     pub(in crate::syntax) fn constant(&mut self, path: &Path) -> Option<Shape> {
         match self.declaration(path, &self.here(), Namespace::Values) {
-            Declaration::Constant { ty, site, .. } => Some(self.shape_at(&ty, &site, 1)),
+            Definition::Constant { ty, site, .. } => Some(self.shape_at(&ty, &site, 1)),
             _ => None,
         }
     }
@@ -95,7 +96,7 @@ impl<'a> Types<'a> {
 
     fn integer_at(&mut self, expr: &Expr, site: &Site<'a>, depth: usize) -> Option<i128> {
         let value = match ungrouped(expr) {
-            _ if depth > DEEPEST => return None,
+            _ if depth > MAX_ALIAS_DEPTH => return None,
             Expr::Lit(ExprLit { lit: Lit::Int(number), .. }) => {
                 return number.base10_parse().ok().filter(|_| !number.suffix().starts_with('f'));
             }
@@ -122,14 +123,14 @@ impl<'a> Types<'a> {
             }
             Expr::Path(path) if path.qself.is_none() => {
                 match self.declaration(&path.path, site, Namespace::Values) {
-                    Declaration::Argument(Argument::Size(size)) => return Some(size? as i128),
-                    Declaration::Generic => return None,
-                    Declaration::Constant { value, site, .. }
+                    Definition::Argument(Argument::Size(size)) => return Some(size? as i128),
+                    Definition::Generic => return None,
+                    Definition::Constant { value, site, .. }
                         if let Some(value) = self.integer_at(&value, &site, depth + 1) =>
                     {
                         value
                     }
-                    _ => *self.revealed.get(&spelt(path))? as i128,
+                    _ => *self.revealed.get(&source_text(path))? as i128,
                 }
             }
             _ => return None,
@@ -137,7 +138,7 @@ impl<'a> Types<'a> {
         if depth == 0 {
             let message = format!(
                 "`#[sde_model]` took `{}` to be {value}; write the size as a number",
-                spelt(expr)
+                source_text(expr)
             );
             let expr = transplanted(expr);
             self.confirm(quote!(

@@ -11,12 +11,12 @@ use crate::syntax::tokens::ungrouped_type;
 #[derive(Clone)]
 pub(super) enum Site<'a> {
     Impl(Names<'a>),
-    Source(Source),
+    Source(DefinitionSite),
 }
 
 /// A declaration elsewhere in the crate.
 #[derive(Clone)]
-pub(super) struct Source {
+pub(super) struct DefinitionSite {
     pub(super) scope: Scope,
     /// What its generic parameters stand for.
     pub(super) arguments: Vec<(Ident, Argument)>,
@@ -30,9 +30,9 @@ pub(super) enum Argument {
     Size(Option<usize>),
 }
 
-pub(super) enum Declaration<'a> {
-    Alias(ItemType, Source),
-    Struct(ItemStruct, Source),
+pub(super) enum Definition<'a> {
+    Alias(ItemType, DefinitionSite),
+    Struct(ItemStruct, DefinitionSite),
     Constant {
         ty: Type,
         value: Expr,
@@ -66,7 +66,7 @@ impl<'a> Types<'a> {
     /// The path with its imports followed, unless the model's own crate declares it.
     pub(in crate::syntax) fn foreign(&self, path: &Path) -> Option<Vec<String>> {
         match self.declaration(path, &self.here(), Namespace::Values) {
-            Declaration::Elsewhere(steps) => Some(steps),
+            Definition::Elsewhere(steps) => Some(steps),
             _ => None,
         }
     }
@@ -76,21 +76,21 @@ impl<'a> Types<'a> {
         path: &Path,
         site: &Site<'a>,
         namespace: Namespace,
-    ) -> Declaration<'a> {
+    ) -> Definition<'a> {
         let Some(first) = path.segments.first().map(|first| &first.ident) else {
-            return Declaration::Generic;
+            return Definition::Generic;
         };
         let (mut steps, is_bare) = (steps(path), path.get_ident().is_some());
         let is_primitive = |name| ["f32", "f64", "bool"].contains(&name);
         if is_primitive(&*steps[0]) || IntegerType::named(&steps[0]).is_some() {
-            return Declaration::Elsewhere(steps);
+            return Definition::Elsewhere(steps);
         }
         let names = match site {
             Site::Impl(names) => names,
             Site::Source(source) => {
                 return match source.arguments.iter().find(|(name, _)| name == first) {
-                    Some((_, argument)) if is_bare => Declaration::Argument(argument.clone()),
-                    Some(_) => Declaration::Generic,
+                    Some((_, argument)) if is_bare => Definition::Argument(argument.clone()),
+                    Some(_) => Definition::Generic,
                     None => {
                         if first == "Self" {
                             steps.splice(..1, source.owner.iter().cloned());
@@ -104,32 +104,32 @@ impl<'a> Types<'a> {
             match named.meaning {
                 Meaning::Import(target) => drop(steps.splice(..1, target)),
                 Meaning::Size(_, value) => {
-                    return Declaration::Argument(Argument::Size(value.try_into().ok()));
+                    return Definition::Argument(Argument::Size(value.try_into().ok()));
                 }
-                Meaning::Generic => return Declaration::Generic,
+                Meaning::Generic => return Definition::Generic,
                 _ if !is_bare || namespace == Namespace::Types => {}
-                Meaning::Function(_) => return Declaration::Local,
+                Meaning::Function(_) => return Definition::Local,
                 Meaning::Constant(constant) => {
                     let (ty, value) = ((*constant.ty).clone(), (*constant.expr).clone());
-                    return Declaration::Constant { ty, value, site: Site::Impl(named.names) };
+                    return Definition::Constant { ty, value, site: Site::Impl(named.names) };
                 }
             }
         }
         let generics = &self.item.generics;
         let types = generics.type_params().map(|parameter| &parameter.ident);
         if types.chain(generics.const_params().map(|own| &own.ident)).any(|own| own == first) {
-            return Declaration::Generic;
+            return Definition::Generic;
         }
         if let Some(own) = self.own_constant(path) {
             let (ty, value) = (own.ty.clone(), own.expr.clone());
-            return Declaration::Constant { ty, value, site: Site::Impl(Names::default()) };
+            return Definition::Constant { ty, value, site: Site::Impl(Names::default()) };
         }
         if let (true, Type::Path(own)) = (first == "Self", ungrouped_type(&self.item.self_ty)) {
             steps.splice(..1, crate::syntax::names::steps(&own.path));
         }
         let globbed = names.globs(0).find_map(|glob| {
             let found = self.hinted(None, [glob, &steps].concat(), namespace);
-            (!matches!(found, Declaration::Local | Declaration::Elsewhere(_))).then_some(found)
+            (!matches!(found, Definition::Local | Definition::Elsewhere(_))).then_some(found)
         });
         globbed.unwrap_or_else(|| self.hinted(None, steps, namespace))
     }
@@ -149,24 +149,24 @@ impl<'a> Types<'a> {
         scope: Option<&Scope>,
         steps: Vec<String>,
         namespace: Namespace,
-    ) -> Declaration<'a> {
+    ) -> Definition<'a> {
         match self.hints.find(scope, &steps, namespace) {
             Found::Item(item, scope) => {
                 let owner = steps.iter().rev().nth(1).cloned().into_iter().collect();
-                let source = Source { scope, arguments: Vec::new(), owner };
+                let source = DefinitionSite { scope, arguments: Vec::new(), owner };
                 match (*item).clone() {
-                    Item::Type(alias) => Declaration::Alias(alias, source),
-                    Item::Struct(item) => Declaration::Struct(item, source),
+                    Item::Type(alias) => Definition::Alias(alias, source),
+                    Item::Struct(item) => Definition::Struct(item, source),
                     Item::Const(own) => {
                         let (ty, value) = (*own.ty, *own.expr);
-                        Declaration::Constant { ty, value, site: Site::Source(source) }
+                        Definition::Constant { ty, value, site: Site::Source(source) }
                     }
-                    _ => Declaration::Local,
+                    _ => Definition::Local,
                 }
             }
-            Found::Module(_) | Found::Local => Declaration::Local,
-            Found::Foreign(steps) => Declaration::Elsewhere(steps),
-            Found::Missing => Declaration::Elsewhere(steps),
+            Found::Module(_) | Found::Local => Definition::Local,
+            Found::Foreign(steps) => Definition::Elsewhere(steps),
+            Found::Missing => Definition::Elsewhere(steps),
         }
     }
 }

@@ -16,14 +16,12 @@ use quote::quote;
 use syn::{GenericArgument, GenericParam, Ident, ItemImpl, Member, Path, PathArguments, Type};
 
 use self::checks::Checks;
-use self::lookup::{Argument, Declaration, Site};
+use self::lookup::{Argument, Definition, Site};
 use super::configuration::Configuration;
 use super::hints::{Hints, Namespace};
 use super::names::Names;
-use super::tokens::{spelt, transplanted, ungrouped_type};
-
-/// How far aliases and constants may refer to one another.
-const DEEPEST: usize = 16;
+use super::tokens::{source_text, transplanted, ungrouped_type};
+use crate::tuning::MAX_ALIAS_DEPTH;
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Shape {
@@ -51,14 +49,14 @@ impl Shape {
 pub(super) struct Dimensions {
     pub(super) rows: Option<usize>,
     pub(super) columns: Option<usize>,
-    /// Whether the type is spelt as a vector.
+    /// Whether the type is written as a vector.
     pub(super) is_vector: bool,
 }
 
 /// A struct of the model's own crate.
 pub(super) struct Structure {
     item: syn::ItemStruct,
-    source: lookup::Source,
+    source: lookup::DefinitionSite,
 }
 
 impl PartialEq for Structure {
@@ -76,7 +74,7 @@ pub(super) enum Precision {
 pub(super) struct Types<'a> {
     item: &'a ItemImpl,
     pub(super) hints: Hints<'a>,
-    /// What the body in hand declares.
+    /// What the current body declares.
     pub(super) names: Names<'a>,
     /// Named sizes that a pattern or a literal has revealed.
     revealed: BTreeMap<String, usize>,
@@ -131,7 +129,7 @@ impl<'a> Types<'a> {
     /// The innermost element type of an array, a matrix, a rotation or a tuple.
     pub(super) fn element(&self, ty: &Type) -> Type {
         let (mut ty, mut site) = (ty.clone(), self.here());
-        for _ in 0..DEEPEST {
+        for _ in 0..MAX_ALIAS_DEPTH {
             let (resolved, inner) = self.resolved_at(&ty, site.clone());
             ty = match &resolved {
                 Type::Array(array) => (*array.elem).clone(),
@@ -151,12 +149,12 @@ impl<'a> Types<'a> {
 
     fn resolved_at(&self, ty: &Type, mut site: Site<'a>) -> (Type, Site<'a>) {
         let mut ty = ty.clone();
-        for _ in 0..DEEPEST {
+        for _ in 0..MAX_ALIAS_DEPTH {
             ty = match ungrouped_type(&ty) {
                 Type::Reference(reference) => (*reference.elem).clone(),
                 Type::Path(path)
                     if arguments(&path.path).is_empty()
-                        && let Declaration::Alias(alias, source) =
+                        && let Definition::Alias(alias, source) =
                             self.declaration(&path.path, &site, Namespace::Types) =>
                 {
                     site = Site::Source(source);
@@ -202,7 +200,7 @@ impl<'a> Types<'a> {
     /// At `depth` 0 the type is written in the impl, where a check can name it.
     fn shape_at(&mut self, ty: &Type, site: &Site<'a>, depth: usize) -> Shape {
         match ungrouped_type(ty) {
-            _ if depth > DEEPEST => Shape::Unknown,
+            _ if depth > MAX_ALIAS_DEPTH => Shape::Unknown,
             Type::Reference(reference) => self.shape_at(&reference.elem, site, depth),
             Type::Slice(slice) => {
                 Shape::Array(self.shape_at(&slice.elem, site, depth).into(), None)
@@ -221,9 +219,9 @@ impl<'a> Types<'a> {
 
     fn path_shape(&mut self, path: &Path, site: &Site<'a>, depth: usize) -> Shape {
         let name = match self.declaration(path, site, Namespace::Types) {
-            Declaration::Argument(Argument::Shape(shape)) => return shape,
-            _ if spelt(path) == spelt(&self.scalar) => return Shape::Float,
-            Declaration::Alias(alias, mut source) => {
+            Definition::Argument(Argument::Shape(shape)) => return shape,
+            _ if source_text(path) == source_text(&self.scalar) => return Shape::Float,
+            Definition::Alias(alias, mut source) => {
                 source.arguments = self.substitutions(&alias.generics, path, site, depth);
                 let shape = self.shape_at(&alias.ty, &Site::Source(source), depth + 1);
                 if depth == 0 {
@@ -231,12 +229,12 @@ impl<'a> Types<'a> {
                 }
                 return shape;
             }
-            Declaration::Struct(item, mut source) => {
+            Definition::Struct(item, mut source) => {
                 source.arguments = self.substitutions(&item.generics, path, site, depth);
                 return Shape::Struct(Rc::new(Structure { item, source }));
             }
-            Declaration::Elsewhere(mut steps) => steps.pop().unwrap_or_default(),
-            Declaration::Generic => return Shape::Unknown,
+            Definition::Elsewhere(mut steps) => steps.pop().unwrap_or_default(),
+            Definition::Generic => return Shape::Unknown,
             _ => return Shape::Named,
         };
         if primitive(path).is_some() {
@@ -301,7 +299,7 @@ impl<'a> Types<'a> {
 }
 
 fn primitive(path: &Path) -> Option<Precision> {
-    let name = spelt(path);
+    let name = source_text(path);
     match name.rsplit_once("primitive::").map_or(&*name, |(_, last)| last) {
         "f32" => Some(Precision::Single),
         "f64" => Some(Precision::Double),

@@ -1,9 +1,9 @@
-//! Their constructors.
+//! The constructors of nalgebra's rotations, isometries and points.
 
 use quote::{format_ident, quote};
 use syn::Path;
 
-use super::motion::{Motion, Turn};
+use super::motion::{Motion, RotationPart};
 use super::{Eval, Evaluator, Kind, Number, Stop, Value, fault, sized};
 use crate::graph::{Binary, Graph};
 use crate::syntax::tokens::transplanted;
@@ -27,7 +27,7 @@ impl<'a> Evaluator<'a> {
         {
             let followed = self.built(kind, name, arguments).ok();
             let kind = Some(kind).filter(|_| !OPTIONAL.iter().any(|own| name.starts_with(own)));
-            return Err(Stop::Foreign(self.foresee(kind, followed)));
+            return Err(Stop::Foreign(self.known_geometry(kind, followed)));
         } else if is_spelt_out {
             self.types.confirm_nalgebra(owner, &kind.name());
         } else {
@@ -78,71 +78,82 @@ impl<'a> Evaluator<'a> {
         arguments: &[Value<'a>],
     ) -> Eval<'a, Option<Motion>> {
         if !kind.is_isometry() {
-            let turn =
-                if kind.is_rotation() { self.built_turn(kind, name, arguments)? } else { None };
-            return Ok(turn.map(|turn| Motion { turn: Some(turn), shift: None }));
+            let rotation =
+                if kind.is_rotation() { self.built_rotation(kind, name, arguments)? } else { None };
+            return Ok(
+                rotation.map(|rotation| Motion { rotation: Some(rotation), translation: None })
+            );
         }
-        let (turn, shift) = match (name, arguments) {
-            ("new", [shift, turn]) => {
-                let turn = self.built_turn(kind.rotation(), "new", std::slice::from_ref(turn))?;
-                (turn, Some(self.coordinates(shift, kind)?))
+        let (rotation, translation) = match (name, arguments) {
+            ("new", [translation, rotation]) => {
+                let rotation =
+                    self.built_rotation(kind.rotation(), "new", std::slice::from_ref(rotation))?;
+                (rotation, Some(self.coordinates(translation, kind)?))
             }
-            ("from_parts", [shift, turn]) => {
-                let shift = match self.load(shift) {
+            ("from_parts", [translation, rotation]) => {
+                let translation = match self.load(translation) {
                     own if own.shape() == Shape::Unknown => {
                         self.entries(&own, kind.translation())?
                     }
                     own => self.coordinates(&own, kind)?,
                 };
-                (self.motion(turn, kind.rotation())?.turn, Some(shift))
+                (self.motion(rotation, kind.rotation())?.rotation, Some(translation))
             }
             ("translation", _) => (None, Some(self.scalars(arguments)?)),
-            ("rotation", _) => (self.built_turn(kind.rotation(), "new", arguments)?, None),
+            ("rotation", _) => (self.built_rotation(kind.rotation(), "new", arguments)?, None),
             _ => return Ok(None),
         };
-        Ok(Some(Motion { turn, shift }))
+        Ok(Some(Motion { rotation, translation }))
     }
 
-    fn built_turn(
+    fn built_rotation(
         &mut self,
         kind: Kind,
         name: &str,
         arguments: &[Value<'a>],
-    ) -> Eval<'a, Option<Turn>> {
+    ) -> Eval<'a, Option<RotationPart>> {
         let is_planar = kind.dimensions() == 2;
         Ok(Some(match (name, arguments) {
-            ("new" | "from_angle", [angle]) if is_planar => Turn::Plane(self.number(angle)?),
-            ("from_rotation_matrix" | "from", [turn]) => {
-                let own = self.load(turn).kind().filter(|own| own.is_rotation());
-                return own.map_or(Ok(None), |own| Ok(self.motion(turn, own)?.turn));
+            ("new" | "from_angle", [angle]) if is_planar => {
+                RotationPart::Plane(self.number(angle)?)
+            }
+            ("from_rotation_matrix" | "from", [rotation]) => {
+                let own = self.load(rotation).kind().filter(|own| own.is_rotation());
+                return own.map_or(Ok(None), |own| Ok(self.motion(rotation, own)?.rotation));
             }
             ("from_cos_sin_unchecked", [cosine, sine]) => {
                 let sides = [self.number(sine)?, self.number(cosine)?];
-                Turn::Plane(
+                RotationPart::Plane(
                     self.graphs.apply(sides, |graph, [y, x]| graph.binary(Binary::Atan2, y, x)),
                 )
             }
             _ if is_planar => return Ok(None),
             ("new" | "from_scaled_axis", [vector]) => {
                 let vector = sized(&self.numbers_of(vector, (3, 1))?)?;
-                Turn::Space(self.graphs.apply_all(vector, Graph::by_scaled_axis))
+                RotationPart::Space(self.graphs.apply_all(vector, Graph::quaternion_exp))
             }
             ("from_axis_angle", [axis, angle]) => {
                 let ([x, y, z], angle) =
                     (sized(&self.numbers_of(axis, (3, 1))?)?, self.number(angle)?);
-                Turn::Space(self.graphs.apply_all([angle, x, y, z], |graph, [angle, axis @ ..]| {
-                    graph.about_axis(axis, angle)
-                }))
+                RotationPart::Space(
+                    self.graphs.apply_all([angle, x, y, z], |graph, [angle, axis @ ..]| {
+                        graph.about_axis(axis, angle)
+                    }),
+                )
             }
             ("from_euler_angles", _) => {
                 let angles = sized(&self.scalars(arguments)?)?;
-                Turn::Space(self.graphs.apply_all(angles, Graph::by_euler_angles))
+                RotationPart::Space(
+                    self.graphs.apply_all(angles, Graph::quaternion_of_euler_angles),
+                )
             }
             ("from_quaternion" | "new_normalize", [q]) => {
                 let q = sized(&self.entries(q, Kind::Quaternion)?)?;
-                Turn::Space(self.graphs.apply_all(q, Graph::normalised))
+                RotationPart::Space(self.graphs.apply_all(q, Graph::normalized))
             }
-            ("new_unchecked", [q]) => Turn::Space(sized(&self.entries(q, Kind::Quaternion)?)?),
+            ("new_unchecked", [q]) => {
+                RotationPart::Space(sized(&self.entries(q, Kind::Quaternion)?)?)
+            }
             _ => return Ok(None),
         }))
     }

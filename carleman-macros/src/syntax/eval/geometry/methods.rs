@@ -1,10 +1,10 @@
-//! Their methods and fields.
+//! The methods and fields of nalgebra's rotations, isometries and points.
 
 use std::rc::Rc;
 
 use syn::BinOp;
 
-use super::motion::Turn;
+use super::motion::RotationPart;
 use super::{Eval, Evaluator, Kind, Matrix, Stop, Value, columns, fault, mistyped, sized};
 use crate::graph::rotation::conjugate;
 use crate::graph::{Function, Graph};
@@ -40,7 +40,7 @@ impl<'a> Evaluator<'a> {
                 receiver.is_built() && result.is_some_and(|own| own != Kind::Quaternion);
             let followed = is_followed.then(|| self.motion_method(receiver, kind, name, arguments));
             let followed = followed.and_then(|outcome| outcome.ok().flatten());
-            return Some(Err(Stop::Foreign(self.foresee(result, followed))));
+            return Some(Err(Stop::Foreign(self.known_geometry(result, followed))));
         }
         match (receiver, name) {
             (Value::Geometry(..), "clone") => Some(Ok(receiver.clone())),
@@ -58,10 +58,10 @@ impl<'a> Evaluator<'a> {
             (Value::Rotation(_), "transform_point" | "inverse_transform_point") => {
                 let point = self.entries(arguments.first()?, Kind::Point3);
                 let name = name.replace("point", "vector");
-                let turned = point
+                let rotated = point
                     .map(|point| self.rotation_method(receiver, &name, &[Value::vector(&point)]));
                 Some(
-                    turned
+                    rotated
                         .transpose()?
                         .flatten()
                         .and_then(|own| self.converted(&own, Kind::Point3)),
@@ -82,7 +82,7 @@ impl<'a> Evaluator<'a> {
         let divide = BinOp::Div(Default::default());
         Ok(Some(match (name, arguments) {
             ("inverse" | "conjugate" | "transpose", []) => self.inverted(receiver, kind)?,
-            ("transform_vector", [vector]) => self.turn_columns(receiver, kind, vector)?,
+            ("transform_vector", [vector]) => self.rotate_columns(receiver, kind, vector)?,
             ("transform_point", [point]) => {
                 let (motion, point) =
                     (self.motion(receiver, kind)?, self.entries(point, kind.point())?);
@@ -102,7 +102,9 @@ impl<'a> Evaluator<'a> {
                 let difference = self.binary(divide, other, receiver)?;
                 return self.motion_method(&difference, kind, "angle", &[]);
             }
-            (_, []) if kind.is_rotation() => return self.turn_method(receiver, kind, name),
+            (_, []) if kind.is_rotation() => {
+                return self.rotation_part_method(receiver, kind, name);
+            }
             _ => return Ok(None),
         }))
     }
@@ -113,7 +115,7 @@ impl<'a> Evaluator<'a> {
         Ok(self.as_kind(inverse, kind))
     }
 
-    fn turn_method(
+    fn rotation_part_method(
         &mut self,
         receiver: &Value<'a>,
         kind: Kind,
@@ -134,41 +136,47 @@ impl<'a> Evaluator<'a> {
         let mut of_angle = |angle, function| {
             Value::Varying(self.graphs.apply([angle], |graph, [own]| graph.apply(function, own)))
         };
-        Ok(Some(match (motion.turn, name) {
-            (Some(Turn::Plane(angle)), "cos_angle") => of_angle(angle, Function::cos),
-            (Some(Turn::Plane(angle)), "sin_angle") => of_angle(angle, Function::sin),
-            (Some(Turn::Plane(angle)), "angle") => {
-                Value::Varying(self.graphs.apply([angle], |graph, [own]| graph.principal(own)))
+        Ok(Some(match (motion.rotation, name) {
+            (Some(RotationPart::Plane(angle)), "cos_angle") => of_angle(angle, Function::cos),
+            (Some(RotationPart::Plane(angle)), "sin_angle") => of_angle(angle, Function::sin),
+            (Some(RotationPart::Plane(angle)), "angle") => {
+                Value::Varying(self.graphs.apply([angle], |graph, [own]| graph.wrapped_angle(own)))
             }
-            (Some(Turn::Plane(_)), "to_rotation_matrix") => self.as_kind(motion, Kind::Rotation2),
-            (Some(Turn::Plane(_)), "matrix" | "into_inner") if kind == Kind::Rotation2 => {
+            (Some(RotationPart::Plane(_)), "to_rotation_matrix") => {
+                self.as_kind(motion, Kind::Rotation2)
+            }
+            (Some(RotationPart::Plane(_)), "matrix" | "into_inner") if kind == Kind::Rotation2 => {
                 self.plane_matrix(receiver)?
             }
-            (Some(Turn::Space(q)), "angle") if kind == Kind::Rotation3 => {
+            (Some(RotationPart::Space(q)), "angle") if kind == Kind::Rotation3 => {
                 Value::Varying(self.graphs.apply(q, |graph, q| {
                     let angle = graph.angle(q);
-                    graph.as_rough_as_a_trace([angle], q[0])[0]
+                    graph.with_trace_rounding([angle], q[0])[0]
                 }))
             }
-            (Some(Turn::Space(q)), "scaled_axis") if kind == Kind::Rotation3 => {
+            (Some(RotationPart::Space(q)), "scaled_axis") if kind == Kind::Rotation3 => {
                 Value::vector(&self.graphs.apply_all(q, |graph, q| {
                     let vector = graph.scaled_axis(q);
-                    graph.as_rough_as_a_trace(vector, q[0])
+                    graph.with_trace_rounding(vector, q[0])
                 }))
             }
-            (Some(Turn::Space(q)), "angle") => Value::Varying(self.graphs.apply(q, Graph::angle)),
-            (Some(Turn::Space(q)), "scaled_axis") => {
+            (Some(RotationPart::Space(q)), "angle") => {
+                Value::Varying(self.graphs.apply(q, Graph::angle))
+            }
+            (Some(RotationPart::Space(q)), "scaled_axis") => {
                 Value::vector(&self.graphs.apply_all(q, Graph::scaled_axis))
             }
-            (Some(Turn::Space(_)), "to_rotation_matrix") => self.as_kind(motion, Kind::Rotation3),
-            (Some(Turn::Space(_)), "euler_angles") => {
-                let matrix = self.as_kind(motion, Kind::Rotation3);
-                return self.turn_method(&matrix, Kind::Rotation3, name);
+            (Some(RotationPart::Space(_)), "to_rotation_matrix") => {
+                self.as_kind(motion, Kind::Rotation3)
             }
-            (Some(Turn::Space(q)), "quaternion" | "into_inner") => {
+            (Some(RotationPart::Space(_)), "euler_angles") => {
+                let matrix = self.as_kind(motion, Kind::Rotation3);
+                return self.rotation_part_method(&matrix, Kind::Rotation3, name);
+            }
+            (Some(RotationPart::Space(q)), "quaternion" | "into_inner") => {
                 Value::geometry(Kind::Quaternion, &q)
             }
-            (Some(Turn::Space(q)), "scalar" | "vector" | "imag" | "as_vector") => {
+            (Some(RotationPart::Space(q)), "scalar" | "vector" | "imag" | "as_vector") => {
                 return self.quaternion_method(&Value::geometry(Kind::Quaternion, &q), name);
             }
             _ => return Ok(None),
@@ -189,7 +197,7 @@ impl<'a> Evaluator<'a> {
                 Value::geometry(Kind::Quaternion, &self.graphs.apply_all(q, |_, q| conjugate(q)))
             }
             "normalize" => {
-                Value::geometry(Kind::Quaternion, &self.graphs.apply_all(q, Graph::normalised))
+                Value::geometry(Kind::Quaternion, &self.graphs.apply_all(q, Graph::normalized))
             }
             "norm" | "norm_squared" | "magnitude" | "magnitude_squared" => {
                 return self.matrix_method(&Value::vector(&q), name, &[], &[]).transpose();
@@ -226,7 +234,7 @@ impl<'a> Evaluator<'a> {
         name: &str,
     ) -> Eval<'a> {
         let vector = |parts: &[Value<'a>]| Value::Matrix(Matrix::column(parts.to_vec()));
-        let (turn, shift) = parts.split_at(parts.len().saturating_sub(kind.dimensions()));
+        let (rotation, translation) = parts.split_at(parts.len().saturating_sub(kind.dimensions()));
         let letter = |letters: &str| {
             letters.find(name).filter(|_| name.len() == 1).and_then(|k| parts.get(k).cloned())
         };
@@ -234,16 +242,20 @@ impl<'a> Evaluator<'a> {
             (_, "rotation" | "translation") if let Some(own) = kind.field(name) => {
                 Some(Value::Geometry(
                     own,
-                    Rc::new(if own.is_rotation() { turn } else { shift }.to_vec()),
+                    Rc::new(if own.is_rotation() { rotation } else { translation }.to_vec()),
                 ))
             }
             (Kind::Quaternion | Kind::UnitQuaternion, "coords") => {
-                Some(vector(&[shift, turn].concat()))
+                Some(vector(&[translation, rotation].concat()))
             }
             (Kind::Quaternion | Kind::UnitQuaternion, _) => letter("wijk"),
             (Kind::UnitComplex, "re" | "im") => {
                 let method = if name == "re" { "cos_angle" } else { "sin_angle" };
-                self.turn_method(&Value::Geometry(kind, Rc::new(parts.to_vec())), kind, method)?
+                self.rotation_part_method(
+                    &Value::Geometry(kind, Rc::new(parts.to_vec())),
+                    kind,
+                    method,
+                )?
             }
             (_, "coords" | "vector") => Some(vector(parts)),
             _ if kind.is_point() || kind.is_translation() => letter("xyz"),

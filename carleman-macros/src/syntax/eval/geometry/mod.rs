@@ -56,13 +56,13 @@ impl<'a> Value<'a> {
 
 /// What is known of an expression of fixed values that goes back to rustc.
 #[derive(Default)]
-pub(super) struct Foreseen {
+pub(super) struct KnownGeometry {
     pub(super) kind: Option<Kind>,
     /// As [`Fixed::entries`].
     pub(super) entries: Option<Rc<[Number]>>,
 }
 
-impl Foreseen {
+impl KnownGeometry {
     pub(super) fn annotate<'a>(self, value: Value<'a>) -> Value<'a> {
         let (Value::Fixed(fixed), Some(kind)) = (&value, self.kind) else { return value };
         Value::Fixed(Rc::new(Fixed {
@@ -89,19 +89,19 @@ fn sized<'a, const K: usize>(numbers: &[Number]) -> Eval<'a, [Number; K]> {
 
 impl<'a> Evaluator<'a> {
     /// `followed` is the graph's own reading of the expression, if it has one.
-    fn foresee(&mut self, kind: Option<Kind>, followed: Option<Value<'a>>) -> Foreseen {
+    fn known_geometry(&mut self, kind: Option<Kind>, followed: Option<Value<'a>>) -> KnownGeometry {
         let followed = followed.filter(|value| matches!(value, Value::Geometry(..)));
         let entries = kind.zip(followed).and_then(|(kind, value)| self.entries(&value, kind).ok());
-        Foreseen { kind, entries: entries.map(Into::into) }
+        KnownGeometry { kind, entries: entries.map(Into::into) }
     }
 
     /// The same for a product of two fixed values.
-    pub(super) fn foresee_product(
+    pub(super) fn known_product(
         &mut self,
         operator: BinOp,
         a: &Value<'a>,
         b: &Value<'a>,
-    ) -> Foreseen {
+    ) -> KnownGeometry {
         let is_product = matches!(operator, BinOp::Mul(_) | BinOp::Div(_));
         let kind = a
             .kind()
@@ -111,7 +111,7 @@ impl<'a> Evaluator<'a> {
         let is_followed =
             kind.is_some_and(|kind| kind != Kind::Quaternion) && (a.is_built() || b.is_built());
         let followed = is_followed.then(|| self.motion_operation(operator, a, b).ok());
-        self.foresee(kind, followed.flatten())
+        self.known_geometry(kind, followed.flatten())
     }
 
     /// The numbers of a value that is taken to be of this kind, as [`Value::geometry`] lists them.
@@ -124,9 +124,10 @@ impl<'a> Evaluator<'a> {
             Value::Rotation(rotation) if kind == Kind::Rotation3 => {
                 let matrix = Value::Matrix(self.certain(rotation).matrix);
                 let entries = self.numbers_of(&matrix, (3, 3))?;
-                let turn =
-                    |graph: &mut crate::graph::Graph, entries| graph.of_matrix(columns(entries));
-                Ok(self.graphs.apply_all(sized::<9>(&entries)?, turn).to_vec())
+                let rotation = |graph: &mut crate::graph::Graph, entries| {
+                    graph.quaternion_of_matrix(columns(entries))
+                };
+                Ok(self.graphs.apply_all(sized::<9>(&entries)?, rotation).to_vec())
             }
             Value::Fixed(fixed) => self.fixed_entries(&fixed, kind),
             Value::Poison => Err(Stop::Poisoned),
@@ -146,7 +147,7 @@ impl<'a> Evaluator<'a> {
             self.types.checks.add(quote!(let _ = #source;));
             return Ok(entries.to_vec());
         }
-        let (turn, shift) = match kind {
+        let (rotation, translation) = match kind {
             Kind::Isometry2 | Kind::Isometry3 => {
                 (Some(quote!(#source.rotation)), Some(quote!(#source.translation.vector)))
             }
@@ -169,11 +170,15 @@ impl<'a> Evaluator<'a> {
             } else {
                 fixed.form_of_part()
             };
-            entries.extend(turn.as_ref().map(|turn| (quote!(#turn.#name #call), form)));
+            entries.extend(rotation.as_ref().map(|rotation| (quote!(#rotation.#name #call), form)));
         }
-        let turning = entries.len();
+        let rotation_len = entries.len();
         for k in (0..kind.dimensions()).map(syn::Index::from) {
-            entries.extend(shift.as_ref().map(|shift| (quote!(#shift[#k]), fixed.form_of_part())));
+            entries.extend(
+                translation
+                    .as_ref()
+                    .map(|translation| (quote!(#translation[#k]), fixed.form_of_part())),
+            );
         }
         let entry = |(k, (tokens, form))| {
             let value = quote!(__c::Leaf::__into::<__T>(#tokens));
@@ -184,8 +189,8 @@ impl<'a> Evaluator<'a> {
                 Shape::Float,
                 form,
             );
-            if k < turning {
-                self.loosen(&entry);
+            if k < rotation_len {
+                self.mark_absolute_error(&entry);
             }
             self.number(&entry)
         };

@@ -1,10 +1,10 @@
-//! Rotations, translations and isometries as one thing: a turn and then a shift.
+//! Rotations, translations and isometries as rigid motions: a rotation and then a translation.
 
 use super::{Eval, Evaluator, Kind, Number, Value, sized};
 use crate::graph::rotation::conjugate;
 
 #[derive(Clone, Copy)]
-pub(super) enum Turn {
+pub(super) enum RotationPart {
     Plane(Number),
     Space([Number; 4]),
 }
@@ -12,71 +12,76 @@ pub(super) enum Turn {
 /// A part that is absent does nothing.
 #[derive(Clone)]
 pub(super) struct Motion {
-    pub(super) turn: Option<Turn>,
-    pub(super) shift: Option<Vec<Number>>,
+    pub(super) rotation: Option<RotationPart>,
+    pub(super) translation: Option<Vec<Number>>,
 }
 
 impl<'a> Evaluator<'a> {
     pub(super) fn motion(&mut self, value: &Value<'a>, kind: Kind) -> Eval<'a, Motion> {
         let entries = self.entries(value, kind)?;
-        let shifting = if kind.is_rotation() { 0 } else { kind.dimensions() };
-        let (turn, shift) = entries.split_at(entries.len().saturating_sub(shifting));
-        let turn = match turn {
+        let translation_len = if kind.is_rotation() { 0 } else { kind.dimensions() };
+        let (rotation, translation) =
+            entries.split_at(entries.len().saturating_sub(translation_len));
+        let rotation = match rotation {
             [] => None,
-            [angle] => Some(Turn::Plane(*angle)),
-            _ => Some(Turn::Space(sized(turn)?)),
+            [angle] => Some(RotationPart::Plane(*angle)),
+            _ => Some(RotationPart::Space(sized(rotation)?)),
         };
-        Ok(Motion { turn, shift: (shifting > 0).then(|| shift.to_vec()) })
+        Ok(Motion { rotation, translation: (translation_len > 0).then(|| translation.to_vec()) })
     }
 
     /// A motion as a value of this kind.
-    pub(super) fn as_kind(&mut self, Motion { turn, shift }: Motion, kind: Kind) -> Value<'a> {
+    pub(super) fn as_kind(
+        &mut self,
+        Motion { rotation, translation }: Motion,
+        kind: Kind,
+    ) -> Value<'a> {
         let [zero, one] = [0.0, 1.0].map(Number::plain);
         let none = if kind.dimensions() == 2 {
-            Turn::Plane(zero)
+            RotationPart::Plane(zero)
         } else {
-            Turn::Space([one, zero, zero, zero])
+            RotationPart::Space([one, zero, zero, zero])
         };
-        let mut entries = match turn.unwrap_or(none) {
+        let mut entries = match rotation.unwrap_or(none) {
             _ if kind.is_translation() => Vec::new(),
-            Turn::Plane(angle) => vec![angle],
-            Turn::Space(q) if kind == Kind::Rotation3 => {
+            RotationPart::Plane(angle) => vec![angle],
+            RotationPart::Space(q) if kind == Kind::Rotation3 => {
                 let entries = self.graphs.apply_all::<4, 9>(q, |graph, q| {
                     let columns = graph.matrix(q);
                     std::array::from_fn(|k| columns[k / 3][k % 3])
                 });
                 return Value::rotation(&entries);
             }
-            Turn::Space(q) => q.to_vec(),
+            RotationPart::Space(q) => q.to_vec(),
         };
         if !kind.is_rotation() {
-            entries.extend(shift.unwrap_or(vec![zero; kind.dimensions()]));
+            entries.extend(translation.unwrap_or(vec![zero; kind.dimensions()]));
         }
         Value::geometry(kind, &entries)
     }
 
-    pub(super) fn turn_vector(
+    pub(super) fn rotate_vector(
         &mut self,
-        turn: Option<Turn>,
+        rotation: Option<RotationPart>,
         vector: &[Number],
     ) -> Eval<'a, Vec<Number>> {
-        Ok(match turn {
+        Ok(match rotation {
             None => vector.to_vec(),
-            Some(Turn::Plane(angle)) => {
+            Some(RotationPart::Plane(angle)) => {
                 let [x, y] = sized(vector)?;
                 self.graphs
                     .apply_all([angle, x, y], |graph, [angle, v @ ..]| {
-                        graph.turned_in_plane(angle, v)
+                        graph.rotated_in_plane(angle, v)
                     })
                     .to_vec()
             }
-            Some(Turn::Space([w, i, j, k])) => {
+            Some(RotationPart::Space([w, i, j, k])) => {
                 let [x, y, z] = sized(vector)?;
-                let turned =
+                let rotated =
                     self.graphs.apply_all([w, i, j, k, x, y, z], |graph, [w, i, j, k, v @ ..]| {
-                        graph.turned([w, i, j, k], v)
+                        graph.rotated([w, i, j, k], v)
                     });
-                turned.to_vec()
+                rotated.to_vec()
             }
         })
     }
@@ -86,24 +91,30 @@ impl<'a> Evaluator<'a> {
         motion: &Motion,
         point: &[Number],
     ) -> Eval<'a, Vec<Number>> {
-        let turned = self.turn_vector(motion.turn, point)?;
-        let Some(shift) = &motion.shift else { return Ok(turned) };
+        let rotated = self.rotate_vector(motion.rotation, point)?;
+        let Some(translation) = &motion.translation else { return Ok(rotated) };
         let sum =
             |(a, b): (Number, &Number)| self.graphs.apply([a, *b], |graph, [a, b]| graph.add(a, b));
-        Ok(turned.into_iter().zip(shift).map(sum).collect())
+        Ok(rotated.into_iter().zip(translation).map(sum).collect())
     }
 
     /// `first` after `second`.
     pub(super) fn compose(&mut self, first: &Motion, second: &Motion) -> Eval<'a, Motion> {
-        let turn = match (first.turn, second.turn) {
-            (Some(Turn::Plane(a)), Some(Turn::Plane(b))) => {
-                Some(Turn::Plane(self.graphs.apply([a, b], |graph, [a, b]| graph.add(a, b))))
+        let rotation = match (first.rotation, second.rotation) {
+            (Some(RotationPart::Plane(a)), Some(RotationPart::Plane(b))) => Some(
+                RotationPart::Plane(self.graphs.apply([a, b], |graph, [a, b]| graph.add(a, b))),
+            ),
+            (Some(RotationPart::Space(a)), Some(RotationPart::Space(b))) => {
+                Some(RotationPart::Space(self.hamilton(a, b)))
             }
-            (Some(Turn::Space(a)), Some(Turn::Space(b))) => Some(Turn::Space(self.hamilton(a, b))),
             (a, b) => a.or(b),
         };
-        let shift = second.shift.as_ref().map(|shift| self.move_point(first, shift)).transpose()?;
-        Ok(Motion { turn, shift: shift.or(first.shift.clone()) })
+        let translation = second
+            .translation
+            .as_ref()
+            .map(|translation| self.move_point(first, translation))
+            .transpose()?;
+        Ok(Motion { rotation, translation: translation.or(first.translation.clone()) })
     }
 
     pub(super) fn hamilton(
@@ -116,15 +127,21 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    pub(super) fn undo(&mut self, Motion { turn, shift }: &Motion) -> Eval<'a, Motion> {
-        let turn = turn.map(|turn| match turn {
-            Turn::Plane(angle) => Turn::Plane(self.opposite(angle)),
-            Turn::Space(q) => Turn::Space(self.graphs.apply_all(q, |_, q| conjugate(q))),
+    pub(super) fn undo(&mut self, Motion { rotation, translation }: &Motion) -> Eval<'a, Motion> {
+        let rotation = rotation.map(|rotation| match rotation {
+            RotationPart::Plane(angle) => RotationPart::Plane(self.opposite(angle)),
+            RotationPart::Space(q) => {
+                RotationPart::Space(self.graphs.apply_all(q, |_, q| conjugate(q)))
+            }
         });
-        let shift = shift.as_ref().map(|shift| self.turn_vector(turn, shift)).transpose()?;
+        let translation = translation
+            .as_ref()
+            .map(|translation| self.rotate_vector(rotation, translation))
+            .transpose()?;
         Ok(Motion {
-            turn,
-            shift: shift.map(|shift| shift.into_iter().map(|own| self.opposite(own)).collect()),
+            rotation,
+            translation: translation
+                .map(|translation| translation.into_iter().map(|own| self.opposite(own)).collect()),
         })
     }
 

@@ -1,4 +1,4 @@
-//! Their operators.
+//! The operators of nalgebra's rotations, isometries and points.
 
 use syn::BinOp;
 
@@ -16,8 +16,9 @@ impl<'a> Evaluator<'a> {
         let is_own = |side: &Value<'a>| matches!(side, Value::Geometry(..));
         // A fixed rotation acts on a matrix as its own matrix would.
         let is_more = |side: &Value<'a>| side.kind().is_some_and(|kind| !kind.is_rotation());
-        let is_turned = a.is_built() && matches!(b.shape(), Shape::Matrix(_)) && b.kind().is_none();
-        let is_needed = is_turned
+        let is_rotated =
+            a.is_built() && matches!(b.shape(), Shape::Matrix(_)) && b.kind().is_none();
+        let is_needed = is_rotated
             || is_own(a)
             || is_own(b)
             || ((is_more(a) || is_more(b)) && !(a.is_fixed() && b.is_fixed()));
@@ -46,7 +47,7 @@ impl<'a> Evaluator<'a> {
                 let matrix = self.plane_matrix(b)?;
                 return self.binary(operator, a, &matrix);
             }
-            (BinOp::Mul(_), Some(left), None) => return self.turn_columns(a, left, b),
+            (BinOp::Mul(_), Some(left), None) => return self.rotate_columns(a, left, b),
             (BinOp::Mul(_) | BinOp::Div(_), left, right) if let Some(either) = left.or(right) => {
                 (left.unwrap_or(either), right.unwrap_or(either))
             }
@@ -67,29 +68,31 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A factor of unknown type is taken for a vector, which rustc confirms.
-    pub(super) fn turn_columns(
+    pub(super) fn rotate_columns(
         &mut self,
         motion: &Value<'a>,
         kind: Kind,
         columns: &Value<'a>,
     ) -> Eval<'a> {
-        let (turn, rows) = (self.motion(motion, kind)?.turn, kind.dimensions());
+        let (rotation, rows) = (self.motion(motion, kind)?.rotation, kind.dimensions());
         let width = if let Shape::Matrix(size) = self.load(columns).shape() {
             size.columns.unwrap_or(1)
         } else {
             1
         };
-        let mut turned = Vec::new();
+        let mut rotated = Vec::new();
         for column in self.numbers_of(columns, (rows, width))?.chunks(rows) {
-            turned.extend(self.turn_vector(turn, column)?);
+            rotated.extend(self.rotate_vector(rotation, column)?);
         }
-        Ok(Value::Matrix(Matrix::from_fn(rows, width, |i, j| Value::Varying(turned[rows * j + i]))))
+        Ok(Value::Matrix(Matrix::from_fn(rows, width, |i, j| {
+            Value::Varying(rotated[rows * j + i])
+        })))
     }
 
     /// The matrix of a rotation of the plane.
     pub(super) fn plane_matrix(&mut self, rotation: &Value<'a>) -> Eval<'a> {
         let identity = Matrix::from_fn(2, 2, |i, j| self.implied(f64::from(i == j)));
-        self.turn_columns(
+        self.rotate_columns(
             rotation,
             rotation.kind().unwrap_or(Kind::Rotation2),
             &Value::Matrix(identity),

@@ -1,4 +1,7 @@
-//! The rows of the Carleman embedding about a fixed point.
+//! The Itô generator on monomials, which gives the rows of a Carleman embedding.
+//!
+//! L = Σᵢ fᵢ ∂ᵢ + ½ Σᵢⱼ Γᵢⱼ ∂ᵢ∂ⱼ, and d E\[φ^α\]/dt = E\[L φ^α\] (Kloeden and Platen, 1992). With f
+//! and Γ expanded about a fixed point, the right side is linear in the means of monomials.
 
 use super::Context;
 use super::dynamics::Dynamics;
@@ -59,11 +62,11 @@ pub(super) struct RowTerm {
 
 /// Builds rows, remembering the expansions that they share.
 #[derive(Default)]
-pub(super) struct Rows {
+pub(super) struct Generator {
     expansions: Memo<(u64, Node, usize), Polynomial>,
 }
 
-impl Rows {
+impl Generator {
     /// d E\[φ^α\]/dt in the monomials of degree at most `most`.
     pub(super) fn drift(
         &mut self,

@@ -1,82 +1,84 @@
-//! A function as a sum of polynomials times cores, each of which has as few arguments as can be.
+//! Decomposes a function into Σ pₖ gₖ, where each pₖ is a polynomial and each nonlinear factor gₖ
+//! has as few arguments as possible. Only those factors need averaging, in few dimensions.
 
 use super::integrand::directions;
-use super::wave::Wave;
-use super::width::bent_nodes;
+use super::sinusoid::Sinusoid;
+use super::width::non_polynomial_nodes;
 use crate::carleman::Context;
-use crate::carleman::expander::MOST_POWER;
 use crate::graph::{Expr, Graph, Memo, Node, Op};
-
-/// Limits past which a part of a function is left whole, as one core.
-const DEPTH: usize = 4;
-const MOST_FACTORS: usize = 48;
-const MOST_TERMS: usize = 48;
-const MOST_WAVES: usize = 5;
-/// Each degree of a polynomial takes one more derivative of its core.
-const MOST_BESIDE_A_CORE: usize = 4;
+use crate::tuning::{
+    MAX_COFACTOR_DEGREE, MAX_DECOMPOSED_FACTORS, MAX_DECOMPOSED_TERMS, MAX_EXACT_POWER,
+    MAX_SINUSOID_FACTORS, POLYNOMIAL_FACTOR_DEPTH,
+};
 
 /// The drift and the packed Γ.
-pub(super) struct Split {
-    pub(super) drift: Vec<Vec<Term>>,
-    pub(super) gamma: Vec<Vec<Term>>,
+pub(super) struct Decomposition {
+    pub(super) drift: Vec<Vec<DecomposedTerm>>,
+    pub(super) gamma: Vec<Vec<DecomposedTerm>>,
 }
 
-/// `polynomial` × `core` where `guard` holds, which does not depend on the state.
+/// `polynomial` × `nonlinear_factor` where `guard` holds, which does not depend on the state.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
+pub(super) struct DecomposedTerm {
     pub(super) guard: Expr,
     pub(super) polynomial: Expr,
-    pub(super) core: Core,
+    pub(super) nonlinear_factor: NonlinearFactor,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Core {
+pub(super) enum NonlinearFactor {
     One,
     /// Averaged in closed form.
-    Wave(Wave),
+    Sinusoid(Sinusoid),
     /// Averaged by quadrature.
     Other(Expr),
 }
 
 /// A product, with its polynomial factors and its others apart.
 #[derive(Clone)]
-struct Product {
+struct Factorization {
     guard: Expr,
     polynomials: Vec<Expr>,
     others: Vec<Expr>,
 }
 
-impl Split {
+impl Decomposition {
     pub(super) fn new(cx: &mut Context<'_>) -> Self {
-        let mut splitter = Splitter { known: Memo::default() };
+        let mut decomposer = Decomposer { known: Memo::default() };
         let functions: Vec<_> = cx.dynamics.coefficients().collect();
         let mut drift: Vec<_> =
-            functions.into_iter().map(|function| splitter.terms(cx, function)).collect();
+            functions.into_iter().map(|function| decomposer.terms(cx, function)).collect();
         Self { gamma: drift.split_off(cx.states()), drift }
     }
 }
 
-struct Splitter {
-    known: Memo<Node, Vec<Product>>,
+struct Decomposer {
+    known: Memo<Node, Vec<Factorization>>,
 }
 
-impl Splitter {
-    fn terms(&mut self, cx: &mut Context<'_>, function: Expr) -> Vec<Term> {
-        for node in bent_nodes(cx.graph, &[function]) {
+impl Decomposer {
+    fn terms(&mut self, cx: &mut Context<'_>, function: Expr) -> Vec<DecomposedTerm> {
+        for node in non_polynomial_nodes(cx.graph, &[function]) {
             if !self.known.contains_key(&node) {
-                let parts = self.parts(cx, node).filter(|parts| parts.len() <= MOST_TERMS);
-                let whole = || Product { others: vec![Expr { factor: 1.0, node }], ..Product::ONE };
+                let parts =
+                    self.parts(cx, node).filter(|parts| parts.len() <= MAX_DECOMPOSED_TERMS);
+                let whole = || Factorization {
+                    others: vec![Expr { factor: 1.0, node }],
+                    ..Factorization::ONE
+                };
                 self.known.insert(node, parts.unwrap_or_else(|| vec![whole()]));
             }
         }
-        let mut terms = Vec::<Term>::new();
+        let mut terms = Vec::<DecomposedTerm>::new();
         for term in self
             .products(cx.graph, function)
             .into_iter()
             .flat_map(|product| product.terms(cx))
             .collect::<Vec<_>>()
         {
-            match terms.iter_mut().find(|like| (like.guard, like.core) == (term.guard, term.core)) {
+            match terms.iter_mut().find(|like| {
+                (like.guard, like.nonlinear_factor) == (term.guard, term.nonlinear_factor)
+            }) {
                 Some(like) => like.polynomial = cx.graph.add(like.polynomial, term.polynomial),
                 None => terms.push(term),
             }
@@ -86,13 +88,13 @@ impl Splitter {
     }
 
     /// Those of a polynomial, or of a multiple of a known node.
-    fn products(&self, graph: &Graph, function: Expr) -> Vec<Product> {
+    fn products(&self, graph: &Graph, function: Expr) -> Vec<Factorization> {
         if function.is_zero() {
             return Vec::new();
         }
         let Some(mut products) = self.known.get(&function.node).cloned() else {
-            let mut whole = Product::ONE;
-            factors(graph, function, DEPTH, &mut whole.polynomials);
+            let mut whole = Factorization::ONE;
+            factors(graph, function, POLYNOMIAL_FACTOR_DEPTH, &mut whole.polynomials);
             return vec![whole];
         };
         for product in products.iter_mut().filter(|_| function.factor != 1.0) {
@@ -102,7 +104,7 @@ impl Splitter {
     }
 
     /// `None` if the node does not come apart.
-    fn parts(&self, cx: &mut Context<'_>, node: Node) -> Option<Vec<Product>> {
+    fn parts(&self, cx: &mut Context<'_>, node: Node) -> Option<Vec<Factorization>> {
         let of = |graph: &Graph, operand, factor| {
             self.products(graph, graph.expr(operand).times(factor))
         };
@@ -112,23 +114,27 @@ impl Splitter {
             Op::Add(a, factor, b) => Some([of(cx.graph, a, 1.0), of(cx.graph, b, factor)].concat()),
             Op::Mul(a, b) => {
                 let [left, right] = [a, b].map(|side| of(cx.graph, side, 1.0));
-                Product::each(cx.graph, &left, &right)
+                Factorization::each(cx.graph, &left, &right)
             }
             Op::Div(a, b) if a != Node::ONE => {
                 let (left, inverse) =
                     (of(cx.graph, a, 1.0), cx.graph.div(Expr::ONE, cx.graph.expr(b)));
                 let right = match cx.graph.facts(b).degree {
-                    0 => Product { polynomials: vec![inverse], ..Product::ONE },
-                    _ => Product { others: vec![inverse], ..Product::ONE },
+                    0 => Factorization { polynomials: vec![inverse], ..Factorization::ONE },
+                    _ => Factorization { others: vec![inverse], ..Factorization::ONE },
                 };
-                Product::each(cx.graph, &left, &[right])
+                Factorization::each(cx.graph, &left, &[right])
             }
             Op::Select(condition, a, b) if cx.graph.facts(condition).degree == 0 => {
                 let holds = cx.graph.expr(condition);
                 let [then, otherwise] =
                     [(holds, a), (cx.graph.not(holds), b)].map(|(guard, side)| {
                         let side = of(cx.graph, side, 1.0);
-                        Product::each(cx.graph, &side, &[Product { guard, ..Product::ONE }])
+                        Factorization::each(
+                            cx.graph,
+                            &side,
+                            &[Factorization { guard, ..Factorization::ONE }],
+                        )
                     });
                 Some([then?, otherwise?].concat())
             }
@@ -142,8 +148,8 @@ impl Splitter {
                 let (jump, step) =
                     (cx.graph.sub(a, b), cx.graph.select(condition, Expr::ONE, Expr::ZERO));
                 let [jump, base] = [jump, b].map(|side| self.products(cx.graph, side));
-                let step = Product { others: vec![step], ..Product::ONE };
-                Some([Product::each(cx.graph, &jump, &[step])?, base].concat())
+                let step = Factorization { others: vec![step], ..Factorization::ONE };
+                Some([Factorization::each(cx.graph, &jump, &[step])?, base].concat())
             }
             _ => None,
         }
@@ -160,7 +166,7 @@ fn factors(graph: &Graph, polynomial: Expr, depth: usize, found: &mut Vec<Expr>)
     }
 }
 
-impl Product {
+impl Factorization {
     const ONE: Self = Self { guard: Expr::ONE, polynomials: Vec::new(), others: Vec::new() };
 
     /// Multiplies two sums out, unless that gives too much.
@@ -172,43 +178,55 @@ impl Product {
                 polynomials: [&left.polynomials[..], &right.polynomials].concat(),
                 others: [&left.others[..], &right.others].concat(),
             };
-            (product.polynomials.len() + product.others.len() <= MOST_FACTORS).then_some(product)
+            (product.polynomials.len() + product.others.len() <= MAX_DECOMPOSED_FACTORS)
+                .then_some(product)
         };
-        (left.len() * right.len() <= MOST_TERMS).then(|| pairs.map(product).collect())?
+        (left.len() * right.len() <= MAX_DECOMPOSED_TERMS).then(|| pairs.map(product).collect())?
     }
 
-    fn terms(self, cx: &mut Context<'_>) -> Vec<Term> {
+    fn terms(self, cx: &mut Context<'_>) -> Vec<DecomposedTerm> {
         let Self { guard, polynomials, others } = self;
         let product = |graph: &mut Graph, factors: &[Expr]| {
             factors.iter().fold(Expr::ONE, |product, factor| graph.mul(product, *factor))
         };
         let polynomial = product(cx.graph, &polynomials);
         let degree = usize::from(cx.graph.facts(polynomial.node).degree);
-        if others.is_empty() && degree <= MOST_POWER {
-            return vec![Term { guard, polynomial, core: Core::One }];
+        if others.is_empty() && degree <= MAX_EXACT_POWER {
+            return vec![DecomposedTerm {
+                guard,
+                polynomial,
+                nonlinear_factor: NonlinearFactor::One,
+            }];
         }
-        if degree <= MOST_BESIDE_A_CORE
-            && others.len() <= MOST_WAVES
-            && let Some(waves) = Wave::product(cx.graph, &others)
+        if degree <= MAX_COFACTOR_DEGREE
+            && others.len() <= MAX_SINUSOID_FACTORS
+            && let Some(sinusoids) = Sinusoid::product(cx.graph, &others)
         {
-            let term = |(weight, wave)| Term {
+            let term = |(weight, sinusoid)| DecomposedTerm {
                 guard,
                 polynomial: polynomial.times(weight),
-                core: Core::Wave(wave),
+                nonlinear_factor: NonlinearFactor::Sinusoid(sinusoid),
             };
-            return waves.into_iter().map(term).collect();
+            return sinusoids.into_iter().map(term).collect();
         }
 
-        // A factor joins the core if that adds no argument: x/|x| is tamer than 1/|x|.
-        let (mut core, mut polynomial) = (product(cx.graph, &others), Expr::ONE);
+        // A polynomial joins the nonlinear factor if that adds no argument: x/|x| is bounded, and
+        // 1/|x| is not.
+        let (mut nonlinear_factor, mut polynomial) = (product(cx.graph, &others), Expr::ONE);
         for factor in polynomials {
-            let (joined, apart) = (cx.graph.mul(core, factor), cx.graph.mul(polynomial, factor));
+            let (joined, without) =
+                (cx.graph.mul(nonlinear_factor, factor), cx.graph.mul(polynomial, factor));
             let joins = cx.graph.facts(factor.node).degree > 0
-                && (usize::from(cx.graph.facts(apart.node).degree) > MOST_BESIDE_A_CORE
-                    || directions(cx, &[joined]).len() <= directions(cx, &[core]).len());
-            if joins { core = joined } else { polynomial = apart }
+                && (usize::from(cx.graph.facts(without.node).degree) > MAX_COFACTOR_DEGREE
+                    || directions(cx, &[joined]).len()
+                        <= directions(cx, &[nonlinear_factor]).len());
+            if joins { nonlinear_factor = joined } else { polynomial = without }
         }
-        let polynomial = cx.graph.mul(polynomial, Expr::constant(core.factor));
-        vec![Term { guard, polynomial, core: Core::Other(Expr { factor: 1.0, ..core }) }]
+        let polynomial = cx.graph.mul(polynomial, Expr::constant(nonlinear_factor.factor));
+        vec![DecomposedTerm {
+            guard,
+            polynomial,
+            nonlinear_factor: NonlinearFactor::Other(Expr { factor: 1.0, ..nonlinear_factor }),
+        }]
     }
 }

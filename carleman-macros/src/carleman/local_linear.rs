@@ -1,13 +1,15 @@
-//! The linear models of the Local Linearization filters, with nonlinear sensors appended as states.
+//! Local Linearization (Jimenez; see "The papers" in `docs/methods.md`). About a point, the drift
+//! and each column of the diffusion become g + ∂ₓg φ + (∂ₜg + ½ Γ : ∂ₓ²g) τ, in the displacement φ
+//! and the elapsed time τ. Order 1 omits the term in Γ. Nonlinear sensors are appended as states.
 
 use super::cumulants::Cumulants;
 use super::kernels::Entries;
-use super::{Context, KernelId, Label, Role, SparseTerm, packed, pairs};
+use super::{Context, KernelId, KernelRole, Label, SparseTerm, packed, pairs};
 use crate::graph::Expr;
 use crate::taylor::Monomial;
 
 /// The columns are the states, then the elapsed time, then the constant.
-pub struct Linearisation {
+pub struct LocalLinearModel {
     /// The model's states and the appended outputs.
     pub states: usize,
     /// Where each sensor's outputs begin among those appended, if they are.
@@ -17,20 +19,20 @@ pub struct Linearisation {
     pub noise: [Vec<SparseTerm>; 2],
     pub multiplicative: bool,
     pub singular: bool,
-    pub rooted: bool,
+    pub has_root: bool,
     pub entries: KernelId,
     pub append: KernelId,
 }
 
 /// A function to second order in the state and first in time.
-struct Local {
+struct LocalExpansion {
     value: Expr,
-    slopes: Vec<(usize, Expr)>,
+    gradient: Vec<(usize, Expr)>,
     /// The rate of change at a fixed state, without and with Itô's ½ Γ : ∂².
     rates: [Expr; 2],
 }
 
-impl Linearisation {
+impl LocalLinearModel {
     pub(super) fn new(cx: &mut Context<'_>) -> Self {
         let (mut appended, mut offsets) = (Vec::new(), Vec::new());
         for sensor in &cx.equation.sensors {
@@ -40,25 +42,27 @@ impl Linearisation {
         }
         let (mut drift, mut diffusion) = (cx.dynamics.drift.clone(), cx.equation.diffusion.clone());
         for output in &appended {
-            let Local { slopes, rates: [_, rate], .. } = Local::new(cx, *output);
-            let along = cx.graph.dot(slopes.iter().map(|(i, slope)| (*slope, drift[*i])));
+            let LocalExpansion { gradient, rates: [_, rate], .. } =
+                LocalExpansion::new(cx, *output);
+            let along = cx.graph.dot(gradient.iter().map(|(i, partial)| (*partial, drift[*i])));
             drift.push(cx.graph.add(along, rate));
             for g in &mut diffusion {
-                g.push(cx.graph.dot(slopes.iter().map(|(i, slope)| (*slope, g[*i]))));
+                g.push(cx.graph.dot(gradient.iter().map(|(i, partial)| (*partial, g[*i]))));
             }
         }
 
         let states = drift.len();
         let mut entries = Entries::default();
-        let mut linearise =
+        let mut linearize =
             |cx: &mut Context<'_>, noise, functions: &[Expr], orders: &mut [Vec<SparseTerm>; 2]| {
                 for (row, function) in
                     functions.iter().enumerate().filter(|(_, function)| !function.is_zero())
                 {
-                    let Local { value, slopes, rates } = Local::new(cx, *function);
+                    let LocalExpansion { value, gradient, rates } =
+                        LocalExpansion::new(cx, *function);
                     for (terms, rate) in orders.iter_mut().zip(rates) {
                         let columns =
-                            slopes.iter().copied().chain([(states, rate), (states + 1, value)]);
+                            gradient.iter().copied().chain([(states, rate), (states + 1, value)]);
                         for (column, value) in columns.filter(|(_, value)| !value.is_zero()) {
                             terms.push(SparseTerm {
                                 noise,
@@ -72,9 +76,9 @@ impl Linearisation {
                 }
             };
         let (mut drift_terms, mut noise_terms) = Default::default();
-        linearise(cx, 0, &drift, &mut drift_terms);
+        linearize(cx, 0, &drift, &mut drift_terms);
         for (j, g) in diffusion.iter().enumerate() {
-            linearise(cx, j, g, &mut noise_terms);
+            linearize(cx, j, g, &mut noise_terms);
         }
 
         let moments = appended_moments(cx, &appended);
@@ -85,29 +89,29 @@ impl Linearisation {
             drift: drift_terms,
             noise: noise_terms,
             multiplicative: facts().any(|facts| facts.degree > 0),
-            rooted: facts().any(|facts| facts.rooted && facts.degree > 0),
-            singular: !appended.is_empty() || facts().any(|facts| facts.rooted && facts.varies()),
-            entries: cx.kernels.add(Label::of(Role::LocalLinear), entries.values),
-            append: cx.kernels.add(Label::of(Role::LocalLinear).at(2), moments),
+            has_root: facts().any(|facts| facts.has_root && facts.degree > 0),
+            singular: !appended.is_empty() || facts().any(|facts| facts.has_root && facts.varies()),
+            entries: cx.kernels.add(Label::of(KernelRole::LocalLinear), entries.values),
+            append: cx.kernels.add(Label::of(KernelRole::LocalLinear).at(2), moments),
         }
     }
 }
 
-impl Local {
+impl LocalExpansion {
     fn new(cx: &mut Context<'_>, function: Expr) -> Self {
-        let (mut slopes, mut curvature) = (Vec::new(), Vec::new());
+        let (mut gradient, mut curvature) = (Vec::new(), Vec::new());
         for term in cx.spatial.expand(cx.graph, function, 2).iter() {
             let Some(i) = term.monomial.first_variable() else { continue };
             match term.monomial.over(Monomial::variable(i)).first_variable() {
-                None => slopes.push((i, term.coefficient)),
+                None => gradient.push((i, term.coefficient)),
                 Some(j) => curvature.push((term.coefficient, cx.dynamics.gamma(i, j))),
             }
         }
-        let (time, timed) = (cx.states(), cx.graph.facts(function.node).timed);
+        let (time, reads_time) = (cx.states(), cx.graph.facts(function.node).reads_time);
         let rate =
-            if timed { cx.temporal.derivative(cx.graph, function, time) } else { Expr::ZERO };
+            if reads_time { cx.temporal.derivative(cx.graph, function, time) } else { Expr::ZERO };
         let ito = cx.graph.dot(curvature);
-        Self { value: function, slopes, rates: [rate, cx.graph.add(rate, ito)] }
+        Self { value: function, gradient, rates: [rate, cx.graph.add(rate, ito)] }
     }
 }
 

@@ -1,21 +1,23 @@
-//! The least-squares polynomial of a function under a Gaussian.
+//! Hermite projection, or the Fourier–Hermite series (Sarmavuori and Särkkä, 2012): the
+//! least-squares polynomial of a function under a Gaussian, g ≈ Σ E\[g He_γ(z)\] He_γ(z) / γ!.
 //!
 //! Let g̃(m) be the average of g about the mean m. Its Taylor coefficients are the smoothed
 //! derivatives, and by Stein's lemma a factor xᵢ − mᵢ acts on it as φᵢ + Σⱼ Pᵢⱼ ∂ⱼ.
 
 use std::iter::once;
 
-use super::integrand::{Draft, MOST_DIMENSIONS, directions};
-use super::terms::{Core, Split, Term};
+use super::decomposition::{DecomposedTerm, Decomposition, NonlinearFactor};
+use super::integrand::{Draft, directions};
 use super::width::{Purpose, Widths};
-use super::{Slopes, input_covariance};
+use super::{Gradient, input_covariance};
 use crate::carleman::{Context, packed, triangle};
 use crate::graph::{Expr, Graph, Memo, number};
 use crate::taylor::{self, Collector, Monomial, Polynomial, Power};
+use crate::tuning::MAX_QUADRATURE_DIMENSIONS;
 
-/// After the covariance, the kernel's input holds for each group: its standard variables z as rows
-/// of slopes, and then for each function E\[g He(z)\] by order and Var g.
-pub(super) struct Projector {
+/// After the covariance, the kernel's input holds for each group: the gradients of its standard
+/// normal variables z, and then for each function E\[g He(z)\] by order and Var g.
+pub(super) struct HermiteProjector {
     pub(super) covariance: Vec<Expr>,
     pub(super) drafts: Vec<Draft>,
     /// Where each group's inputs begin, and then where the last one's end.
@@ -23,32 +25,38 @@ pub(super) struct Projector {
     widths: Widths,
 }
 
-/// Where a core's numbers are among the inputs.
-struct Place<'a> {
+/// Where the integrals of a nonlinear factor are among the inputs.
+struct InputPositions<'a> {
     draft: &'a Draft,
     variables: usize,
     coefficients: usize,
 }
 
-impl Projector {
-    /// For polynomials of degree `reach`. `None` if a core has too many arguments.
-    pub(super) fn new(cx: &mut Context<'_>, split: &Split, reach: usize) -> Option<Self> {
-        let (mut frames, mut members) =
-            (Vec::<Vec<Slopes>>::new(), Vec::<(Vec<Expr>, usize)>::new());
-        for term in split.drift.iter().chain(&split.gamma).flatten() {
-            if let Core::Other(core) = term.core {
-                let group = number(&mut frames, directions(cx, &[core]));
-                members.resize(frames.len(), (Vec::new(), 0));
+impl HermiteProjector {
+    /// For polynomials of degree `expansion_degree`. `None` if a nonlinear factor has too many
+    /// arguments.
+    pub(super) fn new(
+        cx: &mut Context<'_>,
+        decomposition: &Decomposition,
+        expansion_degree: usize,
+    ) -> Option<Self> {
+        let (mut direction_sets, mut members) =
+            (Vec::<Vec<Gradient>>::new(), Vec::<(Vec<Expr>, usize)>::new());
+        for term in decomposition.drift.iter().chain(&decomposition.gamma).flatten() {
+            if let NonlinearFactor::Other(nonlinear_factor) = term.nonlinear_factor {
+                let group = number(&mut direction_sets, directions(cx, &[nonlinear_factor]));
+                members.resize(direction_sets.len(), (Vec::new(), 0));
                 let (functions, order) = &mut members[group];
-                number(functions, core);
-                *order =
-                    (reach + usize::from(cx.graph.facts(term.polynomial.node).degree)).max(*order);
+                number(functions, nonlinear_factor);
+                *order = (expansion_degree
+                    + usize::from(cx.graph.facts(term.polynomial.node).degree))
+                .max(*order);
             }
         }
         let states = cx.states();
         let (mut drafts, mut offsets) = (Vec::new(), vec![states + triangle(states)]);
-        for (directions, (functions, order)) in frames.into_iter().zip(members) {
-            if directions.len() > MOST_DIMENSIONS {
+        for (directions, (functions, order)) in direction_sets.into_iter().zip(members) {
+            if directions.len() > MAX_QUADRATURE_DIMENSIONS {
                 return None;
             }
             let orders = monomials(directions.len(), order);
@@ -70,32 +78,38 @@ impl Projector {
         self.offsets[self.drafts.len()]
     }
 
-    /// The smoothed derivatives up to `reach`, as Taylor coefficients.
+    /// The smoothed derivatives up to `expansion_degree`, as Taylor coefficients.
     pub(super) fn project(
         &self,
         cx: &mut Context<'_>,
-        terms: &[Term],
+        terms: &[DecomposedTerm],
         covariance: &[Expr],
-        reach: usize,
+        expansion_degree: usize,
     ) -> Polynomial {
         let mut sum = Collector::default();
         for term in terms {
             let degree = usize::from(cx.graph.facts(term.polynomial.node).degree);
             let polynomial = cx.spatial.expand(cx.graph, term.polynomial, degree);
-            let order = reach + degree;
-            let core = match term.core {
-                Core::One => cx.spatial.expand(cx.graph, Expr::ONE, 0),
-                Core::Wave(wave) => {
-                    let smoothed = wave.smoothed(cx, covariance);
+            let order = expansion_degree + degree;
+            let nonlinear_factor = match term.nonlinear_factor {
+                NonlinearFactor::One => cx.spatial.expand(cx.graph, Expr::ONE, 0),
+                NonlinearFactor::Sinusoid(sinusoid) => {
+                    let smoothed = sinusoid.smoothed(cx, covariance);
                     cx.spatial.expand(cx.graph, smoothed, order)
                 }
-                Core::Other(core) => self.place(cx.states(), core).polynomial(cx, order),
+                NonlinearFactor::Other(nonlinear_factor) => {
+                    self.input_positions(cx.states(), nonlinear_factor).polynomial(cx, order)
+                }
             };
-            let mut stein =
-                Stein { covariance, order, known: Memo::from_iter([(Monomial::ONE, core)]) };
+            let mut stein = Stein {
+                covariance,
+                order,
+                known: Memo::from_iter([(Monomial::ONE, nonlinear_factor)]),
+            };
             for factor in polynomial.iter() {
                 let product = stein.times(cx.graph, factor.monomial);
-                for part in product.iter().filter(|part| part.monomial.degree() <= reach) {
+                for part in product.iter().filter(|part| part.monomial.degree() <= expansion_degree)
+                {
                     let value = cx.graph.mul(factor.coefficient, part.coefficient);
                     sum.push(part.monomial, cx.graph.select(term.guard, value, Expr::ZERO));
                 }
@@ -104,52 +118,59 @@ impl Projector {
         sum.finish(cx.graph)
     }
 
-    /// Roughly the variance that the bends of a term have, and that a straight line leaves of it.
-    pub(super) fn energies(&mut self, cx: &mut Context<'_>, term: &Term) -> Energies {
-        let [whole, curved] = match term.core {
-            Core::One => [Expr::ZERO; 2],
-            Core::Wave(wave) => wave.energies(cx, &self.covariance),
-            Core::Other(core) => self.place(cx.states(), core).energies(cx.graph),
+    /// Roughly the variance that a term's nonlinear factor causes, by its sources.
+    pub(super) fn variance_parts(
+        &mut self,
+        cx: &mut Context<'_>,
+        term: &DecomposedTerm,
+    ) -> VarianceParts {
+        let [whole, nonlinear] = match term.nonlinear_factor {
+            NonlinearFactor::One => [Expr::ZERO; 2],
+            NonlinearFactor::Sinusoid(sinusoid) => sinusoid.variance_parts(cx, &self.covariance),
+            NonlinearFactor::Other(nonlinear_factor) => {
+                self.input_positions(cx.states(), nonlinear_factor).variance_parts(cx.graph)
+            }
         };
         let varying = self.widths.variance(cx, term.polynomial);
         let graph = &mut *cx.graph;
         let square = graph.mul(term.polynomial, term.polynomial);
-        let [linear, curved, mixed] =
-            [(square, whole), (square, curved), (varying, whole)].map(|(a, b)| {
+        let [linear, nonlinear, mixed] = [(square, whole), (square, nonlinear), (varying, whole)]
+            .map(|(a, b)| {
                 let product = graph.mul(a, b);
                 graph.select(term.guard, product, Expr::ZERO)
             });
-        Energies { whole: linear, curved, mixed }
+        VarianceParts { whole: linear, nonlinear, mixed }
     }
 
-    fn place(&self, states: usize, core: Expr) -> Place<'_> {
+    fn input_positions(&self, states: usize, nonlinear_factor: Expr) -> InputPositions<'_> {
         let mut places = self.drafts.iter().zip(&self.offsets).filter_map(|(draft, &variables)| {
-            let index = draft.functions.iter().position(|function| *function == core)?;
+            let index =
+                draft.functions.iter().position(|function| *function == nonlinear_factor)?;
             let before = draft.directions.len() * states + index * (draft.orders.len() + 1);
-            Some(Place { draft, variables, coefficients: variables + before })
+            Some(InputPositions { draft, variables, coefficients: variables + before })
         });
-        places.next().expect("each core of the split is in a group")
+        places.next().expect("each nonlinear factor is in a group")
     }
 }
 
 /// The parts of the variance of p × g, where the polynomial p has the mean p̄.
-pub(super) struct Energies {
+pub(super) struct VarianceParts {
     /// That of p̄ g.
     pub(super) whole: Expr,
-    /// What a straight line leaves of that.
-    pub(super) curved: Expr,
+    /// What linear regression leaves of that.
+    pub(super) nonlinear: Expr,
     /// That of the two varying together.
     pub(super) mixed: Expr,
 }
 
-impl Place<'_> {
+impl InputPositions<'_> {
     /// Σ E\[g He_γ\] z^γ / γ!, with z linear in the displacement.
     fn polynomial(&self, cx: &mut Context<'_>, order: usize) -> Polynomial {
         let (states, graph) = (cx.states(), &mut *cx.graph);
         let directions = &self.draft.directions;
         let mut variable = |j: usize| -> Polynomial {
             let is_read =
-                |i: &usize| directions[..=j].iter().any(|slopes| !slopes.at(*i).is_zero());
+                |i: &usize| directions[..=j].iter().any(|gradient| !gradient.at(*i).is_zero());
             let term = |i| taylor::Term {
                 monomial: Monomial::variable(i),
                 coefficient: graph.state(self.variables + j * states + i),
@@ -181,16 +202,18 @@ impl Place<'_> {
         sum.finish(graph)
     }
 
-    fn energies(&self, graph: &mut Graph) -> [Expr; 2] {
+    fn variance_parts(&self, graph: &mut Graph) -> [Expr; 2] {
         let whole = graph.state(self.coefficients + self.draft.orders.len());
-        let slopes = (1..=self.draft.directions.len()).map(|k| graph.state(self.coefficients + k));
-        let slopes: Vec<_> = slopes.map(|slope| (slope.times(-1.0), slope)).collect();
-        let curved = graph.dot(once((whole, Expr::ONE)).chain(slopes));
-        [whole, graph.larger(Expr::ZERO, curved)]
+        let gradient =
+            (1..=self.draft.directions.len()).map(|k| graph.state(self.coefficients + k));
+        let gradient: Vec<_> = gradient.map(|partial| (partial.times(-1.0), partial)).collect();
+        let nonlinear = graph.dot(once((whole, Expr::ONE)).chain(gradient));
+        [whole, graph.larger(Expr::ZERO, nonlinear)]
     }
 }
 
-/// A smoothed core times monomials of the displacement. Each factor costs one degree of `order`.
+/// A smoothed nonlinear factor times monomials of the displacement. Each variable in the monomial
+/// costs one degree of `order`.
 struct Stein<'a> {
     covariance: &'a [Expr],
     order: usize,

@@ -1,26 +1,23 @@
-//! Products of entries of the diffusion, with √u √u turned into u.
+//! The products of entries of the diffusion G that make up Γ = G Gᵀ, with √u √u turned into u.
 //!
 //! σ√x has no Taylor series at zero, but its square has, and only the square enters the moments.
 
 use crate::graph::{Binary, Expr, Function, Graph, Node, Op};
-
-/// How deep to look for roots, and how many products a sum may be multiplied out into.
-const DEPTH: usize = 12;
-const MOST_PRODUCTS: usize = 8;
+use crate::tuning::{MAX_DIFFUSION_PRODUCTS, MODEST_FACTORS, ROOT_SEARCH_DEPTH};
 
 #[derive(Default)]
-pub(super) struct Squares {
+pub(super) struct DiffusionProducts {
     pub(super) radicands: Vec<Expr>,
 }
 
 /// A constant times some nodes.
 #[derive(Clone)]
-struct Product {
+struct FactoredTerm {
     constant: Expr,
     factors: Vec<Node>,
 }
 
-impl Squares {
+impl DiffusionProducts {
     pub(super) fn product(&mut self, graph: &mut Graph, a: Expr, b: Expr) -> Expr {
         self.product_where(graph, Expr::ONE, a, b)
     }
@@ -30,11 +27,12 @@ impl Squares {
         if a.is_zero() || b.is_zero() || !graph.spend(8) {
             return Expr::ZERO;
         }
-        let (left, right) = (multiply_out(graph, a, DEPTH), multiply_out(graph, b, DEPTH));
+        let (left, right) =
+            (multiply_out(graph, a, ROOT_SEARCH_DEPTH), multiply_out(graph, b, ROOT_SEARCH_DEPTH));
         let mut terms = Vec::new();
         for left in &left {
             for right in &right {
-                let Product { constant, mut factors } = left.times(graph, right);
+                let FactoredTerm { constant, mut factors } = left.times(graph, right);
                 // Parameters first, so that their product can be hoisted.
                 factors.sort_by_key(|node| (graph.facts(*node).varies(), *node));
                 let mut product = constant;
@@ -99,7 +97,7 @@ impl Squares {
     }
 }
 
-impl Product {
+impl FactoredTerm {
     fn times(&self, graph: &mut Graph, other: &Self) -> Self {
         Self {
             constant: graph.mul(self.constant, other.constant),
@@ -108,38 +106,39 @@ impl Product {
     }
 }
 
-/// An expression as a sum of products, far enough to lay its roots bare.
-fn multiply_out(graph: &mut Graph, expr: Expr, depth: usize) -> Vec<Product> {
+/// An expression as a sum of products, far enough to expose its roots.
+fn multiply_out(graph: &mut Graph, expr: Expr, depth: usize) -> Vec<FactoredTerm> {
     // A factor near the end of the range of `f32` must not be squared apart from its node.
-    let extreme = !(1e-9..1e9).contains(&expr.factor.abs()) && !graph.facts(expr.node).rooted;
+    let extreme = !(MODEST_FACTORS.0..MODEST_FACTORS.1).contains(&expr.factor.abs())
+        && !graph.facts(expr.node).has_root;
     if extreme {
-        return vec![Product { constant: Expr::ONE, factors: vec![graph.node(expr)] }];
+        return vec![FactoredTerm { constant: Expr::ONE, factors: vec![graph.node(expr)] }];
     }
     let constant = Expr::constant(expr.factor);
-    let whole = vec![Product { constant, factors: vec![expr.node] }];
+    let whole = vec![FactoredTerm { constant, factors: vec![expr.node] }];
     let part = |graph: &mut Graph, expr: Expr| multiply_out(graph, expr, depth - 1);
-    let rooted = graph.facts(expr.node).rooted;
+    let has_root = graph.facts(expr.node).has_root;
     let (left, right) = match graph.op(expr.node) {
         _ if depth == 0 => return whole,
         Op::Mul(a, b) => {
             (part(graph, graph.expr(a).times(expr.factor)), part(graph, graph.expr(b)))
         }
-        Op::Div(a, b) if graph.facts(a).rooted => {
+        Op::Div(a, b) if graph.facts(a).has_root => {
             let reciprocal = graph.div(constant, graph.expr(b));
             (part(graph, graph.expr(a)), part(graph, reciprocal))
         }
-        Op::Scale(factor, a) if rooted => {
+        Op::Scale(factor, a) if has_root => {
             return part(graph, graph.expr(a).times(factor * expr.factor));
         }
-        Op::Add(a, factor, b) if graph.facts(a).rooted && graph.facts(b).rooted => {
+        Op::Add(a, factor, b) if graph.facts(a).has_root && graph.facts(b).has_root => {
             let sides = [graph.expr(a), graph.expr(b).times(factor)]
                 .map(|side| part(graph, side.times(expr.factor)));
             let sum = sides.concat();
-            return if sum.len() <= MOST_PRODUCTS { sum } else { whole };
+            return if sum.len() <= MAX_DIFFUSION_PRODUCTS { sum } else { whole };
         }
         _ => return whole,
     };
-    if left.len() * right.len() > MOST_PRODUCTS {
+    if left.len() * right.len() > MAX_DIFFUSION_PRODUCTS {
         return whole;
     }
     left.iter()

@@ -1,22 +1,21 @@
-//! Points at which the chain rule would give NaN, though the function is flat or has no one slope.
+//! Points at which the chain rule would give NaN, though the function is flat there or has a
+//! subgradient of zero.
 
 use crate::graph::{Binary, Expr, Function, Graph, Node, Op};
-
-/// A slope overflows before its function does. This much below the largest number is far enough.
-const HEADROOM: f64 = 1e9;
-/// How far into an expression to look.
-const DEPTH: usize = 8;
+use crate::tuning::{OVERFLOW_HEADROOM, SUM_OF_SQUARES_DEPTH};
 
 /// The condition that the derivatives of `node` are as the chain rule gives them. Where it fails
 /// they are zero.
-pub(super) fn regularity(graph: &mut Graph, node: Node) -> Option<Expr> {
+pub(super) fn condition(graph: &mut Graph, node: Node) -> Option<Expr> {
     let saturating = match graph.op(node) {
-        // As for `hypot`: then |v| v has its true slope at rest.
-        Op::Unary(Function::sqrt, square) if is_sum_of_squares(graph, square, DEPTH) => {
+        // As for `hypot`: then |v| v has its true Jacobian at rest.
+        Op::Unary(Function::sqrt, square)
+            if is_sum_of_squares(graph, square, SUM_OF_SQUARES_DEPTH) =>
+        {
             let is_zero = graph.equal(graph.expr(node), Expr::ZERO);
             return Some(graph.not(is_zero));
         }
-        Op::Div(a, b) if !graph.facts(a).explosive || is_term_of(graph, a, b) => b,
+        Op::Div(a, b) if !graph.facts(a).is_exponential || is_term_of(graph, a, b) => b,
         Op::Unary(Function::atan | Function::tanh | Function::exp, u) => u,
         Op::Binary(Binary::Power, base, exponent)
             if graph.expr(exponent).as_constant() < Some(0.0) =>
@@ -25,11 +24,11 @@ pub(super) fn regularity(graph: &mut Graph, node: Node) -> Option<Expr> {
         }
         _ => return None,
     };
-    if !graph.facts(saturating).explosive {
+    if !graph.facts(saturating).is_exponential {
         return None;
     }
     // A logistic curve far out is a constant over an exponential that has overflowed.
-    let size = graph.apply(Function::abs, graph.expr(saturating)).times(HEADROOM);
+    let size = graph.apply(Function::abs, graph.expr(saturating)).times(OVERFLOW_HEADROOM);
     let has_overflowed = graph.equal(size, Expr::constant(f64::INFINITY));
     Some(graph.not(has_overflowed))
 }

@@ -9,12 +9,13 @@ use super::arguments::if_given;
 use super::program::{Input, Numbering, Program, Slice, nodes};
 use super::table::Table;
 use super::{Emitter, len};
-use crate::graph::{Expr, Graph, Op, WORK_LIMIT, number};
-use crate::model::{Function, Model, Part, Passing};
+use crate::graph::{Expr, Graph, Op, number};
+use crate::model::{FunctionRole, Model, Passing, UserFunction};
 use crate::syntax::argument_name;
 use crate::taylor::Taylor;
+use crate::tuning::WORK_LIMIT;
 
-pub(super) struct Witnesses {
+pub(super) struct VerificationTables {
     /// For each of the model's functions.
     tables: Vec<Tables>,
     /// The graph's number of each parameter that the written forms read.
@@ -25,22 +26,22 @@ struct Tables {
     /// The outputs, as all kernels have them.
     values: Table,
     /// Their derivatives in the one state that is marked in a second vector after the point.
-    slopes: Table,
+    derivatives: Table,
     /// Whether the function can be called, and then the outputs with nothing simplified.
     written: Table,
 }
 
-impl Witnesses {
+impl VerificationTables {
     pub(super) fn new(model: &mut Model, numbering: &mut Numbering) -> Self {
         let Model { graph, written, functions, equation, rust, .. } = model;
         let (states, mut parameters) = (equation.drift.len(), rust.nominals.clone());
         let mut taylor = Taylor::in_states(states);
         graph.allow(WORK_LIMIT);
-        let mut tables = |Function { reading, .. }: &Function| {
+        let mut tables = |UserFunction { reading, .. }: &UserFunction| {
             let values: Vec<_> = reading.listed.iter().map(|output| output.simplified).collect();
-            let slope = |value: &Expr| in_marked_state(graph, &mut taylor, *value, states);
-            let slopes: Vec<_> = values.iter().map(slope).collect();
-            let [values, slopes] = [values, slopes].map(|outputs| {
+            let differentiate = |value: &Expr| in_marked_state(graph, &mut taylor, *value, states);
+            let derivatives: Vec<_> = values.iter().map(differentiate).collect();
+            let [values, derivatives] = [values, derivatives].map(|outputs| {
                 let outputs = nodes(graph, &outputs);
                 Table::new(
                     graph,
@@ -59,7 +60,7 @@ impl Witnesses {
                 };
                 Some(Input { slice, index })
             });
-            Tables { values, slopes, written: Table::new(written, &program) }
+            Tables { values, derivatives, written: Table::new(written, &program) }
         };
         Self { tables: functions.iter().map(&mut tables).collect(), parameters }
     }
@@ -69,7 +70,7 @@ fn in_marked_state(graph: &mut Graph, taylor: &mut Taylor, value: Expr, states: 
     let mut sum = Expr::ZERO;
     for term in taylor.expand(graph, value, 1).iter() {
         let Some(state) = term.monomial.first_variable() else { continue };
-        // Chosen and not multiplied, so that an infinite slope in another state does no harm.
+        // Chosen and not multiplied, so that an infinite derivative in another state does no harm.
         let is_wanted = graph.state(states + state);
         sum = graph.select(is_wanted, term.coefficient, sum);
     }
@@ -77,27 +78,28 @@ fn in_marked_state(graph: &mut Graph, taylor: &mut Taylor, value: Expr, states: 
 }
 
 impl Emitter<'_> {
-    pub(super) fn witness(&self) -> TokenStream {
-        let (functions, Witnesses { tables, parameters }) =
-            (&self.model.functions, &self.programs.witnesses);
-        let subjects = functions.iter().map(|function| {
+    pub(super) fn verification(&self) -> TokenStream {
+        let (functions, VerificationTables { tables, parameters }) =
+            (&self.model.functions, &self.programs.verification);
+        let described = functions.iter().map(|function| {
             let (name, outputs) = (function.name.to_string(), function.reading.listed.len());
-            let part = match function.part {
-                Part::Dynamics => quote!(Dynamics),
-                Part::Sensor(index) => {
+            let role = match function.role {
+                FunctionRole::Dynamics => quote!(Dynamics),
+                FunctionRole::Sensor(index) => {
                     let id = self.sensor_id(index);
                     quote!(Sensor(#id))
                 }
-                Part::Expectation(id) => quote!(Expectation(#id)),
+                FunctionRole::Expectation(id) => quote!(Expectation(#id)),
             };
             let takes_argument = function.argument != Passing::Absent;
-            quote!(__c::UserFunction { name: #name, role: __c::Role::#part, outputs: #outputs, takes_argument: #takes_argument })
+            quote!(__c::UserFunction { name: #name, role: __c::Role::#role, outputs: #outputs, takes_argument: #takes_argument })
         });
-        let widest = functions.iter().map(|function| function.reading.listed.len()).max();
+        let most_outputs = functions.iter().map(|function| function.reading.listed.len()).max();
         let count = parameters.len();
         let [outputs, point, written] =
-            [widest.unwrap_or(0) + 1, 2 * self.plan.states, count].map(len);
-        let loose = parameters.iter().map(|index| self.model.rust.parameters[*index].is_loose);
+            [most_outputs.unwrap_or(0) + 1, 2 * self.plan.states, count].map(len);
+        let has_absolute_error =
+            parameters.iter().map(|index| self.model.rust.parameters[*index].has_absolute_error);
         let values = self.parameters(parameters);
         let calls = functions.iter().map(|function| self.call(function));
         let numbers: Vec<_> = (0..functions.len()).collect();
@@ -116,7 +118,7 @@ impl Emitter<'_> {
         };
         let kernels = [
             run(quote!(__values), |tables| &tables.values),
-            run(quote!(__derivatives), |tables| &tables.slopes),
+            run(quote!(__derivatives), |tables| &tables.derivatives),
             run(quote!(__written), |tables| &tables.written),
         ];
         let items = quote! {
@@ -124,8 +126,8 @@ impl Emitter<'_> {
             type PointAndDirection = #point;
             type Written = #written;
             const __CHECKS: bool = ::core::cfg!(debug_assertions);
-            const __FUNCTIONS: &'static [__c::UserFunction] = &[#(#subjects),*];
-            const __HAS_ABSOLUTE_ERROR: &'static [bool] = &[#(#loose),*];
+            const __FUNCTIONS: &'static [__c::UserFunction] = &[#(#described),*];
+            const __HAS_ABSOLUTE_ERROR: &'static [bool] = &[#(#has_absolute_error),*];
             #(#kernels)*
 
             #[inline]
@@ -145,7 +147,7 @@ impl Emitter<'_> {
     }
 
     /// This also has rustc confirm the scalar and the kinds of the state and the result.
-    fn call(&self, function: &Function) -> TokenStream {
+    fn call(&self, function: &UserFunction) -> TokenStream {
         let (name, scalar) = (&function.name, &self.model.target.scalar);
         let receiver = match function.receiver {
             Passing::Absent => None,
@@ -159,7 +161,7 @@ impl Emitter<'_> {
             Passing::ByReference => Some(quote!(&#value)),
             Passing::ByMutableReference => Some(quote!(&mut #value)),
         };
-        let index = if let Part::Sensor(index) = function.part { index } else { 0 };
+        let index = if let FunctionRole::Sensor(index) = function.role { index } else { 0 };
         let (time, argument) = (function.takes_time.then(|| quote!(__time)), argument_name(index));
         let arguments = [
             receiver,
