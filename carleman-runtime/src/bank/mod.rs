@@ -203,10 +203,8 @@ pub fn series_at<M: Model<N>, V: IntoVector<M::Scalar, N>, const N: usize>(
         <M::Mean as Quantity>::Series::run(inputs, &models, &mut output);
         for (lane, (predictor, start)) in cases.iter().enumerate() {
             let coefficients = Vector::from_fn(|k| output.at(k).lane(lane));
-            let result = match predictor.question(time, start.entries()) {
-                Ok(question) if coefficients.is_finite() => {
-                    Ok(Series::new(coefficients, &question))
-                }
+            let result = match predictor.problem(time, start.entries()) {
+                Ok(problem) if coefficients.is_finite() => Ok(Series::new(coefficients, &problem)),
                 _ => predictor.series_at(time, start),
             };
             report(index * width + lane, result);

@@ -1,33 +1,34 @@
-//! The exponential of the Carleman embedding, which can converge where the series cannot.
+//! Carleman linearization (Carleman, 1932): the means m of the monomials up to a degree obey
+//! dm/dt = A m, so m(Δ) = exp(A Δ) m(0). This can converge where the series in time cannot.
+//!
+//! The exponential acts on the vector in steps, each by a Taylor polynomial, so A stays sparse.
 
 use num_traits::{Float as _, One, ToPrimitive, Zero};
 
 use super::prediction::Source;
-use super::question::{Candidate, Found, Question};
+use super::problem::{Candidate, CandidateFor, InitialValueProblem};
 use crate::linalg::exponential::{self, TERMS, term_factor};
 use crate::linalg::{Size, Vector};
 use crate::model::{Embedding, Model, Quantity, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, Number, larger, rounding};
+use crate::tuning;
 
-/// The most parts into which a horizon is cut.
-const PART_LIMIT: u32 = 10_000;
-
-/// Compares the embedding with itself cut one and two degrees lower. `None` if the model has no
-/// embedding, or the horizon is beyond its reach or past a switch.
+/// The error is the difference from truncations one and two degrees lower. `None` if the model has no
+/// embedding, or the interval needs too many steps or holds a time event.
 pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
-    question: &Question<'_, M, N>,
+    problem: &InitialValueProblem<'_, M, N>,
     interval: Interval,
-) -> Option<Found<M::Scalar, Q>> {
+) -> Option<CandidateFor<M::Scalar, Q>> {
     type Monomials<Q> = <<Q as Quantity>::Embedding as Embedding>::Size;
-    if const { Monomials::<Q>::LEN == 0 } || !TimeEvents::none_within(&question.system, interval) {
+    if const { Monomials::<Q>::LEN == 0 } || !TimeEvents::none_within(&problem.system, interval) {
         return None;
     }
-    let Question { system, time, start, .. } = question;
+    let InitialValueProblem { system, time, start, .. } = problem;
     let entries = system.run::<<Q::Embedding as Embedding>::Entries>(*time, start);
-    let act = |vector: &Vector<M::Scalar, Monomials<Q>>, cut: usize, absolute: bool| {
+    let multiply = |vector: &Vector<M::Scalar, Monomials<Q>>, length: usize, absolute: bool| {
         let mut image = Vector::zeros();
-        for term in Q::Embedding::TERMS.iter().filter(|term| term.row < cut) {
+        for term in Q::Embedding::TERMS.iter().filter(|term| term.row < length) {
             let value = term.value(&entries);
             image.add_at(
                 term.row,
@@ -37,18 +38,18 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
         image
     };
     let span = interval.span::<M::Scalar>();
-    let reach = span * exponential::radius(|vector| act(vector, usize::MAX, true));
-    let parts =
-        (reach * M::Scalar::constant(0.5)).to_u32().filter(|parts| *parts < PART_LIMIT)? + 1;
+    let norm = span * exponential::radius(|vector| multiply(vector, usize::MAX, true));
+    let steps = (norm * M::Scalar::constant(1.0 / tuning::EMBEDDING_STEP_NORM)).to_u32();
+    let steps = steps.filter(|steps| *steps < tuning::EMBEDDING_MAX_STEPS)? + 1;
 
-    let solve = |cut, parts| {
+    let solve = |length, steps| {
         let mut means = Vector::padded(start, M::Scalar::zero());
         means.set(N, M::Scalar::one());
-        for _ in 0..parts {
+        for _ in 0..steps {
             let (mut term, mut change) = (means, Vector::zeros());
             for k in 1..=TERMS {
-                term = act(&term, cut, false)
-                    .times(term_factor(span / M::Scalar::from_count(parts), k));
+                term = multiply(&term, length, false)
+                    .times(term_factor(span / M::Scalar::from_count(steps), k));
                 change = change + term;
             }
             means = means + change;
@@ -59,14 +60,15 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
         let output = system.run::<<Q::Embedding as Embedding>::Readout>(*time, means);
         Vector::<_, Q::Size>::from_fn(|i| output.at(i))
     };
-    let means = solve(usize::MAX, parts);
+    let means = solve(usize::MAX, steps);
     let value = read(&means);
-    // The lower cuts take other steps, so that rounding shows in the comparison too. Nudging the
-    // monomials shows what the readout loses to cancellation.
-    let nudge = |i| if i > N { means.at(i) * rounding(2) } else { M::Scalar::zero() };
+    // The lower truncations take other steps, so that rounding shows in the comparison too. Perturbing
+    // the monomials shows what the readout loses to cancellation.
+    let relative = rounding(tuning::EMBEDDING_PERTURBATION);
+    let perturbation = |i| if i > N { means.at(i) * relative } else { M::Scalar::zero() };
     let [lower, lowest] = Q::Embedding::LOWER_TRUNCATIONS;
     let others =
-        [solve(lower, parts + 1), solve(lowest, parts + 2), means + Vector::from_fn(nudge)]
+        [solve(lower, steps + 1), solve(lowest, steps + 2), means + Vector::from_fn(perturbation)]
             .map(|means| read(&means));
     let error = Vector::from_fn(|i| {
         others.iter().fold(M::Scalar::zero(), |worst, other| {

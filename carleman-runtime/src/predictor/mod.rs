@@ -1,12 +1,14 @@
-//! Predictions from a known point, each with an estimate of its error.
+//! Predicts moments from a known state, each with an estimate of its error.
+//!
+//! `select` tries `series`, `embedding` and `moments`. `tail_probability` adds the error that all miss.
 
 mod embedding;
-mod ladder;
 mod moments;
 mod prediction;
-mod question;
+mod problem;
+mod select;
 mod series;
-mod sight;
+mod tail_probability;
 
 pub use prediction::{PredictError, Prediction, Source};
 pub use series::Series;
@@ -18,16 +20,16 @@ use crate::linalg::{Len, Matrix, Size, Vector, packed};
 use crate::manifold::IntoVector;
 use crate::model::{Expectation, Expects, Model, Quantity, Role, Smooth, System, check};
 use crate::ode::Tolerance;
-use question::{Accuracy, Question};
+use crate::scalar::Float;
+use problem::{Acceptance, InitialValueProblem};
 
 /// Predicts the mean, the covariance or an expectation, given the state at one time.
 ///
-/// Each call tries the series, the exponential of an embedding, and the moment equations, judged
-/// against those of lower degree. It returns the first value whose
-/// estimated error is within tolerance. All three see only the model's derivatives near
-/// the path, so a kink, a pole or a sharp turn within reach of the state's spread is a refusal.
-/// The estimate is still not a proof. With the feature `simulate`, the method of that name has no
-/// such limit.
+/// Each call tries the Taylor series in time, the exponential of the Carleman embedding, and the
+/// closed moment equations. It returns the first value whose estimated error is within tolerance.
+/// All three use only the model's derivatives near the path, so a call fails if the state may reach
+/// a kink, a pole or a sharp turn. The estimate is still not a proof. With the feature `simulate`,
+/// the method of that name has no such limit.
 ///
 /// ```
 /// use carleman_runtime::prelude::*;
@@ -46,6 +48,7 @@ use question::{Accuracy, Question};
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
+#[doc(alias("conditional_moments", "moment_closure", "Carleman_linearization"))]
 pub struct Predictor<M, const N: usize> {
     model: M,
     tolerance: Option<Tolerance<f64>>,
@@ -96,8 +99,8 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         time: f64,
         start: impl IntoVector<M::Scalar, N>,
     ) -> Result<Series<M, N>, Error> {
-        let question = self.question(time, start.entries())?;
-        Ok(Series::new(question.series::<M::Mean>()?, &question))
+        let problem = self.problem(time, start.entries())?;
+        Ok(Series::new(problem.series::<M::Mean>()?, &problem))
     }
 
     /// The mean of the state `dt` after it was `start` at time zero.
@@ -148,13 +151,13 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
     ) -> Predicted<M::Scalar, N, N> {
         let matrix = |entries: &Vector<_, _>| Matrix::from_fn(|i, j| entries.at(packed(i, j)));
         let sizes = |entries: &Vector<M::Scalar, _>| {
-            let spread = |i| entries.at(packed(i, i)).abs().sqrt();
+            let deviation = |i| entries.at(packed(i, i)).abs().sqrt();
             let mut sizes = Vector::zeros();
-            Matrix::<_, Len<N>, Len<N>>::symmetric(|i, j| spread(i) * spread(j))
+            Matrix::<_, Len<N>, Len<N>>::symmetric(|i, j| deviation(i) * deviation(j))
                 .pack_into(&mut sizes, 0);
             sizes
         };
-        self.question(time, start.entries())?.answer::<M::Covariance, N, N>(dt, sizes, matrix)
+        self.problem(time, start.entries())?.solve::<M::Covariance, N, N>(dt, sizes, matrix)
     }
 
     /// The expectation of a function marked `#[expectation]`, `dt` after the state was `start` at
@@ -211,15 +214,15 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         start: Vector<M::Scalar, Len<N>>,
         dt: f64,
     ) -> Predicted<M::Scalar, Y> {
-        self.question(time, start)?.answer::<Q, Y, 1>(dt, magnitudes, as_column)
+        self.problem(time, start)?.solve::<Q, Y, 1>(dt, magnitudes, as_column)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn question(
+    pub(crate) fn problem(
         &self,
         time: f64,
         start: Vector<M::Scalar, Len<N>>,
-    ) -> Result<Question<'_, M, N>, Error> {
+    ) -> Result<InitialValueProblem<'_, M, N>, Error> {
         if !time.is_finite() {
             return Err(Error::NotFinite(Input::Time));
         }
@@ -227,27 +230,23 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
             return Err(Error::NotFinite(Input::Start));
         }
         check::in_debug(&System::new(&self.model), Role::Dynamics, time, &start)?;
-        let question = Question {
-            system: System::new(&self.model),
-            time,
-            start,
-            accuracy: Accuracy::new(self.tolerance)?,
-        };
-        if question.system.contains(time, &start) {
-            Ok(question)
+        let (system, acceptance) = (System::new(&self.model), Acceptance::new(self.tolerance)?);
+        let problem = InitialValueProblem { system, time, start, acceptance };
+        if problem.system.contains(time, &start) {
+            Ok(problem)
         } else {
-            Err(question.outside_domain())
+            Err(problem.outside_domain())
         }
     }
 }
 
 #[inline(always)]
-fn magnitudes<T: crate::scalar::Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T, Z> {
+fn magnitudes<T: Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T, Z> {
     Vector::from_fn(|i| values.at(i).abs())
 }
 
 #[inline(always)]
-fn as_column<T: crate::scalar::Float, Z: Size, const Y: usize>(
+fn as_column<T: Float, Z: Size, const Y: usize>(
     values: &Vector<T, Z>,
 ) -> Matrix<T, Len<Y>, Len<1>> {
     Matrix::from_fn(|i, _| values.at(i))

@@ -1,30 +1,33 @@
-//! Prediction by the closed moment equations, judged against those of lower degree.
+//! Cumulant-neglect moment closure (Whittle, 1957): integrates the cumulants up to a degree, and takes
+//! the higher ones as zero. The estimate of the error, from lower degrees, is the project's own.
 
 use core::marker::PhantomData;
 
 use num_traits::Float as _;
 
 use super::prediction::Source;
-use super::question::{Candidate, Found, Question};
+use super::problem::{Candidate, CandidateFor, InitialValueProblem};
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::{Square, Vector};
-use crate::model::ClosureDegree;
-use crate::model::{Carried, Closure, DegreeVisitor, Model, MomentAccuracy, Quantity, TimeEvents};
-use crate::ode::{Interval, Tolerance};
+use crate::model::{
+    Carried, Closure, ClosureDegree, DegreeVisitor, Model, MomentAccuracy, Quantity,
+};
+use crate::ode::Interval;
 use crate::propagate::attempt::adaptively;
-use crate::propagate::{Approximation, Integrator, MomentEquations, Stepping};
+use crate::propagate::{Approximation, MomentEquations};
 use crate::scalar::{Float, Number, larger, rounding, smaller};
+use crate::tuning;
 
-/// Integrates the moment equations from the question's point, and reads `Q` at the end of the interval.
-struct Integration<'a, M: Model<N>, Q, const N: usize> {
-    question: &'a Question<'a, M, N>,
+/// Integrates the moment equations from the start, and reads `Q` at the end of the interval.
+struct ClosureRun<'a, M: Model<N>, Q, const N: usize> {
+    problem: &'a InitialValueProblem<'a, M, N>,
     interval: Interval,
     relative: M::Scalar,
     quantity: PhantomData<Q>,
 }
 
-impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for Integration<'_, M, Q, N> {
+impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for ClosureRun<'_, M, Q, N> {
     type Output = Result<Vector<M::Scalar, Q::Size>, Error>;
 
     #[inline(never)]
@@ -32,23 +35,14 @@ impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for Integration<
     where
         M: Closure<D>,
     {
-        let Self { question: Question { system, start, .. }, interval, relative, .. } = self;
-        let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(start, &Square::zeros());
-        let mut budget = Stepping::ADAPTIVE.budget();
-        TimeEvents::each_subinterval(
-            system,
-            interval,
-            Stepping::ADAPTIVE.step_limit(),
-            |system, interval| {
-                let mut integrator =
-                    Integrator::adaptive(Tolerance::relative(relative), budget, interval);
-                let equations =
-                    MomentEquations::<M, _, D, N>::new(system, interval, Approximation::Closed);
-                adaptively(&mut integrator, &equations, D, &mut belief, &mut ())?;
-                budget = integrator.budget;
-                Ok(())
-            },
-        )?;
+        let Self { problem, interval, relative, .. } = self;
+        let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(&problem.start, &Square::zeros());
+        problem.each_subinterval(interval, relative, |integrator, system, interval| {
+            let equations =
+                MomentEquations::<M, _, D, N>::new(system, interval, Approximation::Closed);
+            adaptively(integrator, &equations, D, &mut belief, &mut ()).map(drop)
+        })?;
+        let system = &problem.system;
         let (end, mut value) = (interval.part_way(1, 1), Vector::zeros());
         Q::read::<_, D>(&system.at(end), &belief.moments.values, &mut value);
         let valid = value.is_finite() && system.contains(end, &belief.moments.values);
@@ -57,17 +51,19 @@ impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for Integration<
 }
 
 pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
-    question: &Question<'_, M, N>,
+    problem: &InitialValueProblem<'_, M, N>,
     interval: Interval,
     sizes: &impl Fn(&Vector<M::Scalar, Q::Size>) -> Vector<M::Scalar, Q::Size>,
-) -> Result<Found<M::Scalar, Q>, Error> {
+) -> Result<CandidateFor<M::Scalar, Q>, Error> {
     let run =
-        |relative| Integration::<M, Q, N> { question, interval, relative, quantity: PhantomData };
+        |relative| ClosureRun::<M, Q, N> { problem, interval, relative, quantity: PhantomData };
     let constant = M::Scalar::constant;
-    let wanted = smaller(question.accuracy.tolerance.relative, constant(1e-4));
-    let tight = larger(wanted * constant(1e-4), rounding(2));
+    let wanted =
+        smaller(problem.acceptance.tolerance.relative, constant(tuning::CLOSURE_MAX_TOLERANCE));
+    let least = rounding(tuning::CLOSURE_MIN_TOLERANCE);
+    let tight = larger(wanted * constant(tuning::CLOSURE_INTEGRATOR_SHARE), least);
     // The comparison runs more loosely, so that the integrator's error shows in the difference.
-    let loose = tight * constant(8.0);
+    let loose = tight * constant(tuning::CLOSURE_COMPARISON_FACTOR);
 
     if const { matches!(Q::MOMENTS, MomentAccuracy::Exact) } {
         let (value, looser) = (run(tight).degree::<2>()?, run(loose).degree::<2>()?);
@@ -98,11 +94,11 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
 fn closure_error<T: Float>(degree: usize, [value, lower, lowest, ekf]: [T; 4], size: T) -> T {
     let (last, previous, total) =
         ((value - lower).abs(), (lower - lowest).abs(), (value - ekf).abs());
-    // If the late degrees still bring much of the whole correction, nothing says that they are the
-    // last to do so. Far modes, which no expansion sees, show only in this way.
+    // If the highest degrees still bring much of the correction to the EKF, the sequence has not
+    // converged. Distant modes, which no expansion describes, show only in this way.
     let late = if degree > 3 { larger(last, previous) } else { last };
-    if late >= T::constant(0.2) * total {
-        return T::constant(20.0) * larger(late, total);
+    if late >= T::constant(tuning::CLOSURE_LATE_SHARE) * total {
+        return T::constant(tuning::CLOSURE_UNCONVERGED_FACTOR) * larger(late, total);
     }
     // Two degrees can agree by symmetry alone. The step before then says what to expect.
     larger(last, previous * larger(late / total, smaller(T::one(), (previous / size).sqrt())))

@@ -24,7 +24,7 @@ pub struct Prediction<T, const R: usize, const C: usize = 1> {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Source {
-    /// The series in time, of `order` terms.
+    /// The Taylor series in time, of `order` terms.
     Series,
     /// The exponential of the Carleman embedding of degree `embedding`.
     Embedding,

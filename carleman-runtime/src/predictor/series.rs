@@ -1,18 +1,24 @@
-//! The series of a mean in time: E[x(t + Δ)] = x + Σ Qᵢ₋₁ Δⁱ / i!.
+//! The Taylor series of an expectation in time (Cacace, Cusimano, Germani and Palumbo, 2016):
+//! E[φ(x(t + Δ))] = Σ Lⁱφ(x) Δⁱ / i!, where L is the generator of the SDE.
+//!
+//! The ratio test estimates the remainder, as that of a geometric series.
 
 use core::fmt;
 
 use nalgebra::SVector;
 
 use super::prediction::{PredictError, Source};
-use super::question::{Accuracy, Candidate, Coefficients, Found, Question, WidthSeries};
-use super::sight::Unseen;
+use super::problem::{
+    Acceptance, Candidate, CandidateFor, InitialValueProblem, SeriesCoefficients, WidthSeries,
+};
+use super::tail_probability::TailProbability;
 use super::{Predicted, as_column, magnitudes};
 use crate::error::Error;
 use crate::linalg::{Len, Size, Vector, increment};
 use crate::model::{Kernel, Model, Quantity, Tail, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, larger, smaller};
+use crate::tuning;
 
 /// The first `order` coefficients of the mean's series at one point, for any number of horizons.
 ///
@@ -33,10 +39,11 @@ use crate::scalar::{Float, larger, smaller};
 /// assert!(series.mean(5.0).is_err());
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("Taylor", "Ito_Taylor"))]
 pub struct Series<M: Model<N>, const N: usize> {
-    coefficients: Coefficients<M::Scalar, M::Mean>,
-    onset: WidthSeries<M::Scalar, M::Mean>,
-    accuracy: Accuracy<M::Scalar>,
+    coefficients: SeriesCoefficients<M::Scalar, M::Mean>,
+    width_series: WidthSeries<M::Scalar, M::Mean>,
+    acceptance: Acceptance<M::Scalar>,
     /// How long it is until a branch on the time changes, if the model has any.
     horizon: Vector<f64, M::Limits>,
 }
@@ -46,19 +53,18 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(
-        coefficients: Coefficients<M::Scalar, M::Mean>,
-        question: &Question<'_, M, N>,
+        coefficients: SeriesCoefficients<M::Scalar, M::Mean>,
+        problem: &InitialValueProblem<'_, M, N>,
     ) -> Self {
-        let (onset, accuracy) = (question.onset::<M::Mean>(), question.accuracy);
+        let (width_series, acceptance) = (problem.width_series::<M::Mean>(), problem.acceptance);
         let mut horizon = Vector::filled(f64::INFINITY);
         if const { TimeEvents::<M, M::Scalar>::EXISTS } {
-            // In growing stretches, since the search resolves a part of its length.
-            let (clock, time) = (TimeEvents::new(&question.system), question.time);
-            let mut ends = [1e-3, 1e0, 1e3, 1e6, 1e9, 1e12, f64::MAX].into_iter();
+            let (clock, time) = (TimeEvents::new(&problem.system), problem.time);
+            let mut ends = tuning::SERIES_EVENT_HORIZONS.into_iter();
             let switch = ends.find_map(|length| clock.next_switch(time, time + length));
             horizon = Vector::filled(switch.map_or(f64::INFINITY, |switch| switch - time));
         }
-        Self { coefficients, onset, accuracy, horizon }
+        Self { coefficients, width_series, acceptance, horizon }
     }
 
     /// The number of coefficients.
@@ -101,19 +107,18 @@ impl<M: Model<N>, const N: usize> Series<M, N> {
     #[inline]
     pub fn mean(&self, dt: f64) -> Predicted<M::Scalar, N> {
         let interval = Interval::new::<M::Scalar>(0.0, dt)?;
-        let mut found = evaluate::<_, M::Mean>(&self.coefficients, interval);
-        Unseen::of_series(&self.onset, interval)
-            .add_to(&mut found.error, &magnitudes(&found.value));
+        let mut candidate =
+            evaluate::<_, M::Mean>(&self.coefficients, &self.width_series, interval, magnitudes);
         if self.horizon.first().is_some_and(|horizon| dt > *horizon) {
-            found.error = Vector::filled(num_traits::Float::infinity());
+            candidate.error = Vector::filled(num_traits::Float::infinity());
         }
-        let prediction = found.shaped(as_column);
-        if self.accuracy.accepts(&found, &magnitudes(&found.value), &self.coefficients) {
+        let prediction = candidate.shaped(as_column);
+        if self.acceptance.accepts(&candidate, &magnitudes(&candidate.value), &self.coefficients) {
             Ok(prediction)
         } else {
             Err(PredictError {
                 cause: Error::NotConverged,
-                best: found.value.is_finite().then_some(prediction),
+                best: candidate.value.is_finite().then_some(prediction),
             })
         }
     }
@@ -133,18 +138,20 @@ impl<M: Model<N>, const N: usize> fmt::Debug for Series<M, N> {
     }
 }
 
-/// Sums the whole series, and estimates what is left out.
+/// Sums the series and estimates its error. `sizes` gives what the tail probability is relative to.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn evaluate<T: Float, Q: Quantity>(
-    coefficients: &Coefficients<T, Q>,
+    coefficients: &SeriesCoefficients<T, Q>,
+    width_series: &WidthSeries<T, Q>,
     interval: Option<Interval>,
-) -> Found<T, Q> {
+    sizes: impl Fn(&Vector<T, Q::Size>) -> Vector<T, Q::Size>,
+) -> CandidateFor<T, Q> {
     let start = Vector::from_fn(|k| coefficients.at(k));
     let Some(span) = interval.map(Interval::span::<T>) else {
         return Candidate { value: start, error: Vector::zeros(), source: Source::Series };
     };
     let order = <Q::Series as Kernel>::Output::LEN / Q::Size::LEN - 1;
-    let error = Vector::from_fn(|k| {
+    let mut error = Vector::from_fn(|k| {
         let (mut weight, mut total, mut last) = (T::one(), start.at(k).abs(), [T::zero(); 4]);
         for i in 1..=order {
             weight = weight * (span * T::from_count(i as u32).recip());
@@ -152,23 +159,26 @@ pub(super) fn evaluate<T: Float, Q: Quantity>(
             total = total + term;
             last = [term, last[0], last[1], last[2]];
         }
-        let at_rest = || (1..=order).all(|i| coefficients.at(i * Q::Size::LEN + k).is_zero());
-        let tail = match Q::TAILS.get(k) {
+        let is_equilibrium =
+            || (1..=order).all(|i| coefficients.at(i * Q::Size::LEN + k).is_zero());
+        let remainder = match Q::TAILS.get(k) {
             Some(Tail::Zero) => T::zero(),
-            Some(Tail::ZeroAtEquilibrium) if at_rest() => T::zero(),
-            _ => tail(order, last),
+            Some(Tail::ZeroAtEquilibrium) if is_equilibrium() => T::zero(),
+            _ => remainder(order, last),
         };
-        tail + T::epsilon() * total
+        remainder + T::epsilon() * total
     });
-    Candidate { value: start + increment(coefficients, order, span), error, source: Source::Series }
+    let value = start + increment(coefficients, order, span);
+    TailProbability::from_series(width_series, span).add_to(&mut error, &sizes(&value));
+    Candidate { value, error, source: Source::Series }
 }
 
-/// Estimates the rest of a series from the sizes of its last terms, the latest first.
+/// Estimates the remainder of a series from the sizes of its last terms, the latest first.
 ///
 /// Terms are taken in pairs, since one may be zero by chance or by symmetry. Terms that are all
 /// zero or still growing are no evidence, however small.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn tail<T: Float>(order: usize, [last, second, third, fourth]: [T; 4]) -> T {
+fn remainder<T: Float>(order: usize, [last, second, third, fourth]: [T; 4]) -> T {
     let (ratio, falling) = match order {
         0 | 1 => return T::infinity(),
         2 => (last / second, last > T::zero()),
@@ -178,8 +188,9 @@ fn tail<T: Float>(order: usize, [last, second, third, fourth]: [T; 4]) -> T {
         ),
         _ => (((last + second) / (third + fourth)).sqrt(), last <= larger(second, third)),
     };
-    if !(falling && last + second > T::zero() && ratio < T::constant(0.7)) {
+    if !(falling && last + second > T::zero() && ratio < T::constant(tuning::SERIES_MAX_RATIO)) {
         return T::infinity();
     }
-    larger(last, ratio * second) * smaller(T::one(), T::constant(4.0) * ratio) / (T::one() - ratio)
+    let next_ratio = smaller(T::one(), T::constant(tuning::SERIES_RATIO_SAFETY) * ratio);
+    larger(last, ratio * second) * next_ratio / (T::one() - ratio)
 }

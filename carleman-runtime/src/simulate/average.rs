@@ -107,8 +107,8 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
     where
         M: ExpectationFunction<ID>,
     {
-        let question = self.question(time, start.entries())?;
-        let (system, start) = (&question.system, &question.start);
+        let problem = self.problem(time, start.entries())?;
+        let (system, start) = (&problem.system, &problem.start);
         check::in_debug(system, Role::Expectation(ID), time, start)?;
         let interval = Interval::new::<M::Scalar>(time, dt)?;
         if paths < 2 {

@@ -10,13 +10,13 @@
 mod covariance;
 #[cfg(feature = "fit")]
 mod fit;
-mod mixture;
-
-pub(crate) use covariance::*;
 mod likelihood;
 mod mixture;
+mod predictor;
 
-pub(crate) use likelihood::*;
+pub(crate) use covariance::*;
 #[cfg(feature = "fit")]
 pub(crate) use fit::*;
+pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
+pub(crate) use predictor::*;
