@@ -3,7 +3,7 @@
 use super::angle::wrap;
 use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_jacobian, triple};
 use crate::linalg::{Len, Size, Square, Vector, rows};
-use crate::scalar::{Float, Number, Real};
+use crate::scalar::{Float, Number, Real, set_bits};
 
 /// The radians within which an error is as good as a turn in the body.
 const SMALL_TURN: f64 = 0.02;
@@ -36,17 +36,17 @@ impl Layout {
     /// Where each rotation in space begins.
     #[inline(always)]
     pub(crate) fn rotations(self) -> impl Iterator<Item = usize> + Clone {
-        places(self.spatial)
+        set_bits(self.spatial)
     }
 
     #[inline(always)]
     pub(crate) fn angles(self) -> impl Iterator<Item = usize> + Clone {
-        places(self.planar)
+        set_bits(self.planar)
     }
 
     /// The numbers that belong to any rotation.
     pub(crate) fn rotation_entries(self) -> impl Iterator<Item = usize> {
-        places(self.spatial | self.spatial << 1 | self.spatial << 2 | self.planar)
+        set_bits(self.spatial | self.spatial << 1 | self.spatial << 2 | self.planar)
     }
 
     /// The greatest length among the parts of `values` that belong to rotations in space.
@@ -232,15 +232,6 @@ impl Layout {
             None => variance(i),
         }
     }
-}
-
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn places(mut bits: u64) -> impl Iterator<Item = usize> + Clone {
-    (0..bits.count_ones()).map(move |_| {
-        let place = bits.trailing_zeros() as usize;
-        bits &= bits.wrapping_sub(1);
-        place
-    })
 }
 
 fn rotation<S: Real>(point: &[S], first: usize) -> Quaternion<S> {

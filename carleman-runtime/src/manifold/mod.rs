@@ -19,4 +19,4 @@ pub use layout::Layout;
 pub(crate) use nominal::Nominal;
 pub use parts::Parts;
 pub(crate) use parts::{entries, tuples};
-pub(crate) use quaternion::{Quaternion, triple};
+pub(crate) use quaternion::{Quaternion, take_shadow_if_long, triple};

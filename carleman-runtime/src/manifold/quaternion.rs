@@ -6,8 +6,8 @@
 
 use num_traits::{Float as _, Zero};
 
-use crate::linalg::{Len, Square, Vector};
-use crate::scalar::{Float, Number, Real, Unary};
+use crate::linalg::{Len, Size, Square, Vector};
+use crate::scalar::{Binary, Float, Number, Real, Unary};
 
 pub(crate) type Triple<S> = Vector<S, Len<3>>;
 
@@ -126,4 +126,21 @@ pub(super) fn reset_jacobian<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
 /// The angle of the turn that an error stands for is at most its length.
 pub(super) fn longest<T: Float>(errors: impl Iterator<Item = Triple<T>>) -> T {
     errors.map(|error| error.dot(&error)).fold(T::zero(), crate::scalar::larger).sqrt()
+}
+
+/// Switches the error `start + moved` from `first` on to its shadow set, once it is past half a turn.
+/// It has no branch, so it serves lanes.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn take_shadow_if_long<S: Number, Z: Size>(
+    start: &Vector<S, Z>,
+    moved: &mut Vector<S, Z>,
+    first: usize,
+) {
+    let error = Triple::<S>::from_fn(|k| start.at(first + k) + moved.at(first + k));
+    let (square, limit) = (error.dot(&error), S::constant(16.0));
+    let is_long = S::binary(Binary::Less, limit, square);
+    for k in 0..3 {
+        let shadow = -error.at(k) * limit / square - start.at(first + k);
+        moved.set(first + k, S::select(is_long, shadow, moved.at(first + k)));
+    }
 }

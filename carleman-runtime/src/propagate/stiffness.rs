@@ -59,7 +59,7 @@ pub(crate) fn may_be_stiff<L: crate::scalar::lanes::Lanes, Z: Size>(
     values: &Vector<L, Z>,
     pull: impl Fn(usize) -> Pull<L>,
 ) -> bool {
-    let excess = |i| pull(i).strain.size() * L::constant(1.0 / 3.0) - values.at(i).size();
+    let excess = |i| pull(i).strain.magnitude() * L::constant(1.0 / 3.0) - values.at(i).magnitude();
     let own = |i| excess(i).larger(excess(variance_index(states, i)));
     let greatest = (1..states).fold(own(0), |greatest, i| greatest.larger(own(i)));
     greatest.any_exceeds(L::zeroed())

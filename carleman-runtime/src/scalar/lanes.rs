@@ -1,15 +1,14 @@
 //! Floats that are computed together: a filter of a bank, or a particle, to a lane.
 
 use super::{Float, Number};
-use crate::linalg::{Size, Vector};
+use crate::linalg::{Len, Size, Vector};
+use crate::tuning;
 
-/// A SIMD vector, or on a microcontroller one plain float.
+/// A SIMD vector, or one plain float. A microcontroller has only the latter.
 pub trait Lanes: Number {
     type Float: Float;
     type Width: Size;
     const WIDTH: usize = Self::Width::LEN;
-    /// Above this, products of odds and weights are no subnormal numbers, which are slow.
-    const LEAST_LOG_ODDS: f64 = -50.0;
 
     fn gather(lane: impl FnMut(usize) -> Self::Float) -> Self;
     fn lane(&self, index: usize) -> Self::Float;
@@ -17,8 +16,8 @@ pub trait Lanes: Number {
     fn carry_lane(carry: &Self::Carry, index: usize) -> <Self::Float as Number>::Carry;
 
     fn sum(self) -> Self::Float;
-    /// The exponential. It is zero for NaN and below the least.
-    fn odds(self) -> Self;
+    /// The exponential. It is zero for NaN, and below [`tuning::NEGLIGIBLE_LOG_WEIGHT`].
+    fn exp_or_zero(self) -> Self;
     /// Whether any lane is above its limit, or NaN.
     fn any_exceeds(self, limit: Self) -> bool;
     /// Of two that are not NaN.
@@ -26,7 +25,7 @@ pub trait Lanes: Number {
     /// Itself in each lane in which `lower` is below `upper`, and zero in the others.
     fn where_below(self, lower: Self, upper: Self) -> Self;
     /// The absolute value.
-    fn size(self) -> Self;
+    fn magnitude(self) -> Self;
 
     #[inline(always)]
     fn splat(value: Self::Float) -> Self {
@@ -69,10 +68,9 @@ pub trait ByQuads<S> {
     fn run<Q: Quad<Float = S>>(self);
 }
 
-#[cfg(target_os = "none")]
 impl<T: Float> Lanes for T {
     type Float = T;
-    type Width = crate::linalg::Len<1>;
+    type Width = Len<1>;
 
     #[inline(always)]
     fn gather(mut lane: impl FnMut(usize) -> T) -> T {
@@ -90,8 +88,8 @@ impl<T: Float> Lanes for T {
     fn sum(self) -> T {
         self
     }
-    fn odds(self) -> T {
-        if self > T::constant(Self::LEAST_LOG_ODDS) { self.exp() } else { T::zero() }
+    fn exp_or_zero(self) -> T {
+        if self > T::constant(tuning::NEGLIGIBLE_LOG_WEIGHT) { self.exp() } else { T::zero() }
     }
     fn any_exceeds(self, limit: T) -> bool {
         self > limit || self.is_nan() || limit.is_nan()
@@ -102,7 +100,7 @@ impl<T: Float> Lanes for T {
     fn where_below(self, lower: T, upper: T) -> T {
         if lower < upper { self } else { T::zero() }
     }
-    fn size(self) -> T {
+    fn magnitude(self) -> T {
         self.abs()
     }
 }

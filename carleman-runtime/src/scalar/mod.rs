@@ -339,3 +339,13 @@ pub(crate) fn smoothstep<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
 pub(crate) fn rounding<T: Float>(terms: usize) -> T {
     T::epsilon() * T::from_count(4 * terms as u32)
 }
+
+/// The place of each bit that is set, from the lowest.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> + Clone {
+    (0..bits.count_ones()).map(move |_| {
+        let place = bits.trailing_zeros() as usize;
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}

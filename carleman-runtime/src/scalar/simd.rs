@@ -7,6 +7,7 @@ use super::lanes::{Lanes, Quad};
 use super::sin_cos::SinCos;
 use super::{HAS_FMA, Literal, Number, kahan};
 use crate::linalg::Len;
+use crate::tuning;
 
 macro_rules! lanes {
     ($name:ident($simd:ty): [$float:ty; $width:literal], { $($number:item)* }, { $($carry:item)* }) => {
@@ -44,7 +45,7 @@ macro_rules! lanes {
             fn unary(function: Unary, x: Self) -> Self {
                 match function {
                     Unary::sqrt => Self(x.0.sqrt()),
-                    Unary::abs => x.size(),
+                    Unary::abs => x.magnitude(),
                     Unary::sin => x.sine(),
                     Unary::cos => x.cosine(),
                     _ => Self::gather(|i| function.evaluate(x.lane(i))),
@@ -91,8 +92,8 @@ macro_rules! lanes {
                 self.0.reduce_add()
             }
             #[inline(always)]
-            fn odds(self) -> Self {
-                let is_notable = self.0.simd_gt(<$simd>::splat(Self::LEAST_LOG_ODDS as $float));
+            fn exp_or_zero(self) -> Self {
+                let is_notable = self.0.simd_gt(<$simd>::splat(tuning::NEGLIGIBLE_LOG_WEIGHT as $float));
                 Self((self.0 & is_notable).exp() & is_notable)
             }
             #[inline(always)]
@@ -108,7 +109,7 @@ macro_rules! lanes {
                 Self(self.0 & lower.0.simd_lt(upper.0))
             }
             #[inline(always)]
-            fn size(self) -> Self {
+            fn magnitude(self) -> Self {
                 Self(self.0.abs())
             }
         }

@@ -40,7 +40,7 @@ pub(super) trait SinCos: Lanes {
     /// The test comes last, so that a sine and a cosine of one angle share all before it.
     #[inline(always)]
     fn or_exact(self, function: Unary, quick: Self) -> Self {
-        if self.size().is_any_above(GREATEST) {
+        if self.magnitude().is_any_above(GREATEST) {
             Self::gather(
                 #[inline(always)]
                 |lane| mended(function, self.lane(lane), quick.lane(lane)),

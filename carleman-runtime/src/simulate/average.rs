@@ -1,12 +1,12 @@
-//! Expectations as averages over paths.
+//! Monte Carlo estimates of expectations: E g(x) ≈ the mean of g over independent paths.
 //!
-//! Each path is taken twice with the same noise, the second time in steps of half the length. The
-//! steps are halved until the two averages agree to well within the standard error.
+//! The number of steps comes from step doubling. It is doubled until the means of the coarse and the
+//! fine paths agree to well within the standard error.
 
+#[cfg(not(feature = "std"))]
 use num_traits::Float as _;
 use rand_core::Rng;
 
-use super::step::Step;
 use super::{Scheme, normal};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Vector};
@@ -16,22 +16,13 @@ use crate::model::{
 };
 use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
-use crate::scalar::Float;
+use crate::scalar::{Float, per_precision};
+use crate::sde::StepDoubling;
+use crate::tuning;
 
-/// The longer steps of the first try, without and with a clock in the model. With a round number,
-/// both paths could meet a periodic forcing at one phase every time.
-const FEWEST_STEPS: [u32; 2] = [7, 31];
-/// A try with so many is the last.
-const MOST_STEPS: u32 = 5000;
-const MOST_SWITCHES: u32 = 10_000;
-/// The paths with which each number of steps is tried before all are.
-const TRIAL: u32 = 1000;
-
-type Point<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Len<N>>;
-
-/// Sums over the paths for one output, in `f64` since there may be millions.
+/// OutputSums over the paths for one output, in `f64` since there may be millions.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+struct OutputSums {
     count: f64,
     /// The first value, from which the others are taken.
     origin: f64,
@@ -41,8 +32,8 @@ struct Sums {
 }
 
 /// What one number of steps has given.
-struct Run<const Y: usize> {
-    sums: [Sums; Y],
+struct MonteCarlo<const Y: usize> {
+    sums: [OutputSums; Y],
     /// Whether any two paths have ended apart.
     is_random: bool,
 }
@@ -77,6 +68,7 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
     ///   the best value found.
     /// - [`Error::Diverged`] if a path overflows, or ends where the function is not defined.
     /// - [`Error::TimeReversed`], and those of [`Self::series`].
+    #[doc(alias = "Monte Carlo")]
     pub fn simulate<const ID: usize, const Y: usize>(
         &self,
         function: Expectation<M, ID, Y>,
@@ -114,60 +106,76 @@ impl<M: Model<N>, const N: usize> Predictor<M, N> {
         if paths < 2 {
             return Err(Error::TooFewPaths.into());
         }
-        let floor = M::Scalar::by_precision(1e-5, 1e-7).to_double();
-        let (mut steps, mut count) =
-            (FEWEST_STEPS[usize::from(M::Coefficients::SIGNALS > 0)], paths.min(TRIAL));
+        let relative = per_precision::<M::Scalar>(tuning::MONTE_CARLO_RELATIVE_BIAS).to_double();
+        let pilot = paths.min(tuning::MONTE_CARLO_PILOT_PATHS);
+        let mut steps = tuning::MONTE_CARLO_FIRST_STEPS[usize::from(M::Coefficients::SIGNALS > 0)];
+        let mut count = pilot;
         loop {
-            let run = Run::<Y>::new::<M, ID, N>(system, start, time, interval, steps, count, rng);
-            let is_settled =
-                |run: &Run<Y>| run.sums.iter().all(|sums| sums.is_settled(paths, floor));
+            let run =
+                MonteCarlo::<Y>::new::<M, ID, N>(system, start, time, interval, steps, count, rng);
+            let is_last = steps >= tuning::MONTE_CARLO_STEP_LIMIT;
+            let has_converged = |run: &MonteCarlo<Y>| {
+                run.sums.iter().all(|sums| sums.has_converged(paths, relative))
+            };
             match run {
-                Ok(run) if is_settled(&run) && count < paths => count = paths,
-                Ok(run) if is_settled(&run) || steps >= MOST_STEPS => {
+                Ok(run) if has_converged(&run) && count < paths => count = paths,
+                Ok(run) if has_converged(&run) || is_last => {
                     let (best, is_flat) = (run.prediction(), M::IS_KINKED && run.is_random);
-                    let cause = match is_settled(&run) {
+                    let cause = match has_converged(&run) {
                         false => Error::StepLimit { limit: 2 * steps },
-                        true if run.sums.iter().any(|sums| sums.is_rare(is_flat)) => {
+                        true if run.sums.iter().any(|sums| sums.is_heavy_tailed(is_flat)) => {
                             Error::TooFewPaths
                         }
                         true => return Ok(best),
                     };
                     return Err(PredictError { cause, best: Some(best) });
                 }
-                Err(error) if error != Error::Diverged || steps >= MOST_STEPS => {
+                Err(error) if error != Error::Diverged || is_last => {
                     return Err(system.diagnose(error).into());
                 }
-                _ => (steps, count) = (2 * steps, paths.min(TRIAL)),
+                _ => (steps, count) = (2 * steps, pilot),
             }
         }
     }
 }
 
-impl<const Y: usize> Run<Y> {
+impl<const Y: usize> MonteCarlo<Y> {
     fn new<M: Model<N> + ExpectationFunction<ID>, const ID: usize, const N: usize>(
         system: &System<'_, M, M::Scalar>,
-        start: &Point<M, N>,
+        start: &Vector<M::Scalar, Len<N>>,
         time: f64,
         interval: Option<Interval>,
         steps: u32,
         paths: u32,
         rng: &mut impl Rng,
     ) -> Result<Self, Error> {
-        let (mut run, mut first) = (Self { sums: [Sums::default(); Y], is_random: false }, None);
+        let (mut run, mut first) =
+            (Self { sums: [OutputSums::default(); Y], is_random: false }, None);
         for _ in 0..paths {
             let mut ends = [Compensated::new(*start); 2];
             if let Some(whole) = interval {
-                TimeEvents::each_subinterval(system, whole, MOST_SWITCHES, |system, piece| {
-                    let share = piece.span::<f64>() / whole.span::<f64>();
-                    cross(
-                        system,
-                        piece,
-                        (f64::from(steps) * share).ceil().to_count().max(1),
-                        &mut ends,
-                        rng,
-                    );
-                    Ok(())
-                })?;
+                TimeEvents::each_subinterval(
+                    system,
+                    whole,
+                    tuning::MONTE_CARLO_TIME_EVENT_LIMIT,
+                    |system, part| {
+                        let share = part.span::<f64>() / whole.span::<f64>();
+                        let steps = (f64::from(steps) * share).ceil().to_count().max(1);
+                        let doubling = StepDoubling::new(part, steps);
+                        for index in 0..steps {
+                            let noises = [(); 2].map(|()| Vector::from_fn(|_| normal(rng)));
+                            doubling.step(
+                                &mut ends,
+                                index,
+                                &noises,
+                                |state, grid, index, noise| {
+                                    Scheme::WeakOrder2.step(system, state, grid, index, noise, rng);
+                                },
+                            );
+                        }
+                        Ok(())
+                    },
+                )?;
             }
             let end = interval.map_or(time, Interval::end);
             let [coarse, fine] = ends.map(|own| system.run::<M::Values>(end, &own.values));
@@ -187,38 +195,15 @@ impl<const Y: usize> Run<Y> {
     }
 
     fn prediction<T: Float>(&self) -> Prediction<T, Y> {
-        let each = |entry: fn(&Sums) -> f64| {
+        let each = |entry: fn(&OutputSums) -> f64| {
             Vector::<T, Len<Y>>(self.sums.map(|sums| T::constant(entry(&sums)))).to_nalgebra()
         };
-        let error = |sums: &Sums| (sums.variance() / sums.count).sqrt();
-        Prediction { value: each(Sums::mean), error: each(error), source: Source::Simulation }
+        let error = |sums: &OutputSums| (sums.variance() / sums.count).sqrt();
+        Prediction { value: each(OutputSums::mean), error: each(error), source: Source::Simulation }
     }
 }
 
-/// Moves the first of `ends` in so many steps, and the second in twice as many.
-fn cross<M: Model<N>, const N: usize>(
-    system: &System<'_, M, M::Scalar>,
-    interval: Interval,
-    steps: u32,
-    [coarse, fine]: &mut [Compensated<M::Scalar, Len<N>>; 2],
-    rng: &mut impl Rng,
-) {
-    let half = interval.span::<M::Scalar>() / M::Scalar::from_count(2 * steps);
-    for index in 0..u64::from(steps) {
-        let [early, late] = [(); 2].map(|()| Vector::from_fn(|_| half.sqrt() * normal(rng)));
-        let mut step = |state: &mut Compensated<_, Len<N>>, halves, length, wiener| {
-            let time = interval.part_way(2 * index + halves, 2 * u64::from(steps));
-            let step = Step::new(system, time, state.values, length, wiener);
-            let increment = step.increment(Scheme::WeakOrder2, rng);
-            (0..N).for_each(|i| state.add_at(i, increment.at(i)));
-        };
-        step(fine, 0, half, early);
-        step(fine, 1, half, late);
-        step(coarse, 0, half + half, early + late);
-    }
-}
-
-impl Sums {
+impl OutputSums {
     fn add(&mut self, coarse: f64, fine: f64) {
         if self.count == 0.0 {
             self.origin = fine;
@@ -236,24 +221,30 @@ impl Sums {
         (self.powers[1] - self.powers[0].powi(2) / self.count).abs() / (self.count - 1.0)
     }
 
-    /// Whether the steps matter less than chance will with so many `paths`, as far as these show.
-    /// Coarse paths that have nothing to do with the fine ones would show nothing.
-    fn is_settled(&self, paths: u32, floor: f64) -> bool {
-        let [change, square] = self.changes.map(|sum| sum / self.count);
-        let (scatter, floor) = ((square - change * change).abs(), floor * self.mean().abs());
-        let allowed =
-            0.5 * (self.variance() / f64::from(paths)).sqrt() + 2.0 * (scatter / self.count).sqrt();
-        change.abs() <= allowed + floor && scatter <= 0.1 * self.variance() + floor * floor
+    /// Whether the bias of the steps is below the standard error of so many `paths`, as far as these
+    /// show. Coarse paths that are uncorrelated with the fine ones would show nothing.
+    fn has_converged(&self, paths: u32, relative: f64) -> bool {
+        let [bias, square] = self.changes.map(|sum| sum / self.count);
+        let (scatter, negligible) = ((square - bias * bias).abs(), relative * self.mean().abs());
+        let allowed = tuning::MONTE_CARLO_BIAS * (self.variance() / f64::from(paths)).sqrt()
+            + tuning::MONTE_CARLO_BIAS_SIGMAS * (scatter / self.count).sqrt();
+        bias.abs() <= allowed + negligible
+            && scatter <= tuning::MONTE_CARLO_COUPLING * self.variance() + negligible * negligible
     }
 
     /// Whether a few paths make most of the variance. So they may if there is none, and the function
     /// `is_flat` in places.
-    fn is_rare(&self, is_flat: bool) -> bool {
+    fn is_heavy_tailed(&self, is_flat: bool) -> bool {
         let [first, second, third, fourth] = self.powers.map(|sum| sum / self.count);
         let central = fourth - first * (4.0 * third - first * (6.0 * second - 3.0 * first * first));
         match self.variance() {
             0.0 => is_flat,
-            variance => central > variance * variance * (0.2 * self.count + 3.0),
+            variance => {
+                central
+                    > variance
+                        * variance
+                        * (tuning::MONTE_CARLO_KURTOSIS_PER_PATH * self.count + 3.0)
+            }
         }
     }
 }

@@ -4,30 +4,35 @@ mod average;
 mod step;
 
 use nalgebra::SVector;
-use num_traits::{Float as _, ToPrimitive, Zero};
+use num_traits::{ToPrimitive, Zero};
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use crate::distribution::Gaussian;
 use crate::error::{Error, Input, Setting};
 use crate::likelihood::draw_sample;
-use crate::linalg::{Compensated, Ldl, Len, Size, Square, Vector, check_covariance};
+use crate::linalg::{Compensated, Len, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
-    Argument, LinearModel, Model, Observe, Role, Sensing, Sensor, System, TimeEvents, Transition,
-    check,
+    Argument, Carried, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System,
+    TimeEvents, Transition, check,
 };
 use crate::ode::Interval;
 use crate::scalar::Float;
-use step::Step;
+use crate::sde::TimeGrid;
+use crate::tuning;
 
 /// How a [`Simulator`] takes a step.
+#[doc(alias("integrator", "discretization"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Scheme {
     /// The error of an expectation falls like the step.
+    #[doc(alias = "Euler")]
     EulerMaruyama,
-    /// The simplified Itô–Taylor scheme. The error of an expectation falls like the squared step.
+    /// The simplified order 2.0 weak Taylor scheme (Kloeden and Platen, 1992, §14.2). The error of an
+    /// expectation falls like the squared step.
+    #[doc(alias("Ito-Taylor", "weak Taylor"))]
     WeakOrder2,
 }
 
@@ -58,22 +63,22 @@ pub enum Scheme {
 /// assert!((quote - path.state()).norm() < 0.01);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("sample path", "trajectory", "SDE solver"))]
 #[derive(Clone, Debug)]
 pub struct Simulator<M: Model<N>, const N: usize> {
     model: M,
     scheme: Scheme,
     pub(crate) largest_step: f64,
     time: f64,
-    point: Point<M::Scalar, M::Quaternions, N>,
+    /// Its rotations are errors of zero about `nominal`.
+    state: Compensated<M::Scalar, Len<N>>,
+    nominal: Nominal<M::Scalar, M::Quaternions>,
 }
 
-type Outputs<'a, M, T, const Y: usize> = (System<'a, M, T>, Vector<T, Len<Y>>);
-
-/// A state, whose rotations are errors of zero about nominal ones.
-#[derive(Clone, Copy, Debug)]
-struct Point<T: Float, R: Size, const N: usize> {
-    state: Compensated<T, Len<N>>,
-    nominal: Nominal<T, R>,
+/// A function's outputs with its noise. Their rotations are errors about those of `system`.
+struct NoisyOutputs<'a, M: Model<N>, const N: usize, const Y: usize> {
+    system: System<'a, M, M::Scalar>,
+    values: Vector<M::Scalar, Len<Y>>,
 }
 
 impl<M: Model<N>, const N: usize> Simulator<M, N> {
@@ -90,13 +95,13 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     ) -> Result<Self, Error> {
         let (given, mut state) = (start.entries(), start.entries());
         let nominal = Nominal::extract(M::__LAYOUT, &mut state);
-        let point = Point { state: Compensated::new(state), nominal };
+
         if !time.is_finite() {
             Err(Error::NotFinite(Input::Time))
         } else if !given.is_finite() {
             Err(Error::NotFinite(Input::Start))
         } else if largest_step > 0.0 {
-            Ok(Self { model, scheme, largest_step, time, point })
+            Ok(Self { model, scheme, largest_step, time, state: Compensated::new(state), nominal })
         } else {
             Err(Error::Setting(Setting::StepRange))
         }
@@ -117,43 +122,29 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let Some(interval) = Interval::new::<M::Scalar>(self.time, time - self.time)? else {
             return Ok(self.state());
         };
-        let (system, mut point) =
-            (System::new(&self.model).with_nominal(self.point.nominal.values()), self.point);
-        check::in_debug(&system, Role::Dynamics, self.time, &point.state.values)?;
+        let (mut state, mut nominal) = (self.state, self.nominal);
+        let system = System::new(&self.model).with_nominal(nominal.values());
+        check::in_debug(&system, Role::Dynamics, self.time, &state.values)?;
         TimeEvents::each_subinterval(&system, interval, u32::MAX, |system, interval| {
-            self.cross(system, interval, &mut point, rng)
+            let steps =
+                interval.span::<f64>() / self.largest_step * (1.0 - tuning::SIMULATOR_STEP_SLACK);
+            let steps = num_traits::Float::ceil(steps)
+                .to_u32()
+                .ok_or(Error::StepLimit { limit: u32::MAX })?;
+            let grid = TimeGrid::new(interval, steps.max(1));
+            for index in 0..grid.steps {
+                let system = &system.with_nominal(nominal.values());
+                let noise = Vector::from_fn(|_| normal(rng));
+                self.scheme.step(system, &mut state, &grid, index, &noise, rng);
+                if !state.values.is_finite() {
+                    return Err(system.diagnose(Error::Diverged));
+                }
+                nominal.inject_error(M::__LAYOUT, &mut state);
+            }
+            Ok(())
         })?;
-        (self.time, self.point) = (time, point);
+        (self.time, self.state, self.nominal) = (time, state, nominal);
         Ok(self.state())
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn cross(
-        &self,
-        system: &System<'_, M, M::Scalar>,
-        interval: Interval,
-        Point { state, nominal }: &mut Point<M::Scalar, M::Quaternions, N>,
-        rng: &mut impl Rng,
-    ) -> Result<(), Error> {
-        // The factor keeps rounding from adding a step to a whole number of them.
-        let steps = (interval.span::<f64>() / self.largest_step * (1.0 - 1e-12)).ceil().to_u32();
-        let steps = steps.ok_or(Error::StepLimit { limit: u32::MAX })?.max(1);
-        let length = interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
-        for index in 0..steps {
-            let time = interval.part_way(index.into(), steps.into());
-            let system = &system.with_nominal(nominal.values());
-            let wiener = Vector::from_fn(|_| length.sqrt() * normal(rng));
-            let increment =
-                Step::new(system, time, state.values, length, wiener).increment(self.scheme, rng);
-            for i in 0..N {
-                state.add_at(i, increment.at(i));
-            }
-            if !state.values.is_finite() {
-                return Err(system.diagnose(Error::Diverged));
-            }
-            nominal.inject_error(M::__LAYOUT, state);
-        }
-        Ok(())
     }
 
     /// Draws a sample of `observe`, with the model's noise.
@@ -195,8 +186,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let (system, sample) = self.call::<ID, Y>(argument, noise, Input::Noise, rng)?;
-        Ok(M::LAYOUT.to_total_state(sample, system.output_nominal()).to_nalgebra())
+        let NoisyOutputs { system, values } =
+            self.evaluate::<ID, Y>(argument, noise, Input::Noise, rng)?;
+        Ok(M::LAYOUT.to_total_state(values, system.output_nominal()).to_nalgebra())
     }
 
     /// Applies a `#[transition]` with its noise, and returns the state after it.
@@ -223,37 +215,36 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
     where
         M: Sensing<ID, N>,
     {
-        let (system, state) = self.call::<ID, N>(argument, None, Input::TransitionNoise, rng)?;
-        let (mut state, mut nominal) =
-            (Compensated::new(state), Nominal::new(system.output_nominal()));
-        nominal.inject_error(M::__LAYOUT, &mut state);
-        self.point = Point { state, nominal };
+        let NoisyOutputs { system, values } =
+            self.evaluate::<ID, N>(argument, None, Input::TransitionNoise, rng)?;
+        (self.state, self.nominal) =
+            (Compensated::new(values), Nominal::new(system.output_nominal()));
+        self.nominal.inject_error(M::__LAYOUT, &mut self.state);
         Ok(())
     }
 
-    /// A function's outputs with its noise, and the system that they are errors about.
-    fn call<const ID: usize, const Y: usize>(
+    /// Runs a sensor or a transition on the present state.
+    fn evaluate<const ID: usize, const Y: usize>(
         &self,
         argument: M::Argument,
         noise: Option<Square<M::Scalar, Len<Y>>>,
         input: Input,
         rng: &mut impl Rng,
-    ) -> Result<Outputs<'_, M, M::Scalar, Y>, Error>
+    ) -> Result<NoisyOutputs<'_, M, N, Y>, Error>
     where
         M: Sensing<ID, Y>,
     {
-        let Point { state, nominal } = &self.point;
+        let Self { state, nominal, .. } = self;
         let system = System::given(&self.model, argument).with_nominal(nominal.values());
         let system = system.with_output_nominal::<ID, N, Y>(self.time, &state.values);
         check::in_debug(&system, Role::Sensor(ID), self.time, &state.values)?;
-        let point =
-            Vector::<_, crate::model::Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
-        let mut sensed = LinearModel::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
-        sensed.noise = noise.unwrap_or(sensed.noise);
-        check_covariance(&sensed.noise, input)?;
-        let outputs = draw_sample(M::FAMILY, &sensed.expected, &sensed.noise, rng);
-        if outputs.is_finite() {
-            Ok((system, outputs))
+        let point = Vector::<_, Carried<M, 1>>::padded(&state.values, M::Scalar::zero());
+        let mut linear = LinearModel::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
+        linear.noise = noise.unwrap_or(linear.noise);
+        check_covariance(&linear.noise, input)?;
+        let values = draw_sample(M::FAMILY, &linear.expected, &linear.noise, rng);
+        if values.is_finite() {
+            Ok(NoisyOutputs { system, values })
         } else {
             Err(system.diagnose(Error::Domain))
         }
@@ -266,9 +257,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 
     /// The present state.
     pub fn state(&self) -> SVector<M::Scalar, N> {
-        M::__LAYOUT
-            .to_total_state(self.point.state.values, self.point.nominal.values())
-            .to_nalgebra()
+        M::__LAYOUT.to_total_state(self.state.values, self.nominal.values()).to_nalgebra()
     }
 
     /// The present state as the tuple that the model's functions take.
@@ -290,13 +279,9 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
 impl<T: Float, const N: usize> Gaussian<T, N> {
     /// Draws a point, such as the start of a [`Simulator`].
     pub fn draw(&self, rng: &mut impl Rng) -> SVector<T, N> {
-        self.layout().plus(&self.centre(), &draw(&self.square(), rng)).to_nalgebra()
+        let offset = draw_sample(Family::Normal, &Vector::zeros(), &self.square(), rng);
+        self.layout().plus(&self.centre(), &offset).to_nalgebra()
     }
-}
-
-fn draw<T: Float, Z: Size>(covariance: &Square<T, Z>, rng: &mut impl Rng) -> Vector<T, Z> {
-    let factors = Ldl::new(covariance);
-    factors.correlate(&Vector::from_fn(|i| factors.pivots().at(i).sqrt() * normal(rng)))
 }
 
 #[inline(always)]

@@ -1,116 +1,85 @@
-//! One step of a path.
+//! A model as the equation that the schemes of [`crate::sde`] step.
 
 use num_traits::{Float as _, Zero};
 use rand_core::Rng;
 
 use super::Scheme;
-use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Kernel, LocalLinearModel, Model, System, Terms};
-use crate::scalar::Number;
+use crate::linalg::{Compensated, Len, Size, Vector};
+use crate::model::{Kernel, LocalLinearModel, Model, System, has};
+use crate::sde::weak_taylor::{SdeDerivative, SdeDerivatives, weak_taylor};
+use crate::sde::{Sde, TimeGrid, euler_maruyama};
 
-/// One step, with its Wiener increments drawn.
-pub(super) struct Step<'a, M: Model<N>, const N: usize> {
-    system: &'a System<'a, M, M::Scalar>,
-    time: f64,
-    point: Vector<M::Scalar, Len<N>>,
-    length: M::Scalar,
-    drift: Vector<M::Scalar, Len<N>>,
-    diffusion: Matrix<M::Scalar, Len<N>, M::Noises>,
-    wiener: Vector<M::Scalar, M::Noises>,
-    euler: Vector<M::Scalar, Len<N>>,
+impl Scheme {
+    /// Moves `state` over the step `index`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn step<M: Model<N>, const N: usize>(
+        self,
+        system: &System<'_, M, M::Scalar>,
+        state: &mut Compensated<M::Scalar, Len<N>>,
+        grid: &TimeGrid<M::Scalar>,
+        index: u32,
+        noise: &Vector<M::Scalar, M::Noises>,
+        rng: &mut impl Rng,
+    ) {
+        let point = &state.values;
+        let increment = match self {
+            Self::EulerMaruyama => {
+                let coefficients = system.coefficients(grid.time(index, 0), point);
+                let drift = Vector::padded(&coefficients, M::Scalar::zero());
+                euler_maruyama::<_, System<'_, M, _>, N>(&drift, &coefficients, grid, noise)
+            }
+            Self::WeakOrder2 => {
+                weak_taylor(system, point, grid, index, noise, || rng.next_u32() >> 31 == 0)
+            }
+        };
+        (0..N).for_each(|i| state.add_at(i, increment.at(i)));
+    }
 }
 
-impl<'a, M: Model<N>, const N: usize> Step<'a, M, N> {
-    const HAS_EDGE: bool = <M::Domain as Kernel>::Output::LEN > 0;
+impl<M: Model<N>, const N: usize> Sde<M::Scalar, N> for System<'_, M, M::Scalar> {
+    type Noises = M::Noises;
+    type Entries = <M::Coefficients as Kernel>::Output;
+    const DIFFUSION_PATTERN: &'static [u8] = M::__DIFFUSION_PATTERN;
 
+    /// Outside the domain, the undefined entries of the diffusion count as zero.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn new(
-        system: &'a System<'a, M, M::Scalar>,
-        time: f64,
-        point: Vector<M::Scalar, Len<N>>,
-        length: M::Scalar,
-        wiener: Vector<M::Scalar, M::Noises>,
-    ) -> Self {
-        let coefficients = system.run::<M::Coefficients>(time, &point);
-        let mut reader = Reader::new(&coefficients);
-        let (drift, mut diffusion): (Vector<_, Len<N>>, Matrix<M::Scalar, _, _>) =
-            (reader.vector(), reader.matrix());
-        if Self::HAS_EDGE && !system.contains(time, &point) {
-            let defined = |entry: M::Scalar| if entry.is_nan() { M::Scalar::zero() } else { entry };
-            diffusion = Matrix::from_fn(|i, j| defined(diffusion.at(i, j)));
-        }
-        let euler = drift.times(length)
-            + Vector::from_fn(|i| diffusion.row(i).sparse_dot(|j| wiener.at(j)));
-        Self { system, time, point, length, drift, diffusion, wiener, euler }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn increment(
+    fn coefficients(
         &self,
-        scheme: Scheme,
-        rng: &mut impl Rng,
-    ) -> Vector<M::Scalar, Len<N>> {
-        match scheme {
-            Scheme::EulerMaruyama => self.euler,
-            Scheme::WeakOrder2 => {
-                self.second_order(rng).map_or(self.euler, |more| self.euler + more)
-            }
+        time: f64,
+        point: &Vector<M::Scalar, Len<N>>,
+    ) -> Vector<M::Scalar, Self::Entries> {
+        let mut coefficients = self.run::<M::Coefficients>(time, point);
+        if has::<M::Domain>() && !self.contains(time, point) {
+            coefficients.iter_mut().skip(N).filter(|entry| entry.is_nan()).for_each(Zero::set_zero);
         }
+        coefficients
     }
+}
 
-    /// What order 2 adds: the trapezoidal rule for the change of each coefficient along Euler's
-    /// step, and two-point variables in place of the Lévy areas.
-    #[inline]
-    fn second_order(&self, rng: &mut impl Rng) -> Option<Vector<M::Scalar, Len<N>>> {
-        let entries = self
-            .system
-            .run::<<M::LocalLinearModel as LocalLinearModel>::Entries>(self.time, &self.point);
-        let ([_, drift], [_, noise]) = (M::LocalLinearModel::DRIFT, M::LocalLinearModel::NOISE);
-        let elapsed = <M::LocalLinearModel as LocalLinearModel>::States::LEN;
-        let moved =
-            |column| if column == elapsed { self.length } else { self.euler.at_or_zero(column) };
-        let mut areas = Square::<M::Scalar, M::Noises>::zeros();
-        for j in (0..M::Noises::LEN).filter(|_| M::LocalLinearModel::MULTIPLICATIVE) {
-            areas.set(j, j, -self.length);
-            for k in 0..j {
-                let area = if rng.next_u32() >> 31 == 0 { self.length } else { -self.length };
-                areas.set(j, k, area);
-                areas.set(k, j, -area);
+impl<M: Model<N, LocalLinearModel = L>, L: LocalLinearModel, const N: usize>
+    SdeDerivatives<M::Scalar, N> for System<'_, M, M::Scalar>
+{
+    const IS_MULTIPLICATIVE: bool = L::MULTIPLICATIVE;
+    const HAS_EDGE: bool = has::<M::Domain>();
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn derivatives(
+        &self,
+        time: f64,
+        point: &[M::Scalar],
+        mut each: impl FnMut(SdeDerivative<M::Scalar>),
+    ) {
+        let entries = self.run::<L::Entries>(time, point);
+        for ([_, terms], is_diffusion) in [(L::DRIFT, false), (L::NOISE, true)] {
+            // Later rows are those of appended sensors.
+            for term in terms.iter().filter(|term| term.row < N) {
+                each(SdeDerivative {
+                    row: term.row,
+                    column: is_diffusion.then_some(term.noise),
+                    state: (term.column != L::States::LEN).then_some(term.column),
+                    value: term.value(&entries),
+                });
             }
         }
-
-        let (mut sum, mut change) =
-            (Vector::zeros(), Matrix::<M::Scalar, Len<N>, M::Noises>::zeros());
-        // Later rows are those of appended sensors.
-        for term in drift.iter().filter(|term| term.row < N) {
-            sum.add_at(term.row, term.value(&entries) * moved(term.column) * self.length);
-        }
-        for term in noise.iter().filter(|term| term.row < N) {
-            let slope = term.value(&entries);
-            change.add_at(term.row, term.noise, slope * moved(term.column));
-            if term.column < N {
-                let area = self.diffusion.row(term.column).dot(&areas.row(term.noise));
-                sum.add_at(term.row, slope * area);
-            }
-        }
-        let sum = (sum + change.apply(&self.wiener)).times(M::Scalar::constant(0.5));
-        (sum.is_finite() && !(Self::HAS_EDGE && self.is_near_edge(noise, &entries))).then_some(sum)
-    }
-
-    /// Whether a typical step changes a row of the diffusion by more than its own size. The answer
-    /// must not depend on the increments that were drawn, or the noise would no longer average out.
-    fn is_near_edge(&self, noise: Terms, entries: &[M::Scalar]) -> bool {
-        let elapsed = <M::LocalLinearModel as LocalLinearModel>::States::LEN;
-        let spread = |i| self.diffusion.row(i).dot(&self.diffusion.row(i)).sqrt();
-        let mut change = Vector::<_, Len<N>>::zeros();
-        for term in noise.iter().filter(|term| term.row < N) {
-            let typical = match term.column {
-                i if i < N => spread(i) * self.length.sqrt() + self.drift.at(i).abs() * self.length,
-                column if column == elapsed => self.length,
-                _ => M::Scalar::zero(),
-            };
-            change.add_at(term.row, term.value(entries).abs() * typical);
-        }
-        (0..N).any(|i| change.at(i) > spread(i))
     }
 }

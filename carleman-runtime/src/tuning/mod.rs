@@ -13,6 +13,9 @@ mod fit;
 mod likelihood;
 mod mixture;
 mod predictor;
+mod particles;
+#[cfg(feature = "simulate")]
+mod simulate;
 
 pub(crate) use covariance::*;
 #[cfg(feature = "fit")]
@@ -20,3 +23,6 @@ pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
 pub(crate) use predictor::*;
+pub(crate) use particles::*;
+#[cfg(feature = "simulate")]
+pub(crate) use simulate::*;

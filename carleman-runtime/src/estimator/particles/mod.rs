@@ -1,15 +1,18 @@
-//! A belief of weighted points, each of which follows a random path of the model.
+//! The bootstrap particle filter (Gordon, Salmond and Smith, 1993): p(x) ≈ Σ wₖ δ(x − xₖ).
+//!
+//! A prediction moves each particle along a sample path of the model ([`predict`]). A correction
+//! multiplies each weight by the likelihood p(y | xₖ) ([`update`]). When few particles hold the weight,
+//! systematic resampling ([`resample`]) and kernel jitter ([`jitter`]) follow.
 
-mod by_law;
-mod cloud;
-mod correct;
-
-mod pace;
+mod jitter;
+mod likelihood;
 mod path;
 mod predict;
 mod resample;
-mod shake;
+mod set;
+mod step_doubling;
 mod transition;
+mod update;
 
 use num_traits::Zero;
 
@@ -23,7 +26,7 @@ use crate::ode::Tolerance;
 use crate::propagate::{Carleman, Stepping};
 use crate::scalar::Float;
 use crate::update::Innovation;
-use cloud::Cloud;
+use set::ParticleSet;
 
 /// A bootstrap filter of `K` particles, which assumes nothing of the belief's shape.
 ///
@@ -57,6 +60,7 @@ use cloud::Cloud;
 /// assert!(filter.effective_size() > 1000.0);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("particle filter", "bootstrap filter", "sequential Monte Carlo", "SMC", "SIR"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Particles<const K: usize> {
     seed: u64,
@@ -88,7 +92,7 @@ impl<const K: usize> Particles<K> {
     }
 
     /// Takes `steps` equal steps of Heun's method in each call. Nothing then controls the error.
-    /// Paths on which they are unstable are redone in up to 64 times as many, which is
+    /// ParticlePaths on which they are unstable are redone in up to 64 times as many, which is
     /// [`Fallback::Refined`](crate::Fallback::Refined).
     #[must_use]
     pub const fn fixed_steps(mut self, steps: usize) -> Self {
@@ -101,8 +105,8 @@ impl<const K: usize> Sealed for Particles<K> {}
 
 impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> {
     type Propagator = Carleman<2>;
-    type Ensemble = Cloud<M::Scalar, K, N>;
-    const __ALONE: Self::Ensemble = Cloud::UNDRAWN;
+    type Ensemble = ParticleSet<M::Scalar, K, N>;
+    const __ALONE: Self::Ensemble = ParticleSet::UNDRAWN;
     const __NO_GRADIENT: Option<&'static str> = Some(
         "the likelihood of `Particles` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
     );
@@ -119,7 +123,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
         prior: &[Component<M::Scalar, N>],
     ) {
         if prior.len() > 1 {
-            ensemble.draw_among(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
+            ensemble.draw_mixture(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
         }
     }
 
@@ -155,7 +159,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
     where
         M: Sensing<ID, Y>,
     {
-        self.correct_by_law::<M, ID, N, Y>(state, system, bounds, data)
+        self.correct_non_gaussian::<M, ID, N, Y>(state, system, bounds, data)
     }
 
     fn __transition<const ID: usize>(
@@ -173,8 +177,9 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
 impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Particles<K>, N> {
     /// How many particles of equal weight would be as good as those that the last sample left, before
     /// any resampling. It is `K` at the start.
+    #[doc(alias("effective sample size", "ESS"))]
     pub fn effective_size(&self) -> M::Scalar {
-        let size = self.ensemble.effective;
+        let size = self.ensemble.effective_size;
         if size.is_zero() { M::Scalar::from_count(K as u32) } else { size }
     }
 }

@@ -1,251 +1,154 @@
-//! Moving a block of particles along random paths, by Heun's method.
+//! Moves blocks of particles along sample paths by Heun's scheme, and tests the steps for stability.
 
 use num_traits::Float as _;
 
-use super::cloud::{Block, farthest, splat};
-use crate::linalg::{Len, Size, Vector};
+use super::set::{ParticleBlock, splat};
+use crate::linalg::{Len, Vector};
+use crate::manifold::take_shadow_if_long;
 use crate::model::{Fields, Kernel, Model, Outside, Prepared, System, has};
-use crate::ode::Interval;
 use crate::scalar::lanes::Lanes;
-use crate::scalar::{Binary, Float, Number, rounding};
-use crate::sde::random::{Bridge, Generator, MOST_STEPS};
+use crate::scalar::{Binary, Float, Number, per_precision, rounding};
+use crate::sde::random::{Generator, STEPS_PER_DRAW, WienerIncrements};
+use crate::sde::{HeunPath, Sde, TimeGrid};
+use crate::tuning;
 
 /// The blocks that take each step in turn, so that none waits for its own last result.
 pub(super) const BATCH: usize = 4;
-/// The strain past which a path is dropped.
-const UNSOUND: f64 = 8.0;
 
-pub(super) type Wide<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
-type Wiener<M, const N: usize> = Vector<Wide<M, N>, <M as Model<N>>::Noises>;
-type Coefficients<M, const N: usize> =
-    Vector<Wide<M, N>, <<M as Model<N>>::Coefficients as Kernel>::Output>;
+pub(super) type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 
-/// The model's equation over one interval, for particles about one mean.
-pub(super) struct Paths<'a, M: Model<N>, const N: usize> {
+/// The model's equation over lanes, for particles about one mean.
+pub(super) struct ParticlePaths<'a, M: Model<N>, const N: usize> {
     system: &'a System<'a, M, M::Scalar>,
-    kernel: Prepared<M::Coefficients, Wide<M, N>, M::Parameters>,
-    pub(super) interval: Interval,
-    mean: Block<M::Scalar, N>,
-    spreads: Block<M::Scalar, N>,
+    kernel: Prepared<M::Coefficients, LanesOf<M, N>, M::Parameters>,
+    pub(super) mean: ParticleBlock<M::Scalar, N>,
+    deviations: ParticleBlock<M::Scalar, N>,
 }
 
-/// An interval in equal steps.
+/// Where the paths of a block end.
 #[derive(Clone, Copy)]
-pub(super) struct Grid<L> {
-    pub(super) steps: u32,
-    length: L,
-    half: L,
-    root: L,
+pub(super) struct PathEnd<T: Float, const N: usize> {
+    pub(super) block: ParticleBlock<T, N>,
+    /// How far an unstable step has gone, over how far it could go unnoticed. Above 1, a path needs
+    /// shorter steps. It is NaN or infinite where the path has overflowed.
+    pub(super) instability: T::Lanes,
 }
 
-/// A block on its way. How far it has moved is kept apart, so that short steps still add up.
-#[derive(Clone, Copy)]
-pub(super) struct Walk<T: Float, const N: usize> {
-    start: Block<T, N>,
-    pub(super) moved: Block<T, N>,
-}
-
-/// Where some paths end.
-#[derive(Clone, Copy)]
-pub(super) struct Arrival<T: Float, const N: usize> {
-    pub(super) block: Block<T, N>,
-    /// How far a step that was too long has gone, over how far it could go unnoticed. It is NaN or
-    /// infinite where the path has overflowed.
-    pub(super) strain: T::Lanes,
-}
-
-impl<'a, M: Model<N>, const N: usize> Paths<'a, M, N> {
+impl<'a, M: Model<N>, const N: usize> ParticlePaths<'a, M, N> {
     #[inline(always)]
     pub(super) fn new(
         system: &'a System<'a, M, M::Scalar>,
-        interval: Interval,
         mean: &Vector<M::Scalar, Len<N>>,
-        spreads: &Vector<M::Scalar, Len<N>>,
+        deviations: &Vector<M::Scalar, Len<N>>,
     ) -> Self {
         let kernel = Prepared::new(&splat(&system.parameters));
-        Self { system, kernel, interval, mean: splat(mean), spreads: splat(spreads) }
+        Self { system, kernel, mean: splat(mean), deviations: splat(deviations) }
     }
 
-    #[inline(always)]
-    pub(super) fn grid(&self, steps: u32) -> Grid<Wide<M, N>> {
-        let length = self.interval.span::<M::Scalar>() / M::Scalar::from_count(steps);
-        let [length, half, root] =
-            [length, length * Number::constant(0.5), length.sqrt()].map(Lanes::splat);
-        Grid { steps, length, half, root }
-    }
-
-    #[inline(always)]
-    pub(super) fn begin(&self, block: &Block<M::Scalar, N>) -> Walk<M::Scalar, N> {
-        Walk { start: self.mean + *block, moved: Vector::zeros() }
-    }
-
-    /// Moves up to [`BATCH`] blocks, each from where it has arrived so far.
+    /// Moves up to [`BATCH`] blocks over the whole grid.
     #[inline(never)]
-    pub(super) fn follow(
+    pub(super) fn advance(
         &self,
-        arrivals: &mut [Arrival<M::Scalar, N>],
-        grid: &Grid<Wide<M, N>>,
-        dice: &mut Generator,
+        ends: &mut [PathEnd<M::Scalar, N>],
+        grid: &TimeGrid<LanesOf<M, N>>,
+        rng: &mut Generator,
     ) {
-        let mut walks = [Walk { start: self.mean, moved: Vector::zeros() }; BATCH];
-        let (mut bridges, mut done) = ([Bridge::still(); BATCH], 0);
-        for (walk, arrival) in walks.iter_mut().zip(&*arrivals) {
-            walk.start = walk.start + arrival.block;
+        let mut paths = [HeunPath::new(self.mean); BATCH];
+        let (mut noises, mut done) = ([WienerIncrements::new(); BATCH], 0);
+        for (path, end) in paths.iter_mut().zip(&*ends) {
+            path.start = path.start + end.block;
         }
         while done < grid.steps {
-            let count = (grid.steps - done).min(MOST_STEPS);
-            bridges.iter_mut().take(arrivals.len()).for_each(|bridge| bridge.draw(dice, count));
+            let count = (grid.steps - done).min(STEPS_PER_DRAW);
+            noises.iter_mut().take(ends.len()).for_each(|noise| noise.draw(rng, count));
             for index in done..done + count {
-                for (walk, bridge) in walks.iter_mut().zip(&mut bridges).take(arrivals.len()) {
-                    self.stages(walk, grid, index, &bridge.next());
+                for (path, noise) in paths.iter_mut().zip(&mut noises).take(ends.len()) {
+                    self.step(path, grid, index, &noise.next());
                 }
             }
             done += count;
         }
-        for (walk, arrival) in walks.iter().zip(arrivals) {
-            *arrival = self.arrive(walk, &arrival.block, grid);
+        for (path, end) in paths.iter().zip(ends) {
+            end.block = end.block + path.moved;
+            end.instability = self.instability(path, &end.block, grid);
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn step(
+        &self,
+        path: &mut HeunPath<LanesOf<M, N>, N>,
+        grid: &TimeGrid<LanesOf<M, N>>,
+        index: u32,
+        noise: &Vector<LanesOf<M, N>, M::Noises>,
+    ) {
+        path.step(self, grid, index, noise);
+        for first in M::__LAYOUT.rotations() {
+            take_shadow_if_long(&path.start, &mut path.moved, first);
         }
     }
 
     /// A start far out shows in the first step, and an unstable mode in the last. In either the drift
-    /// changes by nearly its own size within half a step, and leaps beyond the spread.
+    /// changes by nearly its own size within half a step, and jumps beyond the standard deviation.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn arrive(
+    fn instability(
         &self,
-        Walk { start, moved }: &Walk<M::Scalar, N>,
-        block: &Block<M::Scalar, N>,
-        grid: &Grid<Wide<M, N>>,
-    ) -> Arrival<M::Scalar, N> {
-        let mut leaps = Block::<M::Scalar, N>::zeros();
+        HeunPath { start, moved }: &HeunPath<LanesOf<M, N>, N>,
+        end: &ParticleBlock<M::Scalar, N>,
+        grid: &TimeGrid<LanesOf<M, N>>,
+    ) -> LanesOf<M, N> {
+        let constant = LanesOf::<M, N>::constant;
+        let mut unstable_rates = ParticleBlock::<M::Scalar, N>::zeros();
         for (index, point) in [(0, *start), (grid.steps - 1, *start + *moved)] {
-            let rates = self.drift(grid, index, 0, &point);
-            let midway = self.drift(grid, index, 1, &(point + rates.times(grid.half)));
-            for (i, leap) in leaps.iter_mut().enumerate() {
-                let (rate, change) = (rates.at(i).size(), (midway.at(i) - rates.at(i)).size());
-                *leap = rate.where_below(rate * Number::constant(0.75), change).larger(*leap);
+            let drift = self.drift(grid.time(index, 0), &point);
+            let midway = self.drift(grid.time(index, 1), &(point + drift.times(grid.half)));
+            for (i, unstable) in unstable_rates.iter_mut().enumerate() {
+                let (rate, change) =
+                    (drift.at(i).magnitude(), (midway.at(i) - drift.at(i)).magnitude());
+                let limit = rate * constant(tuning::PATH_UNSTABLE_DRIFT_CHANGE);
+                *unstable = rate.where_below(limit, change).larger(*unstable);
             }
         }
-        let [tiny, rough, near] =
-            [M::Scalar::min_positive_value(), rounding(1), farthest::<M::Scalar>().recip()]
-                .map(Wide::<M, N>::splat);
-        let (block, mut strain) = (*block + *moved, Number::zeroed());
+        let [tiny, rounding, per_offset] = [
+            M::Scalar::min_positive_value(),
+            rounding(1),
+            per_precision::<M::Scalar>(tuning::LARGEST_PARTICLE_OFFSET).recip(),
+        ]
+        .map(LanesOf::<M, N>::splat);
+        let (mut worst, mut offset) = (constant(0.0), constant(0.0));
         for i in 0..N {
-            let unseen = moved.at(i).size() * Number::constant(0.1) + start.at(i).size() * rough;
-            strain =
-                (leaps.at(i) * grid.length / (self.spreads.at(i) + unseen + tiny)).larger(strain);
+            let unnoticed = moved.at(i).magnitude() * constant(tuning::PATH_UNNOTICED_JUMP)
+                + start.at(i).magnitude() * rounding;
+            let allowed = self.deviations.at(i) + unnoticed + tiny;
+            worst = (unstable_rates.at(i) * grid.length / allowed).larger(worst);
+            offset = offset + end.at(i).magnitude();
         }
-        let far = (0..N).fold(Wide::<M, N>::zeroed(), |sum, i| sum + block.at(i).size());
-        Arrival { block, strain: strain + far * near * Number::constant(UNSOUND) }
+        worst + offset * per_offset * constant(tuning::PATH_LOST_INSTABILITY)
     }
+}
 
-    /// Takes the step with this `index`, by increments for a step of unit length.
-    #[inline(never)]
-    pub(super) fn step(
-        &self,
-        walk: &mut Walk<M::Scalar, N>,
-        grid: &Grid<Wide<M, N>>,
-        index: u32,
-        wiener: &Wiener<M, N>,
-    ) {
-        self.stages(walk, grid, index, wiener);
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn stages(
-        &self,
-        walk: &mut Walk<M::Scalar, N>,
-        grid: &Grid<Wide<M, N>>,
-        index: u32,
-        wiener: &Wiener<M, N>,
-    ) {
-        let here = walk.start + walk.moved;
-        let first = self.drift(grid, index, 0, &here);
-        // Itô's noise may see where the drift is going, but not its own increment.
-        let midway = self.coefficients(grid, index, 1, &(here + first.times(grid.half)));
-        let mut whole = first.times(grid.length);
-        for (i, whole) in whole.iter_mut().enumerate() {
-            for (j, wiener) in wiener.iter().enumerate() {
-                let entry = i * M::Noises::LEN + j;
-                if M::__DIFFUSION_PATTERN.get(entry) == Some(&1) {
-                    *whole = Number::fused(
-                        Self::defined(midway.at(N + entry)) * grid.root,
-                        *wiener,
-                        *whole,
-                    );
-                }
-            }
-        }
-        let extra = (self.drift(grid, index, 2, &(here + whole)) - first).times(grid.half);
-        walk.moved = walk.moved + whole + extra;
-        for first in M::__LAYOUT.rotations() {
-            walk.take_the_short_way(first);
-        }
-    }
-
-    #[inline(always)]
-    fn drift(
-        &self,
-        grid: &Grid<Wide<M, N>>,
-        index: u32,
-        halves: u64,
-        point: &Block<M::Scalar, N>,
-    ) -> Block<M::Scalar, N> {
-        Vector::padded(&self.coefficients(grid, index, halves, point), Number::zeroed())
-    }
-
-    /// Beyond the edge of a root the noise is zero, and the drift brings the path back.
-    #[inline(always)]
-    fn defined(entry: Wide<M, N>) -> Wide<M, N> {
-        if const { !has::<M::Domain>() } {
-            return entry;
-        }
-        Number::select(Number::binary(Binary::Equal, entry, entry), entry, Number::zeroed())
-    }
+impl<M: Model<N>, const N: usize> Sde<LanesOf<M, N>, N> for ParticlePaths<'_, M, N> {
+    type Noises = M::Noises;
+    type Entries = <M::Coefficients as Kernel>::Output;
+    const DIFFUSION_PATTERN: &'static [u8] = M::__DIFFUSION_PATTERN;
 
     #[inline(always)]
     fn coefficients(
         &self,
-        grid: &Grid<Wide<M, N>>,
-        index: u32,
-        halves: u64,
-        point: &Block<M::Scalar, N>,
-    ) -> Coefficients<M, N> {
-        let time = self.interval.part_way(2 * u64::from(index) + halves, 2 * u64::from(grid.steps));
+        time: f64,
+        point: &ParticleBlock<M::Scalar, N>,
+    ) -> Vector<LanesOf<M, N>, Self::Entries> {
         let signals = splat(&self.system.signals::<M::Coefficients>(time));
         self.kernel.run_on(&EachLane(self.system.model), &signals, point)
     }
-}
 
-impl<T: Float, const N: usize> Arrival<T, N> {
-    /// Before any step.
+    /// Beyond the edge of a root the noise is zero, and the drift brings the path back.
     #[inline(always)]
-    pub(super) fn at(block: Block<T, N>) -> Self {
-        Self { block, strain: Number::zeroed() }
-    }
-
-    /// Whether a lane needs no shorter steps.
-    #[inline(always)]
-    pub(super) fn is_narrow(&self, lane: usize) -> bool {
-        self.strain.lane(lane) <= T::one()
-    }
-
-    /// Whether it is of use all the same, as one that chatters along a switch is.
-    pub(super) fn is_sound(&self, lane: usize) -> bool {
-        self.strain.lane(lane) <= T::constant(UNSOUND)
-    }
-}
-
-impl<T: Float, const N: usize> Walk<T, N> {
-    /// Swaps the error of a rotation for its twin once it is past half a turn.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take_the_short_way(&mut self, first: usize) {
-        let error = Block::<T, 3>::from_fn(|k| self.start.at(first + k) + self.moved.at(first + k));
-        let (square, limit) = (error.dot(&error), T::Lanes::constant(16.0));
-        let is_long = Number::binary(Binary::Less, limit, square);
-        for k in 0..3 {
-            let twin = -error.at(k) * limit / square - self.start.at(first + k);
-            self.moved.set(first + k, Number::select(is_long, twin, self.moved.at(first + k)));
+    fn usable(entry: LanesOf<M, N>) -> LanesOf<M, N> {
+        if const { !has::<M::Domain>() } {
+            return entry;
         }
+        Number::select(Number::binary(Binary::Equal, entry, entry), entry, Number::zeroed())
     }
 }
 

@@ -1,11 +1,11 @@
-//! Moving all the particles over an interval.
+//! The prediction of the bootstrap filter: each particle follows its own sample path, and keeps its weight.
 
 use num_traits::{Float as _, Zero};
 
 use super::Particles;
-use super::cloud::{Cloud, Losses, Point};
-use super::pace::Pace;
-use super::path::{Arrival, BATCH, Paths, Wide};
+use super::path::{BATCH, LanesOf, ParticlePaths, PathEnd};
+use super::set::{Losses, Particle, ParticleSet};
+use super::step_doubling::StepChoice;
 use crate::error::Error;
 use crate::filter::{State, TrackOf};
 use crate::linalg::Vector;
@@ -14,11 +14,10 @@ use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;
 use crate::scalar::lanes::Lanes;
-use crate::sde::random::{Generator, Purpose};
+use crate::sde::TimeGrid;
+use crate::sde::random::{Generator, Stream};
+use crate::tuning;
 use crate::warnings::Fallback;
-
-/// How often a block may be redone, each time in four times the steps.
-const REFINEMENTS: u32 = 3;
 
 impl<const K: usize> Particles<K> {
     pub(super) fn predict<M: Model<N>, const N: usize>(
@@ -46,9 +45,9 @@ impl<const K: usize> Particles<K> {
         }
         ensemble.prepare(track, self.seed);
         let outcome = if TimeEvents::none_within(system, interval) {
-            self.cross(ensemble, track, system, interval, self.stepping)
+            self.propagate(ensemble, track, system, interval, self.stepping)
         } else {
-            self.in_pieces(ensemble, track, system, interval)
+            self.between_time_events(ensemble, track, system, interval)
         };
         let work = outcome.map_err(|error| system.diagnose(error))?;
         let warnings = work.warnings | ensemble.summarise::<M, _>(track);
@@ -56,103 +55,108 @@ impl<const K: usize> Particles<K> {
         Ok(())
     }
 
-    /// Works on a copy, since a later piece may fail.
+    /// Works on a copy, since a later part may fail.
     #[inline(never)]
-    fn in_pieces<M: Model<N>, const N: usize>(
+    fn between_time_events<M: Model<N>, const N: usize>(
         &self,
-        cloud: &mut Cloud<M::Scalar, K, N>,
+        ensemble: &mut ParticleSet<M::Scalar, K, N>,
         track: &TrackOf<M, Self, M::Scalar, N>,
         system: &System<'_, M, M::Scalar>,
         whole: Interval,
     ) -> Result<Work, Error> {
         let (mut moved, mut work, limit) =
-            (cloud.clone(), Work::default(), self.stepping.step_limit());
-        TimeEvents::each_subinterval(system, whole, limit, |system, piece| {
-            let stepping = self.stepping.for_part(piece.span::<f64>() / whole.span::<f64>());
-            work = work.and(self.cross(&mut moved, track, system, piece, stepping)?);
+            (ensemble.clone(), Work::default(), self.stepping.step_limit());
+        TimeEvents::each_subinterval(system, whole, limit, |system, part| {
+            let stepping = self.stepping.for_part(part.span::<f64>() / whole.span::<f64>());
+            work = work.and(self.propagate(&mut moved, track, system, part, stepping)?);
             match stepping.fixed.is_none() && work.steps > limit {
                 true => Err(Error::StepLimit { limit }),
                 false => Ok(()),
             }
         })?;
-        core::mem::swap(cloud, &mut moved);
+        core::mem::swap(ensemble, &mut moved);
         Ok(work)
     }
 
-    /// Works in place, and fails only if no particle arrives.
-    fn cross<M: Model<N>, const N: usize>(
+    /// Works in place, and fails only if every particle is lost.
+    fn propagate<M: Model<N>, const N: usize>(
         &self,
-        cloud: &mut Cloud<M::Scalar, K, N>,
+        ensemble: &mut ParticleSet<M::Scalar, K, N>,
         track: &TrackOf<M, Self, M::Scalar, N>,
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
         stepping: Stepping,
     ) -> Result<Work, Error> {
         let covariance = track.belief.covariance::<N>();
-        let spreads = Point::from_fn(|i| covariance.at(i, i).sqrt());
-        let paths = Paths::new(system, interval, &track.belief.mean(), &spreads);
-        let dice = &mut Generator::new(self.seed, cloud.calls, Purpose::Call);
-        let Pace { steps, failed_steps, next } = match stepping.fixed_steps()? {
-            Some(steps) => Pace { steps, failed_steps: 0, next: cloud.pace },
+        let deviations = Particle::from_fn(|i| covariance.at(i, i).sqrt());
+        let paths = ParticlePaths::new(system, &track.belief.mean(), &deviations);
+        let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);
+        let StepChoice { steps, failed_steps, next } = match stepping.fixed_steps()? {
+            Some(steps) => StepChoice { steps, failed_steps: 0, next: ensemble.step_guess },
             None => {
-                let tolerance = Tolerance::resolve(stepping.tolerance, Number::constant(0.05))?;
-                paths.pace(cloud, tolerance, stepping.step_limit(), dice)?
+                let default = Number::constant(tuning::PARTICLE_TOLERANCE);
+                let tolerance = Tolerance::resolve(stepping.tolerance, default)?;
+                paths.choose_steps(ensemble, interval, tolerance, stepping.step_limit(), rng)?
             }
         };
 
-        let (grid, width) = (paths.grid(steps), Wide::<M, N>::WIDTH);
+        let (grid, width) = (TimeGrid::new(interval, steps), LanesOf::<M, N>::WIDTH);
         let (mut losses, mut was_refined) = (Losses::new(), false);
-        let mut arrivals = [Arrival::at(Vector::zeros()); BATCH];
+        let mut ends = [PathEnd { block: Vector::zeros(), instability: Number::zeroed() }; BATCH];
         for start in (0..K.div_ceil(BATCH * width)).map(|batch| batch * BATCH * width) {
-            for (k, arrival) in arrivals.iter_mut().enumerate() {
-                arrival.block = cloud.block(start + k * width);
+            for (k, end) in ends.iter_mut().enumerate() {
+                end.block = ensemble.block(start + k * width);
             }
-            let arrivals =
-                arrivals.get_mut(..(K - start).div_ceil(width).min(BATCH)).unwrap_or_default();
-            paths.follow(arrivals, &grid, dice);
-            for (k, arrival) in arrivals.iter_mut().enumerate() {
+            let ends = ends.get_mut(..(K - start).div_ceil(width).min(BATCH)).unwrap_or_default();
+            paths.advance(ends, &grid, rng);
+            for (k, end) in ends.iter_mut().enumerate() {
                 let first = start + k * width;
-                if losses.has_begun() && !arrival.strain.any_exceeds(Number::constant(1.0)) {
-                    cloud.set_block(first, &arrival.block);
+                if losses.has_begun() && !end.instability.any_exceeds(Number::constant(1.0)) {
+                    ensemble.set_block(first, &end.block);
                     continue;
                 }
-                was_refined |= paths.refine(cloud, first, arrival, steps, dice);
+                was_refined |= paths.refine(ensemble, first, end, &grid, rng);
                 for lane in 0..width {
-                    let point = Point::from_fn(|i| arrival.block.at(i).lane(lane));
-                    losses.place(cloud, first + lane, arrival.is_sound(lane).then_some(point));
+                    let point = Particle::from_fn(|i| end.block.at(i).lane(lane));
+                    // A path that chatters along a switch is never stable, but is of use all the same.
+                    let is_kept = end.instability.lane(lane)
+                        <= Number::constant(tuning::PATH_LOST_INSTABILITY);
+                    losses.place(ensemble, first + lane, is_kept.then_some(point));
                 }
             }
         }
         if !losses.has_begun() {
             return Err(Error::Diverged);
         }
-        cloud.pace = next;
-        cloud.commit();
+        ensemble.step_guess = next;
+        ensemble.commit();
         let refined = Fallback::Refined.when(was_refined && stepping.fixed.is_some());
-        Ok(Work { steps, failed_steps, warnings: refined | losses.mourn(cloud) })
+        Ok(Work { steps, failed_steps, warnings: refined | losses.renormalise(ensemble) })
     }
 }
 
-impl<M: Model<N>, const N: usize> Paths<'_, M, N> {
-    /// Redoes the block from `first` on while a particle with any weight is strained, and says
+impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
+    /// Redoes the block from `first` on while a particle with any weight is unstable, and says
     /// whether it had to.
     #[cold]
     fn refine<const K: usize>(
         &self,
-        cloud: &Cloud<M::Scalar, K, N>,
+        ensemble: &ParticleSet<M::Scalar, K, N>,
         first: usize,
-        arrival: &mut Arrival<M::Scalar, N>,
-        steps: u32,
-        dice: &mut Generator,
+        end: &mut PathEnd<M::Scalar, N>,
+        grid: &TimeGrid<LanesOf<M, N>>,
+        rng: &mut Generator,
     ) -> bool {
-        for round in 0..REFINEMENTS {
-            let is_done = |lane| arrival.is_narrow(lane) || cloud.weight(first + lane).is_zero();
-            if (0..Wide::<M, N>::WIDTH).all(is_done) {
+        let mut steps = grid.steps;
+        for round in 0..tuning::PATH_REFINEMENTS {
+            let is_stable = |lane| end.instability.lane(lane) <= Number::constant(1.0);
+            let is_done = |lane| is_stable(lane) || ensemble.weight(first + lane).is_zero();
+            if (0..LanesOf::<M, N>::WIDTH).all(is_done) {
                 return round > 0;
             }
-            *arrival = Arrival::at(cloud.block(first));
-            let grid = self.grid(steps.saturating_mul(4 << (2 * round)));
-            self.follow(core::slice::from_mut(arrival), &grid, dice);
+            (end.block, steps) =
+                (ensemble.block(first), steps.saturating_mul(tuning::PATH_REFINEMENT_FACTOR));
+            self.advance(core::slice::from_mut(end), &TimeGrid::new(grid.interval, steps), rng);
         }
         true
     }

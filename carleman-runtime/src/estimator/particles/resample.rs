@@ -1,48 +1,61 @@
-//! Giving the particles equal weights again.
+//! Systematic resampling (Kitagawa, 1996), which gives the particles equal weights again.
+//!
+//! With one uniform draw u, particle k gets ⌊u + K Wₖ⌋ − ⌊u + K Wₖ₋₁⌋ copies, where Wₖ = w₁ + … + wₖ.
 
-use super::cloud::Cloud;
+use super::set::ParticleSet;
 use crate::linalg::{Ldl, Len, Square};
 use crate::scalar::Float;
 use crate::sde::random::Generator;
+use crate::tuning;
 
-/// Up to so many weights add up well enough in `f32`.
-const FEW: usize = 4096;
-
-impl<T: Float, const K: usize, const N: usize> Cloud<T, K, N> {
-    /// Systematically, and with no branch on a weight. `covariance` is the particles' own.
+impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
+    /// Resamples, and then jitters the copies. `covariance` is the particles' own.
     pub(super) fn resample(
         &mut self,
         covariance: &Square<T, Len<N>>,
-        spare: &mut [T; K],
-        dice: &mut Generator,
+        scratch: &mut [T; K],
+        rng: &mut Generator,
     ) {
         let factors = Ldl::new(covariance);
-        let apart = self.apart(&factors);
-
-        // Each particle that has copies writes its number where they begin.
-        let (mut parents, count) = ([0_u32; K], T::from_count(K as u32));
-        let (mut reach, mut owed, mut slot) = (dice.uniform::<T>(), T::Carry::default(), 0);
-        for (k, weight) in self.weights.iter().enumerate() {
-            let share = *weight * count;
-            reach = if K > FEW { reach.accumulate(share, &mut owed) } else { reach + share };
-            let next = reach.to_count() as usize;
-            if let Some(parent) = parents.get_mut(slot) {
-                *parent = k as u32 * u32::from(next > slot);
-            }
-            slot = next;
-        }
-        parents.iter_mut().fold(0, |last, parent| {
-            *parent = last.max(*parent);
-            *parent
-        });
+        let separation = self.separation_of_copies(&factors);
+        let mut ancestors = [0; K];
+        systematic_resampling(&self.weights, rng.uniform(), &mut ancestors);
         for column in &mut self.points {
-            *spare = *column;
-            for (entry, parent) in column.iter_mut().zip(&parents) {
-                *entry = spare.get(*parent as usize).copied().unwrap_or(*entry);
+            *scratch = *column;
+            for (entry, ancestor) in column.iter_mut().zip(&ancestors) {
+                *entry = scratch.get(*ancestor as usize).copied().unwrap_or(*entry);
             }
         }
-        self.weights.fill(count.recip());
-        self.mark_copies(&parents);
-        self.shake(&factors, &apart, dice);
+        self.weights.fill(T::from_count(K as u32).recip());
+        self.mark_copies(&ancestors);
+        self.jitter(&factors, &separation, rng);
     }
+}
+
+/// Writes, over zeros, the particle that each new one is a copy of. No branch depends on a weight.
+#[inline(always)]
+fn systematic_resampling<T: Float, const K: usize>(
+    weights: &[T; K],
+    uniform: T,
+    ancestors: &mut [u32; K],
+) {
+    // Each particle that has copies writes its number where they begin.
+    let (mut cumulative, mut carry, mut slot) = (uniform, T::Carry::default(), 0);
+    for (k, weight) in weights.iter().enumerate() {
+        let copies = *weight * T::from_count(K as u32);
+        cumulative = match K > tuning::MOST_UNCOMPENSATED_WEIGHTS {
+            true => cumulative.accumulate(copies, &mut carry),
+            false => cumulative + copies,
+        };
+        let next = cumulative.to_count() as usize;
+        if let Some(ancestor) = ancestors.get_mut(slot) {
+            *ancestor = k as u32 * u32::from(next > slot);
+        }
+        slot = next;
+    }
+    // A running maximum fills in the other copies.
+    ancestors.iter_mut().fold(0, |last, ancestor| {
+        *ancestor = last.max(*ancestor);
+        *ancestor
+    });
 }

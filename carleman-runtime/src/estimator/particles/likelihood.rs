@@ -1,0 +1,159 @@
+//! The log-likelihood ln p(y | xₖ) of a sample at each particle, and its innovation over all of them.
+
+use crate::error::Input;
+use crate::filter::{Data, Discrepancy, Tangent};
+use crate::likelihood::{Pit, Sample};
+use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
+use crate::model::{Model, Sensing};
+use crate::scalar::Float;
+use crate::scalar::special::LN_TAU;
+use crate::update::Innovation;
+
+/// One sample's likelihood, which is shown each particle in turn.
+pub(super) trait ParticleLikelihood<T: Float, const Y: usize> {
+    /// ln p(y | x) but for a constant, or `None` where it is not defined. It also adds the particle
+    /// to the predictive distribution of the sample.
+    fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
+        &mut self,
+        sensor: &Tangent<'_, M, T, N, Y>,
+        weight: T,
+    ) -> Option<T>;
+
+    /// `log_evidence` is ln Σ wₖ p(y | xₖ), but for the same constant.
+    fn innovation(&self, log_evidence: T) -> Innovation<T, Y>;
+}
+
+/// y ~ N(h(x), R(x)). The predictive distribution is kept as the moments of the residual.
+pub(super) struct GaussianWeights<'a, T: Float, const Y: usize> {
+    sample: &'a Sample<T, Y>,
+    /// R at the mean.
+    central: Square<T, Len<Y>>,
+    noise: NoiseFactors<T, Y>,
+    /// The residual at the mean, about which the weighted moments are summed.
+    origin: Vector<T, Len<Y>>,
+    total: T,
+    first: Vector<T, Len<Y>>,
+    second: Square<T, Len<Y>>,
+}
+
+/// A count, a heavy-tailed sample or an interval. The predictive distribution is kept as the
+/// probability integral transform of each output.
+pub(super) struct NonGaussianWeights<'a, T: Float, const Y: usize> {
+    data: &'a Data<'a, T, Y>,
+    transforms: [Pit<T>; Y],
+}
+
+impl<'a, T: Float, const Y: usize> GaussianWeights<'a, T, Y> {
+    #[inline(always)]
+    pub(super) fn new(sample: &'a Sample<T, Y>, central: &Discrepancy<T, Y>) -> Self {
+        Self {
+            sample,
+            central: central.covariance,
+            noise: NoiseFactors::new(central.covariance),
+            origin: if central.residual.is_finite() { central.residual } else { Vector::zeros() },
+            total: T::zero(),
+            first: Vector::zeros(),
+            second: Square::zeros(),
+        }
+    }
+}
+
+impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for GaussianWeights<'_, T, Y> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
+        &mut self,
+        sensor: &Tangent<'_, M, T, N, Y>,
+        weight: T,
+    ) -> Option<T> {
+        let own = self.sample.against::<M, ID, N>(sensor);
+        self.noise.update(&own.covariance);
+        if !(self.noise.is_covariance && own.residual.is_finite()) {
+            return None;
+        }
+        let residual = own.beyond::<M, ID>(&self.origin);
+        self.total = self.total + weight;
+        self.first.add_multiple(weight, &residual);
+        self.second = self.second + (own.covariance + Square::outer(&residual)).times(weight);
+        let NoiseFactors { factors, log_determinant, .. } = &self.noise;
+        if !factors.is_definite() {
+            return None;
+        }
+        Some((factors.square(own.residual) + *log_determinant) * T::constant(-0.5))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
+        let (sample, mean) = (self.sample, self.first.times(self.total.recip()));
+        let covariance = self.second.times(self.total.recip()) - Square::outer(&mean);
+        // The weights add up to 1 only to rounding, and a missing component must keep its exact row.
+        let covariance = Square::from_fn(|a, b| match sample.has(a) && sample.has(b) {
+            true => covariance.at(a, b),
+            false => self.central.at(a, b),
+        });
+        let constant = T::constant(0.5 * LN_TAU) * T::from_count(sample.components());
+        let misfit =
+            || T::constant(-2.0) * log_evidence - Ldl::new(&self.central).log_determinant();
+        let predicted = Discrepancy { residual: self.origin + mean, covariance };
+        sample.judge(&predicted, log_evidence - constant, misfit)
+    }
+}
+
+impl<'a, T: Float, const Y: usize> NonGaussianWeights<'a, T, Y> {
+    pub(super) fn new(data: &'a Data<'a, T, Y>) -> Self {
+        Self { data, transforms: [Pit::empty(); Y] }
+    }
+}
+
+impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for NonGaussianWeights<'_, T, Y> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
+        &mut self,
+        Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
+        weight: T,
+    ) -> Option<T> {
+        let (data, mut sum) = (self.data, T::zero());
+        let outputs = data.signals::<M, _, ID, N>(sensed, system.output_nominal());
+        if !data.outputs().all(|a| outputs.at(a).is_defined()) {
+            return None;
+        }
+        for (a, pit) in self.transforms.iter_mut().enumerate().filter(|(a, _)| data.sample.has(*a))
+        {
+            let (datum, output) = (data.datum(a), outputs.at(a));
+            let own = datum.log_likelihood(output);
+            pit.add(
+                weight,
+                &Pit::new(&datum, own, output.value, &|tail| tail.log_likelihood(output)),
+            );
+            sum = sum + own;
+        }
+        Some(sum)
+    }
+
+    fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
+        self.data.innovation(&self.transforms, log_evidence)
+    }
+}
+
+/// The factors of the last noise, which is most often that of the next particle too.
+pub(super) struct NoiseFactors<T: Float, const Y: usize> {
+    noise: Square<T, Len<Y>>,
+    pub(super) factors: Ldl<T, Len<Y>>,
+    log_determinant: T,
+    pub(super) is_covariance: bool,
+}
+
+impl<T: Float, const Y: usize> NoiseFactors<T, Y> {
+    #[inline(never)]
+    pub(super) fn new(noise: Square<T, Len<Y>>) -> Self {
+        let (factors, is_covariance) =
+            (Ldl::new(&noise), check_covariance(&noise, Input::Noise).is_ok());
+        Self { noise, log_determinant: factors.log_determinant(), factors, is_covariance }
+    }
+
+    #[inline(always)]
+    pub(super) fn update(&mut self, noise: &Square<T, Len<Y>>) {
+        if (0..Y).any(|a| (0..Y).any(|b| noise.at(a, b) != self.noise.at(a, b))) {
+            *self = Self::new(*noise);
+        }
+    }
+}

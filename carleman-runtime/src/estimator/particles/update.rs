@@ -1,0 +1,246 @@
+//! The correction of the bootstrap filter, by importance weighting: wₖ′ ∝ wₖ p(y | xₖ).
+//!
+//! The effective sample size 1 / Σ wₖ² (Kong, Liu and Wong, 1994) then decides whether the particles
+//! are kept, resampled, or have collapsed.
+
+use num_traits::{Float as _, One, Zero};
+
+use super::Particles;
+use super::likelihood::{GaussianWeights, NonGaussianWeights, ParticleLikelihood};
+use super::set::ParticleSet;
+use crate::error::{Error, Input};
+use crate::estimator::bounds::Bounds;
+use crate::filter::{Data, GaussianState, State, Tangent, TrackOf};
+use crate::likelihood::Sample;
+use crate::linalg::{Len, Size, Vector, check_covariance};
+use crate::model::{Model, Role, Sensing, System, check};
+use crate::propagate::Carleman;
+use crate::scalar::lanes::Lanes;
+use crate::scalar::{Float, Number, larger, per_precision, smaller};
+use crate::sde::random::{Generator, Stream};
+use crate::tuning;
+use crate::update::Innovation;
+use crate::warnings::Fallback;
+
+/// What comes with the new weights.
+struct Reweighting<T> {
+    /// ln Σ wₖ p(y | xₖ), but for the likelihood's constant.
+    log_evidence: T,
+    effective_size: T,
+    /// The prior weight of the particles at which the likelihood is defined.
+    defined: T,
+}
+
+impl<const K: usize> Particles<K> {
+    pub(super) fn correct<M, const ID: usize, const N: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        let as_gaussian =
+            |track: &mut _| Self::as_gaussian::<M, ID, N, Y>(track, system, bounds, sample);
+        if sample.components() == 0 {
+            return as_gaussian(state.track);
+        }
+        sample.check::<M, ID>()?;
+        let central = sample.against::<M, ID, N>(&linearize_at_mean(state.track, system)?);
+        check_covariance(&central.covariance, Input::Noise)
+            .map_err(|error| system.diagnose(error))?;
+        self.update(state, system, bounds, GaussianWeights::new(sample, &central), as_gaussian)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn as_gaussian<
+        M: Model<N> + Sensing<ID, Y>,
+        const ID: usize,
+        const N: usize,
+        const Y: usize,
+    >(
+        track: &mut TrackOf<M, Self, M::Scalar, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error> {
+        track.correct::<M, _, ID, Y>(&Carleman::<2>::new(), system, bounds, sample)
+    }
+
+    #[inline(never)]
+    pub(super) fn correct_non_gaussian<M, const ID: usize, const N: usize, const Y: usize>(
+        &self,
+        state: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        data: &Data<'_, M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Model<N> + Sensing<ID, Y>,
+    {
+        let as_gaussian = |track: &mut TrackOf<M, Self, M::Scalar, N>| {
+            Ok(track.correct_by_law::<M, ID, Y>(system, bounds, data)?.innovation)
+        };
+        if data.sample.components() == 0 {
+            return as_gaussian(state.track);
+        }
+        let central = linearize_at_mean::<M, ID, N, Y, _>(state.track, system)?;
+        data.check_noise(&central.sensed.noise).map_err(|error| system.diagnose(error))?;
+        self.update(state, system, bounds, NonGaussianWeights::new(data), as_gaussian)
+    }
+
+    /// The correction by any likelihood. If the new weights are of no use, `as_gaussian` corrects the
+    /// particles' mean and covariance, and they are drawn anew.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn update<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usize>(
+        &self,
+        State { track, ensemble }: State<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        mut likelihood: impl ParticleLikelihood<M::Scalar, Y>,
+        as_gaussian: impl FnOnce(
+            &mut TrackOf<M, Self, M::Scalar, N>,
+        ) -> Result<Innovation<M::Scalar, Y>, Error>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error> {
+        ensemble.prepare(track, self.seed);
+        let (mut weights, constant) = ([M::Scalar::zero(); K], M::Scalar::constant);
+        let Reweighting { log_evidence, effective_size, defined } = ensemble.reweight(
+            &mut weights,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |k, weight| {
+                let sensor = track.tangent::<M, ID, Y>(system, &ensemble.point(k));
+                likelihood.log_likelihood(&sensor, weight)
+            },
+        );
+        let mut innovation = likelihood.innovation(log_evidence);
+        let is_finite = innovation.covariance.iter().all(|entry| entry.is_finite())
+            && (innovation.nis + innovation.log_likelihood + track.log_likelihood + effective_size)
+                .is_finite();
+        let collapse = cause_of_collapse(&innovation);
+
+        if !is_finite
+            || (effective_size < constant(tuning::USELESS_SAMPLE_SIZE) && !innovation.rejected)
+        {
+            let mut gaussian = *track;
+            let mut innovation = as_gaussian(&mut gaussian)?;
+            if !innovation.rejected {
+                innovation.warn(collapse);
+                gaussian.statistics = track.statistics;
+                gaussian.statistics.count_sample(&innovation);
+                ensemble.commit();
+                (ensemble.is_drawn, ensemble.marked_pairs) = (false, 0);
+                ensemble.effective_size = if is_finite { effective_size } else { One::one() };
+            }
+            *track = gaussian;
+            return Ok(innovation);
+        }
+        if !innovation.rejected {
+            let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);
+            ensemble.commit();
+            (ensemble.weights, ensemble.effective_size) = (weights, effective_size);
+            innovation.bounded =
+                bounds.is_some_and(|bounds| ensemble.project(bounds, &track.belief.mean()));
+            let fewest =
+                const { tuning::COLLAPSED_SAMPLE_SIZE.min(tuning::COLLAPSED_SHARE * K as f64) };
+            innovation.warn(
+                ensemble.summarise::<M, _>(track)
+                    | Fallback::Doubtful.when(defined < constant(tuning::PARTICLE_DEFINED_WEIGHT))
+                    | collapse.when(effective_size < constant(fewest)),
+            );
+            // Rounding may have left the mean of particles on a bound just beyond it.
+            bounds.into_iter().for_each(|bounds| track.hold(bounds));
+            if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
+                ensemble.resample(&track.belief.covariance(), &mut weights, rng);
+            }
+        }
+        track.record(&innovation);
+        Ok(innovation)
+    }
+}
+
+impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
+    /// Writes the new `weights`, given the log-likelihood of a particle from its number and its weight.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn reweight(
+        &self,
+        weights: &mut [T; K],
+        mut log_likelihood: impl FnMut(usize, T) -> Option<T>,
+    ) -> Reweighting<T> {
+        let lightest = per_precision::<T>(tuning::LIGHTEST_PARTICLE);
+        // The logarithms are shifted by the greatest, so that their exponentials do not all underflow.
+        let (mut shift, mut its_weight, mut defined) = (T::neg_infinity(), T::one(), T::zero());
+        for (k, (slot, &weight)) in weights.iter_mut().zip(&self.weights).enumerate() {
+            *slot = T::neg_infinity();
+            if weight > lightest
+                && let Some(own) = log_likelihood(k, weight)
+            {
+                (*slot, defined) = (own, defined + weight);
+                (shift, its_weight) = if own > shift { (own, weight) } else { (shift, its_weight) };
+            }
+        }
+        // The best fit may be a particle that earlier samples have all but ruled out.
+        if its_weight < T::constant(tuning::LIGHT_PARTICLE) {
+            let each = weights.iter().zip(&self.weights);
+            shift = each
+                .fold(T::neg_infinity(), |most, (own, weight)| larger(most, *own + weight.ln()));
+        }
+
+        let (mut total, mut squares) = (T::Lanes::zeroed(), T::Lanes::zeroed());
+        let limit = T::Lanes::splat(lightest.ln());
+        for first in Self::blocks() {
+            let shifted = T::Lanes::load(weights, first) - Lanes::splat(shift);
+            // Spare lanes must not overflow.
+            let weight =
+                (-(-shifted).larger(limit)).exp_or_zero() * Lanes::load(&self.weights, first);
+            weight.store(weights, first);
+            total = total + weight;
+        }
+        let total = total.sum();
+        for first in Self::blocks() {
+            let weight = T::Lanes::load(weights, first) * Lanes::splat(total.recip());
+            weight.store(weights, first);
+            squares = Number::fused(weight, weight, squares);
+        }
+        let effective_size = smaller(squares.sum().recip(), T::from_count(K as u32));
+        Reweighting { log_evidence: shift + total.ln(), effective_size, defined }
+    }
+
+    /// Moves each particle that has crossed a bound onto it, and says whether any had.
+    fn project(&mut self, bounds: &Bounds<T, N>, mean: &Vector<T, Len<N>>) -> bool {
+        let mut has_moved = false;
+        for (i, column) in self.points.iter_mut().enumerate() {
+            let (lower, upper) = (bounds.lower.at(i) - mean.at(i), bounds.upper.at(i) - mean.at(i));
+            for (entry, weight) in column.iter_mut().zip(&self.weights) {
+                has_moved |= (*entry < lower || *entry > upper) && *weight > T::zero();
+                *entry = smaller(larger(*entry, lower), upper);
+            }
+        }
+        has_moved
+    }
+}
+
+/// A sensor or a transition at the particles' mean, where its noise is checked.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn linearize_at_mean<'a, M, const ID: usize, const N: usize, const Y: usize, Z: Size>(
+    track: &GaussianState<M::Scalar, Z, M::Quaternions, N>,
+    system: &System<'a, M, M::Scalar>,
+) -> Result<Tangent<'a, M, M::Scalar, N, Y>, Error>
+where
+    M: Model<N> + Sensing<ID, Y>,
+{
+    let central = track.tangent::<M, ID, Y>(&track.placed(system)?, &Vector::zeros());
+    check::in_debug(&central.system, Role::Sensor(ID), track.time, &track.belief.moments.values)?;
+    Ok(central)
+}
+
+/// A sample that lies where the particles expect it can only have been too exact for them.
+#[inline(always)]
+fn cause_of_collapse<T: Float, const Y: usize>(innovation: &Innovation<T, Y>) -> Fallback {
+    let present = T::from_count(innovation.present.iter().map(|present| u32::from(*present)).sum());
+    let [base, each] = tuning::EXPECTED_PARTICLE_NIS;
+    let is_expected = innovation.nis <= T::constant(base) + present * T::constant(each);
+    if is_expected { Fallback::TooExact } else { Fallback::Collapsed }
+}
