@@ -7,22 +7,24 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
-mod covariance;
 #[cfg(feature = "fit")]
+#[cfg(feature = "simulate")]
+
+#[cfg(feature = "fit")]
+#[cfg(feature = "simulate")]
+
+mod covariance;
 mod fit;
 mod likelihood;
 mod mixture;
-mod predictor;
 mod particles;
-#[cfg(feature = "simulate")]
+mod predictor;
 mod simulate;
 
 pub(crate) use covariance::*;
-#[cfg(feature = "fit")]
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
-pub(crate) use predictor::*;
 pub(crate) use particles::*;
-#[cfg(feature = "simulate")]
+pub(crate) use predictor::*;
 pub(crate) use simulate::*;
