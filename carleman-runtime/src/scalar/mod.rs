@@ -1,7 +1,8 @@
 //! The numbers that kernels and filters run on.
 //!
 //! Kernels need a [`Number`]. The filter also takes decisions, so it needs a [`Real`], which has
-//! one plain value. Users see only [`Float`].
+//! one plain value. Users see only [`Float`]. A bound `T: Float` reaches the items of all three, so
+//! they are hidden, and must keep their released names.
 
 #[cfg(feature = "fit")]
 mod dual;
@@ -57,72 +58,88 @@ pub trait Number:
     + Neg<Output = Self>
 {
     /// The rounding error that [`Number::accumulate`] keeps, where one is worth keeping.
+    #[doc(hidden)]
     type Carry: Copy + Debug + Default;
     /// Whether [`Number::by_quads`] does its work.
+    #[doc(hidden)]
     const HAS_QUADS: bool = false;
 
     /// The nearest number to `value`.
+    #[doc(hidden)]
     fn constant(value: f64) -> Self;
     /// `function(x)`.
+    #[doc(hidden)]
     fn unary(function: Unary, x: Self) -> Self;
     /// `function(a, b)`.
+    #[doc(hidden)]
     fn binary(function: Binary, a: Self, b: Self) -> Self;
     /// `then` where `condition` is not zero. Nothing of the other side shows in the result.
+    #[doc(hidden)]
     fn select(condition: Self, then: Self, otherwise: Self) -> Self;
 
     /// A constant from a table.
+    #[doc(hidden)]
     #[inline(always)]
     fn literal(literal: Literal) -> Self {
         Self::constant(literal.double)
     }
 
     /// `a / b`.
+    #[doc(hidden)]
     #[inline(always)]
     fn quotient(a: Self, b: Self) -> Self {
         a / b
     }
 
     /// A function of the `f64` clock, converted to the model's scalar.
+    #[doc(hidden)]
     #[inline(always)]
     fn narrowed(self) -> Self {
         self
     }
 
     /// `a * b + c`, in one instruction where the target has it.
+    #[doc(hidden)]
     #[inline(always)]
     fn fused(a: Self, b: Self, c: Self) -> Self {
         a * b + c
     }
 
     /// `self + increment`, such that increments below the rounding of `self` still add up.
+    #[doc(hidden)]
     #[inline(always)]
     fn accumulate(self, increment: Self, _carry: &mut Self::Carry) -> Self {
         self + increment
     }
 
     /// What a carry adds to its number.
+    #[doc(hidden)]
     #[inline(always)]
     fn owed(_carry: Self::Carry) -> Self {
         Self::zeroed()
     }
 
     /// The same number, in the form on which a long run of arithmetic is fastest.
+    #[doc(hidden)]
     #[inline(always)]
     fn dense(self) -> Self {
         self
     }
 
     /// Runs `work` on vectors of four such numbers, where the target has them.
+    #[doc(hidden)]
     #[inline(always)]
     fn by_quads(_work: impl lanes::ByQuads<Self>) {}
 
     /// Zero. The name `zero` would clash with that of `num_traits`.
+    #[doc(hidden)]
     #[inline(always)]
     fn zeroed() -> Self {
         Self::constant(0.0)
     }
 
     /// The released name of [`Number::zeroed`].
+    #[doc(hidden)]
     fn nought() -> Self {
         Self::zeroed()
     }
@@ -131,26 +148,35 @@ pub trait Number:
 /// A number with one plain value, and perhaps derivatives beside it.
 pub trait Real: Number {
     /// The type of the plain value.
+    #[doc(hidden)]
     type Float: Float;
     /// Whether it has derivatives.
+    #[doc(hidden)]
     const HAS_DERIVATIVES: bool = false;
     /// The released name of [`Real::HAS_DERIVATIVES`].
+    #[doc(hidden)]
     const HAS_SLOPES: bool = Self::HAS_DERIVATIVES;
 
     /// The plain value.
+    #[doc(hidden)]
     fn value(self) -> Self::Float;
     /// The same numbers, if they have no derivatives.
+    #[doc(hidden)]
     #[inline(always)]
     fn plain(_numbers: &[Self]) -> Option<&[Self::Float]> {
         None
     }
     /// A number whose derivatives are zero.
+    #[doc(hidden)]
     fn lift(value: Self::Float) -> Self;
     /// The product with a plain value.
+    #[doc(hidden)]
     fn scaled(self, factor: Self::Float) -> Self;
     /// Whether the value and all derivatives are zero, so that a product can be skipped.
+    #[doc(hidden)]
     fn vanishes(self) -> bool;
     /// A function of `self`, given its value and its slope there.
+    #[doc(hidden)]
     fn chain(self, value: Self::Float, slope: impl FnOnce() -> Self::Float) -> Self;
 }
 

@@ -9,10 +9,8 @@
 
 #[cfg(feature = "fit")]
 #[cfg(feature = "simulate")]
-
 #[cfg(feature = "fit")]
 #[cfg(feature = "simulate")]
-
 mod covariance;
 mod fit;
 mod likelihood;
