@@ -1,17 +1,20 @@
-//! Dual numbers, which carry a gradient through the kernels and the filter.
+//! Forward-mode automatic differentiation by dual numbers: f(x + x′ε) = f(x) + f′(x) x′ε, with ε² = 0.
+//!
+//! They carry a gradient through the kernels and the filter. The arithmetic is that of `num-dual`.
 
 use nalgebra::SVector;
 use num_dual::{Derivative, Dual64, DualSVec64};
 
 use super::function::{Binary, Unary};
 use super::{Number, Real};
+use crate::tuning;
 
 /// A number that carries derivatives in `WIDTH` directions.
 pub trait Differentiable: Real<Float = f64> {
     const WIDTH: usize;
 
     /// Adds a derivative in one direction.
-    fn seeded(self, direction: usize, slope: f64) -> Self;
+    fn seeded(self, direction: usize, derivative: f64) -> Self;
     fn derivative(self, direction: usize) -> f64;
 }
 
@@ -27,7 +30,7 @@ impl<const P: usize> Number for DualSVec64<P> {
     #[inline(always)]
     fn quotient(a: Self, b: Self) -> Self {
         let value = a.re / b.re;
-        if b.re.abs() > 1e299 {
+        if b.re.abs() > tuning::LARGEST_DUAL_DENOMINATOR {
             return Self::from_re(value);
         }
         Self::new(value, ((a - b * value) * b.re.recip()).eps)
@@ -42,7 +45,7 @@ impl<const P: usize> Number for DualSVec64<P> {
     #[inline(always)]
     fn binary(function: Binary, a: Self, b: Self) -> Self {
         let value = function.evaluate(a.re, b.re);
-        let [in_a, in_b] = function.slopes(a.re, b.re, value);
+        let [in_a, in_b] = function.derivatives(a.re, b.re, value);
         a.chain(value, || in_a) + b.chain(0.0, || in_b)
     }
 
@@ -80,30 +83,31 @@ impl<const P: usize> Real for DualSVec64<P> {
 
     #[inline(always)]
     fn vanishes(self) -> bool {
-        self.re == 0.0 && self.eps.0.is_none_or(|slopes| slopes == SVector::<f64, P>::zeros())
+        self.re == 0.0
+            && self.eps.0.is_none_or(|derivatives| derivatives == SVector::<f64, P>::zeros())
     }
 
     #[inline(always)]
-    fn chain(self, value: f64, slope: impl FnOnce() -> f64) -> Self {
-        // What does not move stays still under an infinite slope, as √x has at zero. So does what is
+    fn chain(self, value: f64, derivative: impl FnOnce() -> f64) -> Self {
+        // What does not move stays still under an infinite derivative, as √x has at zero. So does what is
         // flat, however fast its argument moves.
-        let slopes = self.eps.0.map(|inner| {
-            let outer = slope();
+        let derivatives = self.eps.0.map(|inner| {
+            let outer = derivative();
             inner.map(|inner| if inner == 0.0 || outer == 0.0 { 0.0 } else { inner * outer })
         });
-        Self::new(value, Derivative::new(slopes))
+        Self::new(value, Derivative::new(derivatives))
     }
 }
 
 impl<const P: usize> Differentiable for DualSVec64<P> {
     const WIDTH: usize = P;
 
-    fn seeded(self, direction: usize, slope: f64) -> Self {
-        let unit = SVector::<f64, P>::from_fn(|i, _| if i == direction { slope } else { 0.0 });
+    fn seeded(self, direction: usize, derivative: f64) -> Self {
+        let unit = SVector::<f64, P>::from_fn(|i, _| if i == direction { derivative } else { 0.0 });
         self + Self::new(0.0, Derivative::some(unit))
     }
 
     fn derivative(self, direction: usize) -> f64 {
-        self.eps.0.and_then(|slopes| slopes.get(direction).copied()).unwrap_or(0.0)
+        self.eps.0.and_then(|derivatives| derivatives.get(direction).copied()).unwrap_or(0.0)
     }
 }

@@ -75,7 +75,7 @@ impl Binary {
     /// The partial derivatives in `a` and `b`, where the function's value is `value`.
     #[cfg(feature = "fit")]
     #[inline(always)]
-    pub(super) fn slopes(self, a: f64, b: f64, value: f64) -> [f64; 2] {
+    pub(super) fn derivatives(self, a: f64, b: f64, value: f64) -> [f64; 2] {
         match self {
             Self::Equal | Self::Less | Self::LessOrEqual => [0.0; 2],
             Self::Atan2 => [b, -a].map(|side| side / (a * a + b * b)),

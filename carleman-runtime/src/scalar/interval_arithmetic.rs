@@ -1,6 +1,6 @@
-//! All the values that a function of the time takes over a stretch of it.
+//! Interval arithmetic (Moore, 1966): an enclosure of the values that a function takes over an interval.
 //!
-//! Rounding keeps the order of numbers, so the ends give the range of what kernels really compute.
+//! Rounding is monotonic, so the ends enclose what kernels really compute, with no outward rounding.
 
 use core::f64::consts::{FRAC_PI_2, PI, TAU};
 use core::marker::PhantomData;
@@ -9,11 +9,11 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 use super::function::{Binary, Unary};
 use super::{Float, Number};
 
-/// From `least` to `most`; both are NaN if the function is undefined throughout.
+/// From `lower` to `upper`; both are NaN if the function is undefined throughout.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Enclosure<T> {
-    least: f64,
-    most: f64,
+    lower: f64,
+    upper: f64,
     /// Whether it has been converted to `T`, in which all that follows is computed.
     is_narrow: bool,
     precision: PhantomData<T>,
@@ -22,35 +22,35 @@ pub(crate) struct Enclosure<T> {
 impl<T: Float> Enclosure<T> {
     const ALL: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
 
-    pub(crate) const fn new(least: f64, most: f64) -> Self {
-        Self { least, most, is_narrow: false, precision: PhantomData }
+    pub(crate) const fn new(lower: f64, upper: f64) -> Self {
+        Self { lower, upper, is_narrow: false, precision: PhantomData }
     }
 
     pub(crate) fn ends(self) -> [f64; 2] {
-        [self.least, self.most]
+        [self.lower, self.upper]
     }
 
     pub(crate) fn is_point(self) -> bool {
-        self.least == self.most || self.least.is_nan()
+        self.lower == self.upper || self.lower.is_nan()
     }
 
-    fn holds(self, value: f64) -> bool {
-        self.least <= value && value <= self.most
+    fn contains(self, value: f64) -> bool {
+        self.lower <= value && value <= self.upper
     }
 
-    /// Whether it holds `phase` plus some multiple of `period`.
+    /// Whether it contains `phase` plus some multiple of `period`.
     fn meets(self, phase: f64, period: f64) -> bool {
         let turn = |x: f64| Unary::floor.evaluate((x - phase) / period);
-        turn(self.least) != turn(self.most)
+        turn(self.lower) != turn(self.upper)
     }
 
-    /// The least span that holds these values.
+    /// The narrowest one that contains these values.
     pub(crate) fn hull<const K: usize>(values: [f64; K]) -> Self {
         match values.iter().filter(|value| value.is_nan()).count() {
-            0 => values.iter().fold(Self::new(f64::INFINITY, f64::NEG_INFINITY), |span, value| {
+            0 => values.iter().fold(Self::new(f64::INFINITY, f64::NEG_INFINITY), |hull, value| {
                 // By the total order, since a sign reads that of a zero.
-                let least = core::cmp::min_by(span.least, *value, f64::total_cmp);
-                Self::new(least, core::cmp::max_by(span.most, *value, f64::total_cmp))
+                let lower = core::cmp::min_by(hull.lower, *value, f64::total_cmp);
+                Self::new(lower, core::cmp::max_by(hull.upper, *value, f64::total_cmp))
             }),
             count if count == K => Self::new(f64::NAN, f64::NAN),
             _ => Self::ALL,
@@ -58,8 +58,8 @@ impl<T: Float> Enclosure<T> {
     }
 
     fn narrowed_if(self, is_narrow: bool) -> Self {
-        let [least, most] = self.ends().map(|end| T::constant(end).to_double());
-        if is_narrow { Self { is_narrow, ..Self::new(least, most) } } else { self }
+        let [lower, upper] = self.ends().map(|end| T::constant(end).to_double());
+        if is_narrow { Self { is_narrow, ..Self::new(lower, upper) } } else { self }
     }
 
     /// An operation in the precision of its operands.
@@ -75,7 +75,7 @@ impl<T: Float> Enclosure<T> {
     }
 
     fn and(self, value: f64) -> Self {
-        Self::hull([self.least, self.most, value])
+        Self::hull([self.lower, self.upper, value])
     }
 }
 
@@ -97,7 +97,7 @@ impl<T: Float> Div for Enclosure<T> {
 
     fn div(self, other: Self) -> Self {
         self.with(other, |a, b| {
-            if b.holds(0.0) && !b.is_point() { Self::ALL } else { a.corners(b, Div::div) }
+            if b.contains(0.0) && !b.is_point() { Self::ALL } else { a.corners(b, Div::div) }
         })
     }
 }
@@ -106,7 +106,7 @@ impl<T: Float> Neg for Enclosure<T> {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self { least: -self.most, most: -self.least, ..self }
+        Self { lower: -self.upper, upper: -self.lower, ..self }
     }
 }
 
@@ -123,18 +123,20 @@ impl<T: Float> Number for Enclosure<T> {
 
     fn unary(function: Unary, x: Self) -> Self {
         let ends = Self::hull(x.ends().map(|end| function.evaluate(end)));
-        let wave = |crest: f64| {
-            let ends = if x.meets(crest, TAU) { ends.and(1.0) } else { ends };
-            if x.meets(crest + PI, TAU) { ends.and(-1.0) } else { ends }
+        let sinusoid = |maximum: f64| {
+            let ends = if x.meets(maximum, TAU) { ends.and(1.0) } else { ends };
+            if x.meets(maximum + PI, TAU) { ends.and(-1.0) } else { ends }
         };
         let range = match function {
             _ if x.is_point() => ends,
-            Unary::abs | Unary::cosh if x.holds(0.0) => ends.and(function.evaluate(0.0)),
-            Unary::sin | Unary::cos if x.most - x.least >= TAU => Self::new(-1.0, 1.0),
-            Unary::sin => wave(FRAC_PI_2),
-            Unary::cos => wave(0.0),
+            Unary::abs | Unary::cosh if x.contains(0.0) => ends.and(function.evaluate(0.0)),
+            Unary::sin | Unary::cos if x.upper - x.lower >= TAU => Self::new(-1.0, 1.0),
+            Unary::sin => sinusoid(FRAC_PI_2),
+            Unary::cos => sinusoid(0.0),
             Unary::tan if x.meets(FRAC_PI_2, PI) => Self::ALL,
-            Unary::asin | Unary::acos | Unary::atanh if x.least < -1.0 && x.most > 1.0 => Self::ALL,
+            Unary::asin | Unary::acos | Unary::atanh if x.lower < -1.0 && x.upper > 1.0 => {
+                Self::ALL
+            }
             _ => ends,
         };
         range.narrowed_if(x.is_narrow)
@@ -145,22 +147,22 @@ impl<T: Float> Number for Enclosure<T> {
             let corners = a.corners(b, |a, b| function.evaluate(a, b));
             match function {
                 _ if a.is_point() && b.is_point() => corners,
-                // A span against itself is the test for NaN. Any other equality lasts no time.
+                // An enclosure against itself is the test for NaN. Any other equality lasts no time.
                 Binary::Equal => Self::constant(f64::from(a.ends() == b.ends())),
                 Binary::Less | Binary::LessOrEqual => corners,
                 Binary::Remainder => {
-                    let [first, last] = a.ends().map(|end| end % b.least);
-                    let size = b.least.abs().max(b.most.abs());
-                    let is_one_turn = b.is_point() && a.most - a.least < size && first <= last;
+                    let [first, last] = a.ends().map(|end| end % b.lower);
+                    let size = b.lower.abs().max(b.upper.abs());
+                    let is_one_turn = b.is_point() && a.upper - a.lower < size && first <= last;
                     if is_one_turn { Self::new(first, last) } else { Self::new(-size, size) }
                 }
                 Binary::Hypot => {
                     let [a, b] = [a, b].map(|side| Self::unary(Unary::abs, side));
                     a.corners(b, |a, b| function.evaluate(a, b))
                 }
-                Binary::Atan2 if a.holds(0.0) && b.least <= 0.0 => Self::new(-PI, PI),
-                Binary::Power if a.least < 0.0 && a.most > 0.0 => {
-                    corners.and(function.evaluate(0.0, b.least))
+                Binary::Atan2 if a.contains(0.0) && b.lower <= 0.0 => Self::new(-PI, PI),
+                Binary::Power if a.lower < 0.0 && a.upper > 0.0 => {
+                    corners.and(function.evaluate(0.0, b.lower))
                 }
                 Binary::Atan2 | Binary::Power => corners,
             }
@@ -171,11 +173,11 @@ impl<T: Float> Number for Enclosure<T> {
     }
 
     fn select(condition: Self, then: Self, otherwise: Self) -> Self {
-        match (condition.holds(0.0), condition.is_point()) {
+        match (condition.contains(0.0), condition.is_point()) {
             (false, _) => then,
             (true, true) => otherwise,
             (true, false) => {
-                then.with(otherwise, |a, b| Self::hull([a.least, a.most, b.least, b.most]))
+                then.with(otherwise, |a, b| Self::hull([a.lower, a.upper, b.lower, b.upper]))
             }
         }
     }

@@ -25,6 +25,8 @@ pub use function::{Binary, Unary};
 pub(crate) use interval_arithmetic::Enclosure;
 pub(crate) use running_error::RunningError;
 
+use crate::tuning;
+
 /// The scalar of a model: `f32` or `f64`. This trait is sealed.
 #[diagnostic::on_unimplemented(message = "a model's scalar is `f32` or `f64`, not `{Self}`")]
 pub trait Float: Real<Float = Self> + num_traits::Float + Display + Send + Sync + 'static {
@@ -175,9 +177,9 @@ pub trait Real: Number {
     /// Whether the value and all derivatives are zero, so that a product can be skipped.
     #[doc(hidden)]
     fn vanishes(self) -> bool;
-    /// A function of `self`, given its value and its slope there.
+    /// A function of `self`, given its value and its derivative there.
     #[doc(hidden)]
-    fn chain(self, value: Self::Float, slope: impl FnOnce() -> Self::Float) -> Self;
+    fn chain(self, value: Self::Float, derivative: impl FnOnce() -> Self::Float) -> Self;
 }
 
 /// A constant in both precisions, so that an `f32` target never converts from `f64`.
@@ -319,12 +321,12 @@ primitive!(f32, single, Singles, FourSingles, {
     }
 });
 
-/// Compensated summation: what the sum rounds away joins the next increment.
+/// Compensated summation (Kahan, 1965): what the sum rounds away joins the next increment.
 #[inline(always)]
 fn kahan<S: Copy + Add<Output = S> + Sub<Output = S>>(total: S, increment: S, carry: &mut S) -> S {
-    let owed = increment + *carry;
-    let sum = total + owed;
-    *carry = owed - (sum - total);
+    let corrected = increment + *carry;
+    let sum = total + corrected;
+    *carry = corrected - (sum - total);
     sum
 }
 
@@ -346,8 +348,8 @@ pub(crate) fn smaller<T: Float>(a: T, b: T) -> T {
     if b < a { b } else { a }
 }
 
-/// Rises smoothly from zero at `from` to one at `to`, so that a likelihood has no step where one way
-/// hands over to another. NaN gives zero.
+/// 3u² − 2u³, from zero at `from` to one at `to`. It blends two methods, so that a likelihood has no
+/// step where one replaces the other. NaN gives zero.
 #[inline(always)]
 pub(crate) fn smoothstep<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
     let part = (x - S::constant(from)) * S::constant(1.0 / (to - from));
@@ -363,7 +365,7 @@ pub(crate) fn smoothstep<S: Real>(x: S, [from, to]: [f64; 2]) -> S {
 /// The relative rounding error to expect of a sum over `terms` products.
 #[inline(always)]
 pub(crate) fn rounding<T: Float>(terms: usize) -> T {
-    T::epsilon() * T::from_count(4 * terms as u32)
+    T::epsilon() * T::from_count(tuning::ROUNDINGS_PER_TERM * terms as u32)
 }
 
 /// The place of each bit that is set, from the lowest.

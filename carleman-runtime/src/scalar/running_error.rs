@@ -1,18 +1,14 @@
-//! A number that carries a bound on what rounding can have done to it.
+//! Running error analysis (Wilkinson; see Higham, 2002, §3.3): a number that carries a bound on its
+//! rounding error. Each operation propagates the errors of its operands, and adds a multiple of ε |result|.
 
 use core::marker::PhantomData;
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::function::{Binary, Unary};
 use super::{Float, Number};
+use crate::tuning;
 
-/// Roundings allowed for each operation. A library's sums and inverses take other paths than the
-/// kernels do, and its functions are off by a few units themselves.
-const ROUNDINGS: f64 = 16.0;
-/// Gathering constant factors can move an intermediate result this much nearer to underflow.
-const UNDERFLOWS: f64 = 1e3;
-
-/// Computed in `T`, in any sound order, the value is within `error` of `value`. Where nothing is
+/// Computed in `T`, in any valid order, the value is within `error` of `value`. Where nothing is
 /// known, the error is infinite or NaN.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RunningError<T> {
@@ -28,14 +24,14 @@ impl<T: Float> RunningError<T> {
 
     /// With the rounding of a result of this size on top of `error`.
     pub(crate) fn rounded(value: f64, error: f64, size: f64) -> Self {
-        let rounding = ROUNDINGS * T::epsilon().to_double() * size
-            + UNDERFLOWS * T::min_positive_value().to_double();
-        let overflows = size > T::max_value().to_double() / UNDERFLOWS;
+        let rounding = tuning::ROUNDINGS_PER_OPERATION * T::epsilon().to_double() * size
+            + tuning::EXPONENT_MARGIN * T::min_positive_value().to_double();
+        let overflows = size > T::max_value().to_double() / tuning::EXPONENT_MARGIN;
         Self::new(value, if overflows { f64::INFINITY } else { error + rounding })
     }
 
-    /// The same, unless `T` holds the value as it is.
-    fn kept(value: f64, error: f64) -> Self {
+    /// With the rounding of a conversion to `T`, unless that is exact.
+    fn converted(value: f64, error: f64) -> Self {
         let is_held = T::constant(value).to_double() == value;
         if is_held { Self::new(value, error) } else { Self::rounded(value, error, value.abs()) }
     }
@@ -67,7 +63,7 @@ impl<T: Float> Add for RunningError<T> {
     fn add(self, other: Self) -> Self {
         let (value, error) = (self.value + other.value, self.error + other.error);
         if self.is(0.0) || other.is(0.0) {
-            return Self::kept(value, error);
+            return Self::converted(value, error);
         }
         Self::rounded(value, error, self.value.abs() + other.value.abs())
     }
@@ -87,7 +83,7 @@ impl<T: Float> Mul for RunningError<T> {
     fn mul(self, other: Self) -> Self {
         let value = self.value * other.value;
         if self.is(1.0) || other.is(1.0) {
-            return Self::kept(value, self.error + other.error);
+            return Self::converted(value, self.error + other.error);
         }
         let error = self.error * (other.value.abs() + other.error) + other.error * self.value.abs();
         if self.is(0.0) || other.is(0.0) {
@@ -103,7 +99,7 @@ impl<T: Float> Div for RunningError<T> {
     fn div(self, other: Self) -> Self {
         let (value, least) = (self.value / other.value, other.value.abs() - other.error);
         // A kernel may multiply by the reciprocal, which must be in range itself.
-        if least * T::max_value().to_double() < UNDERFLOWS {
+        if least * T::max_value().to_double() < tuning::EXPONENT_MARGIN {
             return Self::new(value, f64::INFINITY);
         }
         Self::rounded(value, (self.error + value.abs() * other.error) / least, value.abs())
@@ -122,11 +118,11 @@ impl<T: Float> Number for RunningError<T> {
     type Carry = ();
 
     fn constant(value: f64) -> Self {
-        Self::kept(value, 0.0)
+        Self::converted(value, 0.0)
     }
 
     fn narrowed(self) -> Self {
-        Self::kept(self.value, self.error)
+        Self::converted(self.value, self.error)
     }
 
     fn unary(function: Unary, x: Self) -> Self {
@@ -137,9 +133,11 @@ impl<T: Float> Number for RunningError<T> {
             Unary::ceil | Unary::floor | Unary::round | Unary::signum | Unary::trunc => {
                 Self::new(value, error)
             }
-            // The ends say nothing of a turn or a pole between them.
+            // The ends say nothing of an extremum or a pole between them.
             Unary::sin | Unary::cos => Self::rounded(value, x.error, value.abs()),
-            Unary::tan if x.error * (1.0 + value.abs()) > 0.5 => Self::new(value, f64::INFINITY),
+            Unary::tan if x.error * (1.0 + value.abs()) > tuning::TANGENT_POLE_MARGIN => {
+                Self::new(value, f64::INFINITY)
+            }
             _ => Self::rounded(value, error, value.abs()),
         }
     }
@@ -160,8 +158,8 @@ impl<T: Float> Number for RunningError<T> {
                 Self::new(value, if is_clear { 0.0 } else { 1.0 })
             }
             Binary::Remainder => {
-                let slide = a.error + b.error * (a.value / b.value).abs();
-                Self::new(value, error + slide)
+                let shift = a.error + b.error * (a.value / b.value).abs();
+                Self::new(value, error + shift)
             }
             Binary::Atan2 | Binary::Hypot | Binary::Power => {
                 Self::rounded(value, error, value.abs())

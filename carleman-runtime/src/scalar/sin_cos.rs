@@ -1,16 +1,15 @@
-//! The sine and the cosine of each lane, from arithmetic alone.
+//! The sine and the cosine of each lane, by Cody and Waite's (1980) range reduction and a Taylor series
+//! with Chebyshev economization (Lanczos, 1956).
 //!
 //! Those of `wide` need roundings and conversions that SSE2 lacks, and take as long as the platform's
-//! scalar ones. These are within a few roundings of 1.
+//! scalar ones. These need arithmetic alone, and are within a few roundings of 1.
 
 use core::f64::consts::{FRAC_1_PI, FRAC_PI_2};
 
 use super::Float;
 use super::function::Unary;
 use super::lanes::Lanes;
-
-/// The largest angle whose half turns can be taken off exactly.
-const GREATEST: f64 = 1e3;
+use crate::tuning;
 
 /// π in parts, all but the last so short that their products with a count of half turns are exact.
 const SINGLE_PI: [f64; 3] = [3.140_625, 9.675_025_939_941_406e-4, 1.509_957_990_978_376_5e-7];
@@ -27,44 +26,48 @@ pub(super) trait SinCos: Lanes {
 
     #[inline(always)]
     fn sine(self) -> Self {
-        let Reduced { rest, count } = Reduced::new(self);
+        let ReducedAngle { rest, count } = ReducedAngle::new(self);
         self.or_exact(Unary::sin, series::<Self, 1>(rest, rest.flipped_by(count)))
     }
 
     #[inline(always)]
     fn cosine(self) -> Self {
-        let Reduced { rest, count } = Reduced::new(self);
+        let ReducedAngle { rest, count } = ReducedAngle::new(self);
         self.or_exact(Unary::cos, series::<Self, 0>(rest, Self::constant(1.0).flipped_by(count)))
     }
 
     /// The test comes last, so that a sine and a cosine of one angle share all before it.
     #[inline(always)]
-    fn or_exact(self, function: Unary, quick: Self) -> Self {
-        if self.magnitude().is_any_above(GREATEST) {
+    fn or_exact(self, function: Unary, approximate: Self) -> Self {
+        if self.magnitude().is_any_above(tuning::LARGEST_REDUCED_ANGLE) {
             Self::gather(
                 #[inline(always)]
-                |lane| mended(function, self.lane(lane), quick.lane(lane)),
+                |lane| exact_if_large(function, self.lane(lane), approximate.lane(lane)),
             )
         } else {
-            quick
+            approximate
         }
     }
 }
 
 #[cold]
 #[inline(never)]
-fn mended<T: Float>(function: Unary, angle: T, quick: T) -> T {
-    if angle.abs() <= T::constant(GREATEST) { quick } else { function.evaluate(angle) }
+fn exact_if_large<T: Float>(function: Unary, angle: T, approximate: T) -> T {
+    if angle.abs() <= T::constant(tuning::LARGEST_REDUCED_ANGLE) {
+        approximate
+    } else {
+        function.evaluate(angle)
+    }
 }
 
 /// An angle as whole half turns and a remainder within a right angle.
-struct Reduced<L> {
+struct ReducedAngle<L> {
     rest: L,
     /// Its last bits count the half turns.
     count: L,
 }
 
-impl<L: SinCos> Reduced<L> {
+impl<L: SinCos> ReducedAngle<L> {
     #[inline(always)]
     fn new(angle: L) -> Self {
         // A sum with this has no digits left for a fraction.
@@ -83,7 +86,7 @@ impl<L: SinCos> Reduced<L> {
 /// wait for each other.
 #[inline(always)]
 fn series<L: SinCos, const ODD: usize>(angle: L, first: L) -> L {
-    let terms = const { &economised(ODD, if L::IS_SINGLE { 5 } else { 8 }) };
+    let terms = const { &economized(ODD, if L::IS_SINGLE { 5 } else { 8 }) };
     let x = angle * angle;
     let (square, term) = (x * x, |k: usize| L::constant(terms[k % TERMS]));
     let four = |k: usize| {
@@ -98,7 +101,7 @@ const TERMS: usize = 12;
 
 /// Taylor's series after its leading 1, in the angle's square. Each term beyond those `kept` is traded
 /// for the lower ones of Chebyshev's polynomial, which errs least within a right angle.
-const fn economised(odd: usize, kept: usize) -> [f64; TERMS] {
+const fn economized(odd: usize, kept: usize) -> [f64; TERMS] {
     let (mut terms, mut term, mut n) = ([0.0; TERMS], 1.0, 0);
     while n < TERMS {
         term /= -(((2 * n + odd + 1) * (2 * n + odd + 2)) as f64);

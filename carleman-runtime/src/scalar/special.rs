@@ -3,13 +3,11 @@
 use num_traits::Float as _;
 
 use super::function::Unary;
-use super::{Float, Number, Real};
+use super::{Float, Number, Real, per_precision};
+use crate::tuning;
 
 /// ln 2π.
 pub(crate) const LN_TAU: f64 = 1.837_877_066_409_345_5;
-
-/// The terms of [`BetaFraction`] that suffice for counts up to a billion.
-const MOST_TERMS: u32 = 10_000;
 
 #[inline]
 pub(crate) fn ln<S: Real>(x: S) -> S {
@@ -18,7 +16,7 @@ pub(crate) fn ln<S: Real>(x: S) -> S {
 
 /// ln(1 + x) / x, which is 1 at zero.
 pub(crate) fn ln_1p_ratio<S: Real>(x: S) -> S {
-    if x.value().abs() > S::Float::constant(1e-4) {
+    if x.value().abs() > S::Float::constant(tuning::LN_1P_SERIES_LIMIT) {
         return S::unary(Unary::ln_1p, x) / x;
     }
     S::constant(1.0) - x * (S::constant(0.5) - x * (S::constant(1.0 / 3.0) - x * S::constant(0.25)))
@@ -49,7 +47,7 @@ pub(crate) fn log_normal_density<S: Real>(z: S) -> S {
 /// ln P(Z > z) for a standard normal Z.
 pub(crate) fn log_normal_tail<S: Real>(z: S) -> S {
     let (t, constant) = (z.value(), S::Float::constant);
-    if t > constant(10.0) {
+    if t > constant(tuning::NORMAL_TAIL_FRACTION_FROM) {
         // Laplace's continued fraction for the density over the tail.
         let hazard = (1..=8).rev().fold(z, |rest, k| z + S::lift(S::Float::from_count(k)) / rest);
         return log_normal_density(z) - ln(hazard);
@@ -70,7 +68,8 @@ fn erfc<T: Float>(x: T) -> T {
 pub(crate) fn normal_quantile<T: Float>(log_tail: T) -> T {
     let mut z = (log_tail * T::constant(-2.0)).sqrt();
     // The logarithm is concave, so Newton's method comes down from above and never overshoots.
-    for _ in 0..if z < T::constant(1e3) { 6 } else { 0 } {
+    let is_refined = z < T::constant(tuning::LARGEST_REFINED_QUANTILE);
+    for _ in 0..if is_refined { tuning::QUANTILE_ITERATIONS } else { 0 } {
         let own = log_normal_tail(z);
         z = z + (own - log_tail) * (own - log_normal_density(z)).exp();
     }
@@ -83,7 +82,8 @@ pub(crate) fn stirling_error<S: Real>(inverse: S) -> S {
         let terms = [1.0 / 1188.0, -1.0 / 1680.0, 1.0 / 1260.0, -1.0 / 360.0, 1.0 / 12.0];
         u * terms.into_iter().fold(S::zeroed(), |sum, term| sum * u * u + S::constant(term))
     };
-    if inverse.value() <= S::Float::constant(0.125) {
+    // The series holds from x = 8 on. Below, Γ(x + 1) = x Γ(x) shifts the argument by as much.
+    if inverse.value() <= S::Float::constant(1.0 / 8.0) {
         return series(inverse);
     }
     let [one, half, eight] = [1.0, 0.5, 8.0].map(S::constant);
@@ -106,10 +106,10 @@ impl<S: Real> BetaFraction<S> {
     pub(crate) fn value(&self) -> S {
         let (&Self { one_over_a: alpha, z_over_a: u, bz_over_a: v }, one) =
             (self, S::constant(1.0));
-        let tolerance = S::Float::by_precision(1e-6, 1e-12);
+        let tolerance = per_precision::<S::Float>(tuning::BETA_FRACTION_TOLERANCE);
         // Lentz's method, for the denominator 1 + d₁ / (1 + d₂ / …).
         let (mut whole, mut above, mut below) = (one, one, S::zeroed());
-        for m in 0..MOST_TERMS {
+        for m in 0..tuning::BETA_FRACTION_TERMS {
             let m = S::lift(S::Float::from_count(m));
             let (next, scaled) = (m + one, one + m * alpha);
             let even = scaled + m * alpha;

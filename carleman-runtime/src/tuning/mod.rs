@@ -7,9 +7,6 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
-#[cfg(feature = "fit")]
-#[cfg(feature = "simulate")]
-#[cfg(feature = "fit")]
 #[cfg(feature = "simulate")]
 mod covariance;
 mod fit;
@@ -17,12 +14,17 @@ mod likelihood;
 mod mixture;
 mod particles;
 mod predictor;
+mod scalar;
+#[cfg(feature = "simulate")]
 mod simulate;
 
+#[cfg(feature = "simulate")]
 pub(crate) use covariance::*;
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
 pub(crate) use particles::*;
 pub(crate) use predictor::*;
+pub(crate) use scalar::*;
+#[cfg(feature = "simulate")]
 pub(crate) use simulate::*;
