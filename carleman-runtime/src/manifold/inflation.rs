@@ -1,23 +1,19 @@
-//! What a covariance misses of a large error.
+//! Second-order inflation of a rotation's covariance, which is this project's own: P ← P + (|δ|²/16)² I.
 //!
-//! Turns do not commute, so an error δ that has grown from a bias strays from a straight line by about
+//! Rotations do not commute, so an error δ that has grown from a bias leaves a straight line by about
 //! |δ|²/16. A precise sample would put that down to the bias, so it counts as a noise in the prior.
-
-use num_traits::One;
 
 use super::layout::Layout;
 use super::quaternion::triple;
 use crate::linalg::packed;
 use crate::scalar::{Number, Real};
+use crate::tuning;
 
-/// The part of a rotation's three variances from which that noise matters.
-const NOTABLE: f64 = 0.1;
-
-/// How far a correction has turned the rotations.
+/// The inflation for the `errors` that a correction has left.
 pub(crate) struct SecondOrderInflation<'a, S> {
     pub(crate) layout: Layout,
     pub(crate) errors: &'a [S],
-    /// The packed prior covariance, if the method has put the average of that stray into its mean. A small
+    /// The packed prior covariance, if the method has put the average of that term into its mean. A small
     /// error is then off by as much.
     pub(crate) prior: Option<&'a [S]>,
 }
@@ -26,8 +22,10 @@ impl<S: Real> SecondOrderInflation<'_, S> {
     /// Whether the noise shows beside a packed covariance.
     #[inline(always)]
     pub(crate) fn is_significant(&self, covariance: &[S]) -> bool {
-        let notable = |first| trace(covariance, first).value() * S::Float::constant(NOTABLE);
-        self.layout.rotations().any(|first| self.noise(first).value() > notable(first))
+        let limit = |first| {
+            trace(covariance, first).value() * S::Float::constant(tuning::SIGNIFICANT_INFLATION)
+        };
+        self.layout.rotations().any(|first| self.noise(first).value() > limit(first))
     }
 
     /// Adds the noise to a packed covariance.
@@ -44,12 +42,13 @@ impl<S: Real> SecondOrderInflation<'_, S> {
     /// Its variance along each axis.
     #[inline(always)]
     fn noise(&self, first: usize) -> S {
-        let usual = self.prior.map_or(S::zeroed(), |prior| trace(prior, first) * S::constant(0.5));
-        // A wider prior is in doubt as it is.
-        let usual = if usual.value() < S::Float::one() { usual } else { S::constant(1.0) };
+        let expected =
+            self.prior.map_or(S::zeroed(), |prior| trace(prior, first) * S::constant(0.5));
+        let limit = S::constant(tuning::LARGEST_INFLATED_VARIANCE);
+        let expected = if expected.value() < limit.value() { expected } else { limit };
         let error = triple(self.errors, first);
         let square = error.dot(&error);
-        (square * square + usual * usual) * S::constant(1.0 / 256.0)
+        (square * square + expected * expected) * S::constant(1.0 / 256.0)
     }
 }
 

@@ -1,12 +1,12 @@
-//! Which numbers of a state or a sample are rotations, and arithmetic that respects them.
+//! Which numbers of a state or a sample are rotations, and the ⊞ and ⊟ of Hertzberg et al. (2013) on them.
+
+use num_traits::Float as _;
 
 use super::angle::wrap;
-use super::quaternion::{Quaternion, Triple, longest, rate_matrix, reset_jacobian, triple};
+use super::quaternion::{Quaternion, Triple, rate_matrix, reset_jacobian, triple};
 use crate::linalg::{Len, Size, Square, Vector, rows};
-use crate::scalar::{Float, Number, Real, set_bits};
-
-/// The radians within which an error is as good as a turn in the body.
-const SMALL_TURN: f64 = 0.02;
+use crate::scalar::{Float, Number, Real, larger, set_bits};
+use crate::tuning;
 
 /// A bit for the first number of each rotation.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,10 +51,11 @@ impl Layout {
 
     /// The greatest length among the parts of `values` that belong to rotations in space.
     pub(crate) fn largest_rotation<S: Real>(self, values: &[S]) -> S::Float {
-        longest(self.rotations().map(|first| triple(values, first).values()))
+        let errors = self.rotations().map(|first| triple(values, first).values());
+        errors.map(|error| error.dot(&error)).fold(Number::zeroed(), larger).sqrt()
     }
 
-    /// A point as users see it, moved by an increment.
+    /// ⊞: a total state, moved by an increment.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn plus<T: Float, Z: Size>(
         self,
@@ -63,13 +64,13 @@ impl Layout {
     ) -> Vector<T, Z> {
         let mut sum = *point + *increment;
         for first in self.rotations() {
-            let turned = rotation(point, first).plus(&triple(increment, first));
-            put(&mut sum, first, turned.rotation_vector());
+            let rotated = rotation(point, first).plus(&triple(increment, first));
+            put(&mut sum, first, rotated.rotation_vector());
         }
         self.wrapped(sum)
     }
 
-    /// The shortest increment that takes `origin` to `point`.
+    /// ⊟: the shortest increment that takes `origin` to `point`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn minus<T: Float, Z: Size>(
         self,
@@ -83,7 +84,7 @@ impl Layout {
         self.wrapped(increment)
     }
 
-    /// A point as users see it, with each rotation as the error about one of `nominals`.
+    /// A total state, with each rotation as the error about one of `nominals`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn to_error_state<S: Real, Z: Size>(
         self,
@@ -133,16 +134,16 @@ impl Layout {
         increment: &Vector<T, Z>,
         origin: &Vector<T, Z>,
     ) -> Vector<T, Z> {
-        let mut rebased = *increment - *origin;
+        let mut difference = *increment - *origin;
         for first in self.rotations() {
             let [own, origin] =
                 [increment, origin].map(|errors| Quaternion::of_error(&triple(errors, first)));
-            put(&mut rebased, first, own.minus(&origin));
+            put(&mut difference, first, own.minus(&origin));
         }
-        self.wrapped(rebased)
+        self.wrapped(difference)
     }
 
-    /// Of the two errors that stand for each rotation in space, the one that is nearer to `other`'s.
+    /// Of each error and its shadow set, the one that is nearer to `other`'s.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn shadow_if_nearer<T: Float, Z: Size>(
         self,
@@ -151,9 +152,9 @@ impl Layout {
     ) -> Vector<T, Z> {
         for first in self.rotations() {
             let (own, other) = (triple(&errors, first), triple(other, first));
-            let twin = own.times(T::constant(-16.0) / own.dot(&own));
-            if (twin - other).dot(&(twin - other)) < (own - other).dot(&(own - other)) {
-                put(&mut errors, first, twin);
+            let shadow = own.times(T::constant(-16.0) / own.dot(&own));
+            if (shadow - other).dot(&(shadow - other)) < (own - other).dot(&(own - other)) {
+                put(&mut errors, first, shadow);
             }
         }
         errors
@@ -165,7 +166,7 @@ impl Layout {
         point
     }
 
-    /// Carries a covariance about some point over to that point plus `increment`.
+    /// The reset P ← G P Gᵀ (Solà, 2017, §6.3), which follows the injection of `increment`.
     #[inline(always)]
     pub(crate) fn reset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
         for first in self.rotations() {
@@ -197,20 +198,20 @@ impl Layout {
         }
     }
 
-    /// Takes a sample's noise, which is that of a turn in the body, to the errors where it was `measured`.
-    /// In a small turn it stays as it is, and so diagonal.
+    /// Takes a sample's noise, which is a rotation in the body, to the error state where it was
+    /// `measured`. For a small error it stays as it is, and so diagonal.
     #[inline(always)]
     pub(crate) fn noise_to_error_state<S: Real, Z: Size>(
         self,
         noise: &mut Square<S, Z>,
         measured: &[S],
     ) {
-        if self.largest_rotation(measured) > S::Float::constant(SMALL_TURN) {
+        if self.largest_rotation(measured) > S::Float::constant(tuning::SMALL_ROTATION) {
             self.inverse_reset(noise, measured);
         }
     }
 
-    /// The matrix that [`Self::reset`] applies on both sides.
+    /// G, which [`Self::reset`] applies on both sides.
     pub(crate) fn reset_jacobian<S: Real, Z: Size>(self, increment: &[S]) -> Square<S, Z> {
         let mut matrix = Square::identity();
         for first in self.rotations() {
@@ -220,7 +221,7 @@ impl Layout {
         matrix
     }
 
-    /// The greatest variance that a number can be mixed with by a turn.
+    /// The greatest variance that a number can be mixed with by a reset.
     pub(crate) fn mixed_variance<S: Real, Z: Size>(
         self,
         covariance: &Square<S, Z>,
@@ -252,10 +253,10 @@ fn transform<S: Real, Z: Size>(
 ) {
     let own = block.sandwich(&Square::from_fn(|a, b| covariance.at(first + a, first + b)));
     for j in 0..Z::LEN {
-        let turned = block.apply(&Vector::from_fn(|a| covariance.at(first + a, j)));
+        let rotated = block.apply(&Vector::from_fn(|a| covariance.at(first + a, j)));
         for a in 0..3 {
-            covariance.set(first + a, j, turned.at(a));
-            covariance.set(j, first + a, turned.at(a));
+            covariance.set(first + a, j, rotated.at(a));
+            covariance.set(j, first + a, rotated.at(a));
         }
     }
     (0..9).for_each(|k| covariance.set(first + k / 3, first + k % 3, own.at(k / 3, k % 3)));

@@ -1,8 +1,9 @@
-//! States and samples that hold rotations.
+//! States and samples that hold rotations, kept as in the error-state Kalman filter (Solà, 2017).
 //!
-//! Users see a rotation in space as its rotation vector. Kernels see an error δ beside a nominal
-//! quaternion, which they take as four parameters. Between calls the mean of δ is zero. A rotation of
-//! the plane is its angle to both.
+//! A rotation in space is q = q̄ ⊗ δq(δ): a nominal quaternion, and an error state δ in the body's frame.
+//! Users see the total state, as a rotation vector. Kernels see δ, and take q̄ as four parameters. Each call
+//! ends by injecting the mean of δ into q̄ ([`Nominal::inject_error`]) and resetting the covariance
+//! ([`Layout::reset`]), so between calls that mean is zero. A rotation of the plane is its angle to both.
 
 mod angle;
 mod convert;

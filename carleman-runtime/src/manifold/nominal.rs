@@ -1,4 +1,4 @@
-//! The quaternions about which a filter or a path keeps its errors.
+//! The nominal state, and the injection of the error into it: q̄ ← q̄ ⊗ δq(δ), δ ← 0 (Solà, 2017, §6.2).
 
 use num_traits::{Float as _, Zero};
 
@@ -28,7 +28,7 @@ impl<S: Real, R: Size> Nominal<S, R> {
     #[inline(always)]
     pub(crate) fn new(values: &[S]) -> Self {
         let mut nominal = Self(Compensated::new(Vector::padded(values, S::zeroed())));
-        (0..R::LEN / 4).for_each(|number| nominal.tidy(number));
+        (0..R::LEN / 4).for_each(|number| nominal.normalise(number));
         nominal
     }
 
@@ -41,10 +41,10 @@ impl<S: Real, R: Size> Nominal<S, R> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn inject_error<Z: Size>(&mut self, layout: Layout, point: &mut Compensated<S, Z>) {
         for (number, first) in layout.rotations().enumerate() {
-            let step = Quaternion::step(&triple(&point.values, first));
-            let change = Quaternion::nth(self.values(), number).times(&step).entries();
+            let increment = Quaternion::increment(&triple(&point.values, first));
+            let change = Quaternion::nth(self.values(), number).times(&increment).entries();
             change.into_iter().zip(4 * number..).for_each(|(entry, k)| self.0.add_at(k, entry));
-            self.tidy(number);
+            self.normalise(number);
             (first..first + 3).for_each(|i| point.set(i, S::zeroed()));
         }
         for i in layout.angles() {
@@ -53,9 +53,9 @@ impl<S: Real, R: Size> Nominal<S, R> {
         }
     }
 
-    /// Restores the norm and the sign, and keeps what rounding is owed where it can.
+    /// Restores the norm and the sign, and keeps the carry of rounding where it can.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn tidy(&mut self, number: usize) {
+    fn normalise(&mut self, number: usize) {
         let own = Quaternion::nth(self.values(), number);
         let square = own.scalar * own.scalar + own.vector.dot(&own.vector);
         let excess = S::lift(square.value().sqrt().recip()) - S::constant(1.0);

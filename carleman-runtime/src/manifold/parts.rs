@@ -25,6 +25,7 @@ use crate::scalar::Float;
 /// assert!(attitude.angle_to(&turn) < 1e-7 && height == 5.0);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("manifold", "quaternion", "attitude", "SO3", "error state"))]
 pub trait Parts<T: Float>: sealed::Sealed + Copy {
     #[doc(hidden)]
     const __LEN: usize;

@@ -1,13 +1,13 @@
-//! Unit quaternions over any number, and the errors about them.
+//! Unit quaternions over any number, and their errors as modified Rodrigues parameters (Markley, 2003).
 //!
-//! An error δ stands for a turn by 4 atan(|δ|/4) about δ, which is exp(δ) but for a part |δ|²/48.
-//! These modified Rodrigues parameters need no trigonometry, have a polynomial rate, and are regular
-//! up to a whole turn.
+//! An error δ stands for a rotation by 4 atan(|δ|/4) about δ, which is exp(δ) but for a part |δ|²/48. It
+//! needs no trigonometry, has a polynomial rate, and is regular up to a whole turn. Its shadow set,
+//! −16 δ / |δ|², is the same rotation the other way round (Schaub and Junkins, 1996).
 
 use num_traits::{Float as _, Zero};
 
 use crate::linalg::{Len, Size, Square, Vector};
-use crate::scalar::{Binary, Float, Number, Real, Unary};
+use crate::scalar::{Binary, Number, Real, Unary};
 
 pub(crate) type Triple<S> = Vector<S, Len<3>>;
 
@@ -48,9 +48,9 @@ impl<S: Real> Quaternion<S> {
         }
     }
 
-    /// The turn that an error stands for, less the identity, so that a small one keeps its digits.
+    /// The rotation that an error stands for, less the identity, so that a small one keeps its digits.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn step(error: &Triple<S>) -> Self {
+    pub(crate) fn increment(error: &Triple<S>) -> Self {
         let square = error.dot(error) * S::constant(1.0 / 16.0);
         let inverse = S::constant(1.0) / (S::constant(1.0) + square);
         Self {
@@ -59,29 +59,29 @@ impl<S: Real> Quaternion<S> {
         }
     }
 
-    /// `self`, turned in the body by an error.
+    /// `self`, rotated in the body by an error: q ⊞ δ.
     pub(crate) fn plus(&self, error: &Triple<S>) -> Self {
         self.times(&Self::of_error(error))
     }
 
-    /// The turn that an error stands for.
+    /// The rotation that an error stands for.
     #[inline(always)]
     pub(crate) fn of_error(error: &Triple<S>) -> Self {
-        let step = Self::step(error);
-        Self { scalar: step.scalar + S::constant(1.0), ..step }
+        let increment = Self::increment(error);
+        Self { scalar: increment.scalar + S::constant(1.0), ..increment }
     }
 
-    /// The shorter error that takes `origin` to `self`.
+    /// The shorter error that takes `origin` to `self`: q ⊟ q₀.
     pub(crate) fn minus(&self, origin: &Self) -> Triple<S> {
         let inverse = Self { vector: origin.vector.times(S::constant(-1.0)), ..*origin };
-        let turn = inverse.times(self);
-        let sign = S::lift(turn.scalar.value().signum());
-        turn.vector.times(S::constant(4.0) / (sign + turn.scalar))
+        let relative = inverse.times(self);
+        let sign = S::lift(relative.scalar.value().signum());
+        relative.vector.times(S::constant(4.0) / (sign + relative.scalar))
     }
 
     pub(crate) fn from_rotation_vector(vector: &Triple<S>) -> Self {
         let square = vector.dot(vector);
-        // The root has no slope at zero.
+        // The root has no derivative at zero.
         if square.value() < S::Float::epsilon() {
             let scalar = S::constant(1.0) - square * S::constant(0.125);
             return Self { scalar, vector: vector.times(S::constant(0.5)) };
@@ -102,7 +102,7 @@ impl<S: Real> Quaternion<S> {
     }
 }
 
-/// How an error changes with a small turn in the body: δ′ = B ω.
+/// How an error changes with a small rotation in the body: δ′ = B ω.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
     let diagonal = S::constant(1.0) - error.dot(error) * S::constant(1.0 / 16.0);
@@ -116,16 +116,11 @@ pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
     matrix
 }
 
-/// B⁻¹, which takes a small change of an error to the error about the turned rotation.
+/// B⁻¹, which takes a small change of an error to the error about the new nominal state.
 #[inline(always)]
 pub(super) fn reset_jacobian<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
     let stretch = S::constant(1.0) + error.dot(error) * S::constant(1.0 / 16.0);
     rate_matrix(error).transpose().times(S::constant(1.0) / (stretch * stretch))
-}
-
-/// The angle of the turn that an error stands for is at most its length.
-pub(super) fn longest<T: Float>(errors: impl Iterator<Item = Triple<T>>) -> T {
-    errors.map(|error| error.dot(&error)).fold(T::zero(), crate::scalar::larger).sqrt()
 }
 
 /// Switches the error `start + moved` from `first` on to its shadow set, once it is past half a turn.

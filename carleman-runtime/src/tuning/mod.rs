@@ -11,6 +11,7 @@
 mod covariance;
 mod fit;
 mod likelihood;
+mod manifold;
 mod mixture;
 mod particles;
 mod predictor;
@@ -22,6 +23,7 @@ mod simulate;
 pub(crate) use covariance::*;
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
+pub(crate) use manifold::*;
 pub(crate) use mixture::*;
 pub(crate) use particles::*;
 pub(crate) use predictor::*;
