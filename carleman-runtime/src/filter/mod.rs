@@ -253,7 +253,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The mean as the tuple that the model's functions take.
     pub fn parts(&self) -> M::Parts {
-        Parts::__about(&self.track.belief.mean::<N>(), self.track.nominal.values())
+        Parts::__read(&self.track.belief.mean::<N>(), Some(self.track.nominal.values()))
     }
 
     /// The covariance of the state.

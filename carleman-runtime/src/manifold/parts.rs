@@ -3,7 +3,7 @@
 use nalgebra::{Complex, Matrix2, Rotation2, SVector, UnitComplex, UnitQuaternion};
 
 use super::layout::Layout;
-use super::quaternion::{Quaternion, triple};
+use super::quaternion::Quaternion;
 use crate::linalg::{Len, Vector};
 use crate::scalar::Float;
 
@@ -34,19 +34,14 @@ pub trait Parts<T: Float>: sealed::Sealed + Copy {
 
     #[doc(hidden)]
     fn __write(&self, entries: &mut [T]);
+    /// With `nominals`, each rotation in space is an error about one of them.
     #[doc(hidden)]
-    fn __read(entries: &[T]) -> Self;
-    /// The same where each rotation in space is an error about one of `nominals`.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __about(entries: &[T], _nominals: &[T]) -> Self {
-        Self::__read(entries)
-    }
+    fn __read(entries: &[T], nominals: Option<&[T]>) -> Self;
 
     /// The parts of a mean, of a simulated state or of a simulated sample.
     fn from_vector<const N: usize>(vector: SVector<T, N>) -> Self {
         const { assert!(Self::__LEN == N, "the parts must have as many numbers as the vector") };
-        Self::__read(&Vector::from_nalgebra(&vector))
+        Self::__read(&Vector::from_nalgebra(&vector), None)
     }
 }
 
@@ -66,7 +61,7 @@ pub(crate) fn entries<T: Float, P: Parts<T>, const N: usize>(parts: &P) -> Vecto
 
 macro_rules! parts {
     ($([$($generics:tt)*] $ty:ty: $float:ty, $len:expr, $layout:expr,
-        |$this:ident| $list:expr, |$entries:ident| $build:expr $(, $item:item)?;)*) => {$(
+        |$this:ident| $list:expr, |$entries:ident, $nominals:pat_param| $build:expr;)*) => {$(
         impl<$($generics)*> sealed::Sealed for $ty {}
 
         impl<$($generics)*> Parts<$float> for $ty {
@@ -79,11 +74,10 @@ macro_rules! parts {
                 entries.iter_mut().zip($list).for_each(|(entry, value)| *entry = value);
             }
             #[inline(always)]
-            fn __read(entries: &[$float]) -> Self {
+            fn __read(entries: &[$float], $nominals: Option<&[$float]>) -> Self {
                 let $entries = Vector::<$float, Len<{ $len }>>::padded(entries, num_traits::zero());
                 $build
             }
-            $($item)?
         }
     )*};
 }
@@ -92,34 +86,32 @@ const SPATIAL: Layout = Layout { spatial: 1, planar: 0 };
 const PLANAR: Layout = Layout { spatial: 0, planar: 1 };
 
 parts! {
-    [] f32: f32, 1, Layout::PLAIN, |number| [*number], |entries| entries.at(0);
-    [] f64: f64, 1, Layout::PLAIN, |number| [*number], |entries| entries.at(0);
-    [T: Float, const K: usize] [T; K]: T, K, Layout::PLAIN, |array| *array, |entries| entries.0;
+    [] f32: f32, 1, Layout::PLAIN, |number| [*number], |entries, _| entries.at(0);
+    [] f64: f64, 1, Layout::PLAIN, |number| [*number], |entries, _| entries.at(0);
+    [T: Float, const K: usize] [T; K]: T, K, Layout::PLAIN, |array| *array, |entries, _| entries.0;
     [T: Float, const K: usize] SVector<T, K>: T, K, Layout::PLAIN,
-        |vector| Vector::from_nalgebra(vector).0, |entries| entries.to_nalgebra();
+        |vector| Vector::from_nalgebra(vector).0, |entries, _| entries.to_nalgebra();
     [T: Float] UnitQuaternion<T>: T, 3, SPATIAL,
         |turn| {
             let [[i, j, k, scalar]] = turn.coords.data.0;
             Quaternion { scalar, vector: Vector([i, j, k]) }.rotation_vector().0
         },
-        |entries| {
-            let [w, i, j, k] = Quaternion::from_rotation_vector(&triple(&entries, 0)).entries();
-            Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
-        },
-        #[inline(always)]
-        fn __about(entries: &[T], nominals: &[T]) -> Self {
-            let [w, i, j, k] = Quaternion::nth(nominals, 0).plus(&triple(entries, 0)).entries();
+        |entries, nominals| {
+            let [w, i, j, k] = match nominals {
+                Some(nominals) => Quaternion::nth(nominals, 0).plus(&entries).entries(),
+                None => Quaternion::from_rotation_vector(&entries).entries(),
+            };
             Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
         };
     [T: Float] UnitComplex<T>: T, 1, PLANAR,
         |turn| [turn.im.atan2(turn.re)],
-        |entries| Self::new_unchecked(Complex::new(entries.at(0).cos(), entries.at(0).sin()));
+        |entries, _| Self::new_unchecked(Complex::new(entries.at(0).cos(), entries.at(0).sin()));
     [T: Float] Rotation2<T>: T, 1, PLANAR,
         |turn| {
             let [[cosine, sine], _] = turn.matrix().data.0;
             [sine.atan2(cosine)]
         },
-        |entries| {
+        |entries, _| {
             let (sine, cosine) = entries.at(0).sin_cos();
             Self::from_matrix_unchecked(Matrix2::new(cosine, -sine, sine, cosine))
         };
@@ -160,20 +152,12 @@ macro_rules! tuple {
                 )*
             }
             #[cfg_attr(not(debug_assertions), inline(always))]
-            fn __read(mut entries: &[T]) -> Self {
+            fn __read(mut entries: &[T], mut nominals: Option<&[T]>) -> Self {
                 ($({
-                    let part = $name::__read(entries);
+                    let part = $name::__read(entries, nominals);
+                    let rotations = $name::__LAYOUT.spatial.count_ones() as usize;
                     entries = entries.get($name::__LEN..).unwrap_or_default();
-                    part
-                },)*)
-            }
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            fn __about(mut entries: &[T], mut nominals: &[T]) -> Self {
-                ($({
-                    let part = $name::__about(entries, nominals);
-                    let turns = $name::__LAYOUT.spatial.count_ones() as usize;
-                    entries = entries.get($name::__LEN..).unwrap_or_default();
-                    nominals = nominals.get(4 * turns..).unwrap_or_default();
+                    nominals = nominals.map(|all| all.get(4 * rotations..).unwrap_or_default());
                     part
                 },)*)
             }

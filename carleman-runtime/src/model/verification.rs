@@ -125,8 +125,8 @@ states! {
     [] T: 1, |[number]: [T; 1]| number;
     [const N: usize] SMatrix<T, N, 1>: N, Self::from;
     [] UnitQuaternion<T>: 4, |[w, i, j, k]: [T; 4]| Self::new_unchecked(Quaternion::new(w, i, j, k));
-    [] UnitComplex<T>: 1, |angle: [T; 1]| Self::__read(&angle);
-    [] Rotation2<T>: 1, |angle: [T; 1]| Self::__read(&angle);
+    [] UnitComplex<T>: 1, |angle: [T; 1]| Self::__read(&angle, None);
+    [] Rotation2<T>: 1, |angle: [T; 1]| Self::__read(&angle, None);
 }
 
 /// A type that a function returns.
