@@ -7,8 +7,8 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
-#[cfg(feature = "simulate")]
 mod covariance;
+#[cfg(feature = "fit")]
 mod fit;
 mod likelihood;
 mod manifold;
@@ -19,8 +19,8 @@ mod scalar;
 #[cfg(feature = "simulate")]
 mod simulate;
 
-#[cfg(feature = "simulate")]
 pub(crate) use covariance::*;
+#[cfg(feature = "fit")]
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
