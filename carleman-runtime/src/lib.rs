@@ -101,7 +101,8 @@ pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};
 pub use model::check::check_model;
 pub use model::{
-    Argument, Expectation, KernelCost, KernelRole, Model, Observe, Sensor, Transition,
+    Argument, Expectation, HasSensor, HasTransition, KernelCost, KernelRole, Model, Observe,
+    Sensor, Transition,
 };
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
 pub use propagate::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Smoothable};

@@ -12,6 +12,7 @@ mod declarations;
 mod elementary;
 mod external_functions;
 mod forms;
+mod generic_code;
 mod guards;
 mod imported_items;
 mod imports;

@@ -6,7 +6,7 @@ use super::method::Method;
 use super::ring::Ring;
 use crate::error::{Error, Input};
 use crate::likelihood::Measurement;
-use crate::model::{Argument, Model, Observe, Sensing, Sensor, Transition};
+use crate::model::{Argument, HasSensor, HasTransition, Model, Observe, Sensor, Transition};
 use crate::update::Innovation;
 
 /// A filter that remembers its last `K` events, so that a late one can take its proper place.
@@ -113,7 +113,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
-        M: Sensing<ID, Y>,
+        M: HasSensor<ID, Y>,
     {
         let given = sample.sample();
         if given.is_interval() {
@@ -133,7 +133,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
         transition: Transition<M, ID, impl Argument<M, ID>>,
     ) -> Result<(), Error>
     where
-        M: Sensing<ID, N>,
+        M: HasTransition<ID, N>,
     {
         let event = Event::transition(time, ID, transition.argument());
         self.insert(event, |filter| filter.apply(transition))

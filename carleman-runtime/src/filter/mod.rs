@@ -44,7 +44,9 @@ use crate::error::{Error, Input, Setting};
 use crate::estimator::Bounds;
 use crate::likelihood::Measurement;
 use crate::manifold::{IntoVector, Parts};
-use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
+use crate::model::{
+    Argument, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, System, Transition,
+};
 use crate::propagate::Propagator;
 use crate::update::Innovation;
 use crate::warnings::Fallback;
@@ -154,7 +156,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
-        M: Sensing<ID, Y>,
+        M: HasSensor<ID, Y>,
     {
         self.take::<ID, Y, _>(sensor.argument(), &sample)
     }
@@ -191,7 +193,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         transition: Transition<M, ID, impl Argument<M, ID>>,
     ) -> Result<(), Error>
     where
-        M: Sensing<ID, N>,
+        M: HasTransition<ID, N>,
     {
         self.change::<ID>(transition.argument())
     }

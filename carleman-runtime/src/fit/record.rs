@@ -8,7 +8,7 @@ use super::error::FitError;
 use crate::distribution::{Gaussian, Prior};
 use crate::filter::Event;
 use crate::likelihood::Measurement;
-use crate::model::{Argument, Model, Observe, Sensing, Sensor, Transition};
+use crate::model::{Argument, HasSensor, HasTransition, Model, Observe, Sensor, Transition};
 
 /// A prior, then samples, transitions and changes of input in order of time. Times may be irregular.
 #[derive(Clone)]
@@ -54,7 +54,7 @@ impl<M: Model<N>, const N: usize> Record<M, N> {
         sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
         sample: impl Measurement<M::Scalar, Y>,
     ) where
-        M: Sensing<ID, Y>,
+        M: HasSensor<ID, Y>,
     {
         self.entries.push(Event::sample::<ID, Y>(time, sensor.argument(), &sample.sample()));
     }
@@ -65,7 +65,7 @@ impl<M: Model<N>, const N: usize> Record<M, N> {
         time: f64,
         transition: Transition<M, ID, impl Argument<M, ID>>,
     ) where
-        M: Sensing<ID, N>,
+        M: HasTransition<ID, N>,
     {
         self.entries.push(Event::transition(time, ID, transition.argument()));
     }

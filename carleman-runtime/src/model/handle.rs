@@ -3,7 +3,81 @@
 use core::fmt;
 use core::marker::PhantomData;
 
+use super::contract::Sensing;
 use super::fields::{Fields, Takes};
+
+/// A model whose sensor numbered `ID` has `Y` outputs. This trait is sealed.
+///
+/// Name it to write a function that is generic over a [`Sensor`]. The caller's constant gives `ID`
+/// and `Y`, and brings the sensor's [`Argument`], if it takes one.
+///
+/// ```
+/// use carleman_runtime::{Argument, Error, HasSensor, Method, Model, Sensor, prelude::*};
+///
+/// fn nis<M, const N: usize, const ID: usize, const Y: usize>(
+///     filter: &mut Filter<M, impl Method<M, N>, N>,
+///     sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
+///     sample: [f64; Y],
+/// ) -> Result<f64, Error>
+/// where
+///     M: Model<N, Scalar = f64> + HasSensor<ID, Y>,
+/// {
+///     Ok(filter.correct_with(sensor, sample)?.nis)
+/// }
+///
+/// struct Cart;
+///
+/// #[sde_model]
+/// impl Cart {
+///     fn drift(&self, _: [f64; 1]) -> [f64; 1] { [1.0] }
+///     #[sensor]
+///     fn range(&self, [x]: [f64; 1], post: f64) -> [f64; 1] { [post - x] }
+/// }
+///
+/// let mut filter = Cart.filter(0.0, Gaussian::new([0.0], [[1.0]])?);
+/// assert_eq!(nis(&mut filter, Cart::RANGE.with(5.0), [3.0])?, 4.0);
+/// # Ok::<(), Error>(())
+/// ```
+#[diagnostic::on_unimplemented(note = "in generic code, add the bound `HasSensor<{ID}, {Y}>`")]
+pub trait HasSensor<const ID: usize, const Y: usize>: Sensing<ID, Y> {}
+
+#[diagnostic::do_not_recommend]
+impl<M: Sensing<ID, Y>, const ID: usize, const Y: usize> HasSensor<ID, Y> for M {}
+
+/// A model of `N` states that has the transition numbered `ID`. This trait is sealed.
+///
+/// Name it to write a function that is generic over a [`Transition`], as with [`HasSensor`].
+///
+/// ```
+/// use carleman_runtime::{Argument, Error, HasTransition, Method, Model, Transition, prelude::*};
+///
+/// fn apply_at<M: Model<N> + HasTransition<ID, N>, const N: usize, const ID: usize>(
+///     filter: &mut Filter<M, impl Method<M, N>, N>,
+///     time: f64,
+///     transition: Transition<M, ID, impl Argument<M, ID>>,
+/// ) -> Result<(), Error> {
+///     filter.predict_to(time)?;
+///     filter.apply(transition)
+/// }
+///
+/// struct Body;
+///
+/// #[sde_model]
+/// impl Body {
+///     fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [-x] }
+///     #[transition]
+///     fn dose(&self, [x]: [f64; 1], amount: f64) -> [f64; 1] { [x + amount] }
+/// }
+///
+/// let mut filter = Body.filter(0.0, Gaussian::new([0.0], [[1.0]])?);
+/// apply_at(&mut filter, 1.0, Body::DOSE.with(5.0))?;
+/// # Ok::<(), Error>(())
+/// ```
+#[diagnostic::on_unimplemented(note = "in generic code, add the bound `HasTransition<{ID}, {N}>`")]
+pub trait HasTransition<const ID: usize, const N: usize>: Sensing<ID, N> {}
+
+#[diagnostic::do_not_recommend]
+impl<M: Sensing<ID, N>, const ID: usize, const N: usize> HasTransition<ID, N> for M {}
 
 /// What a [`Sensor`] or a [`Transition`] brings to its function: nothing, or what `with` was given.
 /// This trait is sealed.

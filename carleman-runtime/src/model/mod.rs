@@ -26,7 +26,7 @@ mod wide;
 pub use contract::*;
 pub use family::Family;
 pub use fields::{Fields, Leaf, Takes, scalar_of};
-pub use handle::{Argument, Expectation, Sensor, Transition};
+pub use handle::{Argument, Expectation, HasSensor, HasTransition, Sensor, Transition};
 pub use kernel::{Inputs, Kernel, KernelRunner, Outside};
 pub(crate) use linear_model::LinearModel;
 pub(crate) use moments::{covariance_of, variance_index};
@@ -137,7 +137,7 @@ pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Non
     note = "add `fn observe(&self, x: [f64; N]) -> [f64; Y]` to its `#[sde_model]` impl, or name a \
             `#[sensor]` through `correct_with`"
 )]
-pub trait Observe<const Y: usize>: Sensing<0, Y> {}
+pub trait Observe<const Y: usize>: HasSensor<0, Y> {}
 
 /// The size of one generated kernel. Each model lists these in its constant `OPERATIONS`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

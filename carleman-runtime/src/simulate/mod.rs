@@ -14,8 +14,8 @@ use crate::likelihood::draw_sample;
 use crate::linalg::{Compensated, Len, Square, Vector, check_covariance};
 use crate::manifold::{IntoVector, Nominal, Parts};
 use crate::model::{
-    Argument, Carried, Family, LinearModel, Model, Observe, Role, Sensing, Sensor, System,
-    TimeEvents, Transition, check,
+    Argument, Carried, Family, HasSensor, HasTransition, LinearModel, Model, Observe, Role,
+    Sensing, Sensor, System, TimeEvents, Transition, check,
 };
 use crate::ode::Interval;
 use crate::scalar::Float;
@@ -171,7 +171,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         rng: &mut impl Rng,
     ) -> Result<SVector<M::Scalar, Y>, Error>
     where
-        M: Sensing<ID, Y>,
+        M: HasSensor<ID, Y>,
     {
         self.sample::<ID, Y>(sensor.argument(), None, rng)
     }
@@ -201,7 +201,7 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         rng: &mut impl Rng,
     ) -> Result<SVector<M::Scalar, N>, Error>
     where
-        M: Sensing<ID, N>,
+        M: HasTransition<ID, N>,
     {
         self.change::<ID>(transition.argument(), rng)?;
         Ok(self.state())

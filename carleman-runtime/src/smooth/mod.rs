@@ -8,7 +8,9 @@ use crate::distribution::Estimate;
 use crate::error::Error;
 use crate::filter::{Filter, Method, TrackOf};
 use crate::likelihood::Measurement;
-use crate::model::{Argument, Model, Observe, Sensing, Sensor, System, Transition};
+use crate::model::{
+    Argument, HasSensor, HasTransition, Model, Observe, Sensor, System, Transition,
+};
 use crate::propagate::{Smoothable, StateTransition};
 use crate::update::Innovation;
 use crate::warnings::Fallback;
@@ -93,7 +95,7 @@ where
         transition: Transition<M, ID, impl Argument<M, ID>>,
     ) -> Result<(), Error>
     where
-        M: Sensing<ID, N>,
+        M: HasTransition<ID, N>,
     {
         self.pass(|Filter { model, method, .. }, track, linear| {
             let system = System::given(model, transition.argument());
@@ -152,7 +154,7 @@ where
         sample: impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
-        M: Sensing<ID, Y>,
+        M: HasSensor<ID, Y>,
     {
         let innovation = self.filter.correct_with(sensor, sample)?;
         if innovation.warnings.contains(Fallback::Imprecise) {
