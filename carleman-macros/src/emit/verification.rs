@@ -154,7 +154,7 @@ impl Emitter<'_> {
             Passing::ByValue => Some(quote!(__c::TypeProbe(self).copied()?)),
             _ => Some(quote!(self)),
         };
-        let state = quote!(__c::StateArgument::<#scalar>::__build(__state));
+        let state = quote!(__c::StateArgument::<#scalar>::__build(&mut __state.iter()));
         let passed = |passing, value: TokenStream| match passing {
             Passing::Absent => None,
             Passing::ByValue => Some(value),
@@ -171,7 +171,7 @@ impl Emitter<'_> {
         ];
         let (arguments, borrow) =
             (arguments.into_iter().flatten(), (!function.returns_reference).then(|| quote!(&)));
-        let call = quote!(__c::ReturnValue::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), __output));
+        let call = quote!(__c::ReturnValue::<#scalar>::__list(#borrow Self::#name(#(#arguments),*), &mut __output.iter_mut()));
         match function.argument {
             Passing::Absent => call,
             _ => if_given(index, &call, &quote!(return ::core::option::Option::None)),

@@ -4,9 +4,7 @@
 //! out as the mean, the packed covariance, and then whichever higher cumulants a degree carries.
 
 use crate::linalg::{Len, Size};
-
 use crate::manifold::Layout;
-
 use crate::scalar::Number;
 
 use super::family::Family;
@@ -14,7 +12,7 @@ use super::kernel::{Kernel, KernelRunner};
 use super::terms::Terms;
 use super::wide::{Integrals, Projection};
 
-/// The moment equations closed at degree `D`. Degree 1 stands for the EKF.
+/// The moment equations with the cumulants above degree `D` neglected. Degree 1 stands for the EKF.
 #[diagnostic::on_unimplemented(
     message = "this method needs `degree = {D}`, and `{Self}` was generated with less",
     note = "write `#[sde_model(degree = {D})]` on its impl"
@@ -30,7 +28,7 @@ pub trait Closure<const D: usize> {
     const HIGHER: &'static [u8];
     /// The equations for a wide belief.
     type Projection: Projection;
-    /// Room for all that those move, which for a polynomial model is just the moments.
+    /// Room for all that those propagate, which for a polynomial model is just the moments.
     type Stored: Size;
     /// Room for that, a square matrix and a covariance.
     type StoredJoint: Size;
@@ -47,7 +45,8 @@ pub(crate) type Stored<M, const D: usize> = <M as Closure<D>>::Stored;
 /// The degree `D`, as a type.
 pub struct Degree<const D: usize>;
 
-/// A [`Degree`] at which the model `M` has moment equations.
+/// A [`Degree`] at which the model `M` has moment equations. It stands in for an associated
+/// constant, which Rust does not accept as a const argument.
 pub trait ClosureDegree<M> {
     /// The degree; 1 stands for the EKF.
     const DEGREE: usize;
@@ -93,12 +92,13 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const READS: &'static [u64];
     /// The states on which the noise depends.
     const NOISE_STATES: &'static [usize];
-    /// How a sample scatters about the outputs.
+    /// The distribution of a sample, given the outputs.
     const FAMILY: Family;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
-    /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ² Pₖₖ
-    /// for each row of its slope F; and then to the noise: its variances if it is diagonal, or else packed.
+    /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ²
+    /// Pₖₖ for each row of its Jacobian F; and then to the noise: its variances if it is diagonal,
+    /// or else packed.
     type EkfTransition: Kernel;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
@@ -106,9 +106,9 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     type Pairs: Size;
     /// The length of the output of [`Self::cumulants`].
     type Cumulants: Size;
-    /// From the moments to the squared width, as in [`Nonlinearity::Width`].
+    /// From the moments to the squared [width](super::Nonlinearity), for the outputs and the noise.
     type Width: Kernel;
-    /// From the mean to the value and slopes of each output's linear terms, and to the noise.
+    /// From the mean to the value and the gradient of each output's linear terms, and to the noise.
     type LinearTerms: Kernel;
     /// One group: the other terms of each output, and the noise if it depends on the state.
     type OtherTerms: Integrals;
@@ -152,14 +152,14 @@ pub trait Quantity {
     type Series: Kernel;
     /// What is known of each component's series past its last term.
     const TAILS: &'static [Tail];
-    /// How far the moment equations serve.
+    /// The accuracy of the moment equations.
     const MOMENTS: MomentAccuracy;
     /// The linear system for the means of monomials.
     type Embedding: Embedding;
-    /// As [`Nonlinearity::PredictorWidth`], against the bends of the quantity itself.
+    /// As [`PredictorWidth`](super::Nonlinearity::PredictorWidth), for the quantity's own function.
     type Width: Kernel;
-    /// From the point to the coefficients of t, t² and t³ in the squared width against all bends,
-    /// and to that of t in the lean.
+    /// From the point to the coefficients of t, t² and t³ in the squared width for all functions,
+    /// and to that of t in the noise variation.
     type WidthSeries: Kernel;
 
     /// Reads the quantity from moments of degree `D`.
@@ -190,7 +190,7 @@ pub enum MomentAccuracy {
 pub trait ExpectationFunction<const ID: usize> {
     /// From the point to its outputs.
     type Values: Kernel;
-    /// Whether it has a corner or a jump.
+    /// Whether it has a kink or a jump.
     const IS_KINKED: bool;
 }
 
@@ -202,8 +202,8 @@ pub trait Expects<const ID: usize, const Y: usize> {
     type Kinked;
 }
 
-/// A truth as a type.
-pub struct Kinked<const IS_SO: bool>;
+/// Whether a function has a kink or a jump, as a type.
+pub struct Kinked<const IS_KINKED: bool>;
 
 /// A function that the predictor can expand.
 #[diagnostic::on_unimplemented(
@@ -216,7 +216,7 @@ pub trait Smooth {}
 #[diagnostic::do_not_recommend]
 impl Smooth for Kinked<false> {}
 
-/// A Carleman embedding cut at some degree. Its vector holds the starting point, which stays
+/// A Carleman embedding truncated at some degree. Its vector holds the starting point, which stays
 /// fixed, and then the means of the monomials by rising degree, from the constant on.
 pub trait Embedding {
     /// The length of the vector; zero if the model has no embedding.
@@ -225,11 +225,11 @@ pub trait Embedding {
     type Entries: Kernel;
     /// From the vector to the quantity.
     type Readout: Kernel;
-    /// Whether the model asked for it. One that it did not ask for is tried last.
+    /// Whether the model requested it. A default embedding is tried last.
     const IS_REQUESTED: bool;
     /// The sparse matrix.
     const TERMS: Terms;
-    /// The length of the vector when cut one and two degrees lower.
+    /// The length of the vector when truncated one and two degrees lower.
     const LOWER_TRUNCATIONS: [usize; 2];
 }
 
@@ -265,7 +265,7 @@ pub trait Bilinearization<const D: usize> {
     const VARIABLES: &'static [u8];
 }
 
-/// The model linearised at a point, in the variables (displacement, elapsed time, 1). The state
+/// The model linearized at a point, in the variables (displacement, elapsed time, 1). The state
 /// here includes the outputs of nonlinear sensors.
 pub trait LocalLinearModel {
     /// The number of states.
@@ -286,7 +286,7 @@ pub trait LocalLinearModel {
     const NOISE: [Terms; 2];
     /// Whether any noise depends on the state.
     const MULTIPLICATIVE: bool;
-    /// Whether the slopes can be infinite where the model itself is defined.
+    /// Whether the Jacobians can be infinite where the model itself is defined.
     const SINGULAR: bool;
     /// Whether any noise holds a root of the state.
     const ROOT_IN_NOISE: bool;

@@ -40,7 +40,7 @@ impl<L: Leaf, B: RawStorage<L, Const<K>, Const<K>>, const K: usize> Factor<K>
     }
 }
 
-/// What turns a vector of `K` entries, by `transform_vector` or by its inverse.
+/// What rotates a vector of `K` entries, by `transform_vector` or by its inverse.
 #[diagnostic::on_unimplemented(
     message = "the model takes this `{Self}` for a rotation",
     note = "if it is a matrix, bind it with its type first, as in `let gain: Matrix3<f64> = self.gain;`"
@@ -82,7 +82,7 @@ fn acting_matrix<L: Leaf + RealField>(rotation: &UnitQuaternion<L>) -> Matrix3<L
     rotation.to_rotation_matrix().into_inner() + Matrix3::from_diagonal_element(shortfall)
 }
 
-/// An isometry moves points, but only turns vectors.
+/// An isometry translates points, but only rotates vectors.
 impl<L, R: Rotates<K>, const K: usize> Rotates<K> for Isometry<L, R, K> {
     #[inline(always)]
     fn __entry<T: Float>(&self, row: usize, column: usize) -> T {

@@ -14,7 +14,8 @@ pub trait Fields: Sized {
     type Parameters: Size;
     /// The number of functions of time alone that kernels read.
     type Signals: Size;
-    /// Two if any of those switches, and otherwise none: the ends of a stretch between switches.
+    /// Two if any of those switches, and otherwise none: the ends of an interval between time
+    /// events.
     type Limits: Size;
     /// What comes with a sample or a transition, of whichever function. The default is nothing.
     type Argument: Copy + Default;

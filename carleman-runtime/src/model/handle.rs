@@ -91,18 +91,12 @@ pub trait Argument<M: Fields, const ID: usize>: Copy + sealed::Sealed {
 }
 
 /// Stands for an argument of type `A` that is yet to be given.
+#[derive(Clone, Copy)]
 pub struct Needs<A>(PhantomData<fn(A)>);
 
+/// An argument that has been given.
 #[derive(Clone, Copy)]
 pub struct Given<A>(A);
-
-impl<A> Clone for Needs<A> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<A> Copy for Needs<A> {}
 
 #[diagnostic::do_not_recommend]
 impl<M: Fields, const ID: usize> Argument<M, ID> for () {
@@ -176,6 +170,7 @@ handle! {
     ///
     /// `#[sensor] fn gps` makes the constant `M::GPS`, for
     /// [`Filter::correct_with`](crate::Filter::correct_with).
+    #[doc(alias = "measurement model", alias = "observation")]
     Sensor<ID, Y; A>
 }
 with_argument!(Sensor<ID, Y>);
@@ -185,6 +180,7 @@ handle! {
     ///
     /// `#[transition] fn dose` makes the constant `M::DOSE`, for
     /// [`Filter::apply`](crate::Filter::apply).
+    #[doc(alias = "process model", alias = "impulse")]
     Transition<ID; A>
 }
 with_argument!(Transition<ID>);

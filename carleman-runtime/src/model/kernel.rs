@@ -3,7 +3,7 @@
 use crate::linalg::{Len, Size};
 use crate::scalar::Number;
 
-/// Straight-line code or a [`Table`](super::Table), generic over the number.
+/// Straight-line code or a [`Table`](super::table::Table), generic over the number.
 pub trait Kernel {
     /// The number of values that depend on parameters alone.
     type Hoisted: Size;
@@ -44,13 +44,13 @@ pub struct Inputs<'a, S> {
     pub state: &'a [S],
 }
 
-/// Evaluates the functions whose derivatives the user supplies.
+/// Evaluates the *outside functions*: those whose derivatives the user supplies.
 pub trait Outside<S> {
     /// The derivative of this `order` of the function with this number.
     fn outside(&self, function: usize, order: usize, x: S) -> S;
 }
 
-/// Runs kernels for one model at one time.
+/// Runs kernels for one model at one time. It hides the model's type from generated code.
 pub trait KernelRunner<S> {
     /// Runs `K` on `state`.
     fn run<K: Kernel>(&self, state: &[S], output: &mut [S]);

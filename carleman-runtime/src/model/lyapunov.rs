@@ -1,12 +1,13 @@
-//! The rates of a large covariance, as loops over its rows.
+//! The differential Lyapunov equation P′ = A P + P Aᵀ + Γ (Jazwinski, 1970) for many states and a
+//! sparse A, as loops over rows.
 
 use super::kernel::{Inputs, Kernel, Outside};
 use super::terms::Terms;
 use crate::linalg::{Len, Square, Vector, triangle};
 use crate::scalar::Number;
 
-/// P′ = A P + P Aᵀ + Γ. `Sources` gives the mean's rates and Γ, and `Entries` the values of the `terms`
-/// of A, which are in order of rows.
+/// `Sources` gives the mean's rates and Γ, and `Entries` the values of the `terms` of A, which are
+/// in order of rows.
 #[inline(never)]
 pub fn lyapunov<S: Number, Sources: Kernel, Entries: Kernel, const N: usize>(
     terms: Terms,
@@ -37,16 +38,16 @@ fn add_products<S: Number, const N: usize>(
             covariance.set(i, j, *entry);
         }
     }
-    let mut half = Square::<S, Len<N>>::zeros();
+    let mut product = Square::<S, Len<N>>::zeros();
     for term in terms.iter() {
         if let Some(row) = covariance.rows().get(term.column) {
-            half.add_to_row(term.row, term.unweighted(entries), row);
+            product.add_to_row(term.row, term.unweighted(entries), row);
         }
     }
     for j in 0..N {
         let row = rates.get_mut(triangle(j)..triangle(j + 1)).unwrap_or_default();
         for (i, rate) in row.iter_mut().enumerate().take(N) {
-            *rate = *rate + (half.at(j, i) + half.at(i, j));
+            *rate = *rate + (product.at(j, i) + product.at(i, j));
         }
     }
 }

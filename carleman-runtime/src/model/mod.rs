@@ -20,7 +20,7 @@ mod table;
 mod terms;
 mod tiles;
 mod time_events;
-pub(crate) mod verification;
+mod verification;
 mod wide;
 
 pub use contract::*;
@@ -67,12 +67,14 @@ use crate::scalar::Float;
 
 /// A stochastic differential equation with `N` states.
 ///
-/// [`sde_model`](crate::sde_model) implements this trait, and nothing else may. Name it to write
-/// code that is generic over models.
+/// [`sde_model`](crate::sde_model) implements this trait and its hidden supertraits, and nothing
+/// else may. Name it to write code that is generic over models, with [`Observe`], [`HasSensor`] or
+/// [`HasTransition`] for the functions that the code calls.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a model",
     note = "put `#[sde_model]` on the `impl` block that holds its `drift`"
 )]
+#[doc(alias = "SDE", alias = "state-space model")]
 pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// `f32` or `f64`, as the model's functions are written.
     type Scalar: Float;
@@ -90,7 +92,7 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// The highest power of the state in the drift, or 3 for anything above a quadratic.
     #[doc(hidden)]
     const __DRIFT_DEGREE: u8;
-    /// What must not be negative, since it stands under a root that Γ has lost.
+    /// The arguments of the square roots that cancelled in Γ = G Gᵀ. They must not be negative.
     #[doc(hidden)]
     type Domain: Kernel;
     /// The drift, then the diffusion by rows.
@@ -128,7 +130,7 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     fn __visit<V: SensorVisitor<Self, N>>(id: usize, visitor: V) -> Option<V::Output>;
 }
 
-/// The kernel for the width of a belief against the bends of the dynamics, if there are any.
+/// The kernel for the [width](Nonlinearity) of a belief, unless the dynamics are polynomial.
 pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Width;
 
 /// A model whose `observe` has `Y` outputs. [`sde_model`](crate::sde_model) implements this trait.
@@ -162,9 +164,9 @@ pub enum KernelRole {
     Rates,
     /// The expected measurement, or the state after a transition, and its covariances.
     Sensor,
-    /// The higher cumulants behind the quadratic correction.
+    /// The higher cumulants behind the quadratic update.
     Quadratic,
-    /// The slope of the drift, for a [`Smoother`](crate::Smoother).
+    /// The Jacobian of the drift, for a [`Smoother`](crate::Smoother).
     Smoother,
     /// The coefficients of the series of the mean, or of an expectation.
     Series,

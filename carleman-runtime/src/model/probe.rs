@@ -65,7 +65,7 @@ impl<M: Copy> TypeProbe<&M> {
     }
 }
 
-/// The factor of a result that counts on something: one if it holds, and NaN if not.
+/// The factor of a result that has a precondition: one if it holds, and NaN if not.
 #[inline(always)]
 pub fn one_or_nan<T: Float>(holds: bool) -> T {
     if holds { T::one() } else { T::nan() }

@@ -1,11 +1,11 @@
-//! Where a model jumps or has a corner.
+//! The event functions of a model: where it jumps or has a kink.
 
 use super::fields::Fields;
 use super::kernel::{Inputs, Kernel, Outside};
 use crate::linalg::Size;
 use crate::scalar::Number;
 
-/// The switches on the clock, and the surfaces of states.
+/// The time events, and the switching surfaces in the state.
 pub trait Switches: Fields {
     /// The number of switches that depend on the time alone.
     type Sides: Size;

@@ -9,16 +9,14 @@ use super::kernel::{Inputs, Kernel, KernelRunner, Outside};
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::scalar::{Number, Real};
-
-/// Kernels up to this size are worth repeating at each stage of an integrator.
-const INLINE_OPERATIONS: usize = 200;
+use crate::tuning;
 
 /// A model with its parameters read, once a call.
 pub struct System<'a, M: Fields, S: Real> {
     pub(crate) model: &'a M,
     pub(crate) argument: M::Argument,
     pub(crate) parameters: Vector<S, M::Parameters>,
-    /// The first and the last time that kernels are shown, if the model switches on the clock.
+    /// The interval to which the kernels' time is limited, if the model has time events.
     limits: Vector<f64, M::Limits>,
 }
 
@@ -45,15 +43,16 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         Self { model, argument, parameters, limits }
     }
 
-    /// The same, for a state whose errors are about these quaternions.
+    /// The same, with these nominal quaternions for the rotations in the state.
     #[inline(always)]
-    pub(crate) fn with_nominal(&self, nominals: &[S]) -> Self {
+    pub(crate) fn with_nominal(&self, quaternions: &[S]) -> Self {
         let mut system = Self { ..*self };
-        system.parameters.iter_mut().zip(nominals).for_each(|(slot, value)| *slot = *value);
+        system.parameters.iter_mut().zip(quaternions).for_each(|(slot, value)| *slot = *value);
         system
     }
 
-    /// The same, where a function's errors are about the rotations that it returns at `point`.
+    /// The same, with the rotations that a function returns at `point` as the nominal quaternions
+    /// of its outputs.
     #[inline(always)]
     pub(crate) fn with_output_nominal<const ID: usize, const N: usize, const Y: usize>(
         mut self,
@@ -63,9 +62,9 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
     where
         M: Model<N> + Sensing<ID, Y>,
     {
-        let nominals = self.run::<<M as Sensing<ID, Y>>::Nominal>(time, point);
+        let quaternions = self.run::<<M as Sensing<ID, Y>>::Nominal>(time, point);
         let slots = self.parameters.iter_mut().skip(M::Quaternions::LEN);
-        slots.zip(nominals.iter()).for_each(|(slot, value)| *slot = *value);
+        slots.zip(quaternions.iter()).for_each(|(slot, value)| *slot = *value);
         self
     }
 
@@ -78,7 +77,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         self.parameters.get(M::Quaternions::LEN..).unwrap_or_default()
     }
 
-    /// The same, for kernels that are shown no time outside these two.
+    /// The same, with the kernels' time limited to this interval.
     pub(crate) fn within(&self, first: f64, last: f64) -> Self {
         Self { limits: Vector::padded(&[first], last), ..*self }
     }
@@ -97,7 +96,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
 
     #[inline(always)]
     pub(crate) fn at(&self, time: f64) -> impl KernelRunner<S> {
-        At { system: self, time }
+        SystemAtTime { system: self, time }
     }
 
     #[inline(always)]
@@ -117,17 +116,17 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         radicands.iter().all(|radicand| radicand.value() >= S::Float::zero())
     }
 
-    /// Blames a parameter that is not finite, if one can explain `error`.
+    /// Names a parameter that is not finite, if one can explain `error`.
     ///
     /// Only failures are examined: an infinite limit or an unused NaN does no harm.
     #[inline(always)]
     pub(crate) fn diagnose(&self, error: Error) -> Error {
-        Self::blame(self.model, self.argument, error)
+        Self::find_non_finite_parameter(self.model, self.argument, error)
     }
 
     /// Takes no `self`, which can then stay in registers.
     #[cold]
-    fn blame(model: &M, argument: M::Argument, error: Error) -> Error {
+    fn find_non_finite_parameter(model: &M, argument: M::Argument, error: Error) -> Error {
         use crate::error::Input::{Noise, TransitionNoise};
         if !matches!(
             error,
@@ -144,12 +143,12 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
     }
 }
 
-struct At<'a, M: Fields, S: Real> {
+struct SystemAtTime<'a, M: Fields, S: Real> {
     system: &'a System<'a, M, S>,
     time: f64,
 }
 
-impl<M: Fields, S: Real> KernelRunner<S> for At<'_, M, S> {
+impl<M: Fields, S: Real> KernelRunner<S> for SystemAtTime<'_, M, S> {
     #[inline(always)]
     fn run<K: Kernel>(&self, state: &[S], output: &mut [S]) {
         let System { model, parameters, .. } = self.system;
@@ -166,7 +165,7 @@ fn hoist<K: Kernel, S: Number>(parameters: &[S]) -> Vector<S, K::Hoisted> {
     hoisted
 }
 
-/// A kernel with its work on parameters done.
+/// A kernel whose terms that depend on parameters alone have been computed.
 pub(crate) struct Prepared<K: Kernel, S: Number, P: Size> {
     pub(crate) parameters: Vector<S, P>,
     hoisted: Vector<S, K::Hoisted>,
@@ -201,7 +200,7 @@ impl<K: Kernel, S: Number, P: Size> Prepared<K, S, P> {
         signals: &Vector<S, C>,
         state: &Vector<S, K::Output>,
     ) -> Vector<S, K::Output> {
-        if const { K::OPERATIONS <= INLINE_OPERATIONS } {
+        if const { K::OPERATIONS <= tuning::MAX_INLINED_OPERATIONS } {
             self.run_on(outside, signals, state)
         } else {
             self.run_shared(outside, signals, state)

@@ -1,4 +1,5 @@
-//! Kernels too long for straight-line code, as one loop over a constant table.
+//! An interpreter for kernels that are too long for straight-line code: one loop over a constant
+//! table.
 
 use super::kernel::{Inputs, Outside};
 use super::terms::words;

@@ -1,7 +1,8 @@
-//! The products of a sparse slope and a packed covariance, on tiles of four rows and four columns.
+//! A P + P Aᵀ and A P Aᵀ for a sparse Jacobian A and a packed covariance, blocked in tiles of 4 ×
+//! 4.
 //!
-//! The slope's kernel takes four columns at once, and a tile is transposed in registers. Every index is
-//! a constant once the loops are written out, so no tile that is never read is ever computed.
+//! The Jacobian's kernel takes four columns at once, and a tile is transposed in registers. Every
+//! index is a constant once the loops are unrolled, so no tile that is never read is ever computed.
 
 use core::marker::PhantomData;
 use core::ops::Range;
@@ -73,16 +74,16 @@ impl<S: Number, K: Kernel, const IS_RATES: bool, const N: usize> ByQuads<S>
     fn run<Q: Quad<Float = S>>(self) {
         let mut entries = Vector::<Q, K::Hoisted>::zeros();
         entries.iter_mut().zip(self.entries).for_each(|(slot, entry)| *slot = Q::splat(*entry));
-        let half = Tiles::<Q>::symmetric::<N>(self.prior).times::<K, N>(&entries);
-        let turned = half.transposed::<N>();
-        let whole = if IS_RATES { turned } else { turned.times::<K, N>(&entries) };
+        let product = Tiles::<Q>::symmetric::<N>(self.prior).times::<K, N>(&entries);
+        let transposed = product.transposed::<N>();
+        let whole = if IS_RATES { transposed } else { transposed.times::<K, N>(&entries) };
         each_lower::<N>(
             #[inline(always)]
             |row, column| {
                 let mut tile = whole.at(row, column);
                 if IS_RATES {
                     tile.iter_mut()
-                        .zip(half.at(row, column))
+                        .zip(product.at(row, column))
                         .for_each(|(own, other)| *own = *own + other);
                 }
                 pack(tile, row, column, self.sources, self.output);
@@ -180,7 +181,7 @@ impl<Q: Quad> Tiles<Q> {
         tiles
     }
 
-    /// The slope times this.
+    /// The Jacobian times this.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn times<K: Kernel, const N: usize>(&self, entries: &[Q]) -> Self {
         let mut tiles = Self::zeros();
@@ -189,7 +190,7 @@ impl<Q: Quad> Tiles<Q> {
             |column| {
                 let state = self.0[column % SIDE].as_flattened();
                 let inputs = Inputs { parameters: &[], hoisted: entries, signals: &[], state };
-                K::run(inputs, &Nothing, tiles.0[column % SIDE].as_flattened_mut());
+                K::run(inputs, &NoOutsideFunctions, tiles.0[column % SIDE].as_flattened_mut());
             },
         );
         tiles
@@ -226,9 +227,9 @@ fn each_lower<const N: usize>(mut body: impl FnMut(usize, usize)) {
 }
 
 /// A product calls no outside function.
-struct Nothing;
+struct NoOutsideFunctions;
 
-impl<Q: Quad> Outside<Q> for Nothing {
+impl<Q: Quad> Outside<Q> for NoOutsideFunctions {
     fn outside(&self, _: usize, _: usize, x: Q) -> Q {
         x
     }

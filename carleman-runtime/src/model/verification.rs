@@ -1,4 +1,7 @@
-//! A model's own functions, beside what the macro made of each.
+//! The part of the contract by which [`check_model`](crate::check_model) compares a model's own
+//! functions with the generated kernels.
+
+use core::slice::{Iter, IterMut};
 
 use nalgebra::{Quaternion, Rotation2, SMatrix, UnitComplex, UnitQuaternion};
 
@@ -8,9 +11,9 @@ use crate::linalg::Size;
 use crate::manifold::{self, Parts};
 use crate::scalar::{Float, Number};
 
-/// The means to compare the two. Functions are numbered as in [`Self::__FUNCTIONS`].
+/// Evaluates each function both ways. Functions are numbered as in [`Self::__FUNCTIONS`].
 pub trait Verification: Switches {
-    /// One more than the outputs of the widest function.
+    /// One more than the most outputs of any function.
     type Outputs: Size;
     /// Twice the states.
     type PointAndDirection: Size;
@@ -20,7 +23,8 @@ pub trait Verification: Switches {
     const __CHECKS: bool;
     /// The functions.
     const __FUNCTIONS: &'static [UserFunction];
-    /// Which of those parameters may be off by the rounding of one, however small they are.
+    /// Which of those parameters have an absolute rounding error, that of one, however small they
+    /// are.
     const __HAS_ABSOLUTE_ERROR: &'static [bool];
 
     /// A function's outputs, by rows, as the kernels compute them.
@@ -94,39 +98,8 @@ pub enum Role {
     note = "use one scalar throughout"
 )]
 pub trait StateArgument<T> {
-    /// How many numbers it holds. A quaternion has four here, with its scalar first.
-    const LEN: usize;
-
-    /// From its entries.
-    fn __build(entries: &[f64]) -> Self;
-}
-
-impl<T: Float, const N: usize> StateArgument<T> for [T; N] {
-    const LEN: usize = N;
-
-    fn __build(entries: &[f64]) -> Self {
-        core::array::from_fn(|i| entries.get(i).map_or(T::nan(), |entry| T::constant(*entry)))
-    }
-}
-
-macro_rules! states {
-    ($([$($generics:tt)*] $ty:ty: $len:tt, $build:expr;)*) => {$(
-        impl<T: Float, $($generics)*> StateArgument<T> for $ty {
-            const LEN: usize = $len;
-
-            fn __build(entries: &[f64]) -> Self {
-                $build(<[T; $len]>::__build(entries))
-            }
-        }
-    )*};
-}
-
-states! {
-    [] T: 1, |[number]: [T; 1]| number;
-    [const N: usize] SMatrix<T, N, 1>: N, Self::from;
-    [] UnitQuaternion<T>: 4, |[w, i, j, k]: [T; 4]| Self::new_unchecked(Quaternion::new(w, i, j, k));
-    [] UnitComplex<T>: 1, |angle: [T; 1]| Self::__read(&angle, None);
-    [] Rotation2<T>: 1, |angle: [T; 1]| Self::__read(&angle, None);
+    /// From the next entries. A quaternion takes four, with its scalar first.
+    fn __build(entries: &mut Iter<'_, f64>) -> Self;
 }
 
 /// A type that a function returns.
@@ -135,82 +108,74 @@ states! {
     note = "use one scalar throughout"
 )]
 pub trait ReturnValue<T> {
-    /// How many numbers it holds.
-    const LEN: usize;
+    /// Writes its numbers by rows, to the next entries.
+    fn __list(&self, entries: &mut IterMut<'_, f64>);
+}
 
-    /// Writes them by rows.
-    fn __list(&self, entries: &mut [f64]);
+impl<T: Float, const N: usize> StateArgument<T> for [T; N] {
+    fn __build(entries: &mut Iter<'_, f64>) -> Self {
+        core::array::from_fn(|_| entries.next().map_or(T::nan(), |entry| T::constant(*entry)))
+    }
 }
 
 impl<T: Float> ReturnValue<T> for T {
-    const LEN: usize = 1;
-
-    fn __list(&self, entries: &mut [f64]) {
-        entries.iter_mut().take(1).for_each(|entry| *entry = self.to_double());
+    fn __list(&self, entries: &mut IterMut<'_, f64>) {
+        entries.take(1).for_each(|entry| *entry = self.to_double());
     }
 }
 
 impl<T, E: ReturnValue<T>, const K: usize> ReturnValue<T> for [E; K] {
-    const LEN: usize = K * E::LEN;
+    fn __list(&self, entries: &mut IterMut<'_, f64>) {
+        self.iter().for_each(|element| element.__list(entries));
+    }
+}
 
-    fn __list(&self, entries: &mut [f64]) {
-        for (k, element) in self.iter().enumerate() {
-            element.__list(entries.get_mut(k * E::LEN..).unwrap_or_default());
+/// Each type goes by way of an array.
+macro_rules! by_array {
+    ($([$($generics:tt)*] $ty:ty: from $len:tt by $build:expr;)*) => {$(
+        impl<T: Float, $($generics)*> StateArgument<T> for $ty {
+            fn __build(entries: &mut Iter<'_, f64>) -> Self {
+                $build(<[T; $len]>::__build(entries))
+            }
         }
-    }
-}
-
-impl<T: Float, const R: usize, const C: usize> ReturnValue<T> for SMatrix<T, R, C> {
-    const LEN: usize = R * C;
-
-    fn __list(&self, entries: &mut [f64]) {
-        ReturnValue::<T>::__list(&self.transpose().data.0, entries);
-    }
-}
-
-macro_rules! rotations {
-    ($($ty:ty: $len:tt, |$this:ident| $entries:expr;)*) => {$(
-        impl<T: Float> ReturnValue<T> for $ty {
-            const LEN: usize = $len;
-
-            fn __list(&self, entries: &mut [f64]) {
+    )*};
+    ($([$($generics:tt)*] $ty:ty: |$this:ident| $array:expr;)*) => {$(
+        impl<T: Float, $($generics)*> ReturnValue<T> for $ty {
+            fn __list(&self, entries: &mut IterMut<'_, f64>) {
                 let $this = self;
-                <[T; $len] as ReturnValue<T>>::__list(&$entries, entries);
+                ReturnValue::<T>::__list(&$array, entries);
             }
         }
     )*};
 }
 
-rotations! {
-    UnitQuaternion<T>: 4, |turn| { let [[i, j, k, w]] = turn.coords.data.0; [w, i, j, k] };
-    UnitComplex<T>: 2, |turn| [turn.re, turn.im];
-    Rotation2<T>: 2, |turn| turn.matrix().data.0[0];
+by_array! {
+    [] T: from 1 by |[number]: [T; 1]| number;
+    [const N: usize] SMatrix<T, N, 1>: from N by Self::from;
+    [] UnitQuaternion<T>: from 4 by
+        |[w, i, j, k]: [T; 4]| Self::new_unchecked(Quaternion::new(w, i, j, k));
+    [] UnitComplex<T>: from 1 by |angle: [T; 1]| Self::__read(&angle, None);
+    [] Rotation2<T>: from 1 by |angle: [T; 1]| Self::__read(&angle, None);
+}
+
+by_array! {
+    [const R: usize, const C: usize] SMatrix<T, R, C>: |matrix| matrix.transpose().data.0;
+    [] UnitQuaternion<T>: |q| { let [[i, j, k, w]] = q.coords.data.0; [w, i, j, k] };
+    [] UnitComplex<T>: |rotation| [rotation.re, rotation.im];
+    [] Rotation2<T>: |rotation| rotation.matrix().data.0[0];
 }
 
 macro_rules! tuple {
     ($($name:ident $position:tt)*) => {
-        #[allow(unused_assignments, reason = "nothing follows the last part")]
         impl<T, $($name: StateArgument<T>),*> StateArgument<T> for ($($name,)*) {
-            const LEN: usize = 0 $(+ $name::LEN)*;
-
-            fn __build(mut entries: &[f64]) -> Self {
-                ($({
-                    let part = $name::__build(entries);
-                    entries = entries.get($name::LEN..).unwrap_or_default();
-                    part
-                },)*)
+            fn __build(entries: &mut Iter<'_, f64>) -> Self {
+                ($($name::__build(entries),)*)
             }
         }
 
-        #[allow(unused_assignments, reason = "nothing follows the last part")]
         impl<T, $($name: ReturnValue<T>),*> ReturnValue<T> for ($($name,)*) {
-            const LEN: usize = 0 $(+ $name::LEN)*;
-
-            fn __list(&self, mut entries: &mut [f64]) {
-                $(
-                    self.$position.__list(entries);
-                    entries = entries.get_mut($name::LEN..).unwrap_or_default();
-                )*
+            fn __list(&self, entries: &mut IterMut<'_, f64>) {
+                $(self.$position.__list(entries);)*
             }
         }
     };

@@ -6,40 +6,45 @@ use super::kernel::{Kernel, KernelRunner};
 use crate::linalg::{Len, Size};
 use crate::scalar::Number;
 
-/// Where the drift and Γ are no polynomials.
+/// The terms of the drift and of Γ = G Gᵀ that are not polynomials.
+///
+/// The *width* of a belief is a standard deviation over the radius of convergence of the model's
+/// Taylor series. It is taken for the argument of each elementary function, and the largest counts.
+/// A Taylor polynomial is accurate only while the width is small.
 pub trait Nonlinearity {
-    /// From the moments to the squared width of the belief, a number that changes when the mean
-    /// crosses a kink, and the squared width against walls. A width is a standard deviation over the
-    /// reach of a series. A wall is the guard of a root in a noise, which noise cannot cross.
+    /// From the moments to the squared width, a number that changes when the mean crosses a kink,
+    /// and the squared width for boundaries. A *boundary* is the kink in a noise such as √max(x,
+    /// 0), which the state cannot diffuse across.
     type Width: Kernel;
-    /// The same as the predictor judges it, but last the lean: the variance of a noise's size over
-    /// its square.
+    /// The same for the predictor, but last the *noise variation*: the squared coefficient of
+    /// variation of a noise's amplitude.
     type PredictorWidth: Kernel;
     /// The radians in a unit of each heading.
     type Radians: Kernel;
-    /// The angles that steer other states, and are not steered by those.
+    /// The angles that drive other states, and are not driven by those.
     const HEADINGS: &'static [Heading];
 }
 
-/// An angle with two residues: the covariances of the state with the unit variables that the cosine
-/// and the sine of its error hold beyond their best straight lines.
+/// An angle with two columns of *auxiliary moments*: the covariances of the state with the cosine
+/// and the sine of its error, each less its linear regression and scaled to unit variance.
 pub struct Heading {
     /// Its place in the state.
     pub state: usize,
-    /// Whether no sensor can tell one turn from the next.
+    /// Whether every sensor is periodic in it.
     pub wraps: bool,
 }
 
-/// The moment equations of one degree, with least-squares polynomials in place of Taylor's.
+/// The moment equations of one degree, with Fourier–Hermite series in place of Taylor's.
 ///
-/// They move the mean, the covariance, the higher cumulants, and then the residues: a column as
-/// long as the state for each of a [`Heading`]'s two, and last one for the displacement that the
-/// neglected bends would cause.
+/// They propagate the mean, the covariance, the higher cumulants, and then the auxiliary moments:
+/// two columns as long as the state for each [`Heading`], and last one for the displacement that
+/// the neglected nonlinearity would cause.
 pub trait Projection: Integrals {
     /// To the rates of all that, and then as [`Closure::Jacobian`](super::Closure::Jacobian).
     type Rates: Kernel;
-    /// The length of its input, which has the integrals after the covariance. Each group gives its
-    /// standard variables z as rows of slopes, and for each function E g He(z) by order, then Var g.
+    /// The length of its input, which has the integrals after the covariance. Each group gives the
+    /// gradients of its standard normal variables z, and for each function E g He(z) by order, then
+    /// Var g.
     type Inputs: Size;
     /// As [`Closure::HIGHER`](super::Closure::HIGHER), which it begins with.
     const HIGHER: &'static [u8];
@@ -47,15 +52,15 @@ pub trait Projection: Integrals {
 
 /// Functions to be averaged by quadrature.
 pub trait Integrals {
-    /// From the moments to each group's squared width, and its directions as rows of slopes.
+    /// From the moments to each group's squared width, and its directions as the rows of a matrix.
     type Directions: Kernel;
     /// The length of the longest output of [`Self::integrand`]; for a sensor, four more.
     type Output: Size;
     /// Those that depend on the same directions go together.
     const GROUPS: &'static [IntegrandGroup];
 
-    /// From a point and the mean to a group's values; then to whether the point is past a pole or an
-    /// edge; then to markers, which change sign at each kink and sharp turn.
+    /// From a point and the mean to a group's values; then to whether the point is past a pole or
+    /// outside the domain; then to *markers*, which change sign at each kink or sharp curve.
     fn integrand<S: Number>(
         group: usize,
         at: &impl KernelRunner<S>,

@@ -7,12 +7,17 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
+#[cfg(feature = "fit")]
+#[cfg(feature = "simulate")]
+#[cfg(feature = "fit")]
+#[cfg(feature = "simulate")]
 mod covariance;
 #[cfg(feature = "fit")]
 mod fit;
 mod likelihood;
 mod manifold;
 mod mixture;
+mod model;
 mod particles;
 mod predictor;
 mod scalar;
@@ -25,6 +30,7 @@ pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
 pub(crate) use mixture::*;
+pub(crate) use model::*;
 pub(crate) use particles::*;
 pub(crate) use predictor::*;
 pub(crate) use scalar::*;

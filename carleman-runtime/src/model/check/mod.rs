@@ -1,6 +1,9 @@
-//! Lets a model's own functions judge what the macro made of them.
+//! Checks the generated kernels against the model's own functions.
+//!
+//! Values are compared within a running error bound (Higham, 2002, section 3.3), and derivatives
+//! with finite differences.
 
-mod slope;
+mod differences;
 
 use super::Model;
 use super::fields::Fields;
@@ -11,14 +14,14 @@ use crate::error::{Error, Input};
 use crate::linalg::{Len, Vector};
 use crate::manifold::{IntoVector, Nominal, Quaternion, triple};
 use crate::scalar::{Float, Number, Real, RunningError};
-use slope::Range;
+use differences::PlausibleRange;
 
 /// Checks that the macro has read a model as rustc does, at one time and one state.
 ///
 /// Each function is called, and compared with the kernels' value of it. The kernels' first
 /// derivatives in the state are compared with differences, which also checks those that you supply
 /// through `#[derivatives]`. Rounding is allowed for, cancellation included, and on a kink either
-/// side's slope is accepted. A function that takes an argument is left to the check below.
+/// side's derivative is accepted. A function that takes an argument is left to the check below.
 ///
 /// In a debug build, filters, predictors and simulators compare the values by themselves.
 ///
@@ -31,14 +34,14 @@ use slope::Range;
 /// impl Drag {
 ///     fn drift(&self, [v]: [f64; 1]) -> [f64; 1] { [-Self::force(v)] }
 ///
-///     #[derivatives(slopes)]
+///     #[derivatives(force_derivatives)]
 ///     fn force(v: f64) -> f64 { v * v }
 ///     // The first should be `2.0 * v`.
-///     fn slopes(v: f64) -> [f64; 4] { [v, 2.0, 0.0, 0.0] }
+///     fn force_derivatives(v: f64) -> [f64; 4] { [v, 2.0, 0.0, 0.0] }
 /// }
 ///
-/// let verdict = check_model(&Drag, 0.0, [3.0]);
-/// assert!(matches!(verdict, Err(Error::Mismatch { function: "drift", slope: Some(0), .. })));
+/// let result = check_model(&Drag, 0.0, [3.0]);
+/// assert!(matches!(result, Err(Error::Mismatch { function: "drift", slope: Some(0), .. })));
 /// ```
 ///
 /// # Errors
@@ -46,6 +49,7 @@ use slope::Range;
 /// - [`Error::NotFinite`] for a bad time or state.
 /// - [`Error::Domain`] or [`Error::Parameter`] if a function cannot be compared here: it is not
 ///   finite, or might panic or print.
+#[doc(alias = "gradient check")]
 pub fn check_model<M: Model<N>, const N: usize>(
     model: &M,
     time: f64,
@@ -61,10 +65,14 @@ pub fn check_model<M: Model<N>, const N: usize>(
     let system = system
         .with_nominal(Nominal::<_, M::Quaternions>::extract(M::__LAYOUT, &mut state).values());
     let point = Vector::from_fn(|i| state.at(i).to_double());
-    for trial in Trial::<M, N>::all(&system, time).filter(|trial| !trial.subject.takes_argument) {
-        let Some(own) = trial.own(&point) else { return Err(system.diagnose(Error::Domain)) };
-        trial.judge_values(&point, &own)?;
-        (0..N).try_for_each(|state| trial.judge_slopes(&point, state))?;
+    for check in
+        FunctionCheck::<M, N>::all(&system, time).filter(|check| !check.description.takes_argument)
+    {
+        let Some(reference) = check.reference(&point) else {
+            return Err(system.diagnose(Error::Domain));
+        };
+        check.compare_values(&point, &reference)?;
+        (0..N).try_for_each(|state| check.compare_derivatives(&point, state))?;
     }
     Ok(())
 }
@@ -89,49 +97,50 @@ fn values<M: Model<N>, S: Real, const N: usize>(
     system: &System<'_, M, S>,
     part: Role,
     time: f64,
-    point: &Point<N>,
+    point: &StateVector<N>,
 ) -> Result<(), Error> {
-    let mut trials = Trial::<M, N>::all(system, time).filter(|trial| trial.subject.role == part);
-    trials.try_for_each(|trial| {
-        trial.own(point).map_or(Ok(()), |own| trial.judge_values(point, &own))
+    let mut checks =
+        FunctionCheck::<M, N>::all(system, time).filter(|check| check.description.role == part);
+    checks.try_for_each(|check| {
+        check.reference(point).map_or(Ok(()), |reference| check.compare_values(point, &reference))
     })
 }
 
-type Point<const N: usize> = Vector<f64, Len<N>>;
+type StateVector<const N: usize> = Vector<f64, Len<N>>;
 
 /// One function of a model, at one time.
-struct Trial<'a, M: Model<N>, const N: usize> {
+struct FunctionCheck<'a, M: Model<N>, const N: usize> {
     model: &'a M,
     argument: M::Argument,
     nominals: Vector<f64, M::Quaternions>,
     time: f64,
     function: usize,
-    subject: &'static UserFunction,
+    description: &'static UserFunction,
 }
 
-/// What a function returned, and how far rounding could have moved each number.
-struct Testimony<M: Model<N>, const N: usize> {
+/// What a function returned, and a bound on the rounding error of each number.
+struct Reference<M: Model<N>, const N: usize> {
     values: Vector<f64, M::Outputs>,
     errors: Vector<f64, M::Outputs>,
 }
 
-impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
+impl<'a, M: Model<N>, const N: usize> FunctionCheck<'a, M, N> {
     fn all<S: Real>(system: &System<'a, M, S>, time: f64) -> impl Iterator<Item = Self> {
         let (model, argument) = (system.model, system.argument);
         let nominals = Vector::from_fn(|k| system.parameters.at(k).value().to_double());
-        let subjects = M::__FUNCTIONS.iter().enumerate();
-        subjects.map(move |(function, subject)| Self {
+        let descriptions = M::__FUNCTIONS.iter().enumerate();
+        descriptions.map(move |(function, description)| Self {
             model,
             argument,
             nominals,
             time,
             function,
-            subject,
+            description,
         })
     }
 
     /// The state as the function takes it, with four numbers for a quaternion.
-    fn spelt_out(&self, point: &Point<N>) -> Vector<f64, M::PointAndDirection> {
+    fn with_quaternions(&self, point: &StateVector<N>) -> Vector<f64, M::PointAndDirection> {
         let mut entries = Vector::padded(point, 0.0);
         for (number, first) in M::__LAYOUT.rotations().enumerate() {
             let whole = Quaternion::nth(&self.nominals, number).plus(&triple(point, first));
@@ -145,7 +154,7 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
     }
 
     /// Calls the function, unless it might panic.
-    fn own(&self, point: &Point<N>) -> Option<Testimony<M, N>> {
+    fn reference(&self, point: &StateVector<N>) -> Option<Reference<M, N>> {
         let before = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
         let parameters = Vector::<RunningError<M::Scalar>, M::Written>::from_fn(|i| {
             let value = self.nominals.get(i).copied().unwrap_or(before.at(i));
@@ -159,11 +168,11 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
         let inputs =
             Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
         let mut written = Vector::<_, M::Outputs>::zeros();
-        M::__written(self.function, inputs, &Smooth(self.model), &mut written);
+        M::__written(self.function, inputs, &WithErrorBound(self.model), &mut written);
         let (callable, written) = written.split_first()?;
         if callable.value != 1.0
             || callable.error != 0.0
-            || written.iter().any(|own| !own.value.is_finite())
+            || written.iter().any(|output| !output.value.is_finite())
         {
             return None;
         }
@@ -171,20 +180,24 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
         self.model.__call(
             self.function,
             self.time,
-            &self.spelt_out(point),
+            &self.with_quaternions(point),
             &self.argument,
             &mut values,
         )?;
         // An input that an interrupt or another thread has changed meanwhile proves nothing.
         let after = Vector::<f64, M::Written>(self.model.__written_parameters(&self.argument));
-        let is_steady = before.iter().zip(after.iter()).all(|(a, b)| a.to_bits() == b.to_bits());
+        let is_unchanged = before.iter().zip(after.iter()).all(|(a, b)| a.to_bits() == b.to_bits());
         // The function and the kernel may be off in opposite directions.
-        let errors = Vector::from_fn(|k| written.get(k).map_or(0.0, |own| 2.0 * own.error));
-        is_steady.then_some(Testimony { values, errors })
+        let errors = Vector::from_fn(|k| written.get(k).map_or(0.0, |output| 2.0 * output.error));
+        is_unchanged.then_some(Reference { values, errors })
     }
 
-    /// The kernels' values, or their slopes in one state.
-    fn kernel(&self, point: &Point<N>, slope: Option<usize>) -> Vector<M::Scalar, M::Outputs> {
+    /// The kernels' values, or their derivatives in one state.
+    fn kernel(
+        &self,
+        point: &StateVector<N>,
+        derivative_in: Option<usize>,
+    ) -> Vector<M::Scalar, M::Outputs> {
         let nominals =
             Vector::<_, M::Quaternions>::from_fn(|k| M::Scalar::constant(self.nominals.at(k)));
         let parameters =
@@ -195,70 +208,78 @@ impl<'a, M: Model<N>, const N: usize> Trial<'a, M, N> {
             usize::MAX,
         ));
         let state = Vector::<_, M::PointAndDirection>::from_fn(|i| {
-            let mark = f64::from(slope.is_some_and(|state| N + state == i));
+            let mark = f64::from(derivative_in.is_some_and(|state| N + state == i));
             M::Scalar::constant(point.get(i).copied().unwrap_or(mark))
         });
         let inputs =
             Inputs { parameters: &parameters, hoisted: &[], signals: &signals, state: &state };
         let mut output = Vector::zeros();
-        match slope {
+        match derivative_in {
             None => M::__values(self.function, inputs, self.model, &mut output),
             Some(_) => M::__derivatives(self.function, inputs, self.model, &mut output),
         }
         output
     }
 
-    fn judge_values(&self, point: &Point<N>, own: &Testimony<M, N>) -> Result<(), Error> {
+    fn compare_values(
+        &self,
+        point: &StateVector<N>,
+        reference: &Reference<M, N>,
+    ) -> Result<(), Error> {
         let kernel = self.kernel(point, None);
         self.first_mismatch(None, |k| {
-            Range::around(own.values.at(k), own.errors.at(k)).excludes(kernel.at(k).to_double())
+            PlausibleRange::around(reference.values.at(k), reference.errors.at(k))
+                .excludes(kernel.at(k).to_double())
         })
     }
 
-    fn judge_slopes(&self, point: &Point<N>, state: usize) -> Result<(), Error> {
-        let doubts = self.doubts(point, state);
+    fn compare_derivatives(&self, point: &StateVector<N>, state: usize) -> Result<(), Error> {
+        let conflicts = self.conflicts(point, state);
         self.first_mismatch(Some(state), |k| {
-            // Two kinks at one point may each give the slope of another side, so look past them.
-            doubts.get(k).copied().flatten().is_some_and(|step| {
+            // Two kinks at one point may each give the derivative of another side, so look past
+            // them.
+            conflicts.get(k).copied().flatten().is_some_and(|step| {
                 let mut moved = *point;
                 moved.set(state, M::Scalar::constant(point.at(state) + step).to_double());
-                self.doubts(&moved, state).get(k).is_some_and(Option::is_some)
+                self.conflicts(&moved, state).get(k).is_some_and(Option::is_some)
             })
         })
     }
 
-    /// For each output whose slope differences rule out, a step that they resolve.
-    fn doubts(&self, point: &Point<N>, state: usize) -> Vector<Option<f64>, M::Outputs> {
-        let mut doubts = Vector::filled(None);
-        let Some(own) = self.own(point) else { return doubts };
+    /// For each output whose derivative the differences rule out, a step that they resolve.
+    fn conflicts(&self, point: &StateVector<N>, state: usize) -> Vector<Option<f64>, M::Outputs> {
+        let mut conflicts = Vector::filled(None);
+        let Some(reference) = self.reference(point) else { return conflicts };
         let kernel = self.kernel(point, Some(state));
         let [below, above] =
-            [-1.0, 1.0].map(|side| slope::from_one_side(self, point, &own, state, side));
+            [-1.0, 1.0].map(|side| differences::one_sided(self, point, &reference, state, side));
         for (k, (below, above)) in below.iter().zip(above.iter()).enumerate() {
-            let slope = kernel.at(k).to_double();
-            // An infinite slope, as of a root at zero, is the filters' to report.
-            if slope.is_finite() && below.best.hull(above.best).excludes(slope) {
-                doubts.set(k, Some(above.step));
+            let derivative = kernel.at(k).to_double();
+            // An infinite derivative, as of a root at zero, is the filters' to report.
+            if derivative.is_finite() && below.best.hull(above.best).excludes(derivative) {
+                conflicts.set(k, Some(above.step));
             }
         }
-        doubts
+        conflicts
     }
 
     fn first_mismatch(
         &self,
-        slope: Option<usize>,
+        derivative_in: Option<usize>,
         differs: impl Fn(usize) -> bool,
     ) -> Result<(), Error> {
-        let Some(output) = (0..self.subject.outputs).find(|k| differs(*k)) else { return Ok(()) };
-        let (output, slope) = (output as u16, slope.map(|state| state as u8));
-        Err(Error::Mismatch { function: self.subject.name, output, slope })
+        let Some(output) = (0..self.description.outputs).find(|k| differs(*k)) else {
+            return Ok(());
+        };
+        let (output, state) = (output as u16, derivative_in.map(|state| state as u8));
+        Err(Error::Mismatch { function: self.description.name, output, slope: state })
     }
 }
 
-/// Evaluates outside functions with a bound, taking them to have no turn within a rounding error.
-struct Smooth<'a, M>(&'a M);
+/// Evaluates outside functions with an error bound, taking them as linear within a rounding error.
+struct WithErrorBound<'a, M>(&'a M);
 
-impl<M: Fields, T: Float> Outside<RunningError<T>> for Smooth<'_, M> {
+impl<M: Fields, T: Float> Outside<RunningError<T>> for WithErrorBound<'_, M> {
     fn outside(&self, function: usize, order: usize, x: RunningError<T>) -> RunningError<T> {
         let at = |order, x| self.0.__outside(function, order, T::constant(x)).to_double();
         // Not at the ends of the argument's range, where the body might not call it.
