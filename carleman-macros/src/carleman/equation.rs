@@ -48,9 +48,8 @@ impl Layout {
         if self.spatial.is_empty() {
             return outputs;
         }
-        let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
         let mut changed = Memo::default();
-        for node in graph.needed(&roots, |node| graph.facts(node).degree == 0) {
+        for node in graph.needed_by(&outputs, |node| graph.facts(node).degree == 0) {
             let value = match graph.op(node) {
                 Op::State(i) if self.is_rotation(i) && !self.planar.contains(&i) => Expr::ZERO,
                 op if op.operands().any(|operand| changed.contains_key(&operand)) => graph

@@ -16,8 +16,7 @@ use crate::taylor::{Monomial, Taylor};
 /// its own value as its nominal quaternion.
 pub(super) fn value_and_jacobian(cx: &mut Context<'_>, outputs: &[Expr]) -> Vec<Expr> {
     let states = cx.states();
-    let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
-    let mut needed = cx.graph.needed(&roots, |_| false);
+    let mut needed = cx.graph.needed_by(outputs, |_| false);
     needed.sort();
     let is_needed = |result: &[Expr]| {
         let is_read =

@@ -96,9 +96,8 @@ impl Surfaces {
         let gaps = surfaces.iter().flat_map(|surface| surface.gaps(cx)).collect();
 
         let graph = &mut *cx.graph;
-        let roots: Vec<_> = rates.iter().map(|rate| rate.node).collect();
         let mut sided_rates = Memo::<Node, Expr>::default();
-        for node in graph.needed(&roots, |node| !graph.facts(node).has_kink) {
+        for node in graph.needed_by(&rates, |node| !graph.facts(node).has_kink) {
             if !graph.facts(node).has_kink {
                 sided_rates.insert(node, graph.expr(node));
                 continue;
@@ -126,9 +125,8 @@ impl Surfaces {
 
 /// Tests such as `v > 0.0` and `v.signum()` share one surface.
 fn surfaces(graph: &mut Graph, functions: &[Expr]) -> Vec<Surface> {
-    let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
     let mut surfaces: Vec<Surface> = Vec::new();
-    for node in graph.needed(&roots, |node| !graph.facts(node).has_kink) {
+    for node in graph.needed_by(functions, |node| !graph.facts(node).has_kink) {
         let (level, step_offset, values) = match graph.op(node) {
             Op::Binary(Binary::Less | Binary::LessOrEqual, a, b) => {
                 (graph.sub(graph.expr(b), graph.expr(a)), None, Some([0.0, 1.0]))

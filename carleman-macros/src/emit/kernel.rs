@@ -10,6 +10,39 @@ use super::traits::marker;
 use super::{Emitter, len, straight, tiles};
 use crate::carleman::{KernelId, Lyapunov};
 
+/// The items of the runtime's trait `Kernel`.
+pub(super) struct KernelImpl {
+    pub(super) hoisted: usize,
+    pub(super) outputs: usize,
+    pub(super) operations: usize,
+    pub(super) signals: usize,
+    /// The whole function `hoist`, unless the default serves.
+    pub(super) hoist: Option<TokenStream>,
+    /// The body of `run`.
+    pub(super) body: TokenStream,
+}
+
+impl KernelImpl {
+    pub(super) fn named(self, name: &TokenStream) -> TokenStream {
+        let Self { hoisted, outputs, operations, signals, hoist, body } = self;
+        let (hoisted, output) = (len(hoisted), len(outputs));
+        let items = quote! {
+            type Hoisted = #hoisted;
+            type Output = #output;
+            const OPERATIONS: usize = #operations;
+            const SIGNALS: usize = #signals;
+            #hoist
+            #[inline(always)]
+            fn run<__S: __c::Number>(
+                __inputs: __c::Inputs<'_, __S>,
+                __outside: &impl __c::Outside<__S>,
+                __output: &mut [__S],
+            ) { #body }
+        };
+        marker(name, &quote!(__c::Kernel), &items)
+    }
+}
+
 impl Emitter<'_> {
     pub(super) fn kernels(&self) -> TokenStream {
         self.programs
@@ -25,7 +58,7 @@ impl Emitter<'_> {
         if let Some(parts) = parts.find(|parts| parts.rates == id) {
             return self.in_parts(parts, run);
         }
-        let (hoisted, output) = (len(hoist.outputs.len()), len(run.outputs.len()));
+        let (hoisted, outputs) = (hoist.outputs.len(), run.outputs.len());
         let tiled = self.plan.tiled.iter().find(|tiled| tiled.whole == id);
         let parts = tiled.map_or(run, |tiled| &self.programs.kernels[tiled.parts.0].run);
         let (operations, signals) =
@@ -44,23 +77,7 @@ impl Emitter<'_> {
                 fn hoist<__S: __c::Number>(__parameters: &[__S], __output: &mut [__S]) { #body }
             }
         });
-        marker(
-            &quote!(#id),
-            &quote!(__c::Kernel),
-            &quote! {
-                    type Hoisted = #hoisted;
-                    type Output = #output;
-                    const OPERATIONS: usize = #operations;
-                    const SIGNALS: usize = #signals;
-                    #hoist
-                    #[inline(always)]
-                    fn run<__S: __c::Number>(
-                        __inputs: __c::Inputs<'_, __S>,
-                        __outside: &impl __c::Outside<__S>,
-                        __output: &mut [__S],
-                    ) { #body }
-            },
-        )
+        KernelImpl { hoisted, outputs, operations, signals, hoist, body }.named(&quote!(#id))
     }
 
     /// Rates whose products with the covariance are left to the runtime. `whole` would do it all.
@@ -71,24 +88,13 @@ impl Emitter<'_> {
     ) -> TokenStream {
         let [first, second] = [sources, entries].map(|part| &self.programs.kernels[part.0].run);
         let signals = first.input_len(Slice::Signals).max(second.input_len(Slice::Signals));
-        let (states, output, operations) =
-            (self.plan.states, len(whole.outputs.len()), whole.operations);
-        let terms = super::traits::terms(terms);
-        let items = quote! {
-            type Hoisted = __c::Len<0>;
-            type Output = #output;
-            const OPERATIONS: usize = #operations;
-            const SIGNALS: usize = #signals;
-            #[inline(always)]
-            fn run<__S: __c::Number>(
-                __inputs: __c::Inputs<'_, __S>,
-                __outside: &impl __c::Outside<__S>,
-                __output: &mut [__S],
-            ) {
-                __c::lyapunov::<__S, #sources, #entries, #states>(#terms, __inputs, __outside, __output);
-            }
+        let (outputs, operations) = (whole.outputs.len(), whole.operations);
+        let (states, terms) = (self.plan.states, super::traits::terms(terms));
+        let body = quote! {
+            __c::lyapunov::<__S, #sources, #entries, #states>(#terms, __inputs, __outside, __output);
         };
-        marker(&quote!(#rates), &quote!(__c::Kernel), &items)
+        KernelImpl { hoisted: 0, outputs, operations, signals, hoist: None, body }
+            .named(&quote!(#rates))
     }
 
     /// Views each slice as an array first, so that no index is checked at run time.

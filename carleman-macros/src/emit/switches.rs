@@ -5,7 +5,7 @@ use quote::quote;
 
 use super::program::{Input, Numbering, Program, Slice, nodes};
 use super::table::Table;
-use super::{Emitter, len};
+use super::{Emitter, len, or_none};
 use crate::carleman::{ClockSwitch, Surfaces, triangle};
 use crate::graph::{Expr, Graph, Op};
 
@@ -67,7 +67,7 @@ impl Emitter<'_> {
         let inputs =
             if surfaces > 0 { (3 * states).max(states + triangle(states) + surfaces) } else { 0 };
         let (surfaces, inputs) = (len(surfaces), len(inputs));
-        let cancellation = switches.cancellation.map_or(quote!(()), |kernel| quote!(#kernel));
+        let cancellation = or_none(switches.cancellation);
         let items = quote! {
             type Sides = #sides;
             type Levels = #levels;

@@ -2,10 +2,10 @@
 //! linear scan register allocation: each is reused after its last reader.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::quote;
 
 use super::program::{Program, Slice};
-use super::{float, words};
+use super::{float, variant, words};
 use crate::graph::{Binary, Function, Graph, Memo, Node, Op, number};
 use crate::tuning::INTERLEAVED_STEPS;
 
@@ -181,8 +181,7 @@ impl Table {
         let literals = self.literals.iter().map(|value| float(*value));
         let unary =
             self.unary.iter().map(|function| Ident::new(function.name(), Span::call_site()));
-        let binary =
-            self.binary.iter().map(|function| format_ident!("{}", format!("{function:?}")));
+        let binary = self.binary.iter().map(variant);
         let (steps, outputs) =
             (words(self.steps.as_flattened().iter().copied()), words(self.outputs.iter().copied()));
         quote! {

@@ -3,8 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::len;
-use super::traits::marker;
+use super::kernel::KernelImpl;
 use crate::carleman::{JacobianEntry, Tiled, TiledForm};
 
 pub(super) fn body(tiled @ Tiled { form, parts, rows, .. }: &Tiled) -> TokenStream {
@@ -18,7 +17,7 @@ pub(super) fn body(tiled @ Tiled { form, parts, rows, .. }: &Tiled) -> TokenStre
 /// The kernel of the Jacobian times a vector. It takes the Jacobian's entries as its hoisted
 /// values.
 fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
-    let (states, hoisted, output) = (rows.len(), len(*entries), len(rows.len()));
+    let states = rows.len();
     let add = |sum: Option<TokenStream>, JacobianEntry { column, entry }: &JacobianEntry| {
         Some(match (sum, entry) {
             (None, None) => quote!(__vector[#column]),
@@ -34,22 +33,12 @@ fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
     };
     let stores = rows.iter().enumerate().filter_map(store);
     let operations = 2 * rows.iter().map(Vec::len).sum::<usize>();
-    let items = quote! {
-        type Hoisted = #hoisted;
-        type Output = #output;
-        const OPERATIONS: usize = #operations;
-        const SIGNALS: usize = 0;
-        #[inline(always)]
-        fn run<__S: __c::Number>(
-            __inputs: __c::Inputs<'_, __S>,
-            _: &impl __c::Outside<__S>,
-            __output: &mut [__S],
-        ) {
-            let ::core::option::Option::Some(__entries) = __inputs.hoisted.first_chunk::<#entries>() else { return };
-            let ::core::option::Option::Some(__vector) = __inputs.state.first_chunk::<#states>() else { return };
-            let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#states>() else { return };
-            #(#stores)*
-        }
+    let body = quote! {
+        let ::core::option::Option::Some(__entries) = __inputs.hoisted.first_chunk::<#entries>() else { return };
+        let ::core::option::Option::Some(__vector) = __inputs.state.first_chunk::<#states>() else { return };
+        let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#states>() else { return };
+        #(#stores)*
     };
-    marker(&quote!(__Product), &quote!(__c::Kernel), &items)
+    KernelImpl { hoisted: *entries, outputs: states, operations, signals: 0, hoist: None, body }
+        .named(&quote!(__Product))
 }

@@ -289,6 +289,11 @@ impl Graph {
         order
     }
 
+    /// As [`Self::needed`], from expressions.
+    pub fn needed_by(&self, roots: &[Expr], is_leaf: impl FnMut(Node) -> bool) -> Vec<Node> {
+        self.needed(&roots.iter().map(|root| root.node).collect::<Vec<_>>(), is_leaf)
+    }
+
     /// The states that an expression reads.
     pub fn states_in(&self, expr: Expr) -> Vec<usize> {
         let nodes = self.needed(&[expr.node], |node| self.facts(node).degree == 0);

@@ -71,10 +71,9 @@ impl Heading {
     }
 
     fn is_periodic(&self, cx: &mut Context<'_>, functions: &[Expr]) -> bool {
-        let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
         let mut phases = Vec::new();
         let graph = &*cx.graph;
-        let nodes = graph.needed(&roots, |node| match graph.op(node) {
+        let nodes = graph.needed_by(functions, |node| match graph.op(node) {
             Op::Unary(Function::sin | Function::cos, u) if graph.facts(u).degree == 1 => {
                 phases.push(graph.expr(u));
                 true

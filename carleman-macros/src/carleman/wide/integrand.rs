@@ -140,9 +140,8 @@ fn integrand(cx: &mut Context<'_>, functions: &[Expr]) -> Vec<Expr> {
 /// Expressions that change sign where a function has a kink, a pole or its greatest curvature. The
 /// quadrature splits its panels there.
 fn markers(graph: &mut Graph, functions: &[Expr]) -> Vec<Expr> {
-    let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
     let mut markers = Vec::new();
-    for node in graph.needed(&roots, |node| graph.facts(node).degree <= 1) {
+    for node in graph.needed_by(functions, |node| graph.facts(node).degree <= 1) {
         match graph.op(node) {
             Op::Mul(a, b) if a == b => markers.push(graph.expr(a)),
             Op::Binary(Binary::Hypot | Binary::Atan2, a, b) => {

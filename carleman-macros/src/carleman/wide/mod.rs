@@ -144,8 +144,7 @@ fn input_covariance(cx: &mut Context<'_>) -> Vec<Expr> {
 
 /// Whether a wide kernel was finished within its budget.
 fn is_affordable(graph: &mut Graph, outputs: &[Expr]) -> bool {
-    let roots: Vec<_> = outputs.iter().map(|output| output.node).collect();
-    graph.spend(0) && graph.needed(&roots, |_| false).len() + outputs.len() <= MAX_WIDE_STEPS
+    graph.spend(0) && graph.needed_by(outputs, |_| false).len() + outputs.len() <= MAX_WIDE_STEPS
 }
 
 /// A partial derivative.

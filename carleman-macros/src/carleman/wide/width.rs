@@ -331,9 +331,8 @@ impl Widths {
 
 /// The nodes of `functions` that are not polynomials, each after its operands.
 pub(super) fn non_polynomial_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Node> {
-    let roots: Vec<_> = functions.iter().map(|function| function.node).collect();
     let is_polynomial = |node| graph.facts(node).power().is_some();
-    let mut nodes = graph.needed(&roots, is_polynomial);
+    let mut nodes = graph.needed_by(functions, is_polynomial);
     nodes.retain(|node| !is_polynomial(*node));
     nodes
 }
