@@ -7,10 +7,6 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
-#[cfg(feature = "fit")]
-#[cfg(feature = "simulate")]
-#[cfg(feature = "fit")]
-#[cfg(feature = "simulate")]
 mod covariance;
 #[cfg(feature = "fit")]
 mod fit;
