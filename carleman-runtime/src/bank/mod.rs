@@ -25,19 +25,18 @@
 //! # Ok::<(), carleman_runtime::Error>(())
 //! ```
 
-mod equations;
 mod group;
-
-use core::marker::PhantomData;
 
 use num_traits::Zero;
 
 use crate::error::Error;
 use crate::filter::{Filter, Method};
-use crate::linalg::{Compensated, Len, Vector, definite};
+use crate::linalg::{Compensated, Len, Size, Vector, definite};
 use crate::manifold::IntoVector;
-use crate::model::{Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width};
-use crate::ode::runge_kutta::Stages;
+use crate::model::{
+    Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width, has,
+};
+
 use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
 use crate::propagate::stiffness::{is_stiff, may_be_stiff};
@@ -45,8 +44,10 @@ use crate::propagate::wide::WidthMonitor;
 use crate::propagate::{Carleman, Ekf, Propagator, Work};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
-use equations::{LaneEquations, LanesOf, lane_of};
-use group::{Group, Models};
+
+use group::{Group, MOST_LANES, Models};
+
+type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
@@ -118,30 +119,45 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let span =
         LanesOf::<M, N>::gather(|lane| M::Scalar::constant(time - group.member(lane).time()));
     let step = span / LanesOf::<M, N>::gather(|_| M::Scalar::from_count(steps));
-    let equations = LaneEquations::<_, M, F::Rates, F::Width, _, N> {
-        kernel: Prepared::new(&group.parameters(|filter| &filter.model)),
-        models: Models { group, model: |filter: &Filter<M, F, N>| -> &M { &filter.model } },
-        time: |filter: &Filter<M, F, N>, half_steps| {
+    let kernel = Prepared::<F::Rates, _, _>::new(&group.parameters(|filter| &filter.model));
+    let models = Models { group, model: |filter: &Filter<M, F, N>| -> &M { &filter.model } };
+    let time_of = |half_steps: u64| {
+        move |filter: &Filter<M, F, N>| {
             interval(filter)
                 .map_or(time, |interval| interval.part_way(half_steps, 2 * u64::from(steps)))
-        },
-        monitors: core::array::from_fn(|_| WidthMonitor::new(&[])),
-        width: PhantomData,
+        }
     };
-    let start = equations.width(0, &state.values);
-    let monitors = core::array::from_fn(|lane| WidthMonitor::new(&lane_of(&start, lane)));
-    let equations = LaneEquations { monitors, ..equations };
-    let last = runge_kutta::integrate(&equations, &mut state, step, steps);
-    equations.pass(steps, &state.values);
-    let monitors = equations.monitors;
+    let width = |done: u32, state: &[LanesOf<M, N>]| {
+        let mut width = Vector::<_, <F::Width as Kernel>::Output>::zeros();
+        if const { has::<F::Width>() } {
+            let signals = models.signals::<_, F::Width>(time_of(2 * u64::from(done)));
+            let inputs =
+                Inputs { parameters: &kernel.parameters, hoisted: &[], signals: &signals, state };
+            F::Width::run(inputs, &models, &mut width);
+        }
+        width
+    };
+    let start = width(0, &state.values);
+    let monitors: [_; MOST_LANES] =
+        core::array::from_fn(|lane| WidthMonitor::new(&lane_of(&start, lane)));
+    let last = runge_kutta::integrate(
+        #[inline(always)]
+        |half, values| kernel.run(&models, &models.signals::<_, F::Rates>(time_of(half)), values),
+        #[inline(always)]
+        |done, values| record(&monitors, &width(done, values)),
+        &mut state,
+        step,
+        steps,
+    );
+    record(&monitors, &width(steps, &state.values));
 
     let is_definite = definite::by_lanes::<_, N>(state.values.get(N..).unwrap_or_default());
     // Zero where every moment is finite, and NaN elsewhere.
     let nought = LanesOf::<M, N>::zeroed();
     let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
 
-    let pull = |i| last.pull(i);
-    let is_any_stiff = may_be_stiff(N, &state.values, pull);
+    let change = |i| last.change(i);
+    let is_any_stiff = may_be_stiff(N, &state.values, change);
 
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
@@ -149,7 +165,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         let is_usual = filter.method.__expansion().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| TimeEvents::none_within(&system, interval))
             && monitors.get(lane).is_some_and(WidthMonitor::is_narrow)
-            && !(is_any_stiff && is_stiff(N, &state.values, pull, |value| value.lane(lane)))
+            && !(is_any_stiff && is_stiff(N, &state.values, change, |value| value.lane(lane)))
             && !filter.track.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && is_definite(lane);
@@ -176,6 +192,19 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         }
     }
     done
+}
+
+/// Shows each lane's monitor its own width.
+#[inline(always)]
+fn record<L: Lanes>(monitors: &[WidthMonitor<L::Float>], width: &Vector<L, impl Size>) {
+    for (lane, monitor) in monitors.iter().enumerate().take(L::WIDTH) {
+        monitor.record(&lane_of(width, lane));
+    }
+}
+
+#[inline(always)]
+fn lane_of<L: Lanes, Z: Size>(values: &Vector<L, Z>, lane: usize) -> Vector<L::Float, Z> {
+    Vector::from_fn(|k| values.at(k).lane(lane))
 }
 
 /// Calls [`Predictor::series_at`] for each predictor and its start, and `report` with the index and

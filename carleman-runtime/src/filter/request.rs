@@ -9,9 +9,9 @@ use crate::likelihood::Sample;
 use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::manifold::wrap;
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
-use crate::propagate::wide::HANDOVER;
 use crate::scalar::special::LN_TAU;
 use crate::scalar::{Float, Number, Real, rounding};
+use crate::tuning;
 use crate::update::Innovation;
 use crate::update::regression::{Regression, sensor_width};
 use crate::warnings::{Fallback, Warnings};
@@ -227,7 +227,7 @@ where
     #[inline(always)]
     pub(super) fn is_wide(&self, moments: &[S]) -> bool {
         sensor_width::<M, S, ID, Y>(self.system, self.time, moments).value()
-            > S::Float::constant(HANDOVER[0])
+            > S::Float::constant(tuning::TAYLOR_BLEND_WIDTHS[0])
     }
 
     /// Corrects the prior with a linear model that was taken at `shift` from its mean.

@@ -1,12 +1,11 @@
-//! The matrix exponential, by Taylor series and squaring.
+//! The matrix exponential, by scaling and squaring of its Taylor series (Moler and Van Loan, 2003):
+//! exp(A) = exp(A / 2ˢ)^(2ˢ).
 
 use super::array::{Size, Vector};
 use super::matrix::Square;
 use crate::error::Error;
 use crate::scalar::{Float, Real, larger};
-
-/// Enough terms for an operator of norm 2 in `f64`.
-pub(crate) const TERMS: u32 = 26;
+use crate::tuning;
 
 /// An upper estimate of an operator's spectral radius, given the action of its absolute values.
 ///
@@ -35,10 +34,8 @@ pub(crate) struct Scaling<T> {
 
 impl<T: Float> Scaling<T> {
     pub(crate) fn new(radius: T, step: T) -> Result<Self, Error> {
-        // No finite product needs more halvings than the exponent has values.
-        const MOST: u32 = 1100;
         let mut part = step;
-        for halvings in 0..MOST {
+        for halvings in 0..tuning::MOST_HALVINGS_OF_A_STEP {
             if radius * part <= T::one() {
                 return Ok(Self { part, halvings });
             }
@@ -49,12 +46,13 @@ impl<T: Float> Scaling<T> {
 }
 
 /// Sums the terms of a series of matrices, and notices when they no longer change it.
-pub(crate) struct Partial<S: Real, Z: Size> {
+pub(crate) struct PartialSum<S: Real, Z: Size> {
     pub(crate) sum: Square<S, Z>,
+    /// How many terms in a row have left it as it was.
     idle: u32,
 }
 
-impl<S: Real, Z: Size> Partial<S, Z> {
+impl<S: Real, Z: Size> PartialSum<S, Z> {
     pub(crate) fn new() -> Self {
         Self { sum: Square::zeros(), idle: 0 }
     }
@@ -71,9 +69,8 @@ impl<S: Real, Z: Size> Partial<S, Z> {
         self.idle = if changed { 0 } else { self.idle + 1 };
     }
 
-    /// Three idle terms in a row: a forcing that grows like t² leaves two before it shows.
     pub(crate) fn has_converged(&self) -> bool {
-        self.idle >= 3
+        self.idle >= tuning::EXPONENTIAL_IDLE_TERMS
     }
 }
 
@@ -83,14 +80,24 @@ pub(crate) fn term_factor<S: Real>(step: S::Float, k: u32) -> S {
     S::lift(step / S::Float::from_count(k))
 }
 
-/// exp(`matrix` × `step`) − I for a step within the series' reach.
+/// exp(`matrix` × `step`) − I for a step on which the series converges quickly.
 ///
 /// Leaving out the identity keeps the digits of slow modes through many squarings.
-pub(crate) fn excess<S: Real, Z: Size>(matrix: &Square<S, Z>, step: S::Float) -> Square<S, Z> {
-    let mut term = Square::identity();
-    let mut partial = Partial::new();
-    for k in 1..=TERMS {
-        term = matrix.product(&term).times(term_factor(step, k));
+pub(crate) fn expm1<S: Real, Z: Size>(matrix: &Square<S, Z>, step: S::Float) -> Square<S, Z> {
+    series(Square::identity(), step, |term, _| matrix.product(term))
+}
+
+/// (exp(L × `step`) − I) `term`, where `operator` applies L. It is also given the number of the term
+/// that it makes, from one.
+#[inline(always)]
+pub(crate) fn series<S: Real, Z: Size>(
+    mut term: Square<S, Z>,
+    step: S::Float,
+    mut operator: impl FnMut(&Square<S, Z>, u32) -> Square<S, Z>,
+) -> Square<S, Z> {
+    let mut partial = PartialSum::new();
+    for k in 1..=tuning::EXPONENTIAL_TERMS {
+        term = operator(&term, k).times(term_factor(step, k));
         partial.add(&term);
         if partial.has_converged() {
             break;
@@ -100,12 +107,12 @@ pub(crate) fn excess<S: Real, Z: Size>(matrix: &Square<S, Z>, step: S::Float) ->
 }
 
 /// From exp(A) − I to exp(2A) − I.
-pub(crate) fn double<S: Real, Z: Size>(excess: &Square<S, Z>, doubled: &mut Square<S, Z>) {
+pub(crate) fn double<S: Real, Z: Size>(expm1: &Square<S, Z>, doubled: &mut Square<S, Z>) {
     for i in 0..Z::LEN {
-        doubled.set_row(i, excess.row(i).times(S::constant(2.0)));
+        doubled.set_row(i, expm1.row(i).times(S::constant(2.0)));
         for k in 0..Z::LEN {
-            if !excess.at(i, k).vanishes() {
-                doubled.add_to_row(i, excess.at(i, k), &excess.row(k));
+            if !expm1.at(i, k).vanishes() {
+                doubled.add_to_row(i, expm1.at(i, k), &expm1.row(k));
             }
         }
     }

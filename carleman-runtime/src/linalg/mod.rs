@@ -6,6 +6,7 @@ pub(crate) mod definite;
 pub(crate) mod exponential;
 mod horner;
 mod ldl;
+pub(crate) mod lyapunov;
 mod matrix;
 pub(crate) mod rows;
 mod validate;

@@ -29,7 +29,7 @@ pub use fields::{Fields, Leaf, Takes, scalar_of};
 pub use handle::{Argument, Expectation, HasSensor, HasTransition, Sensor, Transition};
 pub use kernel::{Inputs, Kernel, KernelRunner, Outside};
 pub(crate) use linear_model::LinearModel;
-pub(crate) use moments::{covariance_of, variance_index};
+pub(crate) use moments::{covariance_index, covariance_of, gaussian_len, variance_index};
 pub use parameters::{Constraint, Parameters, Values};
 pub use switches::Switches;
 pub(crate) use system::{Prepared, System};

@@ -15,3 +15,15 @@ pub(crate) fn covariance_of<S: Number, Z: Size, D: Size>(moments: &Vector<S, Z>)
 pub(crate) const fn variance_index(states: usize, i: usize) -> usize {
     states + triangle(i) + i
 }
+
+/// Where the covariance of states `i` and `j` stands among the moments of `states` states.
+#[inline(always)]
+pub(crate) const fn covariance_index(states: usize, i: usize, j: usize) -> usize {
+    states + packed(i, j)
+}
+
+/// How many moments a Gaussian of so many states has, and so where the higher ones begin.
+#[inline(always)]
+pub(crate) const fn gaussian_len(states: usize) -> usize {
+    states + triangle(states)
+}

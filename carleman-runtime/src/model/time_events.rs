@@ -1,8 +1,8 @@
-//! Cuts an interval at the times at which a branch on the clock changes.
+//! Time events: cuts an interval at the times at which a branch on the clock changes.
 //!
-//! The search evaluates each condition over a whole stretch of time at once, and halves the stretch
-//! until that is one value. So it sees a pulse however short, and costs one evaluation if there is
-//! none.
+//! The search is bisection with interval arithmetic (Moore, 1966). It evaluates each condition over a
+//! whole range of times at once, and halves the range until that gives one value. So it sees a pulse
+//! however short, and costs one evaluation if there is none.
 
 use super::kernel::{Inputs, Outside};
 use super::switches::Switches;
@@ -11,12 +11,7 @@ use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::ode::Interval;
 use crate::scalar::{Enclosure, Float, Number, Real};
-
-/// A condition that hugs its threshold never settles over a stretch. After so many evaluations,
-/// stretches of one part in so many are judged by their ends.
-const PATIENCE: u32 = 4096;
-/// The same for any search, as a part of its length.
-const FINEST: f64 = 1e-7;
+use crate::tuning;
 
 /// The switches of one model with its parameters.
 pub(crate) struct TimeEvents<'a, M: Switches, S: Real> {
@@ -62,7 +57,8 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
         mut visit: impl FnMut(&Segment<'a, M, S>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (mut start, mut first, end) = (interval.start, interval.start, interval.end());
-        let sliver = 4.0 * f64::EPSILON * (start.abs() + end.abs());
+        let instant =
+            tuning::SIMULTANEOUS_EVENT_ROUNDINGS * f64::EPSILON * (start.abs() + end.abs());
         for _ in 0..=limit {
             let switch = self.next_switch(first, end);
             let (system, stop) = (
@@ -70,16 +66,16 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
                 switch.unwrap_or(end),
             );
             // As between `t >= 5.0` and `t > 5.0`. Its time goes to the next segment.
-            let is_sliver = switch.is_some() && stop - first <= sliver;
+            let is_instant = switch.is_some() && stop - first <= instant;
             let own = match switch {
                 None if start == interval.start => Some(interval),
-                _ => Interval::new::<S::Float>(start, stop - start)?.filter(|_| !is_sliver),
+                _ => Interval::new::<S::Float>(start, stop - start)?.filter(|_| !is_instant),
             };
             visit(&Segment { system, interval: own, switch })?;
             if switch.is_none() {
                 return Ok(());
             }
-            (start, first) = (if is_sliver { start } else { stop }, stop);
+            (start, first) = (if is_instant { start } else { stop }, stop);
         }
         Err(Error::StepLimit { limit })
     }
@@ -104,15 +100,18 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
     pub(crate) fn next_switch(&self, from: f64, end: f64) -> Option<f64> {
         // Halving the count of numbers between two times takes at most 64 rounds, even from zero.
         let (mut low, last) = (rank(from), rank(end));
-        let (mut width, mut calm, mut before) = (last.saturating_sub(low), 0, None);
-        for round in 0..4 * PATIENCE {
+        let (mut width, mut eventless, mut before) = (last.saturating_sub(low), 0, None);
+        for round in 0..tuning::TIME_EVENT_EVALUATIONS {
             let high = low.saturating_add(width).min(last);
             let (a, b) = (time(low), time(high));
-            let part = if round < PATIENCE { FINEST } else { 1.0 / f64::from(PATIENCE) };
+            let part = match tuning::TIME_EVENT_FINE_EVALUATIONS {
+                fine if round < fine => tuning::TIME_EVENT_RESOLUTION,
+                fine => 1.0 / f64::from(fine),
+            };
             let is_fine = high - low <= 1 || b - a <= part * (end - from);
             if self.sides(a, b).iter().any(|side| !side.is_point()) {
                 if !is_fine {
-                    (width, calm) = ((high - low) / 2, 0);
+                    (width, eventless) = ((high - low) / 2, 0);
                     continue;
                 }
                 let before = before.get_or_insert_with(|| self.sides(from, from));
@@ -123,8 +122,8 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
             if high == last {
                 break;
             }
-            (low, calm) = (high, calm + 1);
-            width = if calm > 1 { width.saturating_mul(2) } else { width };
+            (low, eventless) = (high, eventless + 1);
+            width = if eventless > 1 { width.saturating_mul(2) } else { width };
         }
         None
     }
@@ -153,7 +152,7 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
         let inputs =
             Inputs { parameters: &self.parameters, hoisted: &[], signals: &signals, state: &[] };
         let mut sides = Vector::zeros();
-        M::__sides(inputs, &Ranges(self.system.model), &mut sides);
+        M::__sides(inputs, &OutsideEnclosures(self.system.model), &mut sides);
         sides
     }
 
@@ -184,10 +183,10 @@ fn time(rank: u64) -> f64 {
     f64::from_bits(if rank >> 63 == 1 { rank & !(1 << 63) } else { !rank })
 }
 
-/// Outside functions over a stretch, taken to be monotonic if three of their slopes agree.
-struct Ranges<'a, M>(&'a M);
+/// Outside functions over a range, taken to be monotonic if three of their derivatives agree.
+struct OutsideEnclosures<'a, M>(&'a M);
 
-impl<M: Switches, T: Float> Outside<Enclosure<T>> for Ranges<'_, M> {
+impl<M: Switches, T: Float> Outside<Enclosure<T>> for OutsideEnclosures<'_, M> {
     fn outside(&self, function: usize, order: usize, x: Enclosure<T>) -> Enclosure<T> {
         let [least, most] = x.ends();
         if least.is_infinite() || most.is_infinite() {
@@ -195,9 +194,9 @@ impl<M: Switches, T: Float> Outside<Enclosure<T>> for Ranges<'_, M> {
         }
         let points = [least, least.midpoint(most), most];
         let at = |order| points.map(|x| self.0.__outside(function, order, x));
-        let slopes = at(order + 1);
-        let turns =
-            slopes.iter().any(|slope| *slope > 0.0) && slopes.iter().any(|slope| *slope < 0.0);
+        let derivatives = at(order + 1);
+        let turns = derivatives.iter().any(|slope| *slope > 0.0)
+            && derivatives.iter().any(|slope| *slope < 0.0);
         if turns {
             Enclosure::new(f64::NEG_INFINITY, f64::INFINITY)
         } else {

@@ -1,19 +1,39 @@
-//! The Dormand–Prince pair of orders 5 and 4, in adaptive steps.
+//! The embedded Runge–Kutta pair of orders 5 and 4 of Dormand and Prince (1980).
+//!
+//! With the stages kᵢ = f(t + cᵢ h, y + h Σ aᵢⱼ kⱼ), the last stage's argument is the next y, and
+//! h Σ eᵢ kᵢ estimates its error. The last stage is the first of the next step.
 
-use num_traits::{Float as _, One, Zero};
+use num_traits::{Float as _, One};
 
+use super::adaptive::{self, Stepper, TrialStep};
+use super::events::{StepStart, add_jump};
+use super::{ErrorNorm, Ode, StepControl};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
+use crate::scalar::{Float, Literal, Number, Real, larger, smaller};
+use crate::tuning;
 
-use super::adaptive::{Budget, ErrorNorm, ErrorScales, StepControl};
-use super::events::{Events, Lookahead, Place, Verdict, shift_switch};
-use super::tolerance::Tolerance;
-use crate::scalar::{Literal, Number, Real, larger, smaller};
+/// Integrates over the control's interval. On an error, `state` is wherever it had got to.
+#[inline(never)]
+pub(crate) fn integrate<S: Real, E: Ode<S>>(
+    ode: &E,
+    state: &mut Compensated<S, E::Size>,
+    control: &mut StepControl<S::Float>,
+) -> Result<(), Error> {
+    let rates = &mut [ode.rates(control.time(), &state.values); 7];
+    if !rates[0].is_finite() {
+        return Err(Error::Domain);
+    }
+    let norm = &mut ErrorNorm::new(ode.sizes(&state.values), E::MEANS, control.tolerance);
+    ode.raise_absolute_tolerances(control.interval, &state.values, norm.scales());
+    let mut stepper = DormandPrince { ode, state, rates, norm, growth_limit: S::Float::infinity() };
+    adaptive::integrate(&mut stepper, ode.events(), control)
+}
 
-/// When each stage after the first is taken, as a part of the step.
+/// c: when each stage after the first is taken, as a part of the step.
 const TIMES: [Literal; 6] = Literal::all([0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0]);
 
-/// How each such stage mixes the rates before it. The last is the step itself.
+/// a: how each such stage combines the rates before it. The last is the step itself.
 #[rustfmt::skip]
 const WEIGHTS: [&[Literal]; 6] = [
     &Literal::all([0.2]),
@@ -24,197 +44,161 @@ const WEIGHTS: [&[Literal]; 6] = [
     &Literal::all([35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0]),
 ];
 
-/// The difference between the two orders.
+/// e: the difference between the two orders.
 #[rustfmt::skip]
 const ERROR: [Literal; 7] = Literal::all([
     71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -0.025,
 ]);
 
-/// Equations for [`integrate`].
-pub trait Ode<S: Real> {
-    type Size: Size;
-    /// The leading components are means; the rest are moments of degree two or more.
-    const MEANS: usize;
-
-    fn rates(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size>;
-
-    /// The natural size of each component, in its own units; infinite to leave it uncontrolled.
-    fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size>;
-
-    /// How coarsely the clock ticks, if the rates read it.
-    #[inline(always)]
-    fn clock_resolution(&self) -> Option<S::Float> {
-        None
-    }
-
-    /// Is shown the values on the way, and says whether the equations have held so far.
-    #[inline(always)]
-    fn monitor(&self, _offset: S::Float, _values: &Vector<S, Self::Size>) -> bool {
-        true
-    }
-
-    /// Whether [`Self::monitor`] has seen something that fixed steps may have passed over.
-    #[inline(always)]
-    fn needs_short_steps(&self) -> bool {
-        false
-    }
-
-    /// Allows the means errors that their sizes at the start would not.
-    #[inline(always)]
-    fn raise_absolute_tolerances(&self, _values: &[S], _margins: ErrorScales<'_, S::Float>) {}
-
-    /// The surfaces on which the rates switch.
-    #[inline(always)]
-    fn events(&self) -> impl Events<S> {}
-
-    /// Whether the values are so far gone that further steps are wasted. Asked now and then.
-    fn has_broken_down(&self, _values: &Vector<S, Self::Size>) -> bool {
-        false
-    }
+/// It only borrows its arrays, so that the compiler can keep the rest of it in registers.
+struct DormandPrince<'a, S: Real, E: Ode<S>> {
+    ode: &'a E,
+    state: &'a mut Compensated<S, E::Size>,
+    /// The stages. The first is always the rate at the present state.
+    rates: &'a mut [Vector<S, E::Size>; 7],
+    norm: &'a mut ErrorNorm<S::Float, E::Size>,
+    /// The growth that the step before would allow of this one.
+    growth_limit: S::Float,
 }
 
-/// Integrates over the pacer's interval. On an error, `state` is wherever it had got to.
-#[inline(never)]
-pub(crate) fn integrate<S: Real, E: Ode<S>>(
-    equations: &E,
-    state: &mut Compensated<S, E::Size>,
-    pacer: &mut StepControl<S::Float>,
-    tolerance: Tolerance<S::Float>,
-    budget: &mut Budget,
-) -> Result<(), Error> {
-    let constant = S::Float::constant;
-    let mut rates = [equations.rates(S::Float::zero(), &state.values); 7];
-    if !rates[0].is_finite() {
-        return Err(Error::Domain);
-    }
-    let mut gauge = ErrorNorm::new(equations.sizes(&state.values), E::MEANS, tolerance);
-    equations.raise_absolute_tolerances(&state.values, gauge.scales());
-    let events = equations.events();
-    let mut ahead = Lookahead::new(&events, pacer, tolerance, equations.clock_resolution());
-    // The growth that the step before would allow of this one.
-    let mut earlier = S::Float::infinity();
-    while !pacer.is_done() {
-        budget.check()?;
-        let mut step = pacer.step()?;
-        if events.exist() {
-            let allowed = gauge.allowed();
-            let place = Place {
-                offset: pacer.offset,
-                values: &state.values,
-                rates: &rates[0],
-                allowed: &allowed,
-            };
-            if let Some(delay) = ahead.plan(&place, pacer, &mut step)? {
-                let turned = equations.rates(pacer.offset, &state.values);
-                shift_switch(state, delay, [&rates[0], &turned]);
-                rates[0] = equations.rates(pacer.offset, &state.values);
-                budget.failed += 1;
-                continue;
-            }
-        }
-        let (mut point, mut increment) = (state.values, Vector::zeros());
+struct PendingStep<S: Real, Z: Size> {
+    increment: Vector<S, Z>,
+    end: Vector<S, Z>,
+    sizes: Vector<S::Float, Z>,
+}
+
+impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
+    type Pending = PendingStep<S, E::Size>;
+    const TIME_VARYING: bool = E::TIME_VARYING;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn try_step(
+        &mut self,
+        control: &StepControl<S::Float>,
+        step: S::Float,
+    ) -> Result<TrialStep<S::Float, Self::Pending>, Error> {
+        let (rates, values) = (&mut *self.rates, &self.state.values);
+        let (mut end, mut increment) = (*values, Vector::zeros());
         for (stage, (time, weights)) in (1..7).zip(TIMES.into_iter().zip(WEIGHTS)) {
-            increment = mix(weights, &rates, step, |rate| rate);
-            point = state.values + increment;
-            rates[stage] = equations.rates(pacer.offset + step * S::Float::literal(time), &point);
+            increment = combine(weights, rates, step, |rate| rate);
+            end = *values + increment;
+            rates[stage] = self.ode.rates(control.time_ahead(step * S::Float::literal(time)), &end);
         }
-        let (mut errors, sizes) = (mix(&ERROR, &rates, step, S::value), equations.sizes(&point));
-        if let Some(tick) = equations.clock_resolution() {
+        let (mut errors, sizes) = (combine(&ERROR, rates, step, S::value), self.ode.sizes(&end));
+        if E::TIME_VARYING {
             // On an epoch clock a forcing is a staircase, whose error no shorter step removes.
-            let blur = (rates[6] - rates[0]).values().times(tick);
-            let allowed = gauge.allowed();
+            let stair = (rates[6] - rates[0]).values().times(control.interval.clock_resolution());
+            let allowed = self.norm.allowed();
             errors = Vector::from_fn(|i| {
-                let allowed = larger(allowed.at(i), tolerance.of(sizes.at(i)));
-                errors.at(i) / (S::Float::one() + blur.at(i).abs() / allowed)
+                let allowed = larger(allowed.at(i), control.tolerance.of(sizes.at(i)));
+                errors.at(i) / (S::Float::one() + stair.at(i).abs() / allowed)
             });
         }
-        let error = if point.is_finite() && errors.is_finite() {
-            gauge.measure(&errors, &sizes, step <= pacer.negligible())
+        let error = if end.is_finite() && errors.is_finite() {
+            self.norm.maximum(&errors, &sizes, step <= control.negligible())
         } else {
             S::Float::infinity()
         };
-        // The fourth root, for the theory's fifth, is as stable and needs no power function.
-        let factor = constant(0.85) / error.sqrt().sqrt();
-        if events.exist() && error.is_finite() {
-            let allowed = gauge.allowed();
-            let place = Place {
-                offset: pacer.offset,
-                values: &state.values,
-                rates: &rates[0],
-                allowed: &allowed,
-            };
-            match ahead.judge(&place, step, &point) {
-                Verdict::Ordinary => {}
-                Verdict::Overshot => {
-                    budget.failed += 1;
-                    continue;
-                }
-                Verdict::Across { delay } => {
-                    budget.accepted += 1;
-                    pacer.pass(step);
-                    (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
-                    let after = equations.rates(pacer.offset, &state.values);
-                    shift_switch(state, delay, [&rates[0], &after]);
-                    rates[0] = equations.rates(pacer.offset, &state.values);
-                    continue;
-                }
-            }
-        }
-        let is_forced = error > S::Float::one() && pacer.is_at_its_least();
-        if is_forced {
-            force(pacer, error, [&errors, &sizes], &rates[0])?;
-        }
-        if error <= S::Float::one() || is_forced {
-            budget.accepted += 1;
-            // The estimate for a forcing passes through zero, so one good step is no reason for a
-            // longer one.
-            let growth = if equations.clock_resolution().is_some() {
-                smaller(factor, earlier)
-            } else {
-                factor
-            };
-            ahead.accept(pacer, step, smaller(constant(5.0), growth));
-            earlier = factor / smaller(constant(5.0), growth);
-            gauge.advance(sizes);
-            (0..E::Size::LEN).for_each(|i| state.add_at(i, increment.at(i)));
-            rates[0] = rates[6];
-            if !equations.monitor(pacer.offset, &state.values) {
-                return Err(Error::Diverged);
-            }
-            if budget.accepted.is_multiple_of(64) && equations.has_broken_down(&state.values) {
-                return Err(Error::LostDefiniteness);
-            }
-        } else {
-            budget.failed += 1;
-            pacer.proposal = step * larger(constant(0.1), factor);
-            earlier = S::Float::one();
-        }
+        let (is_finite, is_forced) =
+            (error.is_finite(), error > S::Float::one() && control.is_at_shortest());
+        let is_unstable =
+            is_forced && !(is_finite && is_jump(control.shortest, &errors, &sizes, &rates[0]));
+        let if_forced = if is_unstable { Err(Error::Diverged) } else { Ok(()) };
+        Ok(TrialStep {
+            pending: PendingStep { increment, end, sizes },
+            error,
+            is_finite,
+            if_forced,
+        })
     }
-    Ok(())
+
+    #[inline(always)]
+    fn growth(&mut self, error: S::Float) -> S::Float {
+        let factor = step_factor(error);
+        // The estimate for a forcing passes through zero, so one good step is no reason for a
+        // longer one.
+        let growth = if E::TIME_VARYING { smaller(factor, self.growth_limit) } else { factor };
+        let growth = smaller(S::Float::constant(tuning::GREATEST_STEP_FACTOR), growth);
+        self.growth_limit = factor / growth;
+        growth
+    }
+
+    #[inline(always)]
+    fn shrinkage(&mut self, error: S::Float) -> S::Float {
+        self.growth_limit = S::Float::one();
+        step_factor(error)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn accept(
+        &mut self,
+        step: Self::Pending,
+        control: &StepControl<S::Float>,
+    ) -> Result<(), Error> {
+        self.norm.advance(step.sizes);
+        (0..E::Size::LEN).for_each(|i| self.state.add_at(i, step.increment.at(i)));
+        self.rates[0] = self.rates[6];
+        if !self.ode.monitor(control.time(), &self.state.values) {
+            return Err(Error::Diverged);
+        }
+        let is_due = control.budget.accepted.is_multiple_of(tuning::BREAKDOWN_TEST_PERIOD);
+        if is_due && self.ode.has_broken_down(&self.state.values) {
+            return Err(Error::LostDefiniteness);
+        }
+        Ok(())
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn start<Z: Size>(&self, time: f64) -> StepStart<S, Z> {
+        StepStart::new(time, &self.state.values, &self.rates[0], &self.norm.allowed())
+    }
+
+    #[inline(always)]
+    fn ends<'a>(step: &'a Self::Pending) -> impl Iterator<Item = &'a [S]>
+    where
+        S: 'a,
+    {
+        core::iter::once(&*step.end)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn cross(&mut self, step: Self::Pending, time: f64, delay: S) -> Result<(), Error> {
+        (0..E::Size::LEN).for_each(|i| self.state.add_at(i, step.increment.at(i)));
+        self.switch(time, delay);
+        Ok(())
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn switch(&mut self, time: f64, delay: S) {
+        if S::HAS_DERIVATIVES && !delay.vanishes() {
+            let after = self.ode.rates(time, &self.state.values);
+            add_jump(&mut self.state.values, |i| i, delay, [&self.rates[0], &after]);
+        }
+        self.rates[0] = self.ode.rates(time, &self.state.values);
+    }
 }
 
-/// Lets a step that cannot be shortened pass over a jump, which leaves an error that is small beside
-/// the step's own travel. Instability does not.
+/// The fourth root, for the theory's fifth, is as stable and needs no power function.
+#[inline(always)]
+fn step_factor<T: Float>(error: T) -> T {
+    T::constant(tuning::DORMAND_PRINCE_SAFETY) / error.sqrt().sqrt()
+}
+
+/// Whether a step that cannot be shortened has only passed over a jump in the rates. That leaves an
+/// error that is small beside the step's own travel, and instability does not.
 #[cold]
 #[inline(never)]
-fn force<S: Real>(
-    pacer: &mut StepControl<S::Float>,
-    worst: S::Float,
-    [errors, sizes]: [&[S::Float]; 2],
-    rates: &[S],
-) -> Result<(), Error> {
-    pacer.was_forced = true;
-    let is_small = |((error, size), rate): ((&S::Float, &S::Float), &S)| {
-        error.abs() <= (*size + (rate.value() * pacer.least).abs()) * S::Float::constant(0.3)
-    };
-    let is_sound = worst.is_finite() && errors.iter().zip(sizes).zip(rates).all(is_small);
-    if is_sound { Ok(()) } else { Err(Error::Diverged) }
+fn is_jump<S: Real>(step: S::Float, errors: &[S::Float], sizes: &[S::Float], rates: &[S]) -> bool {
+    errors.iter().zip(sizes).zip(rates).all(|((error, size), rate)| {
+        let travel = (rate.value() * step).abs();
+        error.abs() <= (*size + travel) * S::Float::constant(tuning::FORCED_STEP_ERROR)
+    })
 }
 
 /// `step` × Σ weight × rate. A loop over a table, since the unrolled pair takes 6 kB of flash for
 /// each degree that a filter can fall back to.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn mix<S: Real, R: Real<Float = S::Float>, Z: Size>(
+fn combine<S: Real, R: Real<Float = S::Float>, Z: Size>(
     weights: &[Literal],
     rates: &[Vector<S, Z>],
     step: S::Float,

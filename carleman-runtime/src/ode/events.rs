@@ -1,21 +1,54 @@
-//! What an adaptive integrator asks about surfaces on which its equations switch.
+//! Event location: steering an adaptive integrator up to each surface on which its equations switch,
+//! and then across it in one very short step. See Hairer, Nørsett and Wanner (1993), II.6.
 
-use num_traits::{Float as _, Zero};
+use num_traits::{Float as _, One, Zero};
 
+use super::step_control::StepControl;
 use crate::error::Error;
-use crate::linalg::{Compensated, Size, Vector};
-
-use super::adaptive::StepControl;
-use super::tolerance::Tolerance;
+use crate::linalg::{Len, Size, Vector};
 use crate::scalar::{Number, Real, larger, smaller};
+use crate::tuning;
 
-/// Where a step starts. Each slice begins with the means.
-pub struct Place<'a, S: Real> {
-    pub(crate) offset: S::Float,
-    pub(crate) values: &'a [S],
-    pub(crate) rates: &'a [S],
+/// The surfaces of some equations.
+pub trait Events<S: Real> {
+    /// How many of the leading components they read.
+    type Size: Size;
+
+    /// Before a step of length `step`, where one of length `shortest` has no error worth checking.
+    fn approach(
+        &self,
+        _: &StepStart<S, Self::Size>,
+        _step: S::Float,
+        _shortest: S::Float,
+    ) -> Result<Approach<S>, Error> {
+        Ok(Approach::Free)
+    }
+
+    /// The first surface that a step has crossed, if it has reached `end` at `time`.
+    fn crossed(&self, _: &StepStart<S, Self::Size>, _time: f64, _end: &[S]) -> Option<Crossing<S>> {
+        None
+    }
+}
+
+impl<S: Real> Events<S> for () {
+    type Size = Len<0>;
+}
+
+/// Where a step starts. Each vector begins with the means.
+pub struct StepStart<S: Real, Z: Size> {
+    pub(crate) time: f64,
+    pub(crate) values: Vector<S, Z>,
+    pub(crate) rates: Vector<S, Z>,
     /// The error that the tolerance allows in each.
-    pub(crate) allowed: &'a [S::Float],
+    pub(crate) allowed: Vector<S::Float, Z>,
+}
+
+impl<S: Real, Z: Size> StepStart<S, Z> {
+    #[inline]
+    pub(crate) fn new(time: f64, values: &[S], rates: &[S], allowed: &[S::Float]) -> Self {
+        let [values, rates] = [values, rates].map(|all| Vector::padded(all, S::zeroed()));
+        Self { time, values, rates, allowed: Vector::padded(allowed, S::Float::zero()) }
+    }
 }
 
 /// How to take the next step.
@@ -26,159 +59,116 @@ pub enum Approach<S: Real> {
     Limit(S::Float),
     /// Just so long, which crosses one. Its error is that of its length, and is not checked.
     Cross(S::Float),
-    /// The rates have changed here, as the mean has begun or ceased to slide.
-    Turn {
-        /// How that time moves with the parameters.
-        delay: S,
-    },
-    /// The mean would slide, which these equations cannot do.
-    Stuck,
+    /// Not yet: the rates have switched here, with this [delay](Crossing::delay).
+    Switch(S),
 }
 
 /// A surface that a step has crossed.
 #[derive(Clone, Copy)]
 pub struct Crossing<S: Real> {
     /// The part of the step that came before it.
-    pub(crate) share: S::Float,
-    /// As in [`Approach::Turn`].
+    pub(crate) fraction: S::Float,
+    /// How the time of the event moves with the parameters: a dual number whose value is zero.
     pub(crate) delay: S,
 }
 
-pub trait Events<S: Real> {
-    /// Whether there are any surfaces. This is known at compile time.
-    #[inline(always)]
-    fn exist(&self) -> bool {
-        false
-    }
-
-    /// Before a step of length `step`, where one of length `least` has no error worth checking.
-    fn approach(&self, _: &Place<'_, S>, _step: S::Float, _least: S::Float) -> Approach<S> {
-        Approach::Free
-    }
-
-    /// After a step that has ended at `to`.
-    fn crossed(&self, _from: &Place<'_, S>, _step: S::Float, _to: &[S]) -> Option<Crossing<S>> {
-        None
-    }
+/// What a step that met a surface has done.
+pub(super) enum EventStep<S> {
+    /// It went well past, and a shorter one is to be tried.
+    Overshot,
+    /// It is short enough to be taken, whatever its error.
+    Crossed { delay: S },
 }
 
-impl<S: Real> Events<S> for () {}
-
-impl<S: Real, E: Events<S>> Events<S> for Option<E> {
-    #[inline(always)]
-    fn exist(&self) -> bool {
-        self.as_ref().is_some_and(E::exist)
-    }
-
-    fn approach(&self, place: &Place<'_, S>, step: S::Float, least: S::Float) -> Approach<S> {
-        self.as_ref().map_or(Approach::Free, |events| events.approach(place, step, least))
-    }
-
-    fn crossed(&self, from: &Place<'_, S>, step: S::Float, to: &[S]) -> Option<Crossing<S>> {
-        self.as_ref()?.crossed(from, step, to)
-    }
-}
-
-/// Steers an integrator by its events.
-pub(crate) struct Lookahead<'a, S: Real, E> {
-    events: &'a E,
+/// Chooses and judges steps by their events.
+pub(super) struct EventLocator<S: Real, E: Events<S>> {
+    events: E,
     /// A step so short that a jump within it makes an error far below the tolerance.
-    least: S::Float,
-    /// What is left of a step that went well past a surface.
+    shortest: S::Float,
+    /// What is left of a step that overshot.
     retry: Option<S::Float>,
-    /// How the step in hand was chosen.
+    /// Where the step in hand starts, and how it was chosen.
+    start: StepStart<S, E::Size>,
     approach: Approach<S>,
 }
 
-/// What to do with a step.
-pub(crate) enum Verdict<S> {
-    /// Let its error decide.
-    Ordinary,
-    /// Try a shorter one.
-    Overshot,
-    /// Take it, and account for the switch in it.
-    Across { delay: S },
-}
-
-impl<'a, S: Real, E: Events<S>> Lookahead<'a, S, E> {
+impl<S: Real, E: Events<S>> EventLocator<S, E> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn new(
-        events: &'a E,
-        pacer: &StepControl<S::Float>,
-        tolerance: Tolerance<S::Float>,
-        tick: Option<S::Float>,
-    ) -> Self {
+    pub(super) fn new(events: E, control: &StepControl<S::Float>, is_time_varying: bool) -> Self {
         let constant = S::Float::constant;
-        let part = smaller(tolerance.relative, constant(1e-3)) * constant(1e-3);
-        let part = larger(part, constant(8.0) * S::Float::epsilon());
-        let least =
-            larger(larger(part * pacer.span(), pacer.least), tick.unwrap_or(S::Float::zero()));
-        Self { events, least, retry: None, approach: Approach::Free }
+        let relative = smaller(control.tolerance.relative, constant(tuning::EVENT_TOLERANCE));
+        let rounding = constant(tuning::EVENT_STEP_ROUNDINGS) * S::Float::epsilon();
+        let fraction = larger(relative * constant(tuning::EVENT_STEP), rounding);
+        let mut shortest = larger(fraction * control.span, control.shortest);
+        if is_time_varying {
+            shortest = larger(shortest, control.interval.clock_resolution());
+        }
+        let start = StepStart::new(0.0, &[], &[], &[]);
+        Self { events, shortest, retry: None, start, approach: Approach::Free }
     }
 
-    /// Shortens `step` as the surfaces require. If the rates have turned, gives the delay of that.
-    pub(crate) fn plan(
+    /// Shortens `step` as the surfaces require. If the rates have switched, gives the delay of that.
+    pub(super) fn plan(
         &mut self,
-        place: &Place<'_, S>,
-        pacer: &StepControl<S::Float>,
+        start: StepStart<S, E::Size>,
+        control: &StepControl<S::Float>,
         step: &mut S::Float,
     ) -> Result<Option<S>, Error> {
-        self.approach = match (self.events.approach(place, *step, self.least), self.retry.take()) {
+        self.start = start;
+        let approach = self.events.approach(&self.start, *step, self.shortest)?;
+        self.approach = match (approach, self.retry.take()) {
             (Approach::Free, Some(retry)) => Approach::Limit(retry),
             (Approach::Limit(length), Some(retry)) => Approach::Limit(smaller(length, retry)),
             (approach, _) => approach,
         };
         match self.approach {
             Approach::Free => {}
-            Approach::Limit(length) => *step = smaller(*step, pacer.cut(length)),
-            Approach::Cross(length) => *step = pacer.cut(length),
-            Approach::Turn { delay } => return Ok(Some(delay)),
-            Approach::Stuck => return Err(Error::Diverged),
+            Approach::Limit(length) => *step = smaller(*step, control.representable(length)),
+            Approach::Cross(length) => *step = control.representable(length),
+            Approach::Switch(delay) => return Ok(Some(delay)),
         }
         Ok(None)
     }
 
-    /// Judges a step from `place` that has ended at `to`.
-    pub(crate) fn judge(&mut self, place: &Place<'_, S>, step: S::Float, to: &[S]) -> Verdict<S> {
-        let (crossing, constant) = (self.events.crossed(place, step, to), S::Float::constant);
-        let delay = crossing.map_or(S::zeroed(), |crossing| crossing.delay);
-        match crossing {
-            _ if matches!(self.approach, Approach::Cross(_)) => Verdict::Across { delay },
-            Some(_) if step <= constant(4.0) * self.least => Verdict::Across { delay },
-            Some(Crossing { share, .. }) if share < constant(1.0) => {
-                let share = smaller(share * constant(0.999), constant(0.99));
-                self.retry = Some(larger(self.least, step * share));
-                Verdict::Overshot
-            }
-            _ => Verdict::Ordinary,
-        }
+    /// Whether a surface has limited the step in hand.
+    pub(super) fn has_limited(&self) -> bool {
+        matches!(self.approach, Approach::Limit(_))
     }
 
-    /// As [`StepControl::accept`]. An accurate step that a surface has cut short keeps the proposal.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn accept(
-        &self,
-        pacer: &mut StepControl<S::Float>,
+    /// Judges a step that has reached `end`. `None` leaves the decision to its error.
+    pub(super) fn locate(
+        &mut self,
+        control: &StepControl<S::Float>,
         step: S::Float,
-        growth: S::Float,
-    ) {
-        let is_cut = self.events.exist() && matches!(self.approach, Approach::Limit(_));
-        if is_cut && growth > S::Float::constant(2.0) {
-            pacer.pass(step)
-        } else {
-            pacer.accept(step, growth)
+        end: &[S],
+    ) -> Option<EventStep<S>> {
+        let constant = S::Float::constant;
+        let crossing = self.events.crossed(&self.start, control.time_ahead(step), end);
+        let is_short = step <= constant(tuning::LONGEST_EVENT_STEP) * self.shortest;
+        if matches!(self.approach, Approach::Cross(_)) || (is_short && crossing.is_some()) {
+            return Some(EventStep::Crossed {
+                delay: crossing.map_or(S::zeroed(), |crossing| crossing.delay),
+            });
         }
+        let fraction = crossing.filter(|crossing| crossing.fraction < S::Float::one())?.fraction;
+        let fraction = smaller(
+            fraction * constant(tuning::EVENT_APPROACH),
+            constant(tuning::LONGEST_EVENT_RETRY),
+        );
+        self.retry = Some(larger(self.shortest, step * fraction));
+        Some(EventStep::Overshot)
     }
 }
 
-/// Gives the values their derivatives in the time of a switch: a later one lets the rates before it
-/// act in place of those after.
-pub(crate) fn shift_switch<S: Real, Z: Size>(
-    state: &mut Compensated<S, Z>,
+/// The jump of the sensitivities at an event, (f⁻ − f⁺) × delay: a later event lets the rates before
+/// it act in place of those after. Rate `i` belongs to the value at `index(i)`.
+pub(crate) fn add_jump<S: Real, Z: Size>(
+    values: &mut Vector<S, Z>,
+    index: impl Fn(usize) -> usize,
     delay: S,
-    [before, after]: [&Vector<S, Z>; 2],
+    [before, after]: [&[S]; 2],
 ) {
-    for i in (0..Z::LEN).filter(|_| S::HAS_DERIVATIVES && !delay.vanishes()) {
-        state.values.add_at(i, delay.scaled(before.at(i).value() - after.at(i).value()));
+    for (i, (before, after)) in before.iter().zip(after).enumerate() {
+        values.add_at(index(i), delay.scaled(before.value() - after.value()));
     }
 }

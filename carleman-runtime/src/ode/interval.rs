@@ -3,7 +3,7 @@
 use crate::error::{Error, Input};
 use crate::scalar::Float;
 
-/// A stretch of time. Only this type does arithmetic on the clock.
+/// An interval of time. Only this type does arithmetic on the clock.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval {
     pub(crate) start: f64,

@@ -1,7 +1,7 @@
 //! How large an error may be.
 
 use crate::error::{Error, Setting};
-use crate::scalar::{Float, smaller};
+use crate::scalar::{Float, larger, smaller};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tolerance<T> {
@@ -28,6 +28,12 @@ impl<T: Float> Tolerance<T> {
         } else {
             Err(Error::Setting(Setting::Tolerance))
         }
+    }
+
+    /// The same, but no tighter than the rounding.
+    #[inline(always)]
+    pub(super) fn attainable(self) -> Self {
+        Self { relative: larger(self.relative, T::epsilon()), ..self }
     }
 
     /// The error allowed in a quantity of this size.

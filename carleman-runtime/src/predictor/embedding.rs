@@ -7,7 +7,7 @@ use num_traits::{Float as _, One, ToPrimitive, Zero};
 
 use super::prediction::Source;
 use super::problem::{Candidate, CandidateFor, InitialValueProblem};
-use crate::linalg::exponential::{self, TERMS, term_factor};
+use crate::linalg::exponential::{self, term_factor};
 use crate::linalg::{Size, Vector};
 use crate::model::{Embedding, Model, Quantity, TimeEvents};
 use crate::ode::Interval;
@@ -47,7 +47,7 @@ pub(super) fn evaluate<M: Model<N>, Q: Quantity, const N: usize>(
         means.set(N, M::Scalar::one());
         for _ in 0..steps {
             let (mut term, mut change) = (means, Vector::zeros());
-            for k in 1..=TERMS {
+            for k in 1..=tuning::EXPONENTIAL_TERMS {
                 term = multiply(&term, length, false)
                     .times(term_factor(span / M::Scalar::from_count(steps), k));
                 change = change + term;

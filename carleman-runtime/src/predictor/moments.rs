@@ -14,8 +14,8 @@ use crate::model::{
     Carried, Closure, ClosureDegree, DegreeVisitor, Model, MomentAccuracy, Quantity,
 };
 use crate::ode::Interval;
-use crate::propagate::attempt::adaptively;
-use crate::propagate::{Approximation, MomentEquations};
+
+use crate::propagate::MomentEquations;
 use crate::scalar::{Float, Number, larger, rounding, smaller};
 use crate::tuning;
 
@@ -37,10 +37,9 @@ impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for ClosureRun<'
     {
         let Self { problem, interval, relative, .. } = self;
         let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(&problem.start, &Square::zeros());
-        problem.each_subinterval(interval, relative, |integrator, system, interval| {
-            let equations =
-                MomentEquations::<M, _, D, N>::new(system, interval, Approximation::Closed);
-            adaptively(integrator, &equations, D, &mut belief, &mut ()).map(drop)
+        problem.each_subinterval(interval, relative, |integrator, system| {
+            let equations = MomentEquations::<M, _, D, N>::new(system);
+            integrator.propagate_adaptively(&equations, &mut belief, &mut ()).map(drop)
         })?;
         let system = &problem.system;
         let (end, mut value) = (interval.part_way(1, 1), Vector::zeros());

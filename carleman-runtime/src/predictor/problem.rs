@@ -96,14 +96,13 @@ impl<M: Model<N>, const N: usize> InitialValueProblem<'_, M, N> {
         mut integrate: impl FnMut(
             &mut Integrator<M::Scalar>,
             &System<'_, M, M::Scalar>,
-            Interval,
         ) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (mut budget, limit) = (Stepping::ADAPTIVE.budget(), Stepping::ADAPTIVE.step_limit());
         TimeEvents::each_subinterval(&self.system, interval, limit, |system, interval| {
             let mut integrator =
                 Integrator::adaptive(Tolerance::relative(relative), budget, interval);
-            integrate(&mut integrator, system, interval)?;
+            integrate(&mut integrator, system)?;
             budget = integrator.budget;
             Ok(())
         })

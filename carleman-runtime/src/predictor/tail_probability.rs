@@ -13,7 +13,7 @@ use crate::model::{Carried, Model, MomentAccuracy, Nonlinearity, Quantity, Syste
 
 use crate::ode::events::Events;
 use crate::ode::{ErrorScales, Interval, Ode};
-use crate::propagate::{Approximation, MomentEquations};
+use crate::propagate::MomentEquations;
 use crate::scalar::{Float, Number, larger, per_precision};
 use crate::tuning;
 
@@ -61,14 +61,11 @@ impl<T: Float> TailProbability<T> {
         let mut moments = Belief::new(&problem.start, &Square::zeros()).moments;
         let (relative, largest) =
             (per_precision(tuning::TAIL_PATH_TOLERANCE), &Cell::new(T::zero()));
-        let outcome =
-            problem.each_subinterval(interval, relative, |integrator, system, interval| {
-                let equations =
-                    MomentEquations::<M, T, 1, N>::new(system, interval, Approximation::Closed);
-                let ekf =
-                    MonitoredEkf { equations, system, interval, side: Cell::new(None), largest };
-                integrator.adapt(&ekf, &mut moments)
-            });
+        let outcome = problem.each_subinterval(interval, relative, |integrator, system| {
+            let equations = MomentEquations::<M, T, 1, N>::new(system);
+            let ekf = MonitoredEkf { equations, system, side: Cell::new(None), largest };
+            integrator.solve_adaptive(&ekf, &mut moments)
+        });
         if outcome.is_err() {
             return Self(T::one());
         }
@@ -100,7 +97,6 @@ impl<T: Float> TailProbability<T> {
 struct MonitoredEkf<'a, M: Model<N>, const N: usize> {
     equations: MomentEquations<'a, M, M::Scalar, 1, N>,
     system: &'a System<'a, M, M::Scalar>,
-    interval: Interval,
     side: Cell<Option<M::Scalar>>,
     largest: &'a Cell<M::Scalar>,
 }
@@ -110,29 +106,31 @@ type EkfMoments<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 
 impl<M: Model<N>, const N: usize> Ode<M::Scalar> for MonitoredEkf<'_, M, N> {
     type Size = Carried<M, 1>;
     const MEANS: usize = N;
+    const TIME_VARYING: bool = MomentEquations::<M, M::Scalar, 1, N>::TIME_VARYING;
 
-    fn rates(&self, offset: M::Scalar, values: &EkfMoments<M, N>) -> EkfMoments<M, N> {
-        self.equations.rates(offset, values)
+    fn rates(&self, time: f64, values: &EkfMoments<M, N>) -> EkfMoments<M, N> {
+        self.equations.rates(time, values)
     }
 
     fn sizes(&self, values: &EkfMoments<M, N>) -> EkfMoments<M, N> {
         self.equations.sizes(values)
     }
 
-    fn clock_resolution(&self) -> Option<M::Scalar> {
-        self.equations.clock_resolution()
+    fn raise_absolute_tolerances(
+        &self,
+        interval: Interval,
+        values: &[M::Scalar],
+        scales: ErrorScales<'_, M::Scalar>,
+    ) {
+        self.equations.raise_absolute_tolerances(interval, values, scales);
     }
 
-    fn raise_absolute_tolerances(&self, values: &[M::Scalar], scales: ErrorScales<'_, M::Scalar>) {
-        self.equations.raise_absolute_tolerances(values, scales);
-    }
-
-    fn events(&self) -> impl Events<M::Scalar> {
+    fn events(&self) -> Option<impl Events<M::Scalar>> {
         self.equations.events()
     }
 
-    fn monitor(&self, offset: M::Scalar, values: &EkfMoments<M, N>) -> bool {
-        let output = self.system.run::<PredictorWidth<M, N>>(self.interval.after(offset), values);
+    fn monitor(&self, time: f64, values: &EkfMoments<M, N>) -> bool {
+        let output = self.system.run::<PredictorWidth<M, N>>(time, values);
         if let [width, side, variation] = *output {
             // A mean that crosses a kink takes the belief there for certain.
             let has_crossed = self.side.replace(Some(side)).is_some_and(|before| before != side);

@@ -1,4 +1,4 @@
-//! The Carleman discretisation of Cacace, Cusimano, Germani and Palumbo.
+//! The bilinear filter: the Carleman discretization of Cacace, Cusimano, Germani and Palumbo (2017).
 //!
 //! The monomials Ψ of the displacement from a fixed point obey dΨ = (AΨ + L) dt + Σ (BᵢΨ + Fᵢ) dWᵢ
 //! once those above a degree are dropped. Their mean η and covariance m then obey closed equations.
@@ -9,23 +9,23 @@ use super::integrator::Integrator;
 use super::stepping::{Stepping, adaptive_builders, stepping_items};
 use super::variational::Variational;
 use super::work::Work;
-use super::{Propagator, closure, wide};
+use super::{Propagator, fallback, wide};
 use crate::covariance::Belief;
-use crate::covariance::belief::{gaussian_sizes, settle};
+use crate::covariance::belief::gaussian_sizes;
 use crate::error::Error;
-use crate::linalg::{Compensated, Len, Size, Square, Vector, increment, packed, triangle};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, increment};
 use crate::model::{
-    Bilinearization, Carried, Kernel, LinearModel, Model, Quantity, Sensing, System, covariance_of,
-    variance_index,
+    Bilinearization, Carried, Kernel, Model, Quantity, System, covariance_index, covariance_of,
+    gaussian_len,
 };
-use crate::ode::Interval;
-use crate::ode::Ode;
+use crate::ode::{Interval, Ode};
 use crate::scalar::{Number, Real};
+use crate::tuning;
 
 /// The embedding of degree `D` about the last estimate, which stays fixed over the interval.
 ///
 /// That is sound only for short intervals; [`Carleman`](crate::Carleman) moves the point with the
-/// mean. Sensors are linearised as in the EKF. A belief too wide for the model's Taylor polynomials
+/// mean. Sensors are linearized as in the EKF. A belief too wide for the model's Taylor polynomials
 /// is predicted at degree 2, which is reported.
 ///
 /// ```
@@ -34,6 +34,7 @@ use crate::scalar::{Number, Real};
 /// let from_the_prior = Bilinear::<2>::new();
 /// let the_papers_3_ekf = Bilinear::<3>::published();
 /// ```
+#[doc(alias = "Carleman discretization", alias = "2-EKF", alias = "3-EKF")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bilinear<const D: usize> {
     stepping: Stepping,
@@ -71,7 +72,6 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
     for Bilinear<D>
 {
     type Moments = Carried<M, 1>;
-    const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
 
@@ -84,19 +84,18 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
     ) -> Result<Work, Error> {
         let point = belief.mean::<N>();
         let entries = system.run::<M::Entries>(interval.start, &point);
-        let is_wide = |time, moments: &[S]| {
-            wide::width(system, time, moments).value() > S::Float::constant(wide::TAYLOR_LIMIT)
-        };
+        let limit = S::Float::constant(tuning::GREATEST_TAYLOR_WIDTH);
+        let is_wide = |time, moments: &[S]| wide::width(system, time, moments).value() > limit;
         // A root has no Taylor series at zero, but its square has.
         if !entries.is_finite() || is_wide(interval.start, &belief.moments.values) {
-            return closure::stand_in(&self.stepping, system, belief, interval, variational);
+            return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
         }
-        let embedding = Embedded::<M, S, D, N> { entries };
+        let embedding = BilinearOde::<M, S, D, N> { entries };
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
         let mut integrator = Integrator::new(&self.stepping, interval)?;
-        integrator.adapt(&embedding, &mut state)?;
+        integrator.solve_adaptive(&embedding, &mut state)?;
 
         let mut moments = belief.moments;
         let shift: Vector<S, Len<N>> = if self.published {
@@ -108,47 +107,32 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
         for i in 0..N {
             moments.add_at(i, shift.at(i));
         }
-        for k in 0..triangle(N) {
-            let index = M::Monomials::LEN + k;
+        for k in N..gaussian_len(N) {
+            let index = M::Monomials::LEN + k - N;
             let (end, carry) = (state.values.at(index), state.carry.get(index));
             if self.published {
-                moments.add_at(N + k, end);
+                moments.add_at(k, end);
             } else {
                 // The old carry joins the new, so that tiny increments add up across calls.
-                moments.values.set(N + k, end);
-                moments.add_at(N + k, carry.map_or(S::zeroed(), |carry| S::owed(*carry)));
+                moments.values.set(k, end);
+                moments.add_at(k, carry.map_or(S::zeroed(), |carry| S::owed(*carry)));
             }
         }
         if is_wide(interval.part_way(1, 1), &moments.values) {
-            return closure::stand_in(&self.stepping, system, belief, interval, variational);
+            return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
         }
-        let before = &belief.moments.values;
-        let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
-            integrator.allowance(2, before.at(variance_index(N, i)), variance)
-        })?;
+        let warnings = integrator.repair::<S, N>(2, &belief.moments.values, &mut moments.values)?;
         belief.moments = moments;
         Ok(Work::new(integrator.budget, warnings))
-    }
-
-    fn linearize<S: Real, const ID: usize, const Y: usize>(
-        &self,
-        system: &System<'_, M, S>,
-        time: f64,
-        belief: &Belief<S, Self::Moments>,
-    ) -> LinearModel<S, N, Y>
-    where
-        M: Sensing<ID, Y>,
-    {
-        LinearModel::expand::<M, ID, 1>(system, time, &belief.moments.values)
     }
 }
 
 /// The equations of η and m at one point.
-struct Embedded<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> {
+struct BilinearOde<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> {
     entries: Vector<S, <M::Entries as Kernel>::Output>,
 }
 
-impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Embedded<M, S, D, N> {
+impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> BilinearOde<M, S, D, N> {
     const MONOMIALS: usize = M::Monomials::LEN;
 
     /// η and m for a Gaussian displacement.
@@ -159,7 +143,10 @@ impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Embedded<M,
             moments.set(b, gaussian_moment(covariance, [*right, [NONE; D]].as_flattened_mut()));
             for (a, left) in monomials.iter().enumerate().take(b + 1) {
                 let raw = gaussian_moment(covariance, [*left, *right].as_flattened_mut());
-                moments.set(Self::MONOMIALS + packed(a, b), raw - moments.at(a) * moments.at(b));
+                moments.set(
+                    covariance_index(Self::MONOMIALS, a, b),
+                    raw - moments.at(a) * moments.at(b),
+                );
             }
         }
         moments
@@ -169,7 +156,7 @@ impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Embedded<M,
 /// Pads a list of variables.
 const NONE: u8 = u8::MAX;
 
-/// The mean of a product of centred Gaussian variables: the sum over their pairings (Isserlis).
+/// The mean of a product of centred Gaussian variables: the sum over their pairings (Isserlis, 1918).
 fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut [u8]) -> S {
     let [first, rest @ ..] = variables else {
         return S::lift(S::Float::one());
@@ -194,13 +181,13 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
 }
 
 impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Ode<S>
-    for Embedded<M, S, D, N>
+    for BilinearOde<M, S, D, N>
 {
     type Size = M::Moments;
     const MEANS: usize = Self::MONOMIALS;
 
     #[inline(never)]
-    fn rates(&self, _: S::Float, values: &Vector<S, M::Moments>) -> Vector<S, M::Moments> {
+    fn rates(&self, _: f64, values: &Vector<S, M::Moments>) -> Vector<S, M::Moments> {
         let covariance: Square<S, M::Monomials> = covariance_of(values);
         let mean = |a| if a < Self::MONOMIALS { values.at(a) } else { S::lift(S::Float::one()) };
         let mut rates = Vector::zeros();

@@ -1,17 +1,24 @@
-//! The Carleman filter: moment equations about a moving mean, closed by dropping high cumulants.
+//! Moment equations with cumulant-neglect closure (Wu and Lin, 1984), about a moving mean.
+//!
+//! Itô's formula gives d E\[φ\]/dt = E\[f · ∇φ + ½ Γ : ∇²φ\] for each monomial φ of x − m. With Taylor
+//! polynomials for f and Γ, these are Carleman's linear equations for the moments. Setting the
+//! cumulants above degree D to zero closes them. The macro derives the result.
 
+use super::fallback::{is_recoverable, recover};
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
-use super::variational::{Carries, Variational};
+use super::variational::{SolvesVariational, Variational};
+use super::wide::WidthMonitor;
 use super::work::Work;
-use super::{Propagator, Smoothable, closure};
+use super::{Integrator, MomentEquations, Propagator, Smoothable};
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::Vector;
 use crate::model::{Closure, LinearModel, Model, Sensing, Stored, System, Width, has};
 use crate::ode::Interval;
 use crate::scalar::Real;
+use crate::warnings::Fallback;
 
-/// Carries the cumulants of the state up to degree `D`, which is at most the model's `degree`.
+/// SolvesVariational the cumulants of the state up to degree `D`, which is at most the model's `degree`.
 ///
 /// Degree 2 is the Gaussian filter that unscented and cubature filters approximate. Degree 3 adds
 /// the skew and degree 4 the kurtosis. The higher cumulants last across predictions, and restart
@@ -19,9 +26,9 @@ use crate::scalar::Real;
 /// redone at degree 2 and then as an EKF, which [`Filter::fallback`](crate::Filter::fallback)
 /// reports.
 ///
-/// A belief that reaches round a bend or a kink of the model gets its moments in closed form or by
-/// quadrature. One that a single peak cannot describe is
-/// [`Fallback::Doubtful`](crate::Fallback::Doubtful).
+/// A belief that is wide beside the nonlinearity of the model, or reaches a kink, gets its moments in
+/// closed form or by quadrature. One that a single mode cannot describe is
+/// [`Fallback::Doubtful`].
 ///
 /// ```
 /// use carleman_runtime::Carleman;
@@ -29,6 +36,8 @@ use crate::scalar::Real;
 /// let most_accurate = Carleman::<4>::new().quadratic();
 /// let constant_cost = Carleman::<3>::new().fixed_steps(8);
 /// ```
+#[doc(alias = "moment closure", alias = "cumulant", alias = "second-order filter")]
+#[doc(alias = "Gaussian filter", alias = "assumed density", alias = "UKF")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Carleman<const D: usize> {
     pub(crate) stepping: Stepping,
@@ -45,7 +54,7 @@ impl<const D: usize> Carleman<D> {
     /// Corrects with the squared residual too, which a skewed belief makes informative.
     ///
     /// A residual far out, or cumulants that no distribution has, get the linear correction and
-    /// [`Fallback::Linear`](crate::Fallback::Linear).
+    /// [`Fallback::Linear`].
     #[must_use]
     pub const fn quadratic(mut self) -> Self {
         const { assert!(D >= 4, "the quadratic correction needs `Carleman::<4>` or higher") };
@@ -73,7 +82,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
 
     stepping_items!();
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -81,7 +90,22 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, D, N>(&self.stepping, system, belief, interval, variational)
+        let mut integrator = Integrator::new(&self.stepping, interval)?;
+        let has_width = const { has::<Width<M, N>>() };
+        let monitor = WidthMonitor::new(
+            &system.run::<Width<M, N>>(interval.start, &belief.moments.values).values(),
+        );
+        let equations = || MomentEquations::<M, S, D, N>::new(system).monitored(&monitor);
+        let mut result = Err(Error::Diverged);
+        if !has_width || monitor.is_narrow() {
+            result = integrator.propagate(equations, belief, variational);
+        }
+        if is_recoverable(result) {
+            let is_wide = has_width && !monitor.is_narrow();
+            result = recover::<M, S, D, N>(&mut integrator, system, belief, variational, is_wide);
+        }
+        let warnings = result? | Fallback::Doubtful.when(has_width && belief.is_doubtful);
+        Ok(Work::new(integrator.budget, warnings))
     }
 
     #[inline(always)]
@@ -115,5 +139,5 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
     }
 }
 
-impl<const D: usize> Carries for Carleman<D> {}
+impl<const D: usize> SolvesVariational for Carleman<D> {}
 impl<const D: usize> Smoothable for Carleman<D> {}

@@ -1,16 +1,19 @@
-//! The continuous-discrete extended Kalman filter.
+//! The continuous-discrete extended Kalman filter (Jazwinski, 1970).
+//!
+//! Between samples, m′ = f(m) and P′ = F P + P Fᵀ + Γ(m), where F is the Jacobian of the drift f at
+//! the mean, and Γ is the diffusion times its transpose.
 
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
-use super::variational::{Carries, Variational};
+use super::variational::{SolvesVariational, Variational};
 use super::work::Work;
-use super::{Propagator, Smoothable, closure};
+use super::{Integrator, MomentEquations, Propagator, Smoothable};
 use crate::covariance::Belief;
 use crate::error::Error;
-use crate::model::{LinearModel, Model, Sensing, Stored, System};
+use crate::model::{Model, Stored, System};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
-/// The extended Kalman filter: drift, noise and sensors are linearised at the mean.
+/// The extended Kalman filter: drift, noise and sensors are linearized at the mean.
 ///
 /// It is the cheapest method, and enough when the model is nearly linear across the spread of the
 /// state.
@@ -21,6 +24,7 @@ use crate::scalar::Real;
 /// let adaptive = Ekf::new().tolerance(1e-6, 0.0);
 /// let constant_cost = Ekf::new().fixed_steps(4);
 /// ```
+#[doc(alias = "extended Kalman filter", alias = "CD-EKF", alias = "Jacobian")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ekf {
     pub(crate) stepping: Stepping,
@@ -46,11 +50,10 @@ impl Default for Ekf {
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
     type Moments = Stored<M, 1>;
-    const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -58,22 +61,12 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        closure::predict::<M, S, 1, N>(&self.stepping, system, belief, interval, variational)
-    }
-
-    #[inline(always)]
-    fn linearize<S: Real, const ID: usize, const Y: usize>(
-        &self,
-        system: &System<'_, M, S>,
-        time: f64,
-        belief: &Belief<S, Self::Moments>,
-    ) -> LinearModel<S, N, Y>
-    where
-        M: Sensing<ID, Y>,
-    {
-        LinearModel::expand::<M, ID, 1>(system, time, &belief.moments.values)
+        let mut integrator = Integrator::new(&self.stepping, interval)?;
+        let equations = || MomentEquations::<M, S, 1, N>::new(system);
+        let warnings = integrator.propagate(equations, belief, variational)?;
+        Ok(Work::new(integrator.budget, warnings))
     }
 }
 
-impl Carries for Ekf {}
+impl SolvesVariational for Ekf {}
 impl Smoothable for Ekf {}

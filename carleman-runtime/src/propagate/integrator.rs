@@ -1,219 +1,292 @@
-//! Running the integrator that a method's settings choose.
+//! Solving moment equations over one interval, with the integrator that a method's settings choose.
+//!
+//! Fixed steps are Runge–Kutta steps. If they fail the stiffness test, or may have passed over a
+//! jump, they are redone by Dormand–Prince within bounds. Adaptive steps are Dormand–Prince steps.
 
+use super::moment_equations::MomentOde;
 use super::stepping::Stepping;
 use super::stiffness::is_stiff;
+use super::variational::Variational;
+use crate::covariance::Belief;
+use crate::covariance::belief::settle;
 use crate::error::{Error, Setting};
-use crate::linalg::{Compensated, Size, Vector, definite};
-use crate::ode::Ode;
-use crate::ode::adaptive::{Budget, StepControl};
-use crate::ode::runge_kutta::Stages;
-use crate::ode::{Interval, Tolerance, dormand_prince, runge_kutta};
-use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::linalg::{Compensated, Size, Vector, definite, rows};
+use crate::model::variance_index;
+use crate::ode::{Budget, Interval, Ode, StepControl, Tolerance, dormand_prince, runge_kutta};
+use crate::scalar::{Float, Real, larger, per_precision, rounding, smaller};
+use crate::tuning;
+use crate::warnings::{Fallback, Warnings};
 
-/// The most parts into which a fixed step is cut, when it has to be redone.
-const REFINEMENT: u32 = 32;
-
-/// Runs the chosen integrator over one interval.
-pub struct Integrator<T> {
+/// Makes attempts at one interval, and counts their steps.
+pub(crate) struct Integrator<T> {
     pub(super) interval: Interval,
-    control: Control<T>,
+    mode: StepMode<T>,
     /// The adaptive integrator's first step, and afterwards its next.
     pub(crate) step: T,
     pub(crate) budget: Budget,
-    /// How the fixed steps of the attempt in hand have fared.
-    check: Check,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Check {
-    Passed,
-    /// They may have passed over a jump, and are to be redone in steps that adapt within bounds.
-    Crossed,
-    /// The same, since they were near or past the limit of stability.
-    Strained,
-    /// They were redone, and the shortest step allowed was still too long.
-    Forced,
+    check: FixedStepCheck,
 }
 
 #[derive(Clone, Copy)]
-enum Control<T> {
+enum StepMode<T> {
     Fixed(u32),
     Adaptive(Tolerance<T>),
 }
 
+/// How the fixed steps of the attempt in hand have fared.
+#[derive(Clone, Copy, PartialEq)]
+enum FixedStepCheck {
+    Passed,
+    /// They may have passed over a jump, and are to be redone in steps that adapt within bounds.
+    Crossed,
+    /// The same, since they were near or past the limit of stability.
+    Stiff,
+    /// They were redone, and the shortest step allowed was still too long.
+    Forced,
+}
+
 impl<T: Float> Integrator<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn new(stepping: &Stepping, interval: Interval) -> Result<Self, Error> {
-        let control = match stepping.fixed_steps()? {
-            Some(steps) => Control::Fixed(steps),
-            None => Control::Adaptive(Tolerance::resolve(
+    pub(super) fn new(stepping: &Stepping, interval: Interval) -> Result<Self, Error> {
+        let mode = match stepping.fixed_steps()? {
+            Some(steps) => StepMode::Fixed(steps),
+            None => StepMode::Adaptive(Tolerance::resolve(
                 stepping.tolerance,
-                T::by_precision(1e-5, 1e-8),
+                per_precision(tuning::MOMENT_TOLERANCE),
             )?),
         };
-        Ok(Self::with(control, stepping.budget(), interval))
+        Ok(Self::with(mode, stepping.budget(), interval))
     }
 
     pub(crate) fn adaptive(tolerance: Tolerance<T>, budget: Budget, interval: Interval) -> Self {
-        Self::with(Control::Adaptive(tolerance), budget, interval)
+        Self::with(StepMode::Adaptive(tolerance), budget, interval)
     }
 
     #[inline(always)]
-    fn with(control: Control<T>, budget: Budget, interval: Interval) -> Self {
-        Self { interval, control, step: T::zero(), budget, check: Check::Passed }
+    fn with(mode: StepMode<T>, budget: Budget, interval: Interval) -> Self {
+        Self { interval, mode, step: T::zero(), budget, check: FixedStepCheck::Passed }
     }
 
     /// Begins another attempt at the interval.
     pub(super) fn renew(&mut self) {
-        (self.budget, self.check) = (self.budget.renewed(u32::MAX), Check::Passed);
+        (self.budget, self.check) = (self.budget.renewed(u32::MAX), FixedStepCheck::Passed);
     }
 
-    /// Whether the next integration takes equal steps: the settings ask for them, and they have not
-    /// just failed their check.
-    #[inline(always)]
-    pub(super) fn is_fixed(&self) -> bool {
-        matches!(self.control, Control::Fixed(_)) && self.check == Check::Passed
-    }
-
-    /// What there is to report of the steps.
+    /// Moves `belief` and `variational` over the interval. An error leaves both untouched.
+    ///
+    /// Fixed steps and adaptive ones each get their own equations, so that the first never leave
+    /// the registers.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn warnings(&self) -> Warnings {
-        match self.check {
-            Check::Passed | Check::Crossed => Warnings::NONE,
-            Check::Strained => Fallback::Refined.into(),
-            Check::Forced => Fallback::Doubtful.into(),
+    pub(super) fn propagate<S: Real<Float = T>, E: MomentOde<S, N>, const N: usize>(
+        &mut self,
+        equations: impl Fn() -> E,
+        belief: &mut Belief<S, impl Size>,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Warnings, Error> {
+        // Higher degrees do not fit in registers, and would only take more flash.
+        if const { E::DEGREE > 2 } {
+            return self.propagate_shared(&equations(), belief, variational);
         }
+        if self.is_fixed() {
+            let result = self.attempt::<_, _, _, true, N>(&equations(), belief, variational);
+            if self.is_fixed() {
+                return result;
+            }
+        }
+        self.propagate_adaptively(&equations(), belief, variational)
     }
 
-    /// Takes equal steps. Those that fail their check give an error, and end [`Self::is_fixed`].
+    /// The same with one set of equations, which may keep what they see.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn stride<S: Real<Float = T>, E: Ode<S> + Timed<S, E::Size>>(
+    pub(super) fn propagate_shared<S: Real<Float = T>, const N: usize>(
+        &mut self,
+        equations: &impl MomentOde<S, N>,
+        belief: &mut Belief<S, impl Size>,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Warnings, Error> {
+        if self.is_fixed() {
+            let result = self.attempt::<_, _, _, true, N>(equations, belief, variational);
+            if self.is_fixed() {
+                return result;
+            }
+        }
+        self.propagate_adaptively(equations, belief, variational)
+    }
+
+    /// Out of line, so that the fixed steps can keep their moments in registers.
+    #[inline(never)]
+    pub(crate) fn propagate_adaptively<S: Real<Float = T>, const N: usize>(
+        &mut self,
+        equations: &impl MomentOde<S, N>,
+        belief: &mut Belief<S, impl Size>,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Warnings, Error> {
+        self.attempt::<_, _, _, false, N>(equations, belief, variational)
+    }
+
+    /// Solves the equations on a copy of the moments, checks the result, and only then stores it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn attempt<
+        S: Real<Float = T>,
+        E: MomentOde<S, N>,
+        V: Variational<S, N>,
+        const FIXED: bool,
+        const N: usize,
+    >(
         &mut self,
         equations: &E,
+        belief: &mut Belief<S, impl Size>,
+        variational: &mut V,
+    ) -> Result<Warnings, Error> {
+        let (mut moments, mut carried) = (belief.moments.resized(), *variational);
+        self.step = belief.step;
+        if const { V::IS_ABSENT } {
+            self.solve::<_, _, FIXED>(equations, &mut moments)?;
+        } else if let Some(transition) = carried.transition() {
+            transition.solve_with::<_, FIXED>(equations, &mut moments, self)?;
+        }
+        let warnings =
+            self.repair::<S, N>(E::DEGREE, &belief.moments.values, &mut moments.values)?;
+        if const { rows::is_large(N) } {
+            belief.moments.assign(&moments);
+        } else {
+            belief.moments = moments.resized();
+        }
+        (belief.step, belief.has_auxiliary, *variational) = (self.step, false, carried);
+        Ok(warnings | self.warnings())
+    }
+
+    /// Takes equal steps if `FIXED`, and otherwise adaptive ones.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn solve<S: Real<Float = T>, E: Ode<S>, const FIXED: bool>(
+        &mut self,
+        ode: &E,
         state: &mut Compensated<S, E::Size>,
     ) -> Result<(), Error> {
-        let Control::Fixed(steps) = self.control else {
+        if const { FIXED } { self.solve_fixed(ode, state) } else { self.solve_adaptive(ode, state) }
+    }
+
+    /// Steps that fail their check give an error, and end [`Self::is_fixed`].
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn solve_fixed<S: Real<Float = T>, E: Ode<S>>(
+        &mut self,
+        ode: &E,
+        state: &mut Compensated<S, E::Size>,
+    ) -> Result<(), Error> {
+        let (StepMode::Fixed(steps), interval) = (self.mode, self.interval) else {
             return Err(Error::Setting(Setting::Steps));
         };
         self.budget.accepted = self.budget.accepted.saturating_add(steps);
-        let step = self.interval.span::<T>() / T::from_count(steps);
-        let stages = Equal { equations, interval: self.interval, steps, step };
-        let last = runge_kutta::integrate(&stages, state, S::lift(step), steps);
-        if equations.monitor(self.interval.span(), &state.values) {
-            if is_stiff(
-                E::MEANS,
-                &state.values,
-                #[inline(always)]
-                |i| last.pull(i),
-                S::value,
-            ) {
-                self.check = Check::Strained;
-            } else if equations.needs_short_steps() {
-                self.check = Check::Crossed;
-            } else {
-                return Ok(());
-            }
+        let (step, halves) = (interval.span::<T>() / T::from_count(steps), 2 * u64::from(steps));
+        let last = runge_kutta::integrate(
+            #[inline(always)]
+            |half, values| ode.rates_inline(interval.part_way(half, halves), values),
+            #[inline(always)]
+            |done, values| _ = ode.monitor(interval.after(step * T::from_count(done)), values),
+            state,
+            S::lift(step),
+            steps,
+        );
+        if !ode.monitor(interval.after(interval.span::<T>()), &state.values) {
+            return Err(Error::Diverged);
         }
+        self.check = if is_stiff(
+            E::MEANS,
+            &state.values,
+            #[inline(always)]
+            |i| last.change(i),
+            S::value,
+        ) {
+            FixedStepCheck::Stiff
+        } else if ode.needs_short_steps() {
+            FixedStepCheck::Crossed
+        } else {
+            return Ok(());
+        };
         Err(Error::Diverged)
     }
 
-    /// Takes steps that adapt to the tolerance, or else within the bounds for redoing equal ones.
+    /// The steps adapt to the tolerance, or else within the bounds for redoing fixed ones.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn adapt<S: Real<Float = T>, E: Ode<S>>(
+    pub(crate) fn solve_adaptive<S: Real<Float = T>, E: Ode<S>>(
         &mut self,
-        equations: &E,
+        ode: &E,
         state: &mut Compensated<S, E::Size>,
     ) -> Result<(), Error> {
-        let mut course = Course::new(
-            self.control,
-            self.interval.span(),
-            self.step,
-            self.budget,
-            equations.clock_resolution().is_some(),
-        );
-        let outcome = dormand_prince::integrate(
-            equations,
-            state,
-            &mut course.pacer,
-            course.tolerance,
-            &mut course.budget,
-        );
-        (self.step, self.budget) = (course.pacer.proposal, course.budget);
-        if course.pacer.was_forced {
-            self.check = Check::Forced;
+        let mut control = self.step_control(E::TIME_VARYING);
+        let result = dormand_prince::integrate(ode, state, &mut control);
+        (self.step, self.budget) = (control.proposal, control.budget);
+        if control.was_forced {
+            self.check = FixedStepCheck::Forced;
         }
-        match (outcome, self.control) {
-            (Err(Error::StepLimit { .. }), Control::Fixed(_)) => Err(Error::Diverged),
-            (outcome, _) => outcome,
+        match (result, self.mode) {
+            (Err(Error::StepLimit { .. }), StepMode::Fixed(_)) => Err(Error::Diverged),
+            _ => result,
         }
     }
 
-    /// How far the integrator's own error can have pushed a variance.
-    #[inline(never)]
-    pub(crate) fn allowance<S: Real<Float = T>>(&self, degree: usize, before: S, after: S) -> T {
-        // Above degree 2 the closure itself may be at fault, and a lower degree is the better cure.
-        let most = if degree > 2 { T::constant(1e-4) } else { T::constant(1e-2) };
-        let tolerance = match self.control {
-            Control::Fixed(_) => Tolerance::relative(most),
-            Control::Adaptive(tolerance) => tolerance.times(T::constant(100.0)),
-        };
-        let relative = smaller(most, larger(tolerance.relative, rounding(64)));
-        tolerance.absolute + definite::allowance(before, after, relative)
-    }
-}
-
-/// How the adaptive integrator is to go.
-struct Course<T> {
-    pacer: StepControl<T>,
-    tolerance: Tolerance<T>,
-    budget: Budget,
-}
-
-impl<T: Float> Course<T> {
     #[cfg_attr(target_os = "none", inline(never))]
     #[cfg_attr(not(target_os = "none"), inline(always))]
-    fn new(control: Control<T>, span: T, hint: T, budget: Budget, reads_clock: bool) -> Self {
-        match control {
-            Control::Adaptive(tolerance) => {
-                let first =
-                    if hint.is_zero() && reads_clock { StepControl::cautious(span) } else { hint };
-                Self { pacer: StepControl::new(span, first), tolerance, budget }
+    fn step_control(&self, is_time_varying: bool) -> StepControl<T> {
+        let refined = Tolerance::relative(T::constant(tuning::REFINED_TOLERANCE));
+        let mut control = StepControl::new(self.interval, refined, self.budget);
+        match self.mode {
+            StepMode::Adaptive(tolerance) => {
+                control.tolerance = tolerance;
+                control.resume(self.step, is_time_varying);
             }
-            Control::Fixed(steps) => {
-                let mut pacer = StepControl::new(span, T::zero());
-                pacer.most = span / T::from_count(steps);
-                pacer.least = pacer.most / T::from_count(REFINEMENT);
-                let budget = budget.renewed(steps.saturating_mul(2 * REFINEMENT));
-                Self { pacer, tolerance: Tolerance::relative(T::constant(1e-3)), budget }
+            StepMode::Fixed(steps) => {
+                control.longest = control.proposal / T::from_count(steps);
+                control.shortest = control.longest / T::from_count(tuning::STEP_REFINEMENT);
+                control.budget = self.budget.renewed(steps.saturating_mul(tuning::REFINED_BUDGET));
             }
         }
-    }
-}
-
-/// Equations that can be evaluated at a time on the clock, in line if they are small.
-pub trait Timed<S: Number, Z: Size> {
-    fn rates_at(&self, time: f64, values: &Vector<S, Z>) -> Vector<S, Z>;
-}
-
-/// Equations over an interval in equal steps.
-struct Equal<'a, E, T> {
-    equations: &'a E,
-    interval: Interval,
-    steps: u32,
-    step: T,
-}
-
-impl<S: Real, E: Ode<S> + Timed<S, E::Size>> Stages<S, E::Size> for Equal<'_, E, S::Float> {
-    #[inline(always)]
-    fn rates(&self, half_steps: u64, values: &Vector<S, E::Size>) -> Vector<S, E::Size> {
-        let time = self.interval.part_way(half_steps, 2 * u64::from(self.steps));
-        self.equations.rates_at(time, values)
+        control
     }
 
+    /// Checks predicted moments, and repairs a loss of definiteness that the integrator's own error
+    /// can explain.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn repair<S: Real<Float = T>, const N: usize>(
+        &self,
+        degree: usize,
+        before: &Vector<S, impl Size>,
+        after: &mut Vector<S, impl Size>,
+    ) -> Result<Warnings, Error> {
+        settle::<S, _, N>(after, |i, variance| {
+            self.allowance(degree, before.at(variance_index(N, i)), variance)
+        })
+    }
+
+    /// How far that error can have moved a variance.
+    #[inline(never)]
+    fn allowance<S: Real<Float = T>>(&self, degree: usize, before: S, after: S) -> T {
+        let [gaussian, higher] = tuning::GREATEST_PREDICTION_REPAIR.map(T::constant);
+        let most = if degree > 2 { higher } else { gaussian };
+        let tolerance = match self.mode {
+            StepMode::Fixed(_) => Tolerance::relative(most),
+            StepMode::Adaptive(tolerance) => {
+                tolerance.times(T::constant(tuning::GLOBAL_ERROR_FACTOR))
+            }
+        };
+        let least = rounding(tuning::INTEGRATOR_ROUNDINGS);
+        let relative = smaller(most, larger(tolerance.relative, least));
+        tolerance.absolute + definite::allowance(before, after, relative)
+    }
+
+    /// Whether the next attempt takes fixed steps: the settings ask for them, and they have not just
+    /// failed their check.
     #[inline(always)]
-    fn pass(&self, steps: u32, values: &Vector<S, E::Size>) {
-        self.equations.monitor(self.step * S::Float::from_count(steps), values);
+    fn is_fixed(&self) -> bool {
+        matches!(self.mode, StepMode::Fixed(_)) && self.check == FixedStepCheck::Passed
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn warnings(&self) -> Warnings {
+        match self.check {
+            FixedStepCheck::Passed | FixedStepCheck::Crossed => Warnings::NONE,
+            FixedStepCheck::Stiff => Fallback::Refined.into(),
+            FixedStepCheck::Forced => Fallback::Doubtful.into(),
+        }
     }
 }

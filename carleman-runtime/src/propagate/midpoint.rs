@@ -1,9 +1,11 @@
-//! The EKF by the midpoint rule, for inputs that come so fast that little happens in a step.
+//! The EKF's equations by the explicit midpoint rule (Runge, 1895): y ← y + h f(t + h/2, y + h f(t, y)/2).
+//!
+//! It suits inputs that come so fast that little happens in a step.
 
 use super::Propagator;
 use super::ekf::Ekf;
-use super::integrator::Timed;
-use super::moment_equations::{Approximation, MomentEquations};
+
+use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, stepping_items};
 use super::stiffness::is_stiff;
 use super::variational::Variational;
@@ -11,12 +13,12 @@ use super::work::Work;
 use crate::covariance::{Belief, belief};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
-use crate::model::{Carried, LinearModel, Model, Sensing, Stored, System};
-use crate::ode::Interval;
-use crate::ode::runge_kutta::Pull;
+use crate::model::{Carried, Model, Stored, System};
+use crate::ode::runge_kutta::StepChange;
+use crate::ode::{Interval, Ode};
 use crate::scalar::{Float, Real};
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::tuning;
+use crate::warnings::{Fallback, Warnings};
 
 /// An [`Ekf`] in equal steps of the midpoint rule, which evaluate the model twice and not four times.
 ///
@@ -27,6 +29,7 @@ use crate::warnings::Warnings;
 /// ```
 /// let one_step_a_reading = carleman_runtime::Midpoint::new(1);
 /// ```
+#[doc(alias = "RK2")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Midpoint {
     stepping: Stepping,
@@ -47,15 +50,13 @@ impl Midpoint {
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let work =
-            Ekf { stepping: self.stepping }.predict(&system, belief, interval, variational)?;
-        Ok(Work { warnings: work.warnings | Fallback::Refined, ..work })
+        let ekf = Ekf { stepping: self.stepping };
+        Ok(ekf.predict(&system, belief, interval, variational)?.with(Fallback::Refined))
     }
 }
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
     type Moments = Stored<M, 1>;
-    const SENSOR_DEGREE: usize = 1;
 
     stepping_items!();
 
@@ -68,37 +69,24 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let steps = self.stepping.fixed_steps()?.unwrap_or(1);
-        let equations = MomentEquations::<M, S, 1, N>::new(system, interval, Approximation::Closed);
+        let equations = MomentEquations::<M, S, 1, N>::new(system);
         let mut moments = belief.moments.resized::<Carried<M, 1>>();
         let is_stable = integrate::<S, _, N>(&equations, &mut moments, interval, steps);
-        let nothing = |_, _| num_traits::zero();
+        let no_repair = |_, _| num_traits::zero();
         if !is_stable
-            || belief::settle::<S, _, N>(&mut moments.values, nothing) != Ok(Warnings::NONE)
+            || belief::settle::<S, _, N>(&mut moments.values, no_repair) != Ok(Warnings::NONE)
         {
             return self.redo(system.with_nominal(&[]), belief, interval, variational);
         }
         belief.moments.assign(&moments);
         Ok(Work { steps, ..Work::default() })
     }
-
-    #[inline(always)]
-    fn linearize<S: Real, const ID: usize, const Y: usize>(
-        &self,
-        system: &System<'_, M, S>,
-        time: f64,
-        belief: &Belief<S, Self::Moments>,
-    ) -> LinearModel<S, N, Y>
-    where
-        M: Sensing<ID, Y>,
-    {
-        Ekf::new().linearize(system, time, belief)
-    }
 }
 
 /// Says whether the last step was stable.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn integrate<S: Real, Z: Size, const N: usize>(
-    equations: &impl Timed<S, Z>,
+    equations: &impl Ode<S, Size = Z>,
     state: &mut Compensated<S, Z>,
     interval: Interval,
     steps: u32,
@@ -108,18 +96,18 @@ fn integrate<S: Real, Z: Size, const N: usize>(
     loop {
         let time =
             |half_steps| interval.part_way(2 * u64::from(done) + half_steps, 2 * u64::from(steps));
-        let first = equations.rates_at(time(0), &state.values);
+        let first = equations.rates_inline(time(0), &state.values);
         let middle = Vector::from_fn(|i| S::fused(half, first.at(i), state.values.at(i)));
-        let second = equations.rates_at(time(1), &middle);
+        let second = equations.rates_inline(time(1), &middle);
         (0..Z::LEN).for_each(|i| state.add_at(i, step * second.at(i)));
         done += 1;
         if done >= steps {
-            // This passes the check's limit at |λ| × step = 1.6, short of the rule's own at 2.
-            let pull = |i| Pull {
+            let scale = S::constant(tuning::MIDPOINT_OVERSHOOT);
+            let change = |i| StepChange {
                 increment: step * second.at(i),
-                strain: (second.at(i) - first.at(i)) * step * S::constant(2.4),
+                overshoot: (second.at(i) - first.at(i)) * step * scale,
             };
-            return !is_stiff(N, &state.values, pull, S::value);
+            return !is_stiff(N, &state.values, change, S::value);
         }
     }
 }

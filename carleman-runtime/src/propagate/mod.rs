@@ -1,13 +1,14 @@
-//! The ways to carry one peak from one time to the next. One file or folder is one method.
-
-pub(crate) mod attempt;
+//! Prediction: moving the moments of one mode from one time to the next.
+//!
+//! `ekf`, `midpoint`, `carleman`, `local_linear` and `bilinear` are the published methods. Each
+//! implements [`Propagator`]. The other modules are what they share.
 
 mod absolute_tolerances;
 mod bilinear;
 mod carleman;
-mod closure;
 mod ekf;
-pub(crate) mod integrator;
+mod fallback;
+mod integrator;
 mod local_linear;
 mod midpoint;
 mod moment_equations;
@@ -19,17 +20,17 @@ mod variational;
 pub(crate) mod wide;
 mod work;
 
-pub(crate) use attempt::is_breakdown;
 pub use bilinear::Bilinear;
 pub use carleman::Carleman;
 pub use ekf::Ekf;
-pub(crate) use integrator::Integrator;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
-pub(crate) use moment_equations::{Approximation, MomentEquations};
-pub(crate) use variational::{StateTransition, Variational};
 
+pub(crate) use fallback::is_breakdown;
+pub(crate) use integrator::Integrator;
+pub(crate) use moment_equations::MomentEquations;
 pub(crate) use stepping::Stepping;
+pub(crate) use variational::{StateTransition, Variational};
 pub(crate) use work::Work;
 
 use core::fmt::Debug;
@@ -41,9 +42,15 @@ use crate::model::{LinearModel, Model, Sensing, System};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
-/// How one peak is predicted, and how it sees a sensor.
+/// A method that moves the moments of one mode over an interval, and linearizes a sensor or a
+/// transition under them. It is sealed: users cannot name it.
+///
+/// To add one, write a file here with a settings type that has a field `stepping`, and implement
+/// `Moments`, `stepping_items!()` and [`Self::predict`]. The defaults treat sensors as an EKF does.
+/// Then give it a [`Method`](crate::Method), as the others have. A method that is an ODE for the
+/// moments implements `MomentOde`, and leaves the steps to an [`Integrator`].
 pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
-    /// How many moments it carries.
+    /// How many moments it carries. The mean and the covariance come first, in the kernels' order.
     type Moments: Size;
 
     /// How it divides an interval.
@@ -52,7 +59,8 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     /// The same method, dividing it in another way.
     fn with_stepping(&self, stepping: Stepping) -> Self;
 
-    /// Moves `belief` over the interval, or leaves it untouched on an error.
+    /// Moves `belief` over an interval that holds no time event, and `variational` too if the method
+    /// is [`Smoothable`]. An error leaves both untouched.
     fn predict<S: Real>(
         &self,
         system: &System<'_, M, S>,
@@ -61,7 +69,8 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error>;
 
-    /// The linear model of a sensor under `belief`.
+    /// The linear model of a sensor or a transition under `belief`; by default, its tangent at the mean.
+    #[inline(always)]
     fn linearize<S: Real, const ID: usize, const Y: usize>(
         &self,
         system: &System<'_, M, S>,
@@ -69,7 +78,10 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
         belief: &Belief<S, Self::Moments>,
     ) -> LinearModel<S, N, Y>
     where
-        M: Sensing<ID, Y>;
+        M: Sensing<ID, Y>,
+    {
+        LinearModel::expand::<M, ID, 1>(system, time, &belief.moments.values)
+    }
 
     /// The sensor's higher cumulants, if the method corrects with the squared residual too.
     #[inline(always)]
@@ -90,12 +102,12 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     fn on_new_inputs<S: Real>(_belief: &mut Belief<S, Self::Moments>) {}
 
     /// The degree of the moments that [`Self::linearize`] reads, from which a failure falls back.
-    const SENSOR_DEGREE: usize;
+    const SENSOR_DEGREE: usize = 1;
 
     /// Whether [`Self::cumulants`] can give any.
     const MAY_BE_QUADRATIC: bool = false;
 
-    /// Whether its belief ends with the residues of a wide one.
+    /// Whether its belief ends with the [`AuxiliaryMoments`](wide::AuxiliaryMoments) of a wide one.
     const HAS_AUXILIARY: bool = false;
 }
 
@@ -105,4 +117,4 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     message = "`{Self}` cannot smooth",
     note = "use `Carleman`, `Ekf` or `LocalLinear`"
 )]
-pub trait Smoothable: variational::Carries {}
+pub trait Smoothable: variational::SolvesVariational {}

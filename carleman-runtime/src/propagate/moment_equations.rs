@@ -1,61 +1,37 @@
-//! The closed moment equations of one model, in the form that the integrators take.
+//! The moment equations of the EKF and of the closures, in the form that the integrators take.
+//! Their right-hand side is a kernel that the macro has generated.
 
 use num_traits::{Float as _, One, Zero};
 
 use super::absolute_tolerances;
-use super::integrator::Timed;
-use super::state_events::{Board, Grip};
+use super::state_events::{SlidingSet, StateEvents};
 use super::wide::WidthMonitor;
 use crate::covariance::belief::gaussian_sizes;
-use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite, triangle};
+use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite};
 use crate::model::{
-    Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, has,
+    Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, gaussian_len,
+    has,
 };
-use crate::ode::ErrorScales;
-use crate::ode::Interval;
-use crate::ode::Ode;
 use crate::ode::events::Events;
+use crate::ode::{ErrorScales, Interval, Ode};
 use crate::scalar::{Number, Real, larger};
+use crate::tuning;
 use crate::warnings::Fallback;
-use crate::warnings::Warnings;
 
-/// Moment equations of `N` states that a smoother can ride along with.
-pub trait MomentOde<S: Real, const N: usize>: Ode<S> + Timed<S, Self::Size> {
+/// An ODE for the moments of `N` states, with what its variational equations need.
+pub(crate) trait MomentOde<S: Real, const N: usize>: Ode<S> {
+    const DEGREE: usize;
     /// Room for the moments, a square matrix and a covariance.
     type Joint: Size;
 
-    fn interval(&self) -> Interval;
-
-    /// The regression of the drift on the state.
-    fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>>;
+    /// The statistical linear regression of the drift on the state; for an EKF, its Jacobian.
+    fn jacobian(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>>;
 
     /// Γ at the mean.
     fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>>;
 }
 
-/// Which equations move the moments.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Approximation {
-    /// Those of the equations's degree.
-    Closed,
-    /// The same at degree 2, in place of a higher one.
-    Gaussian,
-    /// The EKF's, in place of those of degree 2. Both carry the same moments, so the two fallbacks
-    /// share one copy of each integrator.
-    Linearized,
-}
-
-impl Approximation {
-    pub(super) fn warnings(self) -> Warnings {
-        match self {
-            Self::Closed => Warnings::NONE,
-            Self::Gaussian => Fallback::Gaussian.into(),
-            Self::Linearized => Fallback::Ekf.into(),
-        }
-    }
-}
-
-/// The moment equations of one model at degree `D`, from Taylor polynomials.
+/// The moment equations of one model at degree `D`, from Taylor polynomials. Degree 1 is the EKF.
 pub(crate) struct MomentEquations<
     'a,
     M: Model<N> + Closure<D>,
@@ -64,63 +40,47 @@ pub(crate) struct MomentEquations<
     const N: usize,
 > {
     pub(super) system: &'a System<'a, M, S>,
-    interval: Interval,
-    rule: Approximation,
     kernel: Prepared<Rates<M, D>, S, M::Parameters>,
+    /// The fallback that they serve at degree 2, if any. Under [`Fallback::Ekf`] they are the EKF's.
+    /// Both carry the same moments, so the two fallbacks share one copy of each integrator.
+    substitute: Option<Fallback>,
     /// Stops the integrator once the belief has outgrown the polynomials.
     monitor: Option<&'a WidthMonitor<S::Float>>,
-    grip: Grip<M::Surfaces>,
+    sliding: SlidingSet<M::Surfaces>,
 }
 
 impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     MomentEquations<'a, M, S, D, N>
 {
     #[inline(always)]
-    pub(crate) fn new(
-        system: &'a System<'a, M, S>,
-        interval: Interval,
-        rule: Approximation,
-    ) -> Self {
-        let (kernel, grip) = (Prepared::new(&system.parameters), Grip::new());
-        Self { system, interval, rule, kernel, monitor: None, grip }
+    pub(crate) fn new(system: &'a System<'a, M, S>) -> Self {
+        let kernel = Prepared::new(&system.parameters);
+        Self { system, kernel, substitute: None, monitor: None, sliding: SlidingSet::new() }
     }
 
     #[inline(always)]
-    pub(super) fn watched(self, monitor: &'a WidthMonitor<S::Float>) -> Self {
-        Self { monitor: Some(monitor), ..self }
+    pub(super) fn substituting(self, substitute: Option<Fallback>) -> Self {
+        Self { substitute, ..self }
     }
 
     #[inline(always)]
-    pub(super) fn is_linearized(&self) -> bool {
-        D == 2 && self.rule == Approximation::Linearized
+    pub(super) fn monitored(self, monitor: &'a WidthMonitor<S::Float>) -> Self {
+        Self { monitor: const { has::<Width<M, N>>() }.then_some(monitor), ..self }
     }
 
     #[inline(always)]
-    pub(super) fn board(&self) -> Board<'_, M, S, N> {
-        let grip = (D == 1 || self.is_linearized()).then_some(&self.grip);
-        Board::new(self.system, self.interval, grip)
+    pub(super) fn is_ekf_fallback(&self) -> bool {
+        D == 2 && matches!(self.substitute, Some(Fallback::Ekf))
     }
 
-    /// The rates, through the one shared copy of the kernel.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn shared_rates(
-        &self,
-        time: f64,
-        values: &Vector<S, Carried<M, D>>,
-    ) -> Vector<S, Carried<M, D>> {
-        if let Some(rates) = self.board().sliding_rates(time, values) {
-            return Vector::padded(&rates, S::zeroed());
-        }
-        if self.is_linearized() {
-            return Self::linearised(self.system, time, *values);
-        }
-        let signals = self.system.signals::<Rates<M, D>>(time);
-        self.kernel.run_shared(self.system.model, &signals, values)
+    #[inline(always)]
+    fn state_events(&self) -> StateEvents<'_, M, S, N> {
+        StateEvents::new(self.system, (D == 1 || self.is_ekf_fallback()).then_some(&self.sliding))
     }
 
     #[cold]
     #[inline(never)]
-    fn linearised(
+    fn ekf_rates(
         system: &System<'_, M, S>,
         time: f64,
         values: Vector<S, Carried<M, D>>,
@@ -129,28 +89,32 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     }
 }
 
-impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Timed<S, Carried<M, D>>
-    for MomentEquations<'_, M, S, D, N>
-{
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn rates_at(&self, time: f64, values: &Vector<S, Carried<M, D>>) -> Vector<S, Carried<M, D>> {
-        // A fallback is rare, and not worth a copy of its kernel at each stage.
-        if (D == 2 && self.rule != Approximation::Closed) || (D == 1 && self.grip.holds()) {
-            return self.shared_rates(time, values);
-        }
-        self.kernel.run(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
-    }
-}
-
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
     for MomentEquations<'_, M, S, D, N>
 {
     type Size = Carried<M, D>;
     const MEANS: usize = N;
+    const TIME_VARYING: bool = Rates::<M, D>::SIGNALS > 0;
 
-    #[inline(always)]
-    fn rates(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size> {
-        self.shared_rates(self.interval.after(offset), values)
+    /// Through the one shared copy of the kernel.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn rates(&self, time: f64, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size> {
+        if let Some(rates) = self.state_events().sliding_rates(time, values) {
+            return Vector::padded(&rates, S::zeroed());
+        }
+        if self.is_ekf_fallback() {
+            return Self::ekf_rates(self.system, time, *values);
+        }
+        self.kernel.run_shared(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn rates_inline(&self, time: f64, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size> {
+        // A fallback is rare, and not worth a copy of its kernel at each stage.
+        if (D == 2 && self.substitute.is_some()) || (D == 1 && self.sliding.any()) {
+            return self.rates(time, values);
+        }
+        self.kernel.run(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
     }
 
     #[cfg_attr(target_os = "none", inline(never))]
@@ -160,40 +124,39 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
     }
 
     #[inline(always)]
-    fn clock_resolution(&self) -> Option<S::Float> {
-        (Rates::<M, D>::SIGNALS > 0).then(|| self.interval.clock_resolution())
+    fn raise_absolute_tolerances(
+        &self,
+        interval: Interval,
+        values: &[S],
+        scales: ErrorScales<'_, S::Float>,
+    ) {
+        if const { absolute_tolerances::exist::<M, N>() } {
+            absolute_tolerances::raise(self.system, interval, values, scales);
+        }
+    }
+
+    #[inline(always)]
+    fn events(&self) -> Option<impl Events<S>> {
+        const { M::Surfaces::LEN > 0 }.then_some(self.state_events())
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn monitor(&self, offset: S::Float, values: &Vector<S, Self::Size>) -> bool {
+    fn monitor(&self, time: f64, values: &Vector<S, Self::Size>) -> bool {
         match self.monitor {
             Some(monitor) if const { D > 1 && has::<Width<M, N>>() } => {
-                let width = self.system.run::<Width<M, N>>(self.interval.after(offset), values);
-                monitor.see(&width.values());
+                monitor.record(&self.system.run::<Width<M, N>>(time, values).values());
                 monitor.is_narrow()
             }
             _ => true,
         }
     }
 
-    #[inline(always)]
-    fn raise_absolute_tolerances(&self, values: &[S], scales: ErrorScales<'_, S::Float>) {
-        if const { absolute_tolerances::exist::<M, N>() } {
-            absolute_tolerances::raise(self.system, self.interval, values, scales);
-        }
-    }
-
-    #[inline(always)]
-    fn events(&self) -> impl Events<S> {
-        self.board()
-    }
-
     /// A closure that has gone indefinite can oscillate ever faster, and would use up the steps
     /// that its fallback needs.
     fn has_broken_down(&self, values: &Vector<S, Self::Size>) -> bool {
         let covariance = covariance_of::<_, _, Len<N>>(&values.values());
-        let pivots =
-            definite::pivots(&covariance, S::Float::constant(0.01), S::Float::min_positive_value());
+        let margin = S::Float::constant(tuning::BREAKDOWN_MARGIN);
+        let pivots = definite::pivots(&covariance, margin, S::Float::min_positive_value());
         D > 2 && pivots.iter().any(|pivot| *pivot < S::Float::zero())
     }
 }
@@ -201,37 +164,34 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
 impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> MomentOde<S, N>
     for MomentEquations<'_, M, S, D, N>
 {
+    const DEGREE: usize = D;
     type Joint = <M as Closure<D>>::Joint;
 
-    fn interval(&self) -> Interval {
-        self.interval
-    }
-
-    fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
-        let point =
-            Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::zeroed());
-        let sliding = self.board().sliding_rates(time, &point);
-        covariance_of(&sliding.unwrap_or_else(|| self.system.run::<Rates<M, 1>>(time, &point)))
-    }
-
-    fn slope(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
+    fn jacobian(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
         type Jacobian<M, const D: usize> = <M as Closure<D>>::Jacobian;
-        let output = if self.is_linearized() {
+        let output = if self.is_ekf_fallback() {
             Vector::padded(&self.system.run::<Jacobian<M, 1>>(time, moments), S::zeroed())
         } else {
             self.system.run::<Jacobian<M, D>>(time, moments)
         };
         regression::<S, D, N>(Reader::new(&output), &covariance_of(moments))
     }
+
+    fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
+        let point =
+            Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::zeroed());
+        let sliding = self.state_events().sliding_rates(time, &point);
+        covariance_of(&sliding.unwrap_or_else(|| self.system.run::<Rates<M, 1>>(time, &point)))
+    }
 }
 
-/// Reads the mean slope of the drift, and adds what the skew of the belief makes of its curvature.
+/// Reads the drift's mean Jacobian, and adds what the belief's skew makes of its second derivatives.
 pub(super) fn regression<S: Real, const D: usize, const N: usize>(
     mut reader: Reader<'_, S>,
     covariance: &Square<S, Len<N>>,
 ) -> Square<S, Len<N>> {
-    let slope = reader.matrix();
-    if D > 2 { slope + Ldl::new(covariance).regress(&reader.matrix()) } else { slope }
+    let jacobian = reader.matrix();
+    if D > 2 { jacobian + Ldl::new(covariance).regress(&reader.matrix()) } else { jacobian }
 }
 
 /// The natural size of each moment, where `higher` lists the states of those above degree 2.
@@ -242,11 +202,12 @@ pub(super) fn cumulant_sizes<S: Real, Z: Size, const D: usize, const N: usize>(
     higher: &[u8],
 ) -> Vector<S::Float, Z> {
     let mut sizes = Vector::filled(S::Float::infinity());
-    let spreads = gaussian_sizes::<S, _, Len<N>>(values, &mut sizes, N);
-    let spread = |state: &u8| spreads.get(usize::from(*state)).copied().unwrap_or(S::Float::one());
+    let deviations = gaussian_sizes::<S, _, Len<N>>(values, &mut sizes, N);
+    let deviation =
+        |state: &u8| deviations.get(usize::from(*state)).copied().unwrap_or(S::Float::one());
     for (k, states) in higher.as_chunks::<D>().0.iter().enumerate() {
-        let index = N + triangle(N) + k;
-        let product = states.iter().map(spread).fold(S::Float::one(), |a, b| a * b);
+        let index = gaussian_len(N) + k;
+        let product = states.iter().map(deviation).fold(S::Float::one(), |a, b| a * b);
         sizes.set(index, larger(product, values.at(index).value().abs()));
     }
     sizes

@@ -1,8 +1,8 @@
 //! The settings that the methods share.
 
 use crate::error::{Error, Setting};
-use crate::ode::Tolerance;
-use crate::ode::adaptive::Budget;
+use crate::ode::{Budget, Tolerance};
+use crate::tuning;
 
 /// How a method divides an interval. Builders cannot fail, so a bad setting is reported by the
 /// first prediction.
@@ -14,11 +14,13 @@ pub struct Stepping {
 }
 
 impl Stepping {
-    pub(crate) const ADAPTIVE: Self = Self { fixed: None, tolerance: None, limit: 10_000 };
+    pub(crate) const ADAPTIVE: Self =
+        Self { fixed: None, tolerance: None, limit: tuning::DEFAULT_STEP_LIMIT };
 
     /// For the part `share` of an interval, with no step longer than it would have been.
     pub(crate) fn for_part(self, share: f64) -> Self {
-        let steps = |steps: usize| num_traits::Float::ceil(steps as f64 * share * (1.0 - 1e-9));
+        let share = share * (1.0 - tuning::STEP_COUNT_SLACK);
+        let steps = |steps: usize| num_traits::Float::ceil(steps as f64 * share);
         Self { fixed: self.fixed.map(|whole| (steps(whole) as usize).max(whole.min(1))), ..self }
     }
 

@@ -1,29 +1,30 @@
-//! Whether a fixed step was near the limit of its rule's stability.
+//! The stiffness test: whether a fixed step was near the limit of its rule's stability.
+//!
+//! The test is the project's own, and costs no evaluation. It compares the overshoot of the last
+//! step, h k − Δy for its final stage k, with the sizes of y before and after that step.
 
 use crate::linalg::{Size, Vector, rows};
 use crate::model::variance_index;
-use crate::ode::runge_kutta::Pull;
+use crate::ode::runge_kutta::StepChange;
 use crate::scalar::{Float, Number};
+use crate::tuning;
 
-/// Whether the last step strained a mean or a variance of so many states. `plain` picks a float.
-///
-/// On a mode with the rate λ, the strain passes three times the sizes before and after the step at
-/// |λ| × step = 2.3, short of the limit of 2.8, and stays there however fast the mode blows up. A
-/// variance that merely touches zero reaches twice.
+/// Whether the last step was too long for a mean or a variance of so many states. `plain` picks a float.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_stiff<S: Number, T: Float, Z: Size>(
     states: usize,
     values: &Vector<S, Z>,
-    pull: impl Fn(usize) -> Pull<S>,
+    change: impl Fn(usize) -> StepChange<S>,
     plain: impl Fn(S) -> T,
 ) -> bool {
-    let (value, strain) = (|i| plain(values.at(i)), |i| plain(pull(i).strain));
-    if rows::is_large(states) && !is_any_stretched(states, value, strain) {
+    let (value, overshoot) = (|i| plain(values.at(i)), |i| plain(change(i).overshoot));
+    if rows::is_large(states) && !has_large_overshoot(states, value, overshoot) {
         return false;
     }
-    let excess = |i| strain(i).abs() * T::constant(1.0 / 3.0) - value(i).abs();
+    let excess =
+        |i| overshoot(i).abs() * T::constant(1.0 / tuning::STIFF_OVERSHOOT) - value(i).abs();
     let is_large =
-        |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - pull(i).increment).abs();
+        |i| excess(i) > T::zero() && excess(i) > plain(values.at(i) - change(i).increment).abs();
     // Through `any`, the stages would not stay in a microcontroller's registers.
     for i in 0..states {
         let k = variance_index(states, i);
@@ -34,32 +35,35 @@ pub(crate) fn is_stiff<S: Number, T: Float, Z: Size>(
     false
 }
 
-/// What any strain needs, found with no branch.
+/// A necessary condition for [`is_stiff`], found with no branch.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn is_any_stretched<T: Float>(
+fn has_large_overshoot<T: Float>(
     states: usize,
     value: impl Fn(usize) -> T,
-    strain: impl Fn(usize) -> T,
+    overshoot: impl Fn(usize) -> T,
 ) -> bool {
     let mut is_so = false;
     for i in 0..states {
         let variance = variance_index(states, i);
-        let limit = value(variance).abs() * T::constant(3.0);
-        is_so |= strain(variance).abs() > limit;
-        is_so |= strain(i).powi(2) >= limit;
+        let limit = value(variance).abs() * T::constant(tuning::STIFF_OVERSHOOT);
+        is_so |= overshoot(variance).abs() > limit;
+        is_so |= overshoot(i).powi(2) >= limit;
     }
     is_so
 }
 
-/// What [`is_stiff`] needs in some lane.
+/// A necessary condition for [`is_stiff`] to hold in some lane.
 #[cfg(feature = "bank")]
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn may_be_stiff<L: crate::scalar::lanes::Lanes, Z: Size>(
     states: usize,
     values: &Vector<L, Z>,
-    pull: impl Fn(usize) -> Pull<L>,
+    change: impl Fn(usize) -> StepChange<L>,
 ) -> bool {
-    let excess = |i| pull(i).strain.magnitude() * L::constant(1.0 / 3.0) - values.at(i).magnitude();
+    let excess = |i| {
+        change(i).overshoot.magnitude() * L::constant(1.0 / tuning::STIFF_OVERSHOOT)
+            - values.at(i).magnitude()
+    };
     let own = |i| excess(i).larger(excess(variance_index(states, i)));
     let greatest = (1..states).fold(own(0), |greatest, i| greatest.larger(own(i)));
     greatest.any_exceeds(L::zeroed())

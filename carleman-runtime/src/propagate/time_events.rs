@@ -1,4 +1,5 @@
-//! Predicts across the switches of the clock, one segment at a time, by any method.
+//! Time events: predicts by any method across the times at which a branch on the clock changes,
+//! one segment at a time.
 
 use num_traits::Zero;
 
@@ -12,10 +13,8 @@ use crate::linalg::{Size, Vector};
 use crate::model::{Model, Segment, System, TimeEvents};
 use crate::ode::Interval;
 use crate::scalar::{Float, Number, Real, smaller};
+use crate::tuning;
 use crate::warnings::Fallback;
-
-/// The switches that each fixed step may hold.
-const SWITCHES_A_STEP: u32 = 16;
 
 /// As [`Propagator::predict`].
 #[inline(always)]
@@ -27,28 +26,40 @@ pub(crate) fn predict<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>
     variational: &mut impl Variational<S, N>,
 ) -> Result<Work, Error> {
     if const { TimeEvents::<M, S>::EXISTS } {
-        return in_pieces(method, system, belief, interval, variational);
+        return predict_segments(method, system, belief, interval, variational);
     }
     method.predict(system, belief, interval, variational)
 }
 
-fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Variational<S, N>, const N: usize>(
+fn predict_segments<
+    M: Model<N>,
+    F: Propagator<M, N>,
+    S: Real,
+    R: Variational<S, N>,
+    const N: usize,
+>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Moments>,
     whole: Interval,
     variational: &mut R,
 ) -> Result<Work, Error> {
-    let (clock, stepping) = (TimeEvents::new(system), *method.stepping());
+    let (events, stepping) = (TimeEvents::new(system), *method.stepping());
     let (fixed, budget) = (stepping.fixed_steps()?, stepping.step_limit());
     let (mut moved, mut carried, mut work) = (*belief, *variational, Work::default());
     let mut switches = 0;
-    let limit = fixed.map_or(budget, |steps| steps.saturating_mul(SWITCHES_A_STEP));
-    let outcome = clock.each_segment(whole, limit, |segment| {
+    let limit = fixed.map_or(budget, |steps| steps.saturating_mul(tuning::TIME_EVENTS_PER_STEP));
+    let outcome = events.each_segment(whole, limit, |segment| {
         if let Some(interval) = segment.interval {
             let share = interval.span::<f64>() / whole.span::<f64>();
             let method = method.with_stepping(stepping.for_part(share));
-            work = work.and(alone(&method, &segment.system, &mut moved, interval, &mut carried)?);
+            work = work.and(predict_segment(
+                &method,
+                &segment.system,
+                &mut moved,
+                interval,
+                &mut carried,
+            )?);
             if fixed.is_none() && segment.switch.is_some() && work.steps > budget {
                 return Err(Error::StepLimit { limit: budget });
             }
@@ -57,14 +68,15 @@ fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Variational<S, N>, co
             F::on_new_inputs(&mut moved);
             switches += 1;
             if const { S::HAS_DERIVATIVES } {
-                shift_switch(method, segment, clock.delay(time), whole, &mut moved)?;
+                add_jump(method, segment, events.delay(time), whole, &mut moved)?;
             }
         }
         Ok(())
     });
     if fixed.is_some() && switches > limit {
-        let work = alone(method, system, belief, whole, variational)?;
-        return Ok(Work { warnings: Fallback::Doubtful.into(), ..work });
+        return Ok(
+            predict_segment(method, system, belief, whole, variational)?.with(Fallback::Doubtful)
+        );
     }
     outcome?;
     (*belief, *variational) = (moved, carried);
@@ -73,7 +85,7 @@ fn in_pieces<M: Model<N>, F: Propagator<M, N>, S: Real, R: Variational<S, N>, co
 
 /// One copy of the method for all the calls here.
 #[inline(never)]
-fn alone<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
+fn predict_segment<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, F::Moments>,
@@ -83,9 +95,9 @@ fn alone<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method.predict(system, belief, interval, variational)
 }
 
-/// Gives the moments their derivatives in the time of a switch: a later one lets the rates before
-/// it act in place of those after. The method's own short steps show both, whatever it carries.
-fn shift_switch<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
+/// As [`events::add_jump`](crate::ode::events::add_jump). The rates on each side are differences
+/// over the method's own short steps, so this works whatever it carries.
+fn add_jump<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     method: &F,
     Segment { system, switch, .. }: &Segment<'_, M, S>,
     delay: S,
@@ -95,15 +107,15 @@ fn shift_switch<M: Model<N>, F: Propagator<M, N>, S: Real, const N: usize>(
     let Some(time) = switch.filter(|_| !delay.vanishes()) else { return Ok(()) };
     let stepping = *method.stepping();
     let method = method.with_stepping(Stepping { fixed: stepping.fixed.and(Some(1)), ..stepping });
-    let is_paced = belief.step > S::Float::zero();
-    let step = if is_paced { belief.step } else { whole.span() };
-    let length =
-        1e-4 * smaller(step, whole.span()).to_double() / stepping.fixed.unwrap_or(1) as f64;
+    let has_hint = belief.step > S::Float::zero();
+    let step = if has_hint { belief.step } else { whole.span() };
+    let length = tuning::TIME_EVENT_DIFFERENCE * smaller(step, whole.span()).to_double()
+        / stepping.fixed.unwrap_or(1) as f64;
     let difference = |length: f64| {
         let interval = Interval::new::<S::Float>(time, length)?.ok_or(Error::Diverged)?;
         let [before, after] = [time.next_down(), time].map(|time| {
             let mut belief = Belief { step: S::Float::constant(length), ..*belief };
-            alone(&method, &system.within(time, time), &mut belief, interval, &mut ())?;
+            predict_segment(&method, &system.within(time, time), &mut belief, interval, &mut ())?;
             Ok::<_, Error>(belief.moments.values.values())
         });
         Ok::<Vector<_, _>, Error>((before? - after?).times(S::Float::constant(length.recip())))

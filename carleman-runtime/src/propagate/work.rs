@@ -1,7 +1,7 @@
 //! What a prediction reports.
 
-use crate::ode::adaptive::Budget;
-use crate::warnings::Warnings;
+use crate::ode::Budget;
+use crate::warnings::{Fallback, Warnings};
 
 /// What one prediction took.
 #[derive(Clone, Copy, Debug, Default)]
@@ -15,6 +15,11 @@ impl Work {
     #[inline(always)]
     pub(crate) fn new(budget: Budget, warnings: Warnings) -> Self {
         Self { steps: budget.accepted, failed_steps: budget.failed, warnings }
+    }
+
+    #[inline(always)]
+    pub(crate) fn with(self, warning: Fallback) -> Self {
+        Self { warnings: self.warnings | warning, ..self }
     }
 
     pub(crate) fn and(self, other: Self) -> Self {

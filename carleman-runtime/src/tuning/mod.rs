@@ -14,8 +14,10 @@ mod likelihood;
 mod manifold;
 mod mixture;
 mod model;
+mod ode;
 mod particles;
 mod predictor;
+mod propagate;
 mod scalar;
 #[cfg(feature = "simulate")]
 mod simulate;
@@ -27,8 +29,10 @@ pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
 pub(crate) use mixture::*;
 pub(crate) use model::*;
+pub(crate) use ode::*;
 pub(crate) use particles::*;
 pub(crate) use predictor::*;
+pub(crate) use propagate::*;
 pub(crate) use scalar::*;
 #[cfg(feature = "simulate")]
 pub(crate) use simulate::*;

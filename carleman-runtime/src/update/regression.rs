@@ -4,9 +4,9 @@ use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, LinearModel, Sensing, System};
-use crate::propagate::wide::{HANDOVER, TAYLOR_LIMIT};
 use crate::quadrature::{Directions, Node, Quadrature};
 use crate::scalar::{Number, Real, rounding, smoothstep};
+use crate::tuning;
 
 /// A linear model of a sensor that holds at any width.
 pub(crate) struct Regression<S: Real, const N: usize, const Y: usize> {
@@ -51,13 +51,13 @@ impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
         let width = sensor_width(system, time, moments);
         let narrow = Self { sensed: taylor, share: S::zeroed(), is_inaccurate: false };
         if const { M::OtherTerms::GROUPS.is_empty() } {
-            return if width.value() > S::Float::constant(TAYLOR_LIMIT) {
+            return if width.value() > S::Float::constant(tuning::GREATEST_TAYLOR_WIDTH) {
                 Err(Error::Domain)
             } else {
                 Ok(narrow)
             };
         }
-        let share = smoothstep(width, HANDOVER);
+        let share = smoothstep(width, tuning::TAYLOR_BLEND_WIDTHS);
         if share.vanishes() {
             return Ok(narrow);
         }

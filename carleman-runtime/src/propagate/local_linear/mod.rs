@@ -1,30 +1,37 @@
-//! The Local Linearization filters: each step linearises the model and solves the result exactly.
+//! The Local Linearization filters (Jimenez and Ozaki, 2003).
+//!
+//! Each step replaces the model by its tangent in state and time,
+//! dx = (A x + a(t)) dt + Σ (Bᵢ x + bᵢ(t)) dWᵢ, and finds the exact moments of that by a matrix
+//! exponential. A nonlinear sensor is appended to the state.
 
 mod additive;
 mod linear;
 mod multiplicative;
-mod stride;
+mod step_doubling;
 
 use num_traits::Zero;
 
-use super::attempt::is_breakdown;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
-use super::variational::{Carries, Variational};
+use super::variational::{SolvesVariational, Variational};
 use super::work::Work;
-use super::{Propagator, Smoothable, closure};
+use super::{Propagator, Smoothable, fallback, is_breakdown};
 use crate::covariance::Belief;
 use crate::covariance::belief::settle;
 use crate::error::{Error, Setting};
-use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite, packed, triangle};
-use crate::model::{LinearModel, LocalLinearModel, Model, Sensing, System, variance_index};
-use crate::ode::{Interval, Tolerance};
-use crate::scalar::{Float, Real, larger, rounding};
-use stride::{Control, Stride};
+use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite};
+use crate::model::{
+    LinearModel, LocalLinearModel, Model, Sensing, System, covariance_index, gaussian_len,
+    variance_index,
+};
+use crate::ode::{Interval, StepControl, Tolerance};
+use crate::scalar::{Float, Real, larger, per_precision, rounding};
+use crate::tuning;
+use linear::LinearSde;
 
 /// The Local Linearization filter of order `BETA`, which is 1 or 2.
 ///
 /// Each step is exact for its linear model, whatever its length, so this is the method for stiff
-/// models and long gaps. On a nonlinear model small steps lead to the moments of its linearised
+/// models and long gaps. On a nonlinear model small steps lead to the moments of its linearized
 /// drift and noise. Order 2 adds Itô's term ½ Γ : ∂² to the rate of change of the coefficients.
 ///
 /// ```
@@ -36,6 +43,7 @@ use stride::{Control, Stride};
 ///     .covariance_tolerance(1e-6, 0.0)
 ///     .step_range(1e-6, 0.1);
 /// ```
+#[doc(alias = "Local Linearization", alias = "exponential integrator", alias = "stiff")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LocalLinear<const BETA: usize> {
     stepping: Stepping,
@@ -70,68 +78,88 @@ impl<const BETA: usize> LocalLinear<BETA> {
         self
     }
 
-    fn control<T: Float>(&self) -> Result<Control<T>, Error> {
+    fn step_control<T: Float>(&self, interval: Interval, hint: T) -> Result<StepControl<T>, Error> {
         let [smallest, largest] =
             self.step_range.map_or([T::zero(), T::infinity()], |range| range.map(T::constant));
         if !(T::zero() <= smallest && smallest <= largest && largest > T::zero()) {
             return Err(Error::Setting(Setting::StepRange));
         }
-        let chosen = self.covariance_tolerance.or(self.stepping.tolerance);
-        Ok(Control {
-            mean: Tolerance::resolve(self.stepping.tolerance, T::by_precision(1e-5, 1e-7))?,
-            covariance: Tolerance::resolve(chosen, T::by_precision(1e-4, 1e-5))?,
-            smallest,
-            largest,
-        })
+        let default = per_precision(tuning::LOCAL_LINEAR_MEAN_TOLERANCE);
+        let tolerance = Tolerance::resolve(self.stepping.tolerance, default)?;
+        let mut control = StepControl::new(interval, tolerance, self.stepping.budget());
+        // It controls pairs of steps.
+        (control.shortest, control.longest) = (smallest + smallest, largest + largest);
+        control.resume(hint, true);
+        Ok(control)
     }
 
     fn advance<M: Model<N>, S: Real, const N: usize>(
         &self,
         system: &System<'_, M, S>,
-        belief: &mut Belief<S, Moments<M, N>>,
+        belief: &mut Belief<S, LinearizedMoments<M, N>>,
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let layout = Layout::of::<M, N>();
+        let stored = stored_index::<M, N>;
         let mut state = belief.moments;
-        for k in 0..Moments::<M, N>::LEN {
-            state.copy_from(k, &belief.moments, layout.stored(k));
+        for k in 0..LinearizedMoments::<M, N>::LEN {
+            state.copy_from(k, &belief.moments, stored(k));
         }
-        if layout.has_sensors() && !is_appended::<M, S, N>(belief) {
-            type Append<M, const N: usize> =
-                <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::Append;
-            let appended = system.run::<Append<M, N>>(interval.start, &belief.moments.values);
-            for k in (0..Moments::<M, N>::LEN).filter(|k| layout.stored(*k) >= N + triangle(N)) {
+        if LinearizedStates::<M, N>::LEN > N && !is_appended::<M, S, N>(belief) {
+            let appended = system.run::<<M::LocalLinearModel as LocalLinearModel>::Append>(
+                interval.start,
+                &belief.moments.values,
+            );
+            for k in (0..LinearizedMoments::<M, N>::LEN).filter(|k| stored(*k) >= gaussian_len(N)) {
                 state.set(k, appended.at(k));
             }
         }
 
-        let mut stride =
-            Stride::<M, S, _, N, BETA> { system, interval, state, variational: *variational };
-        let mut budget = self.stepping.budget();
-        let step = match self.stepping.fixed_steps()? {
-            Some(steps) => stride.equal(steps, &mut budget).map(|()| S::Float::zero())?,
-            None => stride.adapt(&self.control()?, belief.step, &mut budget)?,
-        };
-
+        let (mut carried, mut budget, mut step) =
+            (*variational, self.stepping.budget(), S::Float::zero());
+        if let Some(steps) = self.stepping.fixed_steps()? {
+            let length = interval.span::<S::Float>() / S::Float::from_count(steps);
+            for index in 0..steps {
+                let time = interval.part_way(index.into(), steps.into());
+                let linear = LinearSde::checked::<M, N, BETA>(system, time, &state)?;
+                linear.step(length, &mut state, &mut carried)?;
+            }
+            budget.accepted = steps;
+        } else {
+            let mut control = self.step_control(interval, belief.step)?;
+            let chosen = self.covariance_tolerance.or(self.stepping.tolerance);
+            let tolerance = Tolerance::resolve(
+                chosen,
+                per_precision(tuning::LOCAL_LINEAR_COVARIANCE_TOLERANCE),
+            )?;
+            step_doubling::integrate::<M, S, _, N, BETA>(
+                system,
+                &mut state,
+                &mut carried,
+                &mut control,
+                tolerance,
+            )?;
+            (step, budget) = (control.proposal, control.budget);
+        }
         if const { M::LocalLinearModel::ROOT_IN_NOISE } {
-            stride.present(interval.part_way(1, 1))?;
+            LinearSde::checked::<M, N, BETA>(system, interval.part_way(1, 1), &state)?;
         }
 
         let mut moments = belief.moments;
-        for k in 0..Moments::<M, N>::LEN {
-            moments.copy_from(layout.stored(k), &stride.state, k);
+        for k in 0..LinearizedMoments::<M, N>::LEN {
+            moments.copy_from(stored(k), &state, k);
         }
         let before = &belief.moments.values;
-        let shift = Vector::<S, Moments<M, N>>::from_fn(|i| moments.values.at(i) - before.at(i));
+        let shift =
+            Vector::<S, LinearizedMoments<M, N>>::from_fn(|i| moments.values.at(i) - before.at(i));
         // The steps are exact, so only rounding can be at fault, that of the squared shift too.
         let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
             let squared = (shift.at(i) * shift.at(i)).value();
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
-            definite::allowance(scale, variance, rounding(4096))
+            definite::allowance(scale, variance, rounding(tuning::LOCAL_LINEAR_ROUNDINGS))
         })?;
         *belief = Belief { moments, step, is_doubtful: false, has_auxiliary: false };
-        *variational = stride.variational;
+        *variational = carried;
         Ok(Work::new(budget, warnings))
     }
 }
@@ -142,46 +170,42 @@ impl<const BETA: usize> Default for LocalLinear<BETA> {
     }
 }
 
-type Moments<M, const N: usize> = <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::Moments;
-type State<M, S, const N: usize> = Compensated<S, Moments<M, N>>;
+type LinearizedMoments<M, const N: usize> =
+    <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::Moments;
+type LinearizedStates<M, const N: usize> =
+    <<M as Model<N>>::LocalLinearModel as LocalLinearModel>::States;
+type StepState<M, S, const N: usize> = Compensated<S, LinearizedMoments<M, N>>;
 
 /// Whether the tail holds the moments of the appended sensors. If they are truly zero, appending them
 /// again changes nothing.
-fn is_appended<M: Model<N>, S: Real, const N: usize>(belief: &Belief<S, Moments<M, N>>) -> bool {
-    belief.moments.values.iter().skip(N + triangle(N)).any(|moment| !moment.vanishes())
+fn is_appended<M: Model<N>, S: Real, const N: usize>(
+    belief: &Belief<S, LinearizedMoments<M, N>>,
+) -> bool {
+    belief.moments.values.iter().skip(gaussian_len(N)).any(|moment| !moment.vanishes())
 }
 
+/// Where a belief stores the moment that steps number `k`.
+///
 /// Steps want all means first. A belief begins with the model's own mean and covariance, so it
 /// keeps the means of appended sensors last.
-#[derive(Clone, Copy)]
-struct Layout {
-    own: usize,
-    all: usize,
+const fn stored_index<M: Model<N>, const N: usize>(k: usize) -> usize {
+    let all = LinearizedStates::<M, N>::LEN;
+    if k < N {
+        k
+    } else if k < all {
+        gaussian_len(all) + k - all
+    } else {
+        k - all + N
+    }
 }
 
-impl Layout {
-    const fn of<M: Model<N>, const N: usize>() -> Self {
-        Self { own: N, all: <M::LocalLinearModel as LocalLinearModel>::States::LEN }
-    }
-
-    const fn has_sensors(self) -> bool {
-        self.all > self.own
-    }
-
-    /// Where a belief stores the moment that steps number `k`.
-    const fn stored(self, k: usize) -> usize {
-        if k < self.own {
-            k
-        } else if k < self.all {
-            triangle(self.all) + k
-        } else {
-            k - self.all + self.own
-        }
-    }
+/// Where steps keep moment `k` of the model's own mean and covariance.
+const fn own_index<M: Model<N>, const N: usize>(k: usize) -> usize {
+    if k < N { k } else { k - N + LinearizedStates::<M, N>::LEN }
 }
 
 impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalLinear<BETA> {
-    type Moments = Moments<M, N>;
+    type Moments = LinearizedMoments<M, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
 
@@ -197,14 +221,14 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
         let outcome = self.advance(system, belief, interval, variational);
         if const { M::LocalLinearModel::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome)
         {
-            // A root has no useful slope near zero, but its square has. Nor does a tangent slide.
-            return closure::stand_in(&self.stepping, system, belief, interval, variational);
+            // A root has no useful derivative near zero, but its square has. Nor does a tangent slide.
+            return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
         }
         outcome
     }
 
     fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Moments>) {
-        (N + triangle(N)..Self::Moments::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
+        (gaussian_len(N)..Self::Moments::LEN).for_each(|k| belief.moments.set(k, S::zeroed()));
     }
 
     fn linearize<S: Real, const ID: usize, const Y: usize>(
@@ -217,21 +241,20 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
         M: Sensing<ID, Y>,
     {
         let moments = &belief.moments.values;
-        let mut sensed = LinearModel::expand::<M, ID, 2>(system, time, moments);
+        let mut linear = LinearModel::expand::<M, ID, 2>(system, time, moments);
         if let Some(offset) = M::APPENDED
             && is_appended::<M, S, N>(belief)
         {
             let first = N + offset;
-            let covariance = |i, j| moments.at(N + packed(i, j));
-            sensed.expected =
-                Vector::from_fn(|a| moments.at(Layout::of::<M, N>().stored(first + a)));
-            sensed.slope = Matrix::zeros();
-            sensed.remainder = Square::from_fn(|a, b| covariance(first + a, first + b));
-            sensed.absorb(&Matrix::from_fn(|a, i| covariance(first + a, i)), &belief.covariance());
+            let covariance = |i, j| moments.at(covariance_index(N, i, j));
+            linear.expected = Vector::from_fn(|a| moments.at(stored_index::<M, N>(first + a)));
+            linear.slope = Matrix::zeros();
+            linear.remainder = Square::from_fn(|a, b| covariance(first + a, first + b));
+            linear.absorb(&Matrix::from_fn(|a, i| covariance(first + a, i)), &belief.covariance());
         }
-        sensed
+        linear
     }
 }
 
-impl<const BETA: usize> Carries for LocalLinear<BETA> {}
+impl<const BETA: usize> SolvesVariational for LocalLinear<BETA> {}
 impl<const BETA: usize> Smoothable for LocalLinear<BETA> {}

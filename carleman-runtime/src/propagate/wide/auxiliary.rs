@@ -1,4 +1,4 @@
-//! The columns at the end of a wide belief, which hold what its cumulants leave out.
+//! Auxiliary moments: columns at the end of a wide belief, which hold what its cumulants leave out.
 
 use core::marker::PhantomData;
 
@@ -6,12 +6,11 @@ use num_traits::Float as _;
 
 use crate::linalg::{Len, Size, Vector};
 use crate::model::{Heading, Model, Nonlinearity, variance_index};
-use crate::scalar::{Float, Number, Real};
+use crate::scalar::{Number, Real, per_precision};
+use crate::tuning;
 
-/// The neglected displacement, in standard deviations, from which a belief is in doubt.
-const MUCH: f64 = 1.0;
-
-/// Two columns for each heading, and last the displacement that the neglected bends would cause.
+/// Two columns for each [`Heading`], and last the displacement that the neglected nonlinear terms
+/// would cause.
 pub(crate) struct AuxiliaryMoments<M, const N: usize>(PhantomData<M>);
 
 impl<M: Model<N>, const N: usize> AuxiliaryMoments<M, N> {
@@ -46,27 +45,30 @@ impl<M: Model<N>, const N: usize> AuxiliaryMoments<M, N> {
 
     /// The values with the neglected displacement in the variances. Where a symmetry leaves only
     /// rounding of a state's variance, this is the size to judge its errors by.
-    pub(super) fn admitted<S: Real, Z: Size>(values: &Vector<S, Z>) -> Vector<S, Z> {
-        let (mut admitted, neglected) = (*values, Self::column(values, Self::COLUMNS - 1));
-        (0..N)
-            .for_each(|i| admitted.add_at(variance_index(N, i), neglected.at(i) * neglected.at(i)));
-        admitted
+    pub(super) fn with_neglected<S: Real, Z: Size>(values: &Vector<S, Z>) -> Vector<S, Z> {
+        let (mut sum, neglected) = (*values, Self::column(values, Self::COLUMNS - 1));
+        (0..N).for_each(|i| sum.add_at(variance_index(N, i), neglected.at(i) * neglected.at(i)));
+        sum
     }
 
     /// Sets their natural sizes. They need few digits, but a stiff one must not blow up unseen.
-    pub(super) fn size<S: Real, Z: Size>(values: &Vector<S, Z>, sizes: &mut Vector<S::Float, Z>) {
+    pub(super) fn set_sizes<S: Real, Z: Size>(
+        values: &Vector<S, Z>,
+        sizes: &mut Vector<S::Float, Z>,
+    ) {
         for (column, i) in (0..Self::COLUMNS).flat_map(|column| (0..N).map(move |i| (column, i))) {
             let index = Self::index::<Z>(column, i);
             let size = sizes.at(variance_index(N, i)).sqrt() + values.at(index).value().abs();
-            sizes.set(index, size * S::Float::by_precision(1e2, 1e4));
+            sizes.set(index, size * per_precision(tuning::SECONDARY_TOLERANCE_FACTOR));
         }
     }
 
-    /// Whether the neglected bends would move some state further than its standard deviation allows.
-    pub(super) fn neglect_much<S: Real, Z: Size>(values: &Vector<S, Z>) -> bool {
+    /// Whether the neglected terms would move some state further than its standard deviation allows.
+    pub(super) fn neglects_much<S: Real, Z: Size>(values: &Vector<S, Z>) -> bool {
         let neglected = Self::column(values, Self::COLUMNS - 1).values();
-        let variance =
-            |i| values.at(variance_index(N, i)).value() * S::Float::constant(MUCH * MUCH);
+        let limit =
+            S::Float::constant(tuning::NEGLECTED_DISPLACEMENT * tuning::NEGLECTED_DISPLACEMENT);
+        let variance = |i| values.at(variance_index(N, i)).value() * limit;
         (0..N).any(|i| neglected.at(i) * neglected.at(i) > variance(i).abs())
     }
 }

@@ -1,0 +1,100 @@
+//! What a prediction does when its own equations fail.
+
+use super::integrator::Integrator;
+use super::moment_equations::MomentEquations;
+use super::stepping::Stepping;
+use super::wide::{self, AuxiliaryMoments};
+use super::{Carleman, Propagator, Variational, Work};
+use crate::covariance::Belief;
+use crate::error::Error;
+use crate::linalg::Size;
+use crate::model::{Closure, Model, Stored, System, Width, has};
+use crate::ode::Interval;
+use crate::scalar::Real;
+use crate::warnings::{Fallback, Warnings};
+
+/// Whether a simpler method might succeed where this failed.
+#[inline(always)]
+pub(crate) fn is_breakdown<T>(result: Result<T, Error>) -> bool {
+    matches!(result, Err(Error::Domain | Error::Diverged | Error::LostDefiniteness))
+}
+
+/// As [`is_breakdown`]; a closure can also be stiff where the model is not.
+#[inline(always)]
+pub(super) fn is_recoverable(result: Result<Warnings, Error>) -> bool {
+    is_breakdown(result) || matches!(result, Err(Error::StepLimit { .. }))
+}
+
+/// After the Taylor equations of degree `D` have failed, tries each row until one succeeds.
+///
+/// | If | Equations | Warning |
+/// |---|---|---|
+/// | the belief is wide | degree `D`, with least-squares polynomials | |
+/// | `D` > 2 | degree 2 | `Gaussian` |
+/// | always | the EKF's | `Ekf` |
+#[cold]
+#[inline(never)]
+pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
+    integrator: &mut Integrator<S::Float>,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, Stored<M, D>>,
+    variational: &mut impl Variational<S, N>,
+    is_wide: bool,
+) -> Result<Warnings, Error> {
+    let mut result = Err(Error::Diverged);
+    if const { has::<Width<M, N>>() } && is_wide {
+        result = wide::propagate::<M, S, D, N>(integrator, None, system, belief, variational);
+    }
+    if D > 2 && is_recoverable(result) {
+        result = redo(integrator, Fallback::Gaussian, system, belief, variational);
+    }
+    if is_recoverable(result) {
+        result = redo(integrator, Fallback::Ekf, system, belief, variational);
+    }
+    result
+}
+
+/// One attempt with a mean and a covariance alone, by the equations that `substitute` names.
+#[inline(never)]
+fn redo<M: Model<N>, S: Real, const N: usize>(
+    integrator: &mut Integrator<S::Float>,
+    substitute: Fallback,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, impl Size>,
+    variational: &mut impl Variational<S, N>,
+) -> Result<Warnings, Error> {
+    if const { !has::<Width<M, N>>() } {
+        integrator.renew();
+        let equations = MomentEquations::<M, S, 2, N>::new(system).substituting(Some(substitute));
+        return Ok(integrator.propagate_shared(&equations, belief, variational)? | substitute);
+    }
+    let mut lower = belief.as_gaussian::<M, Stored<M, 2>, N>();
+    AuxiliaryMoments::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
+    let warnings = wide::propagate::<M, S, 2, N>(
+        integrator,
+        Some(substitute),
+        system,
+        &mut lower,
+        variational,
+    )?;
+    *belief = lower.as_gaussian::<M, _, N>();
+    AuxiliaryMoments::<M, N>::copy(&lower.moments.values, &mut belief.moments.values);
+    belief.has_auxiliary = true;
+    Ok(warnings | substitute)
+}
+
+/// Predicts as `Carleman::<2>` in place of another method, whose moments begin with a Gaussian's.
+#[cold]
+pub(super) fn to_gaussian<M: Model<N>, S: Real, const N: usize>(
+    stepping: Stepping,
+    system: &System<'_, M, S>,
+    belief: &mut Belief<S, impl Size>,
+    interval: Interval,
+    variational: &mut impl Variational<S, N>,
+) -> Result<Work, Error> {
+    let method = Propagator::<M, N>::with_stepping(&Carleman::<2>::new(), stepping);
+    let mut gaussian = belief.as_gaussian::<M, _, N>();
+    let work = method.predict(system, &mut gaussian, interval, variational)?;
+    *belief = gaussian.as_gaussian::<M, _, N>();
+    Ok(work.with(Fallback::Gaussian))
+}

@@ -1,0 +1,169 @@
+//! Adaptive Local Linearization, by step doubling: the difference between one step and two of half
+//! its length estimates the error.
+
+use num_traits::Float as _;
+
+use super::linear::LinearSde;
+use super::{LinearizedMoments, LinearizedStates, StepState, own_index};
+use crate::covariance::belief::gaussian_sizes;
+use crate::error::Error;
+use crate::linalg::{Size, Vector};
+use crate::model::{Carried, Kernel, Model, Rates, System};
+use crate::ode::adaptive::{self, Stepper, TrialStep};
+use crate::ode::events::{StepStart, add_jump};
+use crate::ode::{ErrorNorm, StepControl, Tolerance};
+use crate::propagate::state_events::StateEvents;
+use crate::propagate::{Variational, absolute_tolerances};
+use crate::scalar::{Float, Number, Real, larger, smaller};
+use crate::tuning;
+
+/// Crosses the control's interval. Its steps are pairs, and its tolerance is that of the means.
+#[inline(never)]
+pub(super) fn integrate<
+    M: Model<N>,
+    S: Real,
+    V: Variational<S, N>,
+    const N: usize,
+    const BETA: usize,
+>(
+    system: &System<'_, M, S>,
+    state: &mut StepState<M, S, N>,
+    variational: &mut V,
+    control: &mut StepControl<S::Float>,
+    covariance_tolerance: Tolerance<S::Float>,
+) -> Result<(), Error> {
+    let means = LinearizedStates::<M, N>::LEN;
+    let mut norm = ErrorNorm::new(sizes::<M, S, N>(state), means, control.tolerance);
+    if const { absolute_tolerances::exist::<M, N>() } {
+        absolute_tolerances::raise(system, control.interval, &state.values, norm.scales());
+    }
+    let events = const { M::Surfaces::LEN > 0 }.then_some(StateEvents::new(system, None));
+    let mut stepper =
+        StepDoubling::<M, S, V, N, BETA> { system, state, variational, norm, covariance_tolerance };
+    adaptive::integrate(&mut stepper, events, control)
+}
+
+struct StepDoubling<'a, M: Model<N>, S: Real, V, const N: usize, const BETA: usize> {
+    system: &'a System<'a, M, S>,
+    state: &'a mut StepState<M, S, N>,
+    variational: &'a mut V,
+    norm: ErrorNorm<S::Float, LinearizedMoments<M, N>>,
+    covariance_tolerance: Tolerance<S::Float>,
+}
+
+/// One step, and two of half its length.
+struct PendingPair<M: Model<N>, S: Real, V, const N: usize> {
+    time: f64,
+    length: S::Float,
+    coarse: StepState<M, S, N>,
+    fine: StepState<M, S, N>,
+    /// These two belong to `fine`.
+    sizes: Vector<S::Float, LinearizedMoments<M, N>>,
+    variational: V,
+}
+
+impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usize> Stepper<S>
+    for StepDoubling<'_, M, S, V, N, BETA>
+{
+    type Pending = PendingPair<M, S, V, N>;
+    const TIME_VARYING: bool = Rates::<M, 1>::SIGNALS > 0;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn try_step(
+        &mut self,
+        control: &StepControl<S::Float>,
+        length: S::Float,
+    ) -> Result<TrialStep<S::Float, Self::Pending>, Error> {
+        let (time, half) = (control.time(), length * S::Float::constant(0.5));
+        let linear = LinearSde::checked::<M, N, BETA>(self.system, time, self.state)?;
+        let (mut coarse, mut fine, mut variational) = (*self.state, *self.state, *self.variational);
+        let stepped = linear.step::<N>(length, &mut coarse, &mut ()).and_then(|()| {
+            linear.step(half, &mut fine, &mut variational)?;
+            let midway =
+                LinearSde::new::<M, N, BETA>(self.system, control.time_ahead(half), &fine)?;
+            midway.step(half, &mut fine, &mut variational)
+        });
+        let (sizes, is_negligible) = (sizes::<M, S, N>(&fine), length <= control.negligible());
+        let norm = |components, tolerance| {
+            let error = |i| (fine.values.at(i) - coarse.values.at(i)).value();
+            self.norm.rms(components, tolerance, error, &sizes, is_negligible)
+        };
+        let (means, all) = (LinearizedStates::<M, N>::LEN, LinearizedMoments::<M, N>::LEN);
+        let error = stepped.map_or(S::Float::infinity(), |()| {
+            larger(norm(0..means, control.tolerance), norm(means..all, self.covariance_tolerance))
+        });
+        let pending = PendingPair { time, length, coarse, fine, sizes, variational };
+        Ok(TrialStep { pending, error, is_finite: stepped.is_ok(), if_forced: stepped })
+    }
+
+    fn growth(&mut self, error: S::Float) -> S::Float {
+        let [safety, least] = tuning::STEP_DOUBLING_GROWTH.map(S::Float::constant);
+        let most = S::Float::constant(tuning::GREATEST_STEP_FACTOR);
+        smaller(most, larger(least, safety / root(error, BETA)))
+    }
+
+    fn shrinkage(&mut self, error: S::Float) -> S::Float {
+        S::Float::constant(tuning::STEP_DOUBLING_SHRINKAGE) / root(error, BETA)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn accept(&mut self, pair: Self::Pending, _: &StepControl<S::Float>) -> Result<(), Error> {
+        self.norm.advance(pair.sizes);
+        (*self.state, *self.variational) = (pair.fine, pair.variational);
+        Ok(())
+    }
+
+    fn start<Z: Size>(&self, time: f64) -> StepStart<S, Z> {
+        let own = self.own_moments();
+        StepStart::new(
+            time,
+            &own,
+            &self.system.run::<Rates<M, 1>>(time, &own),
+            &self.norm.allowed(),
+        )
+    }
+
+    /// The coarse step stays on the first side of a surface, so it alone shows where that ends.
+    fn ends<'a>(pair: &'a Self::Pending) -> impl Iterator<Item = &'a [S]>
+    where
+        S: 'a,
+    {
+        [&*pair.coarse.values, &*pair.fine.values].into_iter()
+    }
+
+    /// The jump of the sensitivities is that of the EKF's rates.
+    fn cross(&mut self, pair: Self::Pending, time: f64, delay: S) -> Result<(), Error> {
+        let before = self.own_moments();
+        let linear = LinearSde::new::<M, N, BETA>(self.system, pair.time, self.state)?;
+        linear.step(pair.length, self.state, self.variational)?;
+        if S::HAS_DERIVATIVES && !delay.vanishes() {
+            let before = self.system.run::<Rates<M, 1>>(pair.time, &before);
+            let after = self.system.run::<Rates<M, 1>>(time, &self.own_moments());
+            add_jump(&mut self.state.values, own_index::<M, N>, delay, [&before, &after]);
+        }
+        Ok(())
+    }
+}
+
+impl<M: Model<N>, S: Real, V, const N: usize, const BETA: usize>
+    StepDoubling<'_, M, S, V, N, BETA>
+{
+    /// The mean and the covariance of the model's own states.
+    fn own_moments(&self) -> Vector<S, Carried<M, 1>> {
+        Vector::from_fn(|k| self.state.values.at(own_index::<M, N>(k)))
+    }
+}
+
+/// A step's error grows like its length to the power `order` + 1.
+#[inline(always)]
+fn root<T: Float>(error: T, order: usize) -> T {
+    if order == 1 { error.sqrt() } else { error.cbrt() }
+}
+
+fn sizes<M: Model<N>, S: Real, const N: usize>(
+    state: &StepState<M, S, N>,
+) -> Vector<S::Float, LinearizedMoments<M, N>> {
+    let (mut sizes, means) = (Vector::zeros(), LinearizedStates::<M, N>::LEN);
+    gaussian_sizes::<S, _, LinearizedStates<M, N>>(&state.values, &mut sizes, means);
+    sizes
+}
