@@ -9,10 +9,10 @@ use carleman_runtime::prelude::*;
 use carleman_runtime::{Model, Observe, Slot, Smoother};
 
 fn main() -> Outcome {
-    let (nile, vague) = (data::nile(), Gaussian::new([1000.0], [[1e6]])?);
+    let (nile, diffuse) = (data::nile(), Gaussian::new([1000.0], [[1e6]])?);
     let level = Fit::new(Level { q: 1e3, r: 1e4 }, Ekf::new()).run(&[record(
         nile[0].time,
-        vague,
+        diffuse,
         &nile,
     )])?;
     println!("The Nile: a level that wanders, seen through noise\n{level}");
@@ -32,7 +32,7 @@ fn main() -> Outcome {
     println!("\nWith a free exponent\n{}", elastic.run(&records)?);
 
     let mut smoother =
-        Smoother::new(level.model.filter(nile[0].time, vague), vec![Slot::default(); nile.len()]);
+        Smoother::new(level.model.filter(nile[0].time, diffuse), vec![Slot::default(); nile.len()]);
     for Point { time, value } in &nile {
         smoother.predict_to(*time)?;
         smoother.correct([*value])?;

@@ -25,6 +25,8 @@ fn main() -> Outcome {
         "degree 4": Carleman::<4>::new(),
         "degree 4, quadratic": Carleman::<4>::new().quadratic(),
     }
-    println!("\nA filter whose NEES is 1 knows how large its own errors are.");
+    println!(
+        "\nA NEES of 1 means that the filter is consistent: its covariance matches its errors."
+    );
     Ok(())
 }

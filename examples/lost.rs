@@ -65,7 +65,7 @@ fn main() -> Outcome {
             let axis = |label, reach: f64| Axis::linear(label).within(-reach..reach);
             let mut panel =
                 Panel::new(format!("After {second} s"), axis("x, m", 36.0), axis("y, m", 23.0));
-            panel.add("belief", Mark::Dots, scatter(&components));
+            panel.add("posterior", Mark::Dots, scatter(&components));
             panel.add("rover", Mark::Large, [position.into()]);
             panel.add("beacon", Mark::Large, [beacon.into()]);
             panels.push(panel);

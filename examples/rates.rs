@@ -58,7 +58,7 @@ fn main() -> Outcome {
     let fitted = (0..3).try_fold(rescaled(&paper)?, |run, _| rescaled(&run))?;
 
     println!(
-        "{} forecasts, a quarter ahead; an honest filter has a mean NIS of 1",
+        "{} forecasts, a quarter ahead; a consistent filter has a mean NIS of 1",
         record.len() - 1
     );
     println!("{:14} {:>7} RMS points  mean NIS  log-likelihood  fallbacks", "", "σ");

@@ -1,7 +1,7 @@
 //! Follows the variance of Heston's model from daily prices alone, and then fits the model.
 //!
-//! A return says little of the variance by any straight line, but its square says much. So this is
-//! work for the quadratic correction.
+//! A return is almost uncorrelated with the variance, but its square is not. So this needs the
+//! quadratic correction.
 
 use carleman::Outcome;
 use carleman::models::Heston;
@@ -14,7 +14,7 @@ use carleman_runtime::{Method, Particles};
 const DAYS: usize = 2520;
 const SHOWN: usize = 756;
 const GUESS: Heston = Heston { kappa: 2.0, theta: 0.05, xi: 0.3, rho: -0.3 };
-const FLOOR: [f64; 2] = [f64::NEG_INFINITY, 1e-4];
+const LOWER_BOUNDS: [f64; 2] = [f64::NEG_INFINITY, 1e-4];
 
 /// The variance alone. Given its path a return is Gaussian, which lets particles take an exact price.
 struct Variance(Heston);
@@ -76,7 +76,7 @@ fn main() -> Outcome {
 
 fn follow(method: impl Method<Heston, 2>, track: &[Truth<2, 1>]) -> Outcome<Vec<f64>> {
     let mut filter = Filter::new(Heston::TYPICAL, method, 0.0, Heston::prior());
-    filter.set_bounds(FLOOR, [f64::INFINITY; 2])?;
+    filter.set_bounds(LOWER_BOUNDS, [f64::INFINITY; 2])?;
     let step = |truth: &Truth<2, 1>| {
         filter.predict_to(truth.time)?;
         filter.correct(truth.sample)?;
@@ -99,7 +99,7 @@ fn follow_by_particles(track: &[Truth<2, 1>]) -> Outcome<Vec<f64>> {
 }
 
 fn fit(name: &str, method: impl Method<Heston, 2>, records: &[Record<Heston, 2>]) -> Outcome {
-    let fit = Fit::new(GUESS, method).bounds(FLOOR, [f64::INFINITY; 2]).refits(16);
+    let fit = Fit::new(GUESS, method).bounds(LOWER_BOUNDS, [f64::INFINITY; 2]).refits(16);
     let fitted = fit.run(records)?;
     println!("\nBy {name}\n{fitted}\n");
     match fit.check(&fitted, records) {

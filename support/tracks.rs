@@ -47,7 +47,7 @@ pub struct Experiment<M, const N: usize> {
 pub struct Score {
     /// The root of the mean squared norm of the error.
     pub rmse: f64,
-    /// The mean normalised squared error, for one state; 1 is honest.
+    /// The mean NEES, divided by the number of states. A consistent filter has 1.
     pub nees: f64,
     /// The log-likelihood of a sample, if the tracker has one.
     pub log_likelihood: f64,

@@ -72,8 +72,8 @@ fn assert_valid<T: Float + Into<f64>>(state: &Gaussian<T, 2>) {
         flat(state).iter().all(|entry| entry.is_finite()) && b == c && a >= 0.0 && d >= 0.0,
         "{state:?}"
     );
-    let floor: f64 = T::min_positive_value().into();
-    let correlation = b / (a + floor).sqrt() / (d + floor).sqrt();
+    let tiny: f64 = T::min_positive_value().into();
+    let correlation = b / (a + tiny).sqrt() / (d + tiny).sqrt();
     assert!(
         Matrix2::new(1.0, correlation, correlation, 1.0).symmetric_eigenvalues().min()
             > -32.0 * T::epsilon().into(),

@@ -144,7 +144,7 @@ fn each_method_uses_its_own_expansion() {
 }
 
 #[test]
-fn a_belief_astride_a_bounce_is_folded_and_says_so() {
+fn a_prior_that_straddles_a_bounce_is_reflected_and_reported() {
     let mut filter = Maps.filter(0.0, diagonal([0.0, 0.0], [4.0, 1.0]));
     filter.apply(Maps::BOUNCE).unwrap();
     let mean = (8.0 / std::f64::consts::PI).sqrt();

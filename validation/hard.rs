@@ -1,4 +1,4 @@
-//! Tracks whose beliefs are wide or have several peaks, with the worst track beside the mean.
+//! Tracks whose posteriors are wide or multimodal, with the worst track beside the mean.
 //!
 //! It takes some minutes. Give a part of a problem's name to run only that.
 
@@ -119,7 +119,7 @@ impl<M: Model<N, Scalar = f64> + Clone + Sync, const N: usize> Problem<M, N> {
             let has_failed = squares.len() < samples;
             errors += u32::from(has_failed);
             lost += u32::from(has_failed || root_mean(&squares[samples - 10..]) > self.lost);
-            // A cold start is scored once it has had time to settle.
+            // A cold start is scored once it has had time to converge.
             let scored =
                 squares.get(if self.cold.is_some() { 25 } else { 0 }..).unwrap_or_default();
             worst = root_mean(scored).max(worst);
@@ -135,7 +135,7 @@ impl<M: Model<N, Scalar = f64> + Clone + Sync, const N: usize> Problem<M, N> {
     }
 }
 
-/// The textbook bootstrap filter, which resamples at every sample and never shakes.
+/// The textbook bootstrap filter, which resamples at every sample and adds no jitter.
 fn bootstrap(prior: Gaussian<f64, 4>, seed: u64, track: &[Truth<4, 1>]) -> Run {
     let (rng, variance) = (&mut rng(seed), OneBeacon.observe_noise());
     let start = |_| Simulator::new(OneBeacon, Scheme::WeakOrder2, 0.25, 0.0, prior.draw(rng));

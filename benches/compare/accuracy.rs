@@ -8,7 +8,7 @@ use carleman::tracks::{Experiment, Score, Tracker, Truth, score};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Method, Mixture, Model, Observe};
 
-/// An entrant that fails on a track tries again with so many times the steps.
+/// A filter that fails on a track tries again with this many times the steps.
 const RETRIES: [usize; 4] = [1, 2, 4, 8];
 const TRACKS: u64 = 60;
 const PARTICLES: [usize; 4] = [128, 256, 1024, 4096];
@@ -17,7 +17,7 @@ const PARTICLES: [usize; 4] = [128, 256, 1024, 4096];
 struct Contest<M, const N: usize, const Y: usize> {
     experiment: Experiment<M, N>,
     tracks: Vec<Vec<Truth<N, Y>>>,
-    /// The steps between samples that each entrant starts with.
+    /// The steps between samples that each filter starts with.
     steps: usize,
     panel: Panel,
 }

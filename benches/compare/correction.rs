@@ -14,7 +14,7 @@ use nalgebra::{Const, DimMin, SMatrix, SVector};
 use crate::timing::{heading, on_copy, ratio};
 
 struct Linear<const N: usize, const Y: usize> {
-    slope: SMatrix<f64, Y, N>,
+    jacobian: SMatrix<f64, Y, N>,
     transpose: SMatrix<f64, N, Y>,
     noise: SMatrix<f64, Y, Y>,
 }
@@ -24,7 +24,7 @@ where
     Const<Y>: DimMin<Const<Y>, Output = Const<Y>>,
 {
     fn H(&self) -> &SMatrix<f64, Y, N> {
-        &self.slope
+        &self.jacobian
     }
     fn HT(&self) -> &SMatrix<f64, N, Y> {
         &self.transpose
@@ -39,10 +39,13 @@ macro_rules! compare {
         let mut ours = Filter::new($model, Ekf::new(), 0.0, $prior);
         ours.predict_to(0.2)?;
         let (mean, covariance) = (ours.mean(), ours.covariance());
-        let (slope, variance) = $model.sensor();
-        let sensor =
-            Linear { slope, transpose: slope.transpose(), noise: SMatrix::identity() * variance };
-        let sample: SVector<f64, $y> = (slope * mean).add_scalar(1.0);
+        let (jacobian, variance) = $model.sensor();
+        let sensor = Linear {
+            jacobian,
+            transpose: jacobian.transpose(),
+            noise: SMatrix::identity() * variance,
+        };
+        let sample: SVector<f64, $y> = (jacobian * mean).add_scalar(1.0);
         let correct = || on_copy(ours.clone(), |filter| filter.correct(black_box(&sample)));
 
         let joseph = on_copy(StateAndCovariance::new(mean, covariance), |prior| {
@@ -53,7 +56,7 @@ macro_rules! compare {
         // kfilter is on another version of nalgebra, so its matrices go through arrays.
         let square = || covariance.data.0.into();
         let measurement = LinearMeasurement::<f64, $n, $y>::new(
-            slope.data.0.into(),
+            jacobian.data.0.into(),
             sensor.noise.data.0.into(),
             sample.data.0.into(),
         );

@@ -101,9 +101,9 @@ impl ByHand {
         self.correct(h, -self.rest.fixed_rows::<3>(3), 4e-3 / dt)?;
         let seen = self.attitude * field;
         let across = Triple::new(seen.y, -seen.x, 0.0) / seen.xy().norm_squared();
-        let slope = field.cross(&self.attitude.inverse_transform_vector(&across));
+        let jacobian = field.cross(&self.attitude.inverse_transform_vector(&across));
         let noise = (4e-3 + (field.norm() - 1.0).powi(2)) / dt;
-        self.correct(slope.transpose().fixed_resize(0.0), [-seen.x.atan2(seen.y)].into(), noise)
+        self.correct(jacobian.transpose().fixed_resize(0.0), [-seen.x.atan2(seen.y)].into(), noise)
     }
 
     fn correct<const Y: usize>(

@@ -10,8 +10,8 @@ mod fitting;
 mod growth;
 mod inertial;
 mod moments;
+mod multimodal;
 mod particles;
-mod peaks;
 mod prediction;
 mod timing;
 mod width;
@@ -30,7 +30,7 @@ const SECTIONS: [Section; 11] = [
     Section { name: "banks", run: banks::run },
     Section { name: "width", run: width::run },
     Section { name: "particles", run: particles::run },
-    Section { name: "peaks", run: peaks::run },
+    Section { name: "peaks", run: multimodal::run },
     Section { name: "fitting", run: fitting::run },
     Section { name: "accuracy", run: accuracy::run },
     Section { name: "moments", run: moments::run },

@@ -1,4 +1,4 @@
-//! What a wide belief costs, against a narrow one in the same model, and a sample that is not Gaussian.
+//! The cost of a wide prior against a narrow one in the same model, and of a non-Gaussian likelihood.
 
 use std::hint::black_box;
 

@@ -4,7 +4,7 @@ use carleman_runtime::prelude::*;
 use nalgebra::UnitQuaternion;
 
 pub type Triple = nalgebra::Vector3<f32>;
-/// The turn from the body to the earth, the gyro's bias, and the velocity.
+/// The rotation from the body to the earth, the gyro's bias, and the velocity.
 pub type State = (UnitQuaternion<f32>, Triple, Triple);
 
 /// The latest readings, and the seconds since those before.

@@ -14,7 +14,7 @@ const SETTLING: f64 = 1.0;
 const MEMORY: f32 = 3.0;
 const LOST: f32 = 0.8;
 /// The variance of the attitude above which the filter is not yet aligned.
-const VAGUE: f32 = 0.02;
+const UNALIGNED_VARIANCE: f32 = 0.02;
 
 /// One row of a record.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,15 +38,15 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    /// Starts from a guess with the variance `doubt`, where the field has this `strength`.
+    /// Starts from a guess with this `variance`, where the field has this `strength`.
     pub fn new(
         first: &Row,
         guess: UnitQuaternion<f32>,
-        doubt: f32,
+        variance: f32,
         strength: f32,
     ) -> Result<Self, Error> {
         let covariance =
-            SMatrix::<f32, 9, 9>::from_fn(|i, j| f32::from(i == j) * [doubt, 1e-4, 0.1][i / 3]);
+            SMatrix::<f32, 9, 9>::from_fn(|i, j| f32::from(i == j) * [variance, 1e-4, 0.1][i / 3]);
         let prior = Gaussian::new((guess, Triple::zeros(), Triple::zeros()), covariance)?;
         let model = Attitude { rate: first.rate, force: first.force, dt: 1.0 };
         let filter = Filter::new(model, Ekf::new(), first.time, prior);
@@ -84,7 +84,7 @@ impl Tracker {
             filter.apply(Attitude::FORGET)?;
             self.vertical = Triple::zeros();
         }
-        if filter.covariance().diagonal().xyz().min() > VAGUE
+        if filter.covariance().diagonal().xyz().min() > UNALIGNED_VARIANCE
             && let Some(attitude) = rough(force, field)
         {
             filter.correct_with(Attitude::ROUGH, attitude)?;

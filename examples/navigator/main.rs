@@ -21,7 +21,7 @@ const EVENTS: usize = 44;
 /// How the filter stands against the truth at one time.
 struct Score {
     time: f64,
-    /// For one state, so that an honest filter has 1.
+    /// Divided by the number of states, so that a consistent filter has 1.
     nees: f64,
     miss: f64,
     spread: f64,
@@ -97,14 +97,14 @@ fn main() -> Outcome {
         across(|score| score.spread.powi(2), f64::sqrt),
     );
     position.add("RMSE", Mark::Dots, across(|score| score.miss.powi(2), f64::sqrt));
-    let mut honesty =
+    let mut consistency =
         Panel::new("All 15 states", Axis::linear("time, s"), Axis::linear("NEES").within(0.0..2.0));
-    honesty.add("mean NEES", Mark::Joined, across(|score| score.nees, |nees| nees));
-    plot::save("navigator", &[position, honesty])
+    consistency.add("mean NEES", Mark::Joined, across(|score| score.nees, |nees| nees));
+    plot::save("navigator", &[position, consistency])
 }
 
 #[test]
-fn the_navigator_is_honest_through_outliers_and_the_outage() {
+fn the_navigator_is_consistent_through_outliers_and_the_outage() {
     let runs: Vec<_> = (0..8).map(|seed| fly(seed, 45).unwrap()).collect();
     let nees = mean(runs.iter().flatten(), |score| score.nees);
     assert!((0.8..1.25).contains(&nees), "{nees}");

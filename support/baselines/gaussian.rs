@@ -1,4 +1,4 @@
-//! Gaussian filters: moment equations by the classical Runge–Kutta method, and Joseph's correction.
+//! Gaussian filters: moment equations by the classical Runge–Kutta method, and the Joseph update.
 
 use std::marker::PhantomData;
 

@@ -1,4 +1,4 @@
-//! Tracking problems whose beliefs are wide, or have several peaks.
+//! Tracking problems whose posteriors are wide or multimodal.
 
 use carleman_runtime::prelude::*;
 use nalgebra::{SMatrix, SVector};

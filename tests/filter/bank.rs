@@ -62,7 +62,7 @@ fn failures_and_fallbacks_stay_in_their_lanes() {
 }
 
 #[test]
-fn wide_beliefs_and_strained_steps_go_alone() {
+fn wide_priors_and_stiff_steps_use_the_scalar_filter() {
     let method = Carleman::<3>::new().fixed_steps(4);
     let rover = |lane: i32| {
         let prior = diagonal([0.0; 3], [1.0, 1.0, 3_f64.powi(lane - 8)]);

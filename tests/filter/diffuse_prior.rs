@@ -1,4 +1,4 @@
-//! Filtering and smoothing from a vague prior, against batch least squares.
+//! Filtering and smoothing from a diffuse prior, against batch least squares.
 
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Fallback, Float, Method, Model, Observe, Slot, Smoothable, Smoother};
@@ -169,8 +169,8 @@ fn an_orbit_with_rare_fixes_is_smoothed_as_least_squares_would() {
             let step = Vector4::ith(k, 1e-3 * variances[k].sqrt());
             (flown(start + step, time) - flown(start - step, time)).xy() / (2.0 * step[k])
         };
-        let slope = SMatrix::<f64, 2, 4>::from_columns(&[0, 1, 2, 3].map(column));
-        information += slope.transpose() * slope / 1e-4;
+        let jacobian = SMatrix::<f64, 2, 4>::from_columns(&[0, 1, 2, 3].map(column));
+        information += jacobian.transpose() * jacobian / 1e-4;
     }
     let first = smoother.smooth().unwrap().next().unwrap();
     let exact = information.try_inverse().unwrap().diagonal();

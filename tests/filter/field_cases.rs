@@ -52,7 +52,7 @@ macro_rules! assert_refused {
 }
 
 #[test]
-fn a_vague_prior_in_single_precision() {
+fn a_diffuse_prior_in_single_precision() {
     each_method!(|method| {
         let prior = Gaussian::new([0.0; 2], [[1e8, 5e7], [5e7, 1e8]]).unwrap();
         let mut filter =

@@ -1,4 +1,4 @@
-//! Several sensors, angles, gates, and the filter's account of itself.
+//! Several sensors, angles, gates, and the filter's statistics.
 
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;

@@ -63,9 +63,11 @@ fn singular_covariances_and_times_between_samples() {
     // All samples are linear in the initial state, so least squares gives it at once.
     let (mut information, mut weighted) = (Matrix2::identity(), Vector2::zeros());
     for (time, y) in samples {
-        let slope = vector![f64::cos(time), f64::sin(time)];
-        (information, weighted) =
-            (information + slope * slope.transpose() / 0.5, weighted + slope * (y - 1.0) / 0.5);
+        let jacobian = vector![f64::cos(time), f64::sin(time)];
+        (information, weighted) = (
+            information + jacobian * jacobian.transpose() / 0.5,
+            weighted + jacobian * (y - 1.0) / 0.5,
+        );
     }
     let covariance = information.try_inverse().unwrap();
     with_methods!([Ekf::new(), Carleman::<3>::new(), LocalLinear::<1>::new()], |method| {
@@ -106,7 +108,7 @@ fn a_fixed_lag_is_the_tail_of_the_whole() {
 }
 
 #[test]
-fn smoothing_a_nonlinear_model_helps_and_stays_honest() {
+fn smoothing_a_nonlinear_model_helps_and_stays_consistent() {
     let experiment = Experiment::new(VanDerPol::PAPER, VanDerPol::prior(), 0.5, 50);
     let tracks = experiment.simulate(0..20).unwrap();
     with_methods!(

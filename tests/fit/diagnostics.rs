@@ -1,4 +1,4 @@
-//! Starts, gates, penalties, profiles, warnings and the check.
+//! Starts, gates, penalties, profiles, warnings, and the parametric bootstrap of `Fit::check`.
 
 use carleman::data::treasury_bills;
 use carleman::models::{Elastic, Heston, Level, Predation, VanDerPol};

@@ -85,7 +85,7 @@ fn vasicek_s_standard_errors_are_those_of_the_regression() {
     let count = rows().count() as f64;
     let covariance = inverse * rows().map(|(x, y)| (y - line.dot(&x)).powi(2)).sum::<f64>() / count;
     let (a, b) = (line.x, line.y);
-    let error = |slope: Vector2<f64>| slope.dot(&(covariance * slope)).sqrt();
+    let error = |gradient: Vector2<f64>| gradient.dot(&(covariance * gradient)).sqrt();
 
     let fitted = Fit::new(Vasicek { kappa: 1.0, level: 3.0, sigma: 1.0 }, Ekf::new())
         .run(&[bill_record()])
@@ -190,7 +190,7 @@ fn the_gradient_is_that_of_central_differences() {
 /// A heading, a jump whose place is fitted, a turn, and sensors of one number and of two.
 #[sde_model]
 #[derive(Clone, Copy, Debug)]
-struct Bent {
+struct Nonlinear {
     speed: f64,
     knee: f64,
     sigma: f64,
@@ -198,7 +198,7 @@ struct Bent {
 }
 
 #[sde_model(degree = 3)]
-impl Bent {
+impl Nonlinear {
     fn drift(&self, [_, y, heading]: [f64; 3]) -> [f64; 3] {
         let push = if y < self.knee { 0.5 } else { -0.5 };
         [self.speed * heading.cos(), push - (self.speed * y).tanh(), 0.1]
@@ -222,9 +222,9 @@ impl Bent {
 }
 
 #[test]
-fn a_wide_belief_has_the_gradient_of_central_differences() {
+fn a_wide_prior_has_the_gradient_of_central_differences() {
     let mut record = Record::new(0.0, diagonal([0.0; 3], [0.1, 1.0, 4.0]));
-    record.push_with(0.5, Bent::SQUASH, 0.3);
+    record.push_with(0.5, Nonlinear::SQUASH, 0.3);
     record.push(1.0, [3.5, 0.6]);
     record.push(2.0, [Some(2.6), None]);
     record.push(3.0, [2.2, 2.0]);
@@ -233,7 +233,7 @@ fn a_wide_belief_has_the_gradient_of_central_differences() {
         [Carleman::<2>::new().tolerance(1e-10, 0.0), Carleman::<3>::new().fixed_steps(20)],
         |method| {
             let fit = |[speed, knee, sigma, r]: [f64; 4]| {
-                Fit::new(Bent { speed, knee, sigma, r }, method)
+                Fit::new(Nonlinear { speed, knee, sigma, r }, method)
             };
             let difference = |k: usize| {
                 let [ahead, behind] = [1e-5, -1e-5].map(|step| {
@@ -253,13 +253,16 @@ fn a_wide_belief_has_the_gradient_of_central_differences() {
 }
 
 #[test]
-fn the_likelihood_has_no_step_where_taylor_s_polynomial_hands_over() {
+fn the_likelihood_is_smooth_across_the_switch_from_taylor_expansion_to_quadrature() {
     let likelihood = |k: i32| {
-        let model = Bent { speed: 0.9, knee: 2.0, sigma: 0.1 + 0.002 * f64::from(k), r: 0.02 };
+        let model = Nonlinear { speed: 0.9, knee: 2.0, sigma: 0.1 + 0.002 * f64::from(k), r: 0.02 };
         let mut filter =
             Filter::new(model, Carleman::<2>::new(), 0.0, diagonal([0.0; 3], [0.01; 3]));
         for (time, y) in [(1.0, -0.93), (2.0, -0.85), (3.0, -0.9)] {
-            filter.predict_to(time).and_then(|()| filter.correct_with(Bent::SQUASH, y)).unwrap();
+            filter
+                .predict_to(time)
+                .and_then(|()| filter.correct_with(Nonlinear::SQUASH, y))
+                .unwrap();
         }
         filter.log_likelihood()
     };

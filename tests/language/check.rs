@@ -22,10 +22,10 @@ pub fn check_drift<M: Model<N, Scalar = f64>, const N: usize>(
         let (series, value) = (predictor.series(x).unwrap(), drift(x));
         assert_close(series.coefficient(0).unwrap().as_slice(), value.as_slice(), 1e-12);
         let step = 1e-6 / value.norm().max(1.0);
-        let slope = (drift(x + value * step) - drift(x - value * step)) / (2.0 * step);
+        let derivative = (drift(x + value * step) - drift(x - value * step)) / (2.0 * step);
         assert_close(
             series.coefficient(1).unwrap().as_slice(),
-            slope.as_slice(),
+            derivative.as_slice(),
             1e-8 * value.norm_squared().max(1.0),
         );
     }

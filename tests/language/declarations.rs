@@ -69,7 +69,7 @@ const STATES: usize = 5;
 #[cfg(test)]
 const STATES: usize = 3;
 
-struct Twins {
+struct Configured {
     #[cfg(not(test))]
     inertia: Real,
     #[cfg(test)]
@@ -77,7 +77,7 @@ struct Twins {
 }
 
 #[sde_model]
-impl Twins {
+impl Configured {
     #[cfg(not(test))]
     const TERMS: usize = 1;
     #[cfg(test)]
@@ -101,15 +101,15 @@ impl Twins {
     }
 }
 
-impl Twins {
+impl Configured {
     fn gain(&self) -> Real {
         3.0
     }
 }
 
 #[test]
-fn rustc_chooses_among_twins() {
-    crate::check::check_drift(Twins { inertia: there::frame().damping }, Twins::drift);
+fn rustc_chooses_among_cfg_alternatives() {
+    crate::check::check_drift(Configured { inertia: there::frame().damping }, Configured::drift);
 }
 
 /// The members reach the attribute wrapped in invisible groups.
@@ -125,10 +125,10 @@ macro_rules! forwarded {
 }
 
 forwarded! {
-    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [Self::bend(x)] }
-    #[derivatives(slopes)]
-    fn bend(x: f64) -> f64 { x.exp() }
-    fn slopes(x: f64) -> [f64; 4] { [x.exp(); 4] }
+    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] { [Self::exponential(x)] }
+    #[derivatives(known_derivatives)]
+    fn exponential(x: f64) -> f64 { x.exp() }
+    fn known_derivatives(x: f64) -> [f64; 4] { [x.exp(); 4] }
 }
 
 #[test]

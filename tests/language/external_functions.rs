@@ -38,11 +38,11 @@ falling! {
 
 falling! {
     Listed,
-    #[derivatives(density_slopes)]
+    #[derivatives(density_derivatives)]
     fn density(&self, height: f64) -> f64 {
         library(height, self.scale)
     }
-    fn density_slopes(&self, height: f64) -> [f64; 6] {
+    fn density_derivatives(&self, height: f64) -> [f64; 6] {
         std::array::from_fn(|k| self.density(height) * (-self.scale).powi(-1 - k as i32))
     }
 }

@@ -56,9 +56,9 @@ agrees!(a_branch_s_value_keeps_its_guard: [M(None, Vec::new()), M(Some(Vector2::
             push * (1.0 + scaled)
         }
         fn pushed(&self) -> Vector2<f64> { self.0.map(|push| push * 2.0).unwrap() }
-        #[derivatives(slopes)]
+        #[derivatives(known_derivatives)]
         fn scaled(&self, by: f64, v: f64) -> f64 { by * v * self.1[0] }
-        fn slopes(&self, by: f64, _: f64) -> [f64; 4] { [by * self.1[0], 0.0, 0.0, 0.0] }
+        fn known_derivatives(&self, by: f64, _: f64) -> [f64; 4] { [by * self.1[0], 0.0, 0.0, 0.0] }
     }
 );
 
@@ -112,11 +112,11 @@ impl Partial {
 
 #[test]
 fn a_panic_is_an_error_just_where_the_body_would_panic() {
-    let sound = Partial::default;
-    assert_eq!(rate(sound(), 0.0), Ok(11.0));
-    assert_eq!(rate(Partial { limit: Some(2.0), ..sound() }, 6.0), Ok(0.0));
-    assert_eq!(rate(Partial { knots: vec![1.0, 3.0], ..sound() }, -6.0), Ok(3.0));
-    let full = || Partial { limit: Some(2.0), knots: vec![1.0, 3.0], ..sound() };
+    let valid = Partial::default;
+    assert_eq!(rate(valid(), 0.0), Ok(11.0));
+    assert_eq!(rate(Partial { limit: Some(2.0), ..valid() }, 6.0), Ok(0.0));
+    assert_eq!(rate(Partial { knots: vec![1.0, 3.0], ..valid() }, -6.0), Ok(3.0));
+    let full = || Partial { limit: Some(2.0), knots: vec![1.0, 3.0], ..valid() };
     assert_eq!(blamed(rate(Partial { read: 5, ..full() }, 0.0)), "[..][self.read]");
     assert_eq!(blamed(rate(Partial { written: 2, ..full() }, 0.0)), "[..][self.written]");
     assert_eq!(blamed(rate(Partial { mode: 1, ..full() }, 0.0)), "panic!");
@@ -132,11 +132,11 @@ impl Table {
         assert!(v > 0.0);
         [if x < 2.0 { self.between(x) } else { 0.0 }, -1.0]
     }
-    #[derivatives(slopes)]
+    #[derivatives(known_derivatives)]
     fn between(&self, x: f64) -> f64 {
-        self.0[x as usize] + x.fract() * self.slopes(x)[0]
+        self.0[x as usize] + x.fract() * self.known_derivatives(x)[0]
     }
-    fn slopes(&self, x: f64) -> [f64; 4] {
+    fn known_derivatives(&self, x: f64) -> [f64; 4] {
         [self.0[x as usize + 1] - self.0[x as usize], 0.0, 0.0, 0.0]
     }
 }
@@ -168,7 +168,7 @@ impl Spring {
 }
 
 #[test]
-fn an_unreachable_arm_does_not_spoil_a_wide_belief() {
+fn an_unreachable_arm_does_not_spoil_a_wide_prior() {
     let ahead = Spring.filter(0.0, Gaussian::new([0.0], [[1.0]]).unwrap()).forecast(0.01).unwrap();
     crate::common::assert_relative(ahead.state.mean().as_slice(), &[0.005], 0.01);
 }

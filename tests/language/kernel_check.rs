@@ -146,19 +146,19 @@ struct Sloppy(f64);
 #[sde_model]
 impl Sloppy {
     fn drift(&self, [x, v]: [f64; 2]) -> [f64; 2] {
-        [x.abs() + x.hypot(v), self.bend(v)]
+        [x.abs() + x.hypot(v), self.external(v)]
     }
-    #[derivatives(slopes)]
-    fn bend(&self, v: f64) -> f64 {
+    #[derivatives(known_derivatives)]
+    fn external(&self, v: f64) -> f64 {
         (v / self.0).exp()
     }
-    fn slopes(&self, v: f64) -> [f64; 4] {
-        [1.001 * self.bend(v) / self.0; 4]
+    fn known_derivatives(&self, v: f64) -> [f64; 4] {
+        [1.001 * self.external(v) / self.0; 4]
     }
 }
 
 #[test]
-fn a_slope_that_is_off_by_a_thousandth_is_found_in_any_units() {
+fn a_derivative_that_is_off_by_a_thousandth_is_found_in_any_units() {
     for (unit, v) in [(1.0, 0.3), (1e-9, 2e-9), (1e9, -1e9), (1e-6, 0.0)] {
         let verdict = check_model(&Sloppy(unit), 0.0, [0.0, v]);
         let is_found = matches!(verdict, Err(Error::Mismatch { output: 1, slope: Some(1), .. }));

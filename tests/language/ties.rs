@@ -68,13 +68,13 @@ fn an_f32_model_folds_in_f32_and_compares_the_clock_in_f64() {
     assert_eq!(drift(model, 1.7e9 + 6.0, [1.0; 3]), [3.0, 10.0, 2.0]);
 }
 
-struct Span<T> {
+struct Window<T> {
     ends: [f64; 2],
     rate: T,
 }
 
 #[sde_model]
-impl<T: num_traits::Float> Span<T> {
+impl<T: num_traits::Float> Window<T> {
     fn drift(&self, [x]: [T; 1]) -> [T; 1] {
         [T::from(self.ends[1] - self.ends[0]).unwrap() * self.rate * x]
     }
@@ -95,7 +95,7 @@ impl Narrow {
 
 #[test]
 fn arithmetic_on_fields_keeps_its_own_precision() {
-    assert_eq!(drift(Span { ends: [1.7e9, 1.7e9 + 10.0], rate: 1.0_f32 }, 0.0, [1.0]), [10.0]);
+    assert_eq!(drift(Window { ends: [1.7e9, 1.7e9 + 10.0], rate: 1.0_f32 }, 0.0, [1.0]), [10.0]);
     assert_eq!(drift(Narrow { step: 0.1 }, 0.0, [0.0; 2]), [3.0, 0.1_f32.into()]);
 }
 

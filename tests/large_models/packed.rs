@@ -17,7 +17,7 @@ type State = SVector<f64, N>;
 #[derive(Clone, Copy)]
 struct Dense {
     rates: Matrix,
-    slope: SMatrix<f64, 2, N>,
+    sensor_matrix: SMatrix<f64, 2, N>,
     noise: f64,
 }
 
@@ -34,7 +34,7 @@ impl Dense {
         [self.noise; 9]
     }
     fn observe(&self, x: &SVector<f64, 9>) -> SVector<f64, 2> {
-        self.slope * x
+        self.sensor_matrix * x
     }
     fn observe_noise(&self) -> [f64; 2] {
         [0.5, 0.01]
@@ -67,7 +67,7 @@ fn least_eigenvalue<T: Float + Into<f64>, const N: usize>(covariance: SMatrix<T,
 fn transitions_and_corrections_are_the_kalman_filter_s() {
     for seed in 0..12 {
         let noise = [0.0, 0.01][seed as usize % 2];
-        let model = Dense { rates: random(seed) * 0.05, slope: random(seed + 50), noise };
+        let model = Dense { rates: random(seed) * 0.05, sensor_matrix: random(seed + 50), noise };
         let prior = [prior::<N>, prior::<4>, prior::<0>][seed as usize % 3](seed);
         let mut filter = Filter::new(model, Ekf::new(), 0.0, prior);
         let (mut mean, mut covariance) = (prior.mean(), prior.covariance());
@@ -77,9 +77,11 @@ fn transitions_and_corrections_are_the_kalman_filter_s() {
             covariance = passage * covariance * passage.transpose() + Matrix::identity() * noise;
             filter.apply(Dense::TICK).unwrap();
             if k % 8 == 0 {
-                let (y, cross) = (random::<2, 1>(k), covariance * model.slope.transpose());
-                let forecast = model.slope * cross + SMatrix::from_diagonal(&vector![0.5, 0.01]);
-                let (inverse, residual) = (forecast.try_inverse().unwrap(), y - model.slope * mean);
+                let (y, cross) = (random::<2, 1>(k), covariance * model.sensor_matrix.transpose());
+                let forecast =
+                    model.sensor_matrix * cross + SMatrix::from_diagonal(&vector![0.5, 0.01]);
+                let (inverse, residual) =
+                    (forecast.try_inverse().unwrap(), y - model.sensor_matrix * mean);
                 mean += cross * inverse * residual;
                 covariance -= cross * inverse * cross.transpose();
                 let nis = residual.dot(&(inverse * residual));
@@ -95,7 +97,7 @@ fn transitions_and_corrections_are_the_kalman_filter_s() {
 
 #[test]
 fn what_is_unusual_is_treated_as_in_a_small_filter() {
-    let model = Dense { rates: random(1), slope: random(2), noise: 0.0 };
+    let model = Dense { rates: random(1), sensor_matrix: random(2), noise: 0.0 };
     let fresh = Filter::new(model, Ekf::new(), 0.0, prior::<N>(3));
     let mut filter = fresh.clone();
     assert!(filter.correct(Sample::new([1e3, 0.0]).gate(13.8)).unwrap().rejected);
@@ -113,14 +115,14 @@ fn what_is_unusual_is_treated_as_in_a_small_filter() {
     assert_close(&moments(&filter), &moments(&whole), 1e-12);
 
     filter.correct(Sample::new([1.0, 2.0]).noise([[0.0; 2]; 2])).unwrap();
-    assert_close((model.slope * filter.mean()).as_slice(), &[1.0, 2.0], 1e-12);
+    assert_close((model.sensor_matrix * filter.mean()).as_slice(), &[1.0, 2.0], 1e-12);
 }
 
 #[test]
-fn a_covariance_that_grows_singular_between_factorisations_stays_sound() {
+fn a_covariance_that_grows_singular_between_factorisations_stays_semidefinite() {
     for seed in 0..16 {
         let rates = random(seed) * [0.3, 0.03, 0.01, 0.003][seed as usize % 4];
-        let model = Dense { rates, slope: random(seed), noise: 0.0 };
+        let model = Dense { rates, sensor_matrix: random(seed), noise: 0.0 };
         let mut filter = Filter::new(model, Ekf::new(), 0.0, prior::<20>(seed));
         for _ in 0..250 {
             (0..3).try_for_each(|_| filter.apply(Dense::TICK)).unwrap();
@@ -130,7 +132,7 @@ fn a_covariance_that_grows_singular_between_factorisations_stays_sound() {
 }
 
 #[test]
-fn a_navigator_is_the_dense_one_and_stays_sound_in_single_precision() {
+fn a_navigator_is_the_dense_one_and_stays_semidefinite_in_single_precision() {
     let model = Inertial::tilted();
     let prior = Gaussian::new([0.0; 15], Inertial::covariance()).unwrap();
     let mut dense = DenseInertial::new(model);
@@ -164,7 +166,8 @@ fn a_navigator_is_the_dense_one_and_stays_sound_in_single_precision() {
 
 #[test]
 fn the_midpoint_rule_is_of_second_order_and_says_when_it_is_unstable() {
-    let (model, prior) = (Dense { rates: random(1), slope: random(2), noise: 0.0 }, prior::<20>(3));
+    let (model, prior) =
+        (Dense { rates: random(1), sensor_matrix: random(2), noise: 0.0 }, prior::<20>(3));
     let passage = (model.rates * 0.5).exp();
     let exact = passage * prior.covariance() * passage.transpose();
     let error = |steps| {
@@ -203,12 +206,13 @@ fn the_covariance_of_many_states_obeys_lyapunov_s_equation() {
     let (mean, root) = (random::<24, 1>(1), random::<24, 30>(2));
     let prior = Gaussian::new(mean, root * root.transpose()).unwrap();
     // Central differences are exact for a quadratic.
-    let slope = SMatrix::<f64, 24, 24>::from_fn(|i, j| {
+    let jacobian = SMatrix::<f64, 24, 24>::from_fn(|i, j| {
         let at = |step| Ring.drift((mean + SVector::<f64, 24>::ith(j, step)).into())[i];
         at(0.5) - at(-0.5)
     });
     let noise = SMatrix::from_diagonal(&Ring.diffusion([0.0; 24]).map(|own| own * own).into());
-    let expected = slope * prior.covariance() + prior.covariance() * slope.transpose() + noise;
+    let expected =
+        jacobian * prior.covariance() + prior.covariance() * jacobian.transpose() + noise;
     let later = Filter::new(Ring, Ekf::new().fixed_steps(1), 0.0, prior).forecast(1e-7).unwrap();
     let rate = (later.state.covariance() - prior.covariance()) / 1e-7;
     assert_absolute(rate.as_slice(), expected.as_slice(), 1e-4);

@@ -16,7 +16,7 @@ macro_rules! chain {
             type State = SVector<$float, N>;
             type Matrix = SMatrix<$float, N, N>;
 
-            /// Its slope has ones, a row of zeros and a term in time, and its noises are correlated.
+            /// Its Jacobian has ones, a row of zeros and a term in time, and its noises are correlated.
             struct Chain;
 
             #[sde_model]
@@ -55,7 +55,7 @@ macro_rules! chain {
                     assert_close(&flat(&state), &expected, $tolerance);
                 };
                 // Central differences are exact for a quadratic.
-                let slope = |t, x: State| {
+                let jacobian = |t, x: State| {
                     let at = |j, step| Chain.drift(t, &(x + State::ith(j, step)));
                     Matrix::from_fn(|i, j| at(j, 0.5)[i] - at(j, -0.5)[i])
                 };
@@ -68,14 +68,16 @@ macro_rules! chain {
                         mean + rates.0 * ahead,
                         covariance + rates.1 * ahead,
                     );
-                    rates =
-                        (Chain.drift(t, &x), slope(t, x) * p + p * slope(t, x).transpose() + noise);
+                    rates = (
+                        Chain.drift(t, &x),
+                        jacobian(t, x) * p + p * jacobian(t, x).transpose() + noise,
+                    );
                     end = (end.0 + rates.0 * weight / 48.0, end.1 + rates.1 * weight / 48.0);
                 }
                 is_at(filter.forecast(1.125).unwrap().state, end.0, end.1);
 
-                let passage = Matrix::identity() + slope(1.0, mean) * 0.25;
-                let moved = passage * covariance * passage.transpose() + Chain.tick_noise();
+                let transition = Matrix::identity() + jacobian(1.0, mean) * 0.25;
+                let moved = transition * covariance * transition.transpose() + Chain.tick_noise();
                 filter.apply(Chain::TICK).unwrap();
                 is_at(filter.estimate().state, Chain.tick(1.0, &mean), moved);
             }

@@ -12,22 +12,22 @@ use crate::models::*;
 const INF: f64 = f64::INFINITY;
 
 /// The log of the mass, the mean and the variance.
-fn on_a_grid(log_density: impl Fn(f64) -> f64, mut span: [f64; 2]) -> [f64; 3] {
+fn on_a_grid(log_density: impl Fn(f64) -> f64, mut range: [f64; 2]) -> [f64; 3] {
     const CELLS: usize = 20_000;
     let mut result = [0.0; 3];
-    // Each pass narrows the span to where the density is.
+    // Each pass narrows the range to where the density is.
     for _ in 0..3 {
-        let step = (span[1] - span[0]) / CELLS as f64;
-        let points: Vec<_> = (0..CELLS).map(|k| span[0] + (k as f64 + 0.5) * step).collect();
+        let step = (range[1] - range[0]) / CELLS as f64;
+        let points: Vec<_> = (0..CELLS).map(|k| range[0] + (k as f64 + 0.5) * step).collect();
         let logs: Vec<_> = points.iter().map(|x| log_density(*x)).collect();
-        let peak = logs.iter().copied().fold(-INF, f64::max);
-        let cells = || points.iter().zip(&logs).filter(|(_, log)| **log > peak - 40.0);
+        let largest = logs.iter().copied().fold(-INF, f64::max);
+        let cells = || points.iter().zip(&logs).filter(|(_, log)| **log > largest - 40.0);
         let sum = |of: &dyn Fn(f64) -> f64| {
-            cells().map(|(x, log)| of(*x) * (log - peak).exp()).sum::<f64>()
+            cells().map(|(x, log)| of(*x) * (log - largest).exp()).sum::<f64>()
         };
         let (mass, mean) = (sum(&|_| 1.0), sum(&|x| x) / sum(&|_| 1.0));
-        result = [(mass * step).ln() + peak, mean, sum(&|x| (x - mean).powi(2)) / mass];
-        span = [cells().next().unwrap().0 - step, cells().next_back().unwrap().0 + step];
+        result = [(mass * step).ln() + largest, mean, sum(&|x| (x - mean).powi(2)) / mass];
+        range = [cells().next().unwrap().0 - step, cells().next_back().unwrap().0 + step];
     }
     result
 }
@@ -44,8 +44,8 @@ fn agrees(
         Filter::new(Line { level: 0.0, noise }, Ekf::new(), 0.0, diagonal([mean], [variance]));
     let innovation = correct(&mut filter).unwrap();
     let prior = |x: f64| -0.5 * ((x - mean).powi(2) / variance + (TAU * variance).ln());
-    let span = [-70.0, 70.0].map(|z| mean + z * variance.sqrt());
-    let expected = on_a_grid(|x| prior(x) + log_likelihood(x), span);
+    let range = [-70.0, 70.0].map(|z| mean + z * variance.sqrt());
+    let expected = on_a_grid(|x| prior(x) + log_likelihood(x), range);
     let actual = [innovation.log_likelihood, filter.mean()[0], filter.covariance()[0]];
     let scales = [1.0, expected[2].sqrt(), expected[2]];
     let is_near = (0..3).all(|k| (actual[k] - expected[k]).abs() < 1e-3 * scales[k]);
@@ -244,7 +244,7 @@ fn sensors_of_two_states() {
 }
 
 #[test]
-fn a_ring_is_right_or_in_doubt() {
+fn a_ring_is_right_or_reported_as_doubtful() {
     for mean in [[0.0, 0.0], [0.3, 0.0], [1.0, 0.0], [-1.0, 1.5], [3.0, 0.0], [0.0, 5.0]] {
         for (y, scale) in
             [0.5, 1.5, 3.0, 6.0].into_iter().flat_map(|y| [(y, 0.4), (y, 1.0), (y, 2.0)])
@@ -266,9 +266,13 @@ fn many_degrees_of_freedom_give_the_kalman_filter() {
     let [mut ours, mut kalman] = [0; 2].map(|_| Filter::new(Plane, Ekf::new(), 0.0, prior));
     // The angle has gone round, and the noise is correlated.
     let sample = Sample::new([2.0, -3.0]).noise([[0.5, 0.1], [0.1, 0.09]]);
-    let by_law = ours.correct_with(Plane::FIX, sample).unwrap();
+    let student = ours.correct_with(Plane::FIX, sample).unwrap();
     let linear = kalman.correct_with(Plane::PLAIN, sample).unwrap();
     assert_relative(&moments(&ours), &moments(&kalman), 1e-5);
-    assert_close(&[by_law.log_likelihood, by_law.nis], &[linear.log_likelihood, linear.nis], 1e-5);
-    assert_close(by_law.standardised().as_slice(), linear.standardised().as_slice(), 1e-5);
+    assert_close(
+        &[student.log_likelihood, student.nis],
+        &[linear.log_likelihood, linear.nis],
+        1e-5,
+    );
+    assert_close(student.standardised().as_slice(), linear.standardised().as_slice(), 1e-5);
 }

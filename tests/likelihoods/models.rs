@@ -1,4 +1,4 @@
-//! Sensors of every law, and their likelihoods from the textbook.
+//! Sensors with each distribution of noise, and their likelihoods from the textbook.
 
 use std::f64::consts::{PI, SQRT_2};
 

@@ -9,7 +9,7 @@ use crate::common::*;
 
 #[derive(Clone, Copy)]
 struct Mixed {
-    slope: Matrix2x3<f64>,
+    sensor_matrix: Matrix2x3<f64>,
     noise: Matrix2<f64>,
 }
 
@@ -19,7 +19,7 @@ impl Mixed {
         Vector3::zeros()
     }
     fn observe(&self, x: Vector3<f64>) -> Vector2<f64> {
-        self.slope * x
+        self.sensor_matrix * x
     }
     fn observe_noise(&self) -> Matrix2<f64> {
         self.noise
@@ -28,25 +28,31 @@ impl Mixed {
 
 #[test]
 fn a_linear_sensor_with_correlated_noise_gets_the_textbook_update() {
-    let model =
-        Mixed { slope: matrix![1.0, 2.0, 0.0; -1.0, 0.5, 3.0], noise: matrix![2.0, 0.7; 0.7, 1.0] };
+    let model = Mixed {
+        sensor_matrix: matrix![1.0, 2.0, 0.0; -1.0, 0.5, 3.0],
+        noise: matrix![2.0, 0.7; 0.7, 1.0],
+    };
     let (mean, covariance, y) = (
         vector![1.0, -2.0, 0.5],
         matrix![2.0, 0.3, -0.4; 0.3, 1.0, 0.2; -0.4, 0.2, 3.0],
         vector![-1.0, 2.0],
     );
-    let (residual, forecast) =
-        (y - model.slope * mean, model.slope * covariance * model.slope.transpose() + model.noise);
+    let (residual, forecast) = (
+        y - model.sensor_matrix * mean,
+        model.sensor_matrix * covariance * model.sensor_matrix.transpose() + model.noise,
+    );
     let inverse: Matrix2<f64> = forecast.try_inverse().unwrap();
-    let (gain, nis) =
-        (covariance * model.slope.transpose() * inverse, residual.dot(&(inverse * residual)));
+    let (gain, nis) = (
+        covariance * model.sensor_matrix.transpose() * inverse,
+        residual.dot(&(inverse * residual)),
+    );
     each_method!(|method| {
         let mut filter = Filter::new(model, method, 0.0, Gaussian::new(mean, covariance).unwrap());
         let innovation = filter.correct(y).unwrap();
         assert_close(filter.mean().as_slice(), (mean + gain * residual).as_slice(), 1e-13);
         assert_close(
             filter.covariance().as_slice(),
-            ((Matrix3::identity() - gain * model.slope) * covariance).as_slice(),
+            ((Matrix3::identity() - gain * model.sensor_matrix) * covariance).as_slice(),
             1e-13,
         );
         assert_close(innovation.residual.as_slice(), residual.as_slice(), 1e-13);

@@ -221,7 +221,7 @@ impl Death {
 }
 
 #[test]
-fn the_tangent_to_a_root_is_given_up_near_zero() {
+fn a_square_root_is_not_linearized_near_zero() {
     with_methods!([LocalLinear::<1>::new(), LocalLinear::<2>::new().fixed_steps(50)], |method| {
         let mut filter = Filter::new(Death, method, 0.0, point([50.0]));
         for time in (1..=20).map(f64::from) {

@@ -57,11 +57,13 @@ fn the_pendulum_nears_simulated_paths_with_each_degree() {
 
 #[test]
 fn a_wide_pendulum_obeys_the_gaussian_s_own_equations() {
-    // E sin a = exp(−P/2) sin m, and the mean slope is exp(−P/2) cos m.
+    // E sin a = exp(−P/2) sin m, and the mean derivative is exp(−P/2) cos m.
     let rates = |x: Vector5<f64>| {
         let [angle, rate, p, c, q] = x.into();
-        let [force, slope] = [angle.sin(), angle.cos()].map(|own| -9.81 * (-p / 2.0).exp() * own);
-        let covariance = [2.0 * c, q + slope * p - 0.2 * c, 2.0 * slope * c - 0.4 * q + 0.5];
+        let [force, derivative] =
+            [angle.sin(), angle.cos()].map(|own| -9.81 * (-p / 2.0).exp() * own);
+        let covariance =
+            [2.0 * c, q + derivative * p - 0.2 * c, 2.0 * derivative * c - 0.4 * q + 0.5];
         Vector5::new(rate, force - 0.2 * rate, covariance[0], covariance[1], covariance[2])
     };
     let mut x = Vector5::new(1.5, 0.0, 1.0, 0.0, 4.0);

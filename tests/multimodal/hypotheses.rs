@@ -12,7 +12,7 @@ pub fn two() -> Components<f64, 2, 2> {
 }
 
 #[test]
-fn each_is_a_kalman_filter_weighed_by_its_likelihood() {
+fn each_is_a_kalman_filter_weighted_by_its_likelihood() {
     macro_rules! after {
         ($method:expr, $prior:expr) => {{
             let mut filter = Filter::new(CART, $method, 0.0, $prior);
@@ -65,14 +65,14 @@ fn the_nearest_merge_if_there_are_too_many() {
 
 #[test]
 fn weights_are_checked() {
-    let weighed = |weights: [f64; 2]| {
+    let weighted = |weights: [f64; 2]| {
         Components::new(weights.map(|weight| Component::new(weight, two()[0].state)))
     };
     for weights in [[0.0; 2], [-1.0, 2.0], [f64::NAN, 1.0], [f64::INFINITY, 1.0]] {
-        assert_eq!(weighed(weights), Err(Error::Setting(Setting::Weights)));
+        assert_eq!(weighted(weights), Err(Error::Setting(Setting::Weights)));
     }
-    assert_eq!(weighed([0.0, 1e-320]).unwrap()[..], [Component::new(1.0, two()[0].state)]);
-    assert_eq!(weighed([f64::MAX; 2]).unwrap().likeliest().weight, 0.5);
+    assert_eq!(weighted([0.0, 1e-320]).unwrap()[..], [Component::new(1.0, two()[0].state)]);
+    assert_eq!(weighted([f64::MAX; 2]).unwrap().likeliest().weight, 0.5);
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_stored_mixture_goes_on_as_it_would_have() {
 }
 
 #[test]
-fn a_gate_lets_a_light_peak_be_confirmed() {
+fn a_gate_lets_a_mode_of_low_weight_be_confirmed() {
     let at = |weight, x| Component::new(weight, diagonal([x, 0.0], [0.1, 0.0]));
     let prior = Components::new([at(0.95, 0.0), at(0.05, 100.0)]).unwrap();
     with_methods!([MIXTURE, PARTICLES], |method| {
@@ -120,7 +120,7 @@ fn one_sample_does_not_undo_stronger_evidence() {
     let at = |weight, x| Component::new(weight, diagonal([x, 0.0], [0.0; 2]));
     let prior = Components::new([at(0.8, 0.0), at(0.2, 1.0)]).unwrap();
     let mut filter = Filter::new(CART, PARTICLES, 0.0, prior);
-    // Each is for its own place by 1 / 2r nats.
+    // Each sample favours its own mode by 1 / 2r nats.
     for (x, r) in [(0.0, 0.0125), (0.0, 0.0125), (1.0, 0.008)] {
         filter.correct(Sample::new([Some(x), None]).noise([[r, 0.0], [0.0, r]])).unwrap();
     }

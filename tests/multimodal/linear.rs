@@ -87,7 +87,7 @@ fn both_are_the_kalman_filter() {
 fn an_error_or_a_forecast_changes_nothing() {
     with_methods!([MIXTURE, PARTICLES], |method| {
         let mut filter = Filter::new(CART, method, -1.0, crate::hypotheses::two());
-        let mut twin = filter.clone();
+        let mut copy = filter.clone();
         filter.model_mut().drag = f64::NAN;
         for time in [0.0, 2.0] {
             assert!(matches!(filter.predict_to(time), Err(Error::Parameter { .. })));
@@ -104,9 +104,9 @@ fn an_error_or_a_forecast_changes_nothing() {
             Err(Error::Parameter { .. })
         ));
         let ahead = filter.forecast(0.0).unwrap();
-        filter.predict_to(0.0).and(twin.predict_to(0.0)).unwrap();
-        assert_eq!((ahead, filter.estimate()), (twin.estimate(), twin.estimate()));
-        assert_eq!(filter.statistics(), twin.statistics());
+        filter.predict_to(0.0).and(copy.predict_to(0.0)).unwrap();
+        assert_eq!((ahead, filter.estimate()), (copy.estimate(), copy.estimate()));
+        assert_eq!(filter.statistics(), copy.statistics());
 
         let mut stepless = Filter::new(CART, method.fixed_steps(0), 0.0, crate::hypotheses::two());
         assert_eq!(stepless.predict_to(1.0), Err(Error::Setting(Setting::Steps)));

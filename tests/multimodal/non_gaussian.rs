@@ -1,4 +1,4 @@
-//! Beliefs that no Gaussian describes.
+//! Posteriors that no Gaussian describes.
 
 use std::f64::consts::TAU;
 
@@ -42,7 +42,7 @@ fn on_a_grid(samples: &[f64]) -> Vec<f64> {
 }
 
 #[test]
-fn two_peaks_agree_with_a_grid() {
+fn two_modes_agree_with_a_grid() {
     let samples = [0.9, 1.1, 0.6, 1.0, 1.6, 1.8];
     let exact = on_a_grid(&samples);
     with_methods!([Mixture::<16>::new(), Particles::<20_000>::new(1)], |method| {
@@ -68,12 +68,12 @@ fn a_mixture_follows_lorenz_between_its_wings() {
 
 /// A double well, whose second state is in other units.
 #[derive(Clone, Copy)]
-struct Fold {
+struct ScaledWell {
     unit: f32,
 }
 
 #[sde_model]
-impl Fold {
+impl ScaledWell {
     fn drift(&self, [x, y]: [f32; 2]) -> [f32; 2] {
         [y / self.unit, self.unit * (x - x * x * x) - y]
     }
@@ -92,15 +92,15 @@ impl Fold {
     }
 }
 
-fn fold(unit: f32) -> Filter<Fold, Mixture<8>, 2> {
+fn scaled_well(unit: f32) -> Filter<ScaledWell, Mixture<8>, 2> {
     let prior = diagonal([0.1, 0.0], [0.2, 0.1 * unit * unit]);
-    Filter::new(Fold { unit }, Mixture::new().fixed_steps(16), 0.0, prior)
+    Filter::new(ScaledWell { unit }, Mixture::new().fixed_steps(16), 0.0, prior)
 }
 
 #[test]
 fn a_mixture_needs_no_units_and_returns_to_one_component() {
     let [plain, scaled] = [1.0, 1048576.0].map(|unit| {
-        let mut filter = fold(unit);
+        let mut filter = scaled_well(unit);
         filter.predict_to(3.0).unwrap();
         assert!(filter.components().len() > 4);
         let wide = moments(&filter);
@@ -115,8 +115,8 @@ fn a_mixture_needs_no_units_and_returns_to_one_component() {
 
 #[test]
 fn a_transition_splits_a_mixture_and_keeps_its_moments() {
-    let mut filter = fold(1.0);
-    filter.apply(Fold::SQUARE).unwrap();
+    let mut filter = scaled_well(1.0);
+    filter.apply(ScaledWell::SQUARE).unwrap();
     assert_relative(&[moments(&filter)[0], moments(&filter)[2]], &[0.21, 0.088], 1e-4);
     // A Gaussian with those moments has a quarter of its weight below zero.
     let below = |own: &carleman_runtime::Component<f32, 2>| {

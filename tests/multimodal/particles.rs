@@ -14,7 +14,7 @@ fn a_seed_decides_everything() {
 }
 
 #[test]
-fn they_stay_alive_with_no_noise() {
+fn particles_stay_diverse_with_no_process_noise() {
     let model = Cart { drag: 0.0, noise: 0.0 };
     let experiment = Experiment {
         start: 2.0,
@@ -29,7 +29,7 @@ fn they_stay_alive_with_no_noise() {
 }
 
 #[test]
-fn they_are_resampled_only_when_their_weights_call_for_it() {
+fn particles_are_resampled_only_when_their_weights_call_for_it() {
     let mut filter = cart(PARTICLES);
     assert_eq!(filter.effective_size(), 5003.0);
     let sizes = [4.0, 4.0, 0.01, 1e9].map(|noise| {

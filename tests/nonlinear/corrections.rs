@@ -1,4 +1,4 @@
-//! Corrections of wide beliefs, against grids, closed forms and the EKF.
+//! Corrections of wide priors, against grids, closed forms and the EKF.
 
 use std::f64::consts::{PI, TAU};
 
@@ -100,10 +100,10 @@ fn one_number_gives_the_posterior_s_own_moments() {
     check!(Sensors::SQUASH, [1.0, -1.0], 9.0, noisy(0.6, 0.01), 1e-3, squash);
     let range = |state| density(4.0 - Sensors.range(state), 1.0);
     assert_eq!(check!(Sensors::RANGE, [5.0, 1.0], 4.0, noisy(4.0, 1.0), 1e-3, range), None);
-    // Across the cut of `atan2`.
+    // Across the branch cut of `atan2`.
     let bearing = |state| density((3.0 - Sensors.bearing(state) + PI).rem_euclid(TAU) - PI, 0.04);
     check!(Sensors::BEARING, [-4.0, -0.5], 4.0, noisy(3.0, 0.04), 5e-3, bearing);
-    // Two peaks, and a noise that depends on the state.
+    // Two modes, and a noise that depends on the state.
     let size = |state| density(2.0 - Sensors.size(state), Sensors.size_noise(state));
     assert_eq!(check!(Sensors::SIZE, [0.5, 0.0], 4.0, 2.0, 1e-3, size), Some(Fallback::Doubtful));
 }

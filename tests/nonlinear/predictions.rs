@@ -1,4 +1,4 @@
-//! Predictions of beliefs that are too wide for a Taylor polynomial.
+//! Predictions from priors that are too wide for a Taylor polynomial.
 
 use std::f64::consts::{PI, SQRT_2};
 
@@ -169,7 +169,7 @@ fn functions_are_averaged_across_their_kinks_and_turns() {
             assert_absolute(&found, &[mean, cross], 3e-4 * size);
             assert_absolute(&[single.state.mean()[i].into()], &[mean], 1e-3 * size);
         }
-        // The spread of a curve is not in its straight line, and the result says so.
+        // A linearization misses the variance that the nonlinearity adds, and the result says so.
         assert_eq!(double.fallback, Some(Fallback::Doubtful));
     }
 }
@@ -203,7 +203,7 @@ fn functions_of_several_states() {
     assert_relative(&[found.state.mean()[3]], &[(2.0 * PI).sqrt()], 1e-5);
     assert_relative(&[found.state.mean()[6]], &[4.0 * SQRT_2 / PI.sqrt()], 1e-2);
 
-    // Two states that are one leave a single direction.
+    // Two perfectly correlated states leave a single direction.
     let mut covariance = nalgebra::SMatrix::<f64, 7, 7>::zeros();
     covariance.fixed_view_mut::<2, 2>(0, 0).fill(4.0);
     let prior = Gaussian::new([1.0, 0.5, 3.0, 0.0, 0.0, 0.0, 0.0], covariance).unwrap();
@@ -229,7 +229,7 @@ impl Distance {
 }
 
 #[test]
-fn a_belief_that_starts_on_a_kink_and_stays_symmetric() {
+fn a_prior_that_starts_on_a_kink_and_stays_symmetric() {
     // E |W| = √(2t/π).
     with_methods!([Carleman::<2>::new(), Carleman::<3>::new()], |method| {
         let mut filter = Filter::new(Distance, method, 0.0, point([0.0; 2]));
@@ -270,7 +270,7 @@ impl Relay {
 }
 
 #[test]
-fn a_narrow_belief_is_stretched_by_a_jump() {
+fn a_narrow_prior_is_stretched_by_a_jump() {
     // A point that starts at x < 0 is at 3 (x + 1) after one unit of time.
     let prior = diagonal([-0.43], [1e-4]);
     for method in [Carleman::<2>::new(), Carleman::<2>::new().fixed_steps(4)] {
@@ -282,10 +282,10 @@ fn a_narrow_belief_is_stretched_by_a_jump() {
     assert_eq!((ekf.state.covariance()[0], ekf.fallback), (1e-4, None));
 }
 
-struct Crowd;
+struct ManyDirections;
 
 #[sde_model]
-impl Crowd {
+impl ManyDirections {
     fn drift(&self, x: [f64; 8]) -> [f64; 8] {
         x.map(|own| -own / (1.0 + x.iter().map(|x| x * x).sum::<f64>()))
     }
@@ -294,14 +294,18 @@ impl Crowd {
 #[test]
 fn too_many_directions_for_quadrature_fall_back_to_the_ekf() {
     let [narrow, wide] = [1e-4, 25.0].map(|variance| diagonal([1.0; 8], [variance; 8]));
-    assert_eq!(ahead(Crowd, Carleman::<2>::new(), narrow, 1.0).fallback, None);
-    let found = ahead(Crowd, Carleman::<2>::new(), wide, 1.0);
+    assert_eq!(ahead(ManyDirections, Carleman::<2>::new(), narrow, 1.0).fallback, None);
+    let found = ahead(ManyDirections, Carleman::<2>::new(), wide, 1.0);
     assert_eq!(found.fallback, Some(Fallback::Ekf));
-    assert_close(&flat(&found.state), &flat(&ahead(Crowd, Ekf::new(), wide, 1.0).state), 1e-7);
+    assert_close(
+        &flat(&found.state),
+        &flat(&ahead(ManyDirections, Ekf::new(), wide, 1.0).state),
+        1e-7,
+    );
 }
 
 #[test]
-fn a_doubt_lasts_until_a_sample_and_bilinear_does_not_expand_a_wide_belief() {
+fn a_warning_lasts_until_a_sample_and_bilinear_does_not_expand_a_wide_prior() {
     let mut filter = Swing.filter(0.0, diagonal([1.5, 0.0], [1.0; 2]));
     for time in [1.0, 1.001] {
         filter.predict_to(time).unwrap();
@@ -396,7 +400,7 @@ fn unstable_fixed_steps_are_refined_or_refused() {
 }
 
 #[test]
-fn a_quintic_is_taken_whole() {
+fn a_quintic_has_its_exact_gaussian_moments() {
     struct Quintic;
     #[sde_model]
     impl Quintic {

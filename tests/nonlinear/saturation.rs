@@ -1,10 +1,10 @@
-//! Functions that level off have finite values and slopes at any argument.
+//! Functions that saturate have finite values and derivatives at any argument.
 
 use carleman_runtime::prelude::*;
 
 use crate::common::{assert_absolute, diagonal, with_methods};
 
-macro_rules! curves {
+macro_rules! saturating_model {
     ($name:ident, $float:ty) => {
         #[sde_model]
         #[derive(Clone, Copy)]
@@ -29,13 +29,13 @@ macro_rules! curves {
     };
 }
 
-curves!(Double, f64);
-curves!(Single, f32);
+saturating_model!(Double, f64);
+saturating_model!(Single, f32);
 
 const FAR: [f64; 7] = [5.0, 8.8, 35.0, 40.0, 70.9, 71.0, 1e6];
 
 #[test]
-fn a_filter_runs_far_out_on_a_curve() {
+fn a_filter_runs_deep_in_saturation() {
     for v in FAR.into_iter().flat_map(|v| [v, -v]) {
         let expected = [v, if v > 0.0 { 3.0 } else { -2.0 }];
         with_methods!([Ekf::new(), Carleman::<2>::new()], |method| {
@@ -65,7 +65,7 @@ fn a_filter_runs_far_out_on_a_curve() {
 }
 
 #[test]
-fn so_does_a_gradient() {
+fn a_gradient_is_right_deep_in_saturation() {
     use carleman_runtime::fit::{Fit, Record};
 
     for v in FAR.into_iter().flat_map(|v| [v, -v]) {

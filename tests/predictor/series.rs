@@ -71,7 +71,7 @@ fn the_embedding_prices_the_bond_far_past_the_radius_of_the_series() {
 
 #[test]
 fn a_marked_function_has_its_expectation() {
-    // E[z r] is minus the slope of the bond's price in its maturity.
+    // E[z r] is minus the derivative of the bond's price in its maturity.
     let price = |maturity| Bond::PAPER.price(0.03, maturity);
     for maturity in [0.1, 3.0, 20.0] {
         let coupon = Bond::PAPER
@@ -219,7 +219,7 @@ impl Fence {
 }
 
 #[test]
-fn a_bend_that_only_the_tail_reaches_is_a_refusal() {
+fn a_nonlinearity_that_only_the_tail_reaches_is_a_refusal() {
     let stock = Stock.predictor();
     // The true values are 0.8969, 44.1654 and 1.00015.
     let refusals = [
@@ -233,7 +233,7 @@ fn a_bend_that_only_the_tail_reaches_is_a_refusal() {
         assert_eq!(refusal.cause, Error::NotConverged);
         assert!(refusal.to_string().contains("`simulate`"));
     }
-    // The same bends, out of reach.
+    // The same nonlinearities, out of reach.
     assert_absolute(
         stock.expectation(Stock::DIGITAL, [100.0], 0.01).unwrap().value.as_slice(),
         &[1.0],

@@ -123,7 +123,7 @@ impl Cart {
 }
 
 #[test]
-fn values_and_slopes_are_nalgebra_s() {
+fn values_and_derivatives_are_nalgebra_s() {
     let rng = &mut rng(5);
     let mut draw = |size: f64| Vector3::from_fn(|_, _| rng.random_range(-size..size));
     let arm = Arm {

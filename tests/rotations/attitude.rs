@@ -69,8 +69,8 @@ fn attitudes() -> impl Iterator<Item = UnitQuaternion<f64>> + Clone {
     turns.into_iter().map(UnitQuaternion::new)
 }
 
-/// The slope of a function of the state in its error, through nalgebra's own quaternions.
-fn jacobian<const Y: usize>(
+/// The Jacobian of a function of the state with respect to the error state, through nalgebra's own quaternions.
+fn jacobian_at<const Y: usize>(
     (q, bias): State,
     function: impl Fn(State<Dual64>) -> nalgebra::SVector<Dual64, Y>,
 ) -> nalgebra::SMatrix<f64, Y, 6> {
@@ -94,13 +94,13 @@ fn after<T: RealField + Copy>((q, bias): State<T>, gyro: Vector3<T>, dt: T) -> S
 fn a_prediction_and_a_transition_have_num_dual_s_jacobian() {
     for (q, dt) in attitudes().zip([0.01, 1.0, 7.0, 50.0]) {
         let (end, _) = after((q, BIAS), BODY.gyro, dt);
-        let slope = jacobian((q, BIAS), |state| {
+        let jacobian = jacobian_at((q, BIAS), |state| {
             let (q, bias) = after(state, BODY.gyro.map(Dual64::from), Dual64::from(dt));
             let error =
                 nalgebra::Quaternion::from(end.inverse().coords.map(Dual64::from)) * q.into_inner();
             Vector6::from_iterator((error.imag() * Dual64::from(2.0)).iter().chain(&bias).copied())
         });
-        let expected = slope * correlated(1e-4) * slope.transpose();
+        let expected = jacobian * correlated(1e-4) * jacobian.transpose();
         let start = Filter::new(
             BODY,
             Ekf::new().tolerance(1e-11, 0.0),
@@ -126,11 +126,12 @@ fn a_prediction_and_a_transition_have_num_dual_s_jacobian() {
 fn a_correction_is_the_error_state_filter_s_for_either_sign() {
     for q in attitudes() {
         let (prior, up) = (correlated(1e-4), vector![0.1, 0.2, 1.0]);
-        let slope = jacobian((q, BIAS), |(q, _)| q.inverse_transform_vector(&up.map(Dual64::from)));
+        let jacobian =
+            jacobian_at((q, BIAS), |(q, _)| q.inverse_transform_vector(&up.map(Dual64::from)));
         let residual = vector![0.01, -0.02, 0.005];
         let gain = prior
-            * slope.transpose()
-            * (slope * prior * slope.transpose() + Matrix3::identity() * 1e-3)
+            * jacobian.transpose()
+            * (jacobian * prior * jacobian.transpose() + Matrix3::identity() * 1e-3)
                 .try_inverse()
                 .unwrap();
         let shift = gain * residual;
@@ -138,7 +139,7 @@ fn a_correction_is_the_error_state_filter_s_for_either_sign() {
         reset
             .fixed_view_mut::<3, 3>(0, 0)
             .copy_from(UnitQuaternion::new(shift.xyz() * -0.5).to_rotation_matrix().matrix());
-        let expected = reset * (prior - gain * slope * prior) * reset.transpose();
+        let expected = reset * (prior - gain * jacobian * prior) * reset.transpose();
 
         let [first, second] = [q, UnitQuaternion::new_unchecked(-q.into_inner())].map(|q| {
             let mut filter =
@@ -171,7 +172,7 @@ fn a_measured_orientation_is_taken_from_any_distance() {
             );
             filter.correct_with(Body::TRACKER, truth).unwrap();
             assert!(filter.parts().0.angle_to(&truth) < 1e-6);
-            // The noise is that of a turn in the body, wherever the prior was.
+            // The noise is that of a rotation in the body frame, wherever the prior was.
             let noise = Matrix3::from_diagonal(&vector![1e-8, 4e-8, 1e-6]);
             filter
                 .reset(0.0, Gaussian::new((q, BIAS), Matrix6::identity() * 4.0).unwrap())
@@ -184,7 +185,7 @@ fn a_measured_orientation_is_taken_from_any_distance() {
 }
 
 #[test]
-fn a_star_where_it_is_expected_raises_no_doubt() {
+fn a_star_where_it_is_expected_raises_no_warning() {
     for spread in [0.01, 0.02, 0.1] {
         let prior =
             Gaussian::from_deviations((UnitQuaternion::identity(), BIAS), [spread; 6]).unwrap();
@@ -216,7 +217,7 @@ fn a_bias_is_not_overstated_after_a_long_gap() {
 }
 
 #[test]
-fn a_fast_spin_is_cut_into_pieces() {
+fn a_fast_spin_is_cut_into_shorter_intervals() {
     let body = Body { gyro: BODY.gyro * 100.0, ..BODY };
     let prior = Gaussian::new((UnitQuaternion::identity(), BIAS), correlated(1e-6)).unwrap();
     let (end, _) = after((UnitQuaternion::identity(), BIAS), body.gyro, 1.0);
@@ -244,7 +245,7 @@ impl Single {
 }
 
 #[test]
-fn turns_below_the_rounding_of_f32_add_up() {
+fn rotations_below_the_rounding_of_f32_add_up() {
     let (start, rate) = (UnitQuaternion::new(vector![1.0, 0.5, -1.0]), vector![0.0, 4e-6, 3e-6]);
     let prior = Gaussian::new(start, Matrix3::identity()).unwrap();
     let mut filter = Filter::new(Single(rate), Ekf::new().fixed_steps(1), 0.0, prior);
@@ -264,7 +265,7 @@ fn error((q, bias): State, estimate: &Gaussian<f64, 6>) -> Vector6<f64> {
 }
 
 #[test]
-fn filter_and_smoother_are_honest_on_simulated_tumbles() {
+fn filter_and_smoother_are_consistent_on_simulated_tumbles() {
     let body = Body { gyro: BODY.gyro * 3.0, jitter: 0.05, ..BODY };
     with_methods!([Ekf::new().fixed_steps(8), Carleman::<2>::new().fixed_steps(8)], |method| {
         let (rng, mut scores) = (&mut rng(11), [Vec::new(), Vec::new()]);

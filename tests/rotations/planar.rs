@@ -89,7 +89,7 @@ fn a_heading_is_an_angle_that_stays_within_a_turn() {
 }
 
 #[test]
-fn odometry_from_an_unknown_heading_has_true_moments_and_is_doubted() {
+fn odometry_from_an_unknown_heading_has_true_moments_and_is_reported_as_doubtful() {
     let prior = Gaussian::new([0.0; 3], Matrix3::from_diagonal(&vector![0.0, 0.0, 9.0])).unwrap();
     let mut filter = Typed.filter(0.0, prior);
     filter.apply(Typed::ODOMETRY.with((vector![2.0, 0.0], UnitComplex::identity()))).unwrap();

@@ -1,4 +1,4 @@
-//! The tangent of a transition of many states with rotations, against differences through nalgebra.
+//! The Jacobian of a transition of many states with rotations, against differences through nalgebra.
 
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
@@ -19,7 +19,7 @@ struct Gimbal {
 
 #[sde_model]
 impl Gimbal {
-    /// Only turns whose norm the macro knows.
+    /// Only rotations whose norm the macro knows.
     #[transition]
     fn known(&self, (q, v, p): State) -> State {
         let turn = Turn::from_scaled_axis(v);
@@ -48,7 +48,7 @@ fn minus((q, v, p): State, origin: State) -> Errors {
 }
 
 #[test]
-fn it_is_right_for_no_turn_for_small_ones_and_for_large_ones() {
+fn the_jacobian_is_right_for_zero_small_and_large_rotations() {
     let model = Gimbal { mount: Turn::from_scaled_axis(vector![0.3, -1.0, 2.0]) };
     let mut rng = rng(1);
     for angle in [0.0, 1e-9, 0.01, 0.7, 1.999, 2.001, 3.1, 5.0, 9.0].repeat(3) {
@@ -58,11 +58,11 @@ fn it_is_right_for_no_turn_for_small_ones_and_for_large_ones() {
         let prior = Gaussian::new(start, root * root.transpose()).unwrap();
         let check = |filter: Filter<Gimbal, Ekf, 9>, map: fn(&Gimbal, State) -> State| {
             let end = map(&model, start);
-            let slope = SMatrix::<f64, 9, 9>::from_fn(|i, j| {
+            let jacobian = SMatrix::<f64, 9, 9>::from_fn(|i, j| {
                 let at = |step| minus(map(&model, plus(start, Errors::ith(j, step))), end)[i];
                 (at(1e-6) - at(-1e-6)) / 2e-6
             });
-            let expected = slope * prior.covariance() * slope.transpose();
+            let expected = jacobian * prior.covariance() * jacobian.transpose();
             assert_absolute(
                 filter.covariance().as_slice(),
                 expected.as_slice(),

@@ -1,4 +1,4 @@
-//! Branches on the state.
+//! State events: branches on the state, and Filippov's sliding along them.
 
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Fallback, Method, Model};

@@ -1,4 +1,4 @@
-//! Branches on the time.
+//! Time events: branches on the time.
 
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Fallback, Method, Model, Scheme, Simulator};

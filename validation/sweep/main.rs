@@ -1,4 +1,5 @@
-//! Holds the filter against simulation, from beliefs far narrower than a model's bends to far wider.
+//! Compares the filter with simulation, from priors far narrower than the scale of a model's
+//! nonlinearity to priors far wider.
 
 mod judge;
 mod models;
@@ -81,7 +82,7 @@ fn main() {
 }
 
 #[test]
-fn nothing_is_wrong_in_silence_and_narrow_beliefs_do_not_warn() {
+fn nothing_is_wrong_in_silence_and_narrow_priors_do_not_warn() {
     let counts = sweep(2, 1000);
     assert!(counts.as_flattened().iter().all(|counts| counts.silent == 0));
     let narrow = || counts.iter().flat_map(|counts| &counts[..NARROW]);

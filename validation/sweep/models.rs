@@ -1,4 +1,4 @@
-//! Models and sensors that are no polynomials. Each bends on a scale of about 1.
+//! Models and sensors that are not polynomials. Each is nonlinear on a scale of about 1.
 
 use carleman_runtime::prelude::*;
 
@@ -51,9 +51,9 @@ dynamics! {
     Volatility: |x, _| [-0.5 * x, 0.0], [1.0, (0.5 * x).tanh() + 1.2];
     Guarded: |x, _| [0.5 - 0.5 * x, x], [x.max(0.0).sqrt(), 0.0];
     Outside: |x, y| [Self::bump(x) - 0.2 * x, Self::bump(x) - y], [1.0, 0.2], {
-        #[derivatives(slopes)]
+        #[derivatives(known_derivatives)]
         fn bump(x: f64) -> f64 { bump(x) }
-        fn slopes(x: f64) -> [f64; 5] {
+        fn known_derivatives(x: f64) -> [f64; 5] {
             let s = x * x;
             [-x, s - 1.0, x * (3.0 - s), s * (s - 6.0) + 3.0, x * (s * (10.0 - s) - 15.0)].map(|p| p * bump(x))
         }

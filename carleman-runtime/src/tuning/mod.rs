@@ -27,6 +27,12 @@ pub(crate) use covariance::*;
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
+mod likelihood;
+mod mixture;
+
+#[cfg(feature = "fit")]
+pub(crate) use fit::*;
+pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
 pub(crate) use model::*;
 pub(crate) use ode::*;

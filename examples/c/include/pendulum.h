@@ -38,7 +38,7 @@ typedef struct PendulumTracker {
   uint64_t storage[40];
 } PendulumTracker;
 
-// What is believed of the angle and its rate.
+// The estimate of the angle and its rate.
 typedef struct PendulumEstimate {
   double time;
   float mean[2];

@@ -40,7 +40,7 @@ pub enum Status {
     Failed = -5,
 }
 
-/// What is believed of the angle and its rate.
+/// The estimate of the angle and its rate.
 #[repr(C)]
 pub struct Estimate {
     pub time: f64,

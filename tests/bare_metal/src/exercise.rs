@@ -127,7 +127,7 @@ fn spin() {
     let _ = black_box(smoother.smooth().map(|mut estimates| estimates.next()));
 }
 
-fn crowd(method: impl carleman_runtime::Method<Spinner, 4>) -> Option<()> {
+fn ensemble(method: impl carleman_runtime::Method<Spinner, 4>) -> Option<()> {
     let state = black_box(Spin::default());
     let one = Component::new(black_box(1.0), Gaussian::new(state, black_box([[0.0; 4]; 4])).ok()?);
     let prior = black_box(Components::new([one; 5]).ok()?);
@@ -171,8 +171,8 @@ pub fn everything() {
     count(Midpoint::new(black_box(1)));
     count(Mixture::<4>::new());
     count(Particles::<21>::new(1));
-    crowd(Mixture::<4>::new());
-    crowd(Particles::<21>::new(1));
+    ensemble(Mixture::<4>::new());
+    ensemble(Particles::<21>::new(1));
     navigate();
     spin();
     exercise!(Single, f32);
