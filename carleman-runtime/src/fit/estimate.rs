@@ -50,10 +50,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
 
         // The delta method takes the covariance from z to the parameters.
         let cost = Cost::new(coordinates, &self, Fidelity::Full);
-        let information = ObservedInformation::new(
-            &cost.hessian_by(Differences::Central, &position)?,
-            &cost.coordinates,
-        );
+        let hessian = cost.hessian_by(Differences::Central, &position)?;
+        let information = ObservedInformation::new(&hessian, &cost.coordinates);
         let jacobian = |k: usize| cost.coordinates[k].at(position[k]).derivative;
         let covariance = |i, j| Some(information.covariance(i, j)? * jacobian(i) * jacobian(j));
         let error = |k| covariance(k, k).map(f64::sqrt);
@@ -110,14 +108,9 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             }
             self.left_out = diagnostics.gated_out;
             let coordinates = &Coordinate::restarted(&self.coordinates, values);
-            let max_starts = tuning::FIT_GATING_STARTS;
+            let (max_starts, limit) = (tuning::FIT_GATING_STARTS, self.fit.iteration_limit);
             let multistart = Multistart { coordinates, objective: self, max_starts, seed: 0 };
-            gated = Some(global_maximum(
-                &multistart,
-                self.fit.iteration_limit,
-                reporter,
-                &mut Vec::new(),
-            )?);
+            gated = Some(global_maximum(&multistart, limit, reporter, &mut Vec::new())?);
         }
         warnings.extend((!self.left_out.is_empty()).then_some(Warning::Gated(self.left_out.len())));
         Ok(gated.unwrap_or(ungated))
@@ -174,10 +167,8 @@ fn global_maximum(
         warnings.push(Warning::Unconfirmed);
     }
     let best = local.or(global).ok_or(FitError::NothingToFit)?;
-    Ok(LocalMaximum {
-        stop: if reporter.is_cancelled { Stop::Cancelled } else { best.stop },
-        ..best
-    })
+    let stop = if reporter.is_cancelled { Stop::Cancelled } else { best.stop };
+    Ok(LocalMaximum { stop, ..best })
 }
 
 /// Whether the error would be the same at any other values.

@@ -56,12 +56,8 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         method: ParticleMethod,
     ) -> Result<Box<Filter<M, ParticleMethod, N>>, Error> {
         let record = &self.records[index];
-        let mut filter = Box::new(Filter::new(
-            self.model_at(values),
-            method,
-            record.start,
-            self.prior(index, values),
-        ));
+        let (model, prior) = (self.model_at(values), self.prior(index, values));
+        let mut filter = Box::new(Filter::new(model, method, record.start, prior));
         if let Some(bounds) = &self.bounds {
             let [lower, upper] = [bounds.lower, bounds.upper].map(|bounds| bounds.0.map(scalar_of));
             filter.set_bounds(lower, upper)?;
