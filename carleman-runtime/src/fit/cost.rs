@@ -1,7 +1,7 @@
 //! What the optimisers minimise: minus the objective, in the unconstrained variables z. Its Hessian
 //! is by finite differences of the exact gradient (Nocedal and Wright, 2006, section 8.1).
 
-use core::cell::RefCell;
+use core::cell::{LazyCell, RefCell};
 use std::vec::Vec;
 
 use argmin::core::{CostFunction, Error as SolverError, Gradient, Hessian};
@@ -60,10 +60,14 @@ impl<'a> Cost<'a> {
         differences: Differences,
         position: &[f64],
     ) -> Result<DMatrix<f64>, FitError> {
-        let centre = DVector::from(self.evaluate(position)?.gradient);
-        let (mut hessian, step) =
-            (DMatrix::zeros(centre.len(), centre.len()), tuning::FIT_HESSIAN_STEP);
-        for k in 0..centre.len() {
+        // Central differences need the centre only if a side fails. Forward ones take it while cached.
+        let centre = LazyCell::new(|| self.evaluate(position).map(|at| DVector::from(at.gradient)));
+        if differences == Differences::Forward {
+            LazyCell::force(&centre);
+        }
+        let (count, step) = (position.len(), tuning::FIT_HESSIAN_STEP);
+        let mut hessian = DMatrix::zeros(count, count);
+        for k in 0..count {
             let gradient = |step: f64| {
                 let mut moved = position.to_vec();
                 moved[k] += step;
@@ -77,8 +81,8 @@ impl<'a> Cost<'a> {
                 {
                     (ahead - behind) / (2.0 * step)
                 }
-                Some(ahead) => (ahead - &centre) / step,
-                None => (&centre - gradient(-step).as_ref().unwrap_or(&centre)) / step,
+                Some(ahead) => (ahead - centre.clone()?) / step,
+                None => (centre.clone()? - gradient(-step).unwrap_or(centre.clone()?)) / step,
             };
             hessian.set_column(k, &column);
         }
