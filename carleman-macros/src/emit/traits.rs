@@ -68,11 +68,12 @@ impl Emitter<'_> {
         let degrees = drift.iter().map(|rate| self.model.graph.facts(rate.node).degree.min(3));
         let drift_degree = degrees.max().unwrap_or(0);
         let pattern: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
-        let pattern = Literal::byte_string(&pattern);
+        let (pattern, covariance) = (Literal::byte_string(&pattern), len(triangle(states)));
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;
             type Parts = #parts;
             type Quaternions = #quaternions;
+            type Triangle = #covariance;
             const __LAYOUT: __c::Layout = #layout;
             const __IS_STATIC: bool = #is_static;
             const __DRIFT_DEGREE: u8 = #drift_degree;

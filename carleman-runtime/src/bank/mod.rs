@@ -103,17 +103,17 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     time: f64,
 ) -> u32 {
     let Some(group) = Group::new(filters).filter(|_| M::__LAYOUT.is_plain()) else { return 0 };
-    let stepping = group.first.method.__expansion().stepping();
+    let stepping = group.first.method.propagator().stepping();
     let (fixed, Ok(Some(steps))) = (stepping.fixed, stepping.fixed_steps()) else { return 0 };
     let interval = |filter: &Filter<M, F, N>| {
         Interval::new::<M::Scalar>(filter.time(), time - filter.time()).ok().flatten()
     };
 
-    let values = group.gather(|filter| &filter.track.belief.moments.values);
+    let values = group.gather(|filter| &filter.gaussian.belief.moments.values);
     let mut state = Compensated::new(values);
     for (k, carry) in state.carry.iter_mut().enumerate() {
         *carry = LanesOf::<M, N>::gather_carry(|lane| {
-            group.member(lane).track.belief.moments.carry.get(k).copied().unwrap_or_default()
+            group.member(lane).gaussian.belief.moments.carry.get(k).copied().unwrap_or_default()
         });
     }
     let span =
@@ -162,17 +162,17 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
         let system = System::<M, M::Scalar>::new(&filter.model);
-        let is_usual = filter.method.__expansion().stepping().fixed == fixed
+        let is_usual = filter.method.propagator().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| TimeEvents::none_within(&system, interval))
             && monitors.get(lane).is_some_and(WidthMonitor::is_narrow)
             && !(is_any_stiff && is_stiff(N, &state.values, change, |value| value.lane(lane)))
-            && !filter.track.belief.is_doubtful
+            && !filter.gaussian.belief.is_doubtful
             && poison.lane(lane).is_zero()
             && is_definite(lane);
         if !is_usual {
             continue;
         }
-        let outcome = filter.track.move_by(
+        let outcome = filter.gaussian.predict_by(
             &system,
             time,
             #[inline(always)]
@@ -187,7 +187,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
             },
         );
         if let Ok(work) = outcome {
-            filter.track.arrive(time, work);
+            filter.health.record_prediction(work);
             done |= 1 << lane;
         }
     }

@@ -1,7 +1,8 @@
-//! What a method works on, and what it reports.
+//! The moments that a filter carries, in the order in which kernels read them.
 
 use num_traits::Zero;
 
+use super::Covariance;
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, triangle};
 use crate::model::{Carried, Model, covariance_of, variance_index};
@@ -22,13 +23,10 @@ pub struct Belief<S: Real, Z: Size> {
 }
 
 impl<S: Real, Z: Size> Belief<S, Z> {
-    /// A Gaussian belief: its higher cumulants are zero.
-    pub(crate) fn new<const N: usize>(
-        mean: &Vector<S, Len<N>>,
-        covariance: &Square<S, Len<N>>,
-    ) -> Self {
+    /// A Gaussian belief: its higher cumulants are zero, and so are any slots not given.
+    pub(crate) fn new<const N: usize>(mean: &Vector<S, Len<N>>, slots: &[S]) -> Self {
         let mut values = Vector::padded(mean, S::zeroed());
-        covariance.pack_into(&mut values, N);
+        values.iter_mut().skip(N).zip(slots).for_each(|(own, slot)| *own = *slot);
         Self {
             moments: Compensated::new(values),
             step: S::Float::zero(),
@@ -48,7 +46,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         Vector::padded(&self.moments.values, S::zeroed())
     }
 
-    /// The mean, with what rounding owes it.
+    /// The mean, with its rounding errors.
     #[inline(always)]
     pub(crate) fn compensated_mean<const N: usize>(&self) -> Compensated<S, Len<N>> {
         let mut mean = Compensated::new(Vector::zeros());
@@ -61,24 +59,45 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         covariance_of(&self.moments.values)
     }
 
-    /// Takes the leading moments from a Gaussian's, and forgets all beyond them.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn replace(&mut self, gaussian: &[S]) {
-        for (i, slot) in self.moments.values.iter_mut().enumerate() {
-            *slot = gaussian.get(i).copied().unwrap_or_else(S::zeroed);
-        }
-        self.moments.carry.fill(S::Carry::default());
+    /// A working copy of the covariance.
+    #[inline(always)]
+    pub(crate) fn load<C: Covariance<S, N>, const N: usize>(&self) -> C {
+        C::load(self.slots::<N>())
+    }
+
+    /// The covariance as it is stored.
+    #[inline(always)]
+    pub(crate) fn slots<const N: usize>(&self) -> &[S] {
+        self.moments.values.get(N..N + triangle(N)).unwrap_or_default()
+    }
+
+    /// Stores a covariance that differs so little that the other moments, and the rounding errors
+    /// kept for its own entries, still hold.
+    #[inline(always)]
+    pub(crate) fn store<const N: usize>(&mut self, slots: &[S]) {
+        let own = self.moments.values.get_mut(N..N + triangle(N)).unwrap_or_default();
+        own.iter_mut().zip(slots).for_each(|(own, slot)| *own = *slot);
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_mean<const N: usize>(&mut self, mean: &Compensated<S, Len<N>>) {
+        (0..N).for_each(|i| self.moments.copy_from(i, mean, i));
+    }
+
+    /// Drops all beyond the covariance.
+    #[inline(always)]
+    pub(crate) fn truncate<const N: usize>(&mut self) {
+        (N + triangle(N)..Z::LEN).for_each(|k| self.moments.set(k, S::zeroed()));
         self.has_auxiliary = false;
     }
 
-    /// Sets the covariance and forgets all beyond it, as a correction does.
+    /// Becomes the Gaussian with this mean and these slots.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn restart<const N: usize>(&mut self, covariance: &Square<S, Len<N>>) {
-        for i in N..Z::LEN {
-            self.moments.set(i, S::zeroed());
-        }
-        covariance.pack_into(&mut self.moments.values, N);
-        (self.is_doubtful, self.has_auxiliary) = (false, false);
+    pub(crate) fn restart<const N: usize>(&mut self, mean: &Compensated<S, Len<N>>, slots: &[S]) {
+        self.moments.carry.fill(S::Carry::default());
+        self.set_mean(mean);
+        self.store::<N>(slots);
+        self.truncate::<N>();
     }
 }
 

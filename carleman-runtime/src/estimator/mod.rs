@@ -1,9 +1,88 @@
-//! Estimators.
+//! What a filter believes, and how that is predicted and updated: one Gaussian, a Gaussian mixture, or
+//! particles.
+//!
+//! To add a kind, implement [`Estimator`] in a new file here, with an `Ensemble` of its own.
 
 mod bounds;
+mod ensemble;
+mod gaussian;
 mod mixture;
 mod particles;
 
+use core::fmt::Debug;
+
+use crate::distribution::Component;
+use crate::error::Error;
+use crate::likelihood::Sample;
+use crate::model::{Model, Sensing, System};
+use crate::ode::Interval;
+use crate::propagate::{Propagator, Work};
+use crate::update::Innovation;
+
 pub(crate) use bounds::Bounds;
+pub(crate) use gaussian::GaussianState;
 pub use mixture::Mixture;
 pub use particles::Particles;
+
+/// One kind of belief, implemented by the settings that users name. Users cannot name this trait.
+///
+/// Each call leaves the state as it was after an error. Each success leaves the belief's mean and
+/// covariance in the state's Gaussian, which is all that a filter reads out.
+pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
+    /// What moves one Gaussian.
+    type Propagator: Propagator<M, N>;
+
+    /// The members of a belief that has several.
+    type Ensemble: Clone + Debug;
+
+    /// Stands while the Gaussian is the whole belief. As a constant it is built in place, however large.
+    const NO_MEMBERS: Self::Ensemble;
+
+    /// Why it cannot be fitted, if it cannot.
+    const NO_GRADIENT: Option<&'static str> = None;
+
+    fn propagator(&self) -> &Self::Propagator;
+
+    /// Starts from the components whose mean and covariance the Gaussian holds.
+    fn start(&self, _state: EstimatorState<'_, M, Self, N>, _prior: &[Component<M::Scalar, N>]) {}
+
+    /// Crosses an interval, and sets the time to its `end`.
+    fn predict(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error>;
+
+    /// Takes a sample of the sensor `ID`. `GAUSSIAN` says whether its likelihood is; as a constant, it
+    /// keeps the code for other likelihoods out of a program that has none.
+    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>;
+
+    /// Applies the transition `ID`.
+    fn transition<const ID: usize>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+    ) -> Result<Work, Error>
+    where
+        M: Sensing<ID, N>;
+}
+
+/// All that an estimator may change.
+pub struct EstimatorState<'a, M: Model<N>, E: Estimator<M, N>, const N: usize> {
+    pub(crate) gaussian: &'a mut GaussianOf<M, E, N>,
+    pub(crate) ensemble: &'a mut E::Ensemble,
+}
+
+/// The Gaussian of a model and an estimator.
+pub(crate) type GaussianOf<M, E, const N: usize> =
+    GaussianState<M, <E as Estimator<M, N>>::Propagator, <M as Model<N>>::Scalar, N>;

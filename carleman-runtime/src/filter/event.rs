@@ -2,8 +2,7 @@
 
 use core::fmt;
 
-use super::Filter;
-use super::method::Method;
+use super::{Filter, Method};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
 use crate::linalg::{Size, Square, Vector};
@@ -76,14 +75,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filt
     where
         M: Sensing<ID, Y>,
     {
-        self.take::<ID, Y, _>(argument, sample).map(drop)
+        self.update::<ID, Y, _>(argument, sample).map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
     where
         M: Sensing<ID, N>,
     {
-        self.change::<ID>(argument)
+        Filter::transition::<ID>(self, argument)
     }
 }
 
@@ -103,14 +102,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for Pointwise
     where
         M: Sensing<ID, Y>,
     {
-        self.0.take::<ID, Y, _>(argument, &Sample { upper: None, ..*sample }).map(drop)
+        self.0.update::<ID, Y, _>(argument, &Sample { upper: None, ..*sample }).map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
     where
         M: Sensing<ID, N>,
     {
-        self.0.change::<ID>(argument)
+        self.0.transition::<ID>(argument)
     }
 }
 

@@ -1,9 +1,9 @@
-//! Samples that arrive late.
+//! Out-of-sequence measurements, by reprocessing: a late event is put in its place, and those after it
+//! are run again. This is the exact solution that Bar-Shalom (2002) takes as the reference.
 
-use super::Filter;
 use super::event::{Event, Kind, Pointwise};
-use super::method::Method;
 use super::ring::Ring;
+use super::{Filter, Method};
 use crate::error::{Error, Input};
 use crate::likelihood::Measurement;
 use crate::model::{Argument, HasSensor, HasTransition, Model, Observe, Sensor, Transition};
@@ -38,6 +38,7 @@ use crate::update::Innovation;
 /// assert_eq!(history.filter().time(), 3.0);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("out-of-sequence", "OOSM", "delayed measurement"))]
 #[derive(Clone, Debug)]
 pub struct History<M: Model<N>, F: Method<M, N>, const N: usize, const K: usize> {
     /// The filter before the oldest event.

@@ -1,56 +1,40 @@
 //! The filter: a model, a method, and what is believed so far.
 
-mod by_law;
-mod correction;
-mod curved;
-mod data;
 mod event;
-mod heading;
+mod health;
 mod history;
-
-mod large;
-mod margin;
-mod member;
-mod method;
-mod quadratic;
-mod request;
 mod ring;
-mod rivals;
 
-mod sequential;
-mod statistics;
-mod track;
-mod transition;
-mod turning;
-mod weigh;
-
-pub(crate) use by_law::Ranked;
-pub(crate) use data::Data;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, Kind, Recipient};
+pub(crate) use health::Health;
+pub use health::{Consistency, Statistics};
 pub use history::{History, HistoryOf};
-
-pub(crate) use member::{Discrepancy, Tangent};
-pub use method::Method;
-pub(crate) use method::{Sealed, State, TrackOf};
-
-pub use statistics::{Consistency, Statistics};
-pub(crate) use track::GaussianState;
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::distribution::{Estimate, Prior};
+use crate::distribution::{Components, Estimate, Prior};
 use crate::error::{Error, Input, Setting};
-use crate::estimator::Bounds;
+use crate::estimator::{
+    Bounds, Estimator, EstimatorState, GaussianOf, GaussianState, Mixture, Particles,
+};
 use crate::likelihood::Measurement;
 use crate::manifold::{IntoVector, Parts};
 use crate::model::{
-    Argument, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, System, Transition,
+    Argument, Closure, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, System,
+    Transition,
 };
 use crate::propagate::Propagator;
 use crate::update::Innovation;
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
+
+/// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
+/// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
+/// [`Mixture`] or [`Particles`]. This trait is sealed.
+#[doc(alias = "estimator")]
+pub trait Method<M: Model<N>, const N: usize>: Estimator<M, N> {}
+
+impl<M: Model<N>, E: Estimator<M, N>, const N: usize> Method<M, N> for E {}
 
 /// Follows the `N` states of the model `M` through time and samples, by the method `F`.
 ///
@@ -79,13 +63,15 @@ use crate::warnings::Warnings;
 /// assert!((filter.mean()[0] - 1.0).abs() < 0.2);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("Kalman filter", "continuous-discrete", "state estimation"))]
 #[derive(Clone, Debug)]
 pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) model: M,
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
-    pub(crate) track: TrackOf<M, F, M::Scalar, N>,
-    pub(crate) ensemble: F::Ensemble,
+    pub(crate) gaussian: GaussianOf<M, F, N>,
+    ensemble: F::Ensemble,
+    pub(crate) health: Health<M::Scalar>,
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -93,18 +79,24 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// reports it.
     pub fn new<P: Prior<M::Scalar, N>>(model: M, method: F, time: f64, prior: P) -> Self {
         if const { P::__IS_SEVERAL } {
-            return Self::from_several(model, method, time, &prior);
+            return Self::from_components(model, method, time, &prior);
         }
         let prior = prior.gaussian(M::__LAYOUT);
-        let track = GaussianState::new::<M>(time, prior.centre(), &prior);
-        Self { model, method, bounds: None, track, ensemble: F::__ALONE }
+        let gaussian = GaussianState::new(time, prior.centre(), &prior);
+        Self {
+            model,
+            method,
+            bounds: None,
+            gaussian,
+            ensemble: F::NO_MEMBERS,
+            health: Health::new(),
+        }
     }
 
     /// Apart, so that even a debug build makes no other filter on the stack and then moves it.
-    fn from_several(model: M, method: F, time: f64, prior: &impl Prior<M::Scalar, N>) -> Self {
+    fn from_components(model: M, method: F, time: f64, prior: &impl Prior<M::Scalar, N>) -> Self {
         let mut filter = Self::new(model, method, time, prior.gaussian(M::__LAYOUT));
-        let state = State { track: &mut filter.track, ensemble: &mut filter.ensemble };
-        method.__start(state, prior.__components());
+        method.start(filter.state(), prior.__components());
         filter
     }
 
@@ -115,9 +107,14 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::Parameter`] or [`Error::Setting`] for a bad model or method.
     /// - [`Error::Domain`], [`Error::Diverged`], [`Error::LostDefiniteness`] or
     ///   [`Error::StepLimit`] if the interval cannot be crossed.
+    #[doc(alias("time update", "propagate"))]
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
-        let Self { model, method, track, ensemble, .. } = self;
-        method.__predict(State { track, ensemble }, &System::new(model), time)
+        let Self { model, method, gaussian, ensemble, health, .. } = self;
+        if let Some(interval) = gaussian.interval_to(time)? {
+            let state = EstimatorState { gaussian, ensemble };
+            health.record_prediction(method.predict(state, &System::new(model), interval, time)?);
+        }
+        Ok(())
     }
 
     /// Corrects the estimate with a sample of the model's `observe`, taken at the present time.
@@ -134,6 +131,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::NotACount`], [`Error::EmptyInterval`] or [`Error::Impossible`] for a count or an
     ///   interval.
     #[inline]
+    #[doc(alias("update", "measurement update"))]
     pub fn correct<const Y: usize>(
         &mut self,
         sample: impl Measurement<M::Scalar, Y>,
@@ -158,7 +156,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: HasSensor<ID, Y>,
     {
-        self.take::<ID, Y, _>(sensor.argument(), &sample)
+        self.update::<ID, Y, _>(sensor.argument(), &sample)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -188,6 +186,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::NotFinite`], [`Error::Asymmetric`] or [`Error::Indefinite`] for a bad noise.
     /// - [`Error::Domain`] if the function is not defined at the mean, and [`Error::Diverged`] or
     ///   [`Error::LostDefiniteness`] if the result is not a valid estimate.
+    #[doc(alias("discrete prediction", "jump", "impulse"))]
     pub fn apply<const ID: usize>(
         &mut self,
         transition: Transition<M, ID, impl Argument<M, ID>>,
@@ -195,7 +194,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: HasTransition<ID, N>,
     {
-        self.change::<ID>(transition.argument())
+        self.transition::<ID>(transition.argument())
     }
 
     /// The estimate that [`Self::predict_to`] would give, leaving the filter alone.
@@ -203,10 +202,11 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// # Errors
     /// Those of [`Self::predict_to`].
     pub fn forecast(&self, time: f64) -> Result<Estimate<M::Scalar, N>, Error> {
-        let (track, ensemble) = (&mut { self.track }, &mut self.ensemble.clone());
-        track.warnings = Warnings::NONE;
-        self.method.__predict(State { track, ensemble }, &System::new(&self.model), time)?;
-        Ok(track.estimate::<M>().with_warnings(track.warnings))
+        let Some(interval) = self.gaussian.interval_to(time)? else { return Ok(self.estimate()) };
+        let (gaussian, ensemble) = (&mut { self.gaussian }, &mut self.ensemble.clone());
+        let state = EstimatorState { gaussian, ensemble };
+        let work = self.method.predict(state, &System::new(&self.model), interval, time)?;
+        Ok(gaussian.estimate().with_warnings(work.warnings))
     }
 
     /// Starts again from `prior` at `time`, with the same model, method and bounds.
@@ -222,10 +222,11 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         if !whole.suits(M::__LAYOUT) {
             return Err(Error::Setting(Setting::Rotations));
         }
-        self.track = GaussianState::new::<M>(time, whole.centre(), &whole);
-        self.ensemble = F::__ALONE;
-        let state = State { track: &mut self.track, ensemble: &mut self.ensemble };
-        self.method.__start(state, prior.__components());
+        (self.gaussian, self.health) =
+            (GaussianState::new(time, whole.centre(), &whole), Health::new());
+        self.ensemble = F::NO_MEMBERS;
+        let method = self.method;
+        method.start(self.state(), prior.__components());
         Ok(())
     }
 
@@ -234,6 +235,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     ///
     /// # Errors
     /// [`Error::Setting`] if a bound is NaN or is on a rotation, or a state is left no finite value.
+    #[doc(alias("constraints", "projection"))]
     pub fn set_bounds(
         &mut self,
         lower: impl IntoVector<M::Scalar, N>,
@@ -245,53 +247,54 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.track.time
+        self.gaussian.time
     }
 
     /// The mean of the state. A rotation is there as its rotation vector or its angle.
     pub fn mean(&self) -> SVector<M::Scalar, N> {
-        self.track.mean::<M>().to_nalgebra()
+        self.gaussian.mean().to_nalgebra()
     }
 
     /// The mean as the tuple that the model's functions take.
     pub fn parts(&self) -> M::Parts {
-        Parts::__read(&self.track.belief.mean::<N>(), Some(self.track.nominal.values()))
+        Parts::__read(&self.gaussian.belief.mean::<N>(), Some(self.gaussian.nominal.values()))
     }
 
     /// The covariance of the state.
     pub fn covariance(&self) -> SMatrix<M::Scalar, N, N> {
-        self.track.belief.covariance().to_nalgebra()
+        self.gaussian.covariance_matrix().to_nalgebra()
     }
 
     /// The time, the mean and the covariance as one value.
     pub fn estimate(&self) -> Estimate<M::Scalar, N> {
-        self.track.estimate::<M>()
+        self.gaussian.estimate()
     }
 
     /// The sum of [`Innovation::log_likelihood`] over all accepted samples.
     pub fn log_likelihood(&self) -> M::Scalar {
-        self.track.log_likelihood
+        self.gaussian.log_likelihood()
     }
 
-    /// What the last prediction or transition did in place of the method, if anything. A correction reports its
-    /// own in [`Innovation::fallback`].
+    /// The gravest of [`Self::warnings`].
     pub fn fallback(&self) -> Option<Fallback> {
-        self.track.warnings.greatest()
+        self.health.warnings.greatest()
     }
 
-    /// All that [`Self::fallback`] chooses from.
+    /// What the last prediction or transition did in place of the method, and why its result is in
+    /// doubt. A correction reports its own in [`Innovation::warnings`].
     pub fn warnings(&self) -> Warnings {
-        self.track.warnings
+        self.health.warnings
     }
 
     /// Running counts of steps, fallbacks and samples.
     pub fn statistics(&self) -> Statistics {
-        self.track.statistics
+        self.health.statistics
     }
 
     /// Whether recent innovations are as large as their covariance says.
+    #[doc(alias("NIS", "chi-squared test"))]
     pub fn consistency(&self) -> Consistency<M::Scalar> {
-        self.track.monitor.consistency()
+        self.health.consistency()
     }
 
     /// The model.
@@ -301,12 +304,17 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The model, to change its inputs between steps.
     pub fn model_mut(&mut self) -> &mut M {
-        <F::Propagator as Propagator<M, N>>::on_new_inputs(&mut self.track.belief);
+        <F::Propagator as Propagator<M, N>>::on_new_inputs(&mut self.gaussian.belief);
         &mut self.model
     }
 
+    #[inline(always)]
+    fn state(&mut self) -> EstimatorState<'_, M, F, N> {
+        EstimatorState { gaussian: &mut self.gaussian, ensemble: &mut self.ensemble }
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
+    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
         &mut self,
         argument: M::Argument,
         sample: &V,
@@ -314,26 +322,47 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let Self { model, method, bounds, track, ensemble } = self;
-        let (state, sample) = (State { track, ensemble }, sample.sample());
-        let system = System::given(model, argument);
+        let Self { model, method, bounds, gaussian, ensemble, health } = self;
+        let (state, sample) = (EstimatorState { gaussian, ensemble }, &sample.sample());
+        let (system, bounds) = (&System::given(model, argument), bounds.as_ref());
         // The constants spare a program the way that it cannot take.
-        if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
-            return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
-        }
-        if const { M::FAMILY.is_normal() } && !sample.is_interval() {
-            return method.__correct::<ID, Y>(state, &system, bounds.as_ref(), &sample);
-        }
-        let data = Data::new::<M, ID>(&sample)?;
-        method.__correct_by_law::<ID, Y>(state, &system, bounds.as_ref(), &data)
+        let innovation = if const { !M::FAMILY.is_normal() } {
+            method.update::<ID, Y, false>(state, system, bounds, sample)?
+        } else if const { V::__MAY_BE_INTERVAL } && sample.is_interval() {
+            method.update::<ID, Y, false>(state, system, bounds, sample)?
+        } else {
+            method.update::<ID, Y, true>(state, system, bounds, sample)?
+        };
+        health.record_sample(&innovation);
+        Ok(innovation)
     }
 
     #[inline(always)]
-    fn change<const ID: usize>(&mut self, argument: M::Argument) -> Result<(), Error>
+    fn transition<const ID: usize>(&mut self, argument: M::Argument) -> Result<(), Error>
     where
         M: Sensing<ID, N>,
     {
-        let Self { model, method, track, ensemble, .. } = self;
-        method.__transition::<ID>(State { track, ensemble }, &System::given(model, argument))
+        let Self { model, method, gaussian, ensemble, health, .. } = self;
+        let state = EstimatorState { gaussian, ensemble };
+        health.record_prediction(method.transition::<ID>(state, &System::given(model, argument))?);
+        Ok(())
+    }
+}
+
+impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize>
+    Filter<M, Mixture<K, D>, N>
+{
+    /// The components of the belief. They can be stored, and serve as a prior.
+    pub fn components(&self) -> Components<M::Scalar, N, K> {
+        Mixture::<K, D>::components(&self.gaussian, &self.ensemble)
+    }
+}
+
+impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Particles<K>, N> {
+    /// How many particles of equal weight would be as good as those that the last sample left, before
+    /// any resampling. It is `K` at the start.
+    #[doc(alias("effective sample size", "ESS"))]
+    pub fn effective_size(&self) -> M::Scalar {
+        self.ensemble.effective_size()
     }
 }

@@ -14,15 +14,14 @@ use super::parameter_map::ParameterMap;
 use super::penalty::Penalty;
 use super::record::Record;
 use super::replay::{Diagnostics, EntryIndex, FilterCall};
-use crate::estimator::Bounds;
-use crate::filter::{Event, GaussianState, Kind, Method};
+use crate::estimator::{Bounds, GaussianState};
+use crate::filter::{Event, Kind, Method};
 use crate::linalg::{Len, Size, Vector};
 use crate::model::{Model, Parameters, Switches, System};
 use crate::ode::Tolerance;
 use crate::propagate::{Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
 use crate::tuning;
-use crate::warnings::Warnings;
 
 /// The log-likelihood of some records, as a function of the fitted values.
 pub(super) struct RecordLikelihood<'a, M: Model<N>, F, const N: usize> {
@@ -209,7 +208,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         fidelity: Fidelity,
         diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
-        let method = self.fit.method.__expansion();
+        let method = self.fit.method.propagator();
         let own = *method.stepping();
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance =
@@ -232,7 +231,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         mut diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
         let (record, mean) = (&self.records[index], self.initial_mean(index, numbers));
-        let mut track = GaussianState::new::<M>(record.start, mean, &record.prior);
+        let mut gaussian = GaussianState::<M, E, S, N>::new(record.start, mean, &record.prior);
 
         let values: Vec<_> = numbers.iter().map(|number| number.value()).collect();
         let mut map = ParameterMap::new(self.model_at(&values), &self.coordinates, numbers);
@@ -241,9 +240,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         for (entry, Event { time, kind }) in record.entries.iter().enumerate() {
             let failed = |cause| FitError::Filter { record: index, time: *time, cause };
             let mut system = System::with(&map.model, nothing, parameters);
-            track.warnings = Warnings::NONE;
-            track.predict_to(method, &system, *time, &mut ()).map_err(failed)?;
-            diagnostics.iter_mut().for_each(|diagnostics| diagnostics.add_warnings(track.warnings));
+            if let Some(interval) = gaussian.interval_to(*time).map_err(failed)? {
+                let work =
+                    gaussian.predict(method, &system, interval, *time, &mut ()).map_err(failed)?;
+                diagnostics.iter_mut().for_each(|diagnostics| diagnostics.add_work(work));
+            }
             match kind {
                 Kind::Call(call) => {
                     if size_of::<M::Argument>() > 0 {
@@ -255,7 +256,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                     }
                     let entry = EntryIndex { record: index, entry };
                     let replay = FilterCall::<M, E, S, N> {
-                        track: &mut track,
+                        gaussian: &mut gaussian,
                         method,
                         system,
                         bounds: self.bounds.as_ref(),
@@ -268,15 +269,12 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 Kind::Inputs(set) => {
                     map.apply(&**set);
                     parameters = map.parameters(&nothing)?;
-                    E::on_new_inputs(&mut track.belief);
+                    E::on_new_inputs(&mut gaussian.belief);
                 }
             }
         }
-        if let Some(diagnostics) = diagnostics {
-            diagnostics.fallbacks += track.statistics.fallbacks;
-            diagnostics.steps += track.statistics.steps;
-        }
-        Ok(track.log_likelihood)
+
+        Ok(gaussian.log_likelihood())
     }
 }
 

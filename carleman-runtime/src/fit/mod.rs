@@ -121,7 +121,7 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize> Fit<M, F
     /// Starts from the values in `model`.
     pub fn new(model: M, method: F) -> Self {
         const {
-            if let Some(message) = F::__NO_GRADIENT {
+            if let Some(message) = F::NO_GRADIENT {
                 panic!("{}", message);
             }
             if let Some(message) = hidden_parameter::<M>() {

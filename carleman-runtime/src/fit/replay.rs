@@ -4,15 +4,14 @@ use std::vec::Vec;
 
 use super::residuals::Residuals;
 use crate::error::Error;
-use crate::estimator::Bounds;
-use crate::filter::{Data, GaussianState, Recipient};
+use crate::estimator::{Bounds, GaussianState};
+use crate::filter::Recipient;
 use crate::likelihood::Sample;
 use crate::model::{Model, Sensing, System};
-use crate::propagate::Propagator;
+use crate::propagate::{Propagator, Work};
 use crate::scalar::Real;
 use crate::update::Innovation;
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// One entry of one record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,7 +22,7 @@ pub(super) struct EntryIndex {
 
 /// Makes one call of a record on the filter.
 pub(super) struct FilterCall<'a, M: Model<N>, E: Propagator<M, N>, S: Real, const N: usize> {
-    pub(super) track: &'a mut GaussianState<S, E::Moments, M::Quaternions, N>,
+    pub(super) gaussian: &'a mut GaussianState<M, E, S, N>,
     pub(super) method: &'a E,
     /// It holds the call's argument already.
     pub(super) system: System<'a, M, S>,
@@ -60,20 +59,19 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
     where
         M: Sensing<ID, Y>,
     {
-        let Self { track, method, system, bounds, entry, is_left_out, diagnostics } = self;
+        let Self { gaussian, method, system, bounds, entry, is_left_out, diagnostics } = self;
         // A sample that is left out is still tested against its gate, on a copy.
-        let mut copy = is_left_out.then_some(*track);
-        let track = copy.as_mut().unwrap_or(track);
+        let mut copy = is_left_out.then_some(*gaussian);
+        let gaussian = copy.as_mut().unwrap_or(gaussian);
         // The gate is checked, and never closes.
         let open = sample.gate.map(|gate| if gate > 0.0 { f64::INFINITY } else { gate });
         let mut ungated = *sample;
         ungated.gate = open;
         let is_plain = M::FAMILY.is_normal() && !sample.is_interval();
         let innovation = if const { M::FAMILY.is_normal() } && is_plain {
-            track.correct::<M, _, ID, Y>(method, &system, bounds, &ungated)?
+            gaussian.update::<ID, Y, true>(method, &system, bounds, &ungated, &mut [])?
         } else {
-            let data = Data::new::<M, ID>(&ungated)?;
-            track.correct_by_law::<M, ID, Y>(&system, bounds, &data)?.innovation
+            gaussian.update::<ID, Y, false>(method, &system, bounds, &ungated, &mut [])?
         };
         if let Some(diagnostics) = diagnostics {
             let is_rejected = sample.gate.is_some_and(|gate| innovation.nis > gate);
@@ -90,8 +88,8 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
     where
         M: Sensing<ID, N>,
     {
-        self.track.transition::<M, _, (), ID>(self.method, &self.system, &mut ())?;
-        self.diagnostics.into_iter().for_each(|own| own.add_warnings(self.track.warnings));
+        let work = self.gaussian.transition::<ID, ()>(self.method, &self.system, &mut ())?;
+        self.diagnostics.into_iter().for_each(|own| own.add_work(work));
         Ok(())
     }
 }
@@ -101,7 +99,13 @@ impl Diagnostics {
         Self { sensors, ..Self::default() }
     }
 
-    pub(super) fn add_warnings(&mut self, warnings: Warnings) {
+    pub(super) fn add_work(&mut self, work: Work) {
+        self.steps += u64::from(work.steps);
+        self.add_warnings(work.warnings);
+    }
+
+    fn add_warnings(&mut self, warnings: Warnings) {
+        self.fallbacks += u64::from(!warnings.is_empty());
         self.doubts += usize::from(
             warnings
                 .greatest()

@@ -6,7 +6,8 @@
 //! A count or an interval covers a range of F, and so of z. Where they draw from that range, this takes
 //! the means of z and of z² over it. The latter averages exactly 1, however coarse the data are.
 
-use super::{Observation, TailSide};
+use super::TailSide;
+use super::observation::Observation;
 use crate::scalar::Float;
 use crate::scalar::special::{log_difference, log_normal_density, log_sum, normal_quantile};
 use crate::tuning;

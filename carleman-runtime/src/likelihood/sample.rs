@@ -5,9 +5,9 @@ use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 use crate::error::{Error, Input, Setting};
 use crate::linalg::{Len, Square, Vector};
 use crate::manifold;
-use crate::manifold::{IntoMatrix, IntoVector, Layout, Parts};
+use crate::manifold::{IntoMatrix, IntoVector, Layout, Parts, wrap};
 use crate::model::Sensing;
-use crate::scalar::Float;
+use crate::scalar::{Float, Real};
 
 /// A measurement with its own noise or a gate, or one that is known only to lie in an interval.
 ///
@@ -121,6 +121,38 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     #[inline(always)]
     pub(crate) fn components(&self) -> u32 {
         self.present.iter().map(|present| u32::from(*present)).sum()
+    }
+
+    /// A covariance of the outputs, in which a missing one has the row of the identity.
+    #[inline(always)]
+    pub(crate) fn masked<S: Real>(&self, entry: impl Fn(usize, usize) -> S) -> Square<S, Len<Y>> {
+        Square::from_fn(|a, b| match (self.has(a) && self.has(b), a == b) {
+            (true, _) => entry(a, b),
+            (false, true) => S::constant(1.0),
+            (false, false) => S::zeroed(),
+        })
+    }
+
+    /// Its own noise or else the model's, [masked](Self::masked).
+    #[inline(always)]
+    pub(crate) fn noise_or<S: Real<Float = T>>(
+        &self,
+        of_model: &Square<S, Len<Y>>,
+    ) -> Square<S, Len<Y>> {
+        self.masked(|a, b| self.noise.map_or(of_model.at(a, b), |own| S::lift(own.at(a, b))))
+    }
+
+    /// A difference of outputs with its angles wrapped, and zero where one is missing.
+    #[inline(always)]
+    pub(crate) fn residual<M: Sensing<ID, Y>, S: Real, const ID: usize>(
+        &self,
+        difference: Vector<S, Len<Y>>,
+    ) -> Vector<S, Len<Y>> {
+        Vector::from_fn(|a| match (self.has(a), M::ANGLES.get(a)) {
+            (false, _) => S::zeroed(),
+            (true, Some(true)) => wrap(difference.at(a)),
+            (true, _) => difference.at(a),
+        })
     }
 
     #[inline(always)]

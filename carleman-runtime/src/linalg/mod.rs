@@ -16,5 +16,6 @@ pub(crate) use compensated::Compensated;
 pub(crate) use horner::increment;
 pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, Square};
-pub(crate) use matrix::{Reader, packed, triangle};
+pub(crate) use matrix::{Reader, pack, packed, triangle};
+pub(crate) use rows::{is_large, unrolled};
 pub(crate) use validate::check_covariance;

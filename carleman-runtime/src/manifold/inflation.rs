@@ -5,7 +5,6 @@
 
 use super::layout::Layout;
 use super::quaternion::triple;
-use crate::linalg::packed;
 use crate::scalar::{Number, Real};
 use crate::tuning;
 
@@ -13,35 +12,24 @@ use crate::tuning;
 pub(crate) struct SecondOrderInflation<'a, S> {
     pub(crate) layout: Layout,
     pub(crate) errors: &'a [S],
-    /// The packed prior covariance, if the method has put the average of that term into its mean. A small
+    /// The prior variances, if the method has put the average of that term into its mean. A small
     /// error is then off by as much.
     pub(crate) prior: Option<&'a [S]>,
 }
 
 impl<S: Real> SecondOrderInflation<'_, S> {
-    /// Whether the noise shows beside a packed covariance.
+    /// Whether the noise shows beside these variances.
     #[inline(always)]
-    pub(crate) fn is_significant(&self, covariance: &[S]) -> bool {
+    pub(crate) fn is_significant(&self, variances: &[S]) -> bool {
         let limit = |first| {
-            trace(covariance, first).value() * S::Float::constant(tuning::SIGNIFICANT_INFLATION)
+            trace(variances, first).value() * S::Float::constant(tuning::SIGNIFICANT_INFLATION)
         };
         self.layout.rotations().any(|first| self.noise(first).value() > limit(first))
     }
 
-    /// Adds the noise to a packed covariance.
-    pub(crate) fn apply(&self, covariance: &mut [S]) {
-        for first in self.layout.rotations() {
-            for i in first..first + 3 {
-                if let Some(variance) = covariance.get_mut(packed(i, i)) {
-                    *variance = *variance + self.noise(first);
-                }
-            }
-        }
-    }
-
     /// Its variance along each axis.
     #[inline(always)]
-    fn noise(&self, first: usize) -> S {
+    pub(crate) fn noise(&self, first: usize) -> S {
         let expected =
             self.prior.map_or(S::zeroed(), |prior| trace(prior, first) * S::constant(0.5));
         let limit = S::constant(tuning::LARGEST_INFLATED_VARIANCE);
@@ -53,7 +41,7 @@ impl<S: Real> SecondOrderInflation<'_, S> {
 }
 
 #[inline(always)]
-fn trace<S: Real>(covariance: &[S], first: usize) -> S {
-    let variances = (first..first + 3).filter_map(|i| covariance.get(packed(i, i)));
-    variances.fold(S::zeroed(), |sum, own| sum + *own)
+fn trace<S: Real>(variances: &[S], first: usize) -> S {
+    let own = triple(variances, first);
+    own.at(0) + own.at(1) + own.at(2)
 }

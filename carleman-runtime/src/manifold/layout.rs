@@ -4,7 +4,7 @@ use num_traits::Float as _;
 
 use super::angle::wrap;
 use super::quaternion::{Quaternion, Triple, rate_matrix, reset_jacobian, triple};
-use crate::linalg::{Len, Size, Square, Vector, rows};
+use crate::linalg::{Len, Size, Square, Vector};
 use crate::scalar::{Float, Number, Real, larger, set_bits};
 use crate::tuning;
 
@@ -174,15 +174,15 @@ impl Layout {
         }
     }
 
-    /// As [`Self::reset`], for a packed covariance.
+    /// Where each rotation begins, and its block of [`Self::reset_jacobian`].
     #[inline(always)]
-    pub(crate) fn reset_packed<S: Real, const N: usize>(
+    pub(crate) fn reset_blocks<S: Real>(
         self,
-        covariance: &mut [S],
         increment: &[S],
+        mut visit: impl FnMut(usize, &Square<S, Len<3>>),
     ) {
         for first in self.rotations() {
-            rows::transform::<S, N>(covariance, first, &reset_jacobian(&triple(increment, first)));
+            visit(first, &reset_jacobian(&triple(increment, first)));
         }
     }
 
@@ -222,12 +222,8 @@ impl Layout {
     }
 
     /// The greatest variance that a number can be mixed with by a reset.
-    pub(crate) fn mixed_variance<S: Real, Z: Size>(
-        self,
-        covariance: &Square<S, Z>,
-        i: usize,
-    ) -> S::Float {
-        let variance = |i| covariance.at(i, i).value();
+    pub(crate) fn mixed_variance<S: Real, Z: Size>(self, variances: &Vector<S, Z>, i: usize) -> S {
+        let variance = |i| variances.at(i);
         match self.rotations().find(|first| (*first..first + 3).contains(&i)) {
             Some(first) => variance(first) + variance(first + 1) + variance(first + 2),
             None => variance(i),

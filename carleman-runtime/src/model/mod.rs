@@ -86,6 +86,10 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// Four for each rotation in space.
     #[doc(hidden)]
     type Quaternions: Size;
+
+    /// N (N + 1) / 2.
+    #[doc(hidden)]
+    type Triangle: Size;
     /// Whether it has neither a drift nor a diffusion.
     #[doc(hidden)]
     const __IS_STATIC: bool;

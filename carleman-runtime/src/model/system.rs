@@ -20,6 +20,14 @@ pub struct System<'a, M: Fields, S: Real> {
     limits: Vector<f64, M::Limits>,
 }
 
+// A derived impl would ask the same of the model.
+impl<M: Fields, S: Real> Clone for System<'_, M, S> {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        Self { ..*self }
+    }
+}
+
 impl<'a, M: Fields, S: Real> System<'a, M, S> {
     #[inline(always)]
     pub(crate) fn new(model: &'a M) -> Self {

@@ -5,9 +5,11 @@
 
 use num_traits::{Float as _, One};
 
-use super::adaptive::{self, Stepper, TrialStep};
+use super::adaptive::{Stepper, TrialStep};
+use super::error_norm::ErrorNorm;
 use super::events::{StepStart, add_jump};
-use super::{ErrorNorm, Ode, StepControl};
+use super::step_control::StepControl;
+use super::{Ode, adaptive};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
 use crate::scalar::{Float, Literal, Number, Real, larger, smaller};

@@ -9,7 +9,7 @@ use super::prediction::Source;
 use super::problem::{Candidate, CandidateFor, InitialValueProblem};
 use crate::covariance::Belief;
 use crate::error::Error;
-use crate::linalg::{Square, Vector};
+use crate::linalg::Vector;
 use crate::model::{
     Carried, Closure, ClosureDegree, DegreeVisitor, Model, MomentAccuracy, Quantity,
 };
@@ -36,7 +36,7 @@ impl<M: Model<N>, Q: Quantity, const N: usize> DegreeVisitor<M> for ClosureRun<'
         M: Closure<D>,
     {
         let Self { problem, interval, relative, .. } = self;
-        let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(&problem.start, &Square::zeros());
+        let mut belief = Belief::<M::Scalar, Carried<M, D>>::new(&problem.start, &[]);
         problem.each_subinterval(interval, relative, |integrator, system| {
             let equations = MomentEquations::<M, _, D, N>::new(system);
             integrator.propagate_adaptively(&equations, &mut belief, &mut ()).map(drop)

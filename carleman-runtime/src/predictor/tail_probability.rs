@@ -8,7 +8,7 @@ use core::cell::Cell;
 
 use super::problem::InitialValueProblem;
 use crate::covariance::Belief;
-use crate::linalg::{Size, Square, Vector};
+use crate::linalg::{Size, Vector};
 use crate::model::{Carried, Model, MomentAccuracy, Nonlinearity, Quantity, System, has};
 
 use crate::ode::events::Events;
@@ -58,7 +58,7 @@ impl<T: Float> TailProbability<T> {
         } {
             return Self(T::zero());
         }
-        let mut moments = Belief::new(&problem.start, &Square::zeros()).moments;
+        let mut moments = Belief::new(&problem.start, &[]).moments;
         let (relative, largest) =
             (per_precision(tuning::TAIL_PATH_TOLERANCE), &Cell::new(T::zero()));
         let outcome = problem.each_subinterval(interval, relative, |integrator, system| {

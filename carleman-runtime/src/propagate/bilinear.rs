@@ -10,8 +10,8 @@ use super::stepping::{Stepping, adaptive_builders, stepping_items};
 use super::variational::Variational;
 use super::work::Work;
 use super::{Propagator, fallback, wide};
-use crate::covariance::Belief;
 use crate::covariance::belief::gaussian_sizes;
+use crate::covariance::{Belief, Packed};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, increment};
 use crate::model::{
@@ -72,6 +72,7 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
     for Bilinear<D>
 {
     type Moments = Carried<M, 1>;
+    type Covariance<S: Real> = Packed<S, M::Triangle, N>;
 
     stepping_items!();
 

@@ -5,12 +5,14 @@
 //! cumulants above degree D to zero closes them. The macro derives the result.
 
 use super::fallback::{is_recoverable, recover};
+use super::integrator::Integrator;
+use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::variational::{SolvesVariational, Variational};
 use super::wide::WidthMonitor;
 use super::work::Work;
-use super::{Integrator, MomentEquations, Propagator, Smoothable};
-use crate::covariance::Belief;
+use super::{Propagator, Smoothable};
+use crate::covariance::{Belief, Packed};
 use crate::error::Error;
 use crate::linalg::Vector;
 use crate::model::{Closure, LinearModel, Model, Sensing, Stored, System, Width, has};
@@ -76,6 +78,7 @@ impl<const D: usize> Default for Carleman<D> {
 
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> for Carleman<D> {
     type Moments = Stored<M, D>;
+    type Covariance<S: Real> = Packed<S, M::Triangle, N>;
     const HAS_AUXILIARY: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
     const MAY_BE_QUADRATIC: bool = D >= 4;

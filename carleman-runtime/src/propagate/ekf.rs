@@ -3,11 +3,13 @@
 //! Between samples, m′ = f(m) and P′ = F P + P Fᵀ + Γ(m), where F is the Jacobian of the drift f at
 //! the mean, and Γ is the diffusion times its transpose.
 
+use super::integrator::Integrator;
+use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::variational::{SolvesVariational, Variational};
 use super::work::Work;
-use super::{Integrator, MomentEquations, Propagator, Smoothable};
-use crate::covariance::Belief;
+use super::{Propagator, Smoothable};
+use crate::covariance::{Belief, Packed};
 use crate::error::Error;
 use crate::model::{Model, Stored, System};
 use crate::ode::Interval;
@@ -50,6 +52,7 @@ impl Default for Ekf {
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
     type Moments = Stored<M, 1>;
+    type Covariance<S: Real> = Packed<S, M::Triangle, N>;
 
     stepping_items!();
 

@@ -1,10 +1,13 @@
 //! What a prediction does when its own equations fail.
 
+use super::carleman::Carleman;
 use super::integrator::Integrator;
 use super::moment_equations::MomentEquations;
 use super::stepping::Stepping;
-use super::wide::{self, AuxiliaryMoments};
-use super::{Carleman, Propagator, Variational, Work};
+use super::variational::Variational;
+use super::wide::AuxiliaryMoments;
+use super::work::Work;
+use super::{Propagator, wide};
 use crate::covariance::Belief;
 use crate::error::Error;
 use crate::linalg::Size;

@@ -4,13 +4,12 @@
 
 use super::Propagator;
 use super::ekf::Ekf;
-
 use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, stepping_items};
 use super::stiffness::is_stiff;
 use super::variational::Variational;
 use super::work::Work;
-use crate::covariance::{Belief, belief};
+use crate::covariance::{Belief, Packed, belief};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
 use crate::model::{Carried, Model, Stored, System};
@@ -57,6 +56,7 @@ impl Midpoint {
 
 impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
     type Moments = Stored<M, 1>;
+    type Covariance<S: Real> = Packed<S, M::Triangle, N>;
 
     stepping_items!();
 

@@ -16,6 +16,7 @@ mod state_events;
 mod stepping;
 pub(crate) mod stiffness;
 pub(crate) mod time_events;
+mod transition;
 mod variational;
 pub(crate) mod wide;
 mod work;
@@ -25,8 +26,10 @@ pub use carleman::Carleman;
 pub use ekf::Ekf;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
+pub(crate) use transition::Map;
+pub(crate) use transition::Mapped;
+pub(crate) use transition::at_lower_degree;
 
-pub(crate) use fallback::is_breakdown;
 pub(crate) use integrator::Integrator;
 pub(crate) use moment_equations::MomentEquations;
 pub(crate) use stepping::Stepping;
@@ -36,6 +39,7 @@ pub(crate) use work::Work;
 use core::fmt::Debug;
 
 use crate::covariance::Belief;
+use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{LinearModel, Model, Sensing, System};
@@ -52,6 +56,9 @@ use crate::scalar::Real;
 pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     /// How many moments it carries. The mean and the covariance come first, in the kernels' order.
     type Moments: Size;
+
+    /// The form in which it keeps the covariance.
+    type Covariance<S: Real>: Covariance<S, N>;
 
     /// How it divides an interval.
     fn stepping(&self) -> &Stepping;

@@ -1,4 +1,9 @@
-//! The Rauch–Tung–Striebel smoother.
+//! The Rauch–Tung–Striebel smoother (Rauch, Tung and Striebel, 1965), for a whole record or a fixed
+//! lag. Going backwards, with G = P Fᵀ (P⁻)⁻¹:
+//!
+//! mˢ = m + G (mˢ₊ − m⁻),  Pˢ = P + G (Pˢ₊ − P⁻) Gᵀ.
+//!
+//! F and Q come from the variational equations, which the propagator integrates beside the moments.
 
 mod slot;
 
@@ -6,12 +11,13 @@ pub use slot::Slot;
 
 use crate::distribution::Estimate;
 use crate::error::Error;
-use crate::filter::{Filter, Method, TrackOf};
+use crate::estimator::GaussianOf;
+use crate::filter::{Filter, Method};
 use crate::likelihood::Measurement;
 use crate::model::{
     Argument, HasSensor, HasTransition, Model, Observe, Sensor, System, Transition,
 };
-use crate::propagate::{Smoothable, StateTransition};
+use crate::propagate::{Smoothable, StateTransition, Work};
 use crate::update::Innovation;
 use crate::warnings::Fallback;
 
@@ -44,6 +50,7 @@ use crate::warnings::Fallback;
 /// assert!((midway.covariance()[0] - 0.25).abs() < 1e-12);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("RTS", "Rauch-Tung-Striebel", "fixed-lag", "fixed-interval"))]
 #[derive(Clone, Debug)]
 pub struct Smoother<M: Model<N>, F: Method<M, N>, B, const N: usize> {
     filter: Filter<M, F, N>,
@@ -54,7 +61,7 @@ pub struct Smoother<M: Model<N>, F: Method<M, N>, B, const N: usize> {
     oldest: usize,
     fixed_lag: bool,
     /// For how many more intervals an imprecise correction will be among those that are kept.
-    blur: usize,
+    imprecise_for: usize,
 }
 
 impl<M, F, B, const N: usize> Smoother<M, F, B, N>
@@ -65,7 +72,7 @@ where
 {
     /// Smooths a whole record. `storage` is an array, a slice or a `Vec` of slots.
     pub fn new(filter: Filter<M, F, N>, storage: B) -> Self {
-        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false, blur: 0 }
+        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false, imprecise_for: 0 }
     }
 
     /// Runs for ever, and keeps as many of the latest intervals as `storage` has slots.
@@ -78,11 +85,9 @@ where
     /// # Errors
     /// [`Error::StorageFull`], and those of [`Filter::predict_to`].
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
-        if time == self.filter.time() {
-            return Ok(());
-        }
-        self.pass(|Filter { model, method, .. }, track, linear| {
-            track.predict_to(method.__expansion(), &System::new(model), time, linear)
+        let Some(interval) = self.filter.gaussian.interval_to(time)? else { return Ok(()) };
+        self.fill_slot(|Filter { model, method, .. }, gaussian, linear| {
+            gaussian.predict(method.propagator(), &System::new(model), interval, time, linear)
         })
     }
 
@@ -97,31 +102,32 @@ where
     where
         M: HasTransition<ID, N>,
     {
-        self.pass(|Filter { model, method, .. }, track, linear| {
+        self.fill_slot(|Filter { model, method, .. }, gaussian, linear| {
             let system = System::given(model, transition.argument());
-            track.transition::<M, _, _, ID>(method.__expansion(), &system, linear)
+            gaussian.transition::<ID, _>(method.propagator(), &system, linear)
         })
     }
 
-    /// Fills a slot with whatever `step` does to a copy of the track.
-    fn pass(
+    /// Fills a slot with whatever `step` does to a copy of the gaussian.
+    fn fill_slot(
         &mut self,
         step: impl FnOnce(
             &Filter<M, F, N>,
-            &mut TrackOf<M, F, M::Scalar, N>,
+            &mut GaussianOf<M, F, N>,
             &mut StateTransition<M::Scalar, N>,
-        ) -> Result<(), Error>,
+        ) -> Result<Work, Error>,
     ) -> Result<(), Error> {
         let capacity = self.storage.as_ref().len();
         let next = if self.len == capacity && self.fixed_lag { self.oldest } else { self.len };
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
-        let (mut track, mut transition) = (self.filter.track, StateTransition::identity());
-        step(&self.filter, &mut track, &mut transition)?;
-        *slot = Slot::new(self.filter.estimate(), &transition, track.estimate::<M>().state);
-        slot.predicted.square().pack_into(&mut track.belief.moments.values, N);
-        self.blur = self.blur.saturating_sub(usize::from(self.fixed_lag));
-        self.filter.track = track;
+        let (mut gaussian, mut transition) = (self.filter.gaussian, StateTransition::identity());
+        let work = step(&self.filter, &mut gaussian, &mut transition)?;
+        *slot = Slot::new(self.filter.estimate(), &transition, gaussian.estimate().state);
+        gaussian.refine_covariance(&slot.predicted.square());
+        self.imprecise_for = self.imprecise_for.saturating_sub(usize::from(self.fixed_lag));
+        self.filter.gaussian = gaussian;
+        self.filter.health.record_prediction(work);
         if self.len < capacity {
             self.len += 1;
         } else {
@@ -158,7 +164,7 @@ where
     {
         let innovation = self.filter.correct_with(sensor, sample)?;
         if innovation.warnings.contains(Fallback::Imprecise) {
-            self.blur = self.storage.as_ref().len() + 1;
+            self.imprecise_for = self.storage.as_ref().len() + 1;
         }
         Ok(innovation)
     }
@@ -172,7 +178,7 @@ where
     pub fn smooth(
         &mut self,
     ) -> Result<impl DoubleEndedIterator<Item = Estimate<M::Scalar, N>>, Error> {
-        let warnings = Fallback::Imprecise.when(self.blur > 0);
+        let warnings = Fallback::Imprecise.when(self.imprecise_for > 0);
         let present = self.filter.estimate().with_warnings(warnings);
         let used = self.storage.as_mut().get_mut(..self.len).unwrap_or_default();
         let (newer, older) = used.split_at_mut_checked(self.oldest).unwrap_or_default();

@@ -36,3 +36,20 @@ pub(crate) const SINGLE_ROUNDINGS: f64 = 4.0;
 
 /// The roundings of `f32`, for each state, that a matrix of such numbers is allowed. Judgement.
 pub(crate) const SINGLE_ALLOWANCE: usize = 4;
+
+/// The greatest margin of definiteness that is tried. Larger lasts longer, but correlated states
+/// fail it, which wastes a factorization. Judgement.
+pub(crate) const GREATEST_MARGIN: f64 = 1.0 / 16.0;
+
+/// The factors by which the next margin to try changes after a success, after a failure, and after
+/// a pause. Nearer 1 follows a changing correlation more slowly. Judgement.
+pub(crate) const MARGIN_GROWTH: f64 = 1.25;
+pub(crate) const MARGIN_CUT: f64 = 0.4;
+pub(crate) const MARGIN_RECOVERY: f64 = 2.0;
+
+/// A margin is tried only if it would last for so many transitions. Smaller wastes factorizations.
+/// Judgement.
+pub(crate) const MARGIN_PAYBACK: i32 = 4;
+
+/// Otherwise none is tried for so many. Larger misses a return to short steps. Judgement.
+pub(crate) const MARGIN_PAUSE: u8 = 32;

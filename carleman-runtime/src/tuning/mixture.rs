@@ -63,3 +63,25 @@ pub(crate) const MERGE_ROUNDING_TERMS: usize = 64;
 /// The most columns of J for which J P Jᵀ does not look for zeros. It affects only speed.
 /// Judgement.
 pub(crate) const MAX_DENSE_SANDWICH: usize = 4;
+
+/// The weight below which a component is dropped. Larger is cheaper, and loses a mode that later
+/// samples would have confirmed. Judgement.
+pub(crate) const PRUNED_WEIGHT: f64 = 1e-6;
+
+/// The weight that must be lost, or have warnings, for the whole to report it. Smaller warns of
+/// components that do not matter. Judgement.
+pub(crate) const REPORTED_WEIGHT: f64 = 0.02;
+
+/// The most times that components are split within one interval, which bounds the cost. Judgement.
+pub(crate) const SPLITS_PER_INTERVAL: u32 = 16;
+
+/// By how much their shape may change between two of those. Smaller splits more often. Judgement.
+pub(crate) const SHAPE_CHANGE_BETWEEN_SPLITS: f64 = 0.5;
+
+/// The fewest fixed steps between two, since splitting costs more than a step. Judgement.
+pub(crate) const STEPS_BETWEEN_SPLITS: u32 = 4;
+
+/// The capacity over the most splits at one time of a prediction, with adaptive steps and with fixed
+/// ones. Smaller follows the drift more closely, and costs more merging. Judgement.
+pub(crate) const PREDICTION_SPLIT_DIVISOR: usize = 4;
+pub(crate) const FIXED_STEP_SPLIT_DIVISOR: usize = 8;

@@ -8,6 +8,8 @@
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
 mod covariance;
+mod estimator;
+mod filter;
 #[cfg(feature = "fit")]
 mod fit;
 mod likelihood;
@@ -21,8 +23,11 @@ mod propagate;
 mod scalar;
 #[cfg(feature = "simulate")]
 mod simulate;
+mod update;
 
 pub(crate) use covariance::*;
+pub(crate) use estimator::*;
+pub(crate) use filter::*;
 #[cfg(feature = "fit")]
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
@@ -42,3 +47,4 @@ pub(crate) use propagate::*;
 pub(crate) use scalar::*;
 #[cfg(feature = "simulate")]
 pub(crate) use simulate::*;
+pub(crate) use update::*;

@@ -2,16 +2,17 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::linalg::{Ldl, Square, Vector};
+use crate::likelihood::Sample;
+use crate::linalg::{Ldl, Len, Square, Vector};
 use crate::scalar::Float;
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// How a sample compared with its prediction, and what became of it.
 ///
 /// For counts, Student's t and intervals, the residuals are normal scores: the value of a standard
 /// normal variable at the same quantile, averaged over the quantiles that the sample covers. Their
 /// covariance is the identity. The NIS averages the square in the same way, so it keeps its meaning.
+#[doc(alias("residual", "NIS", "Mahalanobis"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Innovation<T, const Y: usize> {
@@ -41,6 +42,7 @@ impl<T: Float, const Y: usize> Innovation<T, Y> {
     ///
     /// Under a right model these are independent from one sample to the next; see
     /// [`autocorrelation`].
+    #[doc(alias("standardized", "whitened"))]
     pub fn standardised(&self) -> SVector<T, Y> {
         let factors = Ldl::new(&Square::from_nalgebra(&self.covariance));
         let residual = factors.decorrelate(Vector::from_nalgebra(&self.residual));
@@ -52,7 +54,41 @@ impl<T: Float, const Y: usize> Innovation<T, Y> {
     }
 }
 
-impl<T, const Y: usize> Innovation<T, Y> {
+impl<T: Float, const Y: usize> Innovation<T, Y> {
+    /// With the gate's verdict, and no warnings.
+    #[inline(always)]
+    pub(crate) fn new(
+        sample: &Sample<T, Y>,
+        residual: Vector<T, Len<Y>>,
+        covariance: Square<T, Len<Y>>,
+        nis: T,
+        log_likelihood: T,
+    ) -> Self {
+        Self {
+            residual: residual.to_nalgebra(),
+            covariance: covariance.to_nalgebra(),
+            nis,
+            log_likelihood,
+            present: sample.present,
+            rejected: sample.gate.is_some_and(|gate| nis > gate),
+            bounded: false,
+            fallback: None,
+            warnings: Warnings::NONE,
+        }
+    }
+
+    /// How many components the sample had.
+    #[inline(always)]
+    pub(crate) fn components(&self) -> u32 {
+        self.present.iter().map(|present| u32::from(*present)).sum()
+    }
+
+    /// How many of them the estimate takes.
+    #[inline(always)]
+    pub(crate) fn accepted(&self) -> u32 {
+        if self.rejected { 0 } else { self.components() }
+    }
+
     /// Adds warnings, and keeps `fallback` in step with them.
     #[inline(always)]
     pub(crate) fn warn(&mut self, warnings: impl Into<Warnings>) {

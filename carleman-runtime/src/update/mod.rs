@@ -1,8 +1,85 @@
-//! Measurement updates.
+//! The measurement update: from a Gaussian prior and a sample to the posterior and the evidence.
+//!
+//! Each published method implements [`Updater`] in a file of its name, and `choice.rs` chooses among
+//! them. To add one, write such a file and give it a row there.
 
+use crate::covariance::Covariance;
+use crate::error::Error;
+use crate::linalg::{Len, Square, Vector};
+use crate::model::{Model, Sensing};
+use crate::propagate::Propagator;
+use crate::scalar::Real;
+
+mod choice;
+mod data;
+mod heading;
 mod innovation;
-pub(crate) mod posterior_moments;
+mod iterated;
+mod kalman;
+mod multimodality;
+mod posterior_moments;
+mod problem;
+mod progressive;
+mod quadratic;
+mod quadrature;
 pub(crate) mod regression;
-pub(crate) mod tilted;
+mod tilted;
 
+pub(crate) use data::Data;
 pub use innovation::{Innovation, autocorrelation};
+pub(crate) use problem::Problem;
+
+/// One way to update a Gaussian. A value holds what it needs beside the [`Problem`], and keeps
+/// whatever it finds beside the [`Posterior`].
+trait Updater<S: Real, const N: usize, const Y: usize> {
+    /// Turns `posterior`, which starts as the prior, into the result. It works in place because
+    /// the covariance may be large. After an error `posterior` is of no use.
+    fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
+        &mut self,
+        problem: &Problem<'_, M, P, S, ID, N, Y>,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+    ) -> Result<(), Error>;
+}
+
+/// The result of an update, not yet checked or stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Posterior<S: Real, C, const N: usize, const Y: usize> {
+    /// The posterior mean less the prior's.
+    pub(crate) shift: Vector<S, Len<N>>,
+    pub(crate) covariance: C,
+    /// The evidence ln p(y) and the NIS, with the derivatives that `innovation` lacks.
+    pub(crate) log_likelihood: S,
+    nis: S,
+    pub(crate) innovation: Innovation<S::Float, Y>,
+}
+
+/// A Gaussian whose mean is taken from the prior's.
+#[derive(Clone, Copy)]
+struct RelativeGaussian<S: Real, const N: usize> {
+    shift: Vector<S, Len<N>>,
+    covariance: Square<S, Len<N>>,
+}
+
+impl<S: Real, C: Covariance<S, N>, const N: usize, const Y: usize> Posterior<S, C, N, Y> {
+    fn gaussian(&self) -> RelativeGaussian<S, N> {
+        RelativeGaussian { shift: self.shift, covariance: self.covariance.matrix() }
+    }
+
+    fn set_gaussian(&mut self, gaussian: &RelativeGaussian<S, N>) {
+        (self.shift, self.covariance) = (gaussian.shift, C::from_matrix(&gaussian.covariance));
+    }
+
+    /// Moves the mean and the covariance the part `share` of the way to `other`.
+    fn blend(&mut self, other: &RelativeGaussian<S, N>, share: S) {
+        self.set_gaussian(&self.gaussian().towards(other, share));
+    }
+}
+
+impl<S: Real, const N: usize> RelativeGaussian<S, N> {
+    fn towards(&self, other: &Self, share: S) -> Self {
+        Self {
+            shift: self.shift.towards(&other.shift, share),
+            covariance: self.covariance.towards(&other.covariance, share),
+        }
+    }
+}

@@ -1,4 +1,4 @@
-//! The list of a mixture's components, each a track of its own.
+//! The list of a mixture's components, each a Gaussian filter of its own.
 
 use core::fmt;
 use core::ops::{Deref, DerefMut};
@@ -7,27 +7,22 @@ use num_traits::{Float as _, One, Zero};
 
 use crate::distribution::{Component, Components, WeightedGaussian};
 use crate::error::Error;
-use crate::filter::{GaussianState, Statistics};
-use crate::linalg::Size;
+use crate::estimator::gaussian::GaussianState;
 use crate::model::Model;
-use crate::propagate::Work;
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::propagate::{Propagator, Work};
+use crate::tuning;
+use crate::warnings::{Fallback, Warnings};
 
-/// The weight that must be lost, or fall back, for the whole to report it.
-const NOTABLE: f64 = 0.02;
+pub(super) type Own<M, P, const N: usize> = GaussianState<M, P, <M as Model<N>>::Scalar, N>;
 
-pub(super) type Own<M, Z, const N: usize> =
-    GaussianState<<M as Model<N>>::Scalar, Z, <M as Model<N>>::Quaternions, N>;
-
-pub struct Member<M: Model<N>, Z: Size, const N: usize> {
+pub struct Member<M: Model<N>, P: Propagator<M, N>, const N: usize> {
     pub(super) weight: M::Scalar,
-    pub(super) track: Own<M, Z, N>,
+    pub(super) track: Own<M, P, N>,
 }
 
 /// Between calls, from two to `K`, with weights that add up to 1.
-pub struct Members<M: Model<N>, Z: Size, const K: usize, const N: usize> {
-    list: [Member<M, Z, N>; K],
+pub struct Members<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> {
+    list: [Member<M, P, N>; K],
     len: usize,
 }
 
@@ -40,27 +35,30 @@ pub(super) struct Tally<T> {
     error: Option<Error>,
 }
 
-impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
     #[inline(always)]
     pub(super) fn peak(&self) -> WeightedGaussian<M::Scalar, N> {
-        self.track.peak::<M>(self.weight)
+        self.track.weighted(self.weight)
     }
 
     #[inline]
     pub(super) fn assume(&mut self, peak: &WeightedGaussian<M::Scalar, N>) {
         self.weight = peak.weight;
-        self.track.assume::<M>(peak);
+        self.track.assume(peak);
     }
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
-    pub(super) fn alone(track: &Own<M, Z, N>) -> Self {
-        Self { list: [Member { weight: M::Scalar::one(), track: *track }; K], len: 1 }
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
+    /// A working copy: the ensemble's members, or else the Gaussian alone.
+    pub(super) fn of(gaussian: &Own<M, P, N>, ensemble: &Option<Self>) -> Self {
+        let alone =
+            || Self { list: [Member { weight: M::Scalar::one(), track: *gaussian }; K], len: 1 };
+        ensemble.unwrap_or_else(alone)
     }
 
     /// Merges the nearest, if there are more than `K`.
-    pub(super) fn from_prior(whole: &Own<M, Z, N>, prior: &[Component<M::Scalar, N>]) -> Self {
-        let mut members = Self { len: 0, ..Self::alone(whole) };
+    pub(super) fn from_prior(whole: &Own<M, P, N>, prior: &[Component<M::Scalar, N>]) -> Self {
+        let mut members = Self { len: 0, ..Self::of(whole, &None) };
         for component in prior {
             let mut member = Member { weight: component.weight, track: *whole };
             member.assume(&component.peak());
@@ -75,7 +73,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
         Components::trusted(list)
     }
 
-    pub(super) fn push(&mut self, member: Member<M, Z, N>) {
+    pub(super) fn push(&mut self, member: Member<M, P, N>) {
         if let Some(slot) = self.list.get_mut(self.len) {
             (*slot, self.len) = (member, self.len + 1);
         }
@@ -107,21 +105,15 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     pub(super) fn advance(
         &mut self,
         lost: &mut M::Scalar,
-        mut call: impl FnMut(&mut Own<M, Z, N>) -> Result<(), Error>,
+        mut call: impl FnMut(&mut Own<M, P, N>) -> Result<Work, Error>,
     ) -> Result<Work, Error> {
         let (mut work, mut tally) = (Work::default(), Tally { lost: *lost, ..Tally::new() });
         for Member { weight, track } in self.iter_mut() {
-            (track.statistics, track.warnings) = (Statistics::default(), Warnings::NONE);
-            let outcome = call(track).map(|()| track.warnings);
-            tally.count(*weight, outcome);
-            let Statistics { steps, failed_steps, .. } = track.statistics;
-            work = work.and(Work {
-                steps: steps as u32,
-                failed_steps: failed_steps as u32,
-                warnings: Warnings::NONE,
-            });
-            if outcome.is_err() {
-                *weight = M::Scalar::zero();
+            let outcome = call(track);
+            tally.count(*weight, outcome.map(|own| own.warnings));
+            match outcome {
+                Ok(own) => work = work.and(own),
+                Err(_) => *weight = M::Scalar::zero(),
             }
         }
         if let Some(error) = tally.error() {
@@ -132,25 +124,28 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
         Ok(Work { warnings: tally.warnings(), ..work })
     }
 
-    /// Gives `whole` the mean and the covariance, or all of the only member.
-    pub(super) fn summarise(&self, whole: &mut Own<M, Z, N>) -> Result<Warnings, Error> {
+    /// Stores the members, and their mean and covariance in `whole`. The only member is all of `whole`.
+    pub(super) fn store(
+        &self,
+        whole: &mut Own<M, P, N>,
+        ensemble: &mut Option<Self>,
+    ) -> Result<Warnings, Error> {
         let heaviest = self.iter().reduce(|a, b| if b.weight > a.weight { b } else { a });
         let heaviest = heaviest.ok_or(Error::Diverged)?;
         if self.len == 1 {
-            whole.adopt(&heaviest.track);
+            (whole.belief, whole.nominal, *ensemble) =
+                (heaviest.track.belief, heaviest.track.nominal, None);
             return Ok(Warnings::NONE);
         }
-        whole.assume::<M>(&WeightedGaussian::pool(
+        let mut summary = *whole;
+        summary.assume(&WeightedGaussian::pool(
             M::__LAYOUT,
             &heaviest.peak(),
             self.iter().map(Member::peak),
         ));
-        whole.settle()
-    }
-
-    /// What a filter keeps.
-    pub(super) fn store(&self, ensemble: &mut Option<Self>) {
-        *ensemble = if self.len > 1 { Some(*self) } else { None };
+        let warnings = summary.repair()?;
+        (*whole, *ensemble) = (summary, Some(*self));
+        Ok(warnings)
     }
 }
 
@@ -176,14 +171,16 @@ impl<T: crate::scalar::Float> Tally<T> {
     }
 
     pub(super) fn warnings(&self) -> Warnings {
-        let notable = T::constant(NOTABLE);
+        let notable = T::constant(tuning::REPORTED_WEIGHT);
         let doubt = Fallback::Doubtful.when(self.lost > notable);
         if self.fallen > notable { self.warnings | doubt } else { doubt }
     }
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Deref for Members<M, Z, K, N> {
-    type Target = [Member<M, Z, N>];
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Deref
+    for Members<M, P, K, N>
+{
+    type Target = [Member<M, P, N>];
 
     #[inline(always)]
     fn deref(&self) -> &Self::Target {
@@ -191,7 +188,9 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Deref for Members<M, 
     }
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> DerefMut for Members<M, Z, K, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> DerefMut
+    for Members<M, P, K, N>
+{
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut Self::Target {
         self.list.get_mut(..self.len).unwrap_or_default()
@@ -199,22 +198,29 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> DerefMut for Members<
 }
 
 // Derived impls would ask the same of the model.
-impl<M: Model<N>, Z: Size, const N: usize> Copy for Member<M, Z, N> {}
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Copy for Members<M, Z, K, N> {}
+impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Copy for Member<M, P, N> {}
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Copy
+    for Members<M, P, K, N>
+{
+}
 
-impl<M: Model<N>, Z: Size, const N: usize> Clone for Member<M, Z, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Clone for Member<M, P, N> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Clone for Members<M, Z, K, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Clone
+    for Members<M, P, K, N>
+{
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> fmt::Debug for Members<M, Z, K, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> fmt::Debug
+    for Members<M, P, K, N>
+{
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.components().fmt(f)
     }

@@ -8,8 +8,9 @@ use num_traits::{Float as _, One, Zero};
 
 use super::members::{Member, Members};
 use crate::distribution::WeightedGaussian;
-use crate::linalg::{Len, Size, Square, Vector, definite};
+use crate::linalg::{Len, Square, Vector, definite};
 use crate::model::Model;
+use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, rounding, smaller};
 use crate::tuning;
 
@@ -20,7 +21,7 @@ pub(super) struct ComponentPair {
     pub(super) second: usize,
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
     /// The pair whose cost, times its `price`, is least, if that is below 1. One with no price stays.
     pub(super) fn cheapest_pair(
         &self,
@@ -53,7 +54,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     }
 
     /// Adds a component. If there is no room, the nearest two of all become one.
-    pub(super) fn admit(&mut self, newcomer: Member<M, Z, N>) {
+    pub(super) fn admit(&mut self, newcomer: Member<M, P, N>) {
         if self.len() == K {
             let gaussian = newcomer.peak();
             let costs = self

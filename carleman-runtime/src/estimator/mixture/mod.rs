@@ -1,30 +1,40 @@
-//! A belief of several Gaussians, which split where the model bends them and merge where it does not.
+//! The Gaussian sum filter (Alspach and Sorenson, 1972): p(x) ≈ Σ wₖ N(x; mₖ, Pₖ), with a Gaussian filter
+//! for each component, and wₖ′ ∝ wₖ p(y | component k).
+//!
+//! Components split where the model is nonlinear across them (`split.rs`), and merge where little is
+//! lost by it (`merge.rs`).
 
-mod correct;
 mod members;
 mod merge;
 mod nonlinearity;
 mod predict;
 mod split;
+mod update;
 
 use super::bounds::Bounds;
+use super::{Estimator, EstimatorState, GaussianOf};
 use crate::distribution::{Component, Components};
 use crate::error::Error;
-use crate::filter::{Data, Filter, Method, Sealed, State};
 use crate::likelihood::Sample;
-use crate::model::{Closure, Model, Sensing, Stored, System};
-use crate::propagate::Carleman;
+use crate::model::{Closure, Model, Sensing, System};
+use crate::ode::Interval;
+use crate::propagate::{Carleman, Work};
+use crate::tuning;
 use crate::update::Innovation;
 use members::Members;
+use nonlinearity::StateFunction;
+use nonlinearity::{DriftFunction, SensorFunction, TransitionFunction};
+use num_traits::Zero;
 
 /// Up to `K` components, each of which [`Carleman`] carries at degree `D`.
 ///
-/// A component splits in three where the drift, a sensor or a transition bends across it. Light ones are
-/// dropped and near twins merge, so a belief that has narrowed is one component again, and costs
-/// little more than `Carleman`. Nothing is random, and nothing depends on units.
+/// A component splits in three where the drift, a sensor or a transition is nonlinear across it. Light
+/// ones are dropped and near duplicates merge, so a belief that has narrowed is one component again,
+/// and costs little more than `Carleman`. Nothing is random, and nothing depends on units.
 ///
-/// [`Filter::mean`] and [`Filter::covariance`] are those of the whole belief, whose mean may lie
-/// between its peaks. [`Filter::components`] gives the parts.
+/// [`Filter::mean`](crate::Filter::mean) and [`Filter::covariance`](crate::Filter::covariance) are those
+/// of the whole belief, whose mean may lie between its modes.
+/// [`Filter::components`](crate::Filter::components) gives the parts.
 ///
 /// ```
 /// use carleman_runtime::{Mixture, prelude::*};
@@ -45,6 +55,7 @@ use members::Members;
 /// assert!((likeliest - 1.0).abs() < 0.1 && filter.mean()[0] < 0.3);
 /// # Ok::<(), carleman_runtime::Error>(())
 /// ```
+#[doc(alias("Gaussian sum", "Gaussian mixture", "GMM", "multimodal"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mixture<const K: usize, const D: usize = 2> {
     each: Carleman<D>,
@@ -74,6 +85,13 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     pub const fn fixed_steps(self, steps: usize) -> Self {
         Self { each: self.each.fixed_steps(steps) }
     }
+
+    pub(crate) fn components<M: Model<N> + Closure<D>, const N: usize>(
+        gaussian: &GaussianOf<M, Self, N>,
+        ensemble: &Option<MembersOf<M, K, D, N>>,
+    ) -> Components<M::Scalar, N, K> {
+        Members::of(gaussian, ensemble).components()
+    }
 }
 
 impl<const K: usize, const D: usize> Default for Mixture<K, D> {
@@ -82,45 +100,57 @@ impl<const K: usize, const D: usize> Default for Mixture<K, D> {
     }
 }
 
-impl<const K: usize, const D: usize> Sealed for Mixture<K, D> {}
+type MembersOf<M, const K: usize, const D: usize, const N: usize> = Members<M, Carleman<D>, K, N>;
 
-type MembersOf<M, const K: usize, const D: usize, const N: usize> = Members<M, Stored<M, D>, K, N>;
-
-impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> Method<M, N>
+/// While one Gaussian is enough, each call is that of `Carleman` and a test of the nonlinearity.
+impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> Estimator<M, N>
     for Mixture<K, D>
 {
     type Propagator = Carleman<D>;
     type Ensemble = Option<MembersOf<M, K, D, N>>;
-    const __ALONE: Self::Ensemble = None;
-    const __NO_GRADIENT: Option<&'static str> = Some(
+
+    const NO_MEMBERS: Self::Ensemble = None;
+    const NO_GRADIENT: Option<&'static str> = Some(
         "the likelihood of a `Mixture` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
     );
 
     #[inline(always)]
-    fn __expansion(&self) -> &Carleman<D> {
+    fn propagator(&self) -> &Carleman<D> {
         &self.each
     }
 
-    fn __start(&self, state: State<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
-        if prior.len() > 1 && K > 1 && state.track.is_placed() {
-            *state.ensemble = Some(Members::from_prior(state.track, prior));
+    fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
+        if prior.len() > 1 && K > 1 && state.gaussian.is_placed() {
+            *state.ensemble = Some(Members::from_prior(state.gaussian, prior));
         }
     }
 
     #[inline]
-    fn __predict(
+    fn predict(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-        time: f64,
-    ) -> Result<(), Error> {
-        self.predict(state, system, time)
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        let drift = DriftFunction { system, span: interval.span() };
+        if state.ensemble.is_none() {
+            // A belief that ends narrow has forgotten any nonlinearity on the way.
+            let mut alone = *state.gaussian;
+            if let Ok(work) = self.predict_one(&mut alone, system, interval, end)
+                && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone))
+            {
+                *state.gaussian = alone;
+                return Ok(work);
+            }
+        }
+        self.predict_all(state, &drift, interval, end)
     }
 
     #[inline]
-    fn __correct<const ID: usize, const Y: usize>(
+    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         sample: &Sample<M::Scalar, Y>,
@@ -128,40 +158,40 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> M
     where
         M: Sensing<ID, Y>,
     {
-        self.correct::<M, ID, N, Y>(state, system, bounds, sample)
+        let sensor = SensorFunction::<M, ID, N, Y> { system, sample };
+        let is_enough =
+            || state.ensemble.is_none() && (M::LINEAR || !sensor.needs_split(state.gaussian));
+        if sample.components() == 0 || (GAUSSIAN && is_enough()) {
+            return self.update_one::<M, ID, N, Y, GAUSSIAN>(
+                state.gaussian,
+                &sensor,
+                bounds,
+                &mut [],
+            );
+        }
+        self.update_all::<M, ID, N, Y, GAUSSIAN>(state, &sensor, bounds)
     }
 
-    fn __correct_by_law<const ID: usize, const Y: usize>(
+    fn transition<const ID: usize>(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-        bounds: Option<&Bounds<M::Scalar, N>>,
-        data: &Data<'_, M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        Self::correct_by_law::<M, ID, N, Y>(state, system, bounds, data)
-    }
-
-    fn __transition<const ID: usize>(
-        &self,
-        state: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-    ) -> Result<(), Error>
+    ) -> Result<Work, Error>
     where
         M: Sensing<ID, N>,
     {
-        self.transition::<M, ID, N>(state, system)
-    }
-}
-
-impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize>
-    Filter<M, Mixture<K, D>, N>
-{
-    /// The components of the belief. They can be stored, and serve as a prior.
-    pub fn components(&self) -> Components<M::Scalar, N, K> {
-        let members = self.ensemble.unwrap_or_else(|| Members::alone(&self.track));
-        members.components()
+        state.gaussian.placed(system)?;
+        let mut members = Members::of(state.gaussian, state.ensemble);
+        if const { !M::LINEAR } {
+            let room = K.div_ceil(tuning::PREDICTION_SPLIT_DIVISOR);
+            members.split(&TransitionFunction::<M, ID, N>(system), system, room);
+        }
+        let work = members.advance(&mut Zero::zero(), |own| {
+            own.transition::<ID, ()>(&self.each, system, &mut ())
+        })?;
+        Ok(Work {
+            warnings: work.warnings | members.store(state.gaussian, state.ensemble)?,
+            ..work
+        })
     }
 }

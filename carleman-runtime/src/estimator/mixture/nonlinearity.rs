@@ -14,6 +14,7 @@ use super::members::Own;
 use crate::likelihood::Sample;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::{Carried, Closure, Model, Rates, Sensing, System, Width, covariance_of, has};
+use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, smaller};
 use crate::tuning;
 
@@ -51,31 +52,31 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     /// Whether its degree is known to be at most 2. One side of each axis then suffices.
     const IS_QUADRATIC: bool = false;
 
-    fn jacobian<Z: Size>(
+    fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y>;
 
     /// Its value, if it may have jumps, which no Jacobian shows.
     #[inline(always)]
-    fn value<Z: Size>(
+    fn value<P: Propagator<M, N>>(
         &self,
-        _: &Own<M, Z, N>,
+        _: &Own<M, P, N>,
         _offset: &VectorOf<M, N>,
     ) -> Option<VectorOf<M, N, Y>> {
         None
     }
 
-    fn score<Z: Size>(
+    fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         variation: &OutputCovariance<M::Scalar, Y>,
     ) -> Assessment<M::Scalar, Y>;
 
     #[inline(never)]
-    fn assess<Z: Size>(&self, track: &Own<M, Z, N>) -> Assessment<M::Scalar, Y> {
-        let (covariance, mut error) = (track.belief.covariance::<N>(), Square::zeros());
+    fn assess<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> Assessment<M::Scalar, Y> {
+        let (covariance, mut error) = (track.covariance_matrix(), Square::zeros());
         let h = tuning::NONLINEARITY_PROBE_DISTANCE;
         let jacobian =
             self.jacobian_changes(track, |change| error = error + sandwich(change, &covariance));
@@ -85,13 +86,13 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     }
 
     #[inline]
-    fn needs_split<Z: Size>(&self, track: &Own<M, Z, N>) -> bool {
+    fn needs_split<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> bool {
         self.assess(track).score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD)
     }
 
     /// One standard deviation along the direction in which it is most nonlinear.
-    fn split_direction<Z: Size>(&self, track: &Own<M, Z, N>) -> VectorOf<M, N> {
-        let (covariance, metric) = (track.belief.covariance::<N>(), self.assess(track).metric);
+    fn split_direction<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> VectorOf<M, N> {
+        let (covariance, metric) = (track.covariance_matrix(), self.assess(track).metric);
         let mut gram = Square::<_, Len<N>>::zeros();
         self.jacobian_changes(track, |change| {
             gram = gram + sandwich(&change.transpose(), &metric);
@@ -110,13 +111,13 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
 
     /// Visits each ΔJ that is finite, and returns the Jacobian at the mean.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn jacobian_changes<Z: Size>(
+    fn jacobian_changes<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         mut visit: impl FnMut(&JacobianOf<M, N, Y>),
     ) -> JacobianOf<M, N, Y> {
         let (factors, own) =
-            (Ldl::new(&track.belief.covariance::<N>()), self.jacobian(track, &Vector::zeros()));
+            (Ldl::new(&track.covariance_matrix()), self.jacobian(track, &Vector::zeros()));
         // A range has no gradient at its beacon, and is symmetric about it.
         let own = if own.is_finite() { own } else { Matrix::zeros() };
         let centre = self.value(track, &Vector::zeros());
@@ -153,9 +154,9 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     const IS_QUADRATIC: bool = M::__DRIFT_DEGREE <= 2;
 
     #[inline(always)]
-    fn jacobian<Z: Size>(
+    fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, N> {
         let point =
@@ -165,9 +166,9 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn value<Z: Size>(
+    fn value<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> Option<VectorOf<M, N>> {
         has::<Width<M, N>>().then(|| {
@@ -178,9 +179,9 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     }
 
     #[inline]
-    fn score<Z: Size>(
+    fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
     ) -> Assessment<M::Scalar, N> {
         let point = Vector::<_, Carried<M, 1>>::padded(&track.belief.mean::<N>(), Zero::zero());
@@ -190,7 +191,7 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
             (covariance_of::<_, _, Len<N>>(&rates).times(self.span), self.span * self.span);
         let (moved, error) = ((*linear + *error).times(square), error.times(square));
         let metric = metric(
-            track.belief.covariance() + noise,
+            track.covariance_matrix() + noise,
             &moved,
             tuning::DYNAMICS_METRIC_REGULARIZATION,
         );
@@ -220,18 +221,18 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
     const SPLIT_THRESHOLD: f64 = tuning::SENSOR_SPLIT_THRESHOLD;
 
     #[inline]
-    fn jacobian<Z: Size>(
+    fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y> {
-        let jacobian = track.tangent::<M, ID, Y>(self.system, offset).sensed.slope;
+        let jacobian = track.tangent::<ID, Y>(self.system, offset).sensed.slope;
         Matrix::from_fn(|a, i| if self.sample.has(a) { jacobian.at(a, i) } else { Zero::zero() })
     }
 
-    fn score<Z: Size>(
+    fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, Y>,
     ) -> Assessment<M::Scalar, Y> {
         let own = self.sample.against::<M, ID, N>(&track.tangent(self.system, &Vector::zeros()));
@@ -263,23 +264,23 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunctio
     const SPLIT_THRESHOLD: f64 = tuning::DYNAMICS_SPLIT_THRESHOLD;
 
     #[inline]
-    fn jacobian<Z: Size>(
+    fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, N> {
-        track.tangent::<M, ID, N>(self.0, offset).sensed.slope
+        track.tangent::<ID, N>(self.0, offset).sensed.slope
     }
 
-    fn score<Z: Size>(
+    fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, Z, N>,
+        track: &Own<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
     ) -> Assessment<M::Scalar, N> {
-        let own = track.tangent::<M, ID, N>(self.0, &Vector::zeros()).sensed;
+        let own = track.tangent::<ID, N>(self.0, &Vector::zeros()).sensed;
         let metric = metric(own.noise + *linear, error, tuning::DYNAMICS_METRIC_REGULARIZATION);
         // As for a drift, since an increment of odometry is a short step of one.
-        let moved = (own.slope - Square::identity()).sandwich(&track.belief.covariance()) + *error;
+        let moved = (own.slope - Square::identity()).sandwich(&track.covariance_matrix()) + *error;
         let change =
             trace_of_product(&metric, &moved) + trace_of_product(&metric, &own.noise).powi(2);
         let nonlinearity = trace_of_product(&metric, error) / smaller(M::Scalar::one(), change);

@@ -1,130 +1,80 @@
-//! Moving a mixture through time and through transitions.
+//! The prediction of a mixture, in parts of the interval, with splitting before each.
 
 use num_traits::{Float as _, Zero};
 
 use super::Mixture;
 use super::members::Members;
-use super::nonlinearity::{DriftFunction, StateFunction, TransitionFunction};
+use super::nonlinearity::DriftFunction;
 use super::split::SplitReport;
 use crate::error::Error;
-use crate::filter::{State, TrackOf};
-use crate::model::{Closure, Model, Sensing, System, Width, has};
+use crate::estimator::{EstimatorState, GaussianOf};
+use crate::model::{Closure, Model, System, Width, has};
 use crate::ode::Interval;
 use crate::propagate::{Propagator, Stepping, Work};
-use crate::scalar::{Float, Number};
+use crate::scalar::Float;
+use crate::scalar::Number;
+use crate::tuning;
 use crate::warnings::Fallback;
 
-/// The most times that the components are adapted within one interval.
-const ROUNDS: u32 = 16;
-/// By how much their shape may change between two of those.
-const CHANGE: f64 = 0.5;
-/// The fewest fixed steps between two, since adapting costs more than a step.
-const FEWEST_STEPS: u32 = 4;
-
 impl<const K: usize, const D: usize> Mixture<K, D> {
-    #[inline]
-    pub(super) fn predict<M: Model<N> + Closure<D>, const N: usize>(
-        &self,
-        state: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-        time: f64,
-    ) -> Result<(), Error> {
-        let start = state.track.time;
-        let Some(interval) = Interval::new::<M::Scalar>(start, time - start)? else {
-            return Ok(());
-        };
-        let drift = DriftFunction { system, span: interval.span() };
-        if state.ensemble.is_none() {
-            // A belief that ends narrow has forgotten any bend on the way.
-            let mut alone = *state.track;
-            if self.step(&mut alone, system, time).is_ok()
-                && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone))
-            {
-                *state.track = alone;
-                return Ok(());
-            }
-        }
-        self.in_rounds(state, &drift, interval, time)
-    }
-
-    /// One copy of the integrator for both ways.
+    /// Out of line, so that a lone Gaussian and the members share one copy of the integrator.
     #[inline(never)]
-    fn step<M: Model<N> + Closure<D>, const N: usize>(
+    pub(super) fn predict_one<M: Model<N> + Closure<D>, const N: usize>(
         &self,
-        track: &mut TrackOf<M, Self, M::Scalar, N>,
+        gaussian: &mut GaussianOf<M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-        time: f64,
-    ) -> Result<(), Error> {
-        track.predict_to(&self.each, system, time, &mut ())
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        gaussian.predict(&self.each, system, interval, end, &mut ())
     }
 
     #[inline(never)]
-    fn in_rounds<M: Model<N> + Closure<D>, const N: usize>(
+    pub(super) fn predict_all<M: Model<N> + Closure<D>, const N: usize>(
         &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
+        EstimatorState { gaussian, ensemble }: EstimatorState<'_, M, Self, N>,
         drift: &DriftFunction<'_, M, N>,
         interval: Interval,
-        time: f64,
-    ) -> Result<(), Error> {
-        track.placed(drift.system)?;
-        let (mut members, stepping) =
-            (ensemble.unwrap_or_else(|| Members::alone(track)), self.each.stepping);
+        end: f64,
+    ) -> Result<Work, Error> {
+        gaussian.placed(drift.system)?;
+        let (mut members, stepping) = (Members::of(gaussian, ensemble), self.each.stepping);
         let fixed = stepping.fixed_steps()?;
-        let (slots, mut done, mut work) = (fixed.unwrap_or(ROUNDS), 0, Work::default());
-        let lost = &mut M::Scalar::zero();
-        while done < slots {
+        // The interval is cut into so many equal units, and each part takes a whole number of them.
+        let units = fixed.unwrap_or(tuning::SPLITS_PER_INTERVAL);
+        let (room, fewest) = match fixed {
+            Some(steps) => (
+                K.div_ceil(tuning::FIXED_STEP_SPLIT_DIVISOR),
+                steps.div_ceil(tuning::SPLITS_PER_INTERVAL).max(tuning::STEPS_BETWEEN_SPLITS),
+            ),
+            None => (K.div_ceil(tuning::PREDICTION_SPLIT_DIVISOR), 1),
+        };
+        let (mut done, mut work, mut lost) = (0, Work::default(), M::Scalar::zero());
+        while done < units {
             let SplitReport { shape_changes, lacks_room } = match M::__DRIFT_DEGREE {
                 ..=1 => SplitReport { shape_changes: M::Scalar::zero(), lacks_room: false },
-                _ => members.split(
-                    drift,
-                    drift.system,
-                    if fixed.is_some() { K.div_ceil(8) } else { K.div_ceil(4) },
-                ),
+                _ => members.split(drift, drift.system, room),
             };
-            // The moments of a polynomial hold however it bends.
-            if lacks_room && has::<Width<M, N>>() {
-                work.warnings = work.warnings | Fallback::Doubtful;
-            }
-            let wanted = M::Scalar::from_count(slots) * M::Scalar::constant(CHANGE) / shape_changes;
-            let least = fixed.map_or(1, |steps| steps.div_ceil(ROUNDS).max(FEWEST_STEPS));
-            let taken = if wanted.is_nan() { slots } else { wanted.round().to_count().max(least) };
-            let taken = taken.min(slots - done);
+            // The moments of a polynomial hold however nonlinear it is.
+            work.warnings |= Fallback::Doubtful.when(lacks_room && has::<Width<M, N>>());
+            let wanted = M::Scalar::from_count(units)
+                * M::Scalar::constant(tuning::SHAPE_CHANGE_BETWEEN_SPLITS)
+                / shape_changes;
+            let taken = if wanted.is_nan() { units } else { wanted.round().to_count().max(fewest) };
+            let taken = taken.min(units - done);
             done += taken;
-            let end =
-                if done == slots { time } else { interval.part_way(done.into(), slots.into()) };
+            let part_end =
+                if done == units { end } else { interval.part_way(done.into(), units.into()) };
             let stepping = Stepping { fixed: fixed.map(|_| taken as usize), ..stepping };
             let part = Self { each: Propagator::<M, N>::with_stepping(&self.each, stepping) };
-            work = work.and(members.advance(lost, |own| part.step(own, drift.system, end))?);
+            work =
+                work.and(members.advance(&mut lost, |own| match own.interval_to(part_end)? {
+                    Some(interval) => part.predict_one(own, drift.system, interval, part_end),
+                    None => Ok(Work::default()),
+                })?);
         }
-        let mut whole = *track;
-        let warnings = members.summarise(&mut whole)?;
-        whole.arrive(time, work.and(Work { warnings, ..Work::default() }));
-        *track = whole;
-        members.store(ensemble);
-        Ok(())
-    }
-
-    pub(super) fn transition<M, const ID: usize, const N: usize>(
-        &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-    ) -> Result<(), Error>
-    where
-        M: Model<N> + Closure<D> + Sensing<ID, N>,
-    {
-        track.placed(system)?;
-        let mut members = ensemble.unwrap_or_else(|| Members::alone(track));
-        if const { !M::LINEAR } {
-            members.split(&TransitionFunction::<M, ID, N>(system), system, K.div_ceil(4));
-        }
-        let work = members.advance(&mut Zero::zero(), |own| {
-            own.transition::<M, _, (), ID>(&self.each, system, &mut ())
-        })?;
-        let mut whole = *track;
-        let warnings = members.summarise(&mut whole)?;
-        whole.arrive(whole.time, work.and(Work { warnings, ..Work::default() }));
-        *track = whole;
-        members.store(ensemble);
-        Ok(())
+        work.warnings |= members.store(gaussian, ensemble)?;
+        gaussian.time = end;
+        Ok(work)
     }
 }

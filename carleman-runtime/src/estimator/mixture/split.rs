@@ -11,8 +11,9 @@ use super::members::{Member, Members};
 use super::merge::ComponentPair;
 use super::nonlinearity::{SplitScore, StateFunction};
 use crate::distribution::WeightedGaussian;
-use crate::linalg::{Len, Size, Square, Vector};
+use crate::linalg::{Len, Square, Vector};
 use crate::model::{Model, System};
+use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, larger};
 use crate::tuning;
 
@@ -41,7 +42,7 @@ struct SplitCandidate<T> {
     gain: T,
 }
 
-impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
     /// Splits while there is room, and then up to `merges` times more by merging.
     pub(super) fn split<F: StateFunction<M, N, Y>, const Y: usize>(
         &mut self,
@@ -120,7 +121,7 @@ impl<M: Model<N>, Z: Size, const K: usize, const N: usize> Members<M, Z, K, N> {
     }
 }
 
-impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
+impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
     /// Narrower Gaussians with the same mean and covariance, if the model is defined at each.
     fn split_in_three<F: StateFunction<M, N, Y>, const Y: usize>(
         &self,
@@ -152,9 +153,9 @@ impl<M: Model<N>, Z: Size, const N: usize> Member<M, Z, N> {
 }
 
 impl<T: Float, const K: usize> SplitScores<T, K> {
-    fn measure<M: Model<N, Scalar = T>, Z: Size, const N: usize, const Y: usize>(
+    fn measure<M: Model<N, Scalar = T>, P: Propagator<M, N>, const N: usize, const Y: usize>(
         &mut self,
-        members: &Members<M, Z, K, N>,
+        members: &Members<M, P, K, N>,
         function: &impl StateFunction<M, N, Y>,
         index: usize,
     ) {
@@ -184,9 +185,9 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
         self.ratios.set(second, self.ratios.at(last));
     }
 
-    fn compare_likelihoods<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
+    fn compare_likelihoods<M: Model<N, Scalar = T>, P: Propagator<M, N>, const N: usize>(
         &mut self,
-        members: &Members<M, Z, K, N>,
+        members: &Members<M, P, K, N>,
     ) {
         let each = self.each.iter().take(members.len());
         let most =
@@ -207,9 +208,9 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
     }
 
     /// The component with the greatest gain, if any is worth splitting.
-    fn best_candidate<M: Model<N, Scalar = T>, Z: Size, const N: usize>(
+    fn best_candidate<M: Model<N, Scalar = T>, P: Propagator<M, N>, const N: usize>(
         &self,
-        members: &Members<M, Z, K, N>,
+        members: &Members<M, P, K, N>,
         threshold: f64,
     ) -> Option<SplitCandidate<T>> {
         let (mut best, mut most) = (None, T::constant(threshold * tuning::MIN_SPLIT_WEIGHT));

@@ -1,13 +1,13 @@
 //! The log-likelihood ln p(y | xₖ) of a sample at each particle, and its innovation over all of them.
 
 use crate::error::Input;
-use crate::filter::{Data, Discrepancy, Tangent};
+use crate::estimator::ensemble::{Discrepancy, Tangent};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::model::{Model, Sensing};
 use crate::scalar::Float;
 use crate::scalar::special::LN_TAU;
-use crate::update::Innovation;
+use crate::update::{Data, Innovation};
 
 /// One sample's likelihood, which is shown each particle in turn.
 pub(super) trait ParticleLikelihood<T: Float, const Y: usize> {

@@ -14,19 +14,21 @@ mod step_doubling;
 mod transition;
 mod update;
 
-use num_traits::Zero;
-
 use super::bounds::Bounds;
+use super::gaussian::GaussianState;
+use super::{Estimator, EstimatorState};
 use crate::distribution::Component;
-use crate::error::Error;
-use crate::filter::{Data, Filter, Method, Sealed, State};
+use crate::error::{Error, Input};
 use crate::likelihood::Sample;
+use crate::linalg::check_covariance;
 use crate::model::{Model, Sensing, System};
-use crate::ode::Tolerance;
-use crate::propagate::{Carleman, Stepping};
+use crate::ode::{Interval, Tolerance};
+use crate::propagate::{Carleman, Stepping, Work};
 use crate::scalar::Float;
-use crate::update::Innovation;
+use crate::update::{Data, Innovation};
+use likelihood::{GaussianWeights, NonGaussianWeights};
 use set::ParticleSet;
+use update::linearize_at_mean;
 
 /// A bootstrap filter of `K` particles, which assumes nothing of the belief's shape.
 ///
@@ -101,44 +103,46 @@ impl<const K: usize> Particles<K> {
     }
 }
 
-impl<const K: usize> Sealed for Particles<K> {}
-
-impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> {
+impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<K> {
     type Propagator = Carleman<2>;
     type Ensemble = ParticleSet<M::Scalar, K, N>;
-    const __ALONE: Self::Ensemble = ParticleSet::UNDRAWN;
-    const __NO_GRADIENT: Option<&'static str> = Some(
+
+    const NO_MEMBERS: Self::Ensemble = ParticleSet::UNDRAWN;
+    const NO_GRADIENT: Option<&'static str> = Some(
         "the likelihood of `Particles` has no gradient; fit with `Carleman`, `Ekf` or `LocalLinear`",
     );
 
     /// It corrects in place of particles that have collapsed.
     #[inline(always)]
-    fn __expansion(&self) -> &Carleman<2> {
+    fn propagator(&self) -> &Carleman<2> {
         const { &Carleman::new() }
     }
 
-    fn __start(
-        &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
-        prior: &[Component<M::Scalar, N>],
-    ) {
+    fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
         if prior.len() > 1 {
-            ensemble.draw_mixture(M::__LAYOUT, &track.mean::<M>(), prior, self.seed);
+            state.ensemble.draw_mixture(M::__LAYOUT, &state.gaussian.mean(), prior, self.seed);
         }
     }
 
-    fn __predict(
+    fn predict(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-        time: f64,
-    ) -> Result<(), Error> {
-        self.predict(state, system, time)
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        let EstimatorState { gaussian, ensemble } = state;
+        let work = match const { M::__IS_STATIC } {
+            true => Work::default(),
+            false => self.predict_particles(gaussian, ensemble, system, interval)?,
+        };
+        gaussian.time = end;
+        Ok(work)
     }
 
-    fn __correct<const ID: usize, const Y: usize>(
+    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         sample: &Sample<M::Scalar, Y>,
@@ -146,40 +150,75 @@ impl<M: Model<N>, const K: usize, const N: usize> Method<M, N> for Particles<K> 
     where
         M: Sensing<ID, Y>,
     {
-        self.correct::<M, ID, N, Y>(state, system, bounds, sample)
+        let as_gaussian = |gaussian: &mut _| {
+            update_gaussian::<M, ID, N, Y, GAUSSIAN>(gaussian, system, bounds, sample)
+        };
+        if sample.components() == 0 {
+            return as_gaussian(state.gaussian);
+        }
+        let (diagnose, central) = (
+            |error| system.diagnose(error),
+            || linearize_at_mean::<M, ID, N, Y>(state.gaussian, system),
+        );
+        if const { GAUSSIAN } {
+            sample.check::<M, ID>()?;
+            let central = sample.against::<M, ID, N>(&central()?);
+            check_covariance(&central.covariance, Input::Noise).map_err(diagnose)?;
+            self.update_particles(
+                state,
+                system,
+                bounds,
+                GaussianWeights::new(sample, &central),
+                as_gaussian,
+            )
+        } else {
+            let data = Data::new::<M, ID>(sample)?;
+            data.check_noise(&central()?.sensed.noise).map_err(diagnose)?;
+            self.update_particles(
+                state,
+                system,
+                bounds,
+                NonGaussianWeights::new(&data),
+                as_gaussian,
+            )
+        }
     }
 
-    fn __correct_by_law<const ID: usize, const Y: usize>(
+    fn transition<const ID: usize>(
         &self,
-        state: State<'_, M, Self, N>,
+        state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-        bounds: Option<&Bounds<M::Scalar, N>>,
-        data: &Data<'_, M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        self.correct_non_gaussian::<M, ID, N, Y>(state, system, bounds, data)
-    }
-
-    fn __transition<const ID: usize>(
-        &self,
-        state: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-    ) -> Result<(), Error>
+    ) -> Result<Work, Error>
     where
         M: Sensing<ID, N>,
     {
-        self.transition::<M, ID, N>(state, system)
+        self.map_particles::<M, ID, N>(state, system)
     }
 }
 
-impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Particles<K>, N> {
-    /// How many particles of equal weight would be as good as those that the last sample left, before
-    /// any resampling. It is `K` at the start.
-    #[doc(alias("effective sample size", "ESS"))]
-    pub fn effective_size(&self) -> M::Scalar {
-        let size = self.ensemble.effective_size;
-        if size.is_zero() { M::Scalar::from_count(K as u32) } else { size }
+/// Out of line, so that its stack is not added to that of the weights.
+#[cold]
+#[inline(never)]
+fn update_gaussian<
+    M: Model<N> + Sensing<ID, Y>,
+    const ID: usize,
+    const N: usize,
+    const Y: usize,
+    const GAUSSIAN: bool,
+>(
+    gaussian: &mut Summary<M, N>,
+    system: &System<'_, M, M::Scalar>,
+    bounds: Option<&Bounds<M::Scalar, N>>,
+    sample: &Sample<M::Scalar, Y>,
+) -> Result<Innovation<M::Scalar, Y>, Error> {
+    gaussian.update::<ID, Y, GAUSSIAN>(&Carleman::new(), system, bounds, sample, &mut [])
+}
+
+/// The mean and the covariance of the particles.
+type Summary<M, const N: usize> = GaussianState<M, Carleman<2>, <M as Model<N>>::Scalar, N>;
+
+impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
+    pub(crate) fn effective_size(&self) -> T {
+        if self.effective_size.is_zero() { T::from_count(K as u32) } else { self.effective_size }
     }
 }

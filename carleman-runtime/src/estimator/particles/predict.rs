@@ -2,12 +2,11 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::Particles;
 use super::path::{BATCH, LanesOf, ParticlePaths, PathEnd};
 use super::set::{Losses, Particle, ParticleSet};
 use super::step_doubling::StepChoice;
+use super::{Particles, Summary};
 use crate::error::Error;
-use crate::filter::{State, TrackOf};
 use crate::linalg::Vector;
 use crate::model::{Model, Role, System, TimeEvents, check, has};
 use crate::ode::{Interval, Tolerance};
@@ -20,19 +19,13 @@ use crate::tuning;
 use crate::warnings::Fallback;
 
 impl<const K: usize> Particles<K> {
-    pub(super) fn predict<M: Model<N>, const N: usize>(
+    pub(super) fn predict_particles<M: Model<N>, const N: usize>(
         &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
+        track: &mut Summary<M, N>,
+        ensemble: &mut ParticleSet<M::Scalar, K, N>,
         system: &System<'_, M, M::Scalar>,
-        time: f64,
-    ) -> Result<(), Error> {
-        let Some(interval) = Interval::new::<M::Scalar>(track.time, time - track.time)? else {
-            return Ok(());
-        };
-        if const { M::__IS_STATIC } {
-            track.arrive(time, Work::default());
-            return Ok(());
-        }
+        interval: Interval,
+    ) -> Result<Work, Error> {
         let (system, mean) = (&track.placed(system)?, &track.belief.moments.values);
         check::in_debug(system, Role::Dynamics, track.time, mean)?;
         // Past an edge a path takes NaN for no noise, so one that has another cause must show here.
@@ -50,9 +43,7 @@ impl<const K: usize> Particles<K> {
             self.between_time_events(ensemble, track, system, interval)
         };
         let work = outcome.map_err(|error| system.diagnose(error))?;
-        let warnings = work.warnings | ensemble.summarise::<M, _>(track);
-        track.arrive(time, Work { warnings, ..work });
-        Ok(())
+        Ok(Work { warnings: work.warnings | ensemble.summarise::<M>(track), ..work })
     }
 
     /// Works on a copy, since a later part may fail.
@@ -60,7 +51,7 @@ impl<const K: usize> Particles<K> {
     fn between_time_events<M: Model<N>, const N: usize>(
         &self,
         ensemble: &mut ParticleSet<M::Scalar, K, N>,
-        track: &TrackOf<M, Self, M::Scalar, N>,
+        track: &Summary<M, N>,
         system: &System<'_, M, M::Scalar>,
         whole: Interval,
     ) -> Result<Work, Error> {
@@ -82,12 +73,12 @@ impl<const K: usize> Particles<K> {
     fn propagate<M: Model<N>, const N: usize>(
         &self,
         ensemble: &mut ParticleSet<M::Scalar, K, N>,
-        track: &TrackOf<M, Self, M::Scalar, N>,
+        track: &Summary<M, N>,
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
         stepping: Stepping,
     ) -> Result<Work, Error> {
-        let covariance = track.belief.covariance::<N>();
+        let covariance = track.covariance_matrix();
         let deviations = Particle::from_fn(|i| covariance.at(i, i).sqrt());
         let paths = ParticlePaths::new(system, &track.belief.mean(), &deviations);
         let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);

@@ -8,7 +8,8 @@ use super::set::{Losses, Particle};
 use super::update::linearize_at_mean;
 use crate::distribution::WeightedGaussian;
 use crate::error::{Error, Input};
-use crate::filter::{State, Tangent};
+use crate::estimator::EstimatorState;
+use crate::estimator::ensemble::Tangent;
 use crate::linalg::{Vector, check_covariance};
 use crate::model::{Model, Sensing, System};
 use crate::propagate::Work;
@@ -19,17 +20,17 @@ use crate::warnings::Fallback;
 
 impl<const K: usize> Particles<K> {
     /// Works in place, and fails only if no particle has an image.
-    pub(super) fn transition<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize>(
+    pub(super) fn map_particles<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize>(
         &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
+        EstimatorState { gaussian: track, ensemble }: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
-    ) -> Result<(), Error> {
-        let central = linearize_at_mean::<M, ID, N, N, _>(track, system)?;
+    ) -> Result<Work, Error> {
+        let central = linearize_at_mean::<M, ID, N, N>(track, system)?;
         check_covariance(&central.sensed.noise, Input::TransitionNoise)
             .map_err(|error| system.diagnose(error))?;
         ensemble.prepare(track, self.seed);
         let (before, resolution) =
-            (track.belief.covariance::<N>(), track.belief.mean::<N>().times(rounding(2)));
+            (track.covariance_matrix(), track.belief.mean::<N>().times(rounding(2)));
         let is_unresolved =
             |i| !before.at(i, i).is_zero() && before.at(i, i) < resolution.at(i).powi(2);
         let imprecise = Fallback::Imprecise.when((0..N).any(is_unresolved));
@@ -38,7 +39,7 @@ impl<const K: usize> Particles<K> {
         let (mut noise, zero) = (NoiseFactors::new(central.sensed.noise), M::Scalar::zero());
         let (mut origin, mut losses) = (None, Losses::new());
         for k in 0..K {
-            let Tangent { sensed, system } = track.tangent::<M, ID, N>(system, &ensemble.point(k));
+            let Tangent { sensed, system } = track.tangent::<ID, N>(system, &ensemble.point(k));
             noise.update(&sensed.noise);
             let draws = Vector::from_fn(|i| match noise.factors.pivots().at(i) {
                 variance if variance.is_zero() => zero,
@@ -58,9 +59,8 @@ impl<const K: usize> Particles<K> {
         }
         let mean = origin.ok_or_else(|| system.diagnose(Error::Domain))?;
         ensemble.commit();
-        track.assume::<M>(&WeightedGaussian { mean, ..track.peak::<M>(zero) });
-        let warnings = losses.renormalise(ensemble) | imprecise | ensemble.summarise::<M, _>(track);
-        track.arrive(track.time, Work { warnings, ..Work::default() });
-        Ok(())
+        track.assume(&WeightedGaussian { mean, ..track.weighted(zero) });
+        let warnings = losses.renormalise(ensemble) | imprecise | ensemble.summarise::<M>(track);
+        Ok(Work { warnings, ..Work::default() })
     }
 }

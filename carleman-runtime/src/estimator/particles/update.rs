@@ -5,16 +5,15 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::Particles;
-use super::likelihood::{GaussianWeights, NonGaussianWeights, ParticleLikelihood};
+use super::likelihood::ParticleLikelihood;
 use super::set::ParticleSet;
-use crate::error::{Error, Input};
+use super::{Particles, Summary};
+use crate::error::Error;
+use crate::estimator::EstimatorState;
 use crate::estimator::bounds::Bounds;
-use crate::filter::{Data, GaussianState, State, Tangent, TrackOf};
-use crate::likelihood::Sample;
-use crate::linalg::{Len, Size, Vector, check_covariance};
+use crate::estimator::ensemble::Tangent;
+use crate::linalg::{Len, Vector};
 use crate::model::{Model, Role, Sensing, System, check};
-use crate::propagate::Carleman;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, per_precision, smaller};
 use crate::sde::random::{Generator, Stream};
@@ -32,78 +31,21 @@ struct Reweighting<T> {
 }
 
 impl<const K: usize> Particles<K> {
-    pub(super) fn correct<M, const ID: usize, const N: usize, const Y: usize>(
-        &self,
-        state: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-        bounds: Option<&Bounds<M::Scalar, N>>,
-        sample: &Sample<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Model<N> + Sensing<ID, Y>,
-    {
-        let as_gaussian =
-            |track: &mut _| Self::as_gaussian::<M, ID, N, Y>(track, system, bounds, sample);
-        if sample.components() == 0 {
-            return as_gaussian(state.track);
-        }
-        sample.check::<M, ID>()?;
-        let central = sample.against::<M, ID, N>(&linearize_at_mean(state.track, system)?);
-        check_covariance(&central.covariance, Input::Noise)
-            .map_err(|error| system.diagnose(error))?;
-        self.update(state, system, bounds, GaussianWeights::new(sample, &central), as_gaussian)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn as_gaussian<
+    /// The correction by any likelihood. If the new weights are of no use, `as_gaussian` corrects the
+    /// particles' mean and covariance, and they are drawn anew.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn update_particles<
         M: Model<N> + Sensing<ID, Y>,
         const ID: usize,
         const N: usize,
         const Y: usize,
     >(
-        track: &mut TrackOf<M, Self, M::Scalar, N>,
-        system: &System<'_, M, M::Scalar>,
-        bounds: Option<&Bounds<M::Scalar, N>>,
-        sample: &Sample<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error> {
-        track.correct::<M, _, ID, Y>(&Carleman::<2>::new(), system, bounds, sample)
-    }
-
-    #[inline(never)]
-    pub(super) fn correct_non_gaussian<M, const ID: usize, const N: usize, const Y: usize>(
         &self,
-        state: State<'_, M, Self, N>,
-        system: &System<'_, M, M::Scalar>,
-        bounds: Option<&Bounds<M::Scalar, N>>,
-        data: &Data<'_, M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Model<N> + Sensing<ID, Y>,
-    {
-        let as_gaussian = |track: &mut TrackOf<M, Self, M::Scalar, N>| {
-            Ok(track.correct_by_law::<M, ID, Y>(system, bounds, data)?.innovation)
-        };
-        if data.sample.components() == 0 {
-            return as_gaussian(state.track);
-        }
-        let central = linearize_at_mean::<M, ID, N, Y, _>(state.track, system)?;
-        data.check_noise(&central.sensed.noise).map_err(|error| system.diagnose(error))?;
-        self.update(state, system, bounds, NonGaussianWeights::new(data), as_gaussian)
-    }
-
-    /// The correction by any likelihood. If the new weights are of no use, `as_gaussian` corrects the
-    /// particles' mean and covariance, and they are drawn anew.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn update<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usize>(
-        &self,
-        State { track, ensemble }: State<'_, M, Self, N>,
+        EstimatorState { gaussian: track, ensemble }: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         mut likelihood: impl ParticleLikelihood<M::Scalar, Y>,
-        as_gaussian: impl FnOnce(
-            &mut TrackOf<M, Self, M::Scalar, N>,
-        ) -> Result<Innovation<M::Scalar, Y>, Error>,
+        as_gaussian: impl FnOnce(&mut Summary<M, N>) -> Result<Innovation<M::Scalar, Y>, Error>,
     ) -> Result<Innovation<M::Scalar, Y>, Error> {
         ensemble.prepare(track, self.seed);
         let (mut weights, constant) = ([M::Scalar::zero(); K], M::Scalar::constant);
@@ -111,30 +53,32 @@ impl<const K: usize> Particles<K> {
             &mut weights,
             #[cfg_attr(not(debug_assertions), inline(always))]
             |k, weight| {
-                let sensor = track.tangent::<M, ID, Y>(system, &ensemble.point(k));
+                let sensor = track.tangent::<ID, Y>(system, &ensemble.point(k));
                 likelihood.log_likelihood(&sensor, weight)
             },
         );
         let mut innovation = likelihood.innovation(log_evidence);
         let is_finite = innovation.covariance.iter().all(|entry| entry.is_finite())
-            && (innovation.nis + innovation.log_likelihood + track.log_likelihood + effective_size)
+            && (innovation.nis
+                + innovation.log_likelihood
+                + track.log_likelihood()
+                + effective_size)
                 .is_finite();
         let collapse = cause_of_collapse(&innovation);
 
         if !is_finite
             || (effective_size < constant(tuning::USELESS_SAMPLE_SIZE) && !innovation.rejected)
         {
-            let mut gaussian = *track;
-            let mut innovation = as_gaussian(&mut gaussian)?;
+            let mut updated = *track;
+            let mut innovation = as_gaussian(&mut updated)?;
             if !innovation.rejected {
                 innovation.warn(collapse);
-                gaussian.statistics = track.statistics;
-                gaussian.statistics.count_sample(&innovation);
+
                 ensemble.commit();
                 (ensemble.is_drawn, ensemble.marked_pairs) = (false, 0);
                 ensemble.effective_size = if is_finite { effective_size } else { One::one() };
             }
-            *track = gaussian;
+            *track = updated;
             return Ok(innovation);
         }
         if !innovation.rejected {
@@ -146,14 +90,14 @@ impl<const K: usize> Particles<K> {
             let fewest =
                 const { tuning::COLLAPSED_SAMPLE_SIZE.min(tuning::COLLAPSED_SHARE * K as f64) };
             innovation.warn(
-                ensemble.summarise::<M, _>(track)
+                ensemble.summarise::<M>(track)
                     | Fallback::Doubtful.when(defined < constant(tuning::PARTICLE_DEFINED_WEIGHT))
                     | collapse.when(effective_size < constant(fewest)),
             );
             // Rounding may have left the mean of particles on a bound just beyond it.
             bounds.into_iter().for_each(|bounds| track.hold(bounds));
             if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
-                ensemble.resample(&track.belief.covariance(), &mut weights, rng);
+                ensemble.resample(&track.covariance_matrix(), &mut weights, rng);
             }
         }
         track.record(&innovation);
@@ -224,14 +168,14 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
 
 /// A sensor or a transition at the particles' mean, where its noise is checked.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn linearize_at_mean<'a, M, const ID: usize, const N: usize, const Y: usize, Z: Size>(
-    track: &GaussianState<M::Scalar, Z, M::Quaternions, N>,
+pub(super) fn linearize_at_mean<'a, M, const ID: usize, const N: usize, const Y: usize>(
+    track: &Summary<M, N>,
     system: &System<'a, M, M::Scalar>,
 ) -> Result<Tangent<'a, M, M::Scalar, N, Y>, Error>
 where
     M: Model<N> + Sensing<ID, Y>,
 {
-    let central = track.tangent::<M, ID, Y>(&track.placed(system)?, &Vector::zeros());
+    let central = track.tangent::<ID, Y>(&track.placed(system)?, &Vector::zeros());
     check::in_debug(&central.system, Role::Sensor(ID), track.time, &track.belief.moments.values)?;
     Ok(central)
 }
@@ -239,7 +183,7 @@ where
 /// A sample that lies where the particles expect it can only have been too exact for them.
 #[inline(always)]
 fn cause_of_collapse<T: Float, const Y: usize>(innovation: &Innovation<T, Y>) -> Fallback {
-    let present = T::from_count(innovation.present.iter().map(|present| u32::from(*present)).sum());
+    let present = T::from_count(innovation.components());
     let [base, each] = tuning::EXPECTED_PARTICLE_NIS;
     let is_expected = innovation.nis <= T::constant(base) + present * T::constant(each);
     if is_expected { Fallback::TooExact } else { Fallback::Collapsed }

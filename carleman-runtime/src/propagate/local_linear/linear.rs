@@ -4,10 +4,10 @@ use num_traits::Float as _;
 
 use super::{additive, multiplicative};
 use crate::error::Error;
-use crate::linalg::exponential::{self, Scaling};
-use crate::linalg::{Compensated, Len, Size, Square, Vector, lyapunov};
+use crate::linalg::exponential::Scaling;
+use crate::linalg::{Compensated, Len, Size, Square, Vector, exponential, lyapunov};
 use crate::model::{Kernel, LocalLinearModel, Model, System, Terms, covariance_index};
-use crate::propagate::{StateTransition, Variational};
+use crate::propagate::variational::{StateTransition, Variational};
 use crate::scalar::{Number, Real};
 use crate::tuning;
 

@@ -11,12 +11,13 @@ mod step_doubling;
 
 use num_traits::Zero;
 
+use super::fallback::is_breakdown;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
 use super::variational::{SolvesVariational, Variational};
 use super::work::Work;
-use super::{Propagator, Smoothable, fallback, is_breakdown};
-use crate::covariance::Belief;
+use super::{Propagator, Smoothable, fallback};
 use crate::covariance::belief::settle;
+use crate::covariance::{Belief, Packed};
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite};
 use crate::model::{
@@ -206,6 +207,7 @@ const fn own_index<M: Model<N>, const N: usize>(k: usize) -> usize {
 
 impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalLinear<BETA> {
     type Moments = LinearizedMoments<M, N>;
+    type Covariance<S: Real> = Packed<S, M::Triangle, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
 

@@ -9,11 +9,12 @@ use crate::covariance::belief::gaussian_sizes;
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{Carried, Kernel, Model, Rates, System};
-use crate::ode::adaptive::{self, Stepper, TrialStep};
+use crate::ode::adaptive::{Stepper, TrialStep};
 use crate::ode::events::{StepStart, add_jump};
-use crate::ode::{ErrorNorm, StepControl, Tolerance};
+use crate::ode::{ErrorNorm, StepControl, Tolerance, adaptive};
+use crate::propagate::absolute_tolerances;
 use crate::propagate::state_events::StateEvents;
-use crate::propagate::{Variational, absolute_tolerances};
+use crate::propagate::variational::Variational;
 use crate::scalar::{Float, Number, Real, larger, smaller};
 use crate::tuning;
 

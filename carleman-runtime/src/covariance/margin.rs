@@ -1,87 +1,96 @@
-//! A proof of definiteness that lasts for many transitions, so that few need a factorisation.
+//! A lower bound on the eigenvalues of the correlation matrix, which proves definiteness through many
+//! transitions, so that few need a factorization. The method is this project's own.
 //!
-//! With D the variances, a factorisation of P − λD shows that P ⪰ λD. After P′ = F P Fᵀ + Q, let
-//! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds the
-//! rounding. G is near the identity if the step is short, and then λ falls slowly.
+//! With D the variances, a factorization of P − λD shows that P ⪰ λD. After P′ = F P Fᵀ + Q, let
+//! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds
+//! the rounding. G is near the identity if the step is short, and then λ falls slowly.
 
-use crate::linalg::definite;
-use crate::linalg::{packed, rows};
+use crate::linalg::{definite, packed, rows};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, rounding, smaller};
-
-/// The greatest λ that is tried.
-const GREATEST: f64 = 1.0 / 16.0;
-/// The transitions for which nothing is tried, after a trial that was not worth its cost.
-const PAUSE: u8 = 32;
+use crate::tuning;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Margin<T> {
+pub(crate) struct Margin<T> {
     /// λ, which holds until anything but a transition changes the covariance.
     bound: T,
-    /// The filter's count of such things when it was found.
-    stamp: u64,
+
+    /// The λ that the next factorization tries, and for how many transitions none is tried.
     trial: T,
     pause: u8,
 }
 
 /// A transition, as far as it bears on the margin.
-pub(super) struct Change<'a, T> {
+pub(crate) struct CovarianceChange<'a, T> {
     /// The packed covariances.
-    pub(super) before: &'a [T],
-    pub(super) after: &'a [T],
+    pub(crate) before: &'a [T],
+    pub(crate) after: &'a [T],
     /// For each row i, Σ (F − I)ᵢₖ² Dₖ.
-    pub(super) departures: &'a [T],
+    pub(crate) departures: &'a [T],
 }
 
 impl<T: Float> Margin<T> {
-    pub(super) fn new() -> Self {
-        Self { bound: T::zero(), stamp: 0, trial: T::constant(GREATEST), pause: 0 }
+    pub(crate) fn new() -> Self {
+        Self { bound: T::zero(), trial: T::constant(tuning::GREATEST_MARGIN), pause: 0 }
     }
 
-    pub(super) fn forget(&mut self) {
+    /// For whatever changes the covariance without [`Self::admits`].
+    #[inline(always)]
+    pub(crate) fn forget(&mut self) {
         self.bound = T::zero();
     }
 
-    /// Whether the covariance is sound after a change whose noise is diagonal and not negative.
+    /// Whether the covariance is semidefinite after a change whose noise is diagonal and not negative.
     #[inline(always)]
-    pub(super) fn admits<const N: usize>(&mut self, change: &Change<'_, T>, stamp: u64) -> bool {
-        let known = if stamp == self.stamp { self.bound } else { T::zero() };
-        let Wear { kept, lost } = change.wear::<N>();
-        (self.bound, self.stamp) = (known * kept - lost, stamp);
-        self.bound > T::zero() || self.renew::<N>(change.after, kept, lost)
+    pub(crate) fn admits<const N: usize>(&mut self, change: &CovarianceChange<'_, T>) -> bool {
+        let MarginDecay { kept, lost } = change.decay::<N>();
+        self.bound = self.bound * kept - lost;
+        self.bound > T::zero() || self.factorize::<N>(change.after, kept, lost)
     }
 
     #[inline(never)]
-    fn renew<const N: usize>(&mut self, covariance: &[T], kept: T, lost: T) -> bool {
+    fn factorize<const N: usize>(&mut self, covariance: &[T], kept: T, lost: T) -> bool {
         self.bound = T::zero();
-        // The factorisation has roundings of its own.
+        // The factorization has roundings of its own.
         let proven = self.trial - rounding(N * N / 4);
         if self.pause > 0 {
             self.pause -= 1;
-        } else if proven * kept.powi(4) > lost * T::constant(4.0) {
+        } else if proven * kept.powi(tuning::MARGIN_PAYBACK)
+            > lost * T::constant(tuning::MARGIN_PAYBACK.into())
+        {
             if definite::is_definite_with::<T, N>(covariance, -self.trial) {
-                (self.bound, self.trial) =
-                    (proven, smaller(self.trial * T::constant(1.25), T::constant(GREATEST)));
+                (self.bound, self.trial) = (
+                    proven,
+                    smaller(
+                        self.trial * T::constant(tuning::MARGIN_GROWTH),
+                        T::constant(tuning::GREATEST_MARGIN),
+                    ),
+                );
                 return true;
             }
-            self.trial = self.trial * T::constant(0.4);
+            self.trial = self.trial * T::constant(tuning::MARGIN_CUT);
         } else {
-            (self.pause, self.trial) =
-                (PAUSE, smaller(self.trial * T::constant(2.0), T::constant(GREATEST)));
+            (self.pause, self.trial) = (
+                tuning::MARGIN_PAUSE,
+                smaller(
+                    self.trial * T::constant(tuning::MARGIN_RECOVERY),
+                    T::constant(tuning::GREATEST_MARGIN),
+                ),
+            );
         }
         definite::is_semidefinite_packed::<T, N>(covariance)
     }
 }
 
 /// λ′ = λ `kept` − `lost`.
-struct Wear<T> {
+struct MarginDecay<T> {
     kept: T,
     lost: T,
 }
 
-impl<T: Float> Change<'_, T> {
+impl<T: Float> CovarianceChange<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn wear<const N: usize>(&self) -> Wear<T> {
+    fn decay<const N: usize>(&self) -> MarginDecay<T> {
         let (one, width) = (T::one(), T::Lanes::WIDTH);
         // G is a diagonal of the roots of D / D′, plus a part whose squared entries add up to `departure`.
         let (mut departure, mut change, mut is_tiny) =
@@ -108,7 +117,7 @@ impl<T: Float> Change<'_, T> {
         // Each entry is two sums of up to N terms, whose sizes are at most the square of a row's sum in G.
         let row = one + change + T::from_count(N as u32).sqrt() * departure;
         let lost = T::epsilon() * T::from_count((N * (N + 1)) as u32) * row * row;
-        Wear { kept: singular * singular, lost: if is_tiny { T::infinity() } else { lost } }
+        MarginDecay { kept: singular * singular, lost: if is_tiny { T::infinity() } else { lost } }
     }
 }
 

@@ -1,14 +1,12 @@
 //! A sample as one [`Observation`] for each output, for corrections that go by its law.
 
+use super::innovation::Innovation;
 use crate::error::{Error, Input, Setting};
-use crate::likelihood::Likelihood;
-use crate::likelihood::{Observation, Pit, Sample, SensorOutput};
+use crate::likelihood::{Likelihood, Observation, Pit, Sample, SensorOutput};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::manifold::wrap;
 use crate::model::{Family, LinearModel, Sensing};
 use crate::scalar::{Float, Real};
-use crate::update::Innovation;
-use crate::warnings::Warnings;
 
 /// A sample that has been checked. Unless they are counts, its outputs are taken from their centres.
 pub struct Data<'a, T: Float, const Y: usize> {
@@ -155,17 +153,7 @@ impl<'a, T: Float, const Y: usize> Data<'a, T, Y> {
             residual.set(a, score.mean);
             nis = nis + score.square;
         }
-        Innovation {
-            residual: residual.to_nalgebra(),
-            covariance: Square::identity().to_nalgebra(),
-            nis,
-            log_likelihood,
-            present: self.sample.present,
-            rejected: self.sample.gate.is_some_and(|gate| nis > gate),
-            bounded: false,
-            fallback: None,
-            warnings: Warnings::NONE,
-        }
+        Innovation::new(self.sample, residual, Square::identity(), nis, log_likelihood)
     }
 }
 

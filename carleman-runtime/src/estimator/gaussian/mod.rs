@@ -1,0 +1,292 @@
+//! The Gaussian filter (Särkkä, *Bayesian Filtering and Smoothing*, 2013, chapter 6): one mean and
+//! one covariance, and between samples whatever higher cumulants its propagator carries.
+//!
+//! A rotation is held as in the error-state Kalman filter (Solà, 2017): a nominal quaternion, and a
+//! small error in the mean. Each call ends by injecting that error and resetting the covariance.
+//!
+//! All is generic over the number, so that a fit differentiates the very filter that ships.
+
+mod predict;
+mod transition;
+mod update;
+
+use core::fmt;
+
+use super::bounds::Bounds;
+use super::{Estimator, EstimatorState};
+use crate::covariance::Covariance;
+use crate::covariance::{Belief, Margin, update_rounding};
+use crate::distribution::{Estimate, Gaussian};
+use crate::error::{Error, Setting};
+use crate::likelihood::Sample;
+use crate::linalg::{Compensated, Len, Size, Square, Vector, is_large};
+use crate::manifold::Nominal;
+use crate::model::{Model, Role, Sensing, System, check, scalar_of};
+use crate::ode::Interval;
+use crate::propagate::{
+    Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Propagator, StateTransition, Variational, Work,
+};
+use crate::scalar::Number;
+use crate::scalar::Real;
+use crate::tuning;
+use crate::update::Innovation;
+use crate::warnings::{Fallback, Warnings};
+
+/// A Gaussian belief at one time, and the log-likelihood of the samples behind it.
+pub struct GaussianState<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> {
+    pub(crate) time: f64,
+    pub(crate) belief: Belief<S, P::Moments>,
+    pub(crate) nominal: Nominal<S, M::Quaternions>,
+    pub(crate) log_likelihood: Compensated<S, Len<1>>,
+    /// Whatever changes the covariance of an EKF must see to this.
+    margin: Margin<S::Float>,
+}
+
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
+    /// Starts from `prior`, whose mean is `mean`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn new(
+        time: f64,
+        mut mean: Vector<S, Len<N>>,
+        prior: &Gaussian<M::Scalar, N>,
+    ) -> Self {
+        let mut nominal = Nominal::extract(M::__LAYOUT, &mut mean);
+        // The first call reports this.
+        if !prior.suits(M::__LAYOUT) {
+            nominal = Nominal::new(&Vector::<S, M::Quaternions>::filled(S::constant(f64::NAN)));
+        }
+        let given = prior.square();
+        let covariance = Square::from_fn(|i, j| S::lift(scalar_of(given.at(i, j))));
+        let belief = Belief::new(&mean, P::Covariance::<S>::from_matrix(&covariance).slots());
+        Self {
+            time,
+            belief,
+            nominal,
+            log_likelihood: Compensated::new(Vector::zeros()),
+            margin: Margin::new(),
+        }
+    }
+
+    /// The mean as users see it.
+    #[inline(always)]
+    pub(crate) fn mean(&self) -> Vector<S::Float, Len<N>> {
+        M::__LAYOUT.to_total_state(self.belief.mean().values(), &self.nominal.values().values())
+    }
+
+    /// A working copy.
+    #[inline(always)]
+    pub(crate) fn covariance(&self) -> P::Covariance<S> {
+        self.belief.load()
+    }
+
+    #[inline(always)]
+    pub(crate) fn covariance_matrix(&self) -> Square<S, Len<N>> {
+        self.covariance().matrix()
+    }
+
+    #[inline(always)]
+    pub(crate) fn log_likelihood(&self) -> S {
+        self.log_likelihood.values.at(0)
+    }
+
+    pub(crate) fn estimate(&self) -> Estimate<S::Float, N> {
+        let state = Gaussian::trusted(self.mean(), self.covariance_matrix().values());
+        Estimate::new(self.time, state.laid_out(M::__LAYOUT))
+    }
+
+    /// Replaces the covariance by one that differs only by an error of computation.
+    pub(crate) fn refine_covariance(&mut self, covariance: &Square<S, Len<N>>) {
+        self.belief.store::<N>(P::Covariance::<S>::from_matrix(covariance).slots());
+        self.forget_margin();
+    }
+
+    /// The system whose kernels see this state's nominal rotations.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn placed<'a>(&self, system: &System<'a, M, S>) -> Result<System<'a, M, S>, Error> {
+        if self.is_placed() {
+            Ok(system.with_nominal(self.nominal.values()))
+        } else {
+            Err(Error::Setting(Setting::Rotations))
+        }
+    }
+
+    /// Whether the prior had its rotations where the model's are.
+    #[inline(always)]
+    pub(crate) fn is_placed(&self) -> bool {
+        self.nominal.values().is_finite()
+    }
+
+    /// The system for the sensor or the transition `ID`, whose outputs are errors about the rotations
+    /// that it gives at the mean.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn system_for<'a, const ID: usize, const Y: usize>(
+        &self,
+        system: &System<'a, M, S>,
+    ) -> Result<System<'a, M, S>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let moments = &self.belief.moments.values;
+        let system = self.placed(system)?.with_output_nominal::<ID, N, Y>(self.time, moments);
+        check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
+        Ok(system)
+    }
+
+    /// Error injection and reset: moves each rotation's error out of `mean` into the nominal state that
+    /// is returned, and carries `covariance` with it. Then checks the covariance.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn inject_and_check(
+        &self,
+        mean: &mut Compensated<S, Len<N>>,
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Injected<S, M::Quaternions>, Error> {
+        let (layout, mut nominal) = (M::__LAYOUT, self.nominal);
+        layout.reset_blocks(
+            &mean.values,
+            #[inline(always)]
+            |first, block| covariance.reset(first, block),
+        );
+        nominal.inject_error(layout, mean);
+        if !nominal.values().is_finite() {
+            return Err(Error::Diverged);
+        }
+        let allowance =
+            |i| update_rounding::<S, N>(layout.mixed_variance(&self.covariance().variances(), i));
+        Ok(Injected { nominal, warnings: covariance.repair(allowance)? })
+    }
+
+    /// Injects the errors that a prediction or a transition has left. What the propagator carries
+    /// beyond the covariance does not follow a rotation, and starts again.
+    fn inject_error(
+        &mut self,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Warnings, Error> {
+        if const { M::__LAYOUT.spatial == 0 } {
+            self.nominal.inject_error(M::__LAYOUT, &mut self.belief.moments);
+            return Ok(Warnings::NONE);
+        }
+        let (mut mean, mut covariance) = (self.belief.compensated_mean(), self.covariance());
+        let errors = mean.values;
+        variational.compose(|| StateTransition {
+            matrix: M::__LAYOUT.reset_jacobian(&errors),
+            noise: Square::zeros(),
+        });
+        let Injected { nominal, warnings } =
+            self.inject_and_check(&mut mean, &mut covariance).or(Err(Error::Diverged))?;
+        self.nominal = nominal;
+        self.belief.set_mean(&mean);
+        self.belief.store::<N>(covariance.slots());
+        self.belief.truncate::<N>();
+        Ok(warnings)
+    }
+
+    /// The moments of a wide error say little of its rotation. The EKF claims nothing.
+    fn rotation_warnings(&self) -> Warnings {
+        let limit = S::Float::constant(tuning::WIDE_ROTATION_VARIANCE);
+        let is_wide = |first| {
+            self.covariance().variances().iter().skip(first).take(3).any(|own| own.value() > limit)
+        };
+        Fallback::Doubtful.when(P::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide))
+    }
+
+    /// Only a large filter ever has one.
+    #[inline(always)]
+    fn forget_margin(&mut self) {
+        if const { is_large(N) } {
+            self.margin.forget();
+        }
+    }
+}
+
+/// The nominal state after an injection, and whether the covariance needed a repair.
+struct Injected<S: Real, R: Size> {
+    nominal: Nominal<S, R>,
+    warnings: Warnings,
+}
+
+/// The propagators, each of which is an estimator with one Gaussian. A blanket impl over
+/// [`Propagator`] alone would overlap with those of the other estimators.
+pub trait GaussianFilter {}
+
+impl GaussianFilter for Ekf {}
+impl GaussianFilter for Midpoint {}
+impl<const D: usize> GaussianFilter for Carleman<D> {}
+impl<const D: usize> GaussianFilter for Bilinear<D> {}
+impl<const BETA: usize> GaussianFilter for LocalLinear<BETA> {}
+
+impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimator<M, N> for P {
+    type Propagator = Self;
+    type Ensemble = ();
+
+    const NO_MEMBERS: () = ();
+
+    #[inline(always)]
+    fn propagator(&self) -> &Self {
+        self
+    }
+
+    #[inline(always)]
+    fn predict(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        state.gaussian.predict(self, system, interval, end, &mut ())
+    }
+
+    #[inline(always)]
+    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        state.gaussian.update::<ID, Y, GAUSSIAN>(self, system, bounds, sample, &mut [])
+    }
+
+    #[inline(always)]
+    fn transition<const ID: usize>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+    ) -> Result<Work, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        state.gaussian.transition::<ID, ()>(self, system, &mut ())
+    }
+}
+
+// Derived impls would ask the same of the model.
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> Copy for GaussianState<M, P, S, N> {}
+
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> Clone
+    for GaussianState<M, P, S, N>
+{
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> fmt::Debug
+    for GaussianState<M, P, S, N>
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Tests compare this before and after an error, so it shows all that a later call can read.
+        let Self { time, belief, nominal, log_likelihood, margin } = self;
+        f.debug_tuple("GaussianState")
+            .field(time)
+            .field(belief)
+            .field(nominal)
+            .field(log_likelihood)
+            .field(margin)
+            .finish()
+    }
+}

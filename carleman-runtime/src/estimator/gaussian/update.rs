@@ -1,0 +1,145 @@
+//! The measurement update of one Gaussian: an updater's posterior is checked, and only then stored.
+
+use core::hint::cold_path;
+
+use super::{GaussianState, Injected};
+use crate::covariance::Covariance;
+use crate::error::Error;
+use crate::estimator::bounds::Bounds;
+use crate::likelihood::{Pit, Sample};
+use crate::manifold::SecondOrderInflation;
+use crate::model::{Model, Sensing, System};
+use crate::propagate::Propagator;
+use crate::propagate::wide::AuxiliaryMoments;
+use crate::scalar::Real;
+use crate::update::{Innovation, Posterior, Problem};
+
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
+    /// Takes a sample of the sensor `ID`. One whose likelihood is not `GAUSSIAN` fills `pits`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &mut self,
+        propagator: &P,
+        system: &System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: &Sample<S::Float, Y>,
+        pits: &mut [Pit<S::Float>],
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let system = &self.system_for::<ID, Y>(system)?;
+        if const { GAUSSIAN } {
+            sample.check::<M, ID>()?;
+            let (time, belief) = (self.time, &self.belief);
+            let problem = Problem::<M, P, S, ID, N, Y> { propagator, system, time, belief, sample };
+            let mut posterior = problem.prior();
+            let is_done = problem
+                .solve_if_nearly_linear(&mut posterior)
+                .map_err(|error| system.diagnose(error))?;
+            if is_done && self.inflated_prior::<ID, Y>(&posterior).is_none() {
+                return self.accept(&mut posterior, bounds);
+            }
+            cold_path();
+        }
+        // Copies, so that the usual update keeps the originals in registers.
+        self.update_out_of_line::<ID, Y, GAUSSIAN>(
+            propagator,
+            system.clone(),
+            bounds,
+            *sample,
+            pits,
+        )
+    }
+
+    #[inline(never)]
+    fn update_out_of_line<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &mut self,
+        propagator: &P,
+        system: System<'_, M, S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+        sample: Sample<S::Float, Y>,
+        pits: &mut [Pit<S::Float>],
+    ) -> Result<Innovation<S::Float, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let (system, time, sample) = (&system, self.time, &sample);
+        let mut solve = |belief: &_| {
+            let problem = Problem::<M, P, S, ID, N, Y> { propagator, system, time, belief, sample };
+            problem.solve::<GAUSSIAN>(pits).map_err(|error| system.diagnose(error))
+        };
+        let mut solution = solve(&self.belief)?;
+        if GAUSSIAN && let Some(inflated) = self.inflated_prior::<ID, Y>(&solution.posterior) {
+            let mut belief = self.belief;
+            belief.store::<N>(inflated.slots());
+            solution = solve(&belief)?;
+        }
+        let innovation = self.accept(&mut solution.posterior, bounds)?;
+        // They do not follow the reset of a rotation in space.
+        if let Some(moments) = solution.auxiliary.filter(|_| M::__LAYOUT.spatial == 0) {
+            AuxiliaryMoments::<M, N>::copy(&moments, &mut self.belief.moments.values);
+            self.belief.has_auxiliary = true;
+        }
+        Ok(innovation)
+    }
+
+    /// The prior's covariance with its second-order inflation, if the update has turned a rotation so
+    /// far that it must be redone from that. An EKF is too rough for it to matter, unless the sensor
+    /// measures a rotation.
+    #[inline(always)]
+    fn inflated_prior<const ID: usize, const Y: usize>(
+        &self,
+        posterior: &Posterior<S, P::Covariance<S>, N, Y>,
+    ) -> Option<P::Covariance<S>>
+    where
+        M: Sensing<ID, Y>,
+    {
+        if const { M::__LAYOUT.spatial == 0 || (P::SENSOR_DEGREE == 1 && M::LAYOUT.spatial == 0) } {
+            return None;
+        }
+        let (errors, before) =
+            (&(self.belief.mean() + posterior.shift), self.covariance().variances());
+        let prior = (P::SENSOR_DEGREE > 1).then_some(&*before);
+        let inflation = SecondOrderInflation { layout: M::__LAYOUT, errors, prior };
+        (!posterior.innovation.rejected
+            && inflation.is_significant(&posterior.covariance.variances()))
+        .then(|| {
+            let mut covariance = self.covariance();
+            for first in M::__LAYOUT.rotations() {
+                (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
+            }
+            covariance
+        })
+    }
+
+    /// Checks a posterior and stores it, unless the sample was rejected or empty.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn accept<const Y: usize>(
+        &mut self,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+        bounds: Option<&Bounds<S::Float, N>>,
+    ) -> Result<Innovation<S::Float, Y>, Error> {
+        let mut innovation = posterior.innovation;
+        if innovation.accepted() == 0 {
+            return Ok(innovation);
+        }
+        let (mut mean, mut total) = (self.belief.compensated_mean::<N>(), self.log_likelihood);
+        total.add_at(0, posterior.log_likelihood);
+        for i in 0..N {
+            mean.add_at(i, posterior.shift.at(i));
+        }
+        if !(mean.values.is_finite() & total.values.is_finite()) {
+            return Err(Error::Diverged);
+        }
+        innovation.bounded = bounds.is_some_and(|bounds| bounds.hold(&mut mean));
+        let Injected { nominal, warnings } =
+            self.inject_and_check(&mut mean, &mut posterior.covariance)?;
+        innovation.warn(warnings);
+
+        self.belief.restart(&mean, posterior.covariance.slots());
+        (self.belief.is_doubtful, self.nominal, self.log_likelihood) = (false, nominal, total);
+        self.forget_margin();
+        Ok(innovation)
+    }
+}

@@ -1,0 +1,167 @@
+//! The update of a mixture: each component's own, and then wₖ′ ∝ wₖ p(y | component k).
+
+use num_traits::{Float as _, Zero};
+
+use super::members::{Members, Tally};
+use super::nonlinearity::SensorFunction;
+use super::{MembersOf, Mixture};
+use crate::error::Error;
+use crate::estimator::bounds::Bounds;
+use crate::estimator::ensemble::Discrepancy;
+use crate::estimator::{EstimatorState, GaussianOf};
+use crate::likelihood::{Pit, Sample};
+use crate::linalg::{Len, Square, Vector};
+use crate::model::{Closure, Model, Sensing};
+use crate::scalar::Number;
+use crate::scalar::{Float, larger};
+use crate::tuning;
+use crate::update::{Data, Innovation};
+
+type UpdateResult<T, const Y: usize> = Result<Innovation<T, Y>, Error>;
+
+impl<const K: usize, const D: usize> Mixture<K, D> {
+    /// Out of line, so that a lone Gaussian and the members share one copy of the update.
+    #[inline(never)]
+    pub(super) fn update_one<
+        M,
+        const ID: usize,
+        const N: usize,
+        const Y: usize,
+        const GAUSSIAN: bool,
+    >(
+        &self,
+        gaussian: &mut GaussianOf<M, Self, N>,
+        SensorFunction { system, sample }: &SensorFunction<'_, M, ID, N, Y>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        pits: &mut [Pit<M::Scalar>],
+    ) -> UpdateResult<M::Scalar, Y>
+    where
+        M: Model<N> + Closure<D> + Sensing<ID, Y>,
+    {
+        gaussian.update::<ID, Y, GAUSSIAN>(&self.each, system, bounds, sample, pits)
+    }
+
+    #[inline(never)]
+    pub(super) fn update_all<
+        M,
+        const ID: usize,
+        const N: usize,
+        const Y: usize,
+        const GAUSSIAN: bool,
+    >(
+        &self,
+        EstimatorState { gaussian, ensemble }: EstimatorState<'_, M, Self, N>,
+        &SensorFunction { system, sample }: &SensorFunction<'_, M, ID, N, Y>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+    ) -> UpdateResult<M::Scalar, Y>
+    where
+        M: Model<N> + Closure<D> + Sensing<ID, Y>,
+    {
+        let data = match GAUSSIAN {
+            true => sample.check::<M, ID>().map(|()| None)?,
+            false => Some(Data::new::<M, ID>(sample)?),
+        };
+        gaussian.placed(system)?;
+        let mut members = Members::of(gaussian, ensemble);
+        if const { !M::LINEAR } {
+            let noise = || gaussian.tangent::<ID, Y>(system, &Vector::zeros()).sensed.noise;
+            let sample = &data.as_ref().map_or(*sample, |data| data.likeness(&noise()));
+            members.split(&SensorFunction::<M, ID, N, Y> { system, sample }, system, K);
+        }
+
+        // The gate judges the whole.
+        let ungated = SensorFunction { system, sample: &sample.ungated() };
+        let (mut results, mut pits) = ([Err(Error::Diverged); K], [Pit::empty(); Y]);
+        for (member, result) in members.iter_mut().zip(&mut results) {
+            let mut own = [Pit::empty(); Y];
+            *result = self.update_one::<M, ID, N, Y, GAUSSIAN>(
+                &mut member.track,
+                &ungated,
+                bounds,
+                &mut own,
+            );
+            if !GAUSSIAN && result.is_ok() {
+                pits.iter_mut().zip(&own).for_each(|(pit, own)| pit.add(member.weight, own));
+            }
+        }
+
+        let parts = members.iter().zip(&results);
+        let parts = parts.filter_map(|(member, own)| Some((member.weight, own.as_ref().ok()?)));
+        let Some((_, heaviest)) = parts.clone().reduce(|a, b| if b.0 > a.0 { b } else { a }) else {
+            return results.first().copied().unwrap_or(Err(Error::Diverged));
+        };
+        let log_likelihood = log_evidence(parts.clone());
+        let mut innovation = match data {
+            Some(data) => data.innovation(&pits, log_likelihood),
+            None => pool::<M, M::Scalar, ID, Y>(sample, parts, heaviest, log_likelihood),
+        };
+        if !(innovation.nis.is_finite()
+            && (innovation.rejected || (gaussian.log_likelihood() + log_likelihood).is_finite()))
+        {
+            return Err(Error::Diverged);
+        }
+        if !innovation.rejected {
+            Self::reweight(&mut members, &results, &mut innovation);
+            innovation.warn(members.store(gaussian, ensemble)?);
+            gaussian.record(&innovation);
+        }
+        Ok(innovation)
+    }
+
+    /// Gives updated members their posterior weights, and passes what they report on to `whole`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn reweight<M: Model<N> + Closure<D>, const N: usize, const Y: usize>(
+        members: &mut MembersOf<M, K, D, N>,
+        results: &[UpdateResult<M::Scalar, Y>; K],
+        whole: &mut Innovation<M::Scalar, Y>,
+    ) {
+        let (mut tally, least) = (Tally::new(), M::Scalar::constant(tuning::PRUNED_WEIGHT));
+        for (member, result) in members.iter_mut().zip(results) {
+            let odds = result.map(|own| (own.log_likelihood - whole.log_likelihood).exp());
+            let weight = odds.map_or(member.weight, |odds| member.weight * odds);
+            // To be ruled out is no failure.
+            if odds != Err(Error::Impossible) {
+                tally.count(weight, result.map(|own| own.warnings));
+            }
+            member.weight = odds.map_or(M::Scalar::zero(), |_| weight);
+            whole.bounded |= weight > least && result.is_ok_and(|own| own.bounded);
+        }
+        members.prune(least);
+        members.merge_duplicates();
+        whole.warn(tally.warnings());
+    }
+}
+
+/// ln Σ wₖ p(y | component k), from each component's prior weight and innovation.
+fn log_evidence<'a, T: Float, const Y: usize>(
+    parts: impl Iterator<Item = (T, &'a Innovation<T, Y>)> + Clone,
+) -> T {
+    let most =
+        parts.clone().fold(T::neg_infinity(), |most, (_, own)| larger(most, own.log_likelihood));
+    let terms = parts.map(|(weight, own)| weight * (own.log_likelihood - most).exp());
+    most + terms.fold(T::zero(), |sum, term| sum + term).ln()
+}
+
+/// The innovation of the whole, by matching moments. Angles are unwrapped about the `heaviest`.
+fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
+    sample: &Sample<T, Y>,
+    parts: impl Iterator<Item = (T, &'a Innovation<T, Y>)> + Clone,
+    heaviest: &Innovation<T, Y>,
+    log_likelihood: T,
+) -> Innovation<T, Y> {
+    let origin = Vector::<T, Len<Y>>::from_nalgebra(&heaviest.residual);
+    let (mut total, mut first, mut second) = (T::zero(), Vector::zeros(), Square::zeros());
+    for (weight, own) in parts.clone() {
+        let (residual, covariance) =
+            (Vector::from_nalgebra(&own.residual), Square::from_nalgebra(&own.covariance));
+        let offset = Discrepancy { residual, covariance }.beyond::<M, ID>(&origin);
+        first.add_multiple(weight, &offset);
+        second = second + (covariance + Square::outer(&offset)).times(weight);
+        total = total + weight;
+    }
+    let shift = first.times(total.recip());
+    let covariance = second.times(total.recip()) - Square::outer(&shift);
+    let fits = parts.map(|(weight, own)| weight * (own.nis * T::constant(-0.5)).exp());
+    let misfit = || fits.fold(T::zero(), |sum, fit| sum + fit).ln() * T::constant(-2.0);
+    sample.judge(&Discrepancy { residual: origin + shift, covariance }, log_likelihood, misfit)
+}

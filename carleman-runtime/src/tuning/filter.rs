@@ -1,0 +1,28 @@
+//! Thresholds of a filter's health, and of the smoother.
+
+/// The weight that a sample's NIS keeps at each later sample. Nearer 1 finds a smaller mismatch, and
+/// finds it later. Judgement.
+pub(crate) const NIS_MEMORY: f64 = 1.0 - 1.0 / 128.0;
+
+/// The standard deviations within which the mean NIS counts as consistent. Smaller raises more false
+/// alarms. Judgement.
+pub(crate) const CONSISTENT_SCORE: f64 = 4.0;
+
+/// A smoothed variance that may be off by this part of itself is reported. Derived: it is the 1% that
+/// [`Fallback::Imprecise`](crate::Fallback::Imprecise) states.
+pub(crate) const SMOOTHER_ACCURACY: f64 = 0.01;
+
+/// The smoother takes F P Fᵀ + Q for the predicted covariance if the integrated one is off by more than
+/// the first part in its worst direction, yet by less than the second in every entry. A larger second
+/// would discard what a higher degree has found. Judgement.
+pub(crate) const THIN_DIRECTION_ERROR: f64 = 0.01 * SMOOTHER_ACCURACY;
+pub(crate) const LINEAR_PREDICTION_MISMATCH: f64 = 0.1 * SMOOTHER_ACCURACY;
+
+/// The roundings, for each state, below which a deviation is lost in Gram–Schmidt. Smaller divides by
+/// noise. Judgement.
+pub(crate) const GRAM_SCHMIDT_ROUNDINGS: usize = 4;
+
+/// A repair of a smoothed covariance may add so many times its estimated error, and so many roundings
+/// for each state. Larger hides real failures. Judgement.
+pub(crate) const SMOOTHER_REPAIR_ERRORS: f64 = 64.0;
+pub(crate) const SMOOTHER_REPAIR_ROUNDINGS: usize = 16;

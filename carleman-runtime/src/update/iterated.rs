@@ -1,0 +1,301 @@
+//! Iterated posterior linearization (García-Fernández, Svensson, Morelande and Särkkä, 2015): refits
+//! y ≈ A x + b under the current posterior by statistical linear regression, and repeats the Kalman
+//! update from the prior, until the two agree. The iterated EKF is the same with a point in place of
+//! the posterior.
+//!
+//! It serves a sensor whose linearization error across the prior exceeds its noise. The right moments
+//! of a wide prior then say little about a narrow posterior. Where it can, `progressive.rs` finds the
+//! posterior's own moments instead. Each result is blended into the next by a smooth share, so that
+//! the likelihood of a fit has no steps.
+//!
+//! The *nonlinearity* here is the variance of the linearization error over that of the noise.
+
+use num_traits::{One, Zero};
+
+use super::innovation::Innovation;
+use super::kalman::LinearUpdate;
+use super::problem::{Problem, Residual};
+use super::regression::Regression;
+use super::{Posterior, RelativeGaussian, Updater};
+use crate::error::Error;
+use crate::linalg::{Len, Square, Vector, definite};
+use crate::model::{LinearModel, Model, Sensing};
+use crate::propagate::Propagator;
+use crate::scalar::Float;
+use crate::scalar::Number;
+use crate::scalar::{Real, Unary, smoothstep};
+use crate::tuning;
+use crate::warnings::Fallback;
+
+/// The update for a nonlinear sensor. It stops at the first Kalman update where that is enough.
+pub(super) struct Iterated<S: Real, const N: usize, const Y: usize> {
+    /// The linear model behind the result.
+    pub(super) residual: Option<Residual<S, N, Y>>,
+}
+
+/// How nonlinear the sensor is across the prior.
+struct PriorNonlinearity<S: Real, const Y: usize> {
+    ratio: S,
+    /// From zero to one, as the linearization error becomes a notable part of the innovation.
+    significance: S,
+    /// The sensor's own noises.
+    noises: Vector<S, Len<Y>>,
+}
+
+/// The last regression of the iteration.
+struct LastRegression<S> {
+    /// The factor on the covariance under which it was taken.
+    scale: S,
+    nonlinearity: S,
+}
+
+impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N, Y> {
+    fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
+        &mut self,
+        problem: &Problem<'_, M, P, S, ID, N, Y>,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+    ) -> Result<(), Error> {
+        let Problem { system, time, belief, .. } = *problem;
+        let taylor = problem.linearize();
+        let regression = Regression::new::<M, ID>(system, time, &belief.moments.values, taylor)?;
+        let mut update = problem.kalman_about(&regression.sensed, &Vector::zeros())?;
+        if !update.posterior.innovation.rejected {
+            if P::MAY_BE_QUADRATIC && regression.share.value() < S::Float::one() {
+                // Higher cumulants hold only as far as the Taylor series does.
+                let linear = update.posterior.gaussian();
+                update.posterior = problem.prior();
+                problem.update_linear(&regression.sensed, &mut update.posterior)?;
+                update.posterior.blend(&linear, regression.share);
+            }
+            if !regression.share.vanishes()
+                || is_called_for(&taylor, &update.residual, &update.posterior)
+            {
+                let is_doubtful = problem.refine(&mut update, &regression);
+                update.posterior.innovation.warn(Fallback::Doubtful.when(is_doubtful));
+            }
+        }
+        (*posterior, self.residual) = (update.posterior, Some(update.residual));
+        Ok(())
+    }
+}
+
+/// Whether the linearization error shows beside the noise, or beside the variance that one Kalman
+/// update has left along the Jacobian.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn is_called_for<S: Real, C, const N: usize, const Y: usize>(
+    model: &LinearModel<S, N, Y>,
+    residual: &Residual<S, N, Y>,
+    posterior: &Posterior<S, C, N, Y>,
+) -> bool {
+    let Innovation { covariance, present, .. } = &posterior.innovation;
+    let (growth, limit) = (error_growth::<S, Y>(posterior.nis), tuning::ITERATION_ONSET[0]);
+    (0..Y).any(|a| {
+        let whole = covariance.get((a, a)).copied().unwrap_or_else(Zero::zero);
+        let (error, noise) = (model.remainder.at(a, a).value(), residual.noise.at(a, a).value());
+        let exceeds_noise = error * growth.value() > (noise - error) * S::Float::constant(limit);
+        let exceeds_posterior = error > (whole - noise) * (noise / whole);
+        (exceeds_noise || exceeds_posterior) && present.get(a) == Some(&true)
+    })
+}
+
+/// The squared error of a parabola's tangent where the sample points, over its mean: 1 + (NIS / 2Y)².
+#[inline(always)]
+fn error_growth<S: Real, const Y: usize>(nis: S) -> S {
+    S::fused(nis * nis, S::constant(0.25 / (Y * Y) as f64), S::constant(1.0))
+}
+
+impl<M, P, S, const ID: usize, const N: usize, const Y: usize> Problem<'_, M, P, S, ID, N, Y>
+where
+    M: Model<N> + Sensing<ID, Y>,
+    P: Propagator<M, N>,
+    S: Real,
+{
+    /// Improves the Kalman update by the prior's `regression`. Returns whether the result is in doubt.
+    fn refine(
+        &self,
+        update: &mut LinearUpdate<S, P::Covariance<S>, N, Y>,
+        regression: &Regression<S, N, Y>,
+    ) -> bool {
+        let constant = S::Float::constant;
+        let (prior, linear) = (
+            self.prior_nonlinearity(&regression.sensed, &update.residual),
+            update.posterior.gaussian(),
+        );
+        let is_wide = !regression.share.vanishes();
+        // A prior in doubt is no Gaussian, and tracks do better with its nearest mode.
+        let progressive = (Self::HAS_WIDTH && is_wide && !self.belief.is_doubtful)
+            .then(|| self.progressive_update())
+            .flatten();
+        let share =
+            progressive.as_ref().map_or(S::zeroed(), |own| regression.share * own.confidence);
+        let has_exact_moments = share.value() > constant(tuning::EXACT_MOMENTS_SHARE);
+
+        let mut is_non_gaussian = false;
+        if share.value() < S::Float::one() {
+            let last = self.iterate(update, &prior);
+            self.keep_linearization_error(&mut update.posterior, last.scale);
+            is_non_gaussian = !has_exact_moments
+                && last.nonlinearity.value() > constant(tuning::NON_GAUSSIAN_NONLINEARITY);
+        }
+        let posterior = &mut update.posterior;
+        if let Some(progressive) = progressive {
+            posterior.blend(&progressive.gaussian, share);
+            is_non_gaussian |= progressive.is_non_gaussian;
+        }
+
+        let is_nonlinear = prior.ratio.value() > constant(tuning::ITERATION_ONSET[0])
+            && !prior.significance.vanishes();
+        let is_outlier = is_wide && posterior.nis.value() > self.nis_limit(tuning::OUTLIER_NIS);
+        self.damp_outlier(posterior, &linear)
+            || regression.is_inaccurate
+            || (is_nonlinear && is_non_gaussian)
+            || ((is_nonlinear || is_outlier)
+                && self.is_multimodal(&posterior.gaussian(), has_exact_moments, &prior.noises))
+    }
+
+    /// The iteration itself. Its result is blended in as far as it has reduced the nonlinearity.
+    fn iterate(
+        &self,
+        update: &mut LinearUpdate<S, P::Covariance<S>, N, Y>,
+        prior: &PriorNonlinearity<S, Y>,
+    ) -> LastRegression<S> {
+        let (one, at_sample) =
+            (S::constant(1.0), prior.ratio * error_growth::<S, Y>(update.posterior.nis));
+        let onset = if Self::HAS_WIDTH {
+            tuning::ITERATION_ONSET
+        } else {
+            tuning::POLYNOMIAL_ITERATION_ONSET
+        };
+        let share = smoothstep(at_sample, onset);
+        let (mut current, mut last) = (update.posterior.gaussian(), *update);
+        let (mut nonlinearity, mut scale) = (prior.ratio, one);
+        for iteration in (0..tuning::LINEARIZATION_ITERATIONS).take_while(|_| !share.vanishes()) {
+            // The nonlinearity goes with the square of the covariance.
+            let cut = scale
+                * S::unary(
+                    Unary::sqrt,
+                    S::constant(tuning::GREATEST_REGRESSED_NONLINEARITY) / nonlinearity,
+                );
+            let cut = if cut.value() < S::Float::one() {
+                one + prior.significance * (cut - one)
+            } else {
+                one
+            };
+            let Ok(model) = self.regress_under(&current, cut) else { break };
+            let Ok(next) = self.kalman_about(&model, &current.shift) else { break };
+            let result = next.posterior.gaussian();
+            // A gate judges the prior's innovation alone, but has left this covariance unchecked.
+            if next.posterior.innovation.rejected
+                && !definite::is_semidefinite(&result.covariance.values())
+            {
+                break;
+            }
+            (last, nonlinearity, scale) = (next, self.greatest_ratio(&model, &prior.noises), cut);
+            if has_converged(&current, &result) {
+                break;
+            }
+            let step = if iteration < tuning::UNDAMPED_ITERATIONS {
+                1.0
+            } else {
+                tuning::ITERATION_DAMPING
+            };
+            current = current.towards(&result, S::constant(step));
+        }
+        let share = share * (one - smoothstep(nonlinearity / at_sample, tuning::FUTILE_ITERATION));
+        if share.value() > S::Float::zero() {
+            update.posterior.blend(&last.posterior.gaussian(), share);
+            update.residual = update.residual.towards(&last.residual, share);
+        }
+        let blended = |from: S, to: S| from + share * (to - from);
+        LastRegression {
+            scale: blended(one, scale),
+            nonlinearity: blended(prior.ratio, nonlinearity),
+        }
+    }
+
+    fn prior_nonlinearity(
+        &self,
+        model: &LinearModel<S, N, Y>,
+        residual: &Residual<S, N, Y>,
+    ) -> PriorNonlinearity<S, Y> {
+        let variances = residual.covariance(&self.prior_covariance()).diagonal();
+        let least = variances.times(S::constant(tuning::LEAST_RELATIVE_NOISE));
+        let noises = residual.noise.diagonal() - model.remainder.diagonal() + least;
+        let significance = smoothstep(
+            self.greatest_ratio(model, &variances),
+            tuning::SIGNIFICANT_LINEARIZATION_ERROR,
+        );
+        PriorNonlinearity { ratio: self.greatest_ratio(model, &noises), significance, noises }
+    }
+
+    /// The greatest ratio of the linearization error's variance to an entry of `variances`.
+    fn greatest_ratio(&self, model: &LinearModel<S, N, Y>, variances: &Vector<S, Len<Y>>) -> S {
+        let present = (0..Y).filter(|a| self.sample.has(*a));
+        present
+            .map(|a| model.remainder.at(a, a) / variances.at(a))
+            .fold(S::zeroed(), |most, next| if next.value() > most.value() { next } else { most })
+    }
+
+    /// Keeps the variance along the Jacobian from falling below that of the linearization error. Every
+    /// sample meets the same error, so many must not average it away as they would a noise.
+    fn keep_linearization_error(
+        &self,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+        scale: S,
+    ) {
+        let (prior, mut gaussian) = (self.prior_covariance(), posterior.gaussian());
+        let Ok(model) = self.regress_under(&gaussian, scale) else { return };
+        for a in (0..Y).filter(|a| self.sample.has(*a)) {
+            let (h, error, covariance) =
+                (model.slope.row(a), model.remainder.at(a, a), gaussian.covariance);
+            let [before, after] = [&prior, &covariance].map(|matrix| h.dot(&matrix.apply(&h)));
+            let lack = if before.value() < error.value() { before } else { error } - after;
+            // The variances make this direction free of units.
+            let direction = Vector::<S, Len<N>>::from_fn(|i| prior.at(i, i) * h.at(i));
+            let direction = direction.times(S::constant(1.0) / direction.dot(&h));
+            if lack.value() > S::Float::zero() && direction.is_finite() {
+                gaussian.covariance = Square::symmetric(|i, j| {
+                    covariance.at(i, j) + lack * direction.at(i) * direction.at(j)
+                });
+            }
+        }
+        posterior.set_gaussian(&gaussian);
+    }
+
+    /// A belief in doubt has no Gaussian tails, and a long step into one is how a track diverges.
+    /// Returns whether the update was cut to a part of the `linear` one.
+    fn damp_outlier(
+        &self,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+        linear: &RelativeGaussian<S, N>,
+    ) -> bool {
+        let (limit, nis) = (S::lift(self.nis_limit(tuning::OUTLIER_NIS)), posterior.nis);
+        let is_outlier = self.belief.is_doubtful && nis.value() > limit.value();
+        if is_outlier {
+            let damped = self.prior().gaussian().towards(linear, limit / nis);
+            posterior.blend(&damped, smoothstep(nis / limit, tuning::OUTLIER_DAMPING_ONSET));
+        }
+        is_outlier
+    }
+
+    /// A limit on the NIS, from that for one component.
+    #[inline(always)]
+    pub(super) fn nis_limit(&self, for_one: f64) -> S::Float {
+        let (each, components) = (tuning::NIS_PER_COMPONENT, self.sample.components());
+        S::Float::constant(for_one - f64::from(each)) + S::Float::from_count(each * components)
+    }
+}
+
+fn has_converged<S: Real, const N: usize>(
+    last: &RelativeGaussian<S, N>,
+    next: &RelativeGaussian<S, N>,
+) -> bool {
+    use num_traits::Float as _;
+    let tolerance = tuning::ITERATION_TOLERANCE;
+    (0..N).all(|i| {
+        let (shift, variance) = (last.shift.at(i) - next.shift.at(i), next.covariance.at(i, i));
+        let change = (shift * shift).value() * S::Float::constant(1.0 / tolerance)
+            + (last.covariance.at(i, i) - variance).value().abs();
+        change <= variance.value() * S::Float::constant(tolerance)
+    })
+}

@@ -1,0 +1,242 @@
+//! The Kalman update (Kalman, 1960), by sequential processing of the components of a sample
+//! (Bar-Shalom, Li and Kirubarajan, 2001, section 7.3). For each row h, with noise r:
+//!
+//! s = h P hᵀ + r,  k = P hᵀ / s,  m ← m + k (y − h m).
+//!
+//! [`Covariance::update`] changes P; `covariance/packed.rs` does so in Joseph form. Each component
+//! needs one division and no inverse, and two precise sensors under a vague prior never meet in a
+//! matrix that rounding has made singular. Correlated noises are decorrelated first, by LDLᵀ.
+
+use num_traits::{Float as _, Zero};
+
+use super::innovation::Innovation;
+use super::problem::{Problem, Residual};
+use super::{Posterior, Updater};
+use crate::covariance::{Covariance, SparseRow, update_rounding};
+use crate::error::Error;
+use crate::linalg::{Ldl, Len, Square, Vector, unrolled};
+use crate::model::{LinearModel, Model, Sensing};
+use crate::propagate::Propagator;
+use crate::scalar::Float;
+use crate::scalar::Number;
+use crate::scalar::special::{LN_TAU, ln};
+use crate::scalar::{Real, rounding};
+use crate::tuning;
+use crate::warnings::Fallback;
+
+/// The update for a linearized measurement.
+pub(super) struct Kalman<'a, S: Real, const N: usize, const Y: usize> {
+    pub(super) residual: &'a Residual<S, N, Y>,
+    /// The sparsity pattern of each row of the Jacobian, if sums are to be written out for it.
+    pub(super) patterns: Option<&'static [u64]>,
+}
+
+/// What the components of a sample have done, beside changing the covariance.
+pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
+    pub(super) shift: Vector<S, Len<N>>,
+    nis: S,
+    /// The variance of each component, given those before it.
+    variances: Vector<S, Len<Y>>,
+}
+
+/// A Kalman update, and the linear model that it used.
+#[derive(Clone, Copy)]
+pub(super) struct LinearUpdate<S: Real, C, const N: usize, const Y: usize> {
+    pub(super) posterior: Posterior<S, C, N, Y>,
+    pub(super) residual: Residual<S, N, Y>,
+}
+
+impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S, N, Y> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
+        &mut self,
+        problem: &Problem<'_, M, P, S, ID, N, Y>,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+    ) -> Result<(), Error> {
+        let Posterior { covariance, .. } = posterior;
+        let (before, predicted) = (covariance.variances(), self.innovation_covariance(covariance));
+        let Sequential { shift, nis, variances } = self.process(covariance)?;
+        let constant =
+            S::Float::constant(LN_TAU) * S::Float::from_count(problem.sample.components());
+        let log_likelihood =
+            (log_product(&variances) + nis + S::lift(constant)).scaled(S::Float::constant(-0.5));
+        if !log_likelihood.value().is_finite() {
+            return Err(Error::Diverged);
+        }
+        let (residual, predicted) = (self.residual.values.values(), predicted.values());
+        let mut innovation = Innovation::new(
+            problem.sample,
+            residual,
+            predicted,
+            nis.value(),
+            log_likelihood.value(),
+        );
+        if self.is_imprecise(&before, &covariance.variances()) && !innovation.rejected {
+            innovation.warn(Fallback::Imprecise);
+        }
+        (posterior.shift, posterior.innovation) = (shift, innovation);
+        (posterior.log_likelihood, posterior.nis) = (log_likelihood, nis);
+        Ok(())
+    }
+}
+
+impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
+    /// Updates `covariance` by every component.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn process(
+        &self,
+        covariance: &mut impl Covariance<S, N>,
+    ) -> Result<Sequential<S, N, Y>, Error> {
+        if self.residual.noise.is_diagonal() {
+            return self.process_independent(covariance);
+        }
+        // Copies, so that the usual way keeps the originals in registers.
+        let mut copy = *covariance;
+        let outcome = Self::process_correlated(*self.residual, &mut copy);
+        *covariance = copy;
+        outcome
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn process_independent(
+        &self,
+        covariance: &mut impl Covariance<S, N>,
+    ) -> Result<Sequential<S, N, Y>, Error> {
+        // Adding to −0 changes nothing, so the first addition compiles away.
+        let (mut shift, mut nis) = (Vector::filled(S::constant(-0.0)), S::constant(-0.0));
+        let (mut variances, mut is_singular) = (Vector::zeros(), false);
+        self.for_each_row(
+            #[inline(always)]
+            |a, h| {
+                let innovation = self.residual.values.at(a) - h.dot(|i| shift.at(i));
+                let update = covariance.update(h, self.residual.noise.at(a, a));
+                shift.add_multiple(innovation, &update.gain);
+                nis = nis + innovation * (S::constant(1.0) / update.variance) * innovation;
+                variances.set(a, update.variance);
+                is_singular |= update.is_singular;
+            },
+        );
+        if is_singular {
+            Err(Error::SingularInnovation)
+        } else {
+            Ok(Sequential { shift, nis, variances })
+        }
+    }
+
+    #[inline(never)]
+    fn process_correlated(
+        residual: Residual<S, N, Y>,
+        covariance: &mut impl Covariance<S, N>,
+    ) -> Result<Sequential<S, N, Y>, Error> {
+        let (factors, mut columns) = (Ldl::new(&residual.noise), residual.jacobian.transpose());
+        (0..N).for_each(|i| columns.set_row(i, factors.decorrelate(columns.row(i))));
+        let residual = &Residual {
+            values: factors.decorrelate(residual.values),
+            jacobian: columns.transpose(),
+            noise: Square::from_fn(
+                |a, b| if a == b { factors.pivots().at(a) } else { S::zeroed() },
+            ),
+        };
+        Kalman { residual, patterns: None }.process_independent(covariance)
+    }
+
+    /// H P Hᵀ + R.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn innovation_covariance(&self, prior: &impl Covariance<S, N>) -> Square<S, Len<Y>> {
+        let mut sum = self.residual.noise;
+        self.for_each_row(
+            #[inline(always)]
+            |a, h| {
+                let cross = prior.times(h);
+                self.for_each_row(
+                    #[inline(always)]
+                    |b, other| {
+                        if b <= a {
+                            sum.add_at(a, b, other.dot(|s| cross.at(s)));
+                            sum.set(b, a, sum.at(a, b));
+                        }
+                    },
+                );
+            },
+        );
+        sum
+    }
+
+    /// Whether a state that is seen only through others is left with a variance that is mostly the
+    /// rounding of its prior one. After an exact sample, that is as it should be.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn is_imprecise(&self, before: &Vector<S, Len<N>>, after: &Vector<S, Len<N>>) -> bool {
+        let (Residual { jacobian, noise, .. }, mut is_lost) = (self.residual, false);
+        unrolled::<N>(
+            #[inline(always)]
+            |i| {
+                let least =
+                    rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS) * before.at(i).value();
+                let mut is_own_lost = after.at(i).value() < least;
+                for a in 0..Y {
+                    is_own_lost &=
+                        jacobian.at(a, i).value().is_zero() & !noise.at(a, a).value().is_zero();
+                }
+                is_lost |= is_own_lost;
+            },
+        );
+        is_lost
+    }
+
+    #[inline(always)]
+    fn for_each_row(&self, mut visit: impl FnMut(usize, &SparseRow<S, N>)) {
+        let values = |a| self.residual.jacobian.row(a);
+        let Some(patterns) = self.patterns else {
+            for a in 0..Y {
+                visit(a, &SparseRow { values: values(a), pattern: None });
+            }
+            return;
+        };
+        unrolled::<Y>(
+            #[inline(always)]
+            |a| {
+                let pattern = Some(patterns.get(a).copied().unwrap_or(0));
+                visit(a, &SparseRow { values: values(a), pattern });
+            },
+        );
+    }
+}
+
+impl<M, P, S, const ID: usize, const N: usize, const Y: usize> Problem<'_, M, P, S, ID, N, Y>
+where
+    M: Model<N> + Sensing<ID, Y>,
+    P: Propagator<M, N>,
+    S: Real,
+{
+    /// The Kalman update of the prior, by a model that was linearized at `shift` from its mean.
+    /// Unless the gate has rejected the sample, the covariance has been checked.
+    #[inline(never)]
+    pub(super) fn kalman_about(
+        &self,
+        model: &LinearModel<S, N, Y>,
+        shift: &Vector<S, Len<N>>,
+    ) -> Result<LinearUpdate<S, P::Covariance<S>, N, Y>, Error> {
+        let (mut residual, mut posterior) = (self.residual(model)?, self.prior());
+        residual.values = residual.values + residual.jacobian.apply(shift);
+        let before = posterior.covariance.variances();
+        Kalman { residual: &residual, patterns: None }.update(self, &mut posterior)?;
+        if !posterior.innovation.rejected {
+            let warnings =
+                posterior.covariance.repair(|i| update_rounding::<S, N>(before.at(i)))?;
+            posterior.innovation.warn(warnings);
+        }
+        Ok(LinearUpdate { posterior, residual })
+    }
+}
+
+/// The logarithm of the determinant, from the variance of each component given those before it.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn log_product<S: Real, const Y: usize>(variances: &Vector<S, Len<Y>>) -> S {
+    let product = (1..Y).fold(variances.at(0), |product, a| product * variances.at(a));
+    // One logarithm, unless the product has left the range of the float.
+    if Y == 1 || product.value().is_normal() {
+        ln(product)
+    } else {
+        variances.iter().fold(S::zeroed(), |sum, variance| sum + ln(*variance))
+    }
+}

@@ -1,0 +1,171 @@
+//! A prior and a sample, and the linear models of the sensor that updaters ask for.
+
+use num_traits::Zero;
+
+use super::innovation::Innovation;
+use super::regression::{Regression, sensor_width};
+use super::{Posterior, RelativeGaussian};
+use crate::covariance::Belief;
+use crate::covariance::Covariance;
+use crate::error::{Error, Input};
+use crate::likelihood::Sample;
+use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
+use crate::model::{Carried, LinearModel, Model, Sensing, System};
+use crate::propagate::Propagator;
+use crate::scalar::Number;
+use crate::scalar::Real;
+use crate::tuning;
+
+/// A belief, and the sample of the sensor `ID` that is to update it.
+pub(crate) struct Problem<'a, M, P, S, const ID: usize, const N: usize, const Y: usize>
+where
+    M: Model<N>,
+    P: Propagator<M, N>,
+    S: Real,
+{
+    pub(crate) propagator: &'a P,
+    /// It holds the nominal rotations of the state and of the outputs.
+    pub(crate) system: &'a System<'a, M, S>,
+    pub(crate) time: f64,
+    pub(crate) belief: &'a Belief<S, P::Moments>,
+    pub(crate) sample: &'a Sample<S::Float, Y>,
+}
+
+/// The linearized measurement r = H (x − m) + w. A missing component has a row of zeros and a
+/// variance of 1.
+#[derive(Clone, Copy)]
+pub(super) struct Residual<S: Real, const N: usize, const Y: usize> {
+    pub(super) values: Vector<S, Len<Y>>,
+    pub(super) jacobian: Matrix<S, Len<Y>, Len<N>>,
+    /// The covariance of w: the sensor's noise plus the linearization error.
+    pub(super) noise: Square<S, Len<Y>>,
+}
+
+impl<M, P, S, const ID: usize, const N: usize, const Y: usize> Problem<'_, M, P, S, ID, N, Y>
+where
+    M: Model<N> + Sensing<ID, Y>,
+    P: Propagator<M, N>,
+    S: Real,
+{
+    /// What an updater starts from.
+    #[inline(always)]
+    pub(crate) fn prior(&self) -> Posterior<S, P::Covariance<S>, N, Y> {
+        let (zero, nothing) = (S::zeroed(), S::Float::zero());
+        Posterior {
+            // Adding to −0 changes nothing, so the first addition compiles away.
+            shift: Vector::filled(S::constant(-0.0)),
+            covariance: self.belief.load(),
+            log_likelihood: zero,
+            nis: zero,
+            innovation: Innovation::new(
+                self.sample,
+                Vector::zeros(),
+                Square::zeros(),
+                nothing,
+                nothing,
+            ),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn prior_covariance(&self) -> Square<S, Len<N>> {
+        self.belief.load::<P::Covariance<S>, N>().matrix()
+    }
+
+    /// The propagator's own linear model, from a Taylor expansion.
+    #[inline(always)]
+    pub(super) fn linearize(&self) -> LinearModel<S, N, Y> {
+        self.propagator.linearize(self.system, self.time, self.belief)
+    }
+
+    /// The statistical linear regression under the Gaussian with which `moments` begin.
+    pub(super) fn regress(
+        &self,
+        moments: &Vector<S, impl Size>,
+    ) -> Result<LinearModel<S, N, Y>, Error> {
+        let taylor = LinearModel::expand::<M, ID, 2>(self.system, self.time, moments);
+        Ok(Regression::new::<M, ID>(self.system, self.time, moments, taylor)?.sensed)
+    }
+
+    /// The same under `gaussian`, with its covariance multiplied by `scale`.
+    #[inline(never)]
+    pub(super) fn regress_under(
+        &self,
+        gaussian: &RelativeGaussian<S, N>,
+        scale: S,
+    ) -> Result<LinearModel<S, N, Y>, Error> {
+        let covariance = gaussian.covariance.times(scale);
+        self.regress(&self.moments(&RelativeGaussian { covariance, ..*gaussian }))
+    }
+
+    /// As kernels read them.
+    pub(super) fn moments(&self, gaussian: &RelativeGaussian<S, N>) -> Vector<S, Carried<M, 1>> {
+        let mut moments = Vector::padded(&(self.belief.mean() + gaussian.shift), S::zeroed());
+        gaussian.covariance.pack_into(&mut moments, N);
+        moments
+    }
+
+    /// Whether the sensor's Taylor series does not reach across these moments.
+    #[inline(always)]
+    pub(super) fn is_wide(&self, moments: &[S]) -> bool {
+        sensor_width::<M, S, ID, Y>(self.system, self.time, moments).value()
+            > S::Float::constant(tuning::TAYLOR_BLEND_WIDTHS[0])
+    }
+
+    /// The sample, with each rotation as an error about the predicted one.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn measured(&self) -> Vector<S, Len<Y>> {
+        let values = Vector::from_fn(|a| S::lift(self.sample.values.at(a)));
+        if const { M::LAYOUT.spatial == 0 } {
+            values
+        } else {
+            M::LAYOUT.to_error_state(values, self.system.output_nominal())
+        }
+    }
+
+    /// Compares the sample with a linear model, and checks both.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn residual(
+        &self,
+        model: &LinearModel<S, N, Y>,
+    ) -> Result<Residual<S, N, Y>, Error> {
+        let (sample, measured) = (self.sample, self.measured());
+        let mut noise = sample.noise_or(&model.noise);
+        if let Some(loading) = check_covariance(&noise.values(), Input::Noise)? {
+            (0..Y).for_each(|a| noise.add_at(a, a, S::lift(loading.at(a))));
+        }
+        let present = |a, value| if sample.has(a) { value } else { S::zeroed() };
+        let jacobian = Matrix::from_fn(|a, i| present(a, model.slope.at(a, i)));
+        let values = sample.residual::<M, S, ID>(measured - model.expected);
+        if const { M::LAYOUT.spatial != 0 } {
+            let measured = Vector::<S, Len<Y>>::from_fn(|a| present(a, measured.at(a)));
+            M::LAYOUT.noise_to_error_state(&mut noise, &measured);
+        }
+        if !M::LINEAR {
+            noise = sample.masked(|a, b| noise.at(a, b) + model.remainder.at(a, b));
+        }
+        if !(values.is_finite() & jacobian.is_finite() & noise.is_finite()) {
+            return Err(Error::Domain);
+        }
+        if !M::LINEAR && !definite::is_semidefinite(&noise.values()) {
+            return Err(Error::LostDefiniteness);
+        }
+        Ok(Residual { values, jacobian, noise })
+    }
+}
+
+impl<S: Real, const N: usize, const Y: usize> Residual<S, N, Y> {
+    /// The model at the part `share` of the way to `other`.
+    pub(super) fn towards(&self, other: &Self, share: S) -> Self {
+        Self {
+            values: self.values.towards(&other.values, share),
+            jacobian: self.jacobian.towards(&other.jacobian, share),
+            noise: self.noise.towards(&other.noise, share),
+        }
+    }
+
+    /// H P Hᵀ + R.
+    pub(super) fn covariance(&self, prior: &Square<S, Len<N>>) -> Square<S, Len<Y>> {
+        self.jacobian.sandwich(prior) + self.noise
+    }
+}

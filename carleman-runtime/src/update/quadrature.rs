@@ -1,0 +1,77 @@
+//! Moment matching by quadrature, as in assumed density filtering (Maybeck, 1982, chapter 12), for a
+//! likelihood that is not Gaussian: counts, heavy tails and intervals.
+//!
+//! The mean and the covariance become those of p(y | x) N(x; m, P), for one output after another. No
+//! propagator expands the sensor here, so all give the same result from the same Gaussian.
+
+use super::data::Data;
+use super::problem::Problem;
+use super::tilted::{ScalarSensor, TiltedQuadrature};
+use super::{Posterior, RelativeGaussian, Updater};
+use crate::error::Error;
+use crate::likelihood::Pit;
+use crate::linalg::{Len, Vector};
+use crate::model::{LinearModel, Model, Sensing};
+use crate::propagate::Propagator;
+use crate::scalar::Real;
+use crate::warnings::Fallback;
+
+/// The update by the sample's own likelihood.
+pub(super) struct Quadrature<'a, T> {
+    /// Receives each output's probability integral transform, given those before it, if it has room.
+    pub(super) pits: &'a mut [Pit<T>],
+}
+
+impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadrature<'_, S::Float> {
+    #[inline(never)]
+    fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
+        &mut self,
+        problem: &Problem<'_, M, P, S, ID, N, Y>,
+        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+    ) -> Result<(), Error> {
+        let Problem { system, time, belief, sample, .. } = *problem;
+        let (data, mean) = (Data::new::<M, ID>(sample)?, belief.mean::<N>());
+        let central = LinearModel::<S, N, Y>::at::<M, ID>(system, time, &mean);
+        data.check_noise(&central.noise.values())?;
+        let (mut current, mut log_likelihood) = (posterior.gaussian(), S::zeroed());
+        let (mut pits, mut is_inaccurate) = ([Pit::empty(); Y], false);
+        for a in data.outputs() {
+            if !num_traits::Float::is_finite(central.expected.at(a).value()) {
+                return Err(Error::Domain);
+            }
+            let (centre, observation) = (mean + current.shift, data.datum(a));
+            let at = |offset: &Vector<S, Len<N>>| {
+                LinearModel::<S, N, Y>::at::<M, ID>(system, time, &(centre + *offset))
+            };
+            let outputs = |model: &_| data.signals::<M, S, ID, N>(model, system.output_nominal());
+            let sensor = ScalarSensor {
+                evaluate: &|offset| outputs(&at(offset)).at(a),
+                gradient: &|offset| {
+                    let model = at(offset);
+                    let (outputs, columns) = (outputs(&model), model.slope.transpose());
+                    Vector::from_fn(|i| outputs.follow(a, columns.row(i)))
+                },
+                states: [M::NONLINEAR_STATES, M::NOISE_STATES],
+            };
+            let quadrature = TiltedQuadrature::new(&sensor, &current.covariance, &observation);
+            let tilted = quadrature.posterior(&observation).ok_or(Error::Impossible)?;
+            // A gradient needs no scores.
+            if let Some(pit) = pits.get_mut(a).filter(|_| !S::HAS_DERIVATIVES) {
+                *pit = quadrature.pit(&observation, tilted.log_likelihood.value());
+            }
+            current = RelativeGaussian {
+                shift: current.shift + tilted.shift,
+                covariance: tilted.covariance,
+            };
+            log_likelihood = log_likelihood + tilted.log_likelihood;
+            is_inaccurate |= tilted.is_inaccurate;
+        }
+        let scored = if S::HAS_DERIVATIVES { &[][..] } else { &pits };
+        let mut innovation = data.innovation(scored, log_likelihood.value());
+        innovation.warn(Fallback::Doubtful.when(is_inaccurate && !innovation.rejected));
+        self.pits.iter_mut().zip(pits).for_each(|(slot, pit)| *slot = pit);
+        posterior.set_gaussian(&current);
+        (posterior.log_likelihood, posterior.innovation) = (log_likelihood, innovation);
+        Ok(())
+    }
+}
