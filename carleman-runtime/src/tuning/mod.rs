@@ -32,12 +32,6 @@ pub(crate) use filter::*;
 pub(crate) use fit::*;
 pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
-mod likelihood;
-mod mixture;
-
-#[cfg(feature = "fit")]
-pub(crate) use fit::*;
-pub(crate) use likelihood::*;
 pub(crate) use mixture::*;
 pub(crate) use model::*;
 pub(crate) use ode::*;
