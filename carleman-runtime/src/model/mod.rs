@@ -25,12 +25,12 @@ mod wide;
 
 pub use contract::*;
 pub use family::Family;
-pub use fields::{Fields, Leaf, Takes, scalar_of};
+pub use fields::{Fields, scalar_of};
 pub use handle::{Argument, Expectation, HasSensor, HasTransition, Sensor, Transition};
-pub use kernel::{Inputs, Kernel, KernelRunner, Outside};
+pub use kernel::{Inputs, Kernel, Outside};
 pub(crate) use linear_model::LinearModel;
 pub(crate) use moments::{covariance_index, covariance_of, gaussian_len, variance_index};
-pub use parameters::{Constraint, Parameters, Values};
+pub use parameters::{Constraint, Parameters};
 pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
