@@ -4,7 +4,7 @@ mod common;
 
 use carleman::tracks::{Rng, rng};
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Float, Method, Slot, Smoother};
+use carleman_runtime::{Float, Method, Midpoint, Mixture, Particles, Slot, Smoother};
 use nalgebra::Matrix2;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -137,6 +137,7 @@ fn any_calls_leave_a_valid_estimate_or_the_old_one() {
         [
             Ekf::new().step_limit(200),
             Ekf::new().fixed_steps(2),
+            Midpoint::new(2),
             Carleman::<4>::new().quadratic().step_limit(200),
             Carleman::<4>::new().quadratic().fixed_steps(3),
             Bilinear::<2>::new().step_limit(200),
@@ -144,6 +145,28 @@ fn any_calls_leave_a_valid_estimate_or_the_old_one() {
             LocalLinear::<2>::new().fixed_steps(2),
             LocalLinear::<2>::new().tolerance(1e-2, 0.0).step_limit(20),
         ],
+        |method| {
+            abuse::<f64, _>(method);
+            abuse::<f32, _>(method);
+        }
+    );
+}
+
+#[test]
+fn any_calls_leave_a_mixture_valid_or_unchanged() {
+    with_methods!(
+        [Mixture::<4>::new().step_limit(200), Mixture::<4>::new().fixed_steps(4)],
+        |method| {
+            abuse::<f64, _>(method);
+            abuse::<f32, _>(method);
+        }
+    );
+}
+
+#[test]
+fn any_calls_leave_particles_valid_or_unchanged() {
+    with_methods!(
+        [Particles::<64>::new(1).step_limit(200), Particles::<64>::new(1).fixed_steps(2)],
         |method| {
             abuse::<f64, _>(method);
             abuse::<f32, _>(method);
@@ -175,31 +198,48 @@ fn predictors_and_smoothers_take_any_floats() {
     }
 }
 
+fn assert_invariant(method: impl Method<Wild<f64>, 2>) {
+    let run = |units: [f64; 2], origin: f64| {
+        let prior = diagonal(units, units.map(|unit| 0.05 * unit * unit));
+        let mut filter =
+            Filter::new(Wild { mu: 1.0, sigma: 0.2, r: 0.1, units }, method, origin, prior);
+        for (time, y) in [(0.25, [1.3, 0.2]), (0.5, [1.2, 0.0]), (0.75, [1.5, -0.1])] {
+            filter.predict_to(origin + time).and_then(|()| filter.correct(y)).unwrap();
+        }
+        let scales = [
+            units[0],
+            units[1],
+            units[0] * units[0],
+            units[0] * units[1],
+            units[0] * units[1],
+            units[1] * units[1],
+        ];
+        moments(&filter)
+            .iter()
+            .zip(scales)
+            .map(|(entry, scale)| entry / scale)
+            .chain([filter.log_likelihood()])
+            .collect::<Vec<_>>()
+    };
+    assert_absolute(&run([3e-9, 7e5], 1.7e9), &run([1.0; 2], 0.0), 1e-9);
+}
+
 #[test]
 fn units_and_the_clock_s_origin_do_not_matter() {
-    each_method!(|method| {
-        let run = |units: [f64; 2], origin: f64| {
-            let prior = diagonal(units, units.map(|unit| 0.05 * unit * unit));
-            let mut filter =
-                Filter::new(Wild { mu: 1.0, sigma: 0.2, r: 0.1, units }, method, origin, prior);
-            for (time, y) in [(0.25, [1.3, 0.2]), (0.5, [1.2, 0.0]), (0.75, [1.5, -0.1])] {
-                filter.predict_to(origin + time).and_then(|()| filter.correct(y)).unwrap();
-            }
-            let scales = [
-                units[0],
-                units[1],
-                units[0] * units[0],
-                units[0] * units[1],
-                units[0] * units[1],
-                units[1] * units[1],
-            ];
-            moments(&filter)
-                .iter()
-                .zip(scales)
-                .map(|(entry, scale)| entry / scale)
-                .chain([filter.log_likelihood()])
-                .collect::<Vec<_>>()
-        };
-        assert_absolute(&run([3e-9, 7e5], 1.7e9), &run([1.0; 2], 0.0), 1e-9);
+    each_method!(|method| { assert_invariant(method) });
+    assert_invariant(Midpoint::new(4));
+}
+
+#[test]
+fn units_and_the_clock_s_origin_do_not_matter_to_a_mixture() {
+    with_methods!([Mixture::<4>::new(), Mixture::<4>::new().fixed_steps(4)], |method| {
+        assert_invariant(method)
+    });
+}
+
+#[test]
+fn units_and_the_clock_s_origin_do_not_matter_to_particles() {
+    with_methods!([Particles::<64>::new(1), Particles::<64>::new(1).fixed_steps(4)], |method| {
+        assert_invariant(method)
     });
 }
