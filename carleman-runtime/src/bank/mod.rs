@@ -34,7 +34,7 @@ use crate::filter::{Filter, Method};
 use crate::linalg::{Compensated, Len, Size, Vector, definite};
 use crate::manifold::IntoVector;
 use crate::model::{
-    Closure, Inputs, Kernel, Model, Prepared, Quantity, System, TimeEvents, Width, has,
+    Closure, Inputs, Kernel, LanesOf, Model, Prepared, Quantity, System, TimeEvents, Width, has,
 };
 
 use crate::ode::{Interval, runge_kutta};
@@ -46,8 +46,6 @@ use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
 
 use group::{Group, MOST_LANES, Models};
-
-type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 
 /// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
@@ -153,8 +151,8 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
 
     let is_definite = definite::by_lanes::<_, N>(state.values.get(N..).unwrap_or_default());
     // Zero where every moment is finite, and NaN elsewhere.
-    let nought = LanesOf::<M, N>::zeroed();
-    let poison = state.values.iter().fold(nought, |sum, value| Number::fused(*value, nought, sum));
+    let zero = LanesOf::<M, N>::zeroed();
+    let poison = state.values.iter().fold(zero, |sum, value| Number::fused(*value, zero, sum));
 
     let change = |i| last.change(i);
     let is_any_stiff = may_be_stiff(N, &state.values, change);

@@ -137,6 +137,9 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
 /// The kernel for the [width](Nonlinearity) of a belief, unless the dynamics are polynomial.
 pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Width;
 
+/// The SIMD lanes of a model's scalar.
+pub(crate) type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
+
 /// A model whose `observe` has `Y` outputs. [`sde_model`](crate::sde_model) implements this trait.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no `observe` function for this measurement",

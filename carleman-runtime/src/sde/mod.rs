@@ -56,7 +56,7 @@ pub(crate) struct TimeGrid<L> {
 
 /// Step doubling: a coarse path, and a fine one that takes two half steps on the same Wiener process.
 /// Their difference estimates the error of the steps.
-pub(crate) struct StepDoubling<L>([TimeGrid<L>; 2]);
+pub(crate) struct SdeStepDoubling<L>([TimeGrid<L>; 2]);
 
 /// The Euler–Maruyama increment f h + G ΔW (Maruyama, 1955), with G from `coefficients`.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -94,7 +94,7 @@ impl<L: Lanes> TimeGrid<L> {
     }
 }
 
-impl<L: Lanes> StepDoubling<L> {
+impl<L: Lanes> SdeStepDoubling<L> {
     /// With so many coarse `steps`.
     #[inline(always)]
     pub(crate) fn new(interval: Interval, steps: u32) -> Self {

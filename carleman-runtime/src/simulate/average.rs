@@ -17,10 +17,10 @@ use crate::model::{
 use crate::ode::Interval;
 use crate::predictor::{PredictError, Predicted, Prediction, Predictor, Source};
 use crate::scalar::{Float, per_precision};
-use crate::sde::StepDoubling;
+use crate::sde::SdeStepDoubling;
 use crate::tuning;
 
-/// OutputSums over the paths for one output, in `f64` since there may be millions.
+/// Sums over the paths for one output, in `f64` since there may be millions.
 #[derive(Clone, Copy, Default)]
 struct OutputSums {
     count: f64,
@@ -161,7 +161,7 @@ impl<const Y: usize> MonteCarlo<Y> {
                     |system, part| {
                         let share = part.span::<f64>() / whole.span::<f64>();
                         let steps = (f64::from(steps) * share).ceil().to_count().max(1);
-                        let doubling = StepDoubling::new(part, steps);
+                        let doubling = SdeStepDoubling::new(part, steps);
                         for index in 0..steps {
                             let noises = [(); 2].map(|()| Vector::from_fn(|_| normal(rng)));
                             doubling.step(

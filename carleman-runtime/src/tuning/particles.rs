@@ -48,7 +48,7 @@ pub(crate) const PATH_REFINEMENT_FACTOR: u32 = 4;
 pub(crate) const PATH_LOST_INSTABILITY: f64 = 8.0;
 
 /// A particle so far from the mean is dropped, in `f32` and `f64`. Larger lets the covariance overflow.
-/// Derived: its square is some thousands of times below the largest float.
+/// Derived: its square is over 10,000 times below the largest float.
 pub(crate) const LARGEST_PARTICLE_OFFSET: (f32, f64) = (1e17, 1e152);
 
 /// The lost weight from which a prediction or a transition is doubtful. Smaller warns more often of a

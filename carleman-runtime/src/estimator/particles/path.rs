@@ -5,7 +5,7 @@ use num_traits::Float as _;
 use super::set::{ParticleBlock, splat};
 use crate::linalg::{Len, Vector};
 use crate::manifold::take_shadow_if_long;
-use crate::model::{Fields, Kernel, Model, Outside, Prepared, System, has};
+use crate::model::{Fields, Kernel, LanesOf, Model, Outside, Prepared, System, has};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Binary, Float, Number, per_precision, rounding};
 use crate::sde::random::{Generator, STEPS_PER_DRAW, WienerIncrements};
@@ -14,8 +14,6 @@ use crate::tuning;
 
 /// The blocks that take each step in turn, so that none waits for its own last result.
 pub(super) const BATCH: usize = 4;
-
-pub(super) type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
 
 /// The model's equation over lanes, for particles about one mean.
 pub(super) struct ParticlePaths<'a, M: Model<N>, const N: usize> {

@@ -2,13 +2,13 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::path::{BATCH, LanesOf, ParticlePaths, PathEnd};
+use super::path::{BATCH, ParticlePaths, PathEnd};
 use super::set::{Losses, Particle, ParticleSet};
 use super::step_doubling::StepChoice;
 use super::{Particles, Summary};
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{Model, Role, System, TimeEvents, check, has};
+use crate::model::{LanesOf, Model, Role, System, TimeEvents, check, has};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;

@@ -1,20 +1,21 @@
 //! Chooses the number of steps by step doubling, on a few trial paths.
 //!
 //! The difference between a path in steps of h and the same in steps of h / 2 is taken as the error,
-//! which falls like h². The trials are thrown away, since keeping those that passed would favour quiet ones.
+//! and assumed to fall like h². The trials are thrown away, since keeping those that passed would
+//! favour quiet ones.
 
 use num_traits::{Float as _, One, Zero};
 
-use super::path::{LanesOf, ParticlePaths};
+use super::path::ParticlePaths;
 use super::set::{Particle, ParticleBlock, ParticleSet};
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{Kernel, Model};
+use crate::model::{Kernel, LanesOf, Model};
 use crate::ode::{Interval, Tolerance};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, per_precision, smaller};
 use crate::sde::random::{Generator, STEPS_PER_DRAW, WienerIncrements};
-use crate::sde::{HeunPath, StepDoubling};
+use crate::sde::{HeunPath, SdeStepDoubling};
 use crate::tuning;
 
 /// What the trials have found.
@@ -31,7 +32,7 @@ pub(super) struct StepGuess<T> {
     pub(super) length: T,
 }
 
-/// TrialSums over the trials that stayed finite, for each state.
+/// Sums over the trials that stayed finite, for each state.
 struct TrialSums<T: Float, const N: usize> {
     count: T,
     /// The end of the first, from which the others are taken.
@@ -95,7 +96,7 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
         steps: u32,
         rng: &mut Generator,
     ) -> TrialSums<M::Scalar, N> {
-        let (doubling, width) = (StepDoubling::new(interval, steps), LanesOf::<M, N>::WIDTH);
+        let (doubling, width) = (SdeStepDoubling::new(interval, steps), LanesOf::<M, N>::WIDTH);
         let [ends, squares, errors, lengths] = [Vector::zeros(); 4];
         let mut sums =
             TrialSums { count: Zero::zero(), origin: None, ends, squares, errors, lengths };
