@@ -21,29 +21,29 @@ use crate::warnings::Fallback;
 impl<const K: usize> Particles<K> {
     pub(super) fn predict_particles<M: Model<N>, const N: usize>(
         &self,
-        track: &mut Summary<M, N>,
+        summary: &mut Summary<M, N>,
         ensemble: &mut ParticleSet<M::Scalar, K, N>,
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
     ) -> Result<Work, Error> {
-        let (system, mean) = (&track.placed(system)?, &track.belief.moments.values);
-        check::in_debug(system, Role::Dynamics, track.time, mean)?;
+        let (system, mean) = (&summary.placed(system)?, &summary.belief.moments.values);
+        check::in_debug(system, Role::Dynamics, summary.time, mean)?;
         // Past an edge a path takes NaN for no noise, so one that has another cause must show here.
-        let is_inside = system.contains(track.time, mean);
+        let is_inside = system.contains(summary.time, mean);
         if (is_inside || !ensemble.is_drawn)
             && has::<M::Domain>()
-            && !system.run::<M::Coefficients>(track.time, mean).is_finite()
+            && !system.run::<M::Coefficients>(summary.time, mean).is_finite()
         {
             return Err(system.diagnose(Error::Domain));
         }
-        ensemble.prepare(track, self.seed);
+        ensemble.prepare(summary, self.seed);
         let outcome = if TimeEvents::none_within(system, interval) {
-            self.propagate(ensemble, track, system, interval, self.stepping)
+            self.propagate(ensemble, summary, system, interval, self.stepping)
         } else {
-            self.between_time_events(ensemble, track, system, interval)
+            self.between_time_events(ensemble, summary, system, interval)
         };
         let work = outcome.map_err(|error| system.diagnose(error))?;
-        Ok(Work { warnings: work.warnings | ensemble.summarise::<M>(track), ..work })
+        Ok(Work { warnings: work.warnings | ensemble.summarise::<M>(summary), ..work })
     }
 
     /// Works on a copy, since a later part may fail.
@@ -51,7 +51,7 @@ impl<const K: usize> Particles<K> {
     fn between_time_events<M: Model<N>, const N: usize>(
         &self,
         ensemble: &mut ParticleSet<M::Scalar, K, N>,
-        track: &Summary<M, N>,
+        summary: &Summary<M, N>,
         system: &System<'_, M, M::Scalar>,
         whole: Interval,
     ) -> Result<Work, Error> {
@@ -59,7 +59,7 @@ impl<const K: usize> Particles<K> {
             (ensemble.clone(), Work::default(), self.stepping.step_limit());
         TimeEvents::each_subinterval(system, whole, limit, |system, part| {
             let stepping = self.stepping.for_part(part.span::<f64>() / whole.span::<f64>());
-            work = work.and(self.propagate(&mut moved, track, system, part, stepping)?);
+            work = work.and(self.propagate(&mut moved, summary, system, part, stepping)?);
             match stepping.fixed.is_none() && work.steps > limit {
                 true => Err(Error::StepLimit { limit }),
                 false => Ok(()),
@@ -73,14 +73,14 @@ impl<const K: usize> Particles<K> {
     fn propagate<M: Model<N>, const N: usize>(
         &self,
         ensemble: &mut ParticleSet<M::Scalar, K, N>,
-        track: &Summary<M, N>,
+        summary: &Summary<M, N>,
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
         stepping: Stepping,
     ) -> Result<Work, Error> {
-        let covariance = track.covariance_matrix();
+        let covariance = summary.covariance_matrix();
         let deviations = Particle::from_fn(|i| covariance.at(i, i).sqrt());
-        let paths = ParticlePaths::new(system, &track.belief.mean(), &deviations);
+        let paths = ParticlePaths::new(system, &summary.belief.mean(), &deviations);
         let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);
         let StepChoice { steps, failed_steps, next } = match stepping.fixed_steps()? {
             Some(steps) => StepChoice { steps, failed_steps: 0, next: ensemble.step_guess },

@@ -109,10 +109,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     /// Draws the particles, if they are not yet drawn. That changes no belief: it is done again in
     /// the same way until a call [commits](Self::commit).
     #[inline(always)]
-    pub(super) fn prepare<M: Model<N, Scalar = T>>(&mut self, track: &Summary<M, N>, seed: u64) {
+    pub(super) fn prepare<M: Model<N, Scalar = T>>(&mut self, summary: &Summary<M, N>, seed: u64) {
         if !self.is_drawn {
             let rng = &mut Generator::new(seed, self.calls, Stream::Prior);
-            self.draw(0..K, &track.covariance_matrix(), T::one(), rng, |point| point);
+            self.draw(0..K, &summary.covariance_matrix(), T::one(), rng, |point| point);
         }
     }
 
@@ -173,7 +173,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     /// Moves the filter's mean to the particles', and gives it their covariance.
     pub(super) fn summarise<M: Model<N, Scalar = T>>(
         &mut self,
-        track: &mut Summary<M, N>,
+        summary: &mut Summary<M, N>,
     ) -> Warnings {
         if const { !M::__LAYOUT.is_plain() } {
             // A mean of angles is of use only about a point among them.
@@ -184,7 +184,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
                 (0..K).for_each(|k| {
                     self.set_point(k, &M::__LAYOUT.recentre(&self.point(k), &origin))
                 });
-                track.shift(&origin);
+                summary.shift(&origin);
                 origin = self.mean();
             }
         }
@@ -198,13 +198,13 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
             sums =
                 Square::symmetric(|i, j| Number::fused(weighted.at(i), block.at(j), sums.at(i, j)));
         }
-        track.shift(&mean);
+        summary.shift(&mean);
         let covariance = Square::<T, Len<N>>::symmetric(|i, j| sums.at(i, j).sum());
-        track.set_covariance(&covariance);
+        summary.set_covariance(&covariance);
         // No particle is so far out that this could overflow, and a diagonal is always a covariance.
-        track.repair().unwrap_or_else(|_: Error| {
+        summary.repair().unwrap_or_else(|_: Error| {
             let diagonal = |i, j| if i == j { covariance.at(i, i) } else { T::zero() };
-            track.set_covariance(&Square::<T, Len<N>>::from_fn(diagonal));
+            summary.set_covariance(&Square::<T, Len<N>>::from_fn(diagonal));
             Fallback::Doubtful.into()
         })
     }

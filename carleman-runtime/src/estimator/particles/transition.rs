@@ -22,15 +22,15 @@ impl<const K: usize> Particles<K> {
     /// Works in place, and fails only if no particle has an image.
     pub(super) fn map_particles<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize>(
         &self,
-        EstimatorState { gaussian: track, ensemble }: EstimatorState<'_, M, Self, N>,
+        EstimatorState { gaussian: summary, ensemble }: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
     ) -> Result<Work, Error> {
-        let central = linearize_at_mean::<M, ID, N, N>(track, system)?;
+        let central = linearize_at_mean::<M, ID, N, N>(summary, system)?;
         check_covariance(&central.sensed.noise, Input::TransitionNoise)
             .map_err(|error| system.diagnose(error))?;
-        ensemble.prepare(track, self.seed);
+        ensemble.prepare(summary, self.seed);
         let (before, resolution) =
-            (track.covariance_matrix(), track.belief.mean::<N>().times(rounding(2)));
+            (summary.covariance_matrix(), summary.belief.mean::<N>().times(rounding(2)));
         let is_unresolved =
             |i| !before.at(i, i).is_zero() && before.at(i, i) < resolution.at(i).powi(2);
         let imprecise = Fallback::Imprecise.when((0..N).any(is_unresolved));
@@ -39,7 +39,7 @@ impl<const K: usize> Particles<K> {
         let (mut noise, zero) = (NoiseFactors::new(central.sensed.noise), M::Scalar::zero());
         let (mut origin, mut losses) = (None, Losses::new());
         for k in 0..K {
-            let Tangent { sensed, system } = track.tangent::<ID, N>(system, &ensemble.point(k));
+            let Tangent { sensed, system } = summary.tangent::<ID, N>(system, &ensemble.point(k));
             noise.update(&sensed.noise);
             let draws = Vector::from_fn(|i| match noise.factors.pivots().at(i) {
                 variance if variance.is_zero() => zero,
@@ -59,8 +59,8 @@ impl<const K: usize> Particles<K> {
         }
         let mean = origin.ok_or_else(|| system.diagnose(Error::Domain))?;
         ensemble.commit();
-        track.assume(&WeightedGaussian { mean, ..track.weighted(zero) });
-        let warnings = losses.renormalise(ensemble) | imprecise | ensemble.summarise::<M>(track);
+        summary.assume(&WeightedGaussian { mean, ..summary.weighted(zero) });
+        let warnings = losses.renormalise(ensemble) | imprecise | ensemble.summarise::<M>(summary);
         Ok(Work { warnings, ..Work::default() })
     }
 }

@@ -41,19 +41,19 @@ impl<const K: usize> Particles<K> {
         const Y: usize,
     >(
         &self,
-        EstimatorState { gaussian: track, ensemble }: EstimatorState<'_, M, Self, N>,
+        EstimatorState { gaussian: summary, ensemble }: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         mut likelihood: impl ParticleLikelihood<M::Scalar, Y>,
         as_gaussian: impl FnOnce(&mut Summary<M, N>) -> Result<Innovation<M::Scalar, Y>, Error>,
     ) -> Result<Innovation<M::Scalar, Y>, Error> {
-        ensemble.prepare(track, self.seed);
+        ensemble.prepare(summary, self.seed);
         let (mut weights, constant) = ([M::Scalar::zero(); K], M::Scalar::constant);
         let Reweighting { log_evidence, effective_size, defined } = ensemble.reweight(
             &mut weights,
             #[cfg_attr(not(debug_assertions), inline(always))]
             |k, weight| {
-                let sensor = track.tangent::<ID, Y>(system, &ensemble.point(k));
+                let sensor = summary.tangent::<ID, Y>(system, &ensemble.point(k));
                 likelihood.log_likelihood(&sensor, weight)
             },
         );
@@ -61,7 +61,7 @@ impl<const K: usize> Particles<K> {
         let is_finite = innovation.covariance.iter().all(|entry| entry.is_finite())
             && (innovation.nis
                 + innovation.log_likelihood
-                + track.log_likelihood()
+                + summary.log_likelihood()
                 + effective_size)
                 .is_finite();
         let collapse = cause_of_collapse(&innovation);
@@ -69,7 +69,7 @@ impl<const K: usize> Particles<K> {
         if !is_finite
             || (effective_size < constant(tuning::USELESS_SAMPLE_SIZE) && !innovation.rejected)
         {
-            let mut updated = *track;
+            let mut updated = *summary;
             let mut innovation = as_gaussian(&mut updated)?;
             if !innovation.rejected {
                 innovation.warn(collapse);
@@ -78,7 +78,7 @@ impl<const K: usize> Particles<K> {
                 (ensemble.is_drawn, ensemble.marked_pairs) = (false, 0);
                 ensemble.effective_size = if is_finite { effective_size } else { One::one() };
             }
-            *track = updated;
+            *summary = updated;
             return Ok(innovation);
         }
         if !innovation.rejected {
@@ -86,21 +86,21 @@ impl<const K: usize> Particles<K> {
             ensemble.commit();
             (ensemble.weights, ensemble.effective_size) = (weights, effective_size);
             innovation.bounded =
-                bounds.is_some_and(|bounds| ensemble.project(bounds, &track.belief.mean()));
+                bounds.is_some_and(|bounds| ensemble.project(bounds, &summary.belief.mean()));
             let fewest =
                 const { tuning::COLLAPSED_SAMPLE_SIZE.min(tuning::COLLAPSED_SHARE * K as f64) };
             innovation.warn(
-                ensemble.summarise::<M>(track)
+                ensemble.summarise::<M>(summary)
                     | Fallback::Doubtful.when(defined < constant(tuning::PARTICLE_DEFINED_WEIGHT))
                     | collapse.when(effective_size < constant(fewest)),
             );
             // Rounding may have left the mean of particles on a bound just beyond it.
-            bounds.into_iter().for_each(|bounds| track.hold(bounds));
+            bounds.into_iter().for_each(|bounds| summary.hold(bounds));
             if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
-                ensemble.resample(&track.covariance_matrix(), &mut weights, rng);
+                ensemble.resample(&summary.covariance_matrix(), &mut weights, rng);
             }
         }
-        track.record(&innovation);
+        summary.record(&innovation);
         Ok(innovation)
     }
 }
@@ -169,14 +169,19 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
 /// A sensor or a transition at the particles' mean, where its noise is checked.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn linearize_at_mean<'a, M, const ID: usize, const N: usize, const Y: usize>(
-    track: &Summary<M, N>,
+    summary: &Summary<M, N>,
     system: &System<'a, M, M::Scalar>,
 ) -> Result<Tangent<'a, M, M::Scalar, N, Y>, Error>
 where
     M: Model<N> + Sensing<ID, Y>,
 {
-    let central = track.tangent::<ID, Y>(&track.placed(system)?, &Vector::zeros());
-    check::in_debug(&central.system, Role::Sensor(ID), track.time, &track.belief.moments.values)?;
+    let central = summary.tangent::<ID, Y>(&summary.placed(system)?, &Vector::zeros());
+    check::in_debug(
+        &central.system,
+        Role::Sensor(ID),
+        summary.time,
+        &summary.belief.moments.values,
+    )?;
     Ok(central)
 }
 
