@@ -1,22 +1,25 @@
-//! The Hermite coefficients of the functions that have no closed form.
+//! Hermite coefficients by quadrature, for the functions that have no closed form.
+//!
+//! The coefficients E[g(x) Heₙ(z)] give the polynomial that is nearest to g in the mean square under a
+//! Gaussian: the Fourier–Hermite series of Sarmavuori and Särkkä (2012).
 
 use super::fields::Fields;
 use super::kernel::Kernel;
 use super::system::System;
 use super::wide::{Integrals, IntegrandGroup};
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::quadrature::{Axes, Directions, Node, Quadrature};
+use crate::quadrature::{MaxDirections, Quadrature, QuadratureNode, StandardAxes};
 use crate::scalar::{Float, Real};
 
 /// Hermite polynomials up to the order 15, which is the most that the macro asks for.
-type Orders = Len<16>;
+type HermiteOrders = Len<16>;
 
-/// One group of functions under a Gaussian.
+/// The standard axes on which one group of functions depends, under a Gaussian.
 pub(crate) struct GroupAxes<S: Real, const N: usize> {
     group: usize,
     pub(crate) mean: Vector<S, Len<N>>,
     width: S::Float,
-    pub(crate) axes: Axes<S, Len<N>>,
+    pub(crate) axes: StandardAxes<S, Len<N>>,
 }
 
 impl<S: Real, const N: usize> GroupAxes<S, N> {
@@ -33,7 +36,8 @@ impl<S: Real, const N: usize> GroupAxes<S, N> {
         let mut start = 0;
         I::GROUPS.iter().enumerate().map(move |(group, IntegrandGroup { dimensions, .. })| {
             let (width, end) = (output.at(start).value(), start + 1 + dimensions * N);
-            let axes = Axes::new(output.get(start + 1..end).unwrap_or_default(), &covariance);
+            let axes =
+                StandardAxes::new(output.get(start + 1..end).unwrap_or_default(), &covariance);
             start = end;
             Self { group, mean, width, axes }
         })
@@ -69,7 +73,7 @@ impl<S: Real, const N: usize> GroupAxes<S, N> {
     }
 }
 
-/// Writes the integrals that a wide kernel reads, and says whether any is in doubt. `None` if the
+/// Writes the integrals that a wide kernel reads, and says whether any is inaccurate. `None` if the
 /// mean is outside the domain.
 pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
     system: &System<'_, M, S>,
@@ -77,28 +81,30 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
     moments: &[S],
     mut output: &mut [S],
 ) -> Option<bool> {
-    let mut is_doubtful = false;
+    let mut is_inaccurate = false;
     if const { !I::GROUPS.is_empty() } {
-        for (frame, group) in GroupAxes::<S, N>::each::<M, I>(system, time, moments).zip(I::GROUPS)
+        for (group_axes, group) in
+            GroupAxes::<S, N>::each::<M, I>(system, time, moments).zip(I::GROUPS)
         {
             let (variables, rest) = output.split_at_mut_checked(group.dimensions * N)?;
             for (k, variable) in variables.iter_mut().enumerate() {
-                *variable = frame.axes.variables.at(k / N, k % N);
+                *variable = group_axes.axes.at(k / N).coefficients.at(k % N);
             }
             let length = group.orders.len().checked_div(group.dimensions)? + 1;
             let (own, rest) = rest.split_at_mut_checked(group.values * length)?;
-            let expand =
-                |quadrature: Quadrature<'_, _, _, _>| expand(quadrature, group, length, own);
-            is_doubtful |= frame.with_quadrature::<M, I, _>(system, time, expand)?;
+            let fill = |quadrature: Quadrature<'_, _, _, _>| {
+                hermite_coefficients(quadrature, group, length, own)
+            };
+            is_inaccurate |= group_axes.with_quadrature::<M, I, _>(system, time, fill)?;
             output = rest;
         }
     }
-    Some(is_doubtful)
+    Some(is_inaccurate)
 }
 
 /// Fills `length` numbers for each function: E g He(z) for each of the group's orders, and Var g.
 #[inline(never)]
-fn expand<S: Real, Z: Size, K: Size>(
+fn hermite_coefficients<S: Real, Z: Size, K: Size>(
     mut quadrature: Quadrature<'_, S, Z, K>,
     group: &IntegrandGroup,
     length: usize,
@@ -107,8 +113,8 @@ fn expand<S: Real, Z: Size, K: Size>(
     let dimensions = group.dimensions;
     let highest = group.orders.iter().max().map_or(0, |order| usize::from(*order));
     let highest = highest.min(quadrature.resolution());
-    let mut hermite = Matrix::<S, Directions, Orders>::zeros();
-    quadrature.visit(&mut |Node { weight, standard, values, .. }| {
+    let mut hermite = Matrix::<S, MaxDirections, HermiteOrders>::zeros();
+    quadrature.visit(&mut |QuadratureNode { weight, standard, values, .. }| {
         for (j, z) in standard.iter().enumerate().take(dimensions) {
             let (mut lower, mut own) = (S::zeroed(), S::constant(1.0));
             for order in 0..=highest {
@@ -136,5 +142,5 @@ fn expand<S: Real, Z: Size, K: Size>(
             variances.set(k, variance.value());
         }
     }
-    quadrature.is_doubtful(|k| variances.at(k))
+    quadrature.is_inaccurate(|k| variances.at(k))
 }

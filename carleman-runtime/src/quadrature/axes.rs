@@ -1,55 +1,79 @@
-//! Independent standard variables that span some directions of a Gaussian.
+//! Whitening by Gram–Schmidt orthogonalization, with the covariance P as the inner product.
+//!
+//! It turns directions in the state into independent standard normal variables zⱼ = aⱼᵀ (x − m).
+//! Given those, the state's mean is m + Σ zⱼ P aⱼ.
 
 use num_traits::Float as _;
 
-use super::Directions;
-use crate::linalg::{Matrix, Size, Square, Vector};
+use crate::linalg::{Len, Size, Square, Vector};
 use crate::scalar::{Real, Unary, rounding};
 
-/// A direction with no variance of its own keeps its place, with rows of zeros.
-pub(crate) struct Axes<S: Real, Z: Size> {
-    /// The slopes of each variable in the state.
-    pub(crate) variables: Matrix<S, Directions, Z>,
-    /// The covariance of each with the state: how far a unit of it moves that.
-    pub(crate) steps: Matrix<S, Directions, Z>,
-    /// A bit for each that has a variance.
-    live: u32,
+/// The most directions; the macro shares this limit.
+pub(crate) type MaxDirections = Len<6>;
+
+/// One standard variable.
+#[derive(Clone, Copy)]
+pub(crate) struct StandardAxis<S: Real, Z: Size> {
+    /// a.
+    pub(crate) coefficients: Vector<S, Z>,
+    /// P a: how far a unit of the variable moves the state.
+    pub(crate) step: Vector<S, Z>,
 }
 
-impl<S: Real, Z: Size> Axes<S, Z> {
-    /// By Gram and Schmidt's process, with the covariance as the inner product.
+/// One axis for each of several directions, or `None` where one has no variance of its own.
+pub(crate) struct StandardAxes<S: Real, Z: Size>(Vector<Option<StandardAxis<S, Z>>, MaxDirections>);
+
+impl<S: Real, Z: Size> StandardAxis<S, Z> {
+    /// What is left of a direction given the `earlier` axes, if its variance is more than rounding.
+    pub(crate) fn new<'a>(
+        mut direction: Vector<S, Z>,
+        covariance: &Square<S, Z>,
+        earlier: impl IntoIterator<Item = &'a Self>,
+    ) -> Option<Self>
+    where
+        S: 'a,
+    {
+        let terms = direction.sparse_dot(|i| direction.at(i) * covariance.at(i, i)).value();
+        for axis in earlier {
+            direction.add_multiple(-direction.dot(&axis.step), &axis.coefficients);
+        }
+        let cross = direction.sparse_mix(|i| covariance.row(i));
+        let variance = direction.dot(&cross);
+        let least = rounding::<S::Float>(Z::LEN) * terms + S::Float::min_positive_value();
+        (variance.value() > least).then(|| {
+            let scale = S::constant(1.0) / S::unary(Unary::sqrt, variance);
+            Self { coefficients: direction.times(scale), step: cross.times(scale) }
+        })
+    }
+
+    /// Stands for an axis that is absent.
+    #[inline(always)]
+    pub(crate) fn zero() -> Self {
+        Self { coefficients: Vector::zeros(), step: Vector::zeros() }
+    }
+}
+
+impl<S: Real, Z: Size> StandardAxes<S, Z> {
+    /// `directions` holds them one after another.
     #[inline(never)]
     pub(crate) fn new(directions: &[S], covariance: &Square<S, Z>) -> Self {
-        let mut axes = Self { variables: Matrix::zeros(), steps: Matrix::zeros(), live: 0 };
-        for (j, direction) in directions.chunks(Z::LEN).enumerate().take(Directions::LEN) {
-            let mut slopes = Vector::<S, Z>::padded(direction, S::zeroed());
-            let terms = slopes.sparse_dot(|i| slopes.at(i) * covariance.at(i, i)).value();
-            for earlier in 0..j {
-                slopes.add_multiple(
-                    -slopes.dot(&axes.steps.row(earlier)),
-                    &axes.variables.row(earlier),
-                );
-            }
-            let cross = slopes.sparse_mix(|i| covariance.row(i));
-            let variance = slopes.dot(&cross);
-            if variance.value()
-                > rounding::<S::Float>(Z::LEN) * terms + S::Float::min_positive_value()
-            {
-                let scale = S::constant(1.0) / S::unary(Unary::sqrt, variance);
-                axes.variables.set_row(j, slopes.times(scale));
-                axes.steps.set_row(j, cross.times(scale));
-                axes.live |= 1 << j;
-            }
+        let mut axes = Vector::filled(None);
+        for (j, direction) in directions.chunks(Z::LEN).enumerate() {
+            let direction = Vector::padded(direction, S::zeroed());
+            let axis = StandardAxis::new(direction, covariance, axes.iter().flatten());
+            axes.set(j, axis);
         }
-        axes
+        Self(axes)
     }
 
-    pub(super) fn rank(&self) -> u32 {
-        self.live.count_ones()
+    #[inline(always)]
+    pub(crate) fn at(&self, j: usize) -> StandardAxis<S, Z> {
+        self.0.get(j).copied().flatten().unwrap_or_else(StandardAxis::zero)
     }
 
-    /// The first axis from `axis` on that has a variance.
-    pub(crate) fn next_from(&self, axis: usize) -> Option<usize> {
-        (axis..Directions::LEN).find(|j| self.live & (1 << j) != 0)
+    /// The index of each axis that has a variance, from `first` on.
+    #[inline(always)]
+    pub(crate) fn indices(&self, first: usize) -> impl Iterator<Item = usize> {
+        (first..MaxDirections::LEN).filter(|j| matches!(self.0.get(*j), Some(Some(_))))
     }
 }

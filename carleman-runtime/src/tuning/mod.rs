@@ -20,6 +20,7 @@ mod ode;
 mod particles;
 mod predictor;
 mod propagate;
+mod quadrature;
 mod scalar;
 #[cfg(feature = "simulate")]
 mod simulate;
@@ -38,6 +39,7 @@ pub(crate) use ode::*;
 pub(crate) use particles::*;
 pub(crate) use predictor::*;
 pub(crate) use propagate::*;
+pub(crate) use quadrature::*;
 pub(crate) use scalar::*;
 #[cfg(feature = "simulate")]
 pub(crate) use simulate::*;

@@ -1,7 +1,13 @@
-//! The posterior's own mean and covariance, by quadrature, for one component of a sample.
+//! The posterior's mean and covariance for one output with normal noise, by Rao–Blackwellized quadrature.
 //!
-//! Given the standard variables z of the sensor's directions, the state is Gaussian and the sensor
-//! linear. So only z is integrated over, with each node weighted by the sample's likelihood.
+//! The sensor is g(z) + cᵀx, with z one or two standard variables. Given z, the state is Gaussian with
+//! a covariance C and the Kalman update is exact: it moves the mean by C c u, where u = r / s is the
+//! residual over its variance. So only z is integrated over, with the weight N(r; 0, s), and the result
+//! follows from the moments of (z, u). This arrangement is the project's own.
+//!
+//! [`tilted`](super::tilted) finds the same moments for any likelihood, but cannot replace this. It
+//! spends an axis on cᵀx, and misses modes of a periodic sensor: on the `sweep` study it takes two to
+//! seven times the evaluations, and gives half as many wrong results again.
 
 use num_traits::Float as _;
 
@@ -9,18 +15,11 @@ use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector, definite};
 use crate::manifold::wrap;
 use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, Sensing, System};
-use crate::quadrature::{Axes, Node, Quadrature};
+use crate::quadrature::{Quadrature, QuadratureNode, RunningMoments};
 use crate::scalar::{Number, Real, Unary, smoothstep};
+use crate::tuning;
 
-/// On a line, where it may be far narrower than a panel, the likelihood has markers so many of its standard deviations out.
-const FLANK: f64 = 4.0;
-/// The result fades in with the number of lines that carry the weight, and out with the estimated
-/// error and as the posterior's squared distance nears the edge of what is covered.
-const ENOUGH_LINES: [f64; 2] = [2.5, 3.5];
-const TOO_ROUGH: [f64; 2] = [0.3, 0.6];
-const TOO_FAR: [f64; 2] = [16.0, 25.0];
-
-/// One component of a sample.
+/// One output of a sample, with its noise inflated.
 pub(crate) struct TemperedSample<S: Real> {
     pub(crate) index: usize,
     pub(crate) value: S,
@@ -29,7 +28,7 @@ pub(crate) struct TemperedSample<S: Real> {
     /// The variance is taken so many times, and then `extra` is added.
     pub(crate) dilution: S,
     pub(crate) extra: S,
-    /// Roughly its probability density.
+    /// Roughly its probability density, which sets the scale of the errors.
     pub(crate) density: S::Float,
 }
 
@@ -38,18 +37,6 @@ pub(crate) struct PosteriorMoments<S: Real, const N: usize> {
     pub(crate) covariance: Square<S, Len<N>>,
     /// From zero to one: how far the quadrature has resolved it.
     pub(crate) trust: S,
-}
-
-/// Weighted sums over the nodes, of z and of u, the residual given z over its variance.
-struct Sums<S: Real> {
-    weight: S,
-    /// Of z₁, z₂ and u.
-    first: Vector<S, Len<3>>,
-    second: Square<S, Len<3>>,
-    /// Of the inverse of the residual's variance.
-    precision: S,
-    /// The sum of the squared weights of the outer axis's lines.
-    lines: S,
 }
 
 /// The sensor must have one direction or two.
@@ -69,28 +56,30 @@ pub(crate) fn posterior_moments<
     type Output<M, const ID: usize, const Y: usize> =
         <<M as Sensing<ID, Y>>::OtherTerms as Integrals>::Output;
     let group = M::OtherTerms::GROUPS.first()?;
-    let frame = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
+    let group_axes = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let (linear, a) = (system.run::<M::LinearTerms>(time, moments), sample.index);
     let slope: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
     let prior: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
-    let steps = [0, 1].map(|j| frame.axes.steps.row(j));
-    let left = Square::symmetric(|i, j| {
+    let steps = [0, 1].map(|j| group_axes.axes.at(j).step);
+    let conditional = Square::symmetric(|i, j| {
         steps.iter().fold(prior.at(i, j), |rest, step| rest - step.at(i) * step.at(j))
     });
-    let cross = left.apply(&slope);
+    let cross = conditional.apply(&slope);
 
-    let (last, blur) = (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&slope));
-    let flank = if group.dimensions == 1 { FLANK } else { 0.0 };
+    // The macro leaves four spare places at the end: for u, 1 / s, and two markers.
+    let (last, linear_variance) = (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&slope));
+    let flank = if group.dimensions == 1 { tuning::LIKELIHOOD_MARKER_DEVIATIONS } else { 0.0 };
     let likelihood = |point: &Vector<S, Len<N>>| {
-        let mut output = frame.integrand::<M, M::OtherTerms>(system, time, point);
+        let mut output = group_axes.integrand::<M, M::OtherTerms>(system, time, point);
         let own = if group.values > Y {
             output.at(Y + a * Y + a)
         } else {
             linear.at(Y + Y * N + a * Y + a)
         };
-        let variance = sample.noise.unwrap_or(own) * sample.dilution + sample.extra + blur;
+        let variance =
+            sample.noise.unwrap_or(own) * sample.dilution + sample.extra + linear_variance;
         let residual =
-            sample.value - linear.at(a) - slope.dot(&(*point - frame.mean)) - output.at(a);
+            sample.value - linear.at(a) - slope.dot(&(*point - group_axes.mean)) - output.at(a);
         let residual = if M::ANGLES.get(a) == Some(&true) { wrap(residual) } else { residual };
         let (precision, deviation) = (S::constant(1.0) / variance, S::unary(Unary::sqrt, variance));
         let density =
@@ -107,57 +96,38 @@ pub(crate) fn posterior_moments<
         output
     };
     let mut quadrature =
-        Quadrature::new(&frame.axes, frame.mean, &likelihood, 1, S::Float::infinity())?;
-    // The moments need fewer digits than a rate does.
-    quadrature.set_scale(sample.density * S::Float::constant(30.0));
-    let sums = Sums::new(&mut quadrature, &frame.axes, last);
+        Quadrature::new(&group_axes.axes, group_axes.mean, &likelihood, 1, S::Float::infinity())?;
 
-    let scale = S::constant(1.0) / sums.weight;
-    let (mean, columns) = (sums.first.times(scale), [steps[0], steps[1], cross]);
-    let mut scatter = Square::<S, Len<3>>::symmetric(|i, j| {
-        sums.second.at(i, j) * scale - mean.at(i) * mean.at(j)
+    quadrature.set_scale(sample.density * S::Float::constant(tuning::POSTERIOR_TOLERANCE_FACTOR));
+
+    let (mut posterior, zero) = (RunningMoments::<S, Len<3>>::new(), S::zeroed());
+    // The weight at the present node of the outer axis, and the sum of its squares over those before.
+    let (mut position, mut line, mut squares) = (zero, zero, zero);
+    let outer = group_axes.axes.indices(0).next().unwrap_or(0);
+    quadrature.visit(&mut |QuadratureNode { weight, standard, output, .. }| {
+        if standard.at(outer).value() != position.value() {
+            (squares, position, line) = (squares + line * line, standard.at(outer), zero);
+        }
+        let weight = weight * output.at(0);
+        if !weight.vanishes() {
+            line = line + weight;
+            posterior.add(weight, &[standard.at(0), standard.at(1), output.at(last)]);
+            // The Kalman update takes C c cᵀ C / s from the covariance.
+            posterior.add_variance(2, -weight * output.at(last + 1));
+        }
     });
-    scatter.add_at(2, 2, -sums.precision * scale);
+
+    let (mean, columns) = (posterior.mean, [steps[0], steps[1], cross]);
     let columns = Matrix::<S, Len<N>, Len<3>>::from_fn(|i, k| columns[k % 3].at(i));
-    let (shift, covariance) = (columns.apply(&mean), left + columns.sandwich(&scatter));
+    let (shift, covariance) =
+        (columns.apply(&mean), conditional + columns.sandwich(&posterior.covariance()));
 
     let (one, distance) = (S::constant(1.0), mean.at(0) * mean.at(0) + mean.at(1) * mean.at(1));
-    let trust = smoothstep(sums.weight * sums.weight / sums.lines, ENOUGH_LINES)
-        * (one - smoothstep(scale.scaled(quadrature.error()), TOO_ROUGH))
-        * (one - smoothstep(distance, TOO_FAR));
+    let effective_nodes = posterior.weight * posterior.weight / (squares + line * line);
+    let error = S::lift(quadrature.error()) / posterior.weight;
+    let trust = smoothstep(effective_nodes, tuning::POSTERIOR_EFFECTIVE_NODES)
+        * (one - smoothstep(error, tuning::POSTERIOR_ERROR))
+        * (one - smoothstep(distance, tuning::POSTERIOR_SQUARED_DISTANCE));
     (shift.is_finite() && definite::is_semidefinite(&covariance.values()))
         .then_some(PosteriorMoments { shift, covariance, trust })
-}
-
-impl<S: Real> Sums<S> {
-    /// The integrand has the likelihood first, and u and the precision from `last` on.
-    fn new<Z: Size, K: Size>(
-        quadrature: &mut Quadrature<'_, S, Z, K>,
-        axes: &Axes<S, Z>,
-        last: usize,
-    ) -> Self {
-        let zero = S::zeroed();
-        let mut sums = Self {
-            weight: zero,
-            first: Vector::zeros(),
-            second: Square::zeros(),
-            precision: zero,
-            lines: zero,
-        };
-        let (outer, mut position, mut line) = (axes.next_from(0).unwrap_or(0), zero, zero);
-        quadrature.visit(&mut |Node { weight, standard, output, .. }| {
-            if standard.at(outer).value() != position.value() {
-                (sums.lines, position, line) = (sums.lines + line * line, standard.at(outer), zero);
-            }
-            let weight = weight * output.at(0);
-            if !weight.vanishes() {
-                let point = Vector([standard.at(0), standard.at(1), output.at(last)]);
-                (sums.weight, line) = (sums.weight + weight, line + weight);
-                sums.precision = sums.precision + weight * output.at(last + 1);
-                sums.first.add_multiple(weight, &point);
-                (0..3).for_each(|i| sums.second.add_to_row(i, weight * point.at(i), &point));
-            }
-        });
-        Self { lines: sums.lines + line * line, ..sums }
-    }
 }

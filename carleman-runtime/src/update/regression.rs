@@ -1,33 +1,26 @@
-//! A sensor's regression on the state under a wide Gaussian, by quadrature.
+//! Statistical linear regression of a sensor (Lefebvre, Bruyninckx and De Schutter, 2002).
+//!
+//! It fits g(x) ≈ A (x − m) + b by least squares under the Gaussian N(m, P): b = E g, A = Cov(g, x) P⁻¹,
+//! and the error has the covariance Ω = Cov g − A P Aᵀ. The expectations come from a Taylor expansion
+//! while the belief is narrow, and from quadrature once it is wide.
 
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, LinearModel, Sensing, System};
-use crate::quadrature::{Directions, Node, Quadrature};
+use crate::quadrature::{MaxDirections, QuadratureNode, RunningMoments};
 use crate::scalar::{Number, Real, rounding, smoothstep};
 use crate::tuning;
 
 /// A linear model of a sensor that holds at any width.
 pub(crate) struct Regression<S: Real, const N: usize, const Y: usize> {
     pub(crate) sensed: LinearModel<S, N, Y>,
-    /// The part that quadrature has in it, and whether that is in doubt.
+    /// The weight of quadrature in it, from zero to one. The Taylor expansion has the rest.
     pub(crate) share: S,
     pub(crate) is_inaccurate: bool,
 }
 
-/// Weighted sums over the nodes, of the standard variables z and of the sensor's outputs g.
-struct Sums<S: Real, K: Size, const Y: usize> {
-    weight: S,
-    z: Vector<S, Directions>,
-    /// The outputs, and then the noise if it varies.
-    g: Vector<S, K>,
-    zz: Square<S, Directions>,
-    gz: Matrix<S, Len<Y>, Directions>,
-    gg: Square<S, Len<Y>>,
-}
-
-/// The squared width of a belief against a sensor's bends; zero if it has none.
+/// The squared width of a belief against a sensor's nonlinearity; zero if it has none.
 #[inline(always)]
 pub(crate) fn sensor_width<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const Y: usize>(
     system: &System<'_, M, S>,
@@ -79,31 +72,45 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
     moments: &[S],
 ) -> Option<Regression<S, N, Y>> {
     let group = M::OtherTerms::GROUPS.first()?;
-    let frame = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
+    let group_axes = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let linear = system.run::<M::LinearTerms>(time, moments);
     let mut reader = Reader::new(&linear);
     let (expected, slope, noise): (Vector<_, _>, Matrix<_, _, _>, _) =
         (reader.vector(), reader.matrix(), reader.matrix());
 
-    frame.with_quadrature::<M, M::OtherTerms, _>(system, time, |mut quadrature| {
-        let sums = Sums::<S, _, Y>::new(&mut quadrature, group.dimensions);
-        let scale = S::constant(1.0) / sums.weight;
-        let (z, g) = (sums.z.times(scale), sums.g.times(scale));
-        let zz = Square::symmetric(|i, j| sums.zz.at(i, j) * scale - z.at(i) * z.at(j));
-        let gz = Matrix::<S, Len<Y>, Directions>::from_fn(|a, j| {
-            sums.gz.at(a, j) * scale - g.at(a) * z.at(j)
+    group_axes.with_quadrature::<M, M::OtherTerms, _>(system, time, |mut quadrature| {
+        // Of the standard variables z, and of the outputs g less their values at the mean.
+        let mut z = RunningMoments::<S, MaxDirections>::new();
+        let mut g = RunningMoments::<S, Len<Y>>::new();
+        let (mut gz, mut sum) = (Matrix::<S, Len<Y>, MaxDirections>::zeros(), Vector::zeros());
+        quadrature.visit(&mut |QuadratureNode { weight, standard, values, .. }| {
+            // Read here, where it is a constant.
+            let Some(group) = M::OtherTerms::GROUPS.first() else { return };
+            let before = g.mean;
+            g.add(weight, values);
+            z.add(weight, standard.get(..group.dimensions).unwrap_or_default());
+            for j in 0..group.dimensions.min(MaxDirections::LEN) {
+                let weighted = weight * (standard.at(j) - z.mean.at(j));
+                (0..Y).for_each(|a| gz.add_at(a, j, weighted * (values.at(a) - before.at(a))));
+            }
+            // A noise that varies follows the outputs.
+            (Y..group.values).for_each(|k| sum.add_at(k, weight * values.at(k)));
         });
-        let gg =
-            Square::<S, Len<Y>>::symmetric(|a, b| sums.gg.at(a, b) * scale - g.at(a) * g.at(b));
+        let scale = S::constant(1.0) / z.weight;
+        let (gz, gg) = (gz.times(scale), g.covariance());
         // With the nodes' own covariance, so that the remainder is a covariance too.
-        let on_z = Ldl::new(&zz).regress(&gz);
+        let on_z = Ldl::new(&z.covariance()).regress(&gz);
         let mut remainder = Square::symmetric(|a, b| gg.at(a, b) - on_z.row(a).dot(&gz.row(b)));
-        (0..Y).for_each(|a| remainder.add_at(a, a, gg.at(a, a).scaled(rounding(16))));
+        let allowance = rounding(tuning::REGRESSION_ROUNDING_TERMS);
+        (0..Y).for_each(|a| remainder.add_at(a, a, gg.at(a, a).scaled(allowance)));
 
-        let mean = quadrature.centre + g;
+        let mean = quadrature.centre + Vector::padded(&g.mean, S::zeroed()) + sum.times(scale);
         let sensed = LinearModel {
-            expected: expected + Vector::from_fn(|a| mean.at(a) - on_z.row(a).dot(&z)),
-            slope: slope + on_z.product(&frame.axes.variables),
+            expected: expected + Vector::from_fn(|a| mean.at(a) - on_z.row(a).dot(&z.mean)),
+            slope: slope
+                + Matrix::from_fn(|a, i| {
+                    on_z.row(a).sparse_dot(|j| group_axes.axes.at(j).coefficients.at(i))
+                }),
             noise: if group.values > Y { Reader::new(&mean).skip(Y).matrix() } else { noise },
             remainder,
         };
@@ -111,29 +118,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
         Regression {
             sensed,
             share: S::constant(1.0),
-            is_inaccurate: quadrature.is_doubtful(variance),
+            is_inaccurate: quadrature.is_inaccurate(variance),
         }
     })
-}
-
-impl<S: Real, K: Size, const Y: usize> Sums<S, K, Y> {
-    fn new<Z: Size>(quadrature: &mut Quadrature<'_, S, Z, K>, dimensions: usize) -> Self {
-        let (zz, gz, gg) = (Square::zeros(), Matrix::zeros(), Square::zeros());
-        let mut sums =
-            Self { weight: S::zeroed(), z: Vector::zeros(), g: Vector::zeros(), zz, gz, gg };
-        quadrature.visit(&mut |Node { weight, standard, values, .. }| {
-            sums.weight = sums.weight + weight;
-            sums.g.add_multiple(weight, values);
-            for j in 0..dimensions.min(Directions::LEN) {
-                let z = weight * standard.at(j);
-                sums.z.add_at(j, z);
-                (0..=j).for_each(|i| sums.zz.add_at(i, j, z * standard.at(i)));
-                (0..Y).for_each(|a| sums.gz.add_at(a, j, z * values.at(a)));
-            }
-            for b in 0..Y {
-                (0..=b).for_each(|a| sums.gg.add_at(a, b, weight * values.at(a) * values.at(b)));
-            }
-        });
-        sums
-    }
 }

@@ -1,149 +1,147 @@
-//! A standard normal variable z, weighted by a datum's likelihood along a line through the state.
+//! The tilted distribution N(z; 0, 1) p(y | z) along one line through the state.
 //!
-//! The likelihood is sharp only where the sensor passes one of the datum's bounds. Those places and
-//! the mode are found first, and the quadrature sets out from them.
+//! The likelihood is sharp only where the sensor passes one of the observation's bounds. Those places
+//! and the mode are found first, and become the breakpoints of the quadrature.
 
 use num_traits::{Float as _, One, Zero};
 
-use crate::likelihood::Likelihood;
-use crate::likelihood::{Observation, SensorOutput};
-use crate::quadrature::march::{Anchor, March, Tilted, is_negligible};
+use crate::likelihood::{Likelihood, Observation, SensorOutput};
+use crate::quadrature::roots::{ValueAt, find_root, moving_root};
+use crate::quadrature::{Breakpoint, LineMoments, is_negligible, line_moments};
 use crate::scalar::special::log_normal_density;
-use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
+use crate::scalar::{Float, Number, Real, larger, per_precision, rounding, smaller};
+use crate::tuning;
 
-/// Where the sensor is looked at, on each side of zero.
-const LOOKOUTS: [f32; 13] = [0.7, 1.5, 2.4, 3.4, 4.6, 6.2, 9.0, 14.0, 30.0, 100.0, 1e3, 1e5, 1e8];
-const MOST_ANCHORS: usize = 12;
-/// The most steps of a search for a root, an edge or the mode.
-const MOST_STEPS: u32 = 90;
-/// An edge of the sensor's domain within so many standard deviations cuts off much of the belief.
-const NEAR_EDGE: f64 = 1.6;
+/// The capacity of a [`LineScan`].
+const MAX_BREAKPOINTS: usize = 12;
 
-pub(crate) struct Line<'a, S: Real> {
-    pub(crate) datum: &'a Observation<S::Float>,
-    pub(crate) signal: &'a dyn Fn(S) -> SensorOutput<S>,
-}
-
-/// The sensor's value at one place.
-#[derive(Clone, Copy)]
-struct Look<T> {
-    z: T,
-    value: T,
+pub(crate) struct TiltedLine<'a, S: Real> {
+    pub(crate) observation: &'a Observation<S::Float>,
+    pub(crate) sensor: &'a dyn Fn(S) -> SensorOutput<S>,
 }
 
 /// What is known of the line so far.
-struct Survey<S: Real> {
+struct LineScan<S: Real> {
     /// In order.
-    anchors: [Anchor<S>; MOST_ANCHORS],
+    points: [Breakpoint<S>; MAX_BREAKPOINTS],
     len: usize,
     /// The likeliest place, and the log of the density there.
-    best: Anchor<S>,
-    peak: S::Float,
+    mode: Breakpoint<S>,
+    log_mode: S::Float,
     is_inaccurate: bool,
 }
 
-impl<S: Real> Line<'_, S> {
-    /// `None` if the datum is impossible all along the line.
+impl<S: Real> TiltedLine<'_, S> {
+    /// `None` if the observation is impossible all along the line.
     #[inline(never)]
-    pub(crate) fn tilt(&self) -> Option<Tilted<S>> {
-        let prior = Anchor { position: S::zeroed(), width: S::Float::one() };
-        let peak = self.log_density(S::zeroed()).value();
-        let mut survey = Survey {
-            anchors: [prior; MOST_ANCHORS],
+    pub(crate) fn moments(&self) -> Option<LineMoments<S>> {
+        let prior = Breakpoint { position: S::zeroed(), width: S::Float::one() };
+        let log_centre = self.log_density(S::zeroed()).value();
+        let mut scan = LineScan {
+            points: [prior; MAX_BREAKPOINTS],
             len: 0,
-            best: prior,
-            peak,
+            mode: prior,
+            log_mode: log_centre,
             is_inaccurate: false,
         };
-        self.look_around(&mut survey);
-        // An interval is likeliest between the anchors at its ends.
-        for k in 1..survey.len {
-            if let Some(&[low, high]) = survey.anchors.get(k - 1..=k) {
+        self.scan_outwards(&mut scan);
+        // An interval is likeliest between the breakpoints at its ends.
+        for k in 1..scan.len {
+            if let Some(&[low, high]) = scan.points.get(k - 1..=k) {
                 let width = (high.position - low.position).value() * S::Float::constant(0.5);
-                self.consider(&mut survey, low.position.value() + width, width);
+                self.consider(&mut scan, low.position.value() + width, width);
             }
         }
-        if survey.peak == S::Float::neg_infinity() {
+        if scan.log_mode == S::Float::neg_infinity() {
             return None;
         }
-        self.climb(&mut survey);
-        let mode = survey.best;
+        self.find_mode(&mut scan);
+        let mode = scan.mode;
         let distance = -mode.position.value() / mode.width;
-        if !(is_negligible(peak - survey.peak, distance) || covers(&mode, &prior)) {
-            survey.insert(prior);
+        if !(is_negligible(log_centre - scan.log_mode, distance) || covers(&mode, &prior)) {
+            scan.insert(prior);
         }
-        survey.insert(mode);
-        let anchors = survey.anchors.get(..survey.len)?;
-        let moments = March::over(&|z| self.log_density(z), mode, anchors)?;
-        Some(Tilted { is_inaccurate: moments.is_inaccurate || survey.is_inaccurate, ..moments })
+        scan.insert(mode);
+        let points = scan.points.get(..scan.len)?;
+        let moments = line_moments(&|z| self.log_density(z), mode, points)?;
+        Some(LineMoments { is_inaccurate: moments.is_inaccurate || scan.is_inaccurate, ..moments })
     }
 
     fn log_density(&self, z: S) -> S {
-        self.datum.log_likelihood((self.signal)(z)) + log_normal_density(z)
+        self.observation.log_likelihood((self.sensor)(z)) + log_normal_density(z)
     }
 
-    fn look(&self, z: S::Float) -> Look<S::Float> {
-        Look { z, value: (self.signal)(S::lift(z)).value.value() }
+    fn value_at(&self, z: S::Float) -> ValueAt<S::Float> {
+        ValueAt { z, value: (self.sensor)(S::lift(z)).value.value() }
     }
 
-    fn consider(&self, survey: &mut Survey<S>, z: S::Float, width: S::Float) {
+    /// Makes `z` the mode if it is likelier.
+    fn consider(&self, scan: &mut LineScan<S>, z: S::Float, width: S::Float) {
         let log = self.log_density(S::lift(z)).value();
-        if log > survey.peak {
+        if log > scan.log_mode {
             let width = smaller(width, S::Float::one());
-            (survey.best, survey.peak) = (Anchor { position: S::lift(z), width }, log);
+            (scan.mode, scan.log_mode) = (Breakpoint { position: S::lift(z), width }, log);
         }
     }
 
     /// Walks out on both sides, until the Gaussian alone rules out the rest.
-    fn look_around(&self, survey: &mut Survey<S>) {
-        let centre = self.look(S::Float::zero());
+    fn scan_outwards(&self, scan: &mut LineScan<S>) {
+        let centre = self.value_at(S::Float::zero());
         let mut inner = [centre; 2];
         // No likelihood is above this.
-        let noise = (self.signal)(S::zeroed()).noise.value();
-        let most = match self.datum.is_density() {
+        let noise = (self.sensor)(S::zeroed()).noise.value();
+        let most = match self.observation.is_density() {
             true => larger(S::Float::zero(), noise.ln() * S::Float::constant(-0.5)),
             false => S::Float::zero(),
         };
-        for distance in LOOKOUTS.map(S::Float::from_single) {
-            let [Look { z: reached, .. }, _] = inner;
-            if log_normal_density(reached) + most < survey.peak - S::Float::constant(30.0) {
+        for distance in tuning::SCAN_POSITIONS.map(S::Float::from_single) {
+            let [ValueAt { z: reached, .. }, _] = inner;
+            if log_normal_density(reached) + most
+                < scan.log_mode - S::Float::constant(tuning::SCAN_LOG_MARGIN)
+            {
                 return;
             }
             for (inner, z) in inner.iter_mut().zip([distance, -distance]) {
-                let outer = self.look(z);
-                self.consider(survey, z, S::Float::one());
-                self.search(survey, *inner, outer);
+                let outer = self.value_at(z);
+                self.consider(scan, z, S::Float::one());
+                self.scan_between(scan, *inner, outer);
                 *inner = outer;
             }
         }
     }
 
-    /// Anchors whatever lies between two places: an edge of the domain, and each bound.
-    fn search(&self, survey: &mut Survey<S>, a: Look<S::Float>, b: Look<S::Float>) {
+    /// Adds the breakpoints between two places: an edge of the domain, and each bound.
+    fn scan_between(&self, scan: &mut LineScan<S>, a: ValueAt<S::Float>, b: ValueAt<S::Float>) {
         let (inside, mut other) = if a.value.is_nan() { (b, a) } else { (a, b) };
         if inside.value.is_nan() {
             return;
         }
         if other.value.is_nan() {
-            other = self.edge(inside, other.z);
-            survey.is_inaccurate |= other.z.abs() < S::Float::constant(NEAR_EDGE);
-            survey.insert(Anchor { position: S::lift(other.z), width: wall(other.z) });
+            other = self.domain_edge(inside, other.z);
+            scan.is_inaccurate |= other.z.abs() < S::Float::constant(tuning::NEAR_DOMAIN_EDGE);
+            scan.insert(Breakpoint { position: S::lift(other.z), width: prior_width(other.z) });
         }
-        let &Observation { family, lower, upper } = self.datum;
-        let floor = (family.is_count() && !lower.is_zero()).then(S::Float::zero);
-        for mark in [Some(lower), (upper > lower).then_some(upper), floor].into_iter().flatten() {
-            if mark.is_finite() && (inside.value < mark) != (other.value < mark) {
-                let anchor = self.anchor(self.root(inside, other, mark), mark);
-                self.consider(survey, anchor.position.value(), anchor.width);
-                survey.insert(anchor);
+        let &Observation { family, lower, upper } = self.observation;
+        let zero_rate = (family.is_count() && !lower.is_zero()).then(S::Float::zero);
+        for bound in
+            [Some(lower), (upper > lower).then_some(upper), zero_rate].into_iter().flatten()
+        {
+            if bound.is_finite() && (inside.value < bound) != (other.value < bound) {
+                let point = self.breakpoint(self.crossing([inside, other], bound), bound);
+                self.consider(scan, point.position.value(), point.width);
+                scan.insert(point);
             }
         }
     }
 
     /// The last place before `outside` at which the sensor is defined.
-    fn edge(&self, mut inside: Look<S::Float>, mut outside: S::Float) -> Look<S::Float> {
-        for _ in 0..if size_of::<S::Float>() == 4 { 24 } else { 48 } {
-            match self.look((inside.z + outside) * S::Float::constant(0.5)) {
+    fn domain_edge(
+        &self,
+        mut inside: ValueAt<S::Float>,
+        mut outside: S::Float,
+    ) -> ValueAt<S::Float> {
+        for _ in 0..per_precision::<S::Float>(tuning::EDGE_BISECTIONS).to_count() {
+            match self.value_at((inside.z + outside) * S::Float::constant(0.5)) {
                 middle if middle.value.is_nan() => outside = middle.z,
                 middle => inside = middle,
             }
@@ -151,100 +149,99 @@ impl<S: Real> Line<'_, S> {
         inside
     }
 
-    /// By the secant, with every other step a bisection in case the sensor is steep.
-    fn root(&self, mut a: Look<S::Float>, mut b: Look<S::Float>, mark: S::Float) -> S::Float {
-        let half = S::Float::constant(0.5);
-        let mut z = a.z;
-        for step in 0..MOST_STEPS {
-            let part = (mark - a.value) / (b.value - a.value);
-            let is_secant = step % 2 == 0 && part >= S::Float::zero() && part <= S::Float::one();
-            z = a.z + (b.z - a.z) * if is_secant { part } else { half };
-            let SensorOutput { value, noise } = (self.signal)(S::lift(z));
-            let (value, noise) = (value.value(), noise.value());
-            // Where the likelihood is smooth, a rough place will do. That of a count has a corner at zero.
-            let deviation = match self.datum.family.is_count() && mark.is_zero() {
-                true => S::Float::constant(1e-6),
-                false => self.datum.family.deviation(SensorOutput { value: mark, noise }),
+    /// Where the sensor passes `bound`, between two places.
+    fn crossing(&self, ends: [ValueAt<S::Float>; 2], bound: S::Float) -> S::Float {
+        let family = self.observation.family;
+        let ends = ends.map(|end| ValueAt { value: end.value - bound, ..end });
+        find_root(ends, tuning::MAX_SCAN_STEPS, true, |z| {
+            let SensorOutput { value, noise } = (self.sensor)(S::lift(z)).values();
+            // Where the likelihood is smooth, a rough place will do. That of a count has a kink at zero.
+            let deviation = match family.is_count() && bound.is_zero() {
+                true => S::Float::constant(tuning::ZERO_RATE_DEVIATION),
+                false => family.deviation(SensorOutput { value: bound, noise }),
             };
-            let is_near = (value - mark).abs() <= deviation * S::Float::constant(0.05);
-            if is_near || (b.z - a.z).abs() <= rounding::<S::Float>(1) * (z.abs() + half) {
-                break;
-            }
-            *if (value < mark) == (a.value < mark) { &mut a } else { &mut b } = Look { z, value };
-        }
-        z
+            let is_near =
+                (value - bound).abs() <= deviation * S::Float::constant(tuning::CROSSING_TOLERANCE);
+            (!is_near).then_some(value - bound)
+        })
     }
 
-    fn anchor(&self, z: S::Float, mark: S::Float) -> Anchor<S> {
-        let step = S::Float::by_precision(1e-2, 1e-4) * (S::Float::one() + z.abs()).sqrt();
-        let slope = (self.look(z + step).value - self.look(z - step).value) / (step + step);
-        let SensorOutput { value, noise } = (self.signal)(S::lift(z));
+    /// The breakpoint at a crossing. Its width is that of the likelihood there.
+    fn breakpoint(&self, z: S::Float, bound: S::Float) -> Breakpoint<S> {
+        let step = per_precision::<S::Float>(tuning::CROSSING_DIFFERENCE_STEP)
+            * (S::Float::one() + z.abs()).sqrt();
+        let derivative =
+            (self.value_at(z + step).value - self.value_at(z - step).value) / (step + step);
+        let SensorOutput { value, noise } = (self.sensor)(S::lift(z));
         let deviation =
-            self.datum.family.deviation(SensorOutput { value: mark, noise: noise.value() });
-        let width = deviation / slope.abs();
-        if !(slope.is_normal() && value.value().is_finite()) {
-            return Anchor { position: S::lift(z), width: wall(z) };
+            self.observation.family.deviation(SensorOutput { value: bound, noise: noise.value() });
+        let width = deviation / derivative.abs();
+        if !(derivative.is_normal() && value.value().is_finite()) {
+            return Breakpoint { position: S::lift(z), width: prior_width(z) };
         }
-        // No move at all, but the derivatives of one.
-        let position = S::lift(z) - (value - S::lift(value.value())).scaled(slope.recip());
+        let position = moving_root(z, value, derivative);
         let least = rounding::<S::Float>(1) * z.abs();
-        Anchor { position, width: if width > least { smaller(width, wall(z)) } else { wall(z) } }
+        Breakpoint {
+            position,
+            width: if width > least { smaller(width, prior_width(z)) } else { prior_width(z) },
+        }
     }
 
-    /// Moves the best place uphill, until a step changes the density little.
-    fn climb(&self, survey: &mut Survey<S>) {
-        let (mut z, mut step) = (survey.best.position.value(), survey.best.width);
-        for _ in 0..MOST_STEPS {
+    /// A compass search for the mode, which ends once a step changes the density little.
+    fn find_mode(&self, scan: &mut LineScan<S>) {
+        let [rise, fall, shrink] = tuning::MODE_SEARCH.map(S::Float::constant);
+        let (mut z, mut step) = (scan.mode.position.value(), scan.mode.width);
+        for _ in 0..tuning::MAX_SCAN_STEPS {
             let [below, above] = [z - step, z + step].map(|z| self.log_density(S::lift(z)).value());
             let (next, log) = if above > below { (z + step, above) } else { (z - step, below) };
-            if log > survey.peak + S::Float::constant(0.3) {
-                (z, survey.peak, step) = (next, log, step + step);
-            } else if log < survey.peak - S::Float::constant(1.5) {
-                step = step * S::Float::constant(0.4);
+            if log > scan.log_mode + rise {
+                (z, scan.log_mode, step) = (next, log, step + step);
+            } else if log < scan.log_mode - fall {
+                step = step * shrink;
             } else {
                 break;
             }
         }
-        survey.best = Anchor { position: S::lift(z), width: smaller(step, S::Float::one()) };
-        // An anchor at the same place knows how that place moves.
-        let mut anchors = survey.anchors.iter().take(survey.len);
-        if let Some(same) = anchors.find(|anchor| anchor.position.value() == z) {
-            survey.best = Anchor { width: smaller(same.width, survey.best.width), ..*same };
+        scan.mode = Breakpoint { position: S::lift(z), width: smaller(step, S::Float::one()) };
+        // A breakpoint at the same place knows how that place moves.
+        let mut points = scan.points.iter().take(scan.len);
+        if let Some(same) = points.find(|point| point.position.value() == z) {
+            scan.mode = Breakpoint { width: smaller(same.width, scan.mode.width), ..*same };
         }
     }
 }
 
-impl<S: Real> Survey<S> {
-    /// Replaces any anchor at the same place.
-    fn insert(&mut self, anchor: Anchor<S>) {
-        let (z, known) =
-            (anchor.position.value(), self.anchors.get(..self.len).unwrap_or_default());
+impl<S: Real> LineScan<S> {
+    /// Replaces any breakpoint at the same place.
+    fn insert(&mut self, point: Breakpoint<S>) {
+        let (z, known) = (point.position.value(), self.points.get(..self.len).unwrap_or_default());
         let place = known.iter().take_while(|known| known.position.value() < z).count();
         if known.get(place).is_none_or(|known| known.position.value() != z) {
             // Two places are kept for the prior and the mode.
-            let is_wanted = z.is_zero() || z == self.best.position.value();
-            if self.len + if is_wanted { 0 } else { 2 } >= MOST_ANCHORS {
+            let is_wanted = z.is_zero() || z == self.mode.position.value();
+            if self.len + if is_wanted { 0 } else { 2 } >= MAX_BREAKPOINTS {
                 self.is_inaccurate = true;
                 return;
             }
             self.len += 1;
             for k in (place + 1..self.len).rev() {
-                if let Some([before, own]) = self.anchors.get_mut(k - 1..=k) {
+                if let Some([before, own]) = self.points.get_mut(k - 1..=k) {
                     *own = *before;
                 }
             }
         }
-        self.anchors.get_mut(place).into_iter().for_each(|slot| *slot = anchor);
+        self.points.get_mut(place).into_iter().for_each(|slot| *slot = point);
     }
 }
 
 /// The distance over which the Gaussian changes at `z`.
-fn wall<T: Float>(z: T) -> T {
-    larger(T::one(), z.abs() * T::constant(0.3)).recip()
+fn prior_width<T: Float>(z: T) -> T {
+    larger(T::one(), z.abs() * T::constant(tuning::PRIOR_WIDTH_DECAY)).recip()
 }
 
-/// Whether the panels from one anchor make those from another needless.
-fn covers<S: Real>(one: &Anchor<S>, other: &Anchor<S>) -> bool {
+/// Whether the panels from one breakpoint make those from another needless.
+fn covers<S: Real>(one: &Breakpoint<S>, other: &Breakpoint<S>) -> bool {
     let distance = (one.position - other.position).value().abs();
-    distance < other.width * S::Float::constant(2.0) && one.width <= other.width
+    distance < other.width * S::Float::constant(tuning::FIRST_DENSITY_PANEL)
+        && one.width <= other.width
 }

@@ -1,38 +1,25 @@
-//! The mean and covariance that a datum leaves of a Gaussian, whatever its law and its sensor.
+//! Moment matching for any likelihood, as in assumed density filtering (Maybeck, 1982; Minka, 2001).
 //!
-//! The likelihood is integrated along the line on which the sensor changes fastest. That is all if
-//! the sensor reads one combination of the states. Where it also changes across that line, a
-//! Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a ring, a
-//! comb of evenly spaced lines takes their place.
+//! The tilted distribution N(x; m, P) p(y | x) / Z is the exact posterior of a Gaussian prior. This
+//! finds Z, its mean and its covariance by quadrature, on axes whose choice is the project's own.
+//!
+//! The main axis is the one along which the sensor changes fastest, and is integrated adaptively. That
+//! is all if the sensor reads one combination of the states. Where it also changes across that axis,
+//! a Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a ring,
+//! the trapezoidal rule takes their place.
 
 mod line;
-mod sums;
 
 use num_traits::{Float as _, One, Zero};
 
 use crate::likelihood::{Observation, Pit, SensorOutput};
 use crate::linalg::{Len, Matrix, Square, Vector};
-use crate::quadrature::march::Tilted;
-use crate::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, Point};
+use crate::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, RuleNode};
+use crate::quadrature::{LineMoments, RunningMoments, StandardAxis};
 use crate::scalar::special::log_normal_density;
-use crate::scalar::{Float, Number, Real, Unary, rounding};
-use line::Line;
-use sums::{Axes, Sums};
-
-/// How often the main axis is turned to the slope at the posterior's mean.
-const TURNS: u32 = 3;
-/// An axis has the effect 1 if the sensor changes along it as much as across the posterior. From
-/// here on it gets a finer rule, and casts doubt if it gets none.
-const NOTABLE: f64 = 0.15;
-/// The variances and the means, across the lines, that Hermite's rules resolve.
-const RESOLVED: [f64; 2] = [0.45, 1.7];
-const CENTRED: f64 = 0.8;
-/// How near two of those rules must come, and the two halves of a comb.
-const RULES_AGREE: f64 = 0.01;
-const HALVES_AGREE: f64 = 0.03;
-/// The lines of half a comb, and their spacing. It reaches seven standard deviations each way.
-const TEETH: u32 = 40;
-const PITCH: f64 = 0.35;
+use crate::scalar::{Float, Number, Real, Unary, per_precision, rounding};
+use crate::tuning;
+use line::TiltedLine;
 
 type ByOffset<'a, S, T, const N: usize> = &'a dyn Fn(&Vector<S, Len<N>>) -> T;
 
@@ -44,6 +31,7 @@ pub(crate) struct ScalarSensor<'a, S: Real, const N: usize> {
     pub(crate) states: [&'static [usize]; 2],
 }
 
+/// ln Z, the change in the mean, and the new covariance.
 pub(crate) struct TiltedMoments<S: Real, const N: usize> {
     pub(crate) log_likelihood: S,
     pub(crate) shift: Vector<S, Len<N>>,
@@ -51,299 +39,315 @@ pub(crate) struct TiltedMoments<S: Real, const N: usize> {
     pub(crate) is_inaccurate: bool,
 }
 
-/// A standard variable: its slopes in the state, and how far a unit of it moves that.
-#[derive(Clone, Copy)]
-struct Axis<S: Real, const N: usize> {
-    slopes: Vector<S, Len<N>>,
-    step: Vector<S, Len<N>>,
-    effect: S::Float,
-}
-
-/// An output under a Gaussian, with the axes along which it changes.
+/// A sensor under a Gaussian, with the axes along which it changes.
 pub(crate) struct TiltedQuadrature<'a, S: Real, const N: usize> {
-    output: &'a ScalarSensor<'a, S, N>,
+    sensor: &'a ScalarSensor<'a, S, N>,
     covariance: &'a Square<S, Len<N>>,
-    main: Axis<S, N>,
+    main: StandardAxis<S, Len<N>>,
     /// By falling effect.
-    across: [Axis<S, N>; 3],
+    across: [CrossAxis<S, N>; 3],
     /// The variance that stands for none, in a density.
     least_noise: S::Float,
+    /// Whether axes that matter were left out.
     is_inaccurate: bool,
 }
 
-/// Where a line lies on an axis across the main one.
 #[derive(Clone, Copy)]
-struct Node<T> {
-    position: T,
-    weight: T,
+struct CrossAxis<S: Real, const N: usize> {
+    axis: StandardAxis<S, Len<N>>,
+    /// 1 if the sensor changes along it as much as over the posterior on the main axis.
+    effect: S::Float,
 }
 
-impl<T: Float> Node<T> {
-    fn of(point: &Point) -> Self {
-        Self { position: T::literal(point.position), weight: T::literal(point.weight) }
-    }
-}
-
-impl<S: Real, const N: usize> Axis<S, N> {
-    fn none() -> Self {
-        Self { slopes: Vector::zeros(), step: Vector::zeros(), effect: S::Float::zero() }
-    }
-
-    /// What is left of a combination of the states, given `earlier` axes, if it has any variance.
-    fn new<'a>(
-        mut slopes: Vector<S, Len<N>>,
-        covariance: &Square<S, Len<N>>,
-        earlier: impl IntoIterator<Item = &'a Self>,
-    ) -> Option<Self>
-    where
-        S: 'a,
-    {
-        let terms = slopes.sparse_dot(|i| slopes.at(i) * covariance.at(i, i)).value();
-        earlier
-            .into_iter()
-            .for_each(|axis| slopes.add_multiple(-slopes.dot(&axis.step), &axis.slopes));
-        let cross = slopes.sparse_mix(|i| covariance.row(i));
-        let variance = slopes.dot(&cross);
-        let scale = S::constant(1.0) / S::unary(Unary::sqrt, variance);
-        (variance.value() > rounding::<S::Float>(N) * terms + S::Float::min_positive_value())
-            .then(|| Self { slopes: slopes.times(scale), step: cross.times(scale), ..Self::none() })
-    }
+/// The moments of the main variable and the three across it, over several lines.
+#[derive(Clone, Copy)]
+struct AxisMoments<S: Real> {
+    moments: RunningMoments<S, Len<4>>,
+    is_inaccurate: bool,
 }
 
 impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
-    /// Chooses the axes that suit a datum.
+    /// Chooses the axes that suit an observation.
     #[inline(never)]
     pub(crate) fn new(
-        output: &'a ScalarSensor<'a, S, N>,
+        sensor: &'a ScalarSensor<'a, S, N>,
         covariance: &'a Square<S, Len<N>>,
-        datum: &Observation<S::Float>,
+        observation: &Observation<S::Float>,
     ) -> Self {
-        let (origin, none) = (Vector::zeros(), Axis::none());
-        let unit = |i: &usize| Vector::from_fn(|k| S::constant(f64::from(k == *i)));
-        let mut curved = output.states.into_iter().flatten().map(unit);
-        let main = Axis::new((output.gradient)(&origin), covariance, [])
-            .or_else(|| curved.find_map(|unit| Axis::new(unit, covariance, [])))
+        let (origin, none) = (Vector::zeros(), StandardAxis::zero());
+        let nonlinear = || sensor.states.into_iter().flatten().map(|i| unit(*i));
+        let main = StandardAxis::new((sensor.gradient)(&origin), covariance, [])
+            .or_else(|| nonlinear().find_map(|unit| StandardAxis::new(unit, covariance, [])))
             .unwrap_or(none);
         let change =
-            ((output.evaluate)(&main.step).value - (output.evaluate)(&origin).value).value();
-        let least_noise = match datum.is_density() {
-            true => (change * S::Float::by_precision(1e-3, 1e-6)).powi(2),
+            ((sensor.evaluate)(&main.step).value - (sensor.evaluate)(&origin).value).value();
+        let least_noise = match observation.is_density() {
+            true => (change * per_precision(tuning::EXACT_SENSOR_DEVIATION)).powi(2),
             false => S::Float::zero(),
         };
-        let mut frame =
-            Self { output, covariance, main, across: [none; 3], least_noise, is_inaccurate: false };
-        let states = output.states.into_iter().flatten();
-        if states.map(unit).any(|unit| Axis::new(unit, covariance, [&main]).is_some()) {
-            frame.widen(datum);
+        let across = [CrossAxis { axis: none, effect: S::Float::zero() }; 3];
+        let mut quadrature =
+            Self { sensor, covariance, main, across, least_noise, is_inaccurate: false };
+        if nonlinear().any(|unit| StandardAxis::new(unit, covariance, [&main]).is_some()) {
+            let line = quadrature.align_main_axis(observation);
+            // Two modes would make the posterior look wide, and all that crosses it look slight.
+            let deviation = line.map_or(S::Float::one(), |line| line.variance.value().abs().sqrt());
+            let mean = line.map_or(S::zeroed(), |line| line.mean);
+            quadrature.choose_cross_axes(mean, deviation.min(S::Float::one()));
         }
-        frame
+        quadrature
     }
 
-    /// Finds the axes across the main one.
-    fn widen(&mut self, datum: &Observation<S::Float>) {
-        let Some(mut line) = self.line(datum, &Vector::zeros()) else {
-            return self.cross(S::zeroed(), S::Float::one());
-        };
-        for _ in 0..TURNS {
-            let slope = (self.output.gradient)(&self.main.step.times(line.mean));
-            let Some(main) = Axis::new(slope, self.covariance, []) else { break };
-            let alignment = main.slopes.dot(&self.main.step).value().abs();
+    /// `None` if the observation is impossible.
+    #[inline(never)]
+    pub(crate) fn posterior(
+        &self,
+        observation: &Observation<S::Float>,
+    ) -> Option<TiltedMoments<S, N>> {
+        let rules @ [_, second, third] = self.rules(true);
+        let mut result = self.gauss_hermite(observation, rules);
+        let [a, b, c] = &self.across;
+        let is_notable = a.effect > S::Float::constant(tuning::NOTABLE_AXIS_EFFECT);
+        let coarser = || self.gauss_hermite(observation, [&HERMITE_5, second, third]);
+        if result.is_unresolved(1, a)
+            || (is_notable && !result.agrees(&coarser(), tuning::HERMITE_AGREEMENT))
+        {
+            result = self.trapezoidal(observation, [second, third]);
+        }
+        let AxisMoments { moments, is_inaccurate } = &result;
+        if moments.is_empty() {
+            return None;
+        }
+        let axes = [&self.main, &a.axis, &b.axis, &c.axis];
+        let steps = Matrix::<S, Len<N>, Len<4>>::from_fn(|i, k| axes[k % 4].step.at(i));
+        let coefficients = Matrix::from_fn(|k, i| axes[k % 4].coefficients.at(i));
+        // As in Joseph's form, a sum of squares: what the axes leave alone, and what is on them.
+        let kept = Square::identity() - steps.product(&coefficients);
+        let is_unresolved = result.is_unresolved(2, b) || result.is_unresolved(3, c);
+        Some(TiltedMoments {
+            log_likelihood: moments.log_weight(),
+            shift: steps.apply(&moments.mean),
+            covariance: kept.sandwich(self.covariance) + steps.sandwich(&moments.covariance()),
+            is_inaccurate: self.is_inaccurate || *is_inaccurate || is_unresolved,
+        })
+    }
+
+    /// Where an observation with this log-likelihood fell in its forecast.
+    #[inline(never)]
+    pub(crate) fn pit(
+        &self,
+        observation: &Observation<S::Float>,
+        log_likelihood: S::Float,
+    ) -> Pit<S::Float> {
+        let typical = (self.sensor.evaluate)(&Vector::zeros()).value.value();
+        Pit::new(observation, log_likelihood, typical, &|tail| {
+            let moments = self.gauss_hermite(tail, self.rules(false)).moments;
+            if moments.is_empty() { S::Float::neg_infinity() } else { moments.log_weight().value() }
+        })
+    }
+
+    /// Turns the main axis to the gradient at the posterior's mean, and gives the moments along it.
+    fn align_main_axis(&mut self, observation: &Observation<S::Float>) -> Option<LineMoments<S>> {
+        let mut line = self.line(observation, &Vector::zeros())?;
+        for _ in 0..tuning::MAIN_AXIS_ITERATIONS {
+            let gradient = (self.sensor.gradient)(&self.main.step.times(line.mean));
+            let Some(main) = StandardAxis::new(gradient, self.covariance, []) else { break };
             let before = core::mem::replace(&mut self.main, main);
-            match self.line(datum, &Vector::zeros()) {
-                // The same line, as for any function of one combination of the states.
-                Some(turned) if alignment > S::Float::one() - rounding(4 * N) => {
-                    line = turned;
-                    break;
-                }
-                Some(turned) => line = turned,
-                None => {
-                    self.main = before;
-                    break;
-                }
+            let Some(turned) = self.line(observation, &Vector::zeros()) else {
+                self.main = before;
+                break;
+            };
+            line = turned;
+            // The same axis, as for any function of one combination of the states.
+            let alignment = main.coefficients.dot(&before.step).value().abs();
+            if alignment > S::Float::one() - rounding(tuning::ALIGNMENT_ROUNDING_TERMS * N) {
+                break;
             }
         }
-        // Two peaks would make the posterior look wide, and all that crosses it look slight.
-        self.cross(line.mean, line.variance.value().abs().sqrt().min(S::Float::one()));
+        Some(line)
     }
 
     /// Keeps the axes along which the sensor changes most, about a posterior on the main one.
-    fn cross(&mut self, mean: S, deviation: S::Float) {
-        let signal = |offset: &Vector<S, Len<N>>| {
-            let SensorOutput { value, noise } = (self.output.evaluate)(offset);
-            SensorOutput { value: value.value(), noise: noise.value() }
-        };
+    fn choose_cross_axes(&mut self, mean: S, deviation: S::Float) {
+        let sensor = |offset: &Vector<S, Len<N>>| (self.sensor.evaluate)(offset).values();
         let flanks = [deviation, -deviation].map(|side| self.main.step.times(mean + S::lift(side)));
         let [ahead, middle, behind] =
-            [&flanks[0], &self.main.step.times(mean), &flanks[1]].map(|point| signal(point).value);
+            [&flanks[0], &self.main.step.times(mean), &flanks[1]].map(|point| sensor(point).value);
         let scale = (ahead - middle).abs() + (behind - middle).abs();
-        let (mut known, mut neglected) = ([Axis::none(); N], S::Float::zero());
+        let ratio = |change: S::Float, whole: S::Float| match change.abs() {
+            change if change.is_zero() => change,
+            change => (change / whole).min(S::Float::constant(tuning::MAX_AXIS_EFFECT)),
+        };
+        let (mut known, mut neglected) = (Vector::<_, Len<N>>::filled(None), S::Float::zero());
         // Each axis is tried a little way along those before it, where a product of two shows.
         let mut aside = Vector::zeros();
-        for i in (0..N).filter(|i| self.output.states.iter().any(|states| states.contains(i))) {
-            let unit = Vector::from_fn(|k| S::constant(f64::from(k == i)));
-            let earlier = [&self.main].into_iter().chain(&known);
-            let Some(mut axis) = Axis::new(unit, self.covariance, earlier) else { continue };
-            for (flank, side) in flanks.iter().zip([2.0, -2.0]) {
-                let from = signal(&(*flank + aside));
-                let to = signal(&(*flank + aside + axis.step.times(S::constant(side))));
-                let part = |change: S::Float, whole: S::Float| match change.abs() {
-                    change if change.is_zero() => change,
-                    change => (change / whole).min(S::Float::constant(1e6)),
-                };
-                axis.effect = axis.effect
-                    + part(to.value - from.value, scale)
-                    + part(to.noise - from.noise, to.noise + from.noise);
+        for i in (0..N).filter(|i| self.sensor.states.iter().any(|states| states.contains(i))) {
+            let earlier = [&self.main].into_iter().chain(known.iter().flatten());
+            let Some(axis) = StandardAxis::new(unit(i), self.covariance, earlier) else { continue };
+            let (mut effect, probe) =
+                (S::Float::zero(), axis.step.times(S::constant(tuning::AXIS_PROBE_DISTANCE)));
+            for (from, step) in
+                [(flanks[0] + aside, probe), (flanks[1] + aside, Vector::zeros() - probe)]
+            {
+                let (from, to) = (sensor(&from), sensor(&(from + step)));
+                effect = effect
+                    + ratio(to.value - from.value, scale)
+                    + ratio(to.noise - from.noise, to.noise + from.noise);
             }
-            known.get_mut(i).into_iter().for_each(|slot| *slot = axis);
-            aside.add_multiple(S::constant(0.5), &axis.step);
-            if axis.effect > S::Float::by_precision(2e-3, 1e-7) {
+            known.set(i, Some(axis));
+            aside.add_multiple(S::constant(tuning::AXIS_PROBE_OFFSET), &axis.step);
+            if effect > per_precision(tuning::MIN_AXIS_EFFECT) {
+                let mut least = CrossAxis { axis, effect };
                 for slot in &mut self.across {
-                    if axis.effect > slot.effect {
-                        core::mem::swap(slot, &mut axis);
+                    if least.effect > slot.effect {
+                        core::mem::swap(slot, &mut least);
                     }
                 }
-                neglected = neglected + axis.effect;
+                neglected = neglected + least.effect;
             }
         }
-        self.is_inaccurate = neglected > S::Float::constant(2.0 * NOTABLE);
+        self.is_inaccurate = neglected > S::Float::constant(tuning::MAX_NEGLECTED_AXIS_EFFECT);
     }
 
-    fn line(&self, datum: &Observation<S::Float>, origin: &Vector<S, Len<N>>) -> Option<Tilted<S>> {
-        let signal = |z: S| {
+    /// Integrates along the main axis, through `origin`.
+    fn line(
+        &self,
+        observation: &Observation<S::Float>,
+        origin: &Vector<S, Len<N>>,
+    ) -> Option<LineMoments<S>> {
+        let sensor = |z: S| {
             let mut offset = *origin;
             offset.add_multiple(z, &self.main.step);
-            let signal = (self.output.evaluate)(&offset);
-            match signal.noise.value().is_zero() && datum.is_density() {
-                true => SensorOutput { noise: S::lift(self.least_noise), ..signal },
-                false => signal,
+            let output = (self.sensor.evaluate)(&offset);
+            match output.noise.value().is_zero() && observation.is_density() {
+                true => SensorOutput { noise: S::lift(self.least_noise), ..output },
+                false => output,
             }
         };
-        Line { datum, signal: &signal }.tilt()
+        TiltedLine { observation, sensor: &sensor }.moments()
     }
 
-    /// Hermite's rule for each axis across. `is_fine` says whether a notable one gets more than three lines.
-    fn rules(&self, is_fine: bool) -> [&'static [Point]; 3] {
-        let finest: [&[Point]; 3] = [&HERMITE_8, &HERMITE_5, &HERMITE_3];
-        let mut rules = [&[Point::CENTRE][..]; 3];
-        for ((rule, finest), Axis { effect, .. }) in rules.iter_mut().zip(finest).zip(&self.across)
-        {
-            if is_fine && *effect > S::Float::constant(NOTABLE) {
-                *rule = finest;
-            } else if *effect > S::Float::constant(if is_fine { 0.0 } else { NOTABLE }) {
-                *rule = &HERMITE_3;
-            }
+    /// The rule for each axis across. `is_fine` says whether a notable one gets more than three lines.
+    fn rules(&self, is_fine: bool) -> [&'static [RuleNode]; 3] {
+        let mut rules: [&[RuleNode]; 3] = [&HERMITE_8, &HERMITE_5, &HERMITE_3];
+        for (rule, CrossAxis { effect, .. }) in rules.iter_mut().zip(&self.across) {
+            *rule = match (*effect > S::Float::constant(tuning::NOTABLE_AXIS_EFFECT), is_fine) {
+                (true, true) => rule,
+                (true, false) => &HERMITE_3,
+                (false, true) if !effect.is_zero() => &HERMITE_3,
+                (false, _) => &[RuleNode::CENTRE],
+            };
         }
         rules
     }
 
-    fn sums(
+    fn gauss_hermite(
         &self,
-        datum: &Observation<S::Float>,
-        [first, second, third]: [&[Point]; 3],
-    ) -> Sums<S> {
-        let mut sums = Sums::new();
-        first
-            .iter()
-            .for_each(|point| self.add_lines(&mut sums, datum, Node::of(point), [second, third]));
-        sums
-    }
-
-    /// Adds the lines through one node of the first axis across.
-    #[inline(never)]
-    fn add_lines(
-        &self,
-        sums: &mut Sums<S>,
-        datum: &Observation<S::Float>,
-        first: Node<S::Float>,
-        rest: [&[Point]; 2],
-    ) {
-        for second in rest[0] {
-            for third in rest[1] {
-                let nodes = [first, Node::of(second), Node::of(third)];
-                let (mut origin, mut standard) = (Vector::zeros(), Vector::<S, Axes>::zeros());
-                let mut weight = S::Float::one();
-                for (k, (node, axis)) in nodes.iter().zip(&self.across).enumerate() {
-                    weight = weight * node.weight;
-                    standard.set(k + 1, S::lift(node.position));
-                    origin.add_multiple(S::lift(node.position), &axis.step);
-                }
-                if let Some(line) = self.line(datum, &origin) {
-                    sums.add(weight, standard, &line);
-                }
-            }
+        observation: &Observation<S::Float>,
+        [first, rest @ ..]: [&[RuleNode]; 3],
+    ) -> AxisMoments<S> {
+        let mut result = AxisMoments { moments: RunningMoments::new(), is_inaccurate: false };
+        for node in first {
+            let [z, weight] = [node.position, node.weight].map(S::Float::literal);
+            self.add_lines(&mut result, observation, z, weight, rest);
         }
+        result
     }
 
-    /// By the trapezoidal rule along the first axis across.
+    /// Along the first axis across, in two interleaved halves whose difference shows the error.
     #[cold]
-    fn comb(&self, datum: &Observation<S::Float>, rest: [&[Point]; 2]) -> Sums<S> {
-        let (mut sums, pitch) = (Sums::new(), S::Float::constant(PITCH));
-        let [half, whole] = [0.25, 0.75].map(|phase| {
-            for k in 0..TEETH {
-                let position = (S::Float::from_count(k)
-                    + S::Float::constant(phase - f64::from(TEETH / 2)))
-                    * pitch;
-                let weight = log_normal_density(S::lift(position)).value().exp() * pitch;
-                self.add_lines(&mut sums, datum, Node { position, weight }, rest);
+    fn trapezoidal(
+        &self,
+        observation: &Observation<S::Float>,
+        rest: [&[RuleNode]; 2],
+    ) -> AxisMoments<S> {
+        let (constant, lines) = (S::Float::constant, tuning::TRAPEZOID_LINES);
+        let spacing = constant(tuning::TRAPEZOID_SPACING);
+        let mut result = AxisMoments { moments: RunningMoments::new(), is_inaccurate: false };
+        let [half, mut whole] = [0.25, 0.75].map(|phase| {
+            for k in 0..lines {
+                let z =
+                    (S::Float::from_count(k) + constant(phase - f64::from(lines / 2))) * spacing;
+                self.add_lines(
+                    &mut result,
+                    observation,
+                    z,
+                    log_normal_density(z).exp() * spacing,
+                    rest,
+                );
             }
-            sums
+            result
         });
-        let mut whole = whole.halved();
-        let reach = whole.mean().at(1).value().abs()
-            + S::Float::constant(3.0) * whole.covariance().at(1, 1).value().sqrt();
-        whole.is_inaccurate |=
-            !whole.agrees(&half, HALVES_AGREE) || reach > S::Float::from_count(TEETH / 2) * pitch;
+        // Each half has the whole weight.
+        whole.moments.log_unit = whole.moments.log_unit - constant(core::f64::consts::LN_2);
+        let deviation = whole.moments.covariance().at(1, 1).value().sqrt();
+        let reach = whole.moments.mean.at(1).value().abs()
+            + constant(tuning::TRAPEZOID_COVERAGE) * deviation;
+        whole.is_inaccurate |= !whole.agrees(&half, tuning::TRAPEZOID_AGREEMENT)
+            || reach > S::Float::from_count(lines / 2) * spacing;
         whole
     }
 
-    /// `None` if the datum is impossible.
+    /// Adds the lines through the node `z` of the first axis across.
     #[inline(never)]
-    pub(crate) fn posterior(&self, datum: &Observation<S::Float>) -> Option<TiltedMoments<S, N>> {
-        let rules @ [_, second, third] = self.rules(true);
-        let mut sums = self.sums(datum, rules);
-        let is_unresolved = |sums: &Sums<S>, k: usize| {
-            let [least, most] = RESOLVED.map(S::Float::constant);
-            self.across.get(k.wrapping_sub(1)).is_some_and(|axis| !axis.effect.is_zero())
-                && (!(least..most).contains(&sums.covariance().at(k, k).value())
-                    || sums.mean().at(k).value().abs() > S::Float::constant(CENTRED))
-        };
-        let is_notable = self.across[0].effect > S::Float::constant(NOTABLE);
-        if is_unresolved(&sums, 1)
-            || (is_notable
-                && !sums.agrees(&self.sums(datum, [&HERMITE_5, second, third]), RULES_AGREE))
-        {
-            sums = self.comb(datum, [second, third]);
+    fn add_lines(
+        &self,
+        result: &mut AxisMoments<S>,
+        observation: &Observation<S::Float>,
+        z: S::Float,
+        weight: S::Float,
+        [seconds, thirds]: [&[RuleNode]; 2],
+    ) {
+        for second in seconds {
+            for third in thirds {
+                let across @ [a, b, c] =
+                    [S::lift(z), S::literal(second.position), S::literal(third.position)];
+                let mut origin = Vector::zeros();
+                for (z, CrossAxis { axis, .. }) in across.iter().zip(&self.across) {
+                    origin.add_multiple(*z, &axis.step);
+                }
+                let Some(line) = self.line(observation, &origin) else { continue };
+                let AxisMoments { moments, is_inaccurate } = result;
+                moments.raise_unit(line.log_mass.value());
+                let weight = S::unary(Unary::exp, line.log_mass - S::lift(moments.log_unit))
+                    .scaled(
+                        weight * S::Float::literal(second.weight) * S::Float::literal(third.weight),
+                    );
+                moments.add(weight, &[line.mean, a, b, c]);
+                moments.add_variance(0, weight * line.variance);
+                *is_inaccurate |= line.is_inaccurate
+                    && weight.value() > S::Float::constant(tuning::NOTABLE_LINE_WEIGHT);
+            }
         }
-        if sums.is_empty() {
-            return None;
-        }
-        let [a, b, c] = &self.across;
-        let axes = [&self.main, a, b, c];
-        let steps = Matrix::<S, Len<N>, Axes>::from_fn(|i, k| axes[k % 4].step.at(i));
-        let slopes = Matrix::<S, Axes, Len<N>>::from_fn(|k, i| axes[k % 4].slopes.at(i));
-        // As in Joseph's form, a sum of squares: what the axes leave alone, and what is on them.
-        let kept = Square::identity() - steps.product(&slopes);
-        Some(TiltedMoments {
-            log_likelihood: sums.log_mass(),
-            shift: steps.apply(&sums.mean()),
-            covariance: kept.sandwich(self.covariance) + steps.sandwich(&sums.covariance()),
-            is_inaccurate: self.is_inaccurate
-                || sums.is_inaccurate
-                || (2..4).any(|k| is_unresolved(&sums, k)),
-        })
+    }
+}
+
+impl<S: Real> AxisMoments<S> {
+    /// Whether variable `k`, on this axis, is too far from standard for a Gauss–Hermite rule.
+    fn is_unresolved<const N: usize>(&self, k: usize, axis: &CrossAxis<S, N>) -> bool {
+        let [least, most] = tuning::HERMITE_RESOLVED_VARIANCES.map(S::Float::constant);
+        let (mean, variance) =
+            (self.moments.mean.at(k).value(), self.moments.covariance().at(k, k).value());
+        let is_off_centre = mean.abs() > S::Float::constant(tuning::HERMITE_RESOLVED_MEAN);
+        !axis.effect.is_zero() && (is_off_centre || !(least..most).contains(&variance))
     }
 
-    /// Where a datum with this log-likelihood fell in its forecast.
-    #[inline(never)]
-    pub(crate) fn pit(
-        &self,
-        datum: &Observation<S::Float>,
-        log_likelihood: S::Float,
-    ) -> Pit<S::Float> {
-        let typical = (self.output.evaluate)(&Vector::zeros()).value.value();
-        Pit::new(datum, log_likelihood, typical, &|tail| {
-            let sums = self.sums(tail, self.rules(false));
-            if sums.is_empty() { S::Float::neg_infinity() } else { sums.log_mass().value() }
-        })
+    /// In the mass, and along the main axis and the first across it, to this part of their own scale.
+    fn agrees(&self, other: &Self, tolerance: f64) -> bool {
+        let is_near =
+            |gap: S, scale: S::Float| gap.value().abs() <= S::Float::constant(tolerance) * scale;
+        let (own, other) = (&self.moments, &other.moments);
+        let (shift, change) = (own.mean - other.mean, own.covariance() - other.covariance());
+        let deviation = |k| own.covariance().at(k, k).value().sqrt();
+        is_near(own.log_weight() - other.log_weight(), S::Float::one())
+            && (0..2).all(|k| {
+                is_near(shift.at(k), deviation(k))
+                    && (0..=k).all(|j| is_near(change.at(k, j), deviation(k) * deviation(j)))
+            })
     }
+}
+
+/// The direction of state `i`.
+fn unit<S: Real, const N: usize>(i: usize) -> Vector<S, Len<N>> {
+    Vector::from_fn(|k| S::constant(f64::from(k == i)))
 }
