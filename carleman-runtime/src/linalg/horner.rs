@@ -1,4 +1,4 @@
-//! Summing a Taylor series in time.
+//! Horner's rule for a Taylor series in time.
 
 use super::array::{Size, Vector};
 use crate::scalar::{Float, Real};

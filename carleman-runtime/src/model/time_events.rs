@@ -195,8 +195,8 @@ impl<M: Switches, T: Float> Outside<Enclosure<T>> for OutsideEnclosures<'_, M> {
         let points = [least, least.midpoint(most), most];
         let at = |order| points.map(|x| self.0.__outside(function, order, x));
         let derivatives = at(order + 1);
-        let turns = derivatives.iter().any(|slope| *slope > 0.0)
-            && derivatives.iter().any(|slope| *slope < 0.0);
+        let turns = derivatives.iter().any(|rate| *rate > 0.0)
+            && derivatives.iter().any(|rate| *rate < 0.0);
         if turns {
             Enclosure::new(f64::NEG_INFINITY, f64::INFINITY)
         } else {

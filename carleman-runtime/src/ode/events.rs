@@ -87,7 +87,7 @@ pub(super) struct EventLocator<S: Real, E: Events<S>> {
     shortest: S::Float,
     /// What is left of a step that overshot.
     retry: Option<S::Float>,
-    /// Where the step in hand starts, and how it was chosen.
+    /// Where the current step starts, and how it was chosen.
     start: StepStart<S, E::Size>,
     approach: Approach<S>,
 }
@@ -130,7 +130,7 @@ impl<S: Real, E: Events<S>> EventLocator<S, E> {
         Ok(None)
     }
 
-    /// Whether a surface has limited the step in hand.
+    /// Whether a surface has limited the current step.
     pub(super) fn has_limited(&self) -> bool {
         matches!(self.approach, Approach::Limit(_))
     }

@@ -118,7 +118,7 @@ impl<T: Float> StepControl<T> {
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     limit: u32,
-    /// The count at which the attempt in hand must stop.
+    /// The count at which the current attempt must stop.
     end: u32,
     pub(crate) accepted: u32,
     pub(crate) failed: u32,

@@ -24,7 +24,7 @@ use crate::tuning;
 
 /// The embedding of degree `D` about the last estimate, which stays fixed over the interval.
 ///
-/// That is sound only for short intervals; [`Carleman`](crate::Carleman) moves the point with the
+/// That is accurate only for short intervals; [`Carleman`](crate::Carleman) moves the point with the
 /// mean. Sensors are linearized as in the EKF. A belief too wide for the model's Taylor polynomials
 /// is predicted at degree 2, which is reported.
 ///

@@ -20,7 +20,7 @@ use crate::ode::Interval;
 use crate::scalar::Real;
 use crate::warnings::Fallback;
 
-/// SolvesVariational the cumulants of the state up to degree `D`, which is at most the model's `degree`.
+/// Carries the cumulants of the state up to degree `D`, which is at most the model's `degree`.
 ///
 /// Degree 2 is the Gaussian filter that unscented and cubature filters approximate. Degree 3 adds
 /// the skew and degree 4 the kurtosis. The higher cumulants last across predictions, and restart
@@ -39,7 +39,7 @@ use crate::warnings::Fallback;
 /// let constant_cost = Carleman::<3>::new().fixed_steps(8);
 /// ```
 #[doc(alias = "moment closure", alias = "cumulant", alias = "second-order filter")]
-#[doc(alias = "Gaussian filter", alias = "assumed density", alias = "UKF")]
+#[doc(alias = "Gaussian filter", alias = "assumed density")]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Carleman<const D: usize> {
     pub(crate) stepping: Stepping,

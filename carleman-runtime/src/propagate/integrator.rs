@@ -33,7 +33,7 @@ enum StepMode<T> {
     Adaptive(Tolerance<T>),
 }
 
-/// How the fixed steps of the attempt in hand have fared.
+/// How the fixed steps of the current attempt have fared.
 #[derive(Clone, Copy, PartialEq)]
 enum FixedStepCheck {
     Passed,

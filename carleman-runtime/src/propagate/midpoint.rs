@@ -1,4 +1,5 @@
-//! The EKF's equations by the explicit midpoint rule (Runge, 1895): y ← y + h f(t + h/2, y + h f(t, y)/2).
+//! The EKF's equations by the explicit midpoint rule (Runge, 1895):
+//! y ← y + h f(t + h/2, y + h f(t, y)/2).
 //!
 //! It suits inputs that come so fast that little happens in a step.
 

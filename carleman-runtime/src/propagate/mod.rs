@@ -50,7 +50,7 @@ use crate::scalar::Real;
 /// transition under them. It is sealed: users cannot name it.
 ///
 /// To add one, write a file here with a settings type that has a field `stepping`, and implement
-/// `Moments`, `stepping_items!()` and [`Self::predict`]. The defaults treat sensors as an EKF does.
+/// the two types, `stepping_items!()` and [`Self::predict`]. By default it sees sensors as an EKF.
 /// Then give it a [`Method`](crate::Method), as the others have. A method that is an ODE for the
 /// moments implements `MomentOde`, and leaves the steps to an [`Integrator`].
 pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {

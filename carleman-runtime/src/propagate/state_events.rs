@@ -17,14 +17,13 @@ use crate::ode::events::{Approach, Crossing, Events, StepStart};
 use crate::scalar::{Number, Real, larger, rounding, smaller};
 use crate::tuning;
 
-/// On so many surfaces at once can a mean slide.
+/// The most surfaces that a mean can slide on at once.
 const MOST_SLIDING: usize = 4;
 
-type EkfMoments<M, S> = Vector<S, Carried<M, 1>>;
 /// The surfaces that a mean slides on, by number.
 type SlidingSlots = [Option<u8>; MOST_SLIDING];
 
-/// The surfaces of one model .
+/// The surfaces of one model.
 pub(crate) struct StateEvents<'a, M: Model<N>, S: Real, const N: usize> {
     system: &'a System<'a, M, S>,
 
@@ -62,7 +61,7 @@ struct SurfaceGap<S> {
 /// The rates of a sliding mean, and the α of each surface before it is limited to between zero and
 /// one.
 struct FilippovRates<M: Model<N>, S: Real, const N: usize> {
-    rates: EkfMoments<M, S>,
+    rates: Vector<S, Carried<M, 1>>,
     weights: [S; MOST_SLIDING],
 }
 
@@ -78,7 +77,11 @@ impl<'a, M: Model<N>, S: Real, const N: usize> StateEvents<'a, M, S, N> {
 
     /// `None` unless the mean slides.
     #[inline(always)]
-    pub(crate) fn sliding_rates(&self, time: f64, moments: &[S]) -> Option<EkfMoments<M, S>> {
+    pub(crate) fn sliding_rates(
+        &self,
+        time: f64,
+        moments: &[S],
+    ) -> Option<Vector<S, Carried<M, 1>>> {
         let slides = const { M::Surfaces::LEN > 0 } && self.set.is_some_and(SlidingSet::any);
         slides.then(|| self.filippov(self.sliding(), time, moments).rates)
     }
@@ -119,7 +122,7 @@ impl<'a, M: Model<N>, S: Real, const N: usize> StateEvents<'a, M, S, N> {
         raised: Option<usize>,
         time: f64,
         moments: &[S],
-    ) -> EkfMoments<M, S> {
+    ) -> Vector<S, Carried<M, 1>> {
         let own = moments.get(..gaussian_len(N)).unwrap_or(moments);
         let mut inputs = Vector::<S, M::SurfaceInputs>::padded(own, S::zeroed());
         for (slot, surface) in sliding.iter().enumerate() {
@@ -140,7 +143,7 @@ impl<'a, M: Model<N>, S: Real, const N: usize> StateEvents<'a, M, S, N> {
         let below = self.one_sided_rates(sliding, None, time, moments);
         let base = speeds(&below);
         let mut changes =
-            [(EkfMoments::<M, S>::zeros(), [S::zeroed(); MOST_SLIDING]); MOST_SLIDING];
+            [(Vector::<S, Carried<M, 1>>::zeros(), [S::zeroed(); MOST_SLIDING]); MOST_SLIDING];
         for (slot, (change, effect)) in changes.iter_mut().enumerate() {
             if sliding[slot].is_some() {
                 let above = self.one_sided_rates(sliding, Some(slot), time, moments);

@@ -9,7 +9,8 @@ use crate::ode::runge_kutta::StepChange;
 use crate::scalar::{Float, Number};
 use crate::tuning;
 
-/// Whether the last step was too long for a mean or a variance of so many states. `plain` picks a float.
+/// Whether the last step was too long for a mean or a variance of so many states. `plain` picks
+/// a float from a number.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_stiff<S: Number, T: Float, Z: Size>(
     states: usize,
