@@ -34,7 +34,8 @@ use crate::filter::{Filter, Method};
 use crate::linalg::{Compensated, Len, Size, Vector, definite};
 use crate::manifold::IntoVector;
 use crate::model::{
-    Closure, Inputs, Kernel, LanesOf, Model, Prepared, Quantity, System, TimeEvents, Width, has,
+    Closure, Fields, Inputs, Kernel, LanesOf, Model, Prepared, Quantity, System, TimeEvents, Width,
+    has,
 };
 
 use crate::ode::{Interval, runge_kutta};
@@ -125,29 +126,29 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
                 .map_or(time, |interval| interval.part_way(half_steps, 2 * u64::from(steps)))
         }
     };
-    let width = |done: u32, state: &[LanesOf<M, N>]| {
-        let mut width = Vector::<_, <F::Width as Kernel>::Output>::zeros();
-        if const { has::<F::Width>() } {
-            let signals = models.signals::<_, F::Width>(time_of(2 * u64::from(done)));
-            let inputs =
-                Inputs { parameters: &kernel.parameters, hoisted: &[], signals: &signals, state };
-            F::Width::run(inputs, &models, &mut width);
-        }
-        width
-    };
-    let start = width(0, &state.values);
+    let start = widths::<_, _, F::Width, _>(&models, &kernel.parameters, time_of(0), &state.values);
     let monitors: [_; MOST_LANES] =
         core::array::from_fn(|lane| WidthMonitor::new(&lane_of(&start, lane)));
     let last = runge_kutta::integrate(
         #[inline(always)]
         |half, values| kernel.run(&models, &models.signals::<_, F::Rates>(time_of(half)), values),
         #[inline(always)]
-        |done, values| record(&monitors, &width(done, values)),
+        |done, values| {
+            let time = time_of(2 * u64::from(done));
+            record(
+                &monitors,
+                &widths::<_, _, F::Width, _>(&models, &kernel.parameters, time, values),
+            );
+        },
         &mut state,
         step,
         steps,
     );
-    record(&monitors, &width(steps, &state.values));
+    let end = time_of(2 * u64::from(steps));
+    record(
+        &monitors,
+        &widths::<_, _, F::Width, _>(&models, &kernel.parameters, end, &state.values),
+    );
 
     let is_definite = definite::by_lanes::<_, N>(state.values.get(N..).unwrap_or_default());
     // Zero where every moment is finite, and NaN elsewhere.
@@ -190,6 +191,22 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
         }
     }
     done
+}
+
+/// The output of the width kernel `W` in each lane.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn widths<T, M: Fields, W: Kernel, L: Lanes>(
+    models: &Models<'_, T, M>,
+    parameters: &[L],
+    time: impl Fn(&T) -> f64,
+    state: &[L],
+) -> Vector<L, W::Output> {
+    let mut widths = Vector::zeros();
+    if const { has::<W>() } {
+        let signals = models.signals::<_, W>(time);
+        W::run(Inputs { parameters, hoisted: &[], signals: &signals, state }, models, &mut widths);
+    }
+    widths
 }
 
 /// Shows each lane's monitor its own width.

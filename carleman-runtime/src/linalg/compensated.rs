@@ -35,6 +35,11 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     }
 
     #[inline(always)]
+    pub(crate) fn add(&mut self, increments: &Vector<S, Z>) {
+        accumulate(&mut self.values, &mut self.carry, increments);
+    }
+
+    #[inline(always)]
     pub(crate) fn add_at(&mut self, i: usize, increment: S) {
         if let (Some(value), Some(carry)) = (self.values.get_mut(i), self.carry.get_mut(i)) {
             *value = value.accumulate(increment, carry);
@@ -51,5 +56,14 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     pub(crate) fn copy_from(&mut self, i: usize, source: &Compensated<S, impl Size>, from: usize) {
         self.values.set(i, source.values.at(from));
         self.carry.set(i, source.carry.get(from).copied().unwrap_or_default());
+    }
+}
+
+/// Out of line on a microcontroller, so that vectors of all lengths share one copy in flash.
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn accumulate<S: Number>(values: &mut [S], carries: &mut [S::Carry], increments: &[S]) {
+    for ((value, carry), increment) in values.iter_mut().zip(carries).zip(increments) {
+        *value = value.accumulate(*increment, carry);
     }
 }

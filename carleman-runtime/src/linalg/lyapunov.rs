@@ -4,8 +4,9 @@ use super::array::Size;
 use super::matrix::Square;
 use crate::scalar::Real;
 
-/// F P Fᵀ + Q, the covariance after x ← F x + w.
-#[inline(always)]
+/// F P Fᵀ + Q, the covariance after x ← F x + w. Out of line on a microcontroller, to save flash.
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn discrete<S: Real, Z: Size>(
     f: &Square<S, Z>,
     p: &Square<S, Z>,

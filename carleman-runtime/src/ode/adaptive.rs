@@ -12,17 +12,15 @@ use crate::tuning;
 
 /// A one-step method with an estimate of its error, and the state that it moves.
 pub(crate) trait Stepper<S: Real> {
-    /// What a step has computed, before it is taken.
-    type Pending;
     /// Whether the equations depend on the time.
     const TIME_VARYING: bool;
 
-    /// Computes a step of this length, and leaves the state as it is.
+    /// Computes a step of this length, and keeps it apart from the state until it is taken.
     fn try_step(
         &mut self,
         control: &StepControl<S::Float>,
         length: S::Float,
-    ) -> Result<TrialStep<S::Float, Self::Pending>, Error>;
+    ) -> Result<TrialStep<S::Float>, Error>;
 
     /// The next step's length over that of an accepted one, whose error had this norm.
     fn growth(&mut self, error: S::Float) -> S::Float;
@@ -30,30 +28,29 @@ pub(crate) trait Stepper<S: Real> {
     /// The same after a rejected step.
     fn shrinkage(&mut self, error: S::Float) -> S::Float;
 
-    /// Takes a step. The control has moved to its end.
-    fn accept(&mut self, step: Self::Pending, control: &StepControl<S::Float>)
-    -> Result<(), Error>;
+    /// Takes that step. The control has moved to its end.
+    fn accept(&mut self, control: &StepControl<S::Float>) -> Result<(), Error>;
 
     /// The state as events see it.
     fn start<Z: Size>(&self, time: f64) -> StepStart<S, Z>;
 
-    /// The solutions at the end of a step, any of which may show an event.
-    fn ends<'a>(step: &'a Self::Pending) -> impl Iterator<Item = &'a [S]>
+    /// The solutions at the end of the step, any of which may show an event.
+    fn ends<'a>(&'a self) -> impl Iterator<Item = &'a [S]>
     where
         S: 'a;
 
-    /// Takes a very short step across a surface, which ends at `time`. See [`Crossing::delay`].
+    /// Takes the step, which is very short, crosses a surface, and ends at `time`.
+    /// See [`Crossing::delay`].
     ///
     /// [`Crossing::delay`]: super::events::Crossing::delay
-    fn cross(&mut self, step: Self::Pending, time: f64, delay: S) -> Result<(), Error>;
+    fn cross(&mut self, time: f64, delay: S) -> Result<(), Error>;
 
     /// Learns that the equations have switched where the state is, as sliding begins or ends.
     fn switch(&mut self, _time: f64, _delay: S) {}
 }
 
 /// A step that awaits a decision.
-pub(crate) struct TrialStep<T, P> {
-    pub(crate) pending: P,
+pub(crate) struct TrialStep<T> {
     /// The norm of its error, where one is the tolerance.
     pub(crate) error: T,
     /// Whether its end is fit to be searched for events.
@@ -81,17 +78,16 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
             control.budget.failed += 1;
             continue;
         }
-        let TrialStep { pending, error, is_finite, if_forced } =
-            stepper.try_step(control, length)?;
+        let TrialStep { error, is_finite, if_forced } = stepper.try_step(control, length)?;
         let event = locator.as_mut().filter(|_| is_finite).and_then(|locator| {
-            K::ends(&pending).find_map(|end| locator.locate(control, length, end))
+            stepper.ends().find_map(|end| locator.locate(control, length, end))
         });
         let is_accurate = error <= S::Float::one();
         match event {
             Some(EventStep::Overshot) => control.budget.failed += 1,
             Some(EventStep::Crossed { delay }) => {
                 control.advance(length);
-                stepper.cross(pending, control.time(), delay)?;
+                stepper.cross(control.time(), delay)?;
             }
             None if is_accurate || control.is_at_shortest() => {
                 if !is_accurate {
@@ -105,7 +101,7 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
                 } else {
                     control.accept(length, growth);
                 }
-                stepper.accept(pending, control)?;
+                stepper.accept(control)?;
             }
             None => {
                 let least = constant(tuning::LEAST_STEP_FACTOR);

@@ -28,7 +28,10 @@ pub(crate) fn integrate<S: Real, E: Ode<S>>(
     }
     let norm = &mut ErrorNorm::new(ode.sizes(&state.values), E::MEANS, control.tolerance);
     ode.raise_absolute_tolerances(control.interval, &state.values, norm.scales());
-    let mut stepper = DormandPrince { ode, state, rates, norm, growth_limit: S::Float::infinity() };
+    let (increment, end) = (&mut Vector::zeros(), &mut Vector::zeros());
+    let (sizes, growth_limit) = (&mut Vector::zeros(), S::Float::infinity());
+    let mut stepper =
+        DormandPrince { ode, state, rates, norm, increment, end, sizes, growth_limit };
     adaptive::integrate(&mut stepper, ode.events(), control)
 }
 
@@ -59,18 +62,15 @@ struct DormandPrince<'a, S: Real, E: Ode<S>> {
     /// The stages. The first is always the rate at the present state.
     rates: &'a mut [Vector<S, E::Size>; 7],
     norm: &'a mut ErrorNorm<S::Float, E::Size>,
+    /// These three belong to the step that has been tried.
+    increment: &'a mut Vector<S, E::Size>,
+    end: &'a mut Vector<S, E::Size>,
+    sizes: &'a mut Vector<S::Float, E::Size>,
     /// The growth that the step before would allow of this one.
     growth_limit: S::Float,
 }
 
-struct PendingStep<S: Real, Z: Size> {
-    increment: Vector<S, Z>,
-    end: Vector<S, Z>,
-    sizes: Vector<S::Float, Z>,
-}
-
 impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
-    type Pending = PendingStep<S, E::Size>;
     const TIME_VARYING: bool = E::TIME_VARYING;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -78,15 +78,16 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
         &mut self,
         control: &StepControl<S::Float>,
         step: S::Float,
-    ) -> Result<TrialStep<S::Float, Self::Pending>, Error> {
-        let (rates, values) = (&mut *self.rates, &self.state.values);
-        let (mut end, mut increment) = (*values, Vector::zeros());
+    ) -> Result<TrialStep<S::Float>, Error> {
+        let Self { ode, state, rates, increment, end, sizes, .. } = self;
         for (stage, (time, weights)) in (1..7).zip(TIMES.into_iter().zip(WEIGHTS)) {
-            increment = combine(weights, rates, step, |rate| rate);
-            end = *values + increment;
-            rates[stage] = self.ode.rates(control.time_ahead(step * S::Float::literal(time)), &end);
+            combine(increment, weights, *rates, step, |rate| rate);
+            **end = state.values + **increment;
+            rates[stage] = ode.rates(control.time_ahead(step * S::Float::literal(time)), end);
         }
-        let (mut errors, sizes) = (combine(&ERROR, rates, step, S::value), self.ode.sizes(&end));
+        let mut errors = Vector::zeros();
+        combine(&mut errors, &ERROR, *rates, step, S::value);
+        **sizes = ode.sizes(end);
         if E::TIME_VARYING {
             // On an epoch clock a forcing is a staircase, whose error no shorter step removes.
             let stair = (rates[6] - rates[0]).values().times(control.interval.clock_resolution());
@@ -97,21 +98,16 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
             });
         }
         let error = if end.is_finite() && errors.is_finite() {
-            self.norm.maximum(&errors, &sizes, step <= control.negligible())
+            self.norm.maximum(&errors, sizes, step <= control.negligible())
         } else {
             S::Float::infinity()
         };
         let (is_finite, is_forced) =
             (error.is_finite(), error > S::Float::one() && control.is_at_shortest());
         let is_unstable =
-            is_forced && !(is_finite && is_jump(control.shortest, &errors, &sizes, &rates[0]));
+            is_forced && !(is_finite && is_jump(control.shortest, [&errors, sizes], &rates[0]));
         let if_forced = if is_unstable { Err(Error::Diverged) } else { Ok(()) };
-        Ok(TrialStep {
-            pending: PendingStep { increment, end, sizes },
-            error,
-            is_finite,
-            if_forced,
-        })
+        Ok(TrialStep { error, is_finite, if_forced })
     }
 
     #[inline(always)]
@@ -132,13 +128,9 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn accept(
-        &mut self,
-        step: Self::Pending,
-        control: &StepControl<S::Float>,
-    ) -> Result<(), Error> {
-        self.norm.advance(step.sizes);
-        (0..E::Size::LEN).for_each(|i| self.state.add_at(i, step.increment.at(i)));
+    fn accept(&mut self, control: &StepControl<S::Float>) -> Result<(), Error> {
+        self.norm.advance(self.sizes);
+        self.state.add(self.increment);
         self.rates[0] = self.rates[6];
         if !self.ode.monitor(control.time(), &self.state.values) {
             return Err(Error::Diverged);
@@ -156,16 +148,16 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
     }
 
     #[inline(always)]
-    fn ends<'a>(step: &'a Self::Pending) -> impl Iterator<Item = &'a [S]>
+    fn ends<'a>(&'a self) -> impl Iterator<Item = &'a [S]>
     where
         S: 'a,
     {
-        core::iter::once(&*step.end)
+        core::iter::once(&**self.end)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn cross(&mut self, step: Self::Pending, time: f64, delay: S) -> Result<(), Error> {
-        (0..E::Size::LEN).for_each(|i| self.state.add_at(i, step.increment.at(i)));
+    fn cross(&mut self, time: f64, delay: S) -> Result<(), Error> {
+        self.state.add(self.increment);
         self.switch(time, delay);
         Ok(())
     }
@@ -190,27 +182,28 @@ fn step_factor<T: Float>(error: T) -> T {
 /// error that is small beside the step's own travel, and instability does not.
 #[cold]
 #[inline(never)]
-fn is_jump<S: Real>(step: S::Float, errors: &[S::Float], sizes: &[S::Float], rates: &[S]) -> bool {
+fn is_jump<S: Real>(step: S::Float, [errors, sizes]: [&[S::Float]; 2], rates: &[S]) -> bool {
     errors.iter().zip(sizes).zip(rates).all(|((error, size), rate)| {
         let travel = (rate.value() * step).abs();
         error.abs() <= (*size + travel) * S::Float::constant(tuning::FORCED_STEP_ERROR)
     })
 }
 
-/// `step` × Σ weight × rate. A loop over a table, since the unrolled pair takes 6 kB of flash for
+/// Sets `sum` to `step` × Σ weight × rate.
+/// A loop over a table, since the unrolled pair takes 6 kB of flash for
 /// each degree that a filter can fall back to.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn combine<S: Real, R: Real<Float = S::Float>, Z: Size>(
+    sum: &mut Vector<R, Z>,
     weights: &[Literal],
     rates: &[Vector<S, Z>],
     step: S::Float,
     part: impl Fn(S) -> R + Copy,
-) -> Vector<R, Z> {
-    let mut sum = Vector::zeros();
+) {
+    *sum = Vector::zeros();
     for (weight, rate) in weights.iter().zip(rates) {
-        add_multiple(&mut sum, R::lift(step * S::Float::literal(*weight)), rate, part);
+        add_multiple(sum, R::lift(step * S::Float::literal(*weight)), rate, part);
     }
-    sum
 }
 
 #[cfg_attr(target_os = "none", inline(never))]

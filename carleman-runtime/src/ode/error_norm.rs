@@ -34,15 +34,15 @@ impl<T: Float, Z: Size> ErrorNorm<T, Z> {
     pub(crate) fn new(sizes: Vector<T, Z>, means: usize, tolerance: Tolerance<T>) -> Self {
         let absolute = Vector::filled(T::min_positive_value());
         let mut norm = Self { sizes, absolute, means, tolerance: tolerance.attainable() };
-        norm.advance(sizes);
+        raise_all(&mut norm.absolute, &norm.sizes, means);
         norm
     }
 
     /// Moves on to a step that starts with these sizes.
     #[inline]
-    pub(crate) fn advance(&mut self, sizes: Vector<T, Z>) {
-        self.sizes = sizes;
-        raise_all(&mut self.absolute, &sizes, self.means);
+    pub(crate) fn advance(&mut self, sizes: &Vector<T, Z>) {
+        self.sizes = *sizes;
+        raise_all(&mut self.absolute, sizes, self.means);
     }
 
     #[inline(always)]

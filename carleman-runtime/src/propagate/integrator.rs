@@ -138,7 +138,8 @@ impl<T: Float> Integrator<T> {
         belief: &mut Belief<S, impl Size>,
         variational: &mut V,
     ) -> Result<Warnings, Error> {
-        let (mut moments, mut carried) = (belief.moments.resized(), *variational);
+        let mut moments = belief.moments.resized();
+        let mut carried = *variational;
         self.step = belief.step;
         if const { V::IS_ABSENT } {
             self.solve::<_, _, FIXED>(equations, &mut moments)?;

@@ -34,39 +34,56 @@ pub(super) fn integrate<
     covariance_tolerance: Tolerance<S::Float>,
 ) -> Result<(), Error> {
     let means = LinearizedStates::<M, N>::LEN;
-    let mut norm = ErrorNorm::new(sizes::<M, S, N>(state), means, control.tolerance);
+    let sizes = sizes::<M, S, N>(state);
+    let mut norm = ErrorNorm::new(sizes, means, control.tolerance);
     if const { absolute_tolerances::exist::<M, N>() } {
         absolute_tolerances::raise(system, control.interval, &state.values, norm.scales());
     }
     let events = const { M::Surfaces::LEN > 0 }.then_some(StateEvents::new(system, None));
-    let mut stepper =
-        StepDoubling::<M, S, V, N, BETA> { system, state, variational, norm, covariance_tolerance };
+    let pair = StepPair::new(0.0, control.proposal, state, variational);
+    let mut stepper = LocalLinearStepper::<M, S, V, N, BETA> {
+        system,
+        state,
+        variational,
+        norm,
+        covariance_tolerance,
+        pair,
+        sizes,
+    };
     adaptive::integrate(&mut stepper, events, control)
 }
 
-struct StepDoubling<'a, M: Model<N>, S: Real, V, const N: usize, const BETA: usize> {
+struct LocalLinearStepper<'a, M: Model<N>, S: Real, V, const N: usize, const BETA: usize> {
     system: &'a System<'a, M, S>,
     state: &'a mut StepState<M, S, N>,
     variational: &'a mut V,
     norm: ErrorNorm<S::Float, LinearizedMoments<M, N>>,
     covariance_tolerance: Tolerance<S::Float>,
+    /// The step that has been tried, and the sizes at its end.
+    pair: StepPair<M, S, V, N>,
+    sizes: Vector<S::Float, LinearizedMoments<M, N>>,
 }
 
 /// One step, and two of half its length.
-struct PendingPair<M: Model<N>, S: Real, V, const N: usize> {
+struct StepPair<M: Model<N>, S: Real, V, const N: usize> {
     time: f64,
     length: S::Float,
     coarse: StepState<M, S, N>,
     fine: StepState<M, S, N>,
-    /// These two belong to `fine`.
-    sizes: Vector<S::Float, LinearizedMoments<M, N>>,
+    /// That of `fine`.
     variational: V,
 }
 
+impl<M: Model<N>, S: Real, V: Copy, const N: usize> StepPair<M, S, V, N> {
+    #[inline(always)]
+    fn new(time: f64, length: S::Float, state: &StepState<M, S, N>, variational: &V) -> Self {
+        Self { time, length, coarse: *state, fine: *state, variational: *variational }
+    }
+}
+
 impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usize> Stepper<S>
-    for StepDoubling<'_, M, S, V, N, BETA>
+    for LocalLinearStepper<'_, M, S, V, N, BETA>
 {
-    type Pending = PendingPair<M, S, V, N>;
     const TIME_VARYING: bool = Rates::<M, 1>::SIGNALS > 0;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -74,27 +91,28 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
         &mut self,
         control: &StepControl<S::Float>,
         length: S::Float,
-    ) -> Result<TrialStep<S::Float, Self::Pending>, Error> {
+    ) -> Result<TrialStep<S::Float>, Error> {
         let (time, half) = (control.time(), length * S::Float::constant(0.5));
         let linear = LinearSde::checked::<M, N, BETA>(self.system, time, self.state)?;
-        let (mut coarse, mut fine, mut variational) = (*self.state, *self.state, *self.variational);
-        let stepped = linear.step::<N>(length, &mut coarse, &mut ()).and_then(|()| {
-            linear.step(half, &mut fine, &mut variational)?;
-            let midway =
-                LinearSde::new::<M, N, BETA>(self.system, control.time_ahead(half), &fine)?;
-            midway.step(half, &mut fine, &mut variational)
+        self.pair = StepPair::new(time, length, self.state, self.variational);
+        let StepPair { coarse, fine, variational, .. } = &mut self.pair;
+        let stepped = linear.step::<N>(length, coarse, &mut ()).and_then(|()| {
+            linear.step(half, fine, variational)?;
+            let midway = LinearSde::new::<M, N, BETA>(self.system, control.time_ahead(half), fine)?;
+            midway.step(half, fine, variational)
         });
-        let (sizes, is_negligible) = (sizes::<M, S, N>(&fine), length <= control.negligible());
+        self.sizes = sizes::<M, S, N>(fine);
+        let is_negligible = length <= control.negligible();
         let norm = |components, tolerance| {
             let error = |i| (fine.values.at(i) - coarse.values.at(i)).value();
-            self.norm.rms(components, tolerance, error, &sizes, is_negligible)
+            self.norm.rms(components, tolerance, error, &self.sizes, is_negligible)
         };
         let (means, all) = (LinearizedStates::<M, N>::LEN, LinearizedMoments::<M, N>::LEN);
         let error = stepped.map_or(S::Float::infinity(), |()| {
             larger(norm(0..means, control.tolerance), norm(means..all, self.covariance_tolerance))
         });
-        let pending = PendingPair { time, length, coarse, fine, sizes, variational };
-        Ok(TrialStep { pending, error, is_finite: stepped.is_ok(), if_forced: stepped })
+
+        Ok(TrialStep { error, is_finite: stepped.is_ok(), if_forced: stepped })
     }
 
     fn growth(&mut self, error: S::Float) -> S::Float {
@@ -108,9 +126,9 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn accept(&mut self, pair: Self::Pending, _: &StepControl<S::Float>) -> Result<(), Error> {
-        self.norm.advance(pair.sizes);
-        (*self.state, *self.variational) = (pair.fine, pair.variational);
+    fn accept(&mut self, _: &StepControl<S::Float>) -> Result<(), Error> {
+        self.norm.advance(&self.sizes);
+        (*self.state, *self.variational) = (self.pair.fine, self.pair.variational);
         Ok(())
     }
 
@@ -125,20 +143,20 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     }
 
     /// The coarse step stays on the first side of a surface, so it alone shows where that ends.
-    fn ends<'a>(pair: &'a Self::Pending) -> impl Iterator<Item = &'a [S]>
+    fn ends<'a>(&'a self) -> impl Iterator<Item = &'a [S]>
     where
         S: 'a,
     {
-        [&*pair.coarse.values, &*pair.fine.values].into_iter()
+        [&*self.pair.coarse.values, &*self.pair.fine.values].into_iter()
     }
 
     /// The jump of the sensitivities is that of the EKF's rates.
-    fn cross(&mut self, pair: Self::Pending, time: f64, delay: S) -> Result<(), Error> {
+    fn cross(&mut self, time: f64, delay: S) -> Result<(), Error> {
         let before = self.own_moments();
-        let linear = LinearSde::new::<M, N, BETA>(self.system, pair.time, self.state)?;
-        linear.step(pair.length, self.state, self.variational)?;
+        let linear = LinearSde::new::<M, N, BETA>(self.system, self.pair.time, self.state)?;
+        linear.step(self.pair.length, self.state, self.variational)?;
         if S::HAS_DERIVATIVES && !delay.vanishes() {
-            let before = self.system.run::<Rates<M, 1>>(pair.time, &before);
+            let before = self.system.run::<Rates<M, 1>>(self.pair.time, &before);
             let after = self.system.run::<Rates<M, 1>>(time, &self.own_moments());
             add_jump(&mut self.state.values, own_index::<M, N>, delay, [&before, &after]);
         }
@@ -147,7 +165,7 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
 }
 
 impl<M: Model<N>, S: Real, V, const N: usize, const BETA: usize>
-    StepDoubling<'_, M, S, V, N, BETA>
+    LocalLinearStepper<'_, M, S, V, N, BETA>
 {
     /// The mean and the covariance of the model's own states.
     fn own_moments(&self) -> Vector<S, Carried<M, 1>> {
