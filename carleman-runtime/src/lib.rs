@@ -37,7 +37,7 @@
 //! | To | Use |
 //! |---|---|
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
-//! | follow a belief with several peaks | [`Mixture`] or [`Particles`] |
+//! | follow a belief with several modes | [`Mixture`] or [`Particles`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
 //! | look ahead from a known point | [`Predictor`] |

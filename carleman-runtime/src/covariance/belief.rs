@@ -103,7 +103,7 @@ impl<S: Real, Z: Size> Belief<S, Z> {
 
 /// Checks predicted moments, and widens their covariance within `allowance(i, variance)`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn settle<S: Real, Z: Size, const N: usize>(
+pub(crate) fn check_moments<S: Real, Z: Size, const N: usize>(
     moments: &mut Vector<S, Z>,
     allowance: impl Fn(usize, S) -> S::Float,
 ) -> Result<Warnings, Error> {

@@ -44,7 +44,7 @@ impl<T: Float, const N: usize> Component<T, N> {
         Self { weight, state }
     }
 
-    pub(crate) fn peak(&self) -> WeightedGaussian<T, N> {
+    pub(crate) fn weighted(&self) -> WeightedGaussian<T, N> {
         WeightedGaussian {
             weight: self.weight,
             mean: self.state.centre(),
@@ -52,8 +52,8 @@ impl<T: Float, const N: usize> Component<T, N> {
         }
     }
 
-    pub(crate) fn from_peak(peak: &WeightedGaussian<T, N>, layout: Layout) -> Self {
-        Self::new(peak.weight, Gaussian::trusted(peak.mean, peak.covariance).laid_out(layout))
+    pub(crate) fn from_weighted(part: &WeightedGaussian<T, N>, layout: Layout) -> Self {
+        Self::new(part.weight, Gaussian::trusted(part.mean, part.covariance).laid_out(layout))
     }
 }
 
@@ -133,8 +133,9 @@ impl<T: Float, const N: usize, const K: usize> Prior<T, N> for Components<T, N, 
         if self.len == 1 {
             return first.state;
         }
-        let whole = WeightedGaussian::pool(layout, &first.peak(), self.iter().map(Component::peak));
-        Component::from_peak(&whole, first.state.layout()).state
+        let whole =
+            WeightedGaussian::pool(layout, &first.weighted(), self.iter().map(Component::weighted));
+        Component::from_weighted(&whole, first.state.layout()).state
     }
 
     fn __components(&self) -> &[Component<T, N>] {

@@ -13,26 +13,26 @@ pub(crate) struct WeightedGaussian<T: Float, const N: usize> {
 }
 
 impl<T: Float, const N: usize> WeightedGaussian<T, N> {
-    /// The one with the weight, the mean and the covariance of all of `peaks`. Rotations are taken
+    /// The one with the weight, the mean and the covariance of all of `parts`. Rotations are taken
     /// as turns from `origin`, which should be the heaviest.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn pool(
         layout: Layout,
         origin: &Self,
-        peaks: impl Iterator<Item = Self> + Clone,
+        parts: impl Iterator<Item = Self> + Clone,
     ) -> Self {
-        let offset = |peak: &Self| layout.minus(&peak.mean, &origin.mean);
+        let offset = |part: &Self| layout.minus(&part.mean, &origin.mean);
         let (mut weight, mut shift) = (T::zero(), Vector::zeros());
-        for peak in peaks.clone() {
-            weight = weight + peak.weight;
-            shift.add_multiple(peak.weight, &offset(&peak));
+        for part in parts.clone() {
+            weight = weight + part.weight;
+            shift.add_multiple(part.weight, &offset(&part));
         }
         let (shift, mut covariance) = (shift.times(weight.recip()), Square::zeros());
-        for mut peak in peaks {
-            let (own, share) = (offset(&peak), peak.weight / weight);
-            layout.inverse_reset(&mut peak.covariance, &own);
+        for mut part in parts {
+            let (own, share) = (offset(&part), part.weight / weight);
+            layout.inverse_reset(&mut part.covariance, &own);
             covariance =
-                covariance + (peak.covariance + Square::outer(&(own - shift))).times(share);
+                covariance + (part.covariance + Square::outer(&(own - shift))).times(share);
         }
         Self { weight, covariance, ..*origin }.moved(layout, &shift)
     }

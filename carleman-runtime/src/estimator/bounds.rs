@@ -31,7 +31,7 @@ impl<T: Float, const N: usize> Bounds<T, N> {
 
     /// Moves each mean that has crossed a bound onto it, and says whether any had.
     #[inline]
-    pub(crate) fn hold<S: Real<Float = T>>(&self, mean: &mut Compensated<S, Len<N>>) -> bool {
+    pub(crate) fn project<S: Real<Float = T>>(&self, mean: &mut Compensated<S, Len<N>>) -> bool {
         let mut held = false;
         for i in 0..N {
             let (value, lower, upper) =

@@ -18,15 +18,15 @@ use crate::update::Innovation;
 use crate::warnings::Warnings;
 
 /// A function linearized at one point, and the system whose rotations its outputs are errors about.
-pub(super) struct Tangent<'a, M: Model<N>, T: Float, const N: usize, const Y: usize> {
-    pub(super) sensed: LinearModel<T, N, Y>,
+pub(super) struct Linearization<'a, M: Model<N>, T: Float, const N: usize, const Y: usize> {
+    pub(super) model: LinearModel<T, N, Y>,
     pub(super) system: System<'a, M, T>,
 }
 
 /// A sample less a prediction, and a covariance of that. A missing component has a residual of zero
 /// and the row of the identity.
 #[derive(Clone, Copy)]
-pub(super) struct Discrepancy<T: Float, const Y: usize> {
+pub(super) struct ResidualMoments<T: Float, const Y: usize> {
     pub(super) residual: Vector<T, Len<Y>>,
     pub(super) covariance: Square<T, Len<Y>>,
 }
@@ -60,9 +60,9 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
     }
 
     /// Moves a mean that is beyond a bound onto it.
-    pub(super) fn hold(&mut self, bounds: &Bounds<T, N>) {
+    pub(super) fn project(&mut self, bounds: &Bounds<T, N>) {
         let mut mean = self.belief.compensated_mean();
-        bounds.hold(&mut mean);
+        bounds.project(&mut mean);
         self.belief.set_mean(&mean);
     }
 
@@ -78,11 +78,11 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
 
     /// A sensor or a transition at the mean plus `offset`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn tangent<'a, const ID: usize, const Y: usize>(
+    pub(super) fn linearize_at<'a, const ID: usize, const Y: usize>(
         &self,
         system: &System<'a, M, T>,
         offset: &Vector<T, Len<N>>,
-    ) -> Tangent<'a, M, T, N, Y>
+    ) -> Linearization<'a, M, T, N, Y>
     where
         M: Sensing<ID, Y>,
     {
@@ -95,11 +95,14 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
         let system = system
             .with_nominal(nominal.values())
             .with_output_nominal::<ID, N, Y>(self.time, &moments);
-        Tangent { sensed: LinearModel::expand::<M, ID, 1>(&system, self.time, &moments), system }
+        Linearization {
+            model: LinearModel::expand::<M, ID, 1>(&system, self.time, &moments),
+            system,
+        }
     }
 
     /// Adds the evidence of a sample that an ensemble has taken.
-    pub(super) fn record<const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
+    pub(super) fn add_evidence<const Y: usize>(&mut self, innovation: &Innovation<T, Y>) {
         if !innovation.rejected {
             self.log_likelihood.add_at(0, innovation.log_likelihood);
         }
@@ -109,15 +112,19 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
 impl<T: Float, const Y: usize> Sample<T, Y> {
     /// Compares it with a sensor at one point. The covariance is that of the noise.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn against<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
+    pub(super) fn residual_against<
+        M: Model<N> + Sensing<ID, Y>,
+        const ID: usize,
+        const N: usize,
+    >(
         &self,
-        Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
-    ) -> Discrepancy<T, Y> {
+        Linearization { model, system }: &Linearization<'_, M, T, N, Y>,
+    ) -> ResidualMoments<T, Y> {
         let difference =
-            M::LAYOUT.to_error_state(self.values, system.output_nominal()) - sensed.expected;
-        Discrepancy {
+            M::LAYOUT.to_error_state(self.values, system.output_nominal()) - model.expected;
+        ResidualMoments {
             residual: self.residual::<M, T, ID>(difference),
-            covariance: self.noise_or(&sensed.noise),
+            covariance: self.noise_or(&model.noise),
         }
     }
 
@@ -125,9 +132,9 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     ///
     /// A light mode lies many standard deviations out, and a gate must not lock it out. So a sample
     /// also passes by its `misfit`: −2 ln of the weighted mean of exp(−NIS / 2) over the members.
-    pub(super) fn judge(
+    pub(super) fn pooled_innovation(
         &self,
-        whole: &Discrepancy<T, Y>,
+        whole: &ResidualMoments<T, Y>,
         log_likelihood: T,
         misfit: impl FnOnce() -> T,
     ) -> Innovation<T, Y> {
@@ -140,18 +147,18 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
     }
 }
 
-impl<T: Float, const Y: usize> Discrepancy<T, Y> {
+impl<T: Float, const Y: usize> ResidualMoments<T, Y> {
     /// The residual less another. Each angle and rotation goes round the same way as the other's, or
     /// a sample on the far side would average out to no residual at all.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn beyond<M: Sensing<ID, Y>, const ID: usize>(
+    pub(super) fn offset_from<M: Sensing<ID, Y>, const ID: usize>(
         &self,
         other: &Vector<T, Len<Y>>,
     ) -> Vector<T, Len<Y>> {
-        let beyond = M::LAYOUT.shadow_if_nearer(self.residual, other) - *other;
+        let offset = M::LAYOUT.shadow_if_nearer(self.residual, other) - *other;
         Vector::from_fn(|a| match M::ANGLES.get(a) {
-            Some(true) => wrap(beyond.at(a)),
-            _ => beyond.at(a),
+            Some(true) => wrap(offset.at(a)),
+            _ => offset.at(a),
         })
     }
 }

@@ -8,7 +8,7 @@ use super::kernel::Kernel;
 use super::system::System;
 use super::wide::{Integrals, IntegrandGroup};
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::quadrature::{MaxDirections, Quadrature, QuadratureNode, StandardAxes};
+use crate::quadrature::{GaussianIntegrator, MaxDirections, QuadratureNode, StandardAxes};
 use crate::scalar::{Float, Real};
 
 /// Hermite polynomials up to the order 15, which is the most that the macro asks for.
@@ -65,11 +65,11 @@ impl<S: Real, const N: usize> GroupAxes<S, N> {
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        work: impl FnOnce(Quadrature<'_, S, Len<N>, I::Output>) -> R,
+        work: impl FnOnce(GaussianIntegrator<'_, S, Len<N>, I::Output>) -> R,
     ) -> Option<R> {
         let integrand = &|point: &_| self.integrand::<M, I>(system, time, point);
         let count = I::GROUPS.get(self.group)?.values;
-        Quadrature::new(&self.axes, self.mean, integrand, count, self.width).map(work)
+        GaussianIntegrator::new(&self.axes, self.mean, integrand, count, self.width).map(work)
     }
 }
 
@@ -92,7 +92,7 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
             }
             let length = group.orders.len().checked_div(group.dimensions)? + 1;
             let (own, rest) = rest.split_at_mut_checked(group.values * length)?;
-            let fill = |quadrature: Quadrature<'_, _, _, _>| {
+            let fill = |quadrature: GaussianIntegrator<'_, _, _, _>| {
                 hermite_coefficients(quadrature, group, length, own)
             };
             is_inaccurate |= group_axes.with_quadrature::<M, I, _>(system, time, fill)?;
@@ -105,7 +105,7 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
 /// Fills `length` numbers for each function: E g He(z) for each of the group's orders, and Var g.
 #[inline(never)]
 fn hermite_coefficients<S: Real, Z: Size, K: Size>(
-    mut quadrature: Quadrature<'_, S, Z, K>,
+    mut quadrature: GaussianIntegrator<'_, S, Z, K>,
     group: &IntegrandGroup,
     length: usize,
     output: &mut [S],

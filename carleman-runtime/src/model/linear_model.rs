@@ -8,14 +8,14 @@ use super::system::System;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::scalar::Real;
 
-/// y = `expected` + `slope` (x − m) + w, where w is uncorrelated with x and has the covariance
+/// y = `expected` + `jacobian` (x − m) + w, where w is uncorrelated with x and has the covariance
 /// `noise` + `remainder`.
 #[derive(Clone, Copy)]
 pub struct LinearModel<S: Real, const N: usize, const Y: usize> {
     pub(crate) expected: Vector<S, Len<Y>>,
-    pub(crate) slope: Matrix<S, Len<Y>, Len<N>>,
+    pub(crate) jacobian: Matrix<S, Len<Y>, Len<N>>,
     pub(crate) noise: Square<S, Len<Y>>,
-    /// The variance of a nonlinear sensor that its slope does not explain.
+    /// The variance of a nonlinear sensor that its Jacobian does not explain.
     pub(crate) remainder: Square<S, Len<Y>>,
 }
 
@@ -30,20 +30,20 @@ impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
         let mut output = Vector::<S, M::Expected>::zeros();
         M::expected::<S, D>(&system.at(time), moments, &mut output);
         let mut reader = Reader::new(&output);
-        let mut sensed = Self {
+        let mut model = Self {
             expected: reader.vector(),
-            slope: reader.matrix(),
+            jacobian: reader.matrix(),
             noise: reader.matrix(),
             remainder: reader.symmetric(),
         };
-        // Under a Gaussian belief the mean slope leaves nothing that correlates with the state.
+        // Under a Gaussian belief the mean Jacobian leaves nothing that correlates with the state.
         if const { D > 2 && !M::LINEAR } {
-            sensed.absorb(&reader.matrix(), &covariance_of(moments));
+            model.absorb(&reader.matrix(), &covariance_of(moments));
         }
-        sensed
+        model
     }
 
-    /// The sensor and its slope at a point. Degree 1 takes each rotation's error for zero, and degree 2
+    /// The sensor and its Jacobian at a point. Degree 1 takes each rotation's error for zero, and degree 2
     /// with no covariance is the same without that.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn at<M: Model<N> + Sensing<ID, Y>, const ID: usize>(
@@ -63,21 +63,21 @@ impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
     pub(crate) fn towards(&self, other: &Self, share: S) -> Self {
         Self {
             expected: self.expected.towards(&other.expected, share),
-            slope: self.slope.towards(&other.slope, share),
+            jacobian: self.jacobian.towards(&other.jacobian, share),
             noise: self.noise.towards(&other.noise, share),
             remainder: self.remainder.towards(&other.remainder, share),
         }
     }
 
     /// Moves the part of the remainder that has the covariance `cross` with the state into the
-    /// slope.
+    /// Jacobian.
     pub(crate) fn absorb(
         &mut self,
         cross: &Matrix<S, Len<Y>, Len<N>>,
         covariance: &Square<S, Len<N>>,
     ) {
         let regression = Ldl::new(covariance).regress(cross);
-        self.slope = self.slope + regression;
+        self.jacobian = self.jacobian + regression;
         self.remainder = Square::symmetric(|a, b| {
             self.remainder.at(a, b) - regression.row(a).dot(&cross.row(b))
         });

@@ -101,18 +101,18 @@ struct MonitoredEkf<'a, M: Model<N>, const N: usize> {
     largest: &'a Cell<M::Scalar>,
 }
 
-type EkfMoments<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 1>>;
+type MeanAndCovariance<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Carried<M, 1>>;
 
 impl<M: Model<N>, const N: usize> Ode<M::Scalar> for MonitoredEkf<'_, M, N> {
     type Size = Carried<M, 1>;
     const MEANS: usize = N;
     const TIME_VARYING: bool = MomentEquations::<M, M::Scalar, 1, N>::TIME_VARYING;
 
-    fn rates(&self, time: f64, values: &EkfMoments<M, N>) -> EkfMoments<M, N> {
+    fn rates(&self, time: f64, values: &MeanAndCovariance<M, N>) -> MeanAndCovariance<M, N> {
         self.equations.rates(time, values)
     }
 
-    fn sizes(&self, values: &EkfMoments<M, N>) -> EkfMoments<M, N> {
+    fn sizes(&self, values: &MeanAndCovariance<M, N>) -> MeanAndCovariance<M, N> {
         self.equations.sizes(values)
     }
 
@@ -129,7 +129,7 @@ impl<M: Model<N>, const N: usize> Ode<M::Scalar> for MonitoredEkf<'_, M, N> {
         self.equations.events()
     }
 
-    fn monitor(&self, time: f64, values: &EkfMoments<M, N>) -> bool {
+    fn monitor(&self, time: f64, values: &MeanAndCovariance<M, N>) -> bool {
         let output = self.system.run::<PredictorWidth<M, N>>(time, values);
         if let [width, side, variation] = *output {
             // A mean that crosses a kink takes the belief there for certain.

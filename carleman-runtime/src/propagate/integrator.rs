@@ -8,7 +8,7 @@ use super::stepping::Stepping;
 use super::stiffness::is_stiff;
 use super::variational::Variational;
 use crate::covariance::Belief;
-use crate::covariance::belief::settle;
+use crate::covariance::belief::check_moments;
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Size, Vector, definite, rows};
 use crate::model::variance_index;
@@ -254,7 +254,7 @@ impl<T: Float> Integrator<T> {
         before: &Vector<S, impl Size>,
         after: &mut Vector<S, impl Size>,
     ) -> Result<Warnings, Error> {
-        settle::<S, _, N>(after, |i, variance| {
+        check_moments::<S, _, N>(after, |i, variance| {
             self.allowance(degree, before.at(variance_index(N, i)), variance)
         })
     }

@@ -75,7 +75,8 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
         let is_stable = integrate::<S, _, N>(&equations, &mut moments, interval, steps);
         let no_repair = |_, _| num_traits::zero();
         if !is_stable
-            || belief::settle::<S, _, N>(&mut moments.values, no_repair) != Ok(Warnings::NONE)
+            || belief::check_moments::<S, _, N>(&mut moments.values, no_repair)
+                != Ok(Warnings::NONE)
         {
             return self.redo(system.with_nominal(&[]), belief, interval, variational);
         }

@@ -89,7 +89,7 @@ where
         let width = sensor_width::<M, S, ID, N>(self.system, self.time, moments).value();
         let is_doubtful =
             regression.is_inaccurate || width > S::Float::constant(tuning::WIDEST_TRANSITION);
-        let mut mapped = self.by_linear_model(&regression.sensed)?;
+        let mut mapped = self.by_linear_model(&regression.model)?;
         if is_doubtful && let Ok(ekf) = self.by_linear_model(&self.expand::<1>()) {
             let usual = self.prior().variances() + ekf.covariance.variances();
             let (limits, own) = (
@@ -108,7 +108,7 @@ where
         &self,
         model: &LinearModel<S, N, N>,
     ) -> Result<Mapped<S, P::Covariance<S>, N>, Error> {
-        let jacobian = model.slope;
+        let jacobian = model.jacobian;
         let mut noise = Square::symmetric(|i, j| model.noise.at(i, j) + model.remainder.at(i, j));
         if let Some(loading) = check_covariance(&model.noise.values(), Input::TransitionNoise)? {
             (0..N).for_each(|i| noise.add_at(i, i, S::lift(loading.at(i))));

@@ -35,7 +35,7 @@ pub(crate) struct QuadratureNode<'a, S: Real, K: Size> {
 type NodeVisitor<'a, S, K> = &'a mut dyn FnMut(QuadratureNode<'_, S, K>);
 
 /// Some functions on a Gaussian.
-pub(crate) struct Quadrature<'a, S: Real, Z: Size, K: Size> {
+pub(crate) struct GaussianIntegrator<'a, S: Real, Z: Size, K: Size> {
     axes: &'a StandardAxes<S, Z>,
     integrand: Integrand<'a, S, Z, K>,
     mean: Vector<S, Z>,
@@ -61,7 +61,7 @@ enum QuadratureRule {
     Panels(u32),
 }
 
-impl<'a, S: Real, Z: Size, K: Size> Quadrature<'a, S, Z, K> {
+impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
     /// `None` if the functions are not defined at the mean. `width` is the squared standard
     /// deviation over the squared distance at which they become nonlinear.
     pub(crate) fn new(

@@ -1,6 +1,6 @@
 //! Numerical integration against a Gaussian, in a few directions.
 //!
-//! [`Quadrature`] takes expectations of functions, and [`line_moments`] the moments of a density that
+//! [`GaussianIntegrator`] takes expectations of functions, and [`line_moments`] the moments of a density that
 //! may lie far in a tail. Both refine their panels by the adaptive rule in `legendre`.
 //!
 //! Every node and weight is a smooth function of the Gaussian, and is computed in the filter's own
@@ -16,5 +16,5 @@ pub(crate) mod rules;
 
 pub(crate) use axes::{MaxDirections, StandardAxes, StandardAxis};
 pub(crate) use density::{Breakpoint, LineMoments, is_negligible, line_moments};
-pub(crate) use expectation::{Quadrature, QuadratureNode};
+pub(crate) use expectation::{GaussianIntegrator, QuadratureNode};
 pub(crate) use moments::RunningMoments;

@@ -58,13 +58,13 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N
         let Problem { system, time, belief, .. } = *problem;
         let taylor = problem.linearize();
         let regression = Regression::new::<M, ID>(system, time, &belief.moments.values, taylor)?;
-        let mut update = problem.kalman_about(&regression.sensed, &Vector::zeros())?;
+        let mut update = problem.kalman_about(&regression.model, &Vector::zeros())?;
         if !update.posterior.innovation.rejected {
             if P::MAY_BE_QUADRATIC && regression.share.value() < S::Float::one() {
                 // Higher cumulants hold only as far as the Taylor series does.
                 let linear = update.posterior.gaussian();
                 update.posterior = problem.prior();
-                problem.update_linear(&regression.sensed, &mut update.posterior)?;
+                problem.update_linear(&regression.model, &mut update.posterior)?;
                 update.posterior.blend(&linear, regression.share);
             }
             if !regression.share.vanishes()
@@ -118,7 +118,7 @@ where
     ) -> bool {
         let constant = S::Float::constant;
         let (prior, linear) = (
-            self.prior_nonlinearity(&regression.sensed, &update.residual),
+            self.prior_nonlinearity(&regression.model, &update.residual),
             update.posterior.gaussian(),
         );
         let is_wide = !regression.share.vanishes();
@@ -247,7 +247,7 @@ where
         let Ok(model) = self.regress_under(&gaussian, scale) else { return };
         for a in (0..Y).filter(|a| self.sample.has(*a)) {
             let (h, error, covariance) =
-                (model.slope.row(a), model.remainder.at(a, a), gaussian.covariance);
+                (model.jacobian.row(a), model.remainder.at(a, a), gaussian.covariance);
             let [before, after] = [&prior, &covariance].map(|matrix| h.dot(&matrix.apply(&h)));
             let lack = if before.value() < error.value() { before } else { error } - after;
             // The variances make this direction free of units.

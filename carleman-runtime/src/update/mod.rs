@@ -11,12 +11,12 @@ use crate::propagate::Propagator;
 use crate::scalar::Real;
 
 mod choice;
-mod data;
 mod heading;
 mod innovation;
 mod iterated;
 mod kalman;
 mod multimodality;
+mod observations;
 mod posterior_moments;
 mod problem;
 mod progressive;
@@ -25,8 +25,8 @@ mod quadrature;
 pub(crate) mod regression;
 mod tilted;
 
-pub(crate) use data::Data;
 pub use innovation::{Innovation, autocorrelation};
+pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
 
 /// One way to update a Gaussian. A value holds what it needs beside the [`Problem`], and keeps

@@ -15,7 +15,7 @@ use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector, definite};
 use crate::manifold::wrap;
 use crate::model::hermite::GroupAxes;
 use crate::model::{Fields, Integrals, Sensing, System};
-use crate::quadrature::{Quadrature, QuadratureNode, RunningMoments};
+use crate::quadrature::{GaussianIntegrator, QuadratureNode, RunningMoments};
 use crate::scalar::{Number, Real, Unary, smoothstep};
 use crate::tuning;
 
@@ -58,16 +58,16 @@ pub(crate) fn posterior_moments<
     let group = M::OtherTerms::GROUPS.first()?;
     let group_axes = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let (linear, a) = (system.run::<M::LinearTerms>(time, moments), sample.index);
-    let slope: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
+    let jacobian: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
     let prior: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
     let steps = [0, 1].map(|j| group_axes.axes.at(j).step);
     let conditional = Square::symmetric(|i, j| {
         steps.iter().fold(prior.at(i, j), |rest, step| rest - step.at(i) * step.at(j))
     });
-    let cross = conditional.apply(&slope);
+    let cross = conditional.apply(&jacobian);
 
     // The macro leaves four spare places at the end: for u, 1 / s, and two markers.
-    let (last, linear_variance) = (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&slope));
+    let (last, linear_variance) = (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&jacobian));
     let flank = if group.dimensions == 1 { tuning::LIKELIHOOD_MARKER_DEVIATIONS } else { 0.0 };
     let likelihood = |point: &Vector<S, Len<N>>| {
         let mut output = group_axes.integrand::<M, M::OtherTerms>(system, time, point);
@@ -79,7 +79,7 @@ pub(crate) fn posterior_moments<
         let variance =
             sample.noise.unwrap_or(own) * sample.dilution + sample.extra + linear_variance;
         let residual =
-            sample.value - linear.at(a) - slope.dot(&(*point - group_axes.mean)) - output.at(a);
+            sample.value - linear.at(a) - jacobian.dot(&(*point - group_axes.mean)) - output.at(a);
         let residual = if M::ANGLES.get(a) == Some(&true) { wrap(residual) } else { residual };
         let (precision, deviation) = (S::constant(1.0) / variance, S::unary(Unary::sqrt, variance));
         let density =
@@ -95,8 +95,13 @@ pub(crate) fn posterior_moments<
         }
         output
     };
-    let mut quadrature =
-        Quadrature::new(&group_axes.axes, group_axes.mean, &likelihood, 1, S::Float::infinity())?;
+    let mut quadrature = GaussianIntegrator::new(
+        &group_axes.axes,
+        group_axes.mean,
+        &likelihood,
+        1,
+        S::Float::infinity(),
+    )?;
 
     quadrature.set_scale(sample.density * S::Float::constant(tuning::POSTERIOR_TOLERANCE_FACTOR));
 

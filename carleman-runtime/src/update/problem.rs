@@ -84,7 +84,7 @@ where
         moments: &Vector<S, impl Size>,
     ) -> Result<LinearModel<S, N, Y>, Error> {
         let taylor = LinearModel::expand::<M, ID, 2>(self.system, self.time, moments);
-        Ok(Regression::new::<M, ID>(self.system, self.time, moments, taylor)?.sensed)
+        Ok(Regression::new::<M, ID>(self.system, self.time, moments, taylor)?.model)
     }
 
     /// The same under `gaussian`, with its covariance multiplied by `scale`.
@@ -135,7 +135,7 @@ where
             (0..Y).for_each(|a| noise.add_at(a, a, S::lift(loading.at(a))));
         }
         let present = |a, value| if sample.has(a) { value } else { S::zeroed() };
-        let jacobian = Matrix::from_fn(|a, i| present(a, model.slope.at(a, i)));
+        let jacobian = Matrix::from_fn(|a, i| present(a, model.jacobian.at(a, i)));
         let values = sample.residual::<M, S, ID>(measured - model.expected);
         if const { M::LAYOUT.spatial != 0 } {
             let measured = Vector::<S, Len<Y>>::from_fn(|a| present(a, measured.at(a)));

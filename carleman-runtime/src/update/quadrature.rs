@@ -4,7 +4,7 @@
 //! The mean and the covariance become those of p(y | x) N(x; m, P), for one output after another. No
 //! propagator expands the sensor here, so all give the same result from the same Gaussian.
 
-use super::data::Data;
+use super::observations::Observations;
 use super::problem::Problem;
 use super::tilted::{ScalarSensor, TiltedQuadrature};
 use super::{Posterior, RelativeGaussian, Updater};
@@ -30,26 +30,28 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadrature<'_
         posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
     ) -> Result<(), Error> {
         let Problem { system, time, belief, sample, .. } = *problem;
-        let (data, mean) = (Data::new::<M, ID>(sample)?, belief.mean::<N>());
+        let (observations, mean) = (Observations::new::<M, ID>(sample)?, belief.mean::<N>());
         let central = LinearModel::<S, N, Y>::at::<M, ID>(system, time, &mean);
-        data.check_noise(&central.noise.values())?;
+        observations.check_noise(&central.noise.values())?;
         let (mut current, mut log_likelihood) = (posterior.gaussian(), S::zeroed());
         let (mut pits, mut is_inaccurate) = ([Pit::empty(); Y], false);
-        for a in data.outputs() {
+        for a in observations.outputs() {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
             }
-            let (centre, observation) = (mean + current.shift, data.datum(a));
+            let (centre, observation) = (mean + current.shift, observations.observation(a));
             let at = |offset: &Vector<S, Len<N>>| {
                 LinearModel::<S, N, Y>::at::<M, ID>(system, time, &(centre + *offset))
             };
-            let outputs = |model: &_| data.signals::<M, S, ID, N>(model, system.output_nominal());
+            let outputs = |model: &_| {
+                observations.sensor_outputs::<M, S, ID, N>(model, system.output_nominal())
+            };
             let sensor = ScalarSensor {
                 evaluate: &|offset| outputs(&at(offset)).at(a),
                 gradient: &|offset| {
                     let model = at(offset);
-                    let (outputs, columns) = (outputs(&model), model.slope.transpose());
-                    Vector::from_fn(|i| outputs.follow(a, columns.row(i)))
+                    let (outputs, columns) = (outputs(&model), model.jacobian.transpose());
+                    Vector::from_fn(|i| outputs.decorrelated_change(a, columns.row(i)))
                 },
                 states: [M::NONLINEAR_STATES, M::NOISE_STATES],
             };
@@ -67,7 +69,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadrature<'_
             is_inaccurate |= tilted.is_inaccurate;
         }
         let scored = if S::HAS_DERIVATIVES { &[][..] } else { &pits };
-        let mut innovation = data.innovation(scored, log_likelihood.value());
+        let mut innovation = observations.innovation(scored, log_likelihood.value());
         innovation.warn(Fallback::Doubtful.when(is_inaccurate && !innovation.rejected));
         self.pits.iter_mut().zip(pits).for_each(|(slot, pit)| *slot = pit);
         posterior.set_gaussian(&current);

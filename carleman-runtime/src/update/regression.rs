@@ -14,7 +14,7 @@ use crate::tuning;
 
 /// A linear model of a sensor that holds at any width.
 pub(crate) struct Regression<S: Real, const N: usize, const Y: usize> {
-    pub(crate) sensed: LinearModel<S, N, Y>,
+    pub(crate) model: LinearModel<S, N, Y>,
     /// The weight of quadrature in it, from zero to one. The Taylor expansion has the rest.
     pub(crate) share: S,
     pub(crate) is_inaccurate: bool,
@@ -42,7 +42,7 @@ impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
         taylor: LinearModel<S, N, Y>,
     ) -> Result<Self, Error> {
         let width = sensor_width(system, time, moments);
-        let narrow = Self { sensed: taylor, share: S::zeroed(), is_inaccurate: false };
+        let narrow = Self { model: taylor, share: S::zeroed(), is_inaccurate: false };
         if const { M::OtherTerms::GROUPS.is_empty() } {
             return if width.value() > S::Float::constant(tuning::GREATEST_TAYLOR_WIDTH) {
                 Err(Error::Domain)
@@ -57,7 +57,7 @@ impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
         let wide = regress(system, time, moments).ok_or(Error::Domain)?;
         let is_mixed = share.value() < num_traits::one();
         Ok(Self {
-            sensed: if is_mixed { taylor.towards(&wide.sensed, share) } else { wide.sensed },
+            model: if is_mixed { taylor.towards(&wide.model, share) } else { wide.model },
             share,
             ..wide
         })
@@ -75,7 +75,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
     let group_axes = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let linear = system.run::<M::LinearTerms>(time, moments);
     let mut reader = Reader::new(&linear);
-    let (expected, slope, noise): (Vector<_, _>, Matrix<_, _, _>, _) =
+    let (expected, jacobian, noise): (Vector<_, _>, Matrix<_, _, _>, _) =
         (reader.vector(), reader.matrix(), reader.matrix());
 
     group_axes.with_quadrature::<M, M::OtherTerms, _>(system, time, |mut quadrature| {
@@ -105,9 +105,9 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
         (0..Y).for_each(|a| remainder.add_at(a, a, gg.at(a, a).scaled(allowance)));
 
         let mean = quadrature.centre + Vector::padded(&g.mean, S::zeroed()) + sum.times(scale);
-        let sensed = LinearModel {
+        let model = LinearModel {
             expected: expected + Vector::from_fn(|a| mean.at(a) - on_z.row(a).dot(&z.mean)),
-            slope: slope
+            jacobian: jacobian
                 + Matrix::from_fn(|a, i| {
                     on_z.row(a).sparse_dot(|j| group_axes.axes.at(j).coefficients.at(i))
                 }),
@@ -116,7 +116,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
         };
         let variance = |k| if k < Y { gg.at(k, k) } else { mean.at(k) * mean.at(k) }.value();
         Regression {
-            sensed,
+            model,
             share: S::constant(1.0),
             is_inaccurate: quadrature.is_inaccurate(variance),
         }

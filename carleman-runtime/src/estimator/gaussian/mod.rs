@@ -102,8 +102,11 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
 
     /// The system whose kernels see this state's nominal rotations.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn placed<'a>(&self, system: &System<'a, M, S>) -> Result<System<'a, M, S>, Error> {
-        if self.is_placed() {
+    pub(crate) fn nominal_system<'a>(
+        &self,
+        system: &System<'a, M, S>,
+    ) -> Result<System<'a, M, S>, Error> {
+        if self.has_valid_rotations() {
             Ok(system.with_nominal(self.nominal.values()))
         } else {
             Err(Error::Setting(Setting::Rotations))
@@ -112,7 +115,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
 
     /// Whether the prior had its rotations where the model's are.
     #[inline(always)]
-    pub(crate) fn is_placed(&self) -> bool {
+    pub(crate) fn has_valid_rotations(&self) -> bool {
         self.nominal.values().is_finite()
     }
 
@@ -127,7 +130,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         M: Sensing<ID, Y>,
     {
         let moments = &self.belief.moments.values;
-        let system = self.placed(system)?.with_output_nominal::<ID, N, Y>(self.time, moments);
+        let system =
+            self.nominal_system(system)?.with_output_nominal::<ID, N, Y>(self.time, moments);
         check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
         Ok(system)
     }

@@ -106,7 +106,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (mut state, mut carried, mut work) = (*self, *variational, Work::default());
         let (mut rest, mut longest, mut retries) = (whole, S::Float::infinity(), 0);
         for parts_tried in 1..=stepping.step_limit().max(1) {
-            let system = state.placed(system)?;
+            let system = state.nominal_system(system)?;
             let rates = system.run::<M::Coefficients>(state.time, &state.belief.moments.values);
             let frequency = layout.largest_rotation(&rates) / constant(tuning::PLANNED_ROTATION);
             let parts = rest.span::<S::Float>() * larger(longest.recip(), frequency);

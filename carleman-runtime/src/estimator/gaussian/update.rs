@@ -132,7 +132,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         if !(mean.values.is_finite() & total.values.is_finite()) {
             return Err(Error::Diverged);
         }
-        innovation.bounded = bounds.is_some_and(|bounds| bounds.hold(&mut mean));
+        innovation.bounded = bounds.is_some_and(|bounds| bounds.project(&mut mean));
         let Injected { nominal, warnings } =
             self.inject_and_check(&mut mean, &mut posterior.covariance)?;
         innovation.warn(warnings);

@@ -13,11 +13,11 @@ use crate::propagate::{Propagator, Work};
 use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
 
-pub(super) type Own<M, P, const N: usize> = GaussianState<M, P, <M as Model<N>>::Scalar, N>;
+pub(super) type MemberState<M, P, const N: usize> = GaussianState<M, P, <M as Model<N>>::Scalar, N>;
 
 pub struct Member<M: Model<N>, P: Propagator<M, N>, const N: usize> {
     pub(super) weight: M::Scalar,
-    pub(super) track: Own<M, P, N>,
+    pub(super) gaussian: MemberState<M, P, N>,
 }
 
 /// Between calls, from two to `K`, with weights that add up to 1.
@@ -37,38 +37,42 @@ pub(super) struct Tally<T> {
 
 impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
     #[inline(always)]
-    pub(super) fn peak(&self) -> WeightedGaussian<M::Scalar, N> {
-        self.track.weighted(self.weight)
+    pub(super) fn weighted(&self) -> WeightedGaussian<M::Scalar, N> {
+        self.gaussian.weighted(self.weight)
     }
 
     #[inline]
-    pub(super) fn assume(&mut self, peak: &WeightedGaussian<M::Scalar, N>) {
-        self.weight = peak.weight;
-        self.track.assume(peak);
+    pub(super) fn assume(&mut self, part: &WeightedGaussian<M::Scalar, N>) {
+        self.weight = part.weight;
+        self.gaussian.assume(part);
     }
 }
 
 impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
     /// A working copy: the ensemble's members, or else the Gaussian alone.
-    pub(super) fn of(gaussian: &Own<M, P, N>, ensemble: &Option<Self>) -> Self {
+    pub(super) fn of(gaussian: &MemberState<M, P, N>, ensemble: &Option<Self>) -> Self {
         let alone =
-            || Self { list: [Member { weight: M::Scalar::one(), track: *gaussian }; K], len: 1 };
+            || Self { list: [Member { weight: M::Scalar::one(), gaussian: *gaussian }; K], len: 1 };
         ensemble.unwrap_or_else(alone)
     }
 
     /// Merges the nearest, if there are more than `K`.
-    pub(super) fn from_prior(whole: &Own<M, P, N>, prior: &[Component<M::Scalar, N>]) -> Self {
+    pub(super) fn from_prior(
+        whole: &MemberState<M, P, N>,
+        prior: &[Component<M::Scalar, N>],
+    ) -> Self {
         let mut members = Self { len: 0, ..Self::of(whole, &None) };
         for component in prior {
-            let mut member = Member { weight: component.weight, track: *whole };
-            member.assume(&component.peak());
+            let mut member = Member { weight: component.weight, gaussian: *whole };
+            member.assume(&component.weighted());
             members.admit(member);
         }
         members
     }
 
     pub(super) fn components(&self) -> Components<M::Scalar, N, K> {
-        let mut list = self.list.map(|member| Component::from_peak(&member.peak(), M::__LAYOUT));
+        let mut list =
+            self.list.map(|member| Component::from_weighted(&member.weighted(), M::__LAYOUT));
         list.iter_mut().skip(self.len).for_each(|spare| spare.weight = M::Scalar::zero());
         Components::trusted(list)
     }
@@ -105,11 +109,11 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     pub(super) fn advance(
         &mut self,
         lost: &mut M::Scalar,
-        mut call: impl FnMut(&mut Own<M, P, N>) -> Result<Work, Error>,
+        mut call: impl FnMut(&mut MemberState<M, P, N>) -> Result<Work, Error>,
     ) -> Result<Work, Error> {
         let (mut work, mut tally) = (Work::default(), Tally { lost: *lost, ..Tally::new() });
-        for Member { weight, track } in self.iter_mut() {
-            let outcome = call(track);
+        for Member { weight, gaussian } in self.iter_mut() {
+            let outcome = call(gaussian);
             tally.count(*weight, outcome.map(|own| own.warnings));
             match outcome {
                 Ok(own) => work = work.and(own),
@@ -127,21 +131,21 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     /// Stores the members, and their mean and covariance in `whole`. The only member is all of `whole`.
     pub(super) fn store(
         &self,
-        whole: &mut Own<M, P, N>,
+        whole: &mut MemberState<M, P, N>,
         ensemble: &mut Option<Self>,
     ) -> Result<Warnings, Error> {
         let heaviest = self.iter().reduce(|a, b| if b.weight > a.weight { b } else { a });
         let heaviest = heaviest.ok_or(Error::Diverged)?;
         if self.len == 1 {
             (whole.belief, whole.nominal, *ensemble) =
-                (heaviest.track.belief, heaviest.track.nominal, None);
+                (heaviest.gaussian.belief, heaviest.gaussian.nominal, None);
             return Ok(Warnings::NONE);
         }
         let mut summary = *whole;
         summary.assume(&WeightedGaussian::pool(
             M::__LAYOUT,
-            &heaviest.peak(),
-            self.iter().map(Member::peak),
+            &heaviest.weighted(),
+            self.iter().map(Member::weighted),
         ));
         let warnings = summary.repair()?;
         (*whole, *ensemble) = (summary, Some(*self));

@@ -29,9 +29,9 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     ) -> Option<ComponentPair> {
         let (mut best, mut least, half) = (None, M::Scalar::one(), M::Scalar::constant(0.5));
         for (second, b) in self.iter().enumerate() {
-            let b = b.peak();
+            let b = b.weighted();
             for (first, a) in self.iter().enumerate().take(second) {
-                let (pair, a) = (ComponentPair { first, second }, a.peak());
+                let (pair, a) = (ComponentPair { first, second }, a.weighted());
                 let Some(scale) = price(pair).map(|price| price * half) else { continue };
                 if doubled_cost_bound(M::__LAYOUT.minus(&b.mean, &a.mean), &a, &b) * scale < least {
                     let cost = doubled_cost::<M, N>(&a, &b) * scale;
@@ -46,9 +46,9 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
 
     /// Leaves the result in the place of the first, and the last component in that of the second.
     pub(super) fn merge(&mut self, ComponentPair { first, second }: ComponentPair) {
-        let other = self.get(second).map(|member| member.peak());
+        let other = self.get(second).map(|member| member.weighted());
         if let (Some(member), Some(other)) = (self.get_mut(first), other) {
-            member.assume(&merged::<M, N>(&member.peak(), &other));
+            member.assume(&merged::<M, N>(&member.weighted(), &other));
             self.remove(second);
         }
     }
@@ -56,17 +56,19 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     /// Adds a component. If there is no room, the nearest two of all become one.
     pub(super) fn admit(&mut self, newcomer: Member<M, P, N>) {
         if self.len() == K {
-            let gaussian = newcomer.peak();
+            let gaussian = newcomer.weighted();
             let costs = self
                 .iter()
-                .map(|member| doubled_cost::<M, N>(&member.peak(), &gaussian))
+                .map(|member| doubled_cost::<M, N>(&member.weighted(), &gaussian))
                 .enumerate();
             let Some((host, cost)) = costs.reduce(|a, b| if b.1 < a.1 { b } else { a }) else {
                 return;
             };
             let price = (cost > M::Scalar::zero()).then(|| M::Scalar::constant(2.0) / cost);
             match (self.cheapest_pair(|_| price), self.get_mut(host)) {
-                (None, Some(host)) => return host.assume(&merged::<M, N>(&host.peak(), &gaussian)),
+                (None, Some(host)) => {
+                    return host.assume(&merged::<M, N>(&host.weighted(), &gaussian));
+                }
                 (pair, _) => pair.into_iter().for_each(|pair| self.merge(pair)),
             }
         }

@@ -120,7 +120,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     }
 
     fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
-        if prior.len() > 1 && K > 1 && state.gaussian.is_placed() {
+        if prior.len() > 1 && K > 1 && state.gaussian.has_valid_rotations() {
             *state.ensemble = Some(Members::from_prior(state.gaussian, prior));
         }
     }
@@ -180,7 +180,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.placed(system)?;
+        state.gaussian.nominal_system(system)?;
         let mut members = Members::of(state.gaussian, state.ensemble);
         if const { !M::LINEAR } {
             let room = K.div_ceil(tuning::PREDICTION_SPLIT_DIVISOR);

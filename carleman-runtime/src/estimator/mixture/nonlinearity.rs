@@ -10,7 +10,7 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::members::Own;
+use super::members::MemberState;
 use crate::likelihood::Sample;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
 use crate::model::{Carried, Closure, Model, Rates, Sensing, System, Width, covariance_of, has};
@@ -54,7 +54,7 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
 
     fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y>;
 
@@ -62,7 +62,7 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     #[inline(always)]
     fn value<P: Propagator<M, N>>(
         &self,
-        _: &Own<M, P, N>,
+        _: &MemberState<M, P, N>,
         _offset: &VectorOf<M, N>,
     ) -> Option<VectorOf<M, N, Y>> {
         None
@@ -70,31 +70,37 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
 
     fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         variation: &OutputCovariance<M::Scalar, Y>,
     ) -> Assessment<M::Scalar, Y>;
 
     #[inline(never)]
-    fn assess<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> Assessment<M::Scalar, Y> {
-        let (covariance, mut error) = (track.covariance_matrix(), Square::zeros());
+    fn assess<P: Propagator<M, N>>(
+        &self,
+        gaussian: &MemberState<M, P, N>,
+    ) -> Assessment<M::Scalar, Y> {
+        let (covariance, mut error) = (gaussian.covariance_matrix(), Square::zeros());
         let h = tuning::NONLINEARITY_PROBE_DISTANCE;
         let jacobian =
-            self.jacobian_changes(track, |change| error = error + sandwich(change, &covariance));
+            self.jacobian_changes(gaussian, |change| error = error + sandwich(change, &covariance));
         let error =
             error.times(M::Scalar::constant(if Self::IS_QUADRATIC { 0.5 } else { 0.25 } / (h * h)));
-        self.score(track, &OutputCovariance { linear: sandwich(&jacobian, &covariance), error })
+        self.score(gaussian, &OutputCovariance { linear: sandwich(&jacobian, &covariance), error })
     }
 
     #[inline]
-    fn needs_split<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> bool {
-        self.assess(track).score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD)
+    fn needs_split<P: Propagator<M, N>>(&self, gaussian: &MemberState<M, P, N>) -> bool {
+        self.assess(gaussian).score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD)
     }
 
     /// One standard deviation along the direction in which it is most nonlinear.
-    fn split_direction<P: Propagator<M, N>>(&self, track: &Own<M, P, N>) -> VectorOf<M, N> {
-        let (covariance, metric) = (track.covariance_matrix(), self.assess(track).metric);
+    fn split_direction<P: Propagator<M, N>>(
+        &self,
+        gaussian: &MemberState<M, P, N>,
+    ) -> VectorOf<M, N> {
+        let (covariance, metric) = (gaussian.covariance_matrix(), self.assess(gaussian).metric);
         let mut gram = Square::<_, Len<N>>::zeros();
-        self.jacobian_changes(track, |change| {
+        self.jacobian_changes(gaussian, |change| {
             gram = gram + sandwich(&change.transpose(), &metric);
         });
         // The power method, from the state that has most of the nonlinearity.
@@ -113,21 +119,21 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn jacobian_changes<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         mut visit: impl FnMut(&JacobianOf<M, N, Y>),
     ) -> JacobianOf<M, N, Y> {
         let (factors, own) =
-            (Ldl::new(&track.covariance_matrix()), self.jacobian(track, &Vector::zeros()));
+            (Ldl::new(&gaussian.covariance_matrix()), self.jacobian(gaussian, &Vector::zeros()));
         // A range has no gradient at its beacon, and is symmetric about it.
         let own = if own.is_finite() { own } else { Matrix::zeros() };
-        let centre = self.value(track, &Vector::zeros());
+        let centre = self.value(gaussian, &Vector::zeros());
         for k in 0..N {
             let axis = factors.axis(k);
             for side in 0..if Self::IS_QUADRATIC { 1 } else { 2 } {
                 let side = tuning::NONLINEARITY_PROBE_DISTANCE * if side == 0 { 1.0 } else { -1.0 };
                 let offset = axis.times(M::Scalar::constant(side));
-                let mut change = self.jacobian(track, &offset) - own;
-                if let (Some(centre), Some(value)) = (centre, self.value(track, &offset)) {
+                let mut change = self.jacobian(gaussian, &offset) - own;
+                if let (Some(centre), Some(value)) = (centre, self.value(gaussian, &offset)) {
                     // What the trapezoidal rule misses, as a further change along this axis.
                     let jump =
                         value - centre - (own + change.times(Number::constant(0.5))).apply(&offset);
@@ -156,42 +162,46 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     #[inline(always)]
     fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, N> {
         let point =
-            Vector::<_, Carried<M, 1>>::padded(&(track.belief.mean() + *offset), Zero::zero());
-        let system = self.system.with_nominal(track.nominal.values());
-        Reader::new(&system.run::<<M as Closure<1>>::Jacobian>(track.time, &point)).matrix()
+            Vector::<_, Carried<M, 1>>::padded(&(gaussian.belief.mean() + *offset), Zero::zero());
+        let system = self.system.with_nominal(gaussian.nominal.values());
+        Reader::new(&system.run::<<M as Closure<1>>::Jacobian>(gaussian.time, &point)).matrix()
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn value<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> Option<VectorOf<M, N>> {
         has::<Width<M, N>>().then(|| {
-            let (system, point) =
-                (self.system.with_nominal(track.nominal.values()), track.belief.mean() + *offset);
-            Reader::new(&system.run::<M::Coefficients>(track.time, &point)).vector()
+            let (system, point) = (
+                self.system.with_nominal(gaussian.nominal.values()),
+                gaussian.belief.mean() + *offset,
+            );
+            Reader::new(&system.run::<M::Coefficients>(gaussian.time, &point)).vector()
         })
     }
 
     #[inline]
     fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
     ) -> Assessment<M::Scalar, N> {
-        let point = Vector::<_, Carried<M, 1>>::padded(&track.belief.mean::<N>(), Zero::zero());
-        let rates =
-            self.system.with_nominal(track.nominal.values()).run::<Rates<M, 1>>(track.time, &point);
+        let point = Vector::<_, Carried<M, 1>>::padded(&gaussian.belief.mean::<N>(), Zero::zero());
+        let rates = self
+            .system
+            .with_nominal(gaussian.nominal.values())
+            .run::<Rates<M, 1>>(gaussian.time, &point);
         let (noise, square) =
             (covariance_of::<_, _, Len<N>>(&rates).times(self.span), self.span * self.span);
         let (moved, error) = ((*linear + *error).times(square), error.times(square));
         let metric = metric(
-            track.covariance_matrix() + noise,
+            gaussian.covariance_matrix() + noise,
             &moved,
             tuning::DYNAMICS_METRIC_REGULARIZATION,
         );
@@ -223,19 +233,21 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
     #[inline]
     fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y> {
-        let jacobian = track.tangent::<ID, Y>(self.system, offset).sensed.slope;
+        let jacobian = gaussian.linearize_at::<ID, Y>(self.system, offset).model.jacobian;
         Matrix::from_fn(|a, i| if self.sample.has(a) { jacobian.at(a, i) } else { Zero::zero() })
     }
 
     fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, Y>,
     ) -> Assessment<M::Scalar, Y> {
-        let own = self.sample.against::<M, ID, N>(&track.tangent(self.system, &Vector::zeros()));
+        let own = self
+            .sample
+            .residual_against::<M, ID, N>(&gaussian.linearize_at(self.system, &Vector::zeros()));
         let metric =
             metric(own.covariance, &(*linear + *error), tuning::SENSOR_METRIC_REGULARIZATION);
         let inflated = error.times(Number::constant(tuning::SPLIT_FORECAST_INFLATION));
@@ -266,21 +278,22 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunctio
     #[inline]
     fn jacobian<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, N> {
-        track.tangent::<ID, N>(self.0, offset).sensed.slope
+        gaussian.linearize_at::<ID, N>(self.0, offset).model.jacobian
     }
 
     fn score<P: Propagator<M, N>>(
         &self,
-        track: &Own<M, P, N>,
+        gaussian: &MemberState<M, P, N>,
         OutputCovariance { linear, error }: &OutputCovariance<M::Scalar, N>,
     ) -> Assessment<M::Scalar, N> {
-        let own = track.tangent::<ID, N>(self.0, &Vector::zeros()).sensed;
+        let own = gaussian.linearize_at::<ID, N>(self.0, &Vector::zeros()).model;
         let metric = metric(own.noise + *linear, error, tuning::DYNAMICS_METRIC_REGULARIZATION);
         // As for a drift, since an increment of odometry is a short step of one.
-        let moved = (own.slope - Square::identity()).sandwich(&track.covariance_matrix()) + *error;
+        let moved =
+            (own.jacobian - Square::identity()).sandwich(&gaussian.covariance_matrix()) + *error;
         let change =
             trace_of_product(&metric, &moved) + trace_of_product(&metric, &own.noise).powi(2);
         let nonlinearity = trace_of_product(&metric, error) / smaller(M::Scalar::one(), change);

@@ -37,7 +37,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         interval: Interval,
         end: f64,
     ) -> Result<Work, Error> {
-        gaussian.placed(drift.system)?;
+        gaussian.nominal_system(drift.system)?;
         let (mut members, stepping) = (Members::of(gaussian, ensemble), self.each.stepping);
         let fixed = stepping.fixed_steps()?;
         // The interval is cut into so many equal units, and each part takes a whole number of them.

@@ -128,16 +128,17 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
         function: &F,
         system: &System<'_, M, M::Scalar>,
     ) -> Option<[WeightedGaussian<M::Scalar, N>; 3]> {
-        let (whole, constant) = (self.peak(), M::Scalar::constant);
-        let step = function.split_direction(&self.track).times(constant(tuning::SPLIT_SEPARATION));
+        let (whole, constant) = (self.weighted(), M::Scalar::constant);
+        let step =
+            function.split_direction(&self.gaussian).times(constant(tuning::SPLIT_SEPARATION));
         let (covariance, system) = (
             whole.covariance - Square::outer(&step),
-            system.with_nominal(self.track.nominal.values()),
+            system.with_nominal(self.gaussian.nominal.values()),
         );
         let is_defined = |&[_, z]: &[f64; 2]| {
             let offset = step.times(constant(z));
-            system.contains(self.track.time, &(self.track.belief.mean() + offset))
-                && function.jacobian(&self.track, &offset).is_finite()
+            system.contains(self.gaussian.time, &(self.gaussian.belief.mean() + offset))
+                && function.jacobian(&self.gaussian, &offset).is_finite()
         };
         (step.is_finite() && PARTS.iter().skip(1).all(is_defined)).then(|| {
             PARTS.map(|[share, z]| {
@@ -160,7 +161,7 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
         index: usize,
     ) {
         if let (Some(member), Some(score)) = (members.get(index), self.each.get_mut(index)) {
-            *score = function.assess(&member.track).score;
+            *score = function.assess(&member.gaussian).score;
         }
     }
 

@@ -7,7 +7,7 @@ use super::nonlinearity::SensorFunction;
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
-use crate::estimator::ensemble::Discrepancy;
+use crate::estimator::ensemble::ResidualMoments;
 use crate::estimator::{EstimatorState, GaussianOf};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Len, Square, Vector};
@@ -15,7 +15,7 @@ use crate::model::{Closure, Model, Sensing};
 use crate::scalar::Number;
 use crate::scalar::{Float, larger};
 use crate::tuning;
-use crate::update::{Data, Innovation};
+use crate::update::{Innovation, Observations};
 
 type UpdateResult<T, const Y: usize> = Result<Innovation<T, Y>, Error>;
 
@@ -57,15 +57,17 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     where
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
     {
-        let data = match GAUSSIAN {
+        let observations = match GAUSSIAN {
             true => sample.check::<M, ID>().map(|()| None)?,
-            false => Some(Data::new::<M, ID>(sample)?),
+            false => Some(Observations::new::<M, ID>(sample)?),
         };
-        gaussian.placed(system)?;
+        gaussian.nominal_system(system)?;
         let mut members = Members::of(gaussian, ensemble);
         if const { !M::LINEAR } {
-            let noise = || gaussian.tangent::<ID, Y>(system, &Vector::zeros()).sensed.noise;
-            let sample = &data.as_ref().map_or(*sample, |data| data.likeness(&noise()));
+            let noise = || gaussian.linearize_at::<ID, Y>(system, &Vector::zeros()).model.noise;
+            let sample = &observations
+                .as_ref()
+                .map_or(*sample, |observations| observations.gaussian_approximation(&noise()));
             members.split(&SensorFunction::<M, ID, N, Y> { system, sample }, system, K);
         }
 
@@ -75,7 +77,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         for (member, result) in members.iter_mut().zip(&mut results) {
             let mut own = [Pit::empty(); Y];
             *result = self.update_one::<M, ID, N, Y, GAUSSIAN>(
-                &mut member.track,
+                &mut member.gaussian,
                 &ungated,
                 bounds,
                 &mut own,
@@ -91,8 +93,8 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             return results.first().copied().unwrap_or(Err(Error::Diverged));
         };
         let log_likelihood = log_evidence(parts.clone());
-        let mut innovation = match data {
-            Some(data) => data.innovation(&pits, log_likelihood),
+        let mut innovation = match observations {
+            Some(observations) => observations.innovation(&pits, log_likelihood),
             None => pool::<M, M::Scalar, ID, Y>(sample, parts, heaviest, log_likelihood),
         };
         if !(innovation.nis.is_finite()
@@ -103,7 +105,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         if !innovation.rejected {
             Self::reweight(&mut members, &results, &mut innovation);
             innovation.warn(members.store(gaussian, ensemble)?);
-            gaussian.record(&innovation);
+            gaussian.add_evidence(&innovation);
         }
         Ok(innovation)
     }
@@ -154,7 +156,7 @@ fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
     for (weight, own) in parts.clone() {
         let (residual, covariance) =
             (Vector::from_nalgebra(&own.residual), Square::from_nalgebra(&own.covariance));
-        let offset = Discrepancy { residual, covariance }.beyond::<M, ID>(&origin);
+        let offset = ResidualMoments { residual, covariance }.offset_from::<M, ID>(&origin);
         first.add_multiple(weight, &offset);
         second = second + (covariance + Square::outer(&offset)).times(weight);
         total = total + weight;
@@ -163,5 +165,9 @@ fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
     let covariance = second.times(total.recip()) - Square::outer(&shift);
     let fits = parts.map(|(weight, own)| weight * (own.nis * T::constant(-0.5)).exp());
     let misfit = || fits.fold(T::zero(), |sum, fit| sum + fit).ln() * T::constant(-2.0);
-    sample.judge(&Discrepancy { residual: origin + shift, covariance }, log_likelihood, misfit)
+    sample.pooled_innovation(
+        &ResidualMoments { residual: origin + shift, covariance },
+        log_likelihood,
+        misfit,
+    )
 }

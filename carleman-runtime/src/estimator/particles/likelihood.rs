@@ -1,21 +1,21 @@
 //! The log-likelihood ln p(y | xₖ) of a sample at each particle, and its innovation over all of them.
 
 use crate::error::Input;
-use crate::estimator::ensemble::{Discrepancy, Tangent};
+use crate::estimator::ensemble::{Linearization, ResidualMoments};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::model::{Model, Sensing};
 use crate::scalar::Float;
 use crate::scalar::special::LN_TAU;
-use crate::update::{Data, Innovation};
+use crate::update::{Innovation, Observations};
 
 /// One sample's likelihood, which is shown each particle in turn.
-pub(super) trait ParticleLikelihood<T: Float, const Y: usize> {
+pub(super) trait ImportanceWeights<T: Float, const Y: usize> {
     /// ln p(y | x) but for a constant, or `None` where it is not defined. It also adds the particle
     /// to the predictive distribution of the sample.
     fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
-        sensor: &Tangent<'_, M, T, N, Y>,
+        sensor: &Linearization<'_, M, T, N, Y>,
         weight: T,
     ) -> Option<T>;
 
@@ -39,13 +39,13 @@ pub(super) struct GaussianWeights<'a, T: Float, const Y: usize> {
 /// A count, a heavy-tailed sample or an interval. The predictive distribution is kept as the
 /// probability integral transform of each output.
 pub(super) struct NonGaussianWeights<'a, T: Float, const Y: usize> {
-    data: &'a Data<'a, T, Y>,
+    observations: &'a Observations<'a, T, Y>,
     transforms: [Pit<T>; Y],
 }
 
 impl<'a, T: Float, const Y: usize> GaussianWeights<'a, T, Y> {
     #[inline(always)]
-    pub(super) fn new(sample: &'a Sample<T, Y>, central: &Discrepancy<T, Y>) -> Self {
+    pub(super) fn new(sample: &'a Sample<T, Y>, central: &ResidualMoments<T, Y>) -> Self {
         Self {
             sample,
             central: central.covariance,
@@ -58,19 +58,19 @@ impl<'a, T: Float, const Y: usize> GaussianWeights<'a, T, Y> {
     }
 }
 
-impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for GaussianWeights<'_, T, Y> {
+impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T, Y> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
-        sensor: &Tangent<'_, M, T, N, Y>,
+        sensor: &Linearization<'_, M, T, N, Y>,
         weight: T,
     ) -> Option<T> {
-        let own = self.sample.against::<M, ID, N>(sensor);
+        let own = self.sample.residual_against::<M, ID, N>(sensor);
         self.noise.update(&own.covariance);
         if !(self.noise.is_covariance && own.residual.is_finite()) {
             return None;
         }
-        let residual = own.beyond::<M, ID>(&self.origin);
+        let residual = own.offset_from::<M, ID>(&self.origin);
         self.total = self.total + weight;
         self.first.add_multiple(weight, &residual);
         self.second = self.second + (own.covariance + Square::outer(&residual)).times(weight);
@@ -93,36 +93,37 @@ impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for GaussianWeights<'_, 
         let constant = T::constant(0.5 * LN_TAU) * T::from_count(sample.components());
         let misfit =
             || T::constant(-2.0) * log_evidence - Ldl::new(&self.central).log_determinant();
-        let predicted = Discrepancy { residual: self.origin + mean, covariance };
-        sample.judge(&predicted, log_evidence - constant, misfit)
+        let predicted = ResidualMoments { residual: self.origin + mean, covariance };
+        sample.pooled_innovation(&predicted, log_evidence - constant, misfit)
     }
 }
 
 impl<'a, T: Float, const Y: usize> NonGaussianWeights<'a, T, Y> {
-    pub(super) fn new(data: &'a Data<'a, T, Y>) -> Self {
-        Self { data, transforms: [Pit::empty(); Y] }
+    pub(super) fn new(observations: &'a Observations<'a, T, Y>) -> Self {
+        Self { observations, transforms: [Pit::empty(); Y] }
     }
 }
 
-impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for NonGaussianWeights<'_, T, Y> {
+impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for NonGaussianWeights<'_, T, Y> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
-        Tangent { sensed, system }: &Tangent<'_, M, T, N, Y>,
+        Linearization { model, system }: &Linearization<'_, M, T, N, Y>,
         weight: T,
     ) -> Option<T> {
-        let (data, mut sum) = (self.data, T::zero());
-        let outputs = data.signals::<M, _, ID, N>(sensed, system.output_nominal());
-        if !data.outputs().all(|a| outputs.at(a).is_defined()) {
+        let (observations, mut sum) = (self.observations, T::zero());
+        let outputs = observations.sensor_outputs::<M, _, ID, N>(model, system.output_nominal());
+        if !observations.outputs().all(|a| outputs.at(a).is_defined()) {
             return None;
         }
-        for (a, pit) in self.transforms.iter_mut().enumerate().filter(|(a, _)| data.sample.has(*a))
+        for (a, pit) in
+            self.transforms.iter_mut().enumerate().filter(|(a, _)| observations.sample.has(*a))
         {
-            let (datum, output) = (data.datum(a), outputs.at(a));
-            let own = datum.log_likelihood(output);
+            let (observation, output) = (observations.observation(a), outputs.at(a));
+            let own = observation.log_likelihood(output);
             pit.add(
                 weight,
-                &Pit::new(&datum, own, output.value, &|tail| tail.log_likelihood(output)),
+                &Pit::new(&observation, own, output.value, &|tail| tail.log_likelihood(output)),
             );
             sum = sum + own;
         }
@@ -130,7 +131,7 @@ impl<T: Float, const Y: usize> ParticleLikelihood<T, Y> for NonGaussianWeights<'
     }
 
     fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
-        self.data.innovation(&self.transforms, log_evidence)
+        self.observations.innovation(&self.transforms, log_evidence)
     }
 }
 

@@ -25,7 +25,7 @@ use crate::model::{Model, Sensing, System};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Carleman, Stepping, Work};
 use crate::scalar::Float;
-use crate::update::{Data, Innovation};
+use crate::update::{Innovation, Observations};
 use likelihood::{GaussianWeights, NonGaussianWeights};
 use set::ParticleSet;
 use update::linearize_at_mean;
@@ -162,7 +162,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
         );
         if const { GAUSSIAN } {
             sample.check::<M, ID>()?;
-            let central = sample.against::<M, ID, N>(&central()?);
+            let central = sample.residual_against::<M, ID, N>(&central()?);
             check_covariance(&central.covariance, Input::Noise).map_err(diagnose)?;
             self.update_particles(
                 state,
@@ -172,13 +172,13 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
                 as_gaussian,
             )
         } else {
-            let data = Data::new::<M, ID>(sample)?;
-            data.check_noise(&central()?.sensed.noise).map_err(diagnose)?;
+            let observations = Observations::new::<M, ID>(sample)?;
+            observations.check_noise(&central()?.model.noise).map_err(diagnose)?;
             self.update_particles(
                 state,
                 system,
                 bounds,
-                NonGaussianWeights::new(&data),
+                NonGaussianWeights::new(&observations),
                 as_gaussian,
             )
         }

@@ -26,7 +26,7 @@ impl<const K: usize> Particles<K> {
         system: &System<'_, M, M::Scalar>,
         interval: Interval,
     ) -> Result<Work, Error> {
-        let (system, mean) = (&summary.placed(system)?, &summary.belief.moments.values);
+        let (system, mean) = (&summary.nominal_system(system)?, &summary.belief.moments.values);
         check::in_debug(system, Role::Dynamics, summary.time, mean)?;
         // Past an edge a path takes NaN for no noise, so one that has another cause must show here.
         let is_inside = system.contains(summary.time, mean);

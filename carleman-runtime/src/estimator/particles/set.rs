@@ -138,7 +138,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         for (index, component) in prior.iter().enumerate().take(K).rev() {
             let count = each + (component.weight * spare).to_count() as usize;
             let (gaussian, start) =
-                (component.peak(), if index == 0 { 0 } else { end.saturating_sub(count) });
+                (component.weighted(), if index == 0 { 0 } else { end.saturating_sub(count) });
             let place = |point| layout.minus(&layout.plus(&gaussian.mean, &point), origin);
             self.draw(start..end, &gaussian.covariance, gaussian.weight, rng, place);
             end = start;

@@ -9,7 +9,7 @@ use super::update::linearize_at_mean;
 use crate::distribution::WeightedGaussian;
 use crate::error::{Error, Input};
 use crate::estimator::EstimatorState;
-use crate::estimator::ensemble::Tangent;
+use crate::estimator::ensemble::Linearization;
 use crate::linalg::{Vector, check_covariance};
 use crate::model::{Model, Sensing, System};
 use crate::propagate::Work;
@@ -26,7 +26,7 @@ impl<const K: usize> Particles<K> {
         system: &System<'_, M, M::Scalar>,
     ) -> Result<Work, Error> {
         let central = linearize_at_mean::<M, ID, N, N>(summary, system)?;
-        check_covariance(&central.sensed.noise, Input::TransitionNoise)
+        check_covariance(&central.model.noise, Input::TransitionNoise)
             .map_err(|error| system.diagnose(error))?;
         ensemble.prepare(summary, self.seed);
         let (before, resolution) =
@@ -36,16 +36,17 @@ impl<const K: usize> Particles<K> {
         let imprecise = Fallback::Imprecise.when((0..N).any(is_unresolved));
 
         let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);
-        let (mut noise, zero) = (NoiseFactors::new(central.sensed.noise), M::Scalar::zero());
+        let (mut noise, zero) = (NoiseFactors::new(central.model.noise), M::Scalar::zero());
         let (mut origin, mut losses) = (None, Losses::new());
         for k in 0..K {
-            let Tangent { sensed, system } = summary.tangent::<ID, N>(system, &ensemble.point(k));
-            noise.update(&sensed.noise);
+            let Linearization { model, system } =
+                summary.linearize_at::<ID, N>(system, &ensemble.point(k));
+            noise.update(&model.noise);
             let draws = Vector::from_fn(|i| match noise.factors.pivots().at(i) {
                 variance if variance.is_zero() => zero,
                 variance => variance.sqrt() * rng.normal(),
             });
-            let image = M::LAYOUT.to_total_state(sensed.expected, system.output_nominal());
+            let image = M::LAYOUT.to_total_state(model.expected, system.output_nominal());
             // The noise is added last, so that it keeps its digits far from zero.
             let offset = M::__LAYOUT.minus(&image, &origin.unwrap_or(image));
             let point: Particle<_, N> =

@@ -5,13 +5,13 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::likelihood::ParticleLikelihood;
+use super::likelihood::ImportanceWeights;
 use super::set::ParticleSet;
 use super::{Particles, Summary};
 use crate::error::Error;
 use crate::estimator::EstimatorState;
 use crate::estimator::bounds::Bounds;
-use crate::estimator::ensemble::Tangent;
+use crate::estimator::ensemble::Linearization;
 use crate::linalg::{Len, Vector};
 use crate::model::{Model, Role, Sensing, System, check};
 use crate::scalar::lanes::Lanes;
@@ -44,7 +44,7 @@ impl<const K: usize> Particles<K> {
         EstimatorState { gaussian: summary, ensemble }: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
-        mut likelihood: impl ParticleLikelihood<M::Scalar, Y>,
+        mut likelihood: impl ImportanceWeights<M::Scalar, Y>,
         as_gaussian: impl FnOnce(&mut Summary<M, N>) -> Result<Innovation<M::Scalar, Y>, Error>,
     ) -> Result<Innovation<M::Scalar, Y>, Error> {
         ensemble.prepare(summary, self.seed);
@@ -53,7 +53,7 @@ impl<const K: usize> Particles<K> {
             &mut weights,
             #[cfg_attr(not(debug_assertions), inline(always))]
             |k, weight| {
-                let sensor = summary.tangent::<ID, Y>(system, &ensemble.point(k));
+                let sensor = summary.linearize_at::<ID, Y>(system, &ensemble.point(k));
                 likelihood.log_likelihood(&sensor, weight)
             },
         );
@@ -95,12 +95,12 @@ impl<const K: usize> Particles<K> {
                     | collapse.when(effective_size < constant(fewest)),
             );
             // Rounding may have left the mean of particles on a bound just beyond it.
-            bounds.into_iter().for_each(|bounds| summary.hold(bounds));
+            bounds.into_iter().for_each(|bounds| summary.project(bounds));
             if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
                 ensemble.resample(&summary.covariance_matrix(), &mut weights, rng);
             }
         }
-        summary.record(&innovation);
+        summary.add_evidence(&innovation);
         Ok(innovation)
     }
 }
@@ -171,11 +171,11 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
 pub(super) fn linearize_at_mean<'a, M, const ID: usize, const N: usize, const Y: usize>(
     summary: &Summary<M, N>,
     system: &System<'a, M, M::Scalar>,
-) -> Result<Tangent<'a, M, M::Scalar, N, Y>, Error>
+) -> Result<Linearization<'a, M, M::Scalar, N, Y>, Error>
 where
     M: Model<N> + Sensing<ID, Y>,
 {
-    let central = summary.tangent::<ID, Y>(&summary.placed(system)?, &Vector::zeros());
+    let central = summary.linearize_at::<ID, Y>(&summary.nominal_system(system)?, &Vector::zeros());
     check::in_debug(
         &central.system,
         Role::Sensor(ID),

@@ -16,7 +16,7 @@ use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items
 use super::variational::{SolvesVariational, Variational};
 use super::work::Work;
 use super::{Propagator, Smoothable, fallback};
-use crate::covariance::belief::settle;
+use crate::covariance::belief::check_moments;
 use crate::covariance::{Belief, Packed};
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite};
@@ -154,7 +154,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
         let shift =
             Vector::<S, LinearizedMoments<M, N>>::from_fn(|i| moments.values.at(i) - before.at(i));
         // The steps are exact, so only rounding can be at fault, that of the squared shift too.
-        let warnings = settle::<S, _, N>(&mut moments.values, |i, variance| {
+        let warnings = check_moments::<S, _, N>(&mut moments.values, |i, variance| {
             let squared = (shift.at(i) * shift.at(i)).value();
             let scale = S::lift(larger(before.at(variance_index(N, i)).value(), squared));
             definite::allowance(scale, variance, rounding(tuning::LOCAL_LINEAR_ROUNDINGS))
@@ -250,7 +250,7 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
             let first = N + offset;
             let covariance = |i, j| moments.at(covariance_index(N, i, j));
             linear.expected = Vector::from_fn(|a| moments.at(stored_index::<M, N>(first + a)));
-            linear.slope = Matrix::zeros();
+            linear.jacobian = Matrix::zeros();
             linear.remainder = Square::from_fn(|a, b| covariance(first + a, first + b));
             linear.absorb(&Matrix::from_fn(|a, i| covariance(first + a, i)), &belief.covariance());
         }
