@@ -1,5 +1,5 @@
 //! Out-of-sequence measurements, by reprocessing: a late event is put in its place, and those after it
-//! are run again. This is the exact solution that Bar-Shalom (2002) takes as the reference.
+//! are run again.
 
 use super::event::{Event, Kind, Pointwise};
 use super::ring::Ring;
