@@ -1,8 +1,8 @@
 //! Gaussian mixture reduction by Runnalls' (2007) criterion.
 //!
-//! Two components merge into the one with their weight, mean and covariance P. The cost
-//! B = ½ [w₁ ln(det P / det P₁) + w₂ ln(det P / det P₂)] bounds the Kullback–Leibler divergence that
-//! this causes, and the cheapest pair goes first.
+//! Two components merge into the one with their weight, mean and covariance P. The cost B = ½ [w₁
+//! ln(det P / det P₁) + w₂ ln(det P / det P₂)] bounds the Kullback–Leibler divergence that this
+//! causes, and the cheapest pair goes first.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -22,7 +22,8 @@ pub(super) struct ComponentPair {
 }
 
 impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
-    /// The pair whose cost, times its `price`, is least, if that is below 1. One with no price stays.
+    /// The pair whose cost, times its `price`, is least, if that is below 1. One with no price
+    /// stays.
     pub(super) fn cheapest_pair(
         &self,
         price: impl Fn(ComponentPair) -> Option<M::Scalar>,
@@ -99,7 +100,8 @@ fn merged<M: Model<N>, const N: usize>(
     heavier.joined(M::__LAYOUT, lighter)
 }
 
-/// A cheap lower bound on [`doubled_cost`], from the one state in which the means are farthest apart.
+/// A cheap lower bound on [`doubled_cost`], from the one state in which the means are farthest
+/// apart.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn doubled_cost_bound<T: Float, const N: usize>(
     apart: Vector<T, Len<N>>,

@@ -1,14 +1,14 @@
 //! A measure of a function's nonlinearity over one component, and the direction to split it in.
 //!
-//! The measure is tr(W Ω), where Ω is the covariance of the linearization error and W is the inverse
-//! of a covariance that would hide that error, such as the sensor's noise. Huber (2011) also splits by
-//! the linearization error; the estimate of Ω is this project's own.
+//! The measure is tr(W Ω), where Ω is the covariance of the linearization error and W is the
+//! inverse of a covariance that would hide that error, such as the sensor's noise. Huber (2011)
+//! also splits by the linearization error; the estimate of Ω is this project's own.
 //!
-//! The Jacobian is evaluated at ±h standard deviations along each axis of the covariance P. With ΔJ its
-//! changes from the mean, Ω = Σ ΔJ P ΔJᵀ / 4h². That is exact for a quadratic, and it also sees a kink
-//! or an inflection, where the Hessian at the mean is zero.
+//! The Jacobian is evaluated at ±h standard deviations along each axis of the covariance P. With ΔJ
+//! its changes from the mean, Ω = Σ ΔJ P ΔJᵀ / 4h². That is exact for a quadratic, and it also sees
+//! a kink or an inflection, where the Hessian at the mean is zero.
 
-use num_traits::{Float as _, One, Zero};
+use num_traits::{Float as _, Zero};
 
 use super::members::MemberState;
 use crate::likelihood::Sample;
@@ -22,7 +22,8 @@ type JacobianOf<M, const N: usize, const Y: usize> =
     Matrix<<M as Model<N>>::Scalar, Len<Y>, Len<N>>;
 type VectorOf<M, const N: usize, const Y: usize = N> = Vector<<M as Model<N>>::Scalar, Len<Y>>;
 
-/// The covariance of a function's outputs over one component: of its linearization, and of the error.
+/// The covariance of a function's outputs over one component: of its linearization, and of the
+/// error.
 pub(super) struct OutputCovariance<T: Float, const Y: usize> {
     linear: Square<T, Len<Y>>,
     error: Square<T, Len<Y>>,
@@ -205,17 +206,7 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
             &moved,
             tuning::DYNAMICS_METRIC_REGULARIZATION,
         );
-        let change = trace_of_product(&metric, &moved) + trace_of_product(&metric, &noise).powi(2);
-        // The error adds up for as long as the shape lasts, however short the calls are.
-        let nonlinearity = trace_of_product(&metric, &error) / smaller(M::Scalar::one(), change);
-        Assessment {
-            score: SplitScore {
-                nonlinearity,
-                log_likelihood: Zero::zero(),
-                shape_changes: change.sqrt(),
-            },
-            metric,
-        }
+        assess_step(metric, &moved, &noise, &error)
     }
 }
 
@@ -294,21 +285,29 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunctio
         // As for a drift, since an increment of odometry is a short step of one.
         let moved =
             (own.jacobian - Square::identity()).sandwich(&gaussian.covariance_matrix()) + *error;
-        let change =
-            trace_of_product(&metric, &moved) + trace_of_product(&metric, &own.noise).powi(2);
-        let nonlinearity = trace_of_product(&metric, error) / smaller(M::Scalar::one(), change);
-        Assessment {
-            score: SplitScore {
-                nonlinearity,
-                log_likelihood: Zero::zero(),
-                shape_changes: Zero::zero(),
-            },
-            metric,
-        }
+        assess_step(metric, &moved, &own.noise, error)
     }
 }
 
-/// `jacobian` × `covariance` × `jacobian`ᵀ. In a small matrix, looking for zeros costs more than it saves.
+/// For a step of the state, which has the covariances `moved` from the state and `noise` of its
+/// own.
+#[inline(always)]
+fn assess_step<T: Float, const N: usize>(
+    metric: Square<T, Len<N>>,
+    moved: &Square<T, Len<N>>,
+    noise: &Square<T, Len<N>>,
+    error: &Square<T, Len<N>>,
+) -> Assessment<T, N> {
+    let change = trace_of_product(&metric, moved) + trace_of_product(&metric, noise).powi(2);
+    // The error adds up for as long as the shape lasts, however short the calls are.
+    let nonlinearity = trace_of_product(&metric, error) / smaller(T::one(), change);
+    let score =
+        SplitScore { nonlinearity, log_likelihood: T::zero(), shape_changes: change.sqrt() };
+    Assessment { score, metric }
+}
+
+/// `jacobian` × `covariance` × `jacobian`ᵀ. In a small matrix, looking for zeros costs more than it
+/// saves.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn sandwich<T: Float, R: Size, C: Size>(
     jacobian: &Matrix<T, R, C>,

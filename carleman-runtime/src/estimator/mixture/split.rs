@@ -1,9 +1,10 @@
 //! Adaptive splitting of a Gaussian mixture's components, after DeMars, Bishop and Jah (2013).
 //!
-//! A component N(m, P) over which a function is too nonlinear becomes Σ wₖ N(m + zₖ d, P − d dᵀ), with d
-//! along the direction of most nonlinearity. Unlike theirs, zₖ and wₖ are the three-node Gauss–Hermite
-//! rule, so a split keeps the moments up to the fifth. Two parts would lose the tails, and tracks with
-//! them. A full mixture merges other components to make room, if that costs less than the split gains.
+//! A component N(m, P) over which a function is too nonlinear becomes Σ wₖ N(m + zₖ d, P − d dᵀ),
+//! with d along the direction of most nonlinearity. Unlike theirs, zₖ and wₖ are the three-node
+//! Gauss–Hermite rule, so a split keeps the moments up to the fifth. Two parts would lose the
+//! tails, and tracks with them. A full mixture merges other components to make room, if that costs
+//! less than the split gains.
 
 use num_traits::Zero;
 
