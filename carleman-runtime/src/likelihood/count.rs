@@ -1,6 +1,7 @@
 //! The negative binomial with the mean λ and the variance λ + φλ². At φ = 0 it is Poisson's.
 //!
-//! The probability is in Loader's (2000) saddle-point form, and the tails are incomplete beta functions.
+//! The probability is in Loader's (2000) saddle-point form, and the tails are incomplete beta
+//! functions.
 
 use num_traits::Zero;
 

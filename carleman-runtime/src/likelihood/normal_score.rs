@@ -1,10 +1,11 @@
 //! Normal scores: z = Φ⁻¹(F(y)), where F is the forecast's distribution function.
 //!
-//! F(y) is the probability integral transform (Rosenblatt, 1952), which is uniform under a right model,
-//! so z is standard normal. Dunn and Smyth (1996) call it the quantile residual.
+//! F(y) is the probability integral transform (Rosenblatt, 1952), which is uniform under a right
+//! model, so z is standard normal. Dunn and Smyth (1996) call it the quantile residual.
 //!
-//! A count or an interval covers a range of F, and so of z. Where they draw from that range, this takes
-//! the means of z and of z² over it. The latter averages exactly 1, however coarse the data are.
+//! A count or an interval covers a range of F, and so of z. Where they draw from that range, this
+//! takes the means of z and of z² over it. The latter averages exactly 1, however coarse the data
+//! are.
 
 use super::TailSide;
 use super::observation::Observation;
@@ -34,8 +35,8 @@ impl<T: Float> Pit<T> {
         Self { below: T::neg_infinity(), inside: T::neg_infinity(), above: T::neg_infinity() }
     }
 
-    /// `forecast` gives the log-likelihood of any observation, and `own` is that of this one. `typical` is
-    /// a guess of the forecast's middle.
+    /// `forecast` gives the log-likelihood of any observation, and `own` is that of this one.
+    /// `typical` is a guess of the forecast's middle.
     pub(crate) fn new(
         observation: &Observation<T>,
         own: T,

@@ -1,4 +1,5 @@
-//! Student's t: y = value + √noise × t. Its heavy tails explain an outlier without moving the state.
+//! Student's t: y = value + √noise × t. Its heavy tails explain an outlier without moving the
+//! state.
 //!
 //! The density of t is proportional to (1 + t²/ν)^(−(ν + 1)/2), and its tails are incomplete beta
 //! functions.

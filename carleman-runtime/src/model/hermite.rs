@@ -1,7 +1,7 @@
 //! Hermite coefficients by quadrature, for the functions that have no closed form.
 //!
-//! The coefficients E[g(x) Heₙ(z)] give the polynomial that is nearest to g in the mean square under a
-//! Gaussian: the Fourier–Hermite series of Sarmavuori and Särkkä (2012).
+//! The coefficients E[g(x) Heₙ(z)] give the polynomial that is nearest to g in the mean square
+//! under a Gaussian: the Fourier–Hermite series of Sarmavuori and Särkkä (2012).
 
 use super::fields::Fields;
 use super::kernel::Kernel;

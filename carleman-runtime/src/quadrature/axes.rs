@@ -20,8 +20,12 @@ pub(crate) struct StandardAxis<S: Real, Z: Size> {
     pub(crate) step: Vector<S, Z>,
 }
 
-/// One axis for each of several directions, or `None` where one has no variance of its own.
-pub(crate) struct StandardAxes<S: Real, Z: Size>(Vector<Option<StandardAxis<S, Z>>, MaxDirections>);
+/// One axis for each of several directions. One with no variance of its own is all zeros.
+pub(crate) struct StandardAxes<S: Real, Z: Size> {
+    each: Vector<StandardAxis<S, Z>, MaxDirections>,
+    /// A bit for each that has a variance.
+    live: u32,
+}
 
 impl<S: Real, Z: Size> StandardAxis<S, Z> {
     /// What is left of a direction given the `earlier` axes, if its variance is more than rounding.
@@ -57,23 +61,30 @@ impl<S: Real, Z: Size> StandardAxes<S, Z> {
     /// `directions` holds them one after another.
     #[inline(never)]
     pub(crate) fn new(directions: &[S], covariance: &Square<S, Z>) -> Self {
-        let mut axes = Vector::filled(None);
-        for (j, direction) in directions.chunks(Z::LEN).enumerate() {
+        let (mut each, mut live) = (Vector::filled(StandardAxis::zero()), 0);
+        for (j, direction) in directions.chunks(Z::LEN).enumerate().take(MaxDirections::LEN) {
             let direction = Vector::padded(direction, S::zeroed());
-            let axis = StandardAxis::new(direction, covariance, axes.iter().flatten());
-            axes.set(j, axis);
+            if let Some(axis) = StandardAxis::new(direction, covariance, each.iter().take(j)) {
+                each.set(j, axis);
+                live |= 1 << j;
+            }
         }
-        Self(axes)
+        Self { each, live }
     }
 
     #[inline(always)]
     pub(crate) fn at(&self, j: usize) -> StandardAxis<S, Z> {
-        self.0.get(j).copied().flatten().unwrap_or_else(StandardAxis::zero)
+        self.each.get(j).copied().unwrap_or_else(StandardAxis::zero)
     }
 
-    /// The index of each axis that has a variance, from `first` on.
+    /// The first axis from `j` on that has a variance.
     #[inline(always)]
-    pub(crate) fn indices(&self, first: usize) -> impl Iterator<Item = usize> {
-        (first..MaxDirections::LEN).filter(|j| matches!(self.0.get(*j), Some(Some(_))))
+    pub(crate) fn next_from(&self, j: usize) -> Option<usize> {
+        let rest = self.live >> j.min(MaxDirections::LEN);
+        (rest != 0).then(|| j + rest.trailing_zeros() as usize)
+    }
+
+    pub(super) fn rank(&self) -> u32 {
+        self.live.count_ones()
     }
 }

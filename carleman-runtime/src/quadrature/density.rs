@@ -8,6 +8,7 @@ use num_traits::{Float as _, Zero};
 
 use super::legendre::{AtNodes, Panel, Subdivision, unresolved};
 use super::moments::RunningMoments;
+use super::rules::LEGENDRE;
 use crate::linalg::{Len, Vector};
 use crate::scalar::{Float, Number, Real, Unary, larger, per_precision, smaller};
 use crate::tuning;
@@ -114,13 +115,8 @@ impl<S: Real> DensityIntegral<'_, S> {
 
     fn integrate(&mut self, panel: Panel<S>, direction: S::Float) -> PanelTrial<S> {
         self.panels += 1;
-        let (mut logs, origin) = (AtNodes::zeros(), S::lift(self.mode.position.value()));
-        let (mut offsets, mut weights) = (AtNodes::zeros(), AtNodes::zeros());
-        for (k, (z, weight)) in panel.nodes().enumerate() {
-            logs.set(k, (self.log_density)(z));
-            offsets.set(k, z - origin);
-            weights.set(k, weight.scaled(direction));
-        }
+        let mut logs = AtNodes::zeros();
+        panel.nodes().enumerate().for_each(|(k, (z, _))| logs.set(k, (self.log_density)(z)));
         self.moments.raise_unit(
             logs.iter().fold(self.moments.log_unit, |most, log| larger(most, log.value())),
         );
@@ -131,11 +127,30 @@ impl<S: Real> DensityIntegral<'_, S> {
             }
             _ => S::zeroed(),
         });
-        (0..8).for_each(|k| moments.add(densities.at(k) * weights.at(k), &[offsets.at(k)]));
+        // Sums over a panel of unit length about zero, where the nodes carry no derivatives.
+        let mut sums = Vector::<S, Len<3>>::zeros();
+        for (node, density) in LEGENDRE.iter().zip(densities.iter()) {
+            let [t, weight] = [S::Float::literal(node.position), S::Float::literal(node.weight)];
+            sums = sums
+                + Vector([
+                    density.scaled(weight),
+                    density.scaled(weight * t),
+                    density.scaled(weight * t * t),
+                ]);
+        }
+        let (Vector([mass, first, second]), span) = (sums, panel.end - panel.start);
+        let (length, middle) =
+            (span.scaled(direction), panel.middle() - S::lift(self.mode.position.value()));
+        if mass.value() > S::Float::zero() {
+            moments.add(length * mass, &[middle + span * (first / mass)]);
+            moments.add_variance(0, length * span * span * (second - first * (first / mass)));
+        }
 
-        let error = unresolved(&densities.values()) * (panel.end - panel.start).value().abs();
+        let error = unresolved(&densities.values()) * length.value();
         let allowed = per_precision::<S::Float>(tuning::DENSITY_TOLERANCE) * moments.weight.value();
-        let [near, far] = [0, 7].map(|k| offsets.at(k).value());
+        let [near, .., far] = LEGENDRE;
+        let [near, far] =
+            [near, far].map(|node| middle.value() + span.value() * Number::literal(node.position));
         let square = moments.covariance().at(0, 0).value() + moments.mean.at(0).value().powi(2);
         let allowed_square = allowed * square * S::Float::constant(tuning::DENSITY_VARIANCE_SLACK);
         let is_accurate = error.is_zero()

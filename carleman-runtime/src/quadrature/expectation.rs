@@ -1,8 +1,8 @@
 //! Expectations under a Gaussian: E g(x) ≈ Σ wₖ g(m + Σⱼ zₖⱼ P aⱼ), over a few standard axes.
 //!
-//! A smooth g, or one of more than two directions, gets the Gauss–Hermite product rule (Särkkä, 2013).
-//! Otherwise each axis gets adaptive Gauss–Legendre panels, which are also cut at each kink. Such a
-//! cut moves with its kink, so no node ever crosses one.
+//! A smooth g, or one of more than two directions, gets the Gauss–Hermite product rule (Särkkä,
+//! 2013). Otherwise each axis gets adaptive Gauss–Legendre panels, which are also cut at each kink.
+//! Such a cut moves with its kink, so no node ever crosses one.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -74,7 +74,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         let centre = integrand(&mean);
         let is_defined = centre.iter().take(count).all(|value| value.value().is_finite());
         let is_smooth = width <= S::Float::constant(tuning::HERMITE_SMOOTH_WIDTH);
-        let rule = match (axes.indices(0).count(), is_smooth) {
+        let rule = match (axes.rank(), is_smooth) {
             (..=1, false) => QuadratureRule::Panels(tuning::MAX_SPLITS_ON_A_LINE),
             (2, false) => QuadratureRule::Panels(tuning::MAX_SPLITS_IN_A_PLANE),
             (3, false) => QuadratureRule::Hermite(&HERMITE_8),
@@ -134,7 +134,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         known: Option<&Vector<S, K>>,
         visitor: NodeVisitor<'_, S, K>,
     ) {
-        let Some(axis) = self.axes.indices(line.axis).next() else {
+        let Some(axis) = self.axes.next_from(line.axis) else {
             let output = known.copied().unwrap_or_else(|| (self.integrand)(&line.origin));
             let (values, is_inside) = self.centred(&output);
             if !is_inside {
@@ -159,8 +159,8 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         }
     }
 
-    /// The values less those at the mean, which stand in where there are none; and whether the point
-    /// was inside the domain.
+    /// The values less those at the mean, which stand in where there are none; and whether the
+    /// point was inside the domain.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn centred(&self, output: &Vector<S, K>) -> (Vector<S, K>, bool) {
         let mut is_inside = output.at(self.count).value().is_zero();
@@ -177,7 +177,8 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
 
     /// Finds how much each function varies along the axes.
     fn find_scales(&mut self) {
-        for axis in self.axes.indices(0) {
+        let axes = self.axes;
+        for axis in core::iter::successors(axes.next_from(0), |j| axes.next_from(j + 1)) {
             let line = GridLine::through(self.mean, axis);
             for z in tuning::SCALE_PROBES.map(S::Float::from_single) {
                 let (values, _) = self.centred(&(self.integrand)(&line.at(self.axes, S::lift(z))));

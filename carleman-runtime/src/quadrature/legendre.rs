@@ -1,8 +1,9 @@
 //! Adaptive Gauss–Legendre quadrature by local bisection (Davis and Rabinowitz, 1984).
 //!
 //! On each panel ∫ f ≈ Σ wₖ f(zₖ), with eight nodes. The last two Legendre coefficients that those
-//! determine show whether f is resolved, at no further evaluation; the integral's own error is about
-//! their square. So a split changes the result by far less than the estimate that called for it.
+//! determine show whether f is resolved, at no further evaluation; the integral's own error is
+//! about their square. So a split changes the result by far less than the estimate that called for
+//! it.
 
 use super::rules::{LEGENDRE, LEGENDRE_LAST_COEFFICIENTS};
 use crate::linalg::{Len, Size, Vector};

@@ -1,7 +1,7 @@
 //! Numerical integration against a Gaussian, in a few directions.
 //!
-//! [`GaussianIntegrator`] takes expectations of functions, and [`line_moments`] the moments of a density that
-//! may lie far in a tail. Both refine their panels by the adaptive rule in `legendre`.
+//! [`GaussianIntegrator`] takes expectations of functions, and [`line_moments`] the moments of a
+//! density that may lie far in a tail. Both refine their panels by the adaptive rule in `legendre`.
 //!
 //! Every node and weight is a smooth function of the Gaussian, and is computed in the filter's own
 //! numbers, so an integral can be integrated in time and differentiated.

@@ -1,7 +1,8 @@
 //! A weighted mean and covariance in one pass, by West's (1979) form of Welford's algorithm.
 //!
-//! With W the weight before a point x of weight w, and d = x − m: m += d w / (W + w), and the sum of
-//! squares grows by d dᵀ W w / (W + w). No digits cancel, even if the points are close and far out.
+//! With W the weight before a point x of weight w, and d = x − m: m += d w / (W + w), and the sum
+//! of squares grows by d dᵀ W w / (W + w). No digits cancel, even if the points are close and far
+//! out.
 
 use num_traits::{Float as _, Zero};
 
@@ -26,7 +27,7 @@ impl<S: Real, Z: Size> RunningMoments<S, Z> {
     }
 
     /// A short `point` stands for one whose other entries are always zero.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     pub(crate) fn add(&mut self, weight: S, point: &[S]) {
         // A smaller weight may have no reciprocal.
         if weight.value() >= S::Float::min_positive_value() {

@@ -1,7 +1,7 @@
 //! A bracketed root, by the Illinois variant of false position (Dowell and Jarratt, 1971).
 //!
-//! The first guess is exact for a linear function. For one that may be very steep, such as an exponential,
-//! a step that fails to halve the value is followed by a bisection.
+//! The first guess is exact for a linear function. For one that may be very steep, such as an
+//! exponential, a step that fails to halve the value is followed by a bisection.
 
 use crate::scalar::{Float, Real, rounding, smaller};
 
@@ -12,7 +12,8 @@ pub(crate) struct ValueAt<T> {
     pub(crate) value: T,
 }
 
-/// Starts from two values of opposite signs. `function` gives `None` once its argument is near enough.
+/// Starts from two values of opposite signs. `function` gives `None` once its argument is near
+/// enough.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn find_root<T: Float>(
     [mut kept, mut last]: [ValueAt<T>; 2],
@@ -41,8 +42,8 @@ pub(crate) fn find_root<T: Float>(
     z
 }
 
-/// The root `z` with its derivatives, by the implicit function theorem. The function has this `value`
-/// there, and this `derivative` in z.
+/// The root `z` with its derivatives, by the implicit function theorem. The function has this
+/// `value` there, and this `derivative` in z.
 #[inline(always)]
 pub(crate) fn moving_root<S: Real>(z: S::Float, value: S, derivative: S::Float) -> S {
     S::lift(z) - (value - S::lift(value.value())).scaled(num_traits::Float::recip(derivative))

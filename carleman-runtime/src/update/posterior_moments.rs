@@ -1,13 +1,14 @@
-//! The posterior's mean and covariance for one output with normal noise, by Rao–Blackwellized quadrature.
+//! The posterior's mean and covariance for one output with normal noise, by Rao–Blackwellized
+//! quadrature.
 //!
-//! The sensor is g(z) + cᵀx, with z one or two standard variables. Given z, the state is Gaussian with
-//! a covariance C and the Kalman update is exact: it moves the mean by C c u, where u = r / s is the
-//! residual over its variance. So only z is integrated over, with the weight N(r; 0, s), and the result
-//! follows from the moments of (z, u). This arrangement is the project's own.
+//! The sensor is g(z) + cᵀx, with z one or two standard variables. Given z, the state is Gaussian
+//! with a covariance C and the Kalman update is exact: it moves the mean by C c u, where u = r / s
+//! is the residual over its variance. So only z is integrated over, with the weight N(r; 0, s), and
+//! the result follows from the moments of (z, u). This arrangement is the project's own.
 //!
 //! [`tilted`](super::tilted) finds the same moments for any likelihood, but cannot replace this. It
-//! spends an axis on cᵀx, and misses modes of a periodic sensor: on the `sweep` study it takes two to
-//! seven times the evaluations, and gives half as many wrong results again.
+//! spends an axis on cᵀx, and misses modes of a periodic sensor: on the `sweep` study it takes two
+//! to seven times the evaluations, and gives half as many wrong results again.
 
 use num_traits::Float as _;
 
@@ -58,16 +59,17 @@ pub(crate) fn posterior_moments<
     let group = M::OtherTerms::GROUPS.first()?;
     let group_axes = GroupAxes::<S, N>::each::<M, M::OtherTerms>(system, time, moments).next()?;
     let (linear, a) = (system.run::<M::LinearTerms>(time, moments), sample.index);
-    let jacobian: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
+    let coefficients: Vector<S, Len<N>> = Reader::new(&linear).skip(Y + a * N).vector();
     let prior: Square<S, Len<N>> = Reader::new(moments).skip(N).symmetric();
     let steps = [0, 1].map(|j| group_axes.axes.at(j).step);
     let conditional = Square::symmetric(|i, j| {
         steps.iter().fold(prior.at(i, j), |rest, step| rest - step.at(i) * step.at(j))
     });
-    let cross = conditional.apply(&jacobian);
+    let cross = conditional.apply(&coefficients);
 
     // The macro leaves four spare places at the end: for u, 1 / s, and two markers.
-    let (last, linear_variance) = (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&jacobian));
+    let (last, linear_variance) =
+        (Output::<M, ID, Y>::LEN.saturating_sub(4), cross.dot(&coefficients));
     let flank = if group.dimensions == 1 { tuning::LIKELIHOOD_MARKER_DEVIATIONS } else { 0.0 };
     let likelihood = |point: &Vector<S, Len<N>>| {
         let mut output = group_axes.integrand::<M, M::OtherTerms>(system, time, point);
@@ -78,8 +80,10 @@ pub(crate) fn posterior_moments<
         };
         let variance =
             sample.noise.unwrap_or(own) * sample.dilution + sample.extra + linear_variance;
-        let residual =
-            sample.value - linear.at(a) - jacobian.dot(&(*point - group_axes.mean)) - output.at(a);
+        let residual = sample.value
+            - linear.at(a)
+            - coefficients.dot(&(*point - group_axes.mean))
+            - output.at(a);
         let residual = if M::ANGLES.get(a) == Some(&true) { wrap(residual) } else { residual };
         let (precision, deviation) = (S::constant(1.0) / variance, S::unary(Unary::sqrt, variance));
         let density =
@@ -106,9 +110,10 @@ pub(crate) fn posterior_moments<
     quadrature.set_scale(sample.density * S::Float::constant(tuning::POSTERIOR_TOLERANCE_FACTOR));
 
     let (mut posterior, zero) = (RunningMoments::<S, Len<3>>::new(), S::zeroed());
-    // The weight at the present node of the outer axis, and the sum of its squares over those before.
+    // The weight at the present node of the outer axis, and the sum of its squares over those
+    // before.
     let (mut position, mut line, mut squares) = (zero, zero, zero);
-    let outer = group_axes.axes.indices(0).next().unwrap_or(0);
+    let outer = group_axes.axes.next_from(0).unwrap_or(0);
     quadrature.visit(&mut |QuadratureNode { weight, standard, output, .. }| {
         if standard.at(outer).value() != position.value() {
             (squares, position, line) = (squares + line * line, standard.at(outer), zero);

@@ -1,8 +1,8 @@
 //! Statistical linear regression of a sensor (Lefebvre, Bruyninckx and De Schutter, 2002).
 //!
-//! It fits g(x) ≈ A (x − m) + b by least squares under the Gaussian N(m, P): b = E g, A = Cov(g, x) P⁻¹,
-//! and the error has the covariance Ω = Cov g − A P Aᵀ. The expectations come from a Taylor expansion
-//! while the belief is narrow, and from quadrature once it is wide.
+//! It fits g(x) ≈ A (x − m) + b by least squares under the Gaussian N(m, P): b = E g, A = Cov(g, x)
+//! P⁻¹, and the error has the covariance Ω = Cov g − A P Aᵀ. The expectations come from a Taylor
+//! expansion while the belief is narrow, and from quadrature once it is wide.
 
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
@@ -33,8 +33,8 @@ pub(crate) fn sensor_width<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize,
 impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
     /// Starts from the linear model that Taylor's polynomial gave under `moments`.
     ///
-    /// # Errors
-    /// [`Error::Domain`] if the sensor is not defined at the mean, or has no quadrature and needs one.
+    /// # Errors [`Error::Domain`] if the sensor is not defined at the mean, or has no quadrature
+    /// and needs one.
     pub(crate) fn new<M: Fields + Sensing<ID, Y>, const ID: usize>(
         system: &System<'_, M, S>,
         time: f64,

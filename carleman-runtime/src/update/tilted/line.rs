@@ -1,7 +1,7 @@
 //! The tilted distribution N(z; 0, 1) p(y | z) along one line through the state.
 //!
-//! The likelihood is sharp only where the sensor passes one of the observation's bounds. Those places
-//! and the mode are found first, and become the breakpoints of the quadrature.
+//! The likelihood is sharp only where the sensor passes one of the observation's bounds. Those
+//! places and the mode are found first, and become the breakpoints of the quadrature.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -155,7 +155,8 @@ impl<S: Real> TiltedLine<'_, S> {
         let ends = ends.map(|end| ValueAt { value: end.value - bound, ..end });
         find_root(ends, tuning::MAX_SCAN_STEPS, true, |z| {
             let SensorOutput { value, noise } = (self.sensor)(S::lift(z)).values();
-            // Where the likelihood is smooth, a rough place will do. That of a count has a kink at zero.
+            // Where the likelihood is smooth, a rough place will do. That of a count has a kink at
+            // zero.
             let deviation = match family.is_count() && bound.is_zero() {
                 true => S::Float::constant(tuning::ZERO_RATE_DEVIATION),
                 false => family.deviation(SensorOutput { value: bound, noise }),

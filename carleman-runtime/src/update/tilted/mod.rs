@@ -1,12 +1,13 @@
-//! Moment matching for any likelihood, as in assumed density filtering (Maybeck, 1982; Minka, 2001).
+//! Moment matching for any likelihood, as in assumed density filtering (Maybeck, 1982; Minka,
+//! 2001).
 //!
 //! The tilted distribution N(x; m, P) p(y | x) / Z is the exact posterior of a Gaussian prior. This
 //! finds Z, its mean and its covariance by quadrature, on axes whose choice is the project's own.
 //!
-//! The main axis is the one along which the sensor changes fastest, and is integrated adaptively. That
-//! is all if the sensor reads one combination of the states. Where it also changes across that axis,
-//! a Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a ring,
-//! the trapezoidal rule takes their place.
+//! The main axis is the one along which the sensor changes fastest, and is integrated adaptively.
+//! That is all if the sensor reads one combination of the states. Where it also changes across that
+//! axis, a Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a
+//! ring, the trapezoidal rule takes their place.
 
 mod line;
 
@@ -227,7 +228,8 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
         TiltedLine { observation, sensor: &sensor }.moments()
     }
 
-    /// The rule for each axis across. `is_fine` says whether a notable one gets more than three lines.
+    /// The rule for each axis across. `is_fine` says whether a notable one gets more than three
+    /// lines.
     fn rules(&self, is_fine: bool) -> [&'static [RuleNode]; 3] {
         let mut rules: [&[RuleNode]; 3] = [&HERMITE_8, &HERMITE_5, &HERMITE_3];
         for (rule, CrossAxis { effect, .. }) in rules.iter_mut().zip(&self.across) {
@@ -332,7 +334,8 @@ impl<S: Real> AxisMoments<S> {
         !axis.effect.is_zero() && (is_off_centre || !(least..most).contains(&variance))
     }
 
-    /// In the mass, and along the main axis and the first across it, to this part of their own scale.
+    /// In the mass, and along the main axis and the first across it, to this part of their own
+    /// scale.
     fn agrees(&self, other: &Self, tolerance: f64) -> bool {
         let is_near =
             |gap: S, scale: S::Float| gap.value().abs() <= S::Float::constant(tolerance) * scale;
