@@ -128,37 +128,64 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         }
     }
 
-    /// The innovation, from the mean and the covariance of the residual over a whole ensemble.
+    /// The innovation, from the residuals of a whole ensemble.
     ///
     /// A light mode lies many standard deviations out, and a gate must not lock it out. So a sample
     /// also passes by its `misfit`: −2 ln of the weighted mean of exp(−NIS / 2) over the members.
     pub(super) fn pooled_innovation(
         &self,
-        whole: &ResidualMoments<T, Y>,
+        sum: &ResidualSum<T, Y>,
         log_likelihood: T,
         misfit: impl FnOnce() -> T,
     ) -> Innovation<T, Y> {
-        let nis = Ldl::new(&whole.covariance).square(whole.residual);
-        let mut innovation =
-            Innovation::new(self, whole.residual, whole.covariance, nis, log_likelihood);
+        let ResidualMoments { residual, covariance } = sum.moments();
+        // The weights add up to 1 only to rounding, and a missing component must keep its exact row.
+        let covariance = self.masked(|a, b| covariance.at(a, b));
+        let nis = Ldl::new(&covariance).square(residual);
+        let mut innovation = Innovation::new(self, residual, covariance, nis, log_likelihood);
         innovation.rejected =
             innovation.rejected && self.gate.is_some_and(|gate| misfit().min(nis) > gate);
         innovation
     }
 }
 
-impl<T: Float, const Y: usize> ResidualMoments<T, Y> {
-    /// The residual less another. Each angle and rotation goes round the same way as the other's, or
-    /// a sample on the far side would average out to no residual at all.
+/// The weighted mean and covariance of the members' residuals.
+pub(super) struct ResidualSum<T: Float, const Y: usize> {
+    /// The residual of one member, about which the others are summed.
+    origin: Vector<T, Len<Y>>,
+    weight: T,
+    first: Vector<T, Len<Y>>,
+    second: Square<T, Len<Y>>,
+}
+
+impl<T: Float, const Y: usize> ResidualSum<T, Y> {
+    #[inline(always)]
+    pub(super) fn new(origin: Vector<T, Len<Y>>) -> Self {
+        Self { origin, weight: T::zero(), first: Vector::zeros(), second: Square::zeros() }
+    }
+
+    /// Each angle and rotation goes round the same way as the origin's, or a sample on the far side
+    /// would average out to no residual at all.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn offset_from<M: Sensing<ID, Y>, const ID: usize>(
-        &self,
-        other: &Vector<T, Len<Y>>,
-    ) -> Vector<T, Len<Y>> {
-        let offset = M::LAYOUT.shadow_if_nearer(self.residual, other) - *other;
-        Vector::from_fn(|a| match M::ANGLES.get(a) {
+    pub(super) fn add<M: Sensing<ID, Y>, const ID: usize>(
+        &mut self,
+        weight: T,
+        own: &ResidualMoments<T, Y>,
+    ) {
+        let offset = M::LAYOUT.shadow_if_nearer(own.residual, &self.origin) - self.origin;
+        let offset = Vector::from_fn(|a| match M::ANGLES.get(a) {
             Some(true) => wrap(offset.at(a)),
             _ => offset.at(a),
-        })
+        });
+        self.weight = self.weight + weight;
+        self.first.add_multiple(weight, &offset);
+        self.second = self.second + (own.covariance + Square::outer(&offset)).times(weight);
+    }
+
+    #[inline(always)]
+    fn moments(&self) -> ResidualMoments<T, Y> {
+        let mean = self.first.times(self.weight.recip());
+        let covariance = self.second.times(self.weight.recip()) - Square::outer(&mean);
+        ResidualMoments { residual: self.origin + mean, covariance }
     }
 }

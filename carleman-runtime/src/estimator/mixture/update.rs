@@ -7,13 +7,12 @@ use super::nonlinearity::SensorFunction;
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
-use crate::estimator::ensemble::ResidualMoments;
+use crate::estimator::ensemble::{ResidualMoments, ResidualSum};
 use crate::estimator::{EstimatorState, GaussianOf};
 use crate::likelihood::{Pit, Sample};
-use crate::linalg::{Len, Square, Vector};
+use crate::linalg::{Square, Vector};
 use crate::model::{Closure, Model, Sensing};
-use crate::scalar::Number;
-use crate::scalar::{Float, larger};
+use crate::scalar::{Float, Number, larger};
 use crate::tuning;
 use crate::update::{Innovation, Observations};
 
@@ -119,13 +118,15 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     ) {
         let (mut tally, least) = (Tally::new(), M::Scalar::constant(tuning::PRUNED_WEIGHT));
         for (member, result) in members.iter_mut().zip(results) {
-            let odds = result.map(|own| (own.log_likelihood - whole.log_likelihood).exp());
-            let weight = odds.map_or(member.weight, |odds| member.weight * odds);
+            let likelihood_ratio =
+                result.map(|own| (own.log_likelihood - whole.log_likelihood).exp());
+            let weight = likelihood_ratio
+                .map_or(member.weight, |likelihood_ratio| member.weight * likelihood_ratio);
             // To be ruled out is no failure.
-            if odds != Err(Error::Impossible) {
+            if likelihood_ratio != Err(Error::Impossible) {
                 tally.count(weight, result.map(|own| own.warnings));
             }
-            member.weight = odds.map_or(M::Scalar::zero(), |_| weight);
+            member.weight = likelihood_ratio.map_or(M::Scalar::zero(), |_| weight);
             whole.bounded |= weight > least && result.is_ok_and(|own| own.bounded);
         }
         members.prune(least);
@@ -151,23 +152,13 @@ fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
     heaviest: &Innovation<T, Y>,
     log_likelihood: T,
 ) -> Innovation<T, Y> {
-    let origin = Vector::<T, Len<Y>>::from_nalgebra(&heaviest.residual);
-    let (mut total, mut first, mut second) = (T::zero(), Vector::zeros(), Square::zeros());
+    let mut sum = ResidualSum::new(Vector::from_nalgebra(&heaviest.residual));
     for (weight, own) in parts.clone() {
         let (residual, covariance) =
             (Vector::from_nalgebra(&own.residual), Square::from_nalgebra(&own.covariance));
-        let offset = ResidualMoments { residual, covariance }.offset_from::<M, ID>(&origin);
-        first.add_multiple(weight, &offset);
-        second = second + (covariance + Square::outer(&offset)).times(weight);
-        total = total + weight;
+        sum.add::<M, ID>(weight, &ResidualMoments { residual, covariance });
     }
-    let shift = first.times(total.recip());
-    let covariance = second.times(total.recip()) - Square::outer(&shift);
     let fits = parts.map(|(weight, own)| weight * (own.nis * T::constant(-0.5)).exp());
     let misfit = || fits.fold(T::zero(), |sum, fit| sum + fit).ln() * T::constant(-2.0);
-    sample.pooled_innovation(
-        &ResidualMoments { residual: origin + shift, covariance },
-        log_likelihood,
-        misfit,
-    )
+    sample.pooled_innovation(&sum, log_likelihood, misfit)
 }

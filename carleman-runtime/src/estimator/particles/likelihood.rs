@@ -1,7 +1,7 @@
 //! The log-likelihood ln p(y | xₖ) of a sample at each particle, and its innovation over all of them.
 
 use crate::error::Input;
-use crate::estimator::ensemble::{Linearization, ResidualMoments};
+use crate::estimator::ensemble::{Linearization, ResidualMoments, ResidualSum};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::model::{Model, Sensing};
@@ -29,11 +29,7 @@ pub(super) struct GaussianWeights<'a, T: Float, const Y: usize> {
     /// R at the mean.
     central: Square<T, Len<Y>>,
     noise: NoiseFactors<T, Y>,
-    /// The residual at the mean, about which the weighted moments are summed.
-    origin: Vector<T, Len<Y>>,
-    total: T,
-    first: Vector<T, Len<Y>>,
-    second: Square<T, Len<Y>>,
+    residuals: ResidualSum<T, Y>,
 }
 
 /// A count, a heavy-tailed sample or an interval. The predictive distribution is kept as the
@@ -46,14 +42,12 @@ pub(super) struct NonGaussianWeights<'a, T: Float, const Y: usize> {
 impl<'a, T: Float, const Y: usize> GaussianWeights<'a, T, Y> {
     #[inline(always)]
     pub(super) fn new(sample: &'a Sample<T, Y>, central: &ResidualMoments<T, Y>) -> Self {
+        let origin = if central.residual.is_finite() { central.residual } else { Vector::zeros() };
         Self {
             sample,
             central: central.covariance,
             noise: NoiseFactors::new(central.covariance),
-            origin: if central.residual.is_finite() { central.residual } else { Vector::zeros() },
-            total: T::zero(),
-            first: Vector::zeros(),
-            second: Square::zeros(),
+            residuals: ResidualSum::new(origin),
         }
     }
 }
@@ -70,10 +64,7 @@ impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T
         if !(self.noise.is_covariance && own.residual.is_finite()) {
             return None;
         }
-        let residual = own.offset_from::<M, ID>(&self.origin);
-        self.total = self.total + weight;
-        self.first.add_multiple(weight, &residual);
-        self.second = self.second + (own.covariance + Square::outer(&residual)).times(weight);
+        self.residuals.add::<M, ID>(weight, &own);
         let NoiseFactors { factors, log_determinant, .. } = &self.noise;
         if !factors.is_definite() {
             return None;
@@ -83,18 +74,12 @@ impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
-        let (sample, mean) = (self.sample, self.first.times(self.total.recip()));
-        let covariance = self.second.times(self.total.recip()) - Square::outer(&mean);
-        // The weights add up to 1 only to rounding, and a missing component must keep its exact row.
-        let covariance = Square::from_fn(|a, b| match sample.has(a) && sample.has(b) {
-            true => covariance.at(a, b),
-            false => self.central.at(a, b),
-        });
+        let sample = self.sample;
         let constant = T::constant(0.5 * LN_TAU) * T::from_count(sample.components());
         let misfit =
             || T::constant(-2.0) * log_evidence - Ldl::new(&self.central).log_determinant();
-        let predicted = ResidualMoments { residual: self.origin + mean, covariance };
-        sample.pooled_innovation(&predicted, log_evidence - constant, misfit)
+
+        sample.pooled_innovation(&self.residuals, log_evidence - constant, misfit)
     }
 }
 
