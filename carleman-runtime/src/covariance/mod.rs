@@ -1,4 +1,8 @@
-//! How a covariance P is stored and changed. No other module knows its storage.
+//! How a covariance P is stored and changed.
+//!
+//! Estimators, and the Kalman update, reach P only through [`Covariance`]. Generated kernels read and
+//! write a packed triangle, so what runs them on a covariance needs [`Packed`]: the propagators of a
+//! drift, and the expansions above degree 1.
 //!
 //! To add a form, such as UD, implement [`Covariance`] in a new file here, and name it as a
 //! propagator's `Covariance`.
@@ -48,7 +52,7 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// The Kalman update for the scalar y = h x + w, where w has the variance `noise`.
     fn update(&mut self, h: &SparseRow<S, N>, noise: S) -> ScalarUpdate<S, N>;
 
-    /// P ← F P Fᵀ + Q.
+    /// P ← F P Fᵀ + Q, for a transition. Over an interval, a propagator integrates P′ instead.
     fn propagate(&mut self, jacobian: &Square<S, Len<N>>, noise: &Square<S, Len<N>>);
 
     /// P ← G P Gᵀ, where G is the identity but for `block` on the three states from `first` on.

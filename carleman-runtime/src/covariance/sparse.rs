@@ -15,6 +15,7 @@ impl<S: Real, const N: usize> SparseRow<S, N> {
     /// A bit for each entry that takes part in sums.
     #[inline(always)]
     pub(super) fn support(&self) -> u64 {
+        const { assert!(N <= u64::BITS as usize, "a sparsity pattern has one bit for each state") };
         let mut bits = 0;
         self.for_each(
             #[inline(always)]

@@ -231,7 +231,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     }
 
     /// Holds the mean between two bounds after each correction, which [`Innovation::bounded`]
-    /// reports. Give an infinity where a state has no bound.
+    /// reports. Only that state is clipped: the others and the covariance stay as they are. Give an
+    /// infinity where a state has no bound.
     ///
     /// # Errors
     /// [`Error::Setting`] if a bound is NaN or is on a rotation, or a state is left no finite value.

@@ -1,4 +1,4 @@
-//! The parametric bootstrap, iterated once to correct bias (Efron and Tibshirani, 1993; Kuk, 1995).
+//! The parametric bootstrap, iterated to correct bias (Efron and Tibshirani, 1993; Kuk, 1995).
 //!
 //! It seeks the θ whose simulated records give the estimate θ̂ on average, by up to two steps of
 //! θ ← θ + θ̂ − mean(refits at θ). The scatter of the refits gives the intervals. All of this is on

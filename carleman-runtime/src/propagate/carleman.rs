@@ -22,7 +22,7 @@ use crate::warnings::Fallback;
 
 /// Carries the cumulants of the state up to degree `D`, which is at most the model's `degree`.
 ///
-/// Degree 2 is the Gaussian filter that unscented and cubature filters approximate. Degree 3 adds
+/// In the literature this is a cumulant-neglect closure. Degree 2 is the Gaussian filter that unscented and cubature filters approximate. Degree 3 adds
 /// the skew and degree 4 the kurtosis. The higher cumulants last across predictions, and restart
 /// from zero after a correction. An interval on which they make the covariance indefinite is
 /// redone at degree 2 and then as an EKF, which [`Filter::fallback`](crate::Filter::fallback)

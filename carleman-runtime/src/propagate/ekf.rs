@@ -18,7 +18,7 @@ use crate::scalar::Real;
 /// The extended Kalman filter: drift, noise and sensors are linearized at the mean.
 ///
 /// It is the cheapest method, and enough when the model is nearly linear across the spread of the
-/// state.
+/// state. A count, a heavy-tailed sample or an interval is taken by quadrature, as in every method.
 ///
 /// ```
 /// use carleman_runtime::Ekf;

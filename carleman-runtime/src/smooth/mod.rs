@@ -26,6 +26,9 @@ use crate::warnings::Fallback;
 /// Each call of [`Self::predict_to`] that moves the time, and each of [`Self::apply`], fills one
 /// [`Slot`] of the storage `B`. To get an estimate between two samples, predict to that time on the way.
 ///
+/// Where the integrator's error is large beside a thin direction of the covariance, the filter goes on
+/// from F P Fᵀ + Q. Its covariance can thus differ by up to 0.1% from that of a filter alone.
+///
 /// ```
 /// use carleman_runtime::{Slot, Smoother, prelude::*};
 ///

@@ -118,3 +118,7 @@ pub(crate) const JITTER_DISTORTION: f64 = 2e-3;
 /// The Jarque–Bera statistic that is put down to chance. Larger takes more beliefs for Gaussian.
 /// Judgement: independent Gaussian draws exceed it 2% of the time.
 pub(crate) const JITTER_CHANCE_JARQUE_BERA: f64 = 8.0;
+
+/// The fewest places between two pairs of copies that are followed after a resampling. Smaller follows
+/// more pairs, and so judges their separation better, at more cost. Judgement.
+pub(crate) const LEAST_PAIR_SPACING: usize = 16;

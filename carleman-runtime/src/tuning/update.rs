@@ -107,3 +107,7 @@ pub(crate) const HEADING_VECTOR_ONSET: [f64; 2] = [0.05, 0.3];
 
 /// A sample that explains less than this part of a heading's variance says nothing of it. Judgement.
 pub(crate) const LEAST_HEADING_INFORMATION: f64 = 1e-4;
+
+/// A distant point raises a doubt if its odds against the best mode, times its squared distance, times
+/// this, exceed 1. Derived: it would then add half as much again to a variance.
+pub(crate) const DISTANT_MODE_WEIGHT: f64 = 2.0;

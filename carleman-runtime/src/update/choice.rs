@@ -3,9 +3,9 @@
 use super::Updater;
 use super::iterated::Iterated;
 use super::kalman::Kalman;
-use super::problem::{Problem, Residual};
+use super::problem::{LinearizedMeasurement, Problem};
 use super::quadratic::Quadratic;
-use super::quadrature::Quadrature;
+use super::quadrature::MomentMatching;
 use super::{Posterior, heading, iterated};
 use crate::error::Error;
 use crate::likelihood::Pit;
@@ -36,18 +36,19 @@ where
 
     /// | Likelihood | Sensor | Updater |
     /// |---|---|---|
-    /// | not Gaussian | any | [`Quadrature`], which writes `pits` |
+    /// | not Gaussian | any | [`MomentMatching`], which writes `pits` |
     /// | Gaussian | linear, or linearized by an EKF | [`Kalman`], or [`Quadratic`] if asked for |
     /// | Gaussian | nonlinear | [`Iterated`]; if it breaks down, [`Kalman`] at a lower degree |
     ///
-    /// The conditions are constants, so a program links only its own row.
+    /// The conditions are constants, so a program links only its own row. Most calls never come here:
+    /// [`Self::solve_if_nearly_linear`] is tried first, and for an EKF is the whole update.
     pub(crate) fn solve<const GAUSSIAN: bool>(
         &self,
         pits: &mut [Pit<S::Float>],
     ) -> Result<Solution<S, P::Covariance<S>, P::Moments, N, Y>, Error> {
         let mut posterior = self.prior();
         let residual = if const { !GAUSSIAN } {
-            Quadrature { pits }.update(self, &mut posterior)?;
+            MomentMatching { pits }.update(self, &mut posterior)?;
             return Ok(Solution { posterior, auxiliary: None });
         } else if const { !Self::IS_NONLINEAR } {
             self.update_linear(&self.linearize(), &mut posterior)?
@@ -81,7 +82,7 @@ where
         let model = self.linearize();
         match self.update_linear(&model, posterior) {
             outcome if const { !Self::IS_NONLINEAR } => outcome.and(Ok(true)),
-            Ok(residual) => Ok(!iterated::is_called_for(&model, &residual, posterior)),
+            Ok(residual) => Ok(!iterated::needs_iteration(&model, &residual, posterior)),
             Err(_) => Ok(false),
         }
     }
@@ -92,7 +93,7 @@ where
         &self,
         model: &LinearModel<S, N, Y>,
         posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<Residual<S, N, Y>, Error> {
+    ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
         // A regression may fill in the Jacobian, and few states need no help to skip its zeros.
         let patterns = const { is_large(N) && !(Self::IS_NONLINEAR || S::HAS_DERIVATIVES) }
             .then_some(M::READS);
@@ -110,7 +111,7 @@ where
         &self,
         error: Error,
         posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<Residual<S, N, Y>, Error> {
+    ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
         let moments = &self.belief.moments.values;
         at_lower_degree(error, P::SENSOR_DEGREE, |fallback| {
             let model = match fallback {

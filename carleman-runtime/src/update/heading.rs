@@ -7,7 +7,7 @@
 
 use num_traits::Float as _;
 
-use super::problem::Residual;
+use super::problem::LinearizedMeasurement;
 use super::{Posterior, RelativeGaussian};
 use crate::covariance::{Belief, Covariance};
 use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
@@ -42,7 +42,7 @@ pub(super) fn update<M: Model<N>, S: Real, Z: Size, const N: usize, const Y: usi
     system: &System<'_, M, S>,
     time: f64,
     belief: &Belief<S, Z>,
-    residual: &Residual<S, N, Y>,
+    residual: &LinearizedMeasurement<S, N, Y>,
     posterior: &mut Posterior<S, impl Covariance<S, N>, N, Y>,
 ) -> Vector<S, Z> {
     let (prior, mut result) = (belief.covariance::<N>(), posterior.gaussian());

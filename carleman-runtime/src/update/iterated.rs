@@ -1,12 +1,16 @@
-//! Iterated posterior linearization (García-Fernández, Svensson, Morelande and Särkkä, 2015): refits
-//! y ≈ A x + b under the current posterior by statistical linear regression, and repeats the Kalman
-//! update from the prior, until the two agree. The iterated EKF is the same with a point in place of
-//! the posterior.
+//! The iterated posterior linearization filter, or IPLF (García-Fernández, Svensson, Morelande and
+//! Särkkä, 2015): refits y ≈ A x + b under the current posterior by statistical linear regression, and
+//! repeats the Kalman update from the prior, until the two agree. The iterated EKF (IEKF) is the same
+//! with a point in place of the posterior. `Ekf` itself never iterates.
 //!
 //! It serves a sensor whose linearization error across the prior exceeds its noise. The right moments
 //! of a wide prior then say little about a narrow posterior. Where it can, `progressive.rs` finds the
 //! posterior's own moments instead. Each result is blended into the next by a smooth share, so that
 //! the likelihood of a fit has no steps.
+//!
+//! This one departs from the paper in four ways. Under a very wide belief it regresses over a shrunken
+//! covariance. It keeps the variance along the Jacobian above that of the linearization error. It damps
+//! an outlier after a doubtful prediction. And the innovation and the evidence are the first pass's.
 //!
 //! The *nonlinearity* here is the variance of the linearization error over that of the noise.
 
@@ -14,7 +18,7 @@ use num_traits::{One, Zero};
 
 use super::innovation::Innovation;
 use super::kalman::LinearUpdate;
-use super::problem::{Problem, Residual};
+use super::problem::{LinearizedMeasurement, Problem};
 use super::regression::Regression;
 use super::{Posterior, RelativeGaussian, Updater};
 use crate::error::Error;
@@ -30,7 +34,7 @@ use crate::warnings::Fallback;
 /// The update for a nonlinear sensor. It stops at the first Kalman update where that is enough.
 pub(super) struct Iterated<S: Real, const N: usize, const Y: usize> {
     /// The linear model behind the result.
-    pub(super) residual: Option<Residual<S, N, Y>>,
+    pub(super) residual: Option<LinearizedMeasurement<S, N, Y>>,
 }
 
 /// How nonlinear the sensor is across the prior.
@@ -68,7 +72,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N
                 update.posterior.blend(&linear, regression.share);
             }
             if !regression.share.vanishes()
-                || is_called_for(&taylor, &update.residual, &update.posterior)
+                || needs_iteration(&taylor, &update.residual, &update.posterior)
             {
                 let is_doubtful = problem.refine(&mut update, &regression);
                 update.posterior.innovation.warn(Fallback::Doubtful.when(is_doubtful));
@@ -82,9 +86,9 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N
 /// Whether the linearization error shows beside the noise, or beside the variance that one Kalman
 /// update has left along the Jacobian.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn is_called_for<S: Real, C, const N: usize, const Y: usize>(
+pub(super) fn needs_iteration<S: Real, C, const N: usize, const Y: usize>(
     model: &LinearModel<S, N, Y>,
-    residual: &Residual<S, N, Y>,
+    residual: &LinearizedMeasurement<S, N, Y>,
     posterior: &Posterior<S, C, N, Y>,
 ) -> bool {
     let Innovation { covariance, present, .. } = &posterior.innovation;
@@ -98,7 +102,8 @@ pub(super) fn is_called_for<S: Real, C, const N: usize, const Y: usize>(
     })
 }
 
-/// The squared error of a parabola's tangent where the sample points, over its mean: 1 + (NIS / 2Y)².
+/// A heuristic for how much the linearization error grows when the sample lies far out:
+/// 1 + (NIS / 2Y)², since the error of a quadratic goes with the square of the distance.
 #[inline(always)]
 fn error_growth<S: Real, const Y: usize>(nis: S) -> S {
     S::fused(nis * nis, S::constant(0.25 / (Y * Y) as f64), S::constant(1.0))
@@ -122,7 +127,7 @@ where
             update.posterior.gaussian(),
         );
         let is_wide = !regression.share.vanishes();
-        // A prior in doubt is no Gaussian, and tracks do better with its nearest mode.
+        // After a doubtful prediction the prior is no Gaussian, so exact moments under one would mislead.
         let progressive = (Self::HAS_WIDTH && is_wide && !self.belief.is_doubtful)
             .then(|| self.progressive_update())
             .flatten();
@@ -216,7 +221,7 @@ where
     fn prior_nonlinearity(
         &self,
         model: &LinearModel<S, N, Y>,
-        residual: &Residual<S, N, Y>,
+        residual: &LinearizedMeasurement<S, N, Y>,
     ) -> PriorNonlinearity<S, Y> {
         let variances = residual.covariance(&self.prior_covariance()).diagonal();
         let least = variances.times(S::constant(tuning::LEAST_RELATIVE_NOISE));

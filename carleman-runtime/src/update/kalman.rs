@@ -10,7 +10,7 @@
 use num_traits::{Float as _, Zero};
 
 use super::innovation::Innovation;
-use super::problem::{Problem, Residual};
+use super::problem::{LinearizedMeasurement, Problem};
 use super::{Posterior, Updater};
 use crate::covariance::{Covariance, SparseRow, update_rounding};
 use crate::error::Error;
@@ -26,7 +26,7 @@ use crate::warnings::Fallback;
 
 /// The update for a linearized measurement.
 pub(super) struct Kalman<'a, S: Real, const N: usize, const Y: usize> {
-    pub(super) residual: &'a Residual<S, N, Y>,
+    pub(super) residual: &'a LinearizedMeasurement<S, N, Y>,
     /// The sparsity pattern of each row of the Jacobian, if sums are to be written out for it.
     pub(super) patterns: Option<&'static [u64]>,
 }
@@ -43,7 +43,7 @@ pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
 #[derive(Clone, Copy)]
 pub(super) struct LinearUpdate<S: Real, C, const N: usize, const Y: usize> {
     pub(super) posterior: Posterior<S, C, N, Y>,
-    pub(super) residual: Residual<S, N, Y>,
+    pub(super) residual: LinearizedMeasurement<S, N, Y>,
 }
 
 impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S, N, Y> {
@@ -125,12 +125,12 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
 
     #[inline(never)]
     fn process_correlated(
-        residual: Residual<S, N, Y>,
+        residual: LinearizedMeasurement<S, N, Y>,
         covariance: &mut impl Covariance<S, N>,
     ) -> Result<Sequential<S, N, Y>, Error> {
         let (factors, mut columns) = (Ldl::new(&residual.noise), residual.jacobian.transpose());
         (0..N).for_each(|i| columns.set_row(i, factors.decorrelate(columns.row(i))));
-        let residual = &Residual {
+        let residual = &LinearizedMeasurement {
             values: factors.decorrelate(residual.values),
             jacobian: columns.transpose(),
             noise: Square::from_fn(
@@ -166,7 +166,7 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
     /// rounding of its prior one. After an exact sample, that is as it should be.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_imprecise(&self, before: &Vector<S, Len<N>>, after: &Vector<S, Len<N>>) -> bool {
-        let (Residual { jacobian, noise, .. }, mut is_lost) = (self.residual, false);
+        let (LinearizedMeasurement { jacobian, noise, .. }, mut is_lost) = (self.residual, false);
         unrolled::<N>(
             #[inline(always)]
             |i| {

@@ -1,7 +1,8 @@
 //! The measurement update: from a Gaussian prior and a sample to the posterior and the evidence.
 //!
-//! Each published method implements [`Updater`] in a file of its name, and `choice.rs` chooses among
-//! them. To add one, write such a file and give it a row there.
+//! The Kalman update, iterated posterior linearization, the quadratic update and moment matching by
+//! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
+//! file and give it a row there. The other files here are parts of those four.
 
 use crate::covariance::Covariance;
 use crate::error::Error;

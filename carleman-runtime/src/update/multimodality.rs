@@ -68,8 +68,10 @@ where
                 // A point adds its probability times its squared distance to the variance.
                 let square = distance(&shift);
                 if square > far {
-                    distant_cost =
-                        distant_cost.min(here.cost - (square + square).ln() * constant(2.0));
+                    distant_cost = distant_cost.min(
+                        here.cost
+                            - (square * constant(tuning::DISTANT_MODE_WEIGHT)).ln() * constant(2.0),
+                    );
                 }
                 shift = here.next;
                 if best.as_ref().is_none_or(|best| here.cost < best.cost) {

@@ -34,7 +34,7 @@ where
 /// The linearized measurement r = H (x − m) + w. A missing component has a row of zeros and a
 /// variance of 1.
 #[derive(Clone, Copy)]
-pub(super) struct Residual<S: Real, const N: usize, const Y: usize> {
+pub(super) struct LinearizedMeasurement<S: Real, const N: usize, const Y: usize> {
     pub(super) values: Vector<S, Len<Y>>,
     pub(super) jacobian: Matrix<S, Len<Y>, Len<N>>,
     /// The covariance of w: the sensor's noise plus the linearization error.
@@ -128,7 +128,7 @@ where
     pub(super) fn residual(
         &self,
         model: &LinearModel<S, N, Y>,
-    ) -> Result<Residual<S, N, Y>, Error> {
+    ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
         let (sample, measured) = (self.sample, self.measured());
         let mut noise = sample.noise_or(&model.noise);
         if let Some(loading) = check_covariance(&noise.values(), Input::Noise)? {
@@ -150,11 +150,11 @@ where
         if !M::LINEAR && !definite::is_semidefinite(&noise.values()) {
             return Err(Error::LostDefiniteness);
         }
-        Ok(Residual { values, jacobian, noise })
+        Ok(LinearizedMeasurement { values, jacobian, noise })
     }
 }
 
-impl<S: Real, const N: usize, const Y: usize> Residual<S, N, Y> {
+impl<S: Real, const N: usize, const Y: usize> LinearizedMeasurement<S, N, Y> {
     /// The model at the part `share` of the way to `other`.
     pub(super) fn towards(&self, other: &Self, share: S) -> Self {
         Self {

@@ -5,7 +5,7 @@
 //! residuals. That needs the cumulants up to the fourth, and adds something only to a skewed belief.
 
 use super::kalman::Kalman;
-use super::problem::{Problem, Residual};
+use super::problem::{LinearizedMeasurement, Problem};
 use super::{Posterior, Updater, heading};
 use crate::covariance::{Covariance, update_rounding};
 use crate::error::Error;
@@ -54,7 +54,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadratic<'_,
 #[inline(never)]
 fn regress<S: Real, C: Covariance<S, N>, Q: Size, const N: usize, const Y: usize>(
     posterior: &mut Posterior<S, C, N, Y>,
-    residual: &Residual<S, N, Y>,
+    residual: &LinearizedMeasurement<S, N, Y>,
     prior: &Square<S, Len<N>>,
     cumulants: &[S],
     limit: S::Float,

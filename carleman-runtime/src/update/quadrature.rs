@@ -17,12 +17,12 @@ use crate::scalar::Real;
 use crate::warnings::Fallback;
 
 /// The update by the sample's own likelihood.
-pub(super) struct Quadrature<'a, T> {
+pub(super) struct MomentMatching<'a, T> {
     /// Receives each output's probability integral transform, given those before it, if it has room.
     pub(super) pits: &'a mut [Pit<T>],
 }
 
-impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadrature<'_, S::Float> {
+impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatching<'_, S::Float> {
     #[inline(never)]
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,

@@ -38,7 +38,7 @@ pub struct GaussianState<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usi
     pub(crate) belief: Belief<S, P::Moments>,
     pub(crate) nominal: Nominal<S, M::Quaternions>,
     pub(crate) log_likelihood: Compensated<S, Len<1>>,
-    /// Whatever changes the covariance of an EKF must see to this.
+    /// Whatever changes an EKF's covariance, other than its transition kernel, must call `forget_margin`.
     margin: Margin<S::Float>,
 }
 
@@ -218,6 +218,7 @@ impl<const D: usize> GaussianFilter for Carleman<D> {}
 impl<const D: usize> GaussianFilter for Bilinear<D> {}
 impl<const BETA: usize> GaussianFilter for LocalLinear<BETA> {}
 
+/// `Ekf`, `Carleman` and the other propagators come here, and go on to the methods of [`GaussianState`].
 impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimator<M, N> for P {
     type Propagator = Self;
     type Ensemble = ();

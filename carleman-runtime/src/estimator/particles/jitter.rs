@@ -15,7 +15,10 @@ use crate::tuning;
 
 impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     /// The distance between the places that can be marked, each by one bit.
-    const SPACING: usize = if K < 512 { 16 } else { K.div_ceil(u32::BITS as usize) };
+    const SPACING: usize = match K.div_ceil(u32::BITS as usize) {
+        ..tuning::LEAST_PAIR_SPACING => tuning::LEAST_PAIR_SPACING,
+        spacing => spacing,
+    };
 
     pub(super) fn mark_copies(&mut self, ancestors: &[u32; K]) {
         let is_pair = |own: &[u32]| matches!(own, [first, second, ..] if first == second);

@@ -94,7 +94,7 @@ impl<const K: usize> Particles<K> {
     }
 
     /// Takes `steps` equal steps of Heun's method in each call. Nothing then controls the error.
-    /// ParticlePaths on which they are unstable are redone in up to 64 times as many, which is
+    /// Paths on which they are unstable are redone in up to 64 times as many, which is
     /// [`Fallback::Refined`](crate::Fallback::Refined).
     #[must_use]
     pub const fn fixed_steps(mut self, steps: usize) -> Self {
