@@ -82,7 +82,7 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
         let Self { ode, state, rates, increment, end, sizes, .. } = self;
         for (stage, (time, weights)) in (1..7).zip(TIMES.into_iter().zip(WEIGHTS)) {
             combine(increment, weights, *rates, step, |rate| rate);
-            **end = state.values + **increment;
+            add(end, &state.values, increment);
             rates[stage] = ode.rates(control.time_ahead(step * S::Float::literal(time)), end);
         }
         let mut errors = Vector::zeros();
@@ -211,5 +211,14 @@ fn combine<S: Real, R: Real<Float = S::Float>, Z: Size>(
 fn add_multiple<S: Real, R: Real>(sums: &mut [R], weight: R, terms: &[S], part: impl Fn(S) -> R) {
     for (sum, term) in sums.iter_mut().zip(terms) {
         *sum = R::fused(weight, part(*term), *sum);
+    }
+}
+
+/// `sums` = `a` + `b`. On a microcontroller, all degrees share one copy of it in flash.
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn add<S: Real>(sums: &mut [S], a: &[S], b: &[S]) {
+    for ((sum, a), b) in sums.iter_mut().zip(a).zip(b) {
+        *sum = *a + *b;
     }
 }
