@@ -327,13 +327,13 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let (state, sample) = (EstimatorState { gaussian, ensemble }, &sample.sample());
         let (system, bounds) = (&System::given(model, argument), bounds.as_ref());
         // The constants spare a program the way that it cannot take.
-        let innovation = if const { !M::FAMILY.is_normal() } {
-            method.update::<ID, Y, false>(state, system, bounds, sample)?
-        } else if const { V::__MAY_BE_INTERVAL } && sample.is_interval() {
-            method.update::<ID, Y, false>(state, system, bounds, sample)?
+        let innovation = if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
+            method.update::<ID, Y, true>(state, system, bounds, sample)
+        } else if const { !M::FAMILY.is_normal() } || sample.is_interval() {
+            method.update::<ID, Y, false>(state, system, bounds, sample)
         } else {
-            method.update::<ID, Y, true>(state, system, bounds, sample)?
-        };
+            method.update::<ID, Y, true>(state, system, bounds, sample)
+        }?;
         health.record_sample(&innovation);
         Ok(innovation)
     }

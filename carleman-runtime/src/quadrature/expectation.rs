@@ -245,7 +245,8 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         let mut errors = Vector::zeros();
         for k in 0..self.count.min(K::LEN) {
             let values = AtNodes::from_fn(|n| outputs.get(n).map_or(zero, |own| own.at(k).value()));
-            let noise = values.iter().fold(zero, |most, own| larger(most, own.abs())) * rounding(8);
+            let noise = values.iter().fold(zero, |most, own| larger(most, own.abs()))
+                * rounding(tuning::INTEGRAND_ROUNDINGS);
             errors.set(k, larger(zero, unresolved(&values) - noise) * weight);
         }
         errors

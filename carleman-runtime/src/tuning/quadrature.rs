@@ -220,3 +220,7 @@ pub(crate) const TRAPEZOID_COVERAGE: f64 = 3.0;
 
 /// How near the two halves must come. Smaller warns more. Judgement.
 pub(crate) const TRAPEZOID_AGREEMENT: f64 = 0.03;
+
+/// The roundings that an integrand's values are taken to be off by. Smaller refines a panel in vain.
+/// Judgement.
+pub(crate) const INTEGRAND_ROUNDINGS: usize = 8;

@@ -34,6 +34,9 @@ where
     /// Whether the propagator sees a nonlinearity of the sensor. The EKF sees none.
     const IS_NONLINEAR: bool = P::SENSOR_DEGREE > 1 && (!M::LINEAR || Self::HAS_WIDTH);
 
+    /// Whether [`Self::solve_if_nearly_linear`] serves every prior and every Gaussian sample.
+    pub(crate) const IS_ALWAYS_NEARLY_LINEAR: bool = !(Self::IS_NONLINEAR || P::HAS_AUXILIARY);
+
     /// | Likelihood | Sensor | Updater |
     /// |---|---|---|
     /// | not Gaussian | any | [`MomentMatching`], which writes `pits` |
@@ -42,6 +45,7 @@ where
     ///
     /// The conditions are constants, so a program links only its own row. Most calls never come here:
     /// [`Self::solve_if_nearly_linear`] is tried first, and for an EKF is the whole update.
+    #[expect(clippy::type_complexity, reason = "the sizes are those of the problem")]
     pub(crate) fn solve<const GAUSSIAN: bool>(
         &self,
         pits: &mut [Pit<S::Float>],

@@ -37,6 +37,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             let is_done = problem
                 .solve_if_nearly_linear(&mut posterior)
                 .map_err(|error| system.diagnose(error))?;
+            // As a constant, so that an EKF neither compiles nor links the rest.
+            if const {
+                Problem::<M, P, S, ID, N, Y>::IS_ALWAYS_NEARLY_LINEAR
+                    && !Self::may_inflate::<ID, Y>()
+            } {
+                return self.accept(&mut posterior, bounds);
+            }
             if is_done && self.inflated_prior::<ID, Y>(&posterior).is_none() {
                 return self.accept(&mut posterior, bounds);
             }
@@ -84,9 +91,16 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         Ok(innovation)
     }
 
+    /// An EKF is too inexact for the second-order inflation to matter, unless it measures a rotation.
+    const fn may_inflate<const ID: usize, const Y: usize>() -> bool
+    where
+        M: Sensing<ID, Y>,
+    {
+        M::__LAYOUT.spatial != 0 && (P::SENSOR_DEGREE > 1 || M::LAYOUT.spatial != 0)
+    }
+
     /// The prior's covariance with its second-order inflation, if the update has turned a rotation so
-    /// far that it must be redone from that. An EKF is too rough for it to matter, unless the sensor
-    /// measures a rotation.
+    /// far that it must be redone from that.
     #[inline(always)]
     fn inflated_prior<const ID: usize, const Y: usize>(
         &self,
@@ -95,7 +109,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, Y>,
     {
-        if const { M::__LAYOUT.spatial == 0 || (P::SENSOR_DEGREE == 1 && M::LAYOUT.spatial == 0) } {
+        if const { !Self::may_inflate::<ID, Y>() } {
             return None;
         }
         let (errors, before) =
