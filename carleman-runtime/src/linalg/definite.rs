@@ -66,7 +66,7 @@ pub(crate) fn by_lanes<L: Lanes, const N: usize>(lower: &[L]) -> impl Fn(usize) 
     }
 }
 
-/// The pivots once each variance has grown by the part `slack` and the amount `tiny`.
+/// The pivots once each variance has grown by the part `slack` and the amount `tiny`, over 1 + `slack`.
 #[inline(always)]
 pub(crate) fn pivots<S: Number, const N: usize>(
     matrix: &Square<S, Len<N>>,
@@ -142,11 +142,9 @@ fn add_to_diagonal<S: Real, const N: usize>(lower: &mut [S], amounts: &Vector<S:
     }
 }
 
-/// 0 × ∞ is NaN, so an infinite variance fails. An infinite pivot, which a variance at the top of
-/// the range has, does no harm.
 #[inline(always)]
 fn accepts<T: Float>(variance: T, pivot: T) -> bool {
-    variance >= variance * T::zero() && pivot > T::zero()
+    variance >= T::zero() && pivot > T::zero()
 }
 
 #[inline(always)]
@@ -162,7 +160,7 @@ fn eliminate<S: Number, B: Blocks<S>, const N: usize>(
     slack: S,
     tiny: S,
 ) -> Vector<S, Len<N>> {
-    let mut rows = [[S::zeroed(); N]; N];
+    let (mut rows, shrink) = ([[S::zeroed(); N]; N], S::constant(1.0) / (S::constant(1.0) + slack));
     let (mut pivots, mut inverses) = (Vector::zeros(), Vector::<S, Len<N>>::zeros());
     unrolled::<N>(
         #[inline(always)]
@@ -181,9 +179,11 @@ fn eliminate<S: Number, B: Blocks<S>, const N: usize>(
                     rest.set(block, Number::fused(factor, later, rest.at(block)));
                 }
             }
-            let loading = S::fused(entry(lower, packed(j, j)), slack, tiny);
-            pivots.set(j, B::lane(rest.at(j / B::WIDTH), j % B::WIDTH) + loading);
-            inverses.set(j, S::constant(-1.0) / pivots.at(j));
+            // The pivot over 1 + slack, in a form that cannot overflow. An infinite one would hide
+            // its correlations. An infinite variance gives NaN.
+            let own = B::lane(rest.at(j / B::WIDTH), j % B::WIDTH);
+            pivots.set(j, own + S::fused(entry(lower, packed(j, j)) - own, slack * shrink, tiny));
+            inverses.set(j, -shrink / pivots.at(j));
             if let Some(own) = rows.get_mut(j) {
                 (0..blocks).for_each(|block| B::store(rest.at(block), own, block * B::WIDTH));
             }
@@ -252,5 +252,20 @@ impl<T: Float> Blocks<T> for Simd {
     #[inline(always)]
     fn store(block: T::Lanes, values: &mut [T], first: usize) {
         block.store(values, first);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_variance_at_the_top_of_the_range_hides_no_correlation() {
+        let passes = |rows| is_semidefinite::<f64, 2>(&Square::from_rows(rows));
+        for (covariance, is_valid) in [(0.0, true), (1e154, true), (2e154, false), (1e308, false)] {
+            assert_eq!(passes([[1.0, covariance], [covariance, f64::MAX]]), is_valid);
+            assert_eq!(passes([[f64::MAX, covariance], [covariance, 1.0]]), is_valid);
+        }
+        assert!(!passes([[1.0, 0.0], [0.0, f64::INFINITY]]));
     }
 }
