@@ -115,7 +115,7 @@ pub(crate) fn check_moments<S: Real, Z: Size, const N: usize>(
     let lower = moments.get_mut(N..).unwrap_or_default();
     match definite::repair_packed::<S, N>(lower, |i| allowance(i, variances.at(i))) {
         Ok(warnings) if is_finite => Ok(warnings),
-        Err(error) if moments.is_finite() => Err(error),
+        Err(error) if is_finite && variances.is_finite() => Err(error),
         _ => Err(Error::Diverged),
     }
 }

@@ -63,11 +63,15 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn update(&mut self, h: &SparseRow<S, N>, noise: S) -> ScalarUpdate<S, N> {
-        let exact = noise.value().is_zero().then(|| self.variances());
+        let (is_exact, mut least) = (noise.value().is_zero(), S::Float::min_positive_value());
+        if is_exact {
+            least =
+                least + rounding::<S::Float>(N) * h.dot(|s| h.values.at(s) * self.at(s, s)).value();
+        }
         let cross = self.times(h);
         let variance = h.dot(|s| cross.at(s)) + noise;
-        let gain = cross.times(S::constant(1.0) / variance);
-        let minus_gain = Vector::from_fn(|i| -gain.at(i));
+        let inverse = S::constant(1.0) / variance;
+        let (gain, minus_gain) = (cross.times(inverse), cross.times(-inverse));
         let short_form_times_h = h.combine(
             #[inline(always)]
             |s| {
@@ -84,11 +88,8 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
             self.add_products(joseph, h.support());
         }
 
-        let mut least = S::Float::min_positive_value();
-        if let Some(before) = exact {
-            let terms = h.dot(|s| h.values.at(s) * before.at(s));
-            least = least + rounding::<S::Float>(N) * terms.value();
-            *self = self.with_exact_zeros(before);
+        if is_exact {
+            *self = self.with_exact_zeros(Vector::from_fn(|i| gain.at(i) * cross.at(i)));
         }
         ScalarUpdate { gain, variance, is_singular: variance.value() <= least }
     }
@@ -185,15 +186,15 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
         self.add_products(products, measured);
     }
 
-    /// Zeroes the states that an exact measurement has left with no variance but rounding.
+    /// Zeroes the states that an exact measurement has left with no variance but the rounding of what
+    /// it has `explained`.
     #[cold]
-    fn with_exact_zeros(mut self, before: Vector<S, Len<N>>) -> Self {
-        let after = self.variances();
-        for i in (0..N)
-            .filter(|i| after.at(*i).value() <= rounding::<S::Float>(1) * before.at(*i).value())
-        {
-            // The derivatives stay: a variance of zero can still grow with a parameter.
-            (0..N).for_each(|j| self.0.add_at(packed(i, j), -S::lift(self.at(i, j).value())));
+    fn with_exact_zeros(mut self, explained: Vector<S, Len<N>>) -> Self {
+        for i in 0..N {
+            if self.at(i, i).value() <= rounding::<S::Float>(1) * explained.at(i).value() {
+                // The derivatives stay: a variance of zero can still grow with a parameter.
+                (0..N).for_each(|j| self.0.add_at(packed(i, j), -S::lift(self.at(i, j).value())));
+            }
         }
         self
     }

@@ -1,12 +1,12 @@
 //! The choice of an updater.
 
-use super::Updater;
 use super::iterated::Iterated;
-use super::kalman::Kalman;
+use super::kalman::{Kalman, LinearUpdate};
 use super::problem::{LinearizedMeasurement, Problem};
 use super::quadratic::Quadratic;
 use super::quadrature::MomentMatching;
-use super::{Posterior, heading, iterated};
+use super::{RelativeGaussian, Update, Updater, heading, iterated};
+use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::likelihood::Pit;
 use crate::linalg::{Size, Vector, is_large};
@@ -16,8 +16,8 @@ use crate::scalar::Real;
 use crate::warnings::Fallback;
 
 /// What [`Problem::solve`] finds.
-pub(crate) struct Solution<S: Real, C, Z: Size, const N: usize, const Y: usize> {
-    pub(crate) posterior: Posterior<S, C, N, Y>,
+pub(crate) struct Solution<S: Real, Z: Size, const N: usize, const Y: usize> {
+    pub(crate) update: Update<S, N, Y>,
     /// Moments that end with the updated auxiliary ones, if the belief has any.
     pub(crate) auxiliary: Option<Vector<S, Z>>,
 }
@@ -45,87 +45,102 @@ where
     ///
     /// The conditions are constants, so a program links only its own row. Most calls never come here:
     /// [`Self::solve_if_nearly_linear`] is tried first, and for an EKF is the whole update.
-    #[expect(clippy::type_complexity, reason = "the sizes are those of the problem")]
     pub(crate) fn solve<const GAUSSIAN: bool>(
         &self,
+        covariance: &mut P::Covariance<S>,
         pits: &mut [Pit<S::Float>],
-    ) -> Result<Solution<S, P::Covariance<S>, P::Moments, N, Y>, Error> {
-        let mut posterior = self.prior();
-        let residual = if const { !GAUSSIAN } {
-            MomentMatching { pits }.update(self, &mut posterior)?;
-            return Ok(Solution { posterior, auxiliary: None });
+    ) -> Result<Solution<S, P::Moments, N, Y>, Error> {
+        let (update, residual) = if const { !GAUSSIAN } {
+            (MomentMatching { pits }.update(self, covariance)?, None)
         } else if const { !Self::IS_NONLINEAR } {
-            self.update_linear(&self.linearize(), &mut posterior)?
+            let residual = self.residual(&self.linearize())?;
+            (self.update_linear(&residual, covariance)?, Some(residual))
         } else {
             let mut iterated = Iterated { residual: None };
-            match iterated.update(self, &mut posterior) {
-                Ok(()) => iterated.residual.ok_or(Error::Diverged)?,
-                Err(error) => self.update_at_lower_degree(error, &mut posterior)?,
+            match iterated.update(self, covariance) {
+                Ok(update) => (update, iterated.residual),
+                Err(error) => {
+                    let linear = self.update_at_lower_degree(error)?;
+                    *covariance = Covariance::from_matrix(&linear.gaussian().covariance);
+                    (linear.update, Some(linear.residual))
+                }
             }
         };
-        let has_auxiliary = P::HAS_AUXILIARY && self.belief.has_auxiliary;
-        let auxiliary = (has_auxiliary && posterior.innovation.accepted() > 0).then(|| {
-            heading::update(self.system, self.time, self.belief, &residual, &mut posterior)
-        });
-        Ok(Solution { posterior, auxiliary })
+        Ok(self.with_auxiliary(update, residual, covariance))
     }
 
     /// The usual case of [`Self::solve`], for inlining: a Gaussian likelihood, and a sensor that is
-    /// nearly linear across the prior. Says whether that was so; if not, `posterior` is of no use.
+    /// nearly linear across the prior. After `None`, `covariance` is of no use.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn solve_if_nearly_linear(
         &self,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<bool, Error> {
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Option<Update<S, N, Y>>, Error> {
         if (const { Self::IS_NONLINEAR && Self::HAS_WIDTH }
             && self.is_wide(&self.belief.moments.values))
             || (P::HAS_AUXILIARY && self.belief.has_auxiliary)
         {
-            return Ok(false);
+            return Ok(None);
         }
         let model = self.linearize();
-        match self.update_linear(&model, posterior) {
-            outcome if const { !Self::IS_NONLINEAR } => outcome.and(Ok(true)),
-            Ok(residual) => Ok(!iterated::needs_iteration(&model, &residual, posterior)),
-            Err(_) => Ok(false),
+        if const { !Self::IS_NONLINEAR } {
+            return Ok(Some(self.update_linear(&self.residual(&model)?, covariance)?));
         }
+        let Ok(residual) = self.residual(&model) else { return Ok(None) };
+        let Ok(update) = self.update_linear(&residual, covariance) else { return Ok(None) };
+        Ok((!iterated::needs_iteration(&model, &residual, &update)).then_some(update))
     }
 
     /// The propagator's own update for one linear model.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update_linear(
         &self,
-        model: &LinearModel<S, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
+        residual: &LinearizedMeasurement<S, N, Y>,
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error> {
         // A regression may fill in the Jacobian, and few states need no help to skip its zeros.
         let patterns = const { is_large(N) && !(Self::IS_NONLINEAR || S::HAS_DERIVATIVES) }
             .then_some(M::READS);
-        let residual = self.residual(model)?;
-        let mut kalman = Kalman { residual: &residual, patterns };
+        let mut kalman = Kalman { residual, patterns };
         if const { P::MAY_BE_QUADRATIC } {
-            Quadratic(kalman).update(self, posterior)?;
+            Quadratic(kalman).update(self, covariance)
         } else {
-            kalman.update(self, posterior)?;
+            kalman.update(self, covariance)
         }
-        Ok(residual)
     }
 
-    fn update_at_lower_degree(
-        &self,
-        error: Error,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
+    fn update_at_lower_degree(&self, error: Error) -> Result<LinearUpdate<S, N, Y>, Error> {
         let moments = &self.belief.moments.values;
         at_lower_degree(error, P::SENSOR_DEGREE, |fallback| {
             let model = match fallback {
                 Fallback::Gaussian => self.regress(moments)?,
                 _ => LinearModel::expand::<M, ID, 1>(self.system, self.time, moments),
             };
-            let update = self.kalman_about(&model, &Vector::zeros())?;
-            *posterior = update.posterior;
-            posterior.innovation.warn(fallback);
-            Ok(update.residual)
+            let mut linear = self.kalman_about(&model, &Vector::zeros())?;
+            linear.update.innovation.warn(fallback);
+            Ok(linear)
         })
+    }
+
+    /// Auxiliary moments follow an update that has a linear model, and are dropped by any other.
+    #[inline(always)]
+    fn with_auxiliary(
+        &self,
+        mut update: Update<S, N, Y>,
+        residual: Option<LinearizedMeasurement<S, N, Y>>,
+        covariance: &mut P::Covariance<S>,
+    ) -> Solution<S, P::Moments, N, Y> {
+        let has_any =
+            P::HAS_AUXILIARY && self.belief.has_auxiliary && update.innovation.accepted() > 0;
+        let auxiliary = residual.filter(|_| has_any).map(|residual| {
+            let mut gaussian =
+                RelativeGaussian { shift: update.shift, covariance: covariance.matrix() };
+            let moments =
+                heading::update(self.system, self.time, self.belief, &residual, &mut gaussian);
+            (update.shift, *covariance) =
+                (gaussian.shift, Covariance::from_matrix(&gaussian.covariance));
+            moments
+        });
+        Solution { update, auxiliary }
     }
 }

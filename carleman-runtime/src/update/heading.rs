@@ -7,14 +7,13 @@
 
 use num_traits::Float as _;
 
+use super::RelativeGaussian;
 use super::problem::LinearizedMeasurement;
-use super::{Posterior, RelativeGaussian};
-use crate::covariance::{Belief, Covariance};
+use crate::covariance::Belief;
 use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, definite};
 use crate::model::{Heading, Model, Nonlinearity, System};
 use crate::propagate::wide::AuxiliaryMoments;
-use crate::scalar::Number;
-use crate::scalar::{Binary, Real, Unary, smoothstep};
+use crate::scalar::{Binary, Number, Real, Unary, smoothstep};
 use crate::tuning;
 
 type Radians<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Radians;
@@ -43,9 +42,9 @@ pub(super) fn update<M: Model<N>, S: Real, Z: Size, const N: usize, const Y: usi
     time: f64,
     belief: &Belief<S, Z>,
     residual: &LinearizedMeasurement<S, N, Y>,
-    posterior: &mut Posterior<S, impl Covariance<S, N>, N, Y>,
+    posterior: &mut RelativeGaussian<S, N>,
 ) -> Vector<S, Z> {
-    let (prior, mut result) = (belief.covariance::<N>(), posterior.gaussian());
+    let prior = belief.covariance::<N>();
     let (jacobian, factors) = (residual.jacobian, Ldl::new(&residual.covariance(&prior)));
     let gain = factors.regress(&jacobian.product(&prior).transpose());
     let update = CrossUpdate { jacobian, weighted: factors.solve(residual.values), factors, gain };
@@ -61,13 +60,13 @@ pub(super) fn update<M: Model<N>, S: Real, Z: Size, const N: usize, const Y: usi
         let angle =
             PriorHeading { state: heading.state, radians: radians.at(k), prior: &prior, auxiliary };
         if heading.wraps
-            && let Some([even, odd]) = angle.learn(&update, &mut result)
+            && let Some([even, odd]) = angle.learn(&update, posterior)
         {
             set(2 * k, &even);
             set(2 * k + 1, &odd);
         }
     }
-    posterior.set_gaussian(&result);
+
     moments
 }
 

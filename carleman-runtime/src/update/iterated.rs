@@ -20,14 +20,13 @@ use super::innovation::Innovation;
 use super::kalman::LinearUpdate;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::regression::Regression;
-use super::{Posterior, RelativeGaussian, Updater};
+use super::{RelativeGaussian, Update, Updater};
+use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Len, Square, Vector, definite};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
-use crate::scalar::Float;
-use crate::scalar::Number;
-use crate::scalar::{Real, Unary, smoothstep};
+use crate::scalar::{Float, Number, Real, Unary, smoothstep};
 use crate::tuning;
 use crate::warnings::Fallback;
 
@@ -57,42 +56,43 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<(), Error> {
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error> {
         let Problem { system, time, belief, .. } = *problem;
         let taylor = problem.linearize();
         let regression = Regression::new::<M, ID>(system, time, &belief.moments.values, taylor)?;
-        let mut update = problem.kalman_about(&regression.model, &Vector::zeros())?;
-        if !update.posterior.innovation.rejected {
+        let mut result = problem.kalman_about(&regression.model, &Vector::zeros())?;
+        if !result.update.innovation.rejected {
             if P::MAY_BE_QUADRATIC && regression.share.value() < S::Float::one() {
                 // Higher cumulants hold only as far as the Taylor series does.
-                let linear = update.posterior.gaussian();
-                update.posterior = problem.prior();
-                problem.update_linear(&regression.model, &mut update.posterior)?;
-                update.posterior.blend(&linear, regression.share);
+                let (linear, update) =
+                    (result.gaussian(), problem.update_linear(&result.residual, covariance)?);
+                result = LinearUpdate::new(update, covariance, result.residual);
+                result.blend(&linear, regression.share);
             }
             if !regression.share.vanishes()
-                || needs_iteration(&taylor, &update.residual, &update.posterior)
+                || needs_iteration(&taylor, &result.residual, &result.update)
             {
-                let is_doubtful = problem.refine(&mut update, &regression);
-                update.posterior.innovation.warn(Fallback::Doubtful.when(is_doubtful));
+                let is_doubtful = problem.refine(&mut result, &regression);
+                result.update.innovation.warn(Fallback::Doubtful.when(is_doubtful));
             }
         }
-        (*posterior, self.residual) = (update.posterior, Some(update.residual));
-        Ok(())
+        (*covariance, self.residual) =
+            (Covariance::from_matrix(&result.gaussian().covariance), Some(result.residual));
+        Ok(result.update)
     }
 }
 
 /// Whether the linearization error shows beside the noise, or beside the variance that one Kalman
 /// update has left along the Jacobian.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn needs_iteration<S: Real, C, const N: usize, const Y: usize>(
+pub(super) fn needs_iteration<S: Real, const N: usize, const Y: usize>(
     model: &LinearModel<S, N, Y>,
     residual: &LinearizedMeasurement<S, N, Y>,
-    posterior: &Posterior<S, C, N, Y>,
+    update: &Update<S, N, Y>,
 ) -> bool {
-    let Innovation { covariance, present, .. } = &posterior.innovation;
-    let (growth, limit) = (error_growth::<S, Y>(posterior.nis), tuning::ITERATION_ONSET[0]);
+    let Innovation { covariance, present, .. } = &update.innovation;
+    let (growth, limit) = (error_growth::<S, Y>(update.nis), tuning::ITERATION_ONSET[0]);
     (0..Y).any(|a| {
         let whole = covariance.get((a, a)).copied().unwrap_or_else(Zero::zero);
         let (error, noise) = (model.remainder.at(a, a).value(), residual.noise.at(a, a).value());
@@ -118,14 +118,12 @@ where
     /// Improves the Kalman update by the prior's `regression`. Returns whether the result is in doubt.
     fn refine(
         &self,
-        update: &mut LinearUpdate<S, P::Covariance<S>, N, Y>,
+        posterior: &mut LinearUpdate<S, N, Y>,
         regression: &Regression<S, N, Y>,
     ) -> bool {
         let constant = S::Float::constant;
-        let (prior, linear) = (
-            self.prior_nonlinearity(&regression.model, &update.residual),
-            update.posterior.gaussian(),
-        );
+        let (prior, linear) =
+            (self.prior_nonlinearity(&regression.model, &posterior.residual), posterior.gaussian());
         let is_wide = !regression.share.vanishes();
         // After a doubtful prediction the prior is no Gaussian, so exact moments under one would mislead.
         let progressive = (Self::HAS_WIDTH && is_wide && !self.belief.is_doubtful)
@@ -137,12 +135,11 @@ where
 
         let mut is_non_gaussian = false;
         if share.value() < S::Float::one() {
-            let last = self.iterate(update, &prior);
-            self.keep_linearization_error(&mut update.posterior, last.scale);
+            let last = self.iterate(posterior, &prior);
+            self.keep_linearization_error(posterior, last.scale);
             is_non_gaussian = !has_exact_moments
                 && last.nonlinearity.value() > constant(tuning::NON_GAUSSIAN_NONLINEARITY);
         }
-        let posterior = &mut update.posterior;
         if let Some(progressive) = progressive {
             posterior.blend(&progressive.gaussian, share);
             is_non_gaussian |= progressive.is_non_gaussian;
@@ -150,7 +147,8 @@ where
 
         let is_nonlinear = prior.ratio.value() > constant(tuning::ITERATION_ONSET[0])
             && !prior.significance.vanishes();
-        let is_outlier = is_wide && posterior.nis.value() > self.nis_limit(tuning::OUTLIER_NIS);
+        let is_outlier =
+            is_wide && posterior.update.nis.value() > self.nis_limit(tuning::OUTLIER_NIS);
         self.damp_outlier(posterior, &linear)
             || regression.is_inaccurate
             || (is_nonlinear && is_non_gaussian)
@@ -161,18 +159,18 @@ where
     /// The iteration itself. Its result is blended in as far as it has reduced the nonlinearity.
     fn iterate(
         &self,
-        update: &mut LinearUpdate<S, P::Covariance<S>, N, Y>,
+        posterior: &mut LinearUpdate<S, N, Y>,
         prior: &PriorNonlinearity<S, Y>,
     ) -> LastRegression<S> {
         let (one, at_sample) =
-            (S::constant(1.0), prior.ratio * error_growth::<S, Y>(update.posterior.nis));
+            (S::constant(1.0), prior.ratio * error_growth::<S, Y>(posterior.update.nis));
         let onset = if Self::HAS_WIDTH {
             tuning::ITERATION_ONSET
         } else {
             tuning::POLYNOMIAL_ITERATION_ONSET
         };
         let share = smoothstep(at_sample, onset);
-        let (mut current, mut last) = (update.posterior.gaussian(), *update);
+        let (mut current, mut last) = (posterior.gaussian(), *posterior);
         let (mut nonlinearity, mut scale) = (prior.ratio, one);
         for iteration in (0..tuning::LINEARIZATION_ITERATIONS).take_while(|_| !share.vanishes()) {
             // The nonlinearity goes with the square of the covariance.
@@ -188,9 +186,9 @@ where
             };
             let Ok(model) = self.regress_under(&current, cut) else { break };
             let Ok(next) = self.kalman_about(&model, &current.shift) else { break };
-            let result = next.posterior.gaussian();
+            let result = next.gaussian();
             // A gate judges the prior's innovation alone, but has left this covariance unchecked.
-            if next.posterior.innovation.rejected
+            if next.update.innovation.rejected
                 && !definite::is_semidefinite(&result.covariance.values())
             {
                 break;
@@ -208,8 +206,8 @@ where
         }
         let share = share * (one - smoothstep(nonlinearity / at_sample, tuning::FUTILE_ITERATION));
         if share.value() > S::Float::zero() {
-            update.posterior.blend(&last.posterior.gaussian(), share);
-            update.residual = update.residual.towards(&last.residual, share);
+            posterior.blend(&last.gaussian(), share);
+            posterior.residual = posterior.residual.towards(&last.residual, share);
         }
         let blended = |from: S, to: S| from + share * (to - from);
         LastRegression {
@@ -243,11 +241,7 @@ where
 
     /// Keeps the variance along the Jacobian from falling below that of the linearization error. Every
     /// sample meets the same error, so many must not average it away as they would a noise.
-    fn keep_linearization_error(
-        &self,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-        scale: S,
-    ) {
+    fn keep_linearization_error(&self, posterior: &mut LinearUpdate<S, N, Y>, scale: S) {
         let (prior, mut gaussian) = (self.prior_covariance(), posterior.gaussian());
         let Ok(model) = self.regress_under(&gaussian, scale) else { return };
         for a in (0..Y).filter(|a| self.sample.has(*a)) {
@@ -271,13 +265,13 @@ where
     /// Returns whether the update was cut to a part of the `linear` one.
     fn damp_outlier(
         &self,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+        posterior: &mut LinearUpdate<S, N, Y>,
         linear: &RelativeGaussian<S, N>,
     ) -> bool {
-        let (limit, nis) = (S::lift(self.nis_limit(tuning::OUTLIER_NIS)), posterior.nis);
+        let (limit, nis) = (S::lift(self.nis_limit(tuning::OUTLIER_NIS)), posterior.update.nis);
         let is_outlier = self.belief.is_doubtful && nis.value() > limit.value();
         if is_outlier {
-            let damped = self.prior().gaussian().towards(linear, limit / nis);
+            let damped = self.prior().towards(linear, limit / nis);
             posterior.blend(&damped, smoothstep(nis / limit, tuning::OUTLIER_DAMPING_ONSET));
         }
         is_outlier

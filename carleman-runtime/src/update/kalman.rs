@@ -11,16 +11,14 @@ use num_traits::{Float as _, Zero};
 
 use super::innovation::Innovation;
 use super::problem::{LinearizedMeasurement, Problem};
-use super::{Posterior, Updater};
+use super::{RelativeGaussian, Update, Updater};
 use crate::covariance::{Covariance, SparseRow, update_rounding};
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Square, Vector, unrolled};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
-use crate::scalar::Float;
-use crate::scalar::Number;
 use crate::scalar::special::{LN_TAU, ln};
-use crate::scalar::{Real, rounding};
+use crate::scalar::{Float, Number, Real, rounding};
 use crate::tuning;
 use crate::warnings::Fallback;
 
@@ -39,11 +37,36 @@ pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
     variances: Vector<S, Len<Y>>,
 }
 
-/// A Kalman update, and the linear model that it used.
+/// A Kalman update with its covariance as a matrix, for those who go on to improve it.
 #[derive(Clone, Copy)]
-pub(super) struct LinearUpdate<S: Real, C, const N: usize, const Y: usize> {
-    pub(super) posterior: Posterior<S, C, N, Y>,
+pub(super) struct LinearUpdate<S: Real, const N: usize, const Y: usize> {
+    pub(super) update: Update<S, N, Y>,
+    covariance: Square<S, Len<N>>,
+    /// The linear model that it used.
     pub(super) residual: LinearizedMeasurement<S, N, Y>,
+}
+
+impl<S: Real, const N: usize, const Y: usize> LinearUpdate<S, N, Y> {
+    pub(super) fn new(
+        update: Update<S, N, Y>,
+        covariance: &impl Covariance<S, N>,
+        residual: LinearizedMeasurement<S, N, Y>,
+    ) -> Self {
+        Self { update, covariance: covariance.matrix(), residual }
+    }
+
+    pub(super) fn gaussian(&self) -> RelativeGaussian<S, N> {
+        RelativeGaussian { shift: self.update.shift, covariance: self.covariance }
+    }
+
+    pub(super) fn set_gaussian(&mut self, gaussian: &RelativeGaussian<S, N>) {
+        (self.update.shift, self.covariance) = (gaussian.shift, gaussian.covariance);
+    }
+
+    /// Moves the mean and the covariance the part `share` of the way to `other`.
+    pub(super) fn blend(&mut self, other: &RelativeGaussian<S, N>, share: S) {
+        self.set_gaussian(&self.gaussian().towards(other, share));
+    }
 }
 
 impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S, N, Y> {
@@ -51,9 +74,8 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<(), Error> {
-        let Posterior { covariance, .. } = posterior;
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error> {
         let (before, predicted) = (covariance.variances(), self.innovation_covariance(covariance));
         let Sequential { shift, nis, variances } = self.process(covariance)?;
         let constant =
@@ -74,9 +96,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
         if self.is_imprecise(&before, &covariance.variances()) && !innovation.rejected {
             innovation.warn(Fallback::Imprecise);
         }
-        (posterior.shift, posterior.innovation) = (shift, innovation);
-        (posterior.log_likelihood, posterior.nis) = (log_likelihood, nis);
-        Ok(())
+        Ok(Update { shift, log_likelihood, nis, innovation })
     }
 }
 
@@ -215,17 +235,16 @@ where
         &self,
         model: &LinearModel<S, N, Y>,
         shift: &Vector<S, Len<N>>,
-    ) -> Result<LinearUpdate<S, P::Covariance<S>, N, Y>, Error> {
-        let (mut residual, mut posterior) = (self.residual(model)?, self.prior());
+    ) -> Result<LinearUpdate<S, N, Y>, Error> {
+        let (mut residual, mut covariance) = (self.residual(model)?, self.covariance());
         residual.values = residual.values + residual.jacobian.apply(shift);
-        let before = posterior.covariance.variances();
-        Kalman { residual: &residual, patterns: None }.update(self, &mut posterior)?;
-        if !posterior.innovation.rejected {
-            let warnings =
-                posterior.covariance.repair(|i| update_rounding::<S, N>(before.at(i)))?;
-            posterior.innovation.warn(warnings);
+        let before = covariance.variances();
+        let mut update =
+            Kalman { residual: &residual, patterns: None }.update(self, &mut covariance)?;
+        if !update.innovation.rejected {
+            update.innovation.warn(covariance.repair(|i| update_rounding::<S, N>(before.at(i)))?);
         }
-        Ok(LinearUpdate { posterior, residual })
+        Ok(LinearUpdate::new(update, &covariance, residual))
     }
 }
 

@@ -4,7 +4,6 @@
 //! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
 //! file and give it a row there. The other files here are parts of those four.
 
-use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Len, Square, Vector};
 use crate::model::{Model, Sensing};
@@ -31,23 +30,22 @@ pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
 
 /// One way to update a Gaussian. A value holds what it needs beside the [`Problem`], and keeps
-/// whatever it finds beside the [`Posterior`].
+/// whatever it finds beside the [`Update`].
 trait Updater<S: Real, const N: usize, const Y: usize> {
-    /// Turns `posterior`, which starts as the prior, into the result. It works in place because
-    /// the covariance may be large. After an error `posterior` is of no use.
+    /// Turns `covariance` from the prior's into the posterior's, in place because it may be large. After
+    /// an error it is of no use.
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<(), Error>;
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error>;
 }
 
-/// The result of an update, not yet checked or stored.
+/// The rest of an updater's result, not yet checked or stored.
 #[derive(Clone, Copy)]
-pub(crate) struct Posterior<S: Real, C, const N: usize, const Y: usize> {
+pub(crate) struct Update<S: Real, const N: usize, const Y: usize> {
     /// The posterior mean less the prior's.
     pub(crate) shift: Vector<S, Len<N>>,
-    pub(crate) covariance: C,
     /// The evidence ln p(y) and the NIS, with the derivatives that `innovation` lacks.
     pub(crate) log_likelihood: S,
     nis: S,
@@ -59,21 +57,6 @@ pub(crate) struct Posterior<S: Real, C, const N: usize, const Y: usize> {
 struct RelativeGaussian<S: Real, const N: usize> {
     shift: Vector<S, Len<N>>,
     covariance: Square<S, Len<N>>,
-}
-
-impl<S: Real, C: Covariance<S, N>, const N: usize, const Y: usize> Posterior<S, C, N, Y> {
-    fn gaussian(&self) -> RelativeGaussian<S, N> {
-        RelativeGaussian { shift: self.shift, covariance: self.covariance.matrix() }
-    }
-
-    fn set_gaussian(&mut self, gaussian: &RelativeGaussian<S, N>) {
-        (self.shift, self.covariance) = (gaussian.shift, C::from_matrix(&gaussian.covariance));
-    }
-
-    /// Moves the mean and the covariance the part `share` of the way to `other`.
-    fn blend(&mut self, other: &RelativeGaussian<S, N>, share: S) {
-        self.set_gaussian(&self.gaussian().towards(other, share));
-    }
 }
 
 impl<S: Real, const N: usize> RelativeGaussian<S, N> {

@@ -107,13 +107,13 @@ where
         (0..Y).for_each(|a| {
             model.noise.add_at(a, a, noises.at(a) * S::constant(tuning::MODE_SEARCH_NOISE))
         });
-        let LinearUpdate { posterior, residual } = self.kalman_about(&model, &shift).ok()?;
+        let posterior @ LinearUpdate { update, residual, .. } =
+            self.kalman_about(&model, &shift).ok()?;
         let miss = residual.values - residual.jacobian.apply(&shift);
         let misfit = Ldl::new(&residual.noise).square(miss) + prior.square(shift);
         // Beside the NIS, the evidence holds the log of the volume about this point.
-        let cost =
-            (misfit - posterior.nis - posterior.log_likelihood - posterior.log_likelihood).value();
+        let cost = (misfit - update.nis - update.log_likelihood - update.log_likelihood).value();
         let gaussian = RelativeGaussian { shift, ..posterior.gaussian() };
-        cost.is_finite().then_some(Laplace { gaussian, cost, next: posterior.shift })
+        cost.is_finite().then_some(Laplace { gaussian, cost, next: update.shift })
     }
 }

@@ -1,19 +1,14 @@
 //! A prior and a sample, and the linear models of the sensor that updaters ask for.
 
-use num_traits::Zero;
-
-use super::innovation::Innovation;
+use super::RelativeGaussian;
 use super::regression::{Regression, sensor_width};
-use super::{Posterior, RelativeGaussian};
-use crate::covariance::Belief;
-use crate::covariance::Covariance;
+use crate::covariance::{Belief, Covariance};
 use crate::error::{Error, Input};
 use crate::likelihood::Sample;
 use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::propagate::Propagator;
-use crate::scalar::Number;
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 use crate::tuning;
 
 /// A belief, and the sample of the sensor `ID` that is to update it.
@@ -47,29 +42,19 @@ where
     P: Propagator<M, N>,
     S: Real,
 {
-    /// What an updater starts from.
+    /// A working copy, for an updater.
     #[inline(always)]
-    pub(crate) fn prior(&self) -> Posterior<S, P::Covariance<S>, N, Y> {
-        let (zero, nothing) = (S::zeroed(), S::Float::zero());
-        Posterior {
-            // Adding to −0 changes nothing, so the first addition compiles away.
-            shift: Vector::filled(S::constant(-0.0)),
-            covariance: self.belief.load(),
-            log_likelihood: zero,
-            nis: zero,
-            innovation: Innovation::new(
-                self.sample,
-                Vector::zeros(),
-                Square::zeros(),
-                nothing,
-                nothing,
-            ),
-        }
+    pub(crate) fn covariance(&self) -> P::Covariance<S> {
+        self.belief.load()
+    }
+
+    pub(super) fn prior(&self) -> RelativeGaussian<S, N> {
+        RelativeGaussian { shift: Vector::zeros(), covariance: self.prior_covariance() }
     }
 
     #[inline(always)]
     pub(super) fn prior_covariance(&self) -> Square<S, Len<N>> {
-        self.belief.load::<P::Covariance<S>, N>().matrix()
+        self.covariance().matrix()
     }
 
     /// The propagator's own linear model, from a Taylor expansion.

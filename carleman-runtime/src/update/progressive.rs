@@ -51,7 +51,7 @@ where
         };
         let (one, given) =
             (S::constant(1.0), self.sample.noise.map(|noise| S::lift(noise.at(a, a))));
-        let mut current = self.prior().gaussian();
+        let mut current = self.prior();
         // The exponent that has yet to be taken.
         let mut remaining = one;
         let (mut confidence, mut last_spread, mut took_one_factor) = (None, None, false);

@@ -6,10 +6,10 @@
 
 use super::kalman::Kalman;
 use super::problem::{LinearizedMeasurement, Problem};
-use super::{Posterior, Updater, heading};
+use super::{RelativeGaussian, Update, Updater, heading};
 use crate::covariance::{Covariance, update_rounding};
 use crate::error::Error;
-use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector, packed};
+use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector, definite, packed};
 use crate::model::{Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::Real;
@@ -26,40 +26,48 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Quadratic<'_,
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<(), Error> {
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error> {
         let Problem { propagator, system, time, belief, .. } = *problem;
-        self.0.update(problem, posterior)?;
-        if !(posterior.innovation.rejected
+        let mut update = self.0.update(problem, covariance)?;
+        if !(update.innovation.rejected
             || P::HAS_AUXILIARY && heading::is_wide::<M, S, _, N>(system, time, belief))
             && let Some(cumulants) = propagator.cumulants(system, time, belief)
         {
-            let (prior, limit) =
-                (problem.prior_covariance(), problem.nis_limit(tuning::QUADRATIC_NIS));
-            let outcome = regress::<S, _, M::Pairs, N, Y>(
-                posterior,
+            let is_far = update.innovation.nis > problem.nis_limit(tuning::QUADRATIC_NIS);
+            let mut gaussian =
+                RelativeGaussian { shift: update.shift, covariance: covariance.matrix() };
+            let (prior, present) = (problem.prior_covariance(), update.innovation.present);
+            match regress::<S, M::Pairs, N, Y>(
+                &mut gaussian,
                 self.0.residual,
+                present,
                 &prior,
                 &cumulants,
-                limit,
-            );
-            posterior.innovation.warn(Fallback::Linear.when(outcome.is_none()));
+                is_far,
+            ) {
+                Some(()) => {
+                    (update.shift, *covariance) =
+                        (gaussian.shift, Covariance::from_matrix(&gaussian.covariance))
+                }
+                None => update.innovation.warn(Fallback::Linear),
+            }
         }
-        Ok(())
+        Ok(update)
     }
 }
 
 /// With q = r rᵀ − S, regresses what the Kalman update left of the state on what r leaves of q.
-/// `None` if the NIS is past `limit`, or no distribution has these cumulants.
+/// `None` if the sample `is_far` out, or no distribution has these cumulants.
 #[inline(never)]
-fn regress<S: Real, C: Covariance<S, N>, Q: Size, const N: usize, const Y: usize>(
-    posterior: &mut Posterior<S, C, N, Y>,
+fn regress<S: Real, Q: Size, const N: usize, const Y: usize>(
+    linear: &mut RelativeGaussian<S, N>,
     residual: &LinearizedMeasurement<S, N, Y>,
+    present: [bool; Y],
     prior: &Square<S, Len<N>>,
     cumulants: &[S],
-    limit: S::Float,
+    is_far: bool,
 ) -> Option<()> {
-    let (linear, present) = (posterior.gaussian(), posterior.innovation.present);
     let has = |a: usize| present.get(a) == Some(&true);
     let mut pairs = Vector::<[usize; 2], Q>::filled([0; 2]);
     for b in 0..Y {
@@ -91,7 +99,7 @@ fn regress<S: Real, C: Covariance<S, N>, Q: Size, const N: usize, const Y: usize
         return Some(());
     }
 
-    if !factors.is_definite() || posterior.innovation.nis > limit {
+    if !factors.is_definite() || is_far {
         return None;
     }
 
@@ -110,10 +118,11 @@ fn regress<S: Real, C: Covariance<S, N>, Q: Size, const N: usize, const Y: usize
     let factors = Ldl::new(&variance);
     let gain = factors.regress(&cross);
     let shift = linear.shift + gain.apply(&square_residual);
-    let covariance =
+    let mut covariance =
         Square::symmetric(|i, j| linear.covariance.at(i, j) - gain.row(i).dot(&cross.row(j)));
-    let mut quadratic = Posterior { shift, covariance: C::from_matrix(&covariance), ..*posterior };
+
     // The same goes for a certain combination of states, whose variance may round to below zero.
-    quadratic.covariance.repair(|i| update_rounding::<S, N>(prior.at(i, i))).ok()?;
-    (factors.is_definite() && shift.is_finite()).then(|| *posterior = quadratic)
+    definite::repair(&mut covariance, |i| update_rounding::<S, N>(prior.at(i, i))).ok()?;
+    (factors.is_definite() && shift.is_finite())
+        .then(|| *linear = RelativeGaussian { shift, covariance })
 }

@@ -7,7 +7,8 @@
 use super::observations::Observations;
 use super::problem::Problem;
 use super::tilted::{ScalarSensor, TiltedQuadrature};
-use super::{Posterior, RelativeGaussian, Updater};
+use super::{RelativeGaussian, Update, Updater};
+use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::likelihood::Pit;
 use crate::linalg::{Len, Vector};
@@ -27,13 +28,13 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
     fn update<M: Model<N> + Sensing<ID, Y>, P: Propagator<M, N>, const ID: usize>(
         &mut self,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
-    ) -> Result<(), Error> {
+        covariance: &mut P::Covariance<S>,
+    ) -> Result<Update<S, N, Y>, Error> {
         let Problem { system, time, belief, sample, .. } = *problem;
         let (observations, mean) = (Observations::new::<M, ID>(sample)?, belief.mean::<N>());
         let central = LinearModel::<S, N, Y>::at::<M, ID>(system, time, &mean);
         observations.check_noise(&central.noise.values())?;
-        let (mut current, mut log_likelihood) = (posterior.gaussian(), S::zeroed());
+        let (mut current, mut log_likelihood) = (problem.prior(), S::zeroed());
         let (mut pits, mut is_inaccurate) = ([Pit::empty(); Y], false);
         for a in observations.outputs() {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
@@ -72,8 +73,12 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
         let mut innovation = observations.innovation(scored, log_likelihood.value());
         innovation.warn(Fallback::Doubtful.when(is_inaccurate && !innovation.rejected));
         self.pits.iter_mut().zip(pits).for_each(|(slot, pit)| *slot = pit);
-        posterior.set_gaussian(&current);
-        (posterior.log_likelihood, posterior.innovation) = (log_likelihood, innovation);
-        Ok(())
+        *covariance = Covariance::from_matrix(&current.covariance);
+        Ok(Update {
+            shift: current.shift,
+            log_likelihood,
+            nis: S::lift(innovation.nis),
+            innovation,
+        })
     }
 }

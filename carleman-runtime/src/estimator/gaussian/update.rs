@@ -12,7 +12,7 @@ use crate::model::{Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::propagate::wide::AuxiliaryMoments;
 use crate::scalar::Real;
-use crate::update::{Innovation, Posterior, Problem};
+use crate::update::{Innovation, Problem, Update};
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
     /// Takes a sample of the sensor `ID`. One whose likelihood is not `GAUSSIAN` fills `pits`.
@@ -33,19 +33,21 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             sample.check::<M, ID>()?;
             let (time, belief) = (self.time, &self.belief);
             let problem = Problem::<M, P, S, ID, N, Y> { propagator, system, time, belief, sample };
-            let mut posterior = problem.prior();
-            let is_done = problem
-                .solve_if_nearly_linear(&mut posterior)
+            let covariance = &mut problem.covariance();
+            let update = problem
+                .solve_if_nearly_linear(covariance)
                 .map_err(|error| system.diagnose(error))?;
             // As a constant, so that an EKF neither compiles nor links the rest.
             if const {
                 Problem::<M, P, S, ID, N, Y>::IS_ALWAYS_NEARLY_LINEAR
                     && !Self::may_inflate::<ID, Y>()
             } {
-                return self.accept(&mut posterior, bounds);
+                return self.accept(&update.ok_or(Error::Diverged)?, covariance, bounds);
             }
-            if is_done && self.inflated_prior::<ID, Y>(&posterior).is_none() {
-                return self.accept(&mut posterior, bounds);
+            if let Some(update) = &update
+                && self.inflated_prior::<ID, Y>(update, covariance).is_none()
+            {
+                return self.accept(update, covariance, bounds);
             }
             cold_path();
         }
@@ -72,17 +74,21 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         M: Sensing<ID, Y>,
     {
         let (system, time, sample) = (&system, self.time, &sample);
-        let mut solve = |belief: &_| {
+        let mut solve = |belief: &_, covariance: &mut _| {
             let problem = Problem::<M, P, S, ID, N, Y> { propagator, system, time, belief, sample };
-            problem.solve::<GAUSSIAN>(pits).map_err(|error| system.diagnose(error))
+            problem.solve::<GAUSSIAN>(covariance, pits).map_err(|error| system.diagnose(error))
         };
-        let mut solution = solve(&self.belief)?;
-        if GAUSSIAN && let Some(inflated) = self.inflated_prior::<ID, Y>(&solution.posterior) {
+        let mut covariance = self.covariance();
+        let mut solution = solve(&self.belief, &mut covariance)?;
+        if GAUSSIAN
+            && let Some(inflated) = self.inflated_prior::<ID, Y>(&solution.update, &covariance)
+        {
             let mut belief = self.belief;
-            belief.store::<N>(inflated.slots());
-            solution = solve(&belief)?;
+            covariance = inflated;
+            belief.store::<N>(covariance.slots());
+            solution = solve(&belief, &mut covariance)?;
         }
-        let innovation = self.accept(&mut solution.posterior, bounds)?;
+        let innovation = self.accept(&solution.update, &mut covariance, bounds)?;
         // They do not follow the reset of a rotation in space.
         if let Some(moments) = solution.auxiliary.filter(|_| M::__LAYOUT.spatial == 0) {
             AuxiliaryMoments::<M, N>::copy(&moments, &mut self.belief.moments.values);
@@ -104,7 +110,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     #[inline(always)]
     fn inflated_prior<const ID: usize, const Y: usize>(
         &self,
-        posterior: &Posterior<S, P::Covariance<S>, N, Y>,
+        update: &Update<S, N, Y>,
+        posterior: &P::Covariance<S>,
     ) -> Option<P::Covariance<S>>
     where
         M: Sensing<ID, Y>,
@@ -113,45 +120,45 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             return None;
         }
         let (errors, before) =
-            (&(self.belief.mean() + posterior.shift), self.covariance().variances());
+            (&(self.belief.mean() + update.shift), self.covariance().variances());
         let prior = (P::SENSOR_DEGREE > 1).then_some(&*before);
         let inflation = SecondOrderInflation { layout: M::__LAYOUT, errors, prior };
-        (!posterior.innovation.rejected
-            && inflation.is_significant(&posterior.covariance.variances()))
-        .then(|| {
-            let mut covariance = self.covariance();
-            for first in M::__LAYOUT.rotations() {
-                (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
-            }
-            covariance
-        })
+        (!update.innovation.rejected && inflation.is_significant(&posterior.variances())).then(
+            || {
+                let mut covariance = self.covariance();
+                for first in M::__LAYOUT.rotations() {
+                    (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
+                }
+                covariance
+            },
+        )
     }
 
     /// Checks a posterior and stores it, unless the sample was rejected or empty.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn accept<const Y: usize>(
         &mut self,
-        posterior: &mut Posterior<S, P::Covariance<S>, N, Y>,
+        update: &Update<S, N, Y>,
+        covariance: &mut P::Covariance<S>,
         bounds: Option<&Bounds<S::Float, N>>,
     ) -> Result<Innovation<S::Float, Y>, Error> {
-        let mut innovation = posterior.innovation;
+        let mut innovation = update.innovation;
         if innovation.accepted() == 0 {
             return Ok(innovation);
         }
         let (mut mean, mut total) = (self.belief.compensated_mean::<N>(), self.log_likelihood);
-        total.add_at(0, posterior.log_likelihood);
+        total.add_at(0, update.log_likelihood);
         for i in 0..N {
-            mean.add_at(i, posterior.shift.at(i));
+            mean.add_at(i, update.shift.at(i));
         }
         if !(mean.values.is_finite() & total.values.is_finite()) {
             return Err(Error::Diverged);
         }
         innovation.bounded = bounds.is_some_and(|bounds| bounds.project(&mut mean));
-        let Injected { nominal, warnings } =
-            self.inject_and_check(&mut mean, &mut posterior.covariance)?;
+        let Injected { nominal, warnings } = self.inject_and_check(&mut mean, covariance)?;
         innovation.warn(warnings);
 
-        self.belief.restart(&mean, posterior.covariance.slots());
+        self.belief.restart(&mean, covariance.slots());
         (self.belief.is_doubtful, self.nominal, self.log_likelihood) = (false, nominal, total);
         self.forget_margin();
         Ok(innovation)
