@@ -75,7 +75,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filt
     where
         M: Sensing<ID, Y>,
     {
-        self.update::<ID, Y, _>(argument, sample).map(drop)
+        self.update::<ID, Y, _, true>(argument, sample).map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
@@ -102,7 +102,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for Pointwise
     where
         M: Sensing<ID, Y>,
     {
-        self.0.update::<ID, Y, _>(argument, &Sample { upper: None, ..*sample }).map(drop)
+        self.0.update::<ID, Y, _, true>(argument, &Sample { upper: None, ..*sample }).map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>

@@ -121,7 +121,11 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
             self.replay = replay::<M, F, N, true>;
         }
         let event = Event::sample::<ID, Y>(time, sensor.argument(), &given);
-        self.insert(event, |filter| filter.correct_with(sensor, sample))
+        self.insert(
+            event,
+            #[inline(always)]
+            |filter| filter.update::<ID, Y, _, true>(sensor.argument(), &sample),
+        )
     }
 
     /// Applies a `#[transition]` that happened at `time`.

@@ -18,7 +18,7 @@ use crate::error::{Error, Input, Setting};
 use crate::estimator::{
     Bounds, Estimator, EstimatorState, GaussianOf, GaussianState, Mixture, Particles,
 };
-use crate::likelihood::Measurement;
+use crate::likelihood::{Measurement, Sample};
 use crate::manifold::{IntoVector, Parts};
 use crate::model::{
     Argument, Closure, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, System,
@@ -156,7 +156,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: HasSensor<ID, Y>,
     {
-        self.update::<ID, Y, _>(sensor.argument(), &sample)
+        self.update::<ID, Y, _, false>(sensor.argument(), &sample)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -314,8 +314,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         EstimatorState { gaussian: &mut self.gaussian, ensemble: &mut self.ensemble }
     }
 
+    /// With `SHARED`, all callers use one copy of the update, where otherwise each gets its own.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
+    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>, const SHARED: bool>(
         &mut self,
         argument: M::Argument,
         sample: &V,
@@ -323,19 +324,48 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let Self { model, method, bounds, gaussian, ensemble, health } = self;
-        let (state, sample) = (EstimatorState { gaussian, ensemble }, &sample.sample());
-        let (system, bounds) = (&System::given(model, argument), bounds.as_ref());
+        let sample = &sample.sample();
         // The constants spare a program the way that it cannot take.
-        let innovation = if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
-            method.update::<ID, Y, true>(state, system, bounds, sample)
+        if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
+            self.update_as::<ID, Y, true, SHARED>(argument, sample)
         } else if const { !M::FAMILY.is_normal() } || sample.is_interval() {
-            method.update::<ID, Y, false>(state, system, bounds, sample)
+            self.update_as::<ID, Y, false, SHARED>(argument, sample)
         } else {
-            method.update::<ID, Y, true>(state, system, bounds, sample)
-        }?;
+            self.update_as::<ID, Y, true, SHARED>(argument, sample)
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn update_as<const ID: usize, const Y: usize, const GAUSSIAN: bool, const SHARED: bool>(
+        &mut self,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        if const { SHARED } {
+            return self.update_shared::<ID, Y, GAUSSIAN>(argument, sample);
+        }
+        let Self { model, method, bounds, gaussian, ensemble, health } = self;
+        let (state, system) =
+            (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
+        let innovation =
+            method.update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), sample)?;
         health.record_sample(&innovation);
         Ok(innovation)
+    }
+
+    #[inline(never)]
+    fn update_shared<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &mut self,
+        argument: M::Argument,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.update_as::<ID, Y, GAUSSIAN, false>(argument, sample)
     }
 
     #[inline(always)]
