@@ -155,7 +155,8 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
         })
     }
 
-    /// Works on copies, so that a failure anywhere leaves everything as it was.
+    /// A failure anywhere leaves everything as it was.
+    #[inline(always)]
     fn insert<R>(
         &mut self,
         event: Event<M, M, N>,
@@ -167,25 +168,64 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
         if event.time < self.base.time() {
             return Err(Error::TooLate);
         }
-        let replay = self.replay;
         let later = self.events.iter().rev().take_while(|known| known.time > event.time).count();
         let position = self.events.len() - later;
-        let mut head = if later == 0 { &self.head } else { &self.base }.clone();
-        let earlier = if later == 0 { 0 } else { position };
+        let result = if const { Self::PREDICTS_NOTHING } && later == 0 {
+            self.happen_in_place(event.time, happen)?
+        } else {
+            self.happen_on_a_copy(event.time, position, happen)?
+        };
+        self.remember(position, event);
+        Ok(result)
+    }
+
+    /// Whether a prediction moves nothing but the clock, and so is simple to undo.
+    const PREDICTS_NOTHING: bool = M::__IS_STATIC && size_of::<F::Ensemble>() == 0;
+
+    #[inline(always)]
+    fn happen_in_place<R>(
+        &mut self,
+        time: f64,
+        happen: impl FnOnce(&mut Filter<M, F, N>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let head = &mut self.head;
+        let before = (head.gaussian.time, head.health.warnings);
+        head.predict_to(time)?;
+        happen(head).inspect_err(|_| (head.gaussian.time, head.health.warnings) = before)
+    }
+
+    /// Out of line, so that only an event that needs the copy takes its stack.
+    #[inline(never)]
+    fn happen_on_a_copy<R>(
+        &mut self,
+        time: f64,
+        position: usize,
+        happen: impl FnOnce(&mut Filter<M, F, N>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let (replay, is_late) = (self.replay, position < self.events.len());
+        let mut head = if is_late { &self.base } else { &self.head }.clone();
+        let earlier = if is_late { position } else { 0 };
         self.events.iter().take(earlier).try_for_each(|known| replay(known, &mut head))?;
-        head.predict_to(event.time)?;
+        head.predict_to(time)?;
         let result = happen(&mut head)?;
         self.events.iter().skip(position).try_for_each(|known| replay(known, &mut head))?;
+        self.head = head;
+        Ok(result)
+    }
 
+    /// Stores an event that has happened. If there is no room, the oldest moves into the base.
+    #[inline(never)]
+    fn remember(&mut self, position: usize, event: Event<M, M, N>) {
         if self.events.len() == K {
             let oldest = self.events.get(0).filter(|_| position > 0).unwrap_or(&event);
-            let mut base = self.base.clone();
-            replay(oldest, &mut base)?;
-            self.base = base;
+            // The head has taken this very step, so it can fail only if the model is no pure function.
+            // All before the present is then forgotten, and a late event gets `TooLate`.
+            if (self.replay)(oldest, &mut self.base).is_err() {
+                self.base.clone_from(&self.head);
+                return self.events.clear();
+            }
         }
-        self.head = head;
         self.events.insert(position, event);
-        Ok(result)
     }
 }
 

@@ -14,6 +14,10 @@ impl<T, const K: usize> Ring<T, K> {
         Self { slots: [const { None }; K], oldest: 0, len: 0 }
     }
 
+    pub(crate) fn clear(&mut self) {
+        self.len = 0;
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.len
     }
