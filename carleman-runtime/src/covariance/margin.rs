@@ -5,10 +5,15 @@
 //! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds
 //! the rounding. G is near the identity if the step is short, and then λ falls slowly.
 
-use crate::linalg::{definite, packed, rows};
+use num_traits::Float as _;
+
+use super::update_rounding;
+use crate::error::Error;
+use crate::linalg::{Len, Vector, definite, packed, rows};
 use crate::scalar::lanes::Lanes;
-use crate::scalar::{Float, Number, larger, rounding, smaller};
+use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
 use crate::tuning;
+use crate::warnings::Warnings;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Margin<T> {
@@ -136,4 +141,28 @@ fn variances<T: Float, const N: usize>(covariance: &[T], block: usize) -> T::Lan
 /// Above this, no product that matters has underflowed.
 fn least_variance<T: Float>() -> T {
     T::min_positive_value() / T::epsilon().powi(2)
+}
+
+/// Repairs the packed covariance that a transition's kernel has left, or names the failure.
+#[cold]
+#[inline(never)]
+pub(crate) fn repair_transition<S: Real, const N: usize>(
+    after: &mut [S],
+    before: &[S::Float],
+    departures: &[S::Float],
+) -> Result<Warnings, Error> {
+    if !departures.iter().all(|departure| departure.is_finite()) {
+        return Err(Error::Domain);
+    }
+    if !after.iter().all(|entry| entry.value().is_finite()) {
+        return Err(Error::Diverged);
+    }
+    // A variance may be a difference of large terms. With F = I + E they are at most 2 (Pᵢᵢ + Σ Eᵢₖ² Pₖₖ).
+    let at =
+        |values: &[S::Float], k: usize| values.get(k).map_or(S::zeroed(), |value| S::lift(*value));
+    let sizes = Vector::<S, Len<N>>::from_fn(|i| {
+        let half = at(before, packed(i, i)) + at(departures, i);
+        half + half
+    });
+    definite::repair_packed::<S, N>(after, |i| update_rounding::<S, N>(sizes.at(i)))
 }

@@ -13,7 +13,7 @@ mod packed;
 mod sparse;
 
 pub use belief::Belief;
-pub(crate) use margin::{CovarianceChange, Margin};
+pub(crate) use margin::{CovarianceChange, Margin, repair_transition};
 pub use packed::Packed;
 pub use sparse::SparseRow;
 

@@ -18,4 +18,4 @@ pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, Square};
 pub(crate) use matrix::{Reader, pack, packed, triangle};
 pub(crate) use rows::{is_large, unrolled};
-pub(crate) use validate::check_covariance;
+pub(crate) use validate::{check_covariance, check_variances};

@@ -1,8 +1,15 @@
-//! Loops that are written out, so that each index is a constant.
+//! Control over which loops are written out, for covariances too large to stay in registers.
 
 /// Whether the covariance of so many states is too large to stay in registers.
 pub(crate) const fn is_large(states: usize) -> bool {
     states > crate::tuning::LARGEST_SMALL_STATE
+}
+
+/// The indices below `N`, for a loop that runs seldom. If they are many the optimizer is not told how
+/// many, or it would write the loop out at the cost of kilobytes.
+#[inline(always)]
+pub(crate) fn rolled<const N: usize>() -> core::ops::Range<usize> {
+    0..if const { is_large(N) } { core::hint::black_box(N) } else { N }
 }
 
 /// Calls `body` with each index below `N`. The first 24 calls have a constant for it.

@@ -4,6 +4,7 @@ use super::array::{Len, Vector};
 use super::definite;
 use super::matrix::Square;
 use super::matrix::Triangle;
+use super::rows::rolled;
 use crate::error::{Error, Input};
 use crate::scalar::{Float, larger, rounding};
 use crate::tuning;
@@ -14,17 +15,30 @@ pub(crate) fn check_covariance<T: Float, const N: usize>(
     matrix: &Square<T, Len<N>>,
     input: Input,
 ) -> Result<Option<Vector<T, Len<N>>>, Error> {
-    let is_symmetric = (0..N).all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
-    let is_variance = |i| matrix.at(i, i) >= T::zero() && matrix.at(i, i).is_finite();
-    // Most noises are diagonal, and need no factorization.
-    let is_valid = || match matrix.is_diagonal() {
-        true => (0..N).all(is_variance),
-        false => definite::is_semidefinite(matrix),
-    };
-    if is_symmetric && is_valid() {
+    let is_symmetric = rolled::<N>().all(|j| (0..j).all(|i| matrix.at(i, j) == matrix.at(j, i)));
+    // Most noises are diagonal. They need no factorization, and a program with no other links none.
+    if is_symmetric && rolled::<N>().all(|j| (0..j).all(|i| matrix.at(i, j).is_zero())) {
+        return check_variances(&matrix.diagonal(), input).map(|()| None);
+    }
+    if is_symmetric && definite::is_semidefinite(matrix) {
         return Ok(None);
     }
     check_inexact(*matrix, input).map(Some)
+}
+
+/// The same for a diagonal matrix, which has no rounding to excuse it.
+#[inline(always)]
+pub(crate) fn check_variances<T: Float, const N: usize>(
+    variances: &Vector<T, Len<N>>,
+    input: Input,
+) -> Result<(), Error> {
+    if !variances.is_finite() {
+        Err(Error::NotFinite(input))
+    } else if variances.iter().fold(false, |is_so, variance| is_so | (*variance < T::zero())) {
+        Err(Error::Indefinite(input))
+    } else {
+        Ok(())
+    }
 }
 
 #[cold]
