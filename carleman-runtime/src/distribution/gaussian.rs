@@ -4,7 +4,7 @@ use nalgebra::{SMatrix, SVector};
 
 use super::components::Component;
 use crate::error::{Error, Input};
-use crate::linalg::{Len, Square, Vector, check_covariance};
+use crate::linalg::{Len, Square, Vector, check_covariance, check_variances, rolled};
 use crate::manifold::{IntoMatrix, IntoVector, Layout};
 use crate::scalar::Float;
 use crate::warnings::Fallback;
@@ -88,14 +88,16 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         mean: impl IntoVector<T, N>,
         covariance: impl IntoMatrix<T, N>,
     ) -> Result<Self, Error> {
-        let (layout, mean, covariance) = (layout_of(&mean), mean.entries(), covariance.entries());
+        let (layout, mean, mut covariance) =
+            (layout_of(&mean), mean.entries(), covariance.entries());
         if !mean.is_finite() {
             return Err(Error::NotFinite(Input::Mean));
         }
-        let raised = check_covariance(&covariance, Input::Covariance)?;
-        let mut covariance = Square::symmetric(|i, j| covariance.at(i, j));
-        if let Some(raised) = raised {
-            (0..N).for_each(|i| covariance.add_at(i, i, raised.at(i)));
+        if let Some(loading) = check_covariance(&covariance, Input::Covariance)? {
+            for i in rolled::<N>() {
+                (0..i).for_each(|j| covariance.set(i, j, covariance.at(j, i)));
+                covariance.add_at(i, i, loading.at(i));
+            }
         }
         Ok(Self::trusted(mean, covariance).laid_out(layout))
     }
@@ -114,12 +116,19 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         mean: impl IntoVector<T, N>,
         deviations: impl IntoVector<T, N>,
     ) -> Result<Self, Error> {
-        let (deviations, mut covariance) = (deviations.entries(), Square::<T, Len<N>>::zeros());
+        let (layout, mean, deviations) = (layout_of(&mean), mean.entries(), deviations.entries());
         if deviations.iter().any(|deviation| *deviation < T::zero()) {
             return Err(Error::Indefinite(Input::Covariance));
         }
-        (0..N).for_each(|i| covariance.set(i, i, deviations.at(i) * deviations.at(i)));
-        Self::new(mean, covariance.to_nalgebra())
+        if !mean.is_finite() {
+            return Err(Error::NotFinite(Input::Mean));
+        }
+        // Not through `new`, which would link the checks of a whole matrix.
+        let variances = Vector::<T, Len<N>>::from_fn(|i| deviations.at(i) * deviations.at(i));
+        check_variances(&variances, Input::Covariance)?;
+        let mut covariance = Square::zeros();
+        rolled::<N>().for_each(|i| covariance.set(i, i, variances.at(i)));
+        Ok(Self::trusted(mean, covariance).laid_out(layout))
     }
 
     /// The mean.
@@ -134,9 +143,14 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
         self.covariance
     }
 
+    /// The covariance is exactly symmetric, so its rows serve as columns.
     #[inline(always)]
     pub(crate) fn trusted(mean: Vector<T, Len<N>>, covariance: Square<T, Len<N>>) -> Self {
-        Self { mean: mean.to_nalgebra(), covariance: covariance.to_nalgebra(), rotations: 0 }
+        Self {
+            mean: mean.to_nalgebra(),
+            covariance: covariance.transposed_to_nalgebra(),
+            rotations: 0,
+        }
     }
 
     #[inline(always)]
@@ -159,7 +173,7 @@ impl<T: Float, const N: usize> Gaussian<T, N> {
     }
 
     pub(crate) fn square(&self) -> Square<T, Len<N>> {
-        Square::from_nalgebra(&self.covariance)
+        Square::from_rows(self.covariance.data.0)
     }
 }
 

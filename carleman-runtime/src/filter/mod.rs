@@ -263,7 +263,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
 
     /// The covariance of the state.
     pub fn covariance(&self) -> SMatrix<M::Scalar, N, N> {
-        self.gaussian.covariance_matrix().to_nalgebra()
+        self.gaussian.covariance_matrix().transposed_to_nalgebra()
     }
 
     /// The time, the mean and the covariance as one value.

@@ -262,7 +262,13 @@ impl<T: Float, const R: usize, const C: usize> Matrix<T, Len<R>, Len<C>> {
 
     #[inline(always)]
     pub(crate) fn to_nalgebra(self) -> SMatrix<T, R, C> {
-        SMatrix::from_array_storage(ArrayStorage(self.transpose().0.0.map(|column| column.0)))
+        self.transpose().transposed_to_nalgebra()
+    }
+
+    /// A plain copy, since nalgebra stores by columns.
+    #[inline(always)]
+    pub(crate) fn transposed_to_nalgebra(self) -> SMatrix<T, C, R> {
+        SMatrix::from_array_storage(ArrayStorage(self.0.0.map(|row| row.0)))
     }
 }
 

@@ -46,13 +46,13 @@ fn check_inexact<T: Float, const N: usize>(
     matrix: Square<T, Len<N>>,
     input: Input,
 ) -> Result<Vector<T, Len<N>>, Error> {
-    if !matrix.is_finite() {
+    if !rolled::<N>().all(|i| matrix.row(i).is_finite()) {
         return Err(Error::NotFinite(input));
     }
     // An entry of I − q qᵀ has as large an error as the largest in its block, however small it is itself. A
     // huge variance elsewhere excuses nothing.
     let block = |i| {
-        let coupled = (0..N).filter(|j| i == *j || !matrix.at(i, *j).is_zero());
+        let coupled = rolled::<N>().filter(|j| i == *j || !matrix.at(i, *j).is_zero());
         coupled.fold(T::zero(), |most, j| larger(most, matrix.at(j, j)))
     };
     let error = Vector::<T, Len<N>>::from_fn(|i| {
@@ -66,7 +66,7 @@ fn check_inexact<T: Float, const N: usize>(
         let allowed = T::constant(tuning::ASYMMETRY) * larger(error.at(i), error.at(j));
         (matrix.at(i, j) - matrix.at(j, i)).abs() <= allowed
     };
-    if !(0..N).all(|j| (0..j).all(|i| is_symmetric(i, j))) {
+    if !rolled::<N>().all(|j| (0..j).all(|i| is_symmetric(i, j))) {
         return Err(Error::Asymmetric(input));
     }
     let is_single = |value: T| {
