@@ -43,19 +43,22 @@ pub(super) fn integrate<
     let pair = StepPair::new(0.0, control.proposal, state, variational);
     let mut stepper = LocalLinearStepper::<M, S, V, N, BETA> {
         system,
-        state,
+        state: *state,
         variational,
         norm,
         covariance_tolerance,
         pair,
         sizes,
     };
-    adaptive::integrate(&mut stepper, events, control)
+    adaptive::integrate(&mut stepper, events, control)?;
+    *state = stepper.state;
+    Ok(())
 }
 
 struct LocalLinearStepper<'a, M: Model<N>, S: Real, V, const N: usize, const BETA: usize> {
     system: &'a System<'a, M, S>,
-    state: &'a mut StepState<M, S, N>,
+    /// A copy, which cannot overlap `pair`. A reference would link `memmove`.
+    state: StepState<M, S, N>,
     variational: &'a mut V,
     norm: ErrorNorm<S::Float, LinearizedMoments<M, N>>,
     covariance_tolerance: Tolerance<S::Float>,
@@ -93,8 +96,8 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
         length: S::Float,
     ) -> Result<TrialStep<S::Float>, Error> {
         let (time, half) = (control.time(), length * S::Float::constant(0.5));
-        let linear = LinearSde::checked::<M, N, BETA>(self.system, time, self.state)?;
-        self.pair = StepPair::new(time, length, self.state, self.variational);
+        let linear = LinearSde::checked::<M, N, BETA>(self.system, time, &self.state)?;
+        self.pair = StepPair::new(time, length, &self.state, self.variational);
         let StepPair { coarse, fine, variational, .. } = &mut self.pair;
         let stepped = linear.step::<N>(length, coarse, &mut ()).and_then(|()| {
             linear.step(half, fine, variational)?;
@@ -128,7 +131,7 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn accept(&mut self, _: &StepControl<S::Float>) -> Result<(), Error> {
         self.norm.advance(&self.sizes);
-        (*self.state, *self.variational) = (self.pair.fine, self.pair.variational);
+        (self.state, *self.variational) = (self.pair.fine, self.pair.variational);
         Ok(())
     }
 
@@ -153,8 +156,8 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     /// The jump of the sensitivities is that of the EKF's rates.
     fn cross(&mut self, time: f64, delay: S) -> Result<(), Error> {
         let before = self.own_moments();
-        let linear = LinearSde::new::<M, N, BETA>(self.system, self.pair.time, self.state)?;
-        linear.step(self.pair.length, self.state, self.variational)?;
+        let linear = LinearSde::new::<M, N, BETA>(self.system, self.pair.time, &self.state)?;
+        linear.step(self.pair.length, &mut self.state, self.variational)?;
         if S::HAS_DERIVATIVES && !delay.vanishes() {
             let before = self.system.run::<Rates<M, 1>>(self.pair.time, &before);
             let after = self.system.run::<Rates<M, 1>>(time, &self.own_moments());
