@@ -27,10 +27,14 @@ pub use contract::*;
 pub use family::Family;
 pub use fields::{Fields, scalar_of};
 pub use handle::{Argument, Expectation, HasSensor, HasTransition, Sensor, Transition};
-pub use kernel::{Inputs, Kernel, Outside};
+#[cfg(feature = "bank")]
+pub use kernel::Inputs;
+pub use kernel::{Kernel, Outside};
 pub(crate) use linear_model::LinearModel;
 pub(crate) use moments::{covariance_index, covariance_of, gaussian_len, variance_index};
-pub use parameters::{Constraint, Parameters};
+#[cfg(feature = "fit")]
+pub use parameters::Constraint;
+pub use parameters::Parameters;
 pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
