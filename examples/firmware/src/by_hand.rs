@@ -43,7 +43,7 @@ impl HandEkf {
     }
 
     #[inline(always)]
-    fn correct(&mut self, state: usize, y: f32, variance: f32) {
+    fn correct_state(&mut self, state: usize, y: f32, variance: f32) {
         let gain =
             self.covariance.column(state) * (1.0 / (self.covariance[(state, state)] + variance));
         let mut keep = Matrix3::identity();
@@ -55,8 +55,7 @@ impl HandEkf {
 }
 
 impl Estimator for HandEkf {
-    #[inline(never)]
-    fn step(&mut self, time: f64, reading: Reading) -> Option<()> {
+    fn predict(&mut self, time: f64) -> Option<()> {
         let h = (time - self.time) as f32 / self.steps as f32;
         let (half, sixth) = (h * 0.5, h * (1.0 / 6.0));
         let (mut m, mut p) = (self.mean, self.covariance);
@@ -69,11 +68,15 @@ impl Estimator for HandEkf {
             p += (k1.1 + (k2.1 + k3.1) * 2.0 + k4.1) * sixth;
         }
         (self.time, self.mean, self.covariance) = (time, m, p);
-        match reading {
-            Reading::Encoder(angle) => self.correct(0, angle, ENCODER_VARIANCE),
-            Reading::Gyro(rate) => self.correct(1, rate, GYRO_VARIANCE),
-        }
         Some(())
+    }
+
+    fn correct(&mut self, reading: Reading) -> Option<bool> {
+        match reading {
+            Reading::Encoder(angle) => self.correct_state(0, angle, ENCODER_VARIANCE),
+            Reading::Gyro(rate) => self.correct_state(1, rate, GYRO_VARIANCE),
+        }
+        Some(false)
     }
 
     fn mean(&self) -> [f32; 3] {

@@ -8,7 +8,7 @@ use core::hint::black_box;
 use carleman_runtime::nalgebra::SVector;
 pub use model::{DenseInertial, Inertial};
 
-use crate::board::{self, Board};
+use crate::board::Board;
 
 const VELOCITY: [f32; 3] = [1.0, -0.5, 0.25];
 
@@ -20,7 +20,8 @@ pub fn start() -> SVector<f32, 15> {
 /// Measures `predict`, and reports the position that the filter's `mean` ends with.
 pub fn run<F>(filter: F, predict: fn(&mut F) -> Option<()>, mean: fn(&F) -> SVector<f32, 15>) -> ! {
     let (mut board, mut filter) = (Board::new(200), black_box(filter));
-    let is_done = (0..200).all(|_| board.measure(|| predict(black_box(&mut filter))).is_some());
-    board.report(mean(&filter).fixed_rows::<3>(6).into(), VELOCITY);
-    board::exit(is_done)
+    for _ in 0..200 {
+        board.measure("prediction", &mut || predict(&mut filter));
+    }
+    board.finish(size_of::<F>(), mean(&filter).fixed_rows::<3>(6).into(), VELOCITY)
 }

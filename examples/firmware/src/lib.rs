@@ -1,10 +1,11 @@
 //! A pendulum with unknown friction, followed at 20 Hz from an encoder and a gyro.
 //!
-//! Each program in `src/bin` runs the same loop with another filter. On the host it prints its
-//! estimate; on the board it also prints what the filter cost.
+//! Most programs in `src/bin` run this loop, each with another filter; the rest follow an aircraft.
+//! On the host a program prints its estimate; on the board it also prints what each call cost.
 
 #![no_std]
 
+pub mod aircraft;
 pub mod board;
 pub mod by_hand;
 pub mod inertial;
@@ -17,6 +18,8 @@ use carleman_runtime::prelude::*;
 /// Ticks a second. The encoder is read on even ticks and the gyro on odd ones.
 const RATE: u32 = 20;
 const TICKS: u32 = 200;
+/// For a filter with a gate, every so many readings one is an outlier.
+const OUTLIER_EVERY: u32 = 17;
 /// Runge–Kutta steps a tick.
 pub const STEPS: usize = 4;
 
@@ -56,9 +59,9 @@ impl Pendulum {
     }
 }
 
-const ENCODER_VARIANCE: f32 = 4e-4;
-const GYRO_VARIANCE: f32 = 2.5e-3;
-const MODEL: Pendulum = Pendulum { stiffness: 9.81, torque_noise: 0.1, friction_noise: 0.01 };
+pub const ENCODER_VARIANCE: f32 = 4e-4;
+pub const GYRO_VARIANCE: f32 = 2.5e-3;
+pub const MODEL: Pendulum = Pendulum { stiffness: 9.81, torque_noise: 0.1, friction_noise: 0.01 };
 const PRIOR_MEAN: [f32; 3] = [0.7, 0.0, 0.5];
 const PRIOR_COVARIANCE: [[f32; 3]; 3] = [[0.01, 0.0, 0.0], [0.0, 0.1, 0.0], [0.0, 0.0, 0.04]];
 
@@ -70,20 +73,27 @@ pub enum Reading {
 
 /// What the loop needs of a filter.
 pub trait Estimator {
-    /// Predicts to `time` and corrects. `None` on a failure.
-    fn step(&mut self, time: f64, reading: Reading) -> Option<()>;
+    /// Whether it rejects outliers, and so is given some.
+    const HAS_GATE: bool = false;
+
+    /// `None` on a failure.
+    fn predict(&mut self, time: f64) -> Option<()>;
+    /// Whether the reading was rejected, or `None` on a failure.
+    fn correct(&mut self, reading: Reading) -> Option<bool>;
     fn mean(&self) -> [f32; 3];
 }
 
 impl<F: Method<Pendulum, 3>> Estimator for Filter<Pendulum, F, 3> {
-    #[inline(never)]
-    fn step(&mut self, time: f64, reading: Reading) -> Option<()> {
-        self.predict_to(time).ok()?;
+    fn predict(&mut self, time: f64) -> Option<()> {
+        self.predict_to(time).ok()
+    }
+
+    fn correct(&mut self, reading: Reading) -> Option<bool> {
         match reading {
             Reading::Encoder(angle) => self.correct_with(Pendulum::ENCODER, [angle]).ok()?,
             Reading::Gyro(rate) => self.correct_with(Pendulum::GYRO, [rate]).ok()?,
         };
-        Some(())
+        Some(false)
     }
 
     fn mean(&self) -> [f32; 3] {
@@ -93,10 +103,14 @@ impl<F: Method<Pendulum, 3>> Estimator for Filter<Pendulum, F, 3> {
 
 /// No filter at all, to measure the rest of the program.
 impl Estimator for () {
-    #[inline(never)]
-    fn step(&mut self, time: f64, reading: Reading) -> Option<()> {
-        black_box((time, reading));
+    fn predict(&mut self, time: f64) -> Option<()> {
+        black_box(time);
         Some(())
+    }
+
+    fn correct(&mut self, reading: Reading) -> Option<bool> {
+        black_box(reading);
+        Some(false)
     }
 
     fn mean(&self) -> [f32; 3] {
@@ -106,24 +120,36 @@ impl Estimator for () {
 
 /// A filter whose parameters and settings are not known until run time.
 pub fn filter<F: Method<Pendulum, 3>>(method: F) -> Option<Filter<Pendulum, F, 3>> {
-    let prior = Gaussian::new(PRIOR_MEAN, PRIOR_COVARIANCE).ok()?;
-    Some(black_box(Filter::new(MODEL, method, 0.0, prior)))
+    Some(black_box(Filter::new(MODEL, method, 0.0, prior()?)))
+}
+
+#[inline]
+pub fn prior() -> Option<Gaussian<f32, 3>> {
+    Gaussian::new(PRIOR_MEAN, PRIOR_COVARIANCE).ok()
 }
 
 /// Runs the loop, and reports the estimate, the truth and the costs.
-pub fn run(estimator: Option<impl Estimator>) -> ! {
+pub fn run<E: Estimator>(estimator: Option<E>) -> ! {
     let (mut board, mut plant) =
         (board::Board::new(RATE), Plant { state: [0.8, 0.0, 0.3], noise: 1 });
     let Some(mut estimator) = estimator else { board::exit(false) };
     for tick in 1..=TICKS {
         board.wait_for_tick();
-        let (time, reading) = (f64::from(tick) / f64::from(RATE), plant.read(tick));
-        if board.measure(|| estimator.step(time, reading)).is_none() {
-            board::exit(false);
-        }
+        let time = f64::from(tick) / f64::from(RATE);
+        let is_outlier = E::HAS_GATE && tick.is_multiple_of(OUTLIER_EVERY);
+        let (name, reading) = match plant.read(tick) {
+            _ if is_outlier => ("gated_encoder", Reading::Encoder(3.0)),
+            reading @ Reading::Encoder(_) => ("encoder", reading),
+            reading @ Reading::Gyro(_) => ("gyro", reading),
+        };
+        board.begin_step();
+        board.measure("prediction", &mut || estimator.predict(time));
+        board.measure(name, &mut || {
+            (estimator.correct(reading)? == (E::HAS_GATE && is_outlier)).then_some(())
+        });
+        board.end_step();
     }
-    board.report(estimator.mean(), plant.state);
-    board::exit(true)
+    board.finish(size_of::<E>(), estimator.mean(), plant.state)
 }
 
 /// Stands in for the world.

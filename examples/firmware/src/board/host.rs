@@ -2,7 +2,7 @@
 
 extern crate std;
 
-use super::millionths;
+use super::{Work, millionths};
 
 pub struct Board;
 
@@ -13,13 +13,21 @@ impl Board {
 
     pub fn wait_for_tick(&mut self) {}
 
-    pub fn measure<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        work()
+    pub fn measure(&mut self, name: &'static str, work: Work<'_>) {
+        if work().is_none() {
+            std::println!("{name} failed");
+            exit(false)
+        }
     }
 
-    pub fn report(&self, estimate: [f32; 3], truth: [f32; 3]) {
+    pub fn begin_step(&mut self) {}
+
+    pub fn end_step(&mut self) {}
+
+    pub fn finish(&self, _ram: usize, estimate: [f32; 3], truth: [f32; 3]) -> ! {
         let ([a, b, c], [x, y, z]) = (millionths(estimate), millionths(truth));
         std::println!("estimate {a} {b} {c} truth {x} {y} {z}");
+        exit(true)
     }
 }
 
