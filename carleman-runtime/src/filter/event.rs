@@ -64,7 +64,19 @@ pub(crate) trait Recipient<M: Model<N>, const N: usize> {
         M: Sensing<ID, N>;
 }
 
-impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filter<M, F, N> {
+/// A filter that is to take stored calls. Without `INTERVALS` it is known to get none, and so links no
+/// code for one.
+pub(crate) struct FilterRecipient<
+    'a,
+    M: Model<N>,
+    F: Method<M, N>,
+    const N: usize,
+    const INTERVALS: bool,
+>(pub(crate) &'a mut Filter<M, F, N>);
+
+impl<M: Model<N>, F: Method<M, N>, const N: usize, const INTERVALS: bool> Recipient<M, N>
+    for FilterRecipient<'_, M, F, N, INTERVALS>
+{
     type Float = M::Scalar;
 
     fn sample<const ID: usize, const Y: usize>(
@@ -75,34 +87,11 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for &mut Filt
     where
         M: Sensing<ID, Y>,
     {
-        self.update::<ID, Y, _, true>(argument, sample).map(drop)
-    }
-
-    fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
-    where
-        M: Sensing<ID, N>,
-    {
-        Filter::transition::<ID>(self, argument)
-    }
-}
-
-/// A filter that is known to get no interval, and so needs no code for one.
-pub(super) struct Pointwise<'a, M: Model<N>, F: Method<M, N>, const N: usize>(
-    pub(super) &'a mut Filter<M, F, N>,
-);
-
-impl<M: Model<N>, F: Method<M, N>, const N: usize> Recipient<M, N> for Pointwise<'_, M, F, N> {
-    type Float = M::Scalar;
-
-    fn sample<const ID: usize, const Y: usize>(
-        self,
-        argument: M::Argument,
-        sample: &Sample<M::Scalar, Y>,
-    ) -> Result<(), Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        self.0.update::<ID, Y, _, true>(argument, &Sample { upper: None, ..*sample }).map(drop)
+        if const { !M::FAMILY.is_normal() } || (INTERVALS && sample.is_interval()) {
+            self.0.update_shared::<ID, Y, false>(argument, sample).map(drop)
+        } else {
+            self.0.update_shared::<ID, Y, true>(argument, sample).map(drop)
+        }
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>

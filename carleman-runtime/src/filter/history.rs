@@ -1,12 +1,14 @@
 //! Out-of-sequence measurements, by reprocessing: a late event is put in its place, and those after it
 //! are run again.
 
-use super::event::{Event, Kind, Pointwise};
+use super::event::{Event, FilterRecipient, Kind};
 use super::ring::Ring;
 use super::{Filter, Method};
 use crate::error::{Error, Input};
-use crate::likelihood::Measurement;
-use crate::model::{Argument, HasSensor, HasTransition, Model, Observe, Sensor, Transition};
+use crate::likelihood::{Measurement, Sample};
+use crate::model::{
+    Argument, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, Transition,
+};
 use crate::update::Innovation;
 
 /// A filter that remembers its last `K` events, so that a late one can take its proper place.
@@ -92,6 +94,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     /// # Errors
     /// [`Error::TooLate`] if `time` is before a forgotten event, and those of
     /// [`Filter::predict_to`] and [`Filter::correct`], for this event or for one after it.
+    #[inline(always)]
     pub fn correct<const Y: usize>(
         &mut self,
         time: f64,
@@ -107,6 +110,7 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     ///
     /// # Errors
     /// Those of [`Self::correct`].
+    #[inline(always)]
     pub fn correct_with<const ID: usize, const Y: usize>(
         &mut self,
         time: f64,
@@ -116,16 +120,16 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     where
         M: HasSensor<ID, Y>,
     {
-        let given = sample.sample();
-        if given.is_interval() {
+        // Inlined, so that the optimizer sees which kinds of sample a program gives.
+        let (sample, argument) = (sample.sample(), sensor.argument());
+        if sample.is_interval() {
             self.replay = replay::<M, F, N, true>;
         }
-        let event = Event::sample::<ID, Y>(time, sensor.argument(), &given);
-        self.insert(
-            event,
-            #[inline(always)]
-            |filter| filter.update::<ID, Y, _, true>(sensor.argument(), &sample),
-        )
+        if const { !M::FAMILY.is_normal() } || sample.is_interval() {
+            self.insert_sample::<ID, Y, false>(time, argument, sample)
+        } else {
+            self.insert_sample::<ID, Y, true>(time, argument, sample)
+        }
     }
 
     /// Applies a `#[transition]` that happened at `time`.
@@ -153,6 +157,19 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
             *filter.model_mut() = model;
             Ok(())
         })
+    }
+
+    fn insert_sample<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &mut self,
+        time: f64,
+        argument: M::Argument,
+        sample: Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        let event = Event::sample::<ID, Y>(time, argument, &sample);
+        self.insert(event, |filter| filter.update_shared::<ID, Y, GAUSSIAN>(argument, &sample))
     }
 
     /// A failure anywhere leaves everything as it was.
@@ -240,7 +257,6 @@ fn replay<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const INTERVALS:
             filter.model_mut().clone_from(model);
             Ok(())
         }
-        Kind::Call(call) if INTERVALS => call.make(filter),
-        Kind::Call(call) => call.make(Pointwise(filter)),
+        Kind::Call(call) => call.make(FilterRecipient::<M, F, N, INTERVALS>(filter)),
     }
 }

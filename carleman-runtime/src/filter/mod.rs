@@ -6,7 +6,7 @@ mod history;
 mod ring;
 
 #[cfg(feature = "fit")]
-pub(crate) use event::{Event, Kind, Recipient};
+pub(crate) use event::{Event, FilterRecipient, Kind, Recipient};
 pub(crate) use health::Health;
 pub use health::{Consistency, Statistics};
 pub use history::{History, HistoryOf};
@@ -156,7 +156,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: HasSensor<ID, Y>,
     {
-        self.update::<ID, Y, _, false>(sensor.argument(), &sample)
+        self.update::<ID, Y, _>(sensor.argument(), &sample)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -314,9 +314,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         EstimatorState { gaussian: &mut self.gaussian, ensemble: &mut self.ensemble }
     }
 
-    /// With `SHARED`, all callers use one copy of the update, where otherwise each gets its own.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>, const SHARED: bool>(
+    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
         &mut self,
         argument: M::Argument,
         sample: &V,
@@ -327,16 +326,16 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let sample = &sample.sample();
         // The constants spare a program the way that it cannot take.
         if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
-            self.update_as::<ID, Y, true, SHARED>(argument, sample)
+            self.update_as::<ID, Y, true>(argument, sample)
         } else if const { !M::FAMILY.is_normal() } || sample.is_interval() {
-            self.update_as::<ID, Y, false, SHARED>(argument, sample)
+            self.update_as::<ID, Y, false>(argument, sample)
         } else {
-            self.update_as::<ID, Y, true, SHARED>(argument, sample)
+            self.update_as::<ID, Y, true>(argument, sample)
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn update_as<const ID: usize, const Y: usize, const GAUSSIAN: bool, const SHARED: bool>(
+    fn update_as<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &mut self,
         argument: M::Argument,
         sample: &Sample<M::Scalar, Y>,
@@ -344,9 +343,6 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        if const { SHARED } {
-            return self.update_shared::<ID, Y, GAUSSIAN>(argument, sample);
-        }
         let Self { model, method, bounds, gaussian, ensemble, health } = self;
         let (state, system) =
             (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
@@ -356,6 +352,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         Ok(innovation)
     }
 
+    /// One copy for a history and its replay.
     #[inline(never)]
     fn update_shared<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &mut self,
@@ -365,7 +362,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        self.update_as::<ID, Y, GAUSSIAN, false>(argument, sample)
+        self.update_as::<ID, Y, GAUSSIAN>(argument, sample)
     }
 
     #[inline(always)]

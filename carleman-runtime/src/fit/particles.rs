@@ -12,7 +12,7 @@ use super::replay::EntryIndex;
 use crate::distribution::Gaussian;
 use crate::error::Error;
 use crate::estimator::Particles;
-use crate::filter::{Event, Filter, Kind, Method};
+use crate::filter::{Event, Filter, FilterRecipient, Kind, Method};
 use crate::linalg::Vector;
 use crate::model::{Model, Parameters, scalar_of};
 use crate::scalar::Float;
@@ -67,7 +67,9 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             match kind {
                 Kind::Inputs(set) => set(filter.model_mut()),
                 Kind::Call(_) if self.left_out.contains(&EntryIndex { record: index, entry }) => {}
-                Kind::Call(call) => call.ungated().make(&mut *filter)?,
+                Kind::Call(call) => {
+                    call.ungated().make(FilterRecipient::<_, _, N, true>(&mut filter))?
+                }
             }
         }
         Ok(filter)
