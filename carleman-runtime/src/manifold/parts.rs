@@ -5,7 +5,7 @@ use nalgebra::{Complex, Matrix2, Rotation2, SVector, UnitComplex, UnitQuaternion
 use super::layout::Layout;
 use super::quaternion::Quaternion;
 use crate::linalg::{Len, Vector};
-use crate::scalar::Float;
+use crate::scalar::{Float, sin_cos};
 
 /// A number, an array, a vector, a `UnitQuaternion`, a `UnitComplex`, a `Rotation2`, or a tuple of two
 /// to twelve of those. This trait is sealed.
@@ -105,14 +105,17 @@ parts! {
         };
     [T: Float] UnitComplex<T>: T, 1, PLANAR,
         |turn| [turn.im.atan2(turn.re)],
-        |entries, _| Self::new_unchecked(Complex::new(entries.at(0).cos(), entries.at(0).sin()));
+        |entries, _| {
+            let (sine, cosine) = sin_cos(entries.at(0));
+            Self::new_unchecked(Complex::new(cosine, sine))
+        };
     [T: Float] Rotation2<T>: T, 1, PLANAR,
         |turn| {
             let [[cosine, sine], _] = turn.matrix().data.0;
             [sine.atan2(cosine)]
         },
         |entries, _| {
-            let (sine, cosine) = entries.at(0).sin_cos();
+            let (sine, cosine) = sin_cos(entries.at(0));
             Self::from_matrix_unchecked(Matrix2::new(cosine, -sine, sine, cosine))
         };
 }

@@ -7,7 +7,7 @@
 use num_traits::{Float as _, Zero};
 
 use crate::linalg::{Len, Size, Square, Vector};
-use crate::scalar::{Binary, Number, Real, Unary};
+use crate::scalar::{Binary, Number, Real, Unary, sin_cos};
 
 pub(crate) type Triple<S> = Vector<S, Len<3>>;
 
@@ -87,8 +87,7 @@ impl<S: Real> Quaternion<S> {
             return Self { scalar, vector: vector.times(S::constant(0.5)) };
         }
         let angle = S::unary(Unary::sqrt, square);
-        let [sine, scalar] =
-            [Unary::sin, Unary::cos].map(|f| S::unary(f, angle * S::constant(0.5)));
+        let (sine, scalar) = sin_cos(angle * S::constant(0.5));
         Self { scalar, vector: vector.times(sine / angle) }
     }
 

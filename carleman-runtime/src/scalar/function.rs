@@ -1,6 +1,12 @@
 //! The elementary functions that a kernel can call.
 
-use super::Float;
+use super::{Float, single};
+
+/// `x`, if it is an `f32` whose functions would come from libm. Some of those work in `f64`.
+#[inline(always)]
+fn single_without_std<T: Float>(x: T) -> Option<f32> {
+    if cfg!(not(feature = "std")) && size_of::<T>() == 4 { x.to_f32() } else { None }
+}
 
 macro_rules! unary {
     (smooth: $($smooth:ident)*; steps: $($step:ident)*;) => {
@@ -15,6 +21,11 @@ macro_rules! unary {
         impl Unary {
             #[inline(always)]
             pub(super) fn evaluate<T: Float>(self, x: T) -> T {
+                if let Some(x) = single_without_std(x)
+                    && let Some(value) = single::unary(self, x)
+                {
+                    return T::from_single(value);
+                }
                 match self {
                     $(Self::$smooth => x.$smooth(),)*
                     $(Self::$step => x.$step(),)*
@@ -64,7 +75,10 @@ impl Binary {
         match self {
             Self::Atan2 => a.atan2(b),
             Self::Equal => truth(a == b),
-            Self::Hypot => a.hypot(b),
+            Self::Hypot => match (single_without_std(a), single_without_std(b)) {
+                (Some(a), Some(b)) => T::from_single(single::hypot(a, b)),
+                _ => a.hypot(b),
+            },
             Self::Less => truth(a < b),
             Self::LessOrEqual => truth(a <= b),
             Self::Power => a.powf(b),

@@ -6,6 +6,7 @@
 
 #[cfg(feature = "fit")]
 mod dual;
+mod economization;
 mod function;
 mod interval_arithmetic;
 pub(crate) mod lanes;
@@ -14,6 +15,7 @@ mod running_error;
 mod simd;
 #[cfg(not(target_os = "none"))]
 mod sin_cos;
+mod single;
 pub(crate) mod special;
 
 use core::fmt::{Debug, Display};
@@ -346,6 +348,12 @@ pub(crate) fn larger<T: Float>(a: T, b: T) -> T {
 #[inline(always)]
 pub(crate) fn smaller<T: Float>(a: T, b: T) -> T {
     if b < a { b } else { a }
+}
+
+/// The sine and the cosine. Each call names its function, since a variable one would link them all.
+#[inline(always)]
+pub(crate) fn sin_cos<S: Number>(angle: S) -> (S, S) {
+    (S::unary(Unary::sin, angle), S::unary(Unary::cos, angle))
 }
 
 /// 3u² − 2u³, from zero at `from` to one at `to`. It blends two methods, so that a likelihood has no

@@ -7,6 +7,7 @@
 use core::f64::consts::{FRAC_1_PI, FRAC_PI_2};
 
 use super::Float;
+use super::economization::{TERMS, economized};
 use super::function::Unary;
 use super::lanes::Lanes;
 use crate::tuning;
@@ -86,7 +87,7 @@ impl<L: SinCos> ReducedAngle<L> {
 /// wait for each other.
 #[inline(always)]
 fn series<L: SinCos, const ODD: usize>(angle: L, first: L) -> L {
-    let terms = const { &economized(ODD, if L::IS_SINGLE { 5 } else { 8 }) };
+    let terms = const { &economized(ODD, if L::IS_SINGLE { 5 } else { 8 }, FRAC_PI_2) };
     let x = angle * angle;
     let (square, term) = (x * x, |k: usize| L::constant(terms[k % TERMS]));
     let four = |k: usize| {
@@ -94,31 +95,6 @@ fn series<L: SinCos, const ODD: usize>(angle: L, first: L) -> L {
     };
     let high = if L::IS_SINGLE { term(4) } else { four(4) };
     L::fused(L::fused(high, square * square, four(0)), x * first, first)
-}
-
-/// The terms of Taylor's series that matter in `f64`.
-const TERMS: usize = 12;
-
-/// Taylor's series after its leading 1, in the angle's square. Each term beyond those `kept` is traded
-/// for the lower ones of Chebyshev's polynomial, which errs least within a right angle.
-const fn economized(odd: usize, kept: usize) -> [f64; TERMS] {
-    let (mut terms, mut term, mut n) = ([0.0; TERMS], 1.0, 0);
-    while n < TERMS {
-        term /= -(((2 * n + odd + 1) * (2 * n + odd + 2)) as f64);
-        terms[n] = term;
-        n += 1;
-    }
-    while n > kept {
-        n -= 1;
-        let (mut part, mut k) = (terms[n], n);
-        while k > 0 {
-            let ratio = (k * (2 * k - 1)) as f64 / (2 * (n + k - 1) * (n - k + 1)) as f64;
-            part *= -FRAC_PI_2 * FRAC_PI_2 * ratio;
-            k -= 1;
-            terms[k] -= part;
-        }
-    }
-    terms
 }
 
 #[cfg(test)]

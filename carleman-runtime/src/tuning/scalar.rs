@@ -26,6 +26,27 @@ pub(crate) const LARGEST_DUAL_DENOMINATOR: f64 = 1e299;
 #[cfg(not(target_os = "none"))]
 pub(crate) const LARGEST_REDUCED_ANGLE: f64 = 1e3;
 
+/// The largest `f32` angle that Cody and Waite's method reduces without `std`; Payne and Hanek's is
+/// slower. Derived: its count of right angles must fit 7 bits, for exact products with parts of 17.
+pub(crate) const LARGEST_CODY_WAITE_ANGLE: f32 = 200.0;
+
+/// `hypot` in `f32` rescales sides above this, 2⁵⁰, or below its reciprocal. Derived: the square of the
+/// longer side must stay 24 bits clear of underflow, before and after scaling by the square of this.
+pub(crate) const LARGEST_UNSCALED_SIDE: f32 = (1_u64 << 50) as f32;
+
+/// An exponent of two beyond which every `f32` power is zero or infinite. Derived: 2⁻¹⁵⁰ rounds to zero.
+pub(crate) const LARGEST_BINARY_EXPONENT: f32 = 151.0;
+
+/// Newton's iterations for a cube root in `f32`. Derived: each squares the relative error, from 0.06.
+pub(crate) const CUBE_ROOT_ITERATIONS: u32 = 3;
+
+/// Those for 1/√x, before a last one for √x. Derived: each about squares the relative error, from 0.04.
+pub(crate) const INVERSE_ROOT_ITERATIONS: u32 = 2;
+
+/// Below this, or above its reciprocal, a square root in `f32` is libm's slower one. Derived: the
+/// residual of Newton's last step must not underflow.
+pub(crate) const SMALLEST_NEWTON_SQUARE: f32 = 1e-30;
+
 /// ln(1 + x) / x is a series up to this x. Smaller loses digits of the derivative to cancellation.
 /// Derived: the first term left out is x⁴ / 5, which is below the rounding of `f64`.
 pub(crate) const LN_1P_SERIES_LIMIT: f64 = 1e-4;

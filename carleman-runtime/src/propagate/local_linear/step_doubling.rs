@@ -15,7 +15,7 @@ use crate::ode::{ErrorNorm, StepControl, Tolerance, adaptive};
 use crate::propagate::absolute_tolerances;
 use crate::propagate::state_events::StateEvents;
 use crate::propagate::variational::Variational;
-use crate::scalar::{Float, Number, Real, larger, smaller};
+use crate::scalar::{Float, Number, Real, Unary, larger, smaller};
 use crate::tuning;
 
 /// Crosses the control's interval. Its steps are pairs, and its tolerance is that of the means.
@@ -179,7 +179,7 @@ impl<M: Model<N>, S: Real, V, const N: usize, const BETA: usize>
 /// A step's error grows like its length to the power `order` + 1.
 #[inline(always)]
 fn root<T: Float>(error: T, order: usize) -> T {
-    if order == 1 { error.sqrt() } else { error.cbrt() }
+    if order == 1 { error.sqrt() } else { T::unary(Unary::cbrt, error) }
 }
 
 fn sizes<M: Model<N>, S: Real, const N: usize>(
