@@ -188,12 +188,16 @@ impl Table {
             static __TABLE: __c::Table = __c::Table {
                 inputs: [#(#inputs),*],
                 literals: &__c::Literal::all([#(#literals),*]),
-                unary: &[#(__c::Unary::#unary),*],
-                binary: &[#(__c::Binary::#binary),*],
                 steps: #steps,
                 outputs: #outputs,
             };
-            __TABLE.run::<__S, #slots>(__inputs, __outside, __output);
+            let __functions = const {
+                &__c::TableFunctions::<__S> {
+                    unary: &[#(__c::Unary::#unary.pointer()),*],
+                    binary: &[#(__c::Binary::#binary.pointer()),*],
+                }
+            };
+            __TABLE.run::<__S, #slots>(__functions, __inputs, __outside, __output);
         }
     }
 }

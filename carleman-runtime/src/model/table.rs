@@ -3,7 +3,7 @@
 
 use super::kernel::{Inputs, Outside};
 use super::terms::words;
-use crate::scalar::{Binary, Literal, Number, Unary};
+use crate::scalar::{Literal, Number};
 
 /// The first code that marks a call in place of a weight's slot. The macro shares these codes.
 const CALLS: u16 = 0xF000;
@@ -21,14 +21,18 @@ pub struct Table {
     pub inputs: [usize; 3],
     /// The constants.
     pub literals: &'static [Literal],
-    /// The functions of one argument that steps call, by number.
-    pub unary: &'static [Unary],
-    /// The functions of two.
-    pub binary: &'static [Binary],
     /// Five little-endian `u16` a step: the target, then `w`, `a`, `b` and `c`.
     pub steps: &'static [u8],
     /// The slot of each output, as a little-endian `u16`.
     pub outputs: &'static [u8],
+}
+
+/// The functions that a table's steps call, by number. They are pointers, so that no other is linked.
+pub struct TableFunctions<'a, S> {
+    /// Those of one argument.
+    pub unary: &'a [fn(S) -> S],
+    /// Those of two.
+    pub binary: &'a [fn(S, S) -> S],
 }
 
 impl Table {
@@ -36,6 +40,7 @@ impl Table {
     #[inline(never)]
     pub fn run<S: Number, const SLOTS: usize>(
         &self,
+        functions: &TableFunctions<'_, S>,
         inputs: Inputs<'_, S>,
         outside: &impl Outside<S>,
         output: &mut [S],
@@ -60,16 +65,18 @@ impl Table {
             slots[index(target)] = if w < CALLS {
                 S::fused(at(w) * at(a), at(b), at(c))
             } else {
-                self.call([w, a, b, c], at, outside).unwrap_or(S::constant(f64::NAN))
+                functions.call([w, a, b, c], at, outside).unwrap_or(S::constant(f64::NAN))
             };
         }
         for (output, slot) in output.iter_mut().zip(self.outputs.as_chunks().0) {
             *output = slots[index(u16::from_le_bytes(*slot))];
         }
     }
+}
 
+impl<S: Number> TableFunctions<'_, S> {
     #[cold]
-    fn call<S: Number>(
+    fn call(
         &self,
         [code, a, b, c]: [u16; 4],
         at: impl Fn(u16) -> S,
@@ -80,8 +87,8 @@ impl Table {
             NARROW => at(a).narrowed(),
             SELECT => S::select(at(a), at(b), at(c)),
             OUTSIDE => outside.outside(b.into(), c.into(), at(a)),
-            UNARY => S::unary(*self.unary.get(usize::from(c))?, at(a)),
-            BINARY => S::binary(*self.binary.get(usize::from(c))?, at(a), at(b)),
+            UNARY => self.unary.get(usize::from(c))?(at(a)),
+            BINARY => self.binary.get(usize::from(c))?(at(a), at(b)),
             _ => return None,
         })
     }

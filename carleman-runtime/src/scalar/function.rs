@@ -1,6 +1,6 @@
 //! The elementary functions that a kernel can call.
 
-use super::{Float, single};
+use super::{Float, Number, single};
 
 /// `x`, if it is an `f32` whose functions would come from libm. Some of those work in `f64`.
 #[inline(always)]
@@ -19,6 +19,14 @@ macro_rules! unary {
         }
 
         impl Unary {
+            /// The function alone. In a constant it links no other, as a variable `Unary` would.
+            pub const fn pointer<S: Number>(self) -> fn(S) -> S {
+                match self {
+                    $(Self::$smooth => |x| S::unary(Self::$smooth, x),)*
+                    $(Self::$step => |x| S::unary(Self::$step, x),)*
+                }
+            }
+
             #[inline(always)]
             pub(super) fn evaluate<T: Float>(self, x: T) -> T {
                 if let Some(x) = single_without_std(x)
@@ -69,6 +77,19 @@ pub enum Binary {
 }
 
 impl Binary {
+    /// As [`Unary::pointer`].
+    pub const fn pointer<S: Number>(self) -> fn(S, S) -> S {
+        match self {
+            Self::Atan2 => |a, b| S::binary(Self::Atan2, a, b),
+            Self::Equal => |a, b| S::binary(Self::Equal, a, b),
+            Self::Hypot => |a, b| S::binary(Self::Hypot, a, b),
+            Self::Less => |a, b| S::binary(Self::Less, a, b),
+            Self::LessOrEqual => |a, b| S::binary(Self::LessOrEqual, a, b),
+            Self::Power => |a, b| S::binary(Self::Power, a, b),
+            Self::Remainder => |a, b| S::binary(Self::Remainder, a, b),
+        }
+    }
+
     #[inline(always)]
     pub(super) fn evaluate<T: Float>(self, a: T, b: T) -> T {
         let truth = |holds| if holds { T::one() } else { T::zero() };
