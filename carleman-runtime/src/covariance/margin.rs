@@ -151,9 +151,6 @@ pub(crate) fn repair_transition<S: Real, const N: usize>(
     before: &[S::Float],
     departures: &[S::Float],
 ) -> Result<Warnings, Error> {
-    if !departures.iter().all(|departure| departure.is_finite()) {
-        return Err(Error::Domain);
-    }
     if !after.iter().all(|entry| entry.value().is_finite()) {
         return Err(Error::Diverged);
     }

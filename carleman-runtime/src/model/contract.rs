@@ -97,8 +97,8 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
     /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ²
-    /// Pₖₖ for each row of its Jacobian F; and then to the noise: its variances if it is diagonal,
-    /// or else packed.
+    /// Pₖₖ for each row of its Jacobian F; then to a sum that is finite if F is; and then to the noise:
+    /// its variances if it is diagonal, or else packed.
     type EkfTransition: Kernel;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;

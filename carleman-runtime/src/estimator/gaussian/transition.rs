@@ -1,6 +1,6 @@
 //! A transition of one Gaussian.
 
-use num_traits::Zero;
+use num_traits::{Float as _, Zero};
 
 use super::GaussianState;
 use crate::covariance::{Covariance, CovarianceChange, repair_transition};
@@ -55,7 +55,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        <M::EkfTransition as Kernel>::Output::LEN == 3 * N + M::Triangle::LEN
+        <M::EkfTransition as Kernel>::Output::LEN == 3 * N + M::Triangle::LEN + 1
     }
 
     #[inline(never)]
@@ -101,7 +101,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let rest = output.get_mut(N..).unwrap_or_default();
         let (after, rest) = rest.split_at_mut_checked(before.len()).unwrap_or_default();
         let plain = |numbers| S::plain(numbers).unwrap_or_default();
-        let (departures, noise) = plain(rest).split_at_checked(N).unwrap_or_default();
+        let (departures, rest) = plain(rest).split_at_checked(N).unwrap_or_default();
+        let (jacobian_sum, noise) = rest.split_first().ok_or(Error::Diverged)?;
 
         let is_semidefinite = definite::is_semidefinite_packed::<S::Float, N>;
         if const { Self::has_diagonal_noise::<ID>() } {
@@ -115,7 +116,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (is_finite, mut nominal) =
             (mean.values.is_finite(), Nominal::new(system.output_nominal()));
         nominal.inject_error(M::__LAYOUT, &mut mean);
-        if !(is_finite && nominal.values().is_finite()) {
+        if !(is_finite && jacobian_sum.is_finite() && nominal.values().is_finite()) {
             return Err(Error::Domain);
         }
 
