@@ -12,4 +12,5 @@ mod sensor_arguments;
 mod sensors;
 mod smoother;
 mod stored;
+mod warnings;
 mod work;
