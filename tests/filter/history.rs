@@ -72,3 +72,43 @@ fn a_refused_event_leaves_the_history_alone() {
     ));
     assert_eq!(format!("{history:?}"), before);
 }
+
+/// With no drift, so that events in order are run in place.
+#[derive(Clone, Debug)]
+struct Odometer;
+
+#[sde_model]
+impl Odometer {
+    #[transition]
+    fn drive(&self, [x]: [f64; 1], distance: f64) -> [f64; 1] {
+        [x + distance]
+    }
+    fn drive_noise(&self) -> [f64; 1] {
+        [0.1]
+    }
+    fn observe(&self, x: [f64; 1]) -> [f64; 1] {
+        x
+    }
+    fn observe_noise(&self) -> f64 {
+        0.5
+    }
+}
+
+#[test]
+fn a_history_with_no_drift_undoes_the_time_of_a_refused_event() {
+    let mut filter = Filter::new(Odometer, Ekf::new(), 0.0, Gaussian::new([0.0], [[1.0]]).unwrap());
+    let mut history = filter.clone().with_history::<3>();
+    for step in 1..=6 {
+        let (time, before) = (f64::from(step), format!("{history:?}"));
+        assert!(history.correct(time + 5.0, f64::NAN).is_err());
+        assert!(history.apply(time + 5.0, Odometer::DRIVE.with(f64::INFINITY)).is_err());
+        assert_eq!(format!("{history:?}"), before);
+
+        history.apply(time, Odometer::DRIVE.with(1.0)).unwrap();
+        history.correct(time - 0.5, time).unwrap();
+        filter.predict_to(time - 0.5).and_then(|()| filter.correct(time)).unwrap();
+        filter.predict_to(time).and_then(|()| filter.apply(Odometer::DRIVE.with(1.0))).unwrap();
+        assert_eq!(history.filter().estimate(), filter.estimate());
+        assert_eq!(history.filter().statistics(), filter.statistics());
+    }
+}

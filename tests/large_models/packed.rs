@@ -3,7 +3,7 @@
 use carleman::models::{DenseInertial, Inertial};
 use carleman::tracks::rng;
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Error, Fallback, Float, Midpoint};
+use carleman_runtime::{Error, Fallback, Float, Input, Midpoint};
 use nalgebra::{DMatrix, SMatrix, SVector, vector};
 use rand::RngExt;
 
@@ -216,4 +216,57 @@ fn the_covariance_of_many_states_obeys_lyapunov_s_equation() {
     let later = Filter::new(Ring, Ekf::new().fixed_steps(1), 0.0, prior).forecast(1e-7).unwrap();
     let rate = (later.state.covariance() - prior.covariance()) / 1e-7;
     assert_absolute(rate.as_slice(), expected.as_slice(), 1e-4);
+}
+
+/// Seven states, of which the transitions move only the first.
+#[derive(Clone, Copy)]
+struct Sparse {
+    noise: f64,
+}
+
+#[sde_model]
+impl Sparse {
+    #[transition]
+    fn root(&self, x: [f64; 7]) -> [f64; 7] {
+        [x[0].sqrt(), x[1], x[2], x[3], x[4], x[5], x[6]]
+    }
+    fn root_noise(&self) -> [f64; 7] {
+        [self.noise; 7]
+    }
+    #[transition]
+    fn cancel(&self, x: [f64; 7], ratio: f64) -> [f64; 7] {
+        [x[0] - ratio * x[1], x[1], x[2], x[3], x[4], x[5], x[6]]
+    }
+}
+
+#[test]
+fn a_large_transition_names_its_failures() {
+    for (start, noise, error) in [
+        (0.0, 1.0, Error::Domain),
+        (-1.0, 1.0, Error::Domain),
+        (1e-320, 1.0, Error::Diverged),
+        (1.0, -1e-9, Error::Indefinite(Input::TransitionNoise)),
+    ] {
+        let prior = diagonal([start; 7], [1.0; 7]);
+        let mut filter = Filter::new(Sparse { noise }, Ekf::new(), 0.0, prior);
+        assert_eq!(filter.apply(Sparse::ROOT), Err(error), "from {start}");
+        assert_eq!(filter.estimate().state, prior);
+    }
+}
+
+#[test]
+fn a_large_transition_repairs_a_variance_that_cancels() {
+    let mut repairs = 0;
+    for seed in 0..50 {
+        // Two states that are exactly proportional.
+        let deviations = random::<2, 1>(seed);
+        let mut covariance = SMatrix::<f64, 7, 7>::identity();
+        covariance.fixed_view_mut::<2, 2>(0, 0).copy_from(&(deviations * deviations.transpose()));
+        let prior = Gaussian::new([0.0; 7], covariance).unwrap();
+        let mut filter = Filter::new(Sparse { noise: 0.0 }, Ekf::new(), 0.0, prior);
+        filter.apply(Sparse::CANCEL.with(deviations[0] / deviations[1])).unwrap();
+        assert!((0.0..1e-12 * covariance[0]).contains(&filter.covariance()[0]), "seed {seed}");
+        repairs += usize::from(filter.warnings().contains(Fallback::Widened));
+    }
+    assert!(repairs > 0);
 }

@@ -106,12 +106,12 @@ pub(super) fn ekf_transition(
         outputs.push(graph.dot(squares));
     }
     // Each node once, so that none cancels.
-let entries = rest[..states * states].iter().filter(|entry| entry.as_constant().is_none());
-let mut nodes: Vec<_> = entries.map(|entry| Expr { factor: 1.0, ..*entry }).collect();
-nodes.sort_by_key(|entry| entry.node);
-nodes.dedup();
-outputs.push(graph.sum(nodes));
-let is_diagonal = pairs(states).all(|(i, j)| i == j || noise(i, j).is_zero());
+    let entries = rest[..states * states].iter().filter(|entry| entry.as_constant().is_none());
+    let mut nodes: Vec<_> = entries.map(|entry| Expr { factor: 1.0, ..*entry }).collect();
+    nodes.sort_by_key(|entry| entry.node);
+    nodes.dedup();
+    outputs.push(graph.sum(nodes));
+    let is_diagonal = pairs(states).all(|(i, j)| i == j || noise(i, j).is_zero());
     outputs.extend(pairs(states).filter(|(i, j)| i == j || !is_diagonal).map(|(i, j)| noise(i, j)));
     // A stage that has run out of work leaves zeros.
     if !graph.spend(0) {
