@@ -25,6 +25,8 @@ pub(crate) struct Integrator<T> {
     pub(crate) step: T,
     pub(crate) budget: Budget,
     check: FixedStepCheck,
+    /// Whether fixed steps were redone, and the shortest step allowed was still too long.
+    was_forced: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -41,8 +43,6 @@ enum FixedStepCheck {
     Crossed,
     /// The same, since they were near or past the limit of stability.
     Stiff,
-    /// They were redone, and the shortest step allowed was still too long.
-    Forced,
 }
 
 impl<T: Float> Integrator<T> {
@@ -64,12 +64,20 @@ impl<T: Float> Integrator<T> {
 
     #[inline(always)]
     fn with(mode: StepMode<T>, budget: Budget, interval: Interval) -> Self {
-        Self { interval, mode, step: T::zero(), budget, check: FixedStepCheck::Passed }
+        Self {
+            interval,
+            mode,
+            step: T::zero(),
+            budget,
+            check: FixedStepCheck::Passed,
+            was_forced: false,
+        }
     }
 
     /// Begins another attempt at the interval.
     pub(super) fn renew(&mut self) {
-        (self.budget, self.check) = (self.budget.renewed(u32::MAX), FixedStepCheck::Passed);
+        self.budget = self.budget.renewed(u32::MAX);
+        (self.check, self.was_forced) = (FixedStepCheck::Passed, false);
     }
 
     /// Moves `belief` and `variational` over the interval. An error leaves both untouched.
@@ -217,9 +225,7 @@ impl<T: Float> Integrator<T> {
         let mut control = self.step_control(E::TIME_VARYING);
         let result = dormand_prince::integrate(ode, state, &mut control);
         (self.step, self.budget) = (control.proposal, control.budget);
-        if control.was_forced {
-            self.check = FixedStepCheck::Forced;
-        }
+        self.was_forced |= control.was_forced;
         match (result, self.mode) {
             (Err(Error::StepLimit { .. }), StepMode::Fixed(_)) => Err(Error::Diverged),
             _ => result,
@@ -284,10 +290,7 @@ impl<T: Float> Integrator<T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn warnings(&self) -> Warnings {
-        match self.check {
-            FixedStepCheck::Passed | FixedStepCheck::Crossed => Warnings::NONE,
-            FixedStepCheck::Stiff => Fallback::Refined.into(),
-            FixedStepCheck::Forced => Fallback::Doubtful.into(),
-        }
+        Fallback::Refined.when(self.check == FixedStepCheck::Stiff)
+            | Fallback::Doubtful.when(self.was_forced)
     }
 }
