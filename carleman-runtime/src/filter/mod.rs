@@ -130,7 +130,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     ///   [`Error::LostDefiniteness`] if the result is not a valid estimate.
     /// - [`Error::NotACount`], [`Error::EmptyInterval`] or [`Error::Impossible`] for a count or an
     ///   interval.
-    #[inline]
+    #[inline(always)]
     #[doc(alias("update", "measurement update"))]
     pub fn correct<const Y: usize>(
         &mut self,
@@ -147,7 +147,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     ///
     /// # Errors
     /// Those of [`Self::correct`].
-    #[inline]
+    #[inline(always)]
     pub fn correct_with<const ID: usize, const Y: usize>(
         &mut self,
         sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
@@ -314,7 +314,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         EstimatorState { gaussian: &mut self.gaussian, ensemble: &mut self.ensemble }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    /// Always inlined, so that the optimizer sees which kinds of sample a program gives, and links no
+    /// quadrature for an interval that never comes.
+    #[inline(always)]
     fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
         &mut self,
         argument: M::Argument,
@@ -323,22 +325,20 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let sample = &sample.sample();
-        // The constants spare a program the way that it cannot take.
         if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
             self.update_as::<ID, Y, true>(argument, sample)
-        } else if const { !M::FAMILY.is_normal() } || sample.is_interval() {
+        } else if const { !M::FAMILY.is_normal() } || sample.sample().is_interval() {
             self.update_as::<ID, Y, false>(argument, sample)
         } else {
             self.update_as::<ID, Y, true>(argument, sample)
         }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn update_as<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &mut self,
         argument: M::Argument,
-        sample: &Sample<M::Scalar, Y>,
+        sample: &impl Measurement<M::Scalar, Y>,
     ) -> Result<Innovation<M::Scalar, Y>, Error>
     where
         M: Sensing<ID, Y>,
@@ -347,7 +347,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let (state, system) =
             (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
         let innovation =
-            method.update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), sample)?;
+            method.update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), &sample.sample())?;
         health.record_sample(&innovation);
         Ok(innovation)
     }
