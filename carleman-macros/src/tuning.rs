@@ -248,8 +248,8 @@ pub const MAX_SINUSOID_FACTORS: usize = 5;
 /// this limit. Judgement.
 pub const MAX_DENSE_STATES: usize = 6;
 
-/// The most products of F P Fᵀ in straight-line code. Past that the runtime's loops over rows are
-/// as fast, and cost the compiler nothing. Judgement.
+/// The most products of F P Fᵀ in straight-line code. Past that the runtime's loops over rows take
+/// less flash and cost the compiler nothing, but take more instructions. Judgement.
 pub const MAX_TRANSITION_PRODUCTS: usize = 1800;
 
 /// The same for A P + P Aᵀ. Judgement.

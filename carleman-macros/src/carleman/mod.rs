@@ -29,7 +29,7 @@ pub use closure::Closure;
 pub use embedding::Embedding;
 pub use equation::{Equation, Layout, SensorEquation};
 pub use kernels::{Kernel, KernelId, KernelRole, Kernels, Label, Owner, SparseTerm};
-pub use large::Lyapunov;
+pub use large::{DiscreteLyapunov, Lyapunov};
 pub use local_linear::LocalLinearModel;
 pub use switches::{ClockSwitch, Surfaces, Switches};
 pub use tiles::{JacobianEntry, Tiled, TiledForm};
@@ -76,6 +76,7 @@ pub struct Plan {
     /// For each sensor that is a transition of many states, the kernel of the EKF's next moments.
     pub ekf_transitions: Vec<Option<KernelId>>,
     pub tiled: Vec<Tiled>,
+    pub looped: Vec<DiscreteLyapunov>,
     pub bilinears: Vec<Bilinear>,
     pub local_linear: LocalLinearModel,
     /// The mean, the covariance, and then each expectation.
@@ -122,6 +123,7 @@ struct Context<'a> {
     graph: &'a mut Graph,
     kernels: Kernels,
     tiled: Vec<Tiled>,
+    looped: Vec<DiscreteLyapunov>,
     equation: &'a Equation,
     dynamics: Dynamics,
     /// The expansion in the states, at a fixed time.
@@ -157,6 +159,7 @@ pub fn plan(
         graph,
         kernels: Kernels::default(),
         tiled: Vec::new(),
+        looped: Vec::new(),
         equation,
         dynamics,
         spatial,
@@ -234,6 +237,7 @@ pub fn plan(
         nominals,
         ekf_transitions,
         tiled: std::mem::take(&mut cx.tiled),
+        looped: std::mem::take(&mut cx.looped),
         bilinears,
         local_linear,
         quantities,

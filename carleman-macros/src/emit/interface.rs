@@ -86,7 +86,7 @@ impl Emitter<'_> {
     }
 
     fn cost(&self, Label { role, function, degree }: Label, id: KernelId) -> Option<TokenStream> {
-        let operations = self.programs.kernels[id.0].run.operations;
+        let operations = self.operations(id);
         let function = optional(function.map(|owner| match owner {
             Owner::Sensor(index) => self.model.sensors[index].name.to_string(),
             Owner::Expectation(index) => self.model.expectations[index].to_string(),
