@@ -103,7 +103,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
         if !has_width || monitor.is_narrow() {
             result = integrator.propagate(equations, belief, variational);
         }
-        if is_recoverable(result) {
+        if result.is_err_and(is_recoverable) {
             let is_wide = has_width && !monitor.is_narrow();
             result = recover::<M, S, D, N>(&mut integrator, system, belief, variational, is_wide);
         }

@@ -1,4 +1,4 @@
-//! What a prediction does when its own equations fail.
+//! What a prediction, a transition or an update does when its own moments fail.
 
 use super::carleman::Carleman;
 use super::integrator::Integrator;
@@ -16,25 +16,45 @@ use crate::ode::Interval;
 use crate::scalar::Real;
 use crate::warnings::{Fallback, Warnings};
 
-/// Whether a simpler method might succeed where this failed.
+/// Whether simpler moments might succeed where these failed. A closure can even be stiff where the
+/// model is not.
 #[inline(always)]
-pub(crate) fn is_breakdown<T>(result: Result<T, Error>) -> bool {
-    matches!(result, Err(Error::Domain | Error::Diverged | Error::LostDefiniteness))
+pub(super) fn is_recoverable(error: Error) -> bool {
+    is_breakdown(error) || matches!(error, Error::StepLimit { .. })
 }
 
-/// As [`is_breakdown`]; a closure can also be stiff where the model is not.
+/// The same for a method that has no closure to blame for its steps.
 #[inline(always)]
-pub(super) fn is_recoverable(result: Result<Warnings, Error>) -> bool {
-    is_breakdown(result) || matches!(result, Err(Error::StepLimit { .. }))
+pub(super) fn is_breakdown(error: Error) -> bool {
+    matches!(error, Error::Domain | Error::Diverged | Error::LostDefiniteness)
 }
 
-/// After the Taylor equations of degree `D` have failed, tries each row until one succeeds.
+/// After `error` at `degree`, attempts each lower row until one succeeds, or fails in a way that
+/// simpler moments cannot mend.
 ///
-/// | If | Equations | Warning |
+/// | Degree | Moments | Warning |
 /// |---|---|---|
-/// | the belief is wide | degree `D`, with least-squares polynomials | |
-/// | `D` > 2 | degree 2 | `Gaussian` |
-/// | always | the EKF's | `Ekf` |
+/// | 2 | a Gaussian's | `Gaussian` |
+/// | 1 | the EKF's | `Ekf` |
+#[inline(always)]
+pub(crate) fn at_lower_degree<T>(
+    mut error: Error,
+    degree: usize,
+    mut attempt: impl FnMut(Fallback) -> Result<T, Error>,
+) -> Result<T, Error> {
+    for (fallback, own_degree) in [(Fallback::Gaussian, 2), (Fallback::Ekf, 1)] {
+        if own_degree < degree && is_recoverable(error) {
+            match attempt(fallback) {
+                Ok(result) => return Ok(result),
+                Err(next) => error = next,
+            }
+        }
+    }
+    Err(error)
+}
+
+/// After the Taylor equations of degree `D` have failed, tries least-squares polynomials if the belief
+/// is wide, and then [`at_lower_degree`].
 #[cold]
 #[inline(never)]
 pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
@@ -48,13 +68,9 @@ pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
     if const { has::<Width<M, N>>() } && is_wide {
         result = wide::propagate::<M, S, D, N>(integrator, None, system, belief, variational);
     }
-    if D > 2 && is_recoverable(result) {
-        result = redo(integrator, Fallback::Gaussian, system, belief, variational);
-    }
-    if is_recoverable(result) {
-        result = redo(integrator, Fallback::Ekf, system, belief, variational);
-    }
-    result
+    result.or_else(|error| {
+        at_lower_degree(error, D, |lower| redo(integrator, lower, system, belief, variational))
+    })
 }
 
 /// One attempt with a mean and a covariance alone, by the equations that `substitute` names.

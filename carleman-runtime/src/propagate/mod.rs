@@ -24,11 +24,11 @@ mod work;
 pub use bilinear::Bilinear;
 pub use carleman::Carleman;
 pub use ekf::Ekf;
+pub(crate) use fallback::at_lower_degree;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
 pub(crate) use transition::Map;
 pub(crate) use transition::Mapped;
-pub(crate) use transition::at_lower_degree;
 
 pub(crate) use integrator::Integrator;
 pub(crate) use moment_equations::MomentEquations;

@@ -7,7 +7,7 @@
 //! statistical linear regression, and Ω the covariance of what F leaves of g.
 
 use super::Propagator;
-use super::fallback::is_breakdown;
+use super::fallback::at_lower_degree;
 use super::variational::StateTransition;
 use crate::covariance::Covariance;
 use crate::covariance::{Belief, update_rounding};
@@ -135,23 +135,4 @@ where
     fn prior(&self) -> P::Covariance<S> {
         self.belief.load()
     }
-}
-
-/// After `error` at `degree`, tries degree 2 and then the EKF, for as long as the errors are ones
-/// that simpler moments may avoid.
-#[inline(always)]
-pub(crate) fn at_lower_degree<T>(
-    mut error: Error,
-    degree: usize,
-    mut attempt: impl FnMut(Fallback) -> Result<T, Error>,
-) -> Result<T, Error> {
-    for (fallback, own_degree) in [(Fallback::Gaussian, 2), (Fallback::Ekf, 1)] {
-        if own_degree < degree && is_breakdown::<()>(Err(error)) {
-            match attempt(fallback) {
-                Ok(result) => return Ok(result),
-                Err(next) => error = next,
-            }
-        }
-    }
-    Err(error)
 }

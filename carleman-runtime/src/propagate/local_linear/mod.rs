@@ -221,7 +221,8 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let outcome = self.advance(system, belief, interval, variational);
-        if const { M::LocalLinearModel::SINGULAR || M::Surfaces::LEN > 0 } && is_breakdown(outcome)
+        if const { M::LocalLinearModel::SINGULAR || M::Surfaces::LEN > 0 }
+            && outcome.is_err_and(is_breakdown)
         {
             // A root has no useful derivative near zero, but its square has. Nor does a tangent slide.
             return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
