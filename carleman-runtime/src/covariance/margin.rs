@@ -9,7 +9,7 @@ use num_traits::Float as _;
 
 use super::update_rounding;
 use crate::error::Error;
-use crate::linalg::{Len, Vector, definite, packed, rows};
+use crate::linalg::{Len, Vector, definite, packed, unrolled};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
 use crate::tuning;
@@ -100,7 +100,7 @@ impl<T: Float> CovarianceChange<'_, T> {
         // G is a diagonal of the roots of D / D′, plus a part whose squared entries add up to `departure`.
         let (mut departure, mut change, mut is_tiny) =
             (T::Lanes::zeroed(), T::Lanes::zeroed(), false);
-        rows::unrolled::<N>(
+        unrolled::<N>(
             #[inline(always)]
             |block| {
                 if block * width < N {

@@ -7,8 +7,7 @@ use crate::error::{Error, Input};
 use crate::linalg::{Len, Square, Vector, check_covariance, check_variances, rolled};
 use crate::manifold::{IntoMatrix, IntoVector, Layout};
 use crate::scalar::Float;
-use crate::warnings::Fallback;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 /// A finite mean with a symmetric, positive semidefinite covariance.
 ///

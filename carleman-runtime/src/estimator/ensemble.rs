@@ -3,8 +3,7 @@
 
 use super::bounds::Bounds;
 use super::gaussian::GaussianState;
-use crate::covariance::Belief;
-use crate::covariance::Covariance;
+use crate::covariance::{Belief, Covariance};
 use crate::distribution::WeightedGaussian;
 use crate::error::Error;
 use crate::likelihood::Sample;

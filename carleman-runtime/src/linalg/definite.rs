@@ -9,7 +9,7 @@ use num_traits::Float as _;
 
 use super::array::{Len, Vector};
 use super::matrix::{Square, Triangle, packed, triangle};
-use super::rows::{is_large, unrolled};
+use super::unrolling::{is_large, unrolled};
 use crate::error::Error;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, Real, larger, rounding};

@@ -2,9 +2,8 @@
 
 use super::array::{Len, Vector};
 use super::definite;
-use super::matrix::Square;
-use super::matrix::Triangle;
-use super::rows::rolled;
+use super::matrix::{Square, Triangle};
+use super::unrolling::rolled;
 use crate::error::{Error, Input};
 use crate::scalar::{Float, larger, rounding};
 use crate::tuning;

@@ -8,7 +8,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use super::kernel::{Inputs, Kernel, Outside};
-use crate::linalg::{Size, Vector, rows, triangle};
+use crate::linalg::{Size, Vector, triangle, unrolled};
 use crate::scalar::Number;
 use crate::scalar::lanes::{ByQuads, Quad};
 
@@ -101,7 +101,7 @@ fn pack<Q: Quad>(
     sources: &[Q::Float],
     output: &mut [Q::Float],
 ) {
-    rows::unrolled::<4>(
+    unrolled::<4>(
         #[inline(always)]
         |k| {
             // Whole vectors would overlap the next line, and a load of what two stores wrote is slow.
@@ -118,13 +118,13 @@ fn pack<Q: Quad>(
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn unpack<Q: Quad>(packed: &[Q::Float], row: usize, column: usize) -> Tile<Q> {
     let mut tile = [Q::zeroed(); 4];
-    rows::unrolled::<4>(
+    unrolled::<4>(
         #[inline(always)]
         |k| tile[k % 4] = Q::load(packed, triangle(4 * row + k) + 4 * column),
     );
     if row == column {
         let mirrored = Q::transposed(tile);
-        rows::unrolled::<4>(
+        unrolled::<4>(
             #[inline(always)]
             |k| {
                 let (left, right) = (tile[k % 4], mirrored[k % 4]);
@@ -199,7 +199,7 @@ impl<Q: Quad> Tiles<Q> {
 
 #[inline(always)]
 fn each_side<const N: usize>(mut body: impl FnMut(usize)) {
-    rows::unrolled::<SIDE>(
+    unrolled::<SIDE>(
         #[inline(always)]
         |index| {
             if 4 * index < N {

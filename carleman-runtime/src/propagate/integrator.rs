@@ -10,7 +10,7 @@ use super::variational::Variational;
 use crate::covariance::Belief;
 use crate::covariance::belief::check_moments;
 use crate::error::{Error, Setting};
-use crate::linalg::{Compensated, Size, Vector, definite, rows};
+use crate::linalg::{Compensated, Size, Vector, definite, is_large};
 use crate::model::variance_index;
 use crate::ode::{Budget, Interval, Ode, StepControl, Tolerance, dormand_prince, runge_kutta};
 use crate::scalar::{Float, Real, larger, per_precision, rounding, smaller};
@@ -156,7 +156,7 @@ impl<T: Float> Integrator<T> {
         }
         let warnings =
             self.repair::<S, N>(E::DEGREE, &belief.moments.values, &mut moments.values)?;
-        if const { rows::is_large(N) } {
+        if const { is_large(N) } {
             belief.moments.assign(&moments);
         } else {
             belief.moments = moments.resized();

@@ -27,8 +27,7 @@ pub use ekf::Ekf;
 pub(crate) use fallback::at_lower_degree;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
-pub(crate) use transition::Map;
-pub(crate) use transition::Mapped;
+pub(crate) use transition::{Map, Mapped};
 
 pub(crate) use integrator::Integrator;
 pub(crate) use moment_equations::MomentEquations;
@@ -38,8 +37,7 @@ pub(crate) use work::Work;
 
 use core::fmt::Debug;
 
-use crate::covariance::Belief;
-use crate::covariance::Covariance;
+use crate::covariance::{Belief, Covariance};
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
 use crate::model::{LinearModel, Model, Sensing, System};

@@ -3,7 +3,7 @@
 //! The test is the project's own, and costs no evaluation. It compares the overshoot of the last
 //! step, h k − Δy for its final stage k, with the sizes of y before and after that step.
 
-use crate::linalg::{Size, Vector, rows};
+use crate::linalg::{Size, Vector, is_large};
 use crate::model::variance_index;
 use crate::ode::runge_kutta::StepChange;
 use crate::scalar::{Float, Number};
@@ -19,7 +19,7 @@ pub(crate) fn is_stiff<S: Number, T: Float, Z: Size>(
     plain: impl Fn(S) -> T,
 ) -> bool {
     let (value, overshoot) = (|i| plain(values.at(i)), |i| plain(change(i).overshoot));
-    if rows::is_large(states) && !has_large_overshoot(states, value, overshoot) {
+    if is_large(states) && !has_large_overshoot(states, value, overshoot) {
         return false;
     }
     let excess =

@@ -9,13 +9,11 @@
 use super::Propagator;
 use super::fallback::at_lower_degree;
 use super::variational::StateTransition;
-use crate::covariance::Covariance;
-use crate::covariance::{Belief, update_rounding};
+use crate::covariance::{Belief, Covariance, update_rounding};
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Square, Vector, check_covariance};
 use crate::model::{LinearModel, Model, Sensing, System, has};
-use crate::scalar::Number;
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 use crate::tuning;
 use crate::update::regression::{Regression, sensor_width};
 use crate::warnings::{Fallback, Warnings};

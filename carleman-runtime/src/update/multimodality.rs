@@ -11,9 +11,7 @@ use super::problem::Problem;
 use crate::linalg::{Ldl, Len, Vector};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
-use crate::scalar::Float;
-use crate::scalar::Number;
-use crate::scalar::Real;
+use crate::scalar::{Float, Number, Real};
 use crate::tuning;
 
 /// Laplace's approximation about one point.

@@ -13,12 +13,9 @@ use super::posterior_moments::{TemperedSample, posterior_moments};
 use super::problem::Problem;
 use crate::covariance::Covariance;
 use crate::linalg::definite;
-use crate::model::Integrals;
-use crate::model::{Model, Sensing};
+use crate::model::{Integrals, Model, Sensing};
 use crate::propagate::Propagator;
-use crate::scalar::Float;
-use crate::scalar::Number;
-use crate::scalar::{Real, smoothstep};
+use crate::scalar::{Float, Number, Real, smoothstep};
 use crate::tuning;
 
 /// The posterior's moments, as far as the progressive update has found them.

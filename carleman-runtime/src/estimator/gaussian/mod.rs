@@ -14,8 +14,7 @@ use core::fmt;
 
 use super::bounds::Bounds;
 use super::{Estimator, EstimatorState};
-use crate::covariance::Covariance;
-use crate::covariance::{Belief, Margin, update_rounding};
+use crate::covariance::{Belief, Covariance, Margin, update_rounding};
 use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
@@ -26,8 +25,7 @@ use crate::ode::Interval;
 use crate::propagate::{
     Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Propagator, StateTransition, Variational, Work,
 };
-use crate::scalar::Number;
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 use crate::tuning;
 use crate::update::Innovation;
 use crate::warnings::{Fallback, Warnings};

@@ -9,9 +9,7 @@ use crate::error::Error;
 use crate::model::{Model, Role, System, check, has};
 use crate::ode::Interval;
 use crate::propagate::{Propagator, Variational, Work, time_events};
-use crate::scalar::Float;
-use crate::scalar::Number;
-use crate::scalar::{Real, larger};
+use crate::scalar::{Float, Number, Real, larger};
 use crate::tuning;
 use crate::warnings::Fallback;
 

@@ -22,8 +22,7 @@ use crate::propagate::{Carleman, Work};
 use crate::tuning;
 use crate::update::Innovation;
 use members::Members;
-use nonlinearity::StateFunction;
-use nonlinearity::{DriftFunction, SensorFunction, TransitionFunction};
+use nonlinearity::{DriftFunction, SensorFunction, StateFunction, TransitionFunction};
 use num_traits::Zero;
 
 /// Up to `K` components, each of which [`Carleman`] carries at degree `D`.

@@ -11,8 +11,7 @@ use crate::estimator::{EstimatorState, GaussianOf};
 use crate::model::{Closure, Model, System, Width, has};
 use crate::ode::Interval;
 use crate::propagate::{Propagator, Stepping, Work};
-use crate::scalar::Float;
-use crate::scalar::Number;
+use crate::scalar::{Float, Number};
 use crate::tuning;
 use crate::warnings::Fallback;
 
