@@ -27,13 +27,13 @@ pub(super) trait SinCos: Lanes {
 
     #[inline(always)]
     fn sine(self) -> Self {
-        let ReducedAngle { rest, count } = ReducedAngle::new(self);
+        let HalfTurns { rest, count } = HalfTurns::new(self);
         self.or_exact(Unary::sin, series::<Self, 1>(rest, rest.flipped_by(count)))
     }
 
     #[inline(always)]
     fn cosine(self) -> Self {
-        let ReducedAngle { rest, count } = ReducedAngle::new(self);
+        let HalfTurns { rest, count } = HalfTurns::new(self);
         self.or_exact(Unary::cos, series::<Self, 0>(rest, Self::constant(1.0).flipped_by(count)))
     }
 
@@ -62,13 +62,13 @@ fn exact_if_large<T: Float>(function: Unary, angle: T, approximate: T) -> T {
 }
 
 /// An angle as whole half turns and a remainder within a right angle.
-struct ReducedAngle<L> {
+struct HalfTurns<L> {
     rest: L,
     /// Its last bits count the half turns.
     count: L,
 }
 
-impl<L: SinCos> ReducedAngle<L> {
+impl<L: SinCos> HalfTurns<L> {
     #[inline(always)]
     fn new(angle: L) -> Self {
         // A sum with this has no digits left for a fraction.

@@ -4,12 +4,6 @@
 //! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
 //! file and give it a row there. The other files here are parts of those four.
 
-use crate::error::Error;
-use crate::linalg::{Len, Square, Vector};
-use crate::model::{Model, Sensing};
-use crate::propagate::Propagator;
-use crate::scalar::Real;
-
 mod choice;
 mod heading;
 mod innovation;
@@ -28,6 +22,12 @@ mod tilted;
 pub use innovation::{Innovation, autocorrelation};
 pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
+
+use crate::error::Error;
+use crate::linalg::{Len, Square, Vector};
+use crate::model::{Model, Sensing};
+use crate::propagate::Propagator;
+use crate::scalar::Real;
 
 /// One way to update a Gaussian. A value holds what it needs beside the [`Problem`], and keeps
 /// whatever it finds beside the [`Update`].
