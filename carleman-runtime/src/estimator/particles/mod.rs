@@ -37,7 +37,7 @@ use update::linearize_at_mean;
 /// [`Fallback::Collapsed`](crate::Fallback::Collapsed) or
 /// [`Fallback::TooExact`](crate::Fallback::TooExact).
 ///
-/// The particles are held in the [`Filter`] itself, as K (N + 1) floats. A call works in place, but
+/// The particles are held in the [`Filter`](crate::Filter) itself, as K (N + 1) floats. A call works in place, but
 /// a forecast and a prediction across a switch on the time work on one copy.
 ///
 /// ```
