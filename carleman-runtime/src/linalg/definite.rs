@@ -142,9 +142,10 @@ fn add_to_diagonal<S: Real, const N: usize>(lower: &mut [S], amounts: &Vector<S:
     }
 }
 
+/// An infinite pivot would hide its correlations. It fails, since 0 × ∞ is NaN.
 #[inline(always)]
 fn accepts<T: Float>(variance: T, pivot: T) -> bool {
-    variance >= T::zero() && pivot > T::zero()
+    variance >= T::zero() && pivot > pivot * T::zero()
 }
 
 #[inline(always)]
@@ -179,10 +180,9 @@ fn eliminate<S: Number, B: Blocks<S>, const N: usize>(
                     rest.set(block, Number::fused(factor, later, rest.at(block)));
                 }
             }
-            // The pivot over 1 + slack, in a form that cannot overflow. An infinite one would hide
-            // its correlations. An infinite variance gives NaN.
-            let own = B::lane(rest.at(j / B::WIDTH), j % B::WIDTH);
-            pivots.set(j, own + S::fused(entry(lower, packed(j, j)) - own, slack * shrink, tiny));
+            // The pivot over 1 + slack, so that a variance at the top of the range does not overflow.
+            let loading = S::fused(entry(lower, packed(j, j)), slack * shrink, tiny);
+            pivots.set(j, B::lane(rest.at(j / B::WIDTH), j % B::WIDTH) * shrink + loading);
             inverses.set(j, -shrink / pivots.at(j));
             if let Some(own) = rows.get_mut(j) {
                 (0..blocks).for_each(|block| B::store(rest.at(block), own, block * B::WIDTH));
