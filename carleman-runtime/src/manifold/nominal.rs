@@ -1,12 +1,12 @@
 //! The nominal state, and the injection of the error into it: q̄ ← q̄ ⊗ δq(δ), δ ← 0 (Solà, 2017, §6.2).
 
-use num_traits::{Float as _, Zero};
+use num_traits::{Float as _, One, Zero};
 
 use super::angle::wrap;
 use super::layout::Layout;
 use super::quaternion::{Quaternion, triple};
 use crate::linalg::{Compensated, Size, Vector};
-use crate::scalar::Real;
+use crate::scalar::{Number, Real, Unary};
 
 /// Four numbers for each rotation in space, with the scalar first and not negative.
 #[derive(Clone, Copy, Debug)]
@@ -58,7 +58,13 @@ impl<S: Real, R: Size> Nominal<S, R> {
     fn normalise(&mut self, number: usize) {
         let own = Quaternion::nth(self.values(), number);
         let square = own.scalar * own.scalar + own.vector.dot(&own.vector);
-        let excess = S::lift(square.value().sqrt().recip()) - S::constant(1.0);
+        let deficit = S::Float::one() - square.value();
+        // One step of Newton's method is exact for a norm that is off by rounding.
+        let excess = S::lift(if deficit * deficit < S::Float::epsilon() {
+            deficit * S::Float::constant(0.5)
+        } else {
+            S::Float::unary(Unary::sqrt, square.value()).recip() - S::Float::one()
+        });
         for k in 4 * number..4 * number + 4 {
             self.0.add_at(k, self.values().at(k) * excess);
             if own.scalar.value() < S::Float::zero() {
