@@ -1,7 +1,7 @@
 //! Declared limits on the states.
 
 use crate::error::{Error, Setting};
-use crate::linalg::{Compensated, Len, Vector};
+use crate::linalg::{Compensated, Len, Vector, rolled};
 use crate::manifold::Layout;
 use crate::scalar::{Float, Real};
 
@@ -33,7 +33,7 @@ impl<T: Float, const N: usize> Bounds<T, N> {
     #[inline]
     pub(crate) fn project<S: Real<Float = T>>(&self, mean: &mut Compensated<S, Len<N>>) -> bool {
         let mut held = false;
-        for i in 0..N {
+        for i in rolled::<N>() {
             let (value, lower, upper) =
                 (mean.values.at(i).value(), self.lower.at(i), self.upper.at(i));
             if value < lower || value > upper {
