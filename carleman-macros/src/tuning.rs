@@ -248,11 +248,26 @@ pub const MAX_SINUSOID_FACTORS: usize = 5;
 /// this limit. Judgement.
 pub const MAX_DENSE_STATES: usize = 6;
 
-/// The most products of F P Fᵀ in straight-line code. Past that the runtime's loops over rows take
-/// less flash and cost the compiler nothing, but take more instructions. Judgement.
-pub const MAX_TRANSITION_PRODUCTS: usize = 1800;
+/// The most states and products for which F P Fᵀ is written out for each column of the covariance.
+/// Beyond, a loop over the columns takes a fraction of the flash, and a third more instructions.
+/// Tuned: on the firmware.
+pub const MAX_UNROLLED_STATES: usize = 16;
+pub const MAX_UNROLLED_PRODUCTS: usize = 1300;
 
-/// The same for A P + P Aᵀ. Judgement.
+/// The most products in a block of rows whose code is repeated in each of those loops. Larger takes more
+/// flash, and smaller pays for more calls. Judgement.
+pub const MAX_INLINED_PRODUCTS: usize = 48;
+
+/// The entries of such a block that stay in registers. Derived: a Cortex-M4F has 32, of which the
+/// column takes a third.
+pub const BLOCK_REGISTERS: usize = 21;
+
+/// The instructions that a block takes to find and move one entry of the covariance. Larger joins more
+/// rows into a block. Tuned: on the firmware.
+pub const BLOCK_ENTRY_COST: usize = 2;
+
+/// The most products of A P + P Aᵀ in straight-line code. Past that the runtime's loops over rows take
+/// less flash and cost the compiler nothing, but take more instructions. Judgement.
 pub const MAX_LYAPUNOV_PRODUCTS: usize = 2000;
 
 /// The fewest states for which those loops are used. Shorter rows do not repay their overhead.

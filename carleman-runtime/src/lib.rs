@@ -128,5 +128,5 @@ pub mod __private {
     pub use crate::linalg::Len;
     pub use crate::manifold::Layout;
     pub use crate::model::generated::*;
-    pub use crate::scalar::{Binary, Literal, Number, Unary};
+    pub use crate::scalar::{Binary, Literal, Number, Real as RealNumber, Unary};
 }

@@ -6,8 +6,7 @@ use super::cumulants::Expanded;
 use super::expander::Expander;
 use super::series::Predictand;
 use super::{
-    Context, KernelId, KernelRole, Label, Lyapunov, Owner, Tiled, TiledForm, pairs, sensor,
-    triangle,
+    Context, KernelId, KernelRole, Label, Lyapunov, Owner, Tiled, pairs, sensor, triangle,
 };
 use crate::taylor::Monomial;
 
@@ -68,7 +67,7 @@ impl Closure {
             let jacobian = &jacobian[..states * states];
             let lyapunov = Lyapunov::new(cx, rates, sources.clone(), jacobian);
             if lyapunov.is_none() {
-                Tiled::offer(cx, rates, TiledForm::Rates, sources, jacobian);
+                Tiled::offer(cx, rates, sources, jacobian);
             }
             lyapunov
         });

@@ -6,6 +6,7 @@
 //! d E\[φ^α\]/dt = Σᵢ αᵢ E\[φ^(α−eᵢ) fᵢ\] + ½ Σᵢⱼ αᵢ (αⱼ − δᵢⱼ) E\[φ^(α−eᵢ−eⱼ) Γᵢⱼ\].
 
 mod bilinear;
+mod blocks;
 mod closure;
 mod cumulants;
 mod diffusion;
@@ -15,24 +16,29 @@ mod equation;
 mod error_jacobian;
 mod expander;
 mod generator;
+mod jacobian;
 mod kernels;
-mod large;
 mod local_linear;
+mod lyapunov;
 mod sensor;
 mod series;
 mod switches;
 mod tiles;
+mod transition;
 pub mod wide;
 
 pub use bilinear::Bilinear;
+pub use blocks::RowBlock;
 pub use closure::Closure;
 pub use embedding::Embedding;
 pub use equation::{Equation, Layout, SensorEquation};
+pub use jacobian::{JacobianEntry, SparseJacobian};
 pub use kernels::{Kernel, KernelId, KernelRole, Kernels, Label, Owner, SparseTerm};
-pub use large::{DiscreteLyapunov, Lyapunov};
 pub use local_linear::LocalLinearModel;
+pub use lyapunov::Lyapunov;
 pub use switches::{ClockSwitch, Surfaces, Switches};
-pub use tiles::{JacobianEntry, Tiled, TiledForm};
+pub use tiles::Tiled;
+pub use transition::SparseTransition;
 
 use self::dynamics::Dynamics;
 use self::series::{Predictand, Series};
@@ -73,10 +79,9 @@ pub struct Plan {
     pub linear_sensors: Vec<bool>,
     /// For each sensor, the kernel of the quaternions that it returns.
     pub nominals: Vec<KernelId>,
-    /// For each sensor that is a transition of many states, the kernel of the EKF's next moments.
-    pub ekf_transitions: Vec<Option<KernelId>>,
+    /// For each sensor that is a transition of many states, its sparse form.
+    pub sparse_transitions: Vec<Option<SparseTransition>>,
     pub tiled: Vec<Tiled>,
-    pub looped: Vec<DiscreteLyapunov>,
     pub bilinears: Vec<Bilinear>,
     pub local_linear: LocalLinearModel,
     /// The mean, the covariance, and then each expectation.
@@ -123,7 +128,6 @@ struct Context<'a> {
     graph: &'a mut Graph,
     kernels: Kernels,
     tiled: Vec<Tiled>,
-    looped: Vec<DiscreteLyapunov>,
     equation: &'a Equation,
     dynamics: Dynamics,
     /// The expansion in the states, at a fixed time.
@@ -159,7 +163,6 @@ pub fn plan(
         graph,
         kernels: Kernels::default(),
         tiled: Vec::new(),
-        looped: Vec::new(),
         equation,
         dynamics,
         spatial,
@@ -197,8 +200,8 @@ pub fn plan(
     let coefficients = cx.dynamics.drift.iter().copied().chain(rows).collect();
     cx.graph.allow(WORK_LIMIT);
     let expected = closures[0].expected.iter().enumerate();
-    let ekf_transitions: Vec<_> =
-        expected.map(|(index, kernel)| large::ekf_transition(cx, index, *kernel)).collect();
+    let sparse_transitions: Vec<_> =
+        expected.map(|(index, kernel)| SparseTransition::new(cx, index, *kernel)).collect();
     let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
     // Last, since running out of work here must cost the model nothing else.
@@ -235,9 +238,8 @@ pub fn plan(
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
-        ekf_transitions,
+        sparse_transitions,
         tiled: std::mem::take(&mut cx.tiled),
-        looped: std::mem::take(&mut cx.looped),
         bilinears,
         local_linear,
         quantities,

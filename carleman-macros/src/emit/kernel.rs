@@ -8,7 +8,7 @@ use super::schedule::Scheduled;
 use super::table::Table;
 use super::traits::marker;
 use super::{Emitter, len, straight, tiles};
-use crate::carleman::{DiscreteLyapunov, KernelId, Lyapunov};
+use crate::carleman::{KernelId, Lyapunov};
 
 /// The items of the runtime's trait `Kernel`.
 pub(super) struct KernelImpl {
@@ -58,9 +58,6 @@ impl Emitter<'_> {
         if let Some(parts) = parts.find(|parts| parts.rates == id) {
             return self.in_parts(parts, run);
         }
-        if let Some(looped) = self.looped(id) {
-            return self.by_loops(looped, run);
-        }
         let (hoisted, outputs) = (hoist.outputs.len(), run.outputs.len());
         let tiled = self.plan.tiled.iter().find(|tiled| tiled.whole == id);
         let parts = tiled.map_or(run, |tiled| &self.programs.kernels[tiled.parts.0].run);
@@ -100,31 +97,11 @@ impl Emitter<'_> {
             .named(&quote!(#rates))
     }
 
-    fn looped(&self, id: KernelId) -> Option<&DiscreteLyapunov> {
-        self.plan.looped.iter().find(|looped| looped.whole == id)
-    }
-
-    /// Those of one run of a kernel, with any that it leaves to the runtime.
+    /// Those of one run of a kernel. A transition's include its products with the covariance.
     pub(super) fn operations(&self, id: KernelId) -> usize {
-        let own = |id: KernelId| self.programs.kernels[id.0].run.operations;
-        self.looped(id)
-            .map_or(own(id), |looped| own(looped.rest) + looped.operations(self.plan.states))
-    }
-
-    /// A transition whose products with the covariance are left to the runtime.
-    fn by_loops(
-        &self,
-        DiscreteLyapunov { whole, rest, terms }: &DiscreteLyapunov,
-        program: &Program,
-    ) -> TokenStream {
-        let signals = self.programs.kernels[rest.0].run.input_len(Slice::Signals);
-        let (outputs, operations) = (program.outputs.len(), self.operations(*whole));
-        let (states, terms) = (self.plan.states, super::traits::terms(terms));
-        let body = quote! {
-            __c::discrete_lyapunov::<__S, #rest, #states>(#terms, __inputs, __outside, __output);
-        };
-        KernelImpl { hoisted: 0, outputs, operations, signals, hoist: None, body }
-            .named(&quote!(#whole))
+        let transition =
+            self.plan.sparse_transitions.iter().flatten().find(|own| own.linearization == id);
+        self.programs.kernels[id.0].run.operations + transition.map_or(0, |own| 2 * own.products())
     }
 
     /// Views each slice as an array first, so that no index is checked at run time.

@@ -13,6 +13,7 @@ mod switches;
 mod table;
 mod tiles;
 mod traits;
+mod transition;
 mod verification;
 mod wide;
 
@@ -33,7 +34,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
     let (aliases, inherent, wide) = (emitter.aliases(), emitter.inherent(), emitter.wide());
     let (verification, switches, lints) =
         (emitter.verification(), emitter.switches(), allowed_lints());
-    let arguments = emitter.arguments();
+    let (arguments, transitions) = (emitter.arguments(), emitter.sparse_transitions());
     quote! {
         #aliases
         #lints
@@ -45,6 +46,7 @@ pub fn model(model: &Model, plan: &Plan, programs: &Programs) -> TokenStream {
             #arguments
             #fields
             #traits
+            #transitions
             #wide
             #switches
             #verification

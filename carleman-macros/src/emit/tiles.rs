@@ -1,35 +1,25 @@
-//! The body of a kernel that the runtime computes in tiles.
+//! Products of a sparse Jacobian with a vector, and the rates that the runtime computes in tiles.
 
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::kernel::KernelImpl;
-use crate::carleman::{JacobianEntry, Tiled, TiledForm};
+use crate::carleman::{JacobianEntry, SparseJacobian, Tiled};
 
-pub(super) fn body(tiled @ Tiled { form, parts, rows, .. }: &Tiled) -> TokenStream {
-    let (states, is_rates, product) = (rows.len(), *form == TiledForm::Rates, product(tiled));
+pub(super) fn body(Tiled { parts, jacobian, .. }: &Tiled) -> TokenStream {
+    let (states, product) = (jacobian.rows.len(), product(jacobian));
     quote! {
         #product
-        __c::tiled::<__S, #parts, __Product, #is_rates, #states>(__inputs, __outside, __output);
+        __c::tiled_rates::<__S, #parts, __Product, #states>(__inputs, __outside, __output);
     }
 }
 
-/// The kernel of the Jacobian times a vector. It takes the Jacobian's entries as its hoisted
-/// values.
-fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
-    let states = rows.len();
-    let add = |sum: Option<TokenStream>, JacobianEntry { column, entry }: &JacobianEntry| {
-        Some(match (sum, entry) {
-            (None, None) => quote!(__vector[#column]),
-            (None, Some(entry)) => quote!(__S::mul(__entries[#entry], __vector[#column])),
-            (Some(sum), None) => quote!(__S::add(__vector[#column], #sum)),
-            (Some(sum), Some(entry)) => {
-                quote!(__S::fused(__entries[#entry], __vector[#column], #sum))
-            }
-        })
-    };
+/// The kernel `__Product` of the Jacobian times a vector. It takes the Jacobian's entries as its
+/// hoisted values.
+pub(super) fn product(SparseJacobian { rows, values }: &SparseJacobian) -> TokenStream {
+    let (states, entries) = (rows.len(), values.len());
     let store = |(i, row): (usize, &Vec<JacobianEntry>)| {
-        row.iter().fold(None, add).map(|sum| quote!(__output[#i] = #sum;))
+        row_times(i, row, |column| column).map(|sum| quote!(__output[#i] = #sum;))
     };
     let stores = rows.iter().enumerate().filter_map(store);
     let operations = 2 * rows.iter().map(Vec::len).sum::<usize>();
@@ -39,6 +29,26 @@ fn product(Tiled { entries, rows, .. }: &Tiled) -> TokenStream {
         let ::core::option::Option::Some(__output) = __output.first_chunk_mut::<#states>() else { return };
         #(#stores)*
     };
-    KernelImpl { hoisted: *entries, outputs: states, operations, signals: 0, hoist: None, body }
+    KernelImpl { hoisted: entries, outputs: states, operations, signals: 0, hoist: None, body }
         .named(&quote!(__Product))
+}
+
+/// Row `i` times `__vector`, which has each column at its `place`. `None` for a row of zeros.
+pub(super) fn row_times(
+    i: usize,
+    row: &[JacobianEntry],
+    place: impl Fn(usize) -> usize,
+) -> Option<TokenStream> {
+    // The diagonal term is mostly the largest. If it comes last, the sum is rounded at that size once.
+    let (diagonal, others): (Vec<_>, Vec<_>) = row.iter().partition(|entry| entry.column == i);
+    let mut terms = others.into_iter().chain(diagonal).map(|own| (place(own.column), own.entry));
+    let first = match terms.next()? {
+        (k, None) => quote!(__vector[#k]),
+        (k, Some(entry)) => quote!(__S::mul(__entries[#entry], __vector[#k])),
+    };
+    let sums = terms.map(|term| match term {
+        (k, None) => quote!(__S::add(__vector[#k], __sum)),
+        (k, Some(entry)) => quote!(__S::fused(__entries[#entry], __vector[#k], __sum)),
+    });
+    Some(quote!({ let mut __sum = #first; #(__sum = #sums;)* __sum }))
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Emitter, bits, layout, len, optional, or_none, variant, words};
+use super::{Emitter, bits, layout, len, optional, variant, words};
 use crate::carleman::{
     Bilinear, Closure, Embedding, ExpectationFunction, KernelId, LocalLinearModel, Quantity,
     SparseTerm, triangle,
@@ -69,11 +69,14 @@ impl Emitter<'_> {
         let drift_degree = degrees.max().unwrap_or(0);
         let pattern: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
         let (pattern, covariance) = (Literal::byte_string(&pattern), len(triangle(states)));
+        let has_margin = plan.sparse_transitions.iter().any(Option::is_some);
+        let margin_room = len(if has_margin { triangle(states) } else { 0 });
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;
             type Parts = #parts;
             type Quaternions = #quaternions;
             type Triangle = #covariance;
+            type MarginRoom = #margin_room;
             const __LAYOUT: __c::Layout = #layout;
             const __IS_STATIC: bool = #is_static;
             const __DRIFT_DEGREE: u8 = #drift_degree;
@@ -169,7 +172,7 @@ impl Emitter<'_> {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
         let own = &self.model.equation.sensors[index];
         let (angles, layout, nominal) = (&own.angles, layout(&own.layout), plan.nominals[index]);
-        let (size, ekf_transition) = (angles.len(), or_none(plan.ekf_transitions[index]));
+        let (size, sparse) = (angles.len(), self.sparse_name(index));
         let (linear, appended) =
             (plan.linear_sensors[index], optional(plan.local_linear.offsets[index]));
         let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
@@ -196,7 +199,7 @@ impl Emitter<'_> {
                 const FAMILY: __c::Family = __c::Family::#family;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
-                type EkfTransition = #ekf_transition;
+                type Sparse = #sparse;
                 const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;

@@ -4,7 +4,7 @@ use num_traits::Zero;
 
 use super::Covariance;
 use crate::error::Error;
-use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, triangle};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, definite, packed, triangle, unrolled};
 use crate::model::{Carried, Model, covariance_of, variance_index};
 use crate::scalar::Real;
 use crate::warnings::Warnings;
@@ -50,7 +50,10 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     #[inline(always)]
     pub(crate) fn compensated_mean<const N: usize>(&self) -> Compensated<S, Len<N>> {
         let mut mean = Compensated::new(Vector::zeros());
-        mean.assign(&self.moments);
+        unrolled::<N>(
+            #[inline(always)]
+            |i| mean.copy_from(i, &self.moments, i),
+        );
         mean
     }
 
@@ -62,7 +65,9 @@ impl<S: Real, Z: Size> Belief<S, Z> {
     /// A working copy of the covariance.
     #[inline(always)]
     pub(crate) fn load<C: Covariance<S, N>, const N: usize>(&self) -> C {
-        C::load(self.slots::<N>())
+        let mut covariance = C::zero();
+        covariance.load(self.slots::<N>());
+        covariance
     }
 
     /// The covariance as it is stored.
@@ -71,17 +76,24 @@ impl<S: Real, Z: Size> Belief<S, Z> {
         self.moments.values.get(N..N + triangle(N)).unwrap_or_default()
     }
 
+    #[inline(always)]
+    pub(crate) fn slots_mut<const N: usize>(&mut self) -> &mut [S] {
+        self.moments.values.get_mut(N..N + triangle(N)).unwrap_or_default()
+    }
+
     /// Stores a covariance that differs so little that the other moments, and the rounding errors
     /// kept for its own entries, still hold.
     #[inline(always)]
     pub(crate) fn store<const N: usize>(&mut self, slots: &[S]) {
-        let own = self.moments.values.get_mut(N..N + triangle(N)).unwrap_or_default();
-        own.iter_mut().zip(slots).for_each(|(own, slot)| *own = *slot);
+        self.slots_mut::<N>().iter_mut().zip(slots).for_each(|(own, slot)| *own = *slot);
     }
 
     #[inline(always)]
     pub(crate) fn set_mean<const N: usize>(&mut self, mean: &Compensated<S, Len<N>>) {
-        (0..N).for_each(|i| self.moments.copy_from(i, mean, i));
+        unrolled::<N>(
+            #[inline(always)]
+            |i| self.moments.copy_from(i, mean, i),
+        );
     }
 
     /// Drops all beyond the covariance.

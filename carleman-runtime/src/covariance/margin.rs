@@ -1,165 +1,322 @@
-//! A lower bound on the eigenvalues of the correlation matrix, which proves definiteness through many
-//! transitions, so that few need a factorization. The method is this project's own.
+//! A lower bound on the eigenvalues of the correlation matrix, which proves a large covariance definite
+//! at far less cost than a factorization. The method is this project's own.
 //!
-//! With D the variances, a factorization of P − λD shows that P ⪰ λD. After P′ = F P Fᵀ + Q, let
-//! G = D′^(−½) F D^(½). Then P′ ⪰ (λσ² − ρ) D′, where σ is the least singular value of G and ρ bounds
-//! the rounding. G is near the identity if the step is short, and then λ falls slowly.
+//! With D the variances, the *margin* is a λ for which P ⪰ λD. Each call lowers it:
+//!
+//! - After P′ = F P Fᵀ + Q, it is λσ², where σ is the least singular value of D′^(−½) [F D^(½), Q^(½)].
+//!   That is near 1 if the step is short.
+//! - A sample adds hᵀh / r to P⁻¹, and so at most Σ hᵢ² D′ᵢ / r to 1 / λ.
+//! - Rounding takes a little more, by a first-order bound.
+//!
+//! Before it runs out, a factorization of P − λ₀D proves a larger λ₀. That works on a copy, a part in each
+//! transition, while λ₀ is lowered by the same calls. So no call pays for a whole factorization, unless
+//! the covariance is nearly singular and has no margin.
 
 use num_traits::Float as _;
 
 use super::update_rounding;
 use crate::error::Error;
-use crate::linalg::{Len, Vector, definite, packed, unrolled};
-use crate::scalar::lanes::Lanes;
-use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
+use crate::linalg::{Len, Size, Square, Vector, definite, symmetric, triangle, unrolled};
+use crate::scalar::{Float, Real, larger, rounding, smaller};
 use crate::tuning;
 use crate::warnings::Warnings;
 
+/// The margin of a covariance that has `Z` entries. With no room for those, it is always zero.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Margin<T> {
-    /// λ, which holds until anything but a transition changes the covariance.
-    bound: T,
-
-    /// The λ that the next factorization tries, and for how many transitions none is tried.
+pub(crate) struct Margin<T: Float, Z: Size> {
+    proven: T,
+    /// What the factorization under way will have proven, if it succeeds.
+    pending: T,
+    /// The λ₀ of the next factorization.
     trial: T,
-    pause: u8,
+    /// The running mean of what rounding takes from one transition to the next.
+    loss: T,
+    stage: Stage,
+    /// The copy that is being factorized.
+    copy: Vector<T, Z>,
 }
 
-/// A transition, as far as it bears on the margin.
-pub(crate) struct CovarianceChange<'a, T> {
-    /// The packed covariances.
-    pub(crate) before: &'a [T],
-    pub(crate) after: &'a [T],
-    /// For each row i, Σ (F − I)ᵢₖ² Dₖ.
-    pub(crate) departures: &'a [T],
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stage {
+    /// The margin has just been forgotten. If that happens between any two transitions, as it does with a
+    /// drift, no factorization would get to its end, so none is begun.
+    Forgotten,
+    Idle,
+    /// So many states are still to be eliminated.
+    Eliminating(u8),
 }
 
-impl<T: Float> Margin<T> {
+/// What some operations do to a margin: λ′ = `kept` / (1 / λ + `information`) − `lost`.
+#[derive(Clone, Copy, Debug)]
+pub struct MarginChange<T> {
+    kept: T,
+    information: T,
+    lost: T,
+    /// The rounding of updates, as a part of the prior's σᵢσⱼ. It is not yet in `lost`.
+    relative_error: T,
+}
+
+/// One row of F P Fᵀ + Q in which F is not the identity.
+pub(crate) struct MovedRow<T> {
+    /// Fᵢᵢ² Dᵢ + Qᵢᵢ.
+    pub(crate) own: T,
+    /// Σ Fᵢₖ² Dₖ, over the other states. A term counts half if Fₖᵢ is zero, since only the symmetric part
+    /// of the scaled matrix can lower σ.
+    pub(crate) coupled: T,
+    /// D′ᵢ.
+    pub(crate) variance: T,
+}
+
+impl<T: Float, Z: Size> Margin<T, Z> {
+    pub(crate) const IS_KEPT: bool = Z::LEN > 0;
+
+    #[inline(always)]
     pub(crate) fn new() -> Self {
-        Self { bound: T::zero(), trial: T::constant(tuning::GREATEST_MARGIN), pause: 0 }
+        let (zero, trial) = (T::zero(), T::constant(tuning::GREATEST_MARGIN));
+        Self {
+            proven: zero,
+            pending: zero,
+            trial,
+            loss: zero,
+            stage: Stage::Idle,
+            copy: Vector::zeros(),
+        }
     }
 
-    /// For whatever changes the covariance without [`Self::admits`].
+    /// Finds the margin of a prior, with whole factorizations.
+    pub(crate) fn establish<const N: usize>(&mut self, covariance: &[T]) {
+        while self.proven <= T::zero() && self.trial >= T::constant(tuning::LEAST_PRIOR_MARGIN) {
+            self.begin::<N>(self.trial, covariance);
+            if let Stage::Eliminating(states) = self.stage {
+                self.eliminate::<N>(states, usize::MAX);
+            }
+        }
+    }
+
+    /// For whatever changes the covariance without [`Self::follow`].
     #[inline(always)]
     pub(crate) fn forget(&mut self) {
-        self.bound = T::zero();
+        if const { Self::IS_KEPT } {
+            (self.proven, self.pending, self.stage) = (T::zero(), T::zero(), Stage::Forgotten);
+        }
     }
 
-    /// Whether the covariance is semidefinite after a change whose noise is diagonal and not negative.
+    /// Whether the covariance is certainly finite and semidefinite after `change`.
     #[inline(always)]
-    pub(crate) fn admits<const N: usize>(&mut self, change: &CovarianceChange<'_, T>) -> bool {
-        let MarginDecay { kept, lost } = change.decay::<N>();
-        self.bound = self.bound * kept - lost;
-        self.bound > T::zero() || self.factorize::<N>(change.after, kept, lost)
+    pub(crate) fn survives(&self, change: &MarginChange<T>) -> bool {
+        (const { Self::IS_KEPT }) && change.applied_to(self.proven) > T::zero()
+    }
+
+    /// Records a change that has been stored.
+    #[inline(always)]
+    pub(crate) fn follow(&mut self, change: &MarginChange<T>) {
+        if const { Self::IS_KEPT } {
+            self.proven = change.applied_to(self.proven);
+            self.pending = change.applied_to(self.pending);
+            let lost = smaller(T::constant(tuning::GREATEST_MARGIN), change.lost);
+            self.loss = T::fused(lost, T::constant(tuning::MARGIN_LOSS_WEIGHT), self.loss);
+        }
+    }
+
+    /// Takes the next part of a factorization, if one is due after a transition that made `change`.
+    #[inline(always)]
+    pub(crate) fn renew<const N: usize>(&mut self, change: &MarginChange<T>, covariance: &[T]) {
+        const CALLS: usize = 2 * tuning::MARGIN_CALLS;
+        self.loss = self.loss * T::constant(1.0 - tuning::MARGIN_LOSS_WEIGHT);
+        match self.stage {
+            Stage::Forgotten => self.stage = Stage::Idle,
+            Stage::Eliminating(states) => self.eliminate::<N>(states, Self::share(N)),
+            Stage::Idle => {
+                // A margin is of use only if it outlasts its own factorization, and then the next.
+                let calls =
+                    T::from_count(CALLS as u32) / larger(T::zero(), change.kept).powi(CALLS as i32);
+                let sample = rounding::<T>(tuning::MARGIN_FOR_A_SAMPLE * N);
+                let needed = T::fused(larger(self.loss, change.lost), calls, sample);
+                let [ample, scant] =
+                    tuning::MARGIN_RESERVES.map(|times| T::constant(times) * needed);
+                if self.proven < ample {
+                    let trial =
+                        if self.proven < scant { smaller(self.trial, scant) } else { self.trial };
+                    self.begin::<N>(larger(trial, change.lost * calls), covariance);
+                }
+            }
+        }
+    }
+
+    /// The work of one call, in entries of the copy. Each state that is eliminated counts for N more.
+    const fn share(states: usize) -> usize {
+        let whole = triangle(states) * (states - 1) / 3 + states * states;
+        // A call may stop short of its share by most of a state, and the largest state must fit.
+        whole / tuning::MARGIN_CALLS + triangle(states) / 2 + states
     }
 
     #[inline(never)]
-    fn factorize<const N: usize>(&mut self, covariance: &[T], kept: T, lost: T) -> bool {
-        self.bound = T::zero();
-        // The factorization has roundings of its own.
-        let proven = self.trial - rounding(N * N / 4);
-        if self.pause > 0 {
-            self.pause -= 1;
-        } else if proven * kept.powi(tuning::MARGIN_PAYBACK)
-            > lost * T::constant(tuning::MARGIN_PAYBACK.into())
-        {
-            if definite::is_definite_with::<T, N>(covariance, -self.trial) {
-                (self.bound, self.trial) = (
-                    proven,
-                    smaller(
-                        self.trial * T::constant(tuning::MARGIN_GROWTH),
-                        T::constant(tuning::GREATEST_MARGIN),
-                    ),
-                );
-                return true;
-            }
-            self.trial = self.trial * T::constant(tuning::MARGIN_CUT);
-        } else {
-            (self.pause, self.trial) = (
-                tuning::MARGIN_PAUSE,
-                smaller(
-                    self.trial * T::constant(tuning::MARGIN_RECOVERY),
-                    T::constant(tuning::GREATEST_MARGIN),
-                ),
+    fn begin<const N: usize>(&mut self, trial: T, covariance: &[T]) {
+        if trial <= T::constant(tuning::GREATEST_MARGIN) {
+            symmetric::copy::<T, Z, N>(covariance, &mut self.copy);
+            // The factorization has roundings of its own.
+            (self.trial, self.pending) = (trial, trial - rounding(N));
+            let kept = T::one() - trial;
+            unrolled::<N>(
+                #[inline(always)]
+                |i| {
+                    let variance = symmetric::entry(&self.copy, i, i);
+                    let lowered = T::fused(variance, kept, T::min_positive_value());
+                    symmetric::set_entry(&mut self.copy, i, i, lowered);
+                },
             );
+            self.eliminate::<N>(N as u8, Self::share(N) - triangle(N) / 2);
         }
-        definite::is_semidefinite_packed::<T, N>(covariance)
+    }
+
+    /// Eliminates as many of these states as there is `room` for.
+    #[inline(never)]
+    fn eliminate<const N: usize>(&mut self, mut states: u8, mut room: usize) {
+        while let Some(state) = states.checked_sub(1) {
+            let Some(left) = room.checked_sub(triangle(state.into()) + N) else {
+                self.stage = Stage::Eliminating(states);
+                return;
+            };
+            if !definite::eliminate_state::<T, N>(&mut self.copy, state.into()) {
+                return self.end(false);
+            }
+            (states, room) = (state, left);
+        }
+        self.end(true);
+    }
+
+    fn end(&mut self, is_definite: bool) {
+        if is_definite {
+            self.proven = larger(self.proven, self.pending);
+        }
+        let factor = if is_definite { tuning::MARGIN_GROWTH } else { tuning::MARGIN_CUT };
+        self.trial =
+            smaller(self.trial * T::constant(factor), T::constant(tuning::GREATEST_MARGIN));
+        self.stage = Stage::Idle;
     }
 }
 
-/// λ′ = λ `kept` − `lost`.
-struct MarginDecay<T> {
-    kept: T,
-    lost: T,
-}
+impl<T: Float> MarginChange<T> {
+    #[inline(always)]
+    pub(super) fn none() -> Self {
+        Self { kept: T::one(), ..Self::unknown() }
+    }
 
-impl<T: Float> CovarianceChange<'_, T> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn decay<const N: usize>(&self) -> MarginDecay<T> {
-        let (one, width) = (T::one(), T::Lanes::WIDTH);
-        // G is a diagonal of the roots of D / D′, plus a part whose squared entries add up to `departure`.
-        let (mut departure, mut change, mut is_tiny) =
-            (T::Lanes::zeroed(), T::Lanes::zeroed(), false);
-        unrolled::<N>(
-            #[inline(always)]
-            |block| {
-                if block * width < N {
-                    let (before, after) = (
-                        variances::<T, N>(self.before, block),
-                        variances::<T, N>(self.after, block),
-                    );
-                    let inverse = T::Lanes::splat(one) / after;
-                    let excess = before * inverse - T::Lanes::splat(one);
-                    departure =
-                        departure + inverse * T::Lanes::load(self.departures, block * width);
-                    change = change + excess * excess;
-                    is_tiny |= T::Lanes::splat(least_variance()).any_exceeds(after);
-                }
-            },
-        );
-        let (departure, change) = (departure.sum().sqrt(), change.sum().sqrt());
-        let singular = larger(T::zero(), (one - change).sqrt() - departure);
-        // Each entry is two sums of up to N terms, whose sizes are at most the square of a row's sum in G.
-        let row = one + change + T::from_count(N as u32).sqrt() * departure;
-        let lost = T::epsilon() * T::from_count((N * (N + 1)) as u32) * row * row;
-        MarginDecay { kept: singular * singular, lost: if is_tiny { T::infinity() } else { lost } }
+    /// It leaves no margin.
+    #[inline(always)]
+    pub(super) fn unknown() -> Self {
+        Self { kept: T::zero(), information: T::zero(), lost: T::zero(), relative_error: T::zero() }
+    }
+
+    /// That of F P Fᵀ + Q for `N` states, where F is the identity but in so many `rows`.
+    #[inline(always)]
+    pub(crate) fn of_transition<const N: usize>(
+        rows: usize,
+        row: impl Fn(usize) -> MovedRow<T>,
+    ) -> Self {
+        // The scaled matrix is a diagonal whose squares are 1 + `excess`, plus the couplings.
+        let (mut excess, mut coupling, mut size) = (-T::zero(), -T::zero(), -T::zero());
+        for MovedRow { own, coupled, variance } in (0..rows).map(row) {
+            let inverse = (variance.abs() + T::min_positive_value()).recip();
+            let own = (own - variance) * inverse;
+            (excess, coupling) = (T::fused(own, own, excess), T::fused(coupled, inverse, coupling));
+            size = size + variance;
+        }
+        let decay = root_bound(excess) + T::constant(2.0) * root_bound(coupling);
+        // Each entry of a moved row has been rounded twice, and each of their own block four times. The
+        // terms are larger than the result by at most a row's sum.
+        let roundings = T::from_count((3 * rows + N) as u32 / 2) * T::epsilon();
+        let growth = T::fused(T::from_count(N as u32), coupling, T::one() + decay);
+        // NaN, if a partial sum may have overflowed.
+        let overflow = size / T::epsilon() * T::zero();
+        Self {
+            kept: T::one() - decay,
+            lost: T::fused(roundings, growth, overflow),
+            ..Self::unknown()
+        }
+    }
+
+    /// Adds a scalar update by a row of so many `terms`. `sizes` are Σ hᵢ² Dᵢ before and after it, and
+    /// `inverse` is that of the innovation's variance.
+    #[inline(always)]
+    pub(super) fn add_update(&mut self, terms: u32, [before, after]: [T; 2], noise: T, inverse: T) {
+        // The rounding of h P hᵀ acts as an error in the noise.
+        let noise = noise - rounding::<T>(terms as usize) * before;
+        self.information = self.information + after.abs() / larger(T::zero(), noise);
+        // Where the terms of P hᵀ cancel, their errors are so much larger than the result's.
+        let cancellation = match terms {
+            0 | 1 => T::zero(),
+            _ => root_bound(T::from_count(terms) * before * inverse),
+        };
+        self.relative_error =
+            T::fused(T::constant(2.0) + cancellation, T::epsilon(), self.relative_error);
+    }
+
+    /// Adds the reset of a rotation by `block`, given its variances. It comes after all updates.
+    #[inline(always)]
+    pub(super) fn add_reset<const N: usize>(
+        &mut self,
+        block: &Square<T, Len<3>>,
+        before: [T; 3],
+        after: [T; 3],
+    ) {
+        let [before, after] = [before, after].map(Vector::<T, Len<3>>);
+        let term = |a: usize, b: usize| block.at(a, b % 3).powi(2) * before.at(b % 3);
+        let reset = Self::of_transition::<N>(3, |a| MovedRow {
+            own: term(a, a),
+            coupled: term(a, a + 1) + term(a, a + 2),
+            variance: after.at(a),
+        });
+        self.kept = self.kept * larger(T::zero(), reset.kept);
+        self.lost = self.lost + reset.lost;
+    }
+
+    /// Counts the rounding of the updates, given the sum of the factors by which they cut the variances.
+    #[inline(always)]
+    pub(super) fn end_updates(&mut self, contraction: T) {
+        self.lost = T::fused(self.relative_error, contraction, self.lost);
+        self.relative_error = T::zero();
+    }
+
+    /// Itself, unless it has updates that were not ended.
+    #[inline(always)]
+    pub(super) fn finished(self) -> Self {
+        if self.relative_error.is_zero() { self } else { Self::unknown() }
+    }
+
+    /// Counts a noise of so many correlated states, which is semidefinite only to its own rounding.
+    #[inline(always)]
+    pub(crate) fn with_correlated_noise(self, states: usize) -> Self {
+        if states == 0 { self } else { Self { lost: self.lost + rounding(states), ..self } }
+    }
+
+    /// Zero in place of NaN or less.
+    #[inline(always)]
+    fn applied_to(&self, margin: T) -> T {
+        let scaled = self.kept * margin / T::fused(margin, self.information, T::one());
+        larger(T::zero(), scaled - self.lost)
     }
 }
 
-/// One block of the variances. Spare lanes are 1.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn variances<T: Float, const N: usize>(covariance: &[T], block: usize) -> T::Lanes {
-    Lanes::gather(
-        #[inline(always)]
-        |lane| match block * T::Lanes::WIDTH + lane {
-            i if i < N => covariance.get(packed(i, i)).copied().unwrap_or(T::nan()),
-            _ => T::one(),
-        },
-    )
+/// At least the square root, and at most 6% more. For NaN it is huge or NaN.
+#[inline(always)]
+fn root_bound<T: Float>(square: T) -> T {
+    if const { cfg!(feature = "std") } {
+        return square.sqrt();
+    }
+    // Halving the bits halves the logarithm, and takes a few instructions where a root takes 30.
+    let bits = square.abs().to_f32().unwrap_or(f32::NAN).to_bits();
+    T::from_single(f32::from_bits(bits / 2 + 1.0_f32.to_bits() / 2))
 }
 
-/// Above this, no product that matters has underflowed.
-fn least_variance<T: Float>() -> T {
-    T::min_positive_value() / T::epsilon().powi(2)
-}
-
-/// Repairs the packed covariance that a transition's kernel has left, or names the failure.
-#[cold]
-#[inline(never)]
+/// Checks the packed covariance that a transition has left, where no margin vouches for it. Variance `i`
+/// was summed from terms of the size `terms(i)`.
+#[inline(always)]
 pub(crate) fn repair_transition<S: Real, const N: usize>(
     after: &mut [S],
-    before: &[S::Float],
-    departures: &[S::Float],
+    terms: impl Fn(usize) -> S,
 ) -> Result<Warnings, Error> {
-    if !after.iter().all(|entry| entry.value().is_finite()) {
-        return Err(Error::Diverged);
-    }
-    // A variance may be a difference of large terms. With F = I + E they are at most 2 (Pᵢᵢ + Σ Eᵢₖ² Pₖₖ).
-    let at =
-        |values: &[S::Float], k: usize| values.get(k).map_or(S::zeroed(), |value| S::lift(*value));
-    let sizes = Vector::<S, Len<N>>::from_fn(|i| {
-        let half = at(before, packed(i, i)) + at(departures, i);
-        half + half
-    });
-    definite::repair_packed::<S, N>(after, |i| update_rounding::<S, N>(sizes.at(i)))
+    definite::repair_packed::<S, N>(after, |i| update_rounding::<S, N>(terms(i))).map_err(|error| {
+        if after.iter().all(|entry| entry.value().is_finite()) { error } else { Error::Diverged }
+    })
 }

@@ -13,12 +13,13 @@ mod packed;
 mod sparse;
 
 pub use belief::Belief;
-pub(crate) use margin::{CovarianceChange, Margin, repair_transition};
+pub(crate) use margin::{Margin, MarginChange, MovedRow, repair_transition};
 pub use packed::Packed;
+pub(crate) use sparse::Pattern;
 pub use sparse::SparseRow;
 
 use crate::error::Error;
-use crate::linalg::{Len, Square, Vector};
+use crate::linalg::{Len, Square, Vector, unrolled};
 use crate::scalar::{Real, rounding};
 use crate::tuning;
 use crate::warnings::Warnings;
@@ -31,10 +32,16 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// Whether the slots hold P's lower triangle, on which generated kernels can work directly.
     const IS_TRIANGLE: bool;
 
-    /// Copies the leading slots.
-    fn load(slots: &[S]) -> Self;
+    /// P = 0.
+    fn zero() -> Self;
 
-    /// What to store.
+    /// Becomes a copy of the leading slots. It works in place, since moving a large one is slow.
+    fn load(&mut self, slots: &[S]);
+
+    /// The reverse of [`Self::load`].
+    fn store(&self, slots: &mut [S]);
+
+    /// What is stored.
     fn slots(&self) -> &[S];
 
     /// From a symmetric, positive semidefinite matrix.
@@ -43,14 +50,40 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// P.
     fn matrix(&self) -> Square<S, Len<N>>;
 
+    /// One variance of a P that is stored in these slots.
+    fn variance_in(slots: &[S], state: usize) -> S;
+
+    /// All of them.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn variances_in(slots: &[S]) -> Vector<S, Len<N>> {
+        let mut variances = Vector::zeros();
+        unrolled::<N>(
+            #[inline(always)]
+            |i| variances.set(i, Self::variance_in(slots, i)),
+        );
+        variances
+    }
+
     /// The diagonal of P.
-    fn variances(&self) -> Vector<S, Len<N>>;
+    #[inline(always)]
+    fn variances(&self) -> Vector<S, Len<N>> {
+        Self::variances_in(self.slots())
+    }
 
-    /// P hᵀ.
-    fn times(&self, h: &SparseRow<S, N>) -> Vector<S, Len<N>>;
+    /// h P gᵀ.
+    fn between(&self, h: &SparseRow<'_, S, N>, g: &SparseRow<'_, S, N>) -> S;
 
-    /// The Kalman update for the scalar y = h x + w, where w has the variance `noise`.
-    fn update(&mut self, h: &SparseRow<S, N>, noise: S) -> ScalarUpdate<S, N>;
+    /// The Kalman update for a scalar `sample` of h x. It adds the change of the mean to `shift`.
+    fn update(
+        &mut self,
+        h: &SparseRow<'_, S, N>,
+        sample: ScalarSample<S>,
+        shift: &mut Vector<S, Len<N>>,
+    ) -> ScalarUpdate<S>;
+
+    /// Ends the updates of the covariance whose slots were `prior`. Returns the sum of the factors by
+    /// which they have cut the variances, and so magnified their own rounding.
+    fn end_updates(&mut self, prior: &[S]) -> S::Float;
 
     /// P ← F P Fᵀ + Q, for a transition. Over an interval, a propagator integrates P′ instead.
     fn propagate(&mut self, jacobian: &Square<S, Len<N>>, noise: &Square<S, Len<N>>);
@@ -62,6 +95,9 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// Adds to one variance.
     fn inflate(&mut self, state: usize, amount: S);
 
+    /// What has become of the margin of definiteness since it was loaded.
+    fn margin_change(&self) -> MarginChange<S::Float>;
+
     /// Checks that P is finite and positive semidefinite. It may raise variance `i` by
     /// `allowance(i)` to make it so, and then says so.
     ///
@@ -70,10 +106,16 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     fn repair(&mut self, allowance: impl Fn(usize) -> S::Float) -> Result<Warnings, Error>;
 }
 
+/// One component of a sample, whose noise is independent of the others'.
+#[derive(Clone, Copy)]
+pub struct ScalarSample<S> {
+    pub(crate) innovation: S,
+    /// The variance r of the noise.
+    pub(crate) noise: S,
+}
+
 /// What [`Covariance::update`] finds.
-pub struct ScalarUpdate<S: Real, const N: usize> {
-    /// The Kalman gain, P hᵀ / s.
-    pub(crate) gain: Vector<S, Len<N>>,
+pub struct ScalarUpdate<S> {
     /// The innovation's variance, s = h P hᵀ + r.
     pub(crate) variance: S,
     /// Whether s is zero but for rounding. The covariance is then of no use.

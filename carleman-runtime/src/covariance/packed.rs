@@ -3,44 +3,63 @@
 //!
 //! P ← (I − k h) P (I − k h)ᵀ + k r kᵀ.
 //!
-//! It is computed as A + (k r − A hᵀ) kᵀ, with the short form A = P − k (P hᵀ)ᵀ, in O(N²)
-//! operations (Bierman, 1977, section II.4). The second term is zero in theory, and cancels the
-//! rounding error of A in the measured columns.
+//! It is computed in place as the short form A = P − k (P hᵀ)ᵀ, plus a term in e = k r − A hᵀ, in O(N²)
+//! operations (Bierman, 1977, section II.4). In theory e is zero. It cancels the rounding error of A in
+//! the measured columns, and is added to those alone. If h reads one state, that comes to scaling its
+//! column by r / s.
 
 use num_traits::{Float as _, Zero};
 
-use super::sparse::SparseRow;
-use super::{Covariance, ScalarUpdate};
+use super::margin::MarginChange;
+use super::sparse::{Pattern, SparseRow};
+use super::{Covariance, ScalarSample, ScalarUpdate};
 use crate::error::Error;
+use crate::linalg::symmetric::{self, along_column};
 use crate::linalg::{
-    Len, Size, Square, Vector, definite, is_large, pack, packed, triangle, unrolled,
+    Len, Size, Square, Vector, definite, is_large, is_unrolled, pack, packed, rolled, unrolled,
 };
 use crate::scalar::{Real, rounding};
+use crate::tuning;
 use crate::warnings::Warnings;
 
-/// The rows of the lower triangle, one after another, in the `Z` = N (N + 1) / 2 slots. Routines are
-/// written out for each row, so that its length is a constant and the compiler can use vectors.
+/// The rows of the lower triangle, one after another, in the `Z` = N (N + 1) / 2 slots.
 #[derive(Clone, Copy)]
-pub struct Packed<S: Real, Z: Size, const N: usize>(Vector<S, Z>);
+pub struct Packed<S: Real, Z: Size, const N: usize> {
+    lower: Vector<S, Z>,
+    /// Since it was loaded. Only a large covariance keeps this up.
+    change: MarginChange<S::Float>,
+}
 
 impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
     const IS_TRIANGLE: bool = true;
 
     #[inline(always)]
-    fn load(slots: &[S]) -> Self {
-        Self(Vector::padded(slots, S::zeroed()))
+    fn zero() -> Self {
+        Self { lower: Vector::zeros(), change: MarginChange::unknown() }
+    }
+
+    #[inline(always)]
+    fn load(&mut self, slots: &[S]) {
+        symmetric::copy_inline::<S, Z, N>(slots, &mut self.lower);
+        self.change =
+            if Self::KEEPS_MARGIN { MarginChange::none() } else { MarginChange::unknown() };
+    }
+
+    #[inline(always)]
+    fn store(&self, slots: &mut [S]) {
+        symmetric::copy::<S, Z, N>(&self.lower, slots);
     }
 
     #[inline(always)]
     fn slots(&self) -> &[S] {
-        &self.0
+        &self.lower
     }
 
     #[inline(always)]
     fn from_matrix(matrix: &Square<S, Len<N>>) -> Self {
         let mut lower = Vector::zeros();
         matrix.pack_into(&mut lower, 0);
-        Self(lower)
+        Self { lower, change: MarginChange::unknown() }
     }
 
     #[inline(always)]
@@ -48,167 +67,299 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
         Square::from_fn(|i, j| self.at(i, j))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn variances(&self) -> Vector<S, Len<N>> {
-        self.gather(|i| packed(i, i))
+    #[inline(always)]
+    fn variance_in(slots: &[S], state: usize) -> S {
+        symmetric::entry(slots, state, state)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn times(&self, h: &SparseRow<S, N>) -> Vector<S, Len<N>> {
-        h.combine(
+    fn between(&self, h: &SparseRow<'_, S, N>, g: &SparseRow<'_, S, N>) -> S {
+        g.dot(
             #[inline(always)]
-            |s| self.row(s),
+            |t| h.dot(|s| self.at(s, t)),
         )
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn update(&mut self, h: &SparseRow<S, N>, noise: S) -> ScalarUpdate<S, N> {
-        let (is_exact, mut least) = (noise.value().is_zero(), S::Float::min_positive_value());
-        if is_exact {
-            least =
-                least + rounding::<S::Float>(N) * h.dot(|s| h.values.at(s) * self.at(s, s)).value();
+    fn update(
+        &mut self,
+        h: &SparseRow<'_, S, N>,
+        sample: ScalarSample<S>,
+        shift: &mut Vector<S, Len<N>>,
+    ) -> ScalarUpdate<S> {
+        let is_short = |bits: u64| bits.count_ones() as usize * N <= tuning::MAX_UNROLLED_ENTRIES;
+        if const { !is_large(N) }
+            || (const { is_unrolled(N) }
+                && matches!(h.pattern, Pattern::Constant(bits) if is_short(bits)))
+        {
+            self.joseph_update::<true>(h, sample, shift)
+        } else {
+            self.joseph_update_shared(h.values, h.support(), sample, shift)
         }
-        let cross = self.times(h);
-        let variance = h.dot(|s| cross.at(s)) + noise;
-        let inverse = S::constant(1.0) / variance;
-        let (gain, minus_gain) = (cross.times(inverse), cross.times(-inverse));
-        let short_form_times_h = h.combine(
+    }
+
+    #[inline(never)]
+    fn end_updates(&mut self, prior: &[S]) -> S::Float {
+        let (prior, mut sum) = (prior.get(..Z::LEN).unwrap_or(&self.lower), -S::Float::zero());
+        unrolled::<N>(
             #[inline(always)]
-            |s| {
-                let mut row = self.row(s);
-                row.add_multiple(cross.at(s), &minus_gain);
-                row
+            |i| {
+                let after = self.at(i, i).value().abs() + S::Float::min_positive_value();
+                sum = sum + symmetric::entry(prior, i, i).value() / after;
             },
         );
-        let rounding_error = gain.times(noise) - short_form_times_h;
-        let joseph = [Outer(&minus_gain, &cross), Outer(&rounding_error, &gain)];
-        if const { is_large(N) } {
-            self.add_products_out_of_line(joseph, h.support());
-        } else {
-            self.add_products(joseph, h.support());
-        }
-
-        if is_exact {
-            *self = self.with_exact_zeros(Vector::from_fn(|i| gain.at(i) * cross.at(i)));
-        }
-        ScalarUpdate { gain, variance, is_singular: variance.value() <= least }
+        self.change.end_updates(sum);
+        sum
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn propagate(&mut self, jacobian: &Square<S, Len<N>>, noise: &Square<S, Len<N>>) {
         // Both products go by whole rows, and skip the zeros of the Jacobian.
         let moved = jacobian.product(&jacobian.product(&self.matrix()).transpose());
-        pack::<S, Len<N>>(&mut self.0, |i, j| moved.at(j, i) + noise.at(j, i));
+        pack::<S, Len<N>>(&mut self.lower, |i, j| moved.at(j, i) + noise.at(j, i));
+        self.change = MarginChange::unknown();
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn reset(&mut self, first: usize, block: &Square<S, Len<3>>) {
-        let turned = |column| Vector::<S, Len<3>>::from_fn(|a| block.row(a).dot(&column));
-        let column = |this: &Self, j| Vector::from_fn(|a| this.at(first + a, j));
-        let own = [
-            turned(column(self, first)),
-            turned(column(self, first + 1)),
-            turned(column(self, first + 2)),
-        ];
-        unrolled::<N>(
-            #[inline(always)]
-            |j| {
-                let entries = match j.checked_sub(first) {
-                    Some(b @ 0..3) => turned(Vector([own[0].at(b), own[1].at(b), own[2].at(b)])),
-                    _ => turned(column(self, j)),
-                };
-                (0..3).for_each(|a| self.0.set(packed(first + a, j), entries.at(a)));
-            },
-        );
+        let states = [first, first + 1, first + 2];
+        let variances = |this: &Self| states.map(|i| this.at(i, i).value());
+        let before = variances(self);
+        let product = |column: &[S; 3]| [0, 1, 2].map(|a| block.row(a).dot(&Vector(*column)));
+        if const { N <= tuning::MAX_UNROLLED_RESET } {
+            symmetric::transform_rows::<S, N, 3, 3, true>(
+                &mut self.lower,
+                &states,
+                &states,
+                product,
+            );
+        } else {
+            symmetric::transform_rows::<S, N, 3, 3, false>(
+                &mut self.lower,
+                &states,
+                &states,
+                product,
+            );
+        }
+        if Self::KEEPS_MARGIN {
+            self.change.add_reset::<N>(&block.values(), before, variances(self));
+        }
     }
 
     #[inline]
     fn inflate(&mut self, state: usize, amount: S) {
-        self.0.add_at(packed(state, state), amount);
+        self.lower.add_at(packed(state, state), amount);
+        self.change = MarginChange::unknown();
+    }
+
+    #[inline(always)]
+    fn margin_change(&self) -> MarginChange<S::Float> {
+        self.change.finished()
     }
 
     #[inline(always)]
     fn repair(&mut self, allowance: impl Fn(usize) -> S::Float) -> Result<Warnings, Error> {
-        definite::repair_packed::<S, N>(&mut self.0, allowance)
+        definite::repair_packed::<S, N>(&mut self.lower, allowance)
     }
 }
 
-/// The matrix u vᵀ.
-#[derive(Clone, Copy)]
-struct Outer<'a, S: Real, const N: usize>(&'a Vector<S, Len<N>>, &'a Vector<S, Len<N>>);
-
 impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
+    const KEEPS_MARGIN: bool = is_large(N) && !S::HAS_DERIVATIVES;
+
     #[inline(always)]
     fn at(&self, i: usize, j: usize) -> S {
-        self.0.at(packed(i, j))
+        self.lower.at(packed(i, j))
     }
 
-    #[inline(always)]
-    fn row(&self, i: usize) -> Vector<S, Len<N>> {
-        self.gather(|j| packed(i, j))
+    /// One copy for all sensors.
+    #[inline(never)]
+    fn joseph_update_shared(
+        &mut self,
+        values: &Vector<S, Len<N>>,
+        support: u64,
+        sample: ScalarSample<S>,
+        shift: &mut Vector<S, Len<N>>,
+    ) -> ScalarUpdate<S> {
+        let h = SparseRow { values, pattern: Pattern::Variable(support) };
+        self.joseph_update::<false>(&h, sample, shift)
     }
 
-    #[inline(always)]
-    fn gather(&self, slot: impl Fn(usize) -> usize) -> Vector<S, Len<N>> {
-        let mut values = Vector::zeros();
-        unrolled::<N>(
-            #[inline(always)]
-            |i| values.set(i, self.0.at(slot(i))),
-        );
-        values
-    }
-
-    /// Adds two products whose sum is symmetric but for rounding. The rows in `measured` take the
-    /// transposes, so that each measured state gets its column, where that rounding cancels.
+    /// `INLINE` is for a row whose zeros the compiler can see.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn add_products(&mut self, products: [Outer<'_, S, N>; 2], measured: u64) {
-        // Copies, which the compiler knows that no store can change.
-        let [Outer(&a, &u), Outer(&b, &v)] = products;
-        let [Outer(first, _), Outer(second, _)] = products;
-        unrolled::<N>(
+    fn joseph_update<const INLINE: bool>(
+        &mut self,
+        h: &SparseRow<'_, S, N>,
+        ScalarSample { innovation, noise }: ScalarSample<S>,
+        shift: &mut Vector<S, Len<N>>,
+    ) -> ScalarUpdate<S> {
+        let (mut terms, prior_size) = (0, self.size_along(h));
+        h.for_each(
             #[inline(always)]
-            |j| {
-                let row = self.0.get_mut(triangle(j)..triangle(j + 1)).unwrap_or_default();
-                match measured.unbounded_shr(j as u32) & 1 == 1 {
-                    false => add_to_row(row, [a.at(j), b.at(j)], [&u, &v]),
-                    true if is_large(N) => {
-                        add_to_row_out_of_line(row, [u.at(j), v.at(j)], [first, second])
-                    }
-                    true => add_to_row(row, [u.at(j), v.at(j)], [&a, &b]),
+            |_, _| terms += 1,
+        );
+        // Adding to −0 changes nothing, so the first addition compiles away.
+        let mut cross = Vector::filled(S::constant(-0.0));
+        self.add_times::<INLINE>(h, S::constant(1.0), &mut cross);
+        let variance = h.dot(|s| cross.at(s)) + noise;
+        let gain = Gain { cross: &cross, inverse: S::constant(1.0) / variance };
+        (0..N).for_each(|i| {
+            shift.set(i, S::fused(innovation.dense(), gain.at(i).dense(), shift.at(i).dense()))
+        });
+
+        symmetric::subtract_outer(&mut self.lower, gain.inverse, &cross.0);
+        // The division by h would spoil a derivative.
+        if terms == 1 && !S::HAS_DERIVATIVES {
+            self.scale_measured_column::<INLINE>(h, gain, noise);
+        } else {
+            self.cancel_rounding::<INLINE>(h, gain, noise);
+        }
+
+        let mut least = S::Float::min_positive_value();
+        if noise.value().is_zero() {
+            least = least + rounding::<S::Float>(N) * prior_size;
+            if const { is_large(N) } {
+                self.zero_explained_states(gain);
+            } else {
+                // Copies, so that the usual way keeps the originals in registers.
+                let (mut copy, cross) = (*self, cross);
+                copy.zero_explained_states(Gain { cross: &cross, ..gain });
+                *self = copy;
+            }
+        }
+        if Self::KEEPS_MARGIN {
+            let sizes = [prior_size, self.size_along(h)];
+            self.change.add_update(terms, sizes, noise.value(), gain.inverse.value());
+        }
+        ScalarUpdate { variance, is_singular: variance.value() <= least }
+    }
+
+    /// Σ hₛ² Pₛₛ, which is what h P hᵀ would be if no term cancelled another.
+    #[inline(always)]
+    fn size_along(&self, h: &SparseRow<'_, S, N>) -> S::Float {
+        h.dot(|s| h.values.at(s) * self.at(s, s)).value()
+    }
+
+    /// `sum` += `factor` P hᵀ.
+    #[inline(always)]
+    fn add_times<const INLINE: bool>(
+        &self,
+        h: &SparseRow<'_, S, N>,
+        factor: S,
+        sum: &mut Vector<S, Len<N>>,
+    ) {
+        h.for_each(
+            #[inline(always)]
+            |s, value| match INLINE {
+                true => self.add_column::<true>(s, value * factor, sum),
+                false => self.add_column_shared(s, value * factor, sum),
+            },
+        );
+    }
+
+    #[inline(never)]
+    fn add_column_shared(&self, column: usize, factor: S, sum: &mut Vector<S, Len<N>>) {
+        self.add_column::<false>(column, factor, sum);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn add_column<const INLINE: bool>(
+        &self,
+        column: usize,
+        factor: S,
+        sum: &mut Vector<S, Len<N>>,
+    ) {
+        along_column::<N, INLINE>(
+            column,
+            #[inline(always)]
+            |i, place| {
+                let entry = self.lower.at(place).dense();
+                sum.set(i, S::fused(factor.dense(), entry, sum.at(i).dense()));
+            },
+        );
+    }
+
+    /// Makes P hᵀ = k r, for an h that reads one state.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn scale_measured_column<const INLINE: bool>(
+        &mut self,
+        h: &SparseRow<'_, S, N>,
+        gain: Gain<'_, S, N>,
+        noise: S,
+    ) {
+        h.for_each(
+            #[inline(always)]
+            |s, value| {
+                // A missing component has h = 0, and the short form is then exact.
+                let factor = noise / value;
+                if factor.value().is_finite() {
+                    along_column::<N, INLINE>(
+                        s,
+                        #[inline(always)]
+                        |i, place| self.lower.set(place, gain.at(i) * factor),
+                    );
                 }
             },
         );
     }
 
-    /// One copy for all sensors.
-    #[inline(never)]
-    fn add_products_out_of_line(&mut self, products: [Outer<'_, S, N>; 2], measured: u64) {
-        self.add_products(products, measured);
+    /// Adds e kᵀ + k eᵀ − (h e) k kᵀ, with k taken as zero where h is.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn cancel_rounding<const INLINE: bool>(
+        &mut self,
+        h: &SparseRow<'_, S, N>,
+        gain: Gain<'_, S, N>,
+        noise: S,
+    ) {
+        let mut error = Vector::from_fn(|i| gain.at(i) * noise);
+        self.add_times::<INLINE>(h, S::constant(-1.0), &mut error);
+        let half = h.dot(|s| error.at(s)) * S::constant(-0.5);
+        h.for_each(
+            #[inline(always)]
+            |s, _| error.add_at(s, half * gain.at(s)),
+        );
+        h.for_each(
+            #[inline(always)]
+            |s, _| {
+                let own = gain.at(s);
+                along_column::<N, INLINE>(
+                    s,
+                    #[inline(always)]
+                    |i, place| {
+                        self.lower.set(place, S::fused(own, error.at(i), self.lower.at(place)))
+                    },
+                );
+                self.lower.add_at(packed(s, s), own * error.at(s));
+            },
+        );
     }
 
     /// Zeroes the states that an exact measurement has left with no variance but the rounding of what
-    /// it has `explained`.
+    /// it has explained.
     #[cold]
-    fn with_exact_zeros(mut self, explained: Vector<S, Len<N>>) -> Self {
-        for i in 0..N {
-            if self.at(i, i).value() <= rounding::<S::Float>(1) * explained.at(i).value() {
+    #[inline(never)]
+    fn zero_explained_states(&mut self, gain: Gain<'_, S, N>) {
+        for i in rolled::<N>() {
+            let explained = gain.at(i) * gain.cross.at(i);
+            if self.at(i, i).value() <= rounding::<S::Float>(1) * explained.value() {
                 // The derivatives stay: a variance of zero can still grow with a parameter.
-                (0..N).for_each(|j| self.0.add_at(packed(i, j), -S::lift(self.at(i, j).value())));
+                for j in rolled::<N>() {
+                    self.lower.add_at(packed(i, j), -S::lift(self.at(i, j).value()));
+                }
             }
         }
-        self
     }
 }
 
-/// `row` += a u + b v.
-#[inline(always)]
-fn add_to_row<S: Real>(row: &mut [S], [a, b]: [S; 2], [u, v]: [&[S]; 2]) {
-    for (entry, (u, v)) in row.iter_mut().zip(u.iter().zip(v)) {
-        *entry = S::fused(b, *v, S::fused(a, *u, *entry));
-    }
+/// The Kalman gain k = P hᵀ / s, by its factors.
+#[derive(Clone, Copy)]
+struct Gain<'a, S: Real, const N: usize> {
+    cross: &'a Vector<S, Len<N>>,
+    inverse: S,
 }
 
-#[inline(never)]
-fn add_to_row_out_of_line<S: Real>(row: &mut [S], factors: [S; 2], vectors: [&[S]; 2]) {
-    add_to_row(row, factors, vectors);
+impl<S: Real, const N: usize> Gain<'_, S, N> {
+    #[inline(always)]
+    fn at(&self, i: usize) -> S {
+        self.cross.at(i) * self.inverse
+    }
 }

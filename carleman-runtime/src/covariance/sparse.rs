@@ -4,18 +4,31 @@ use crate::linalg::{Len, Vector, unrolled};
 use crate::scalar::Real;
 
 /// The row h, with arithmetic that skips its zeros.
-pub struct SparseRow<S: Real, const N: usize> {
-    pub(crate) values: Vector<S, Len<N>>,
-    /// A bit for each entry that may not be zero. Where this is a constant, sums are written out
-    /// term by term. Without it they are loops that test each entry.
-    pub(crate) pattern: Option<u64>,
+#[derive(Clone, Copy)]
+pub struct SparseRow<'a, S: Real, const N: usize> {
+    pub(crate) values: &'a Vector<S, Len<N>>,
+    pub(crate) pattern: Pattern,
 }
 
-impl<S: Real, const N: usize> SparseRow<S, N> {
+/// Which entries of a row may not be zero, with a bit for each.
+#[derive(Clone, Copy)]
+pub(crate) enum Pattern {
+    /// Sums are loops that test each entry.
+    Unknown,
+    /// The compiler knows the bits, and sums are written out term by term.
+    Constant(u64),
+    /// Sums are loops over the bits.
+    Variable(u64),
+}
+
+impl<S: Real, const N: usize> SparseRow<'_, S, N> {
     /// A bit for each entry that takes part in sums.
     #[inline(always)]
     pub(super) fn support(&self) -> u64 {
-        const { assert!(N <= u64::BITS as usize, "a sparsity pattern has one bit for each state") };
+        const { assert!(N < u64::BITS as usize, "a sparsity pattern has one bit for each state") };
+        if let Pattern::Constant(bits) | Pattern::Variable(bits) = self.pattern {
+            return bits;
+        }
         let mut bits = 0;
         self.for_each(
             #[inline(always)]
@@ -36,32 +49,30 @@ impl<S: Real, const N: usize> SparseRow<S, N> {
         sum
     }
 
-    /// Σ hₛ `vector(s)`.
-    #[inline(always)]
-    pub(super) fn combine(&self, vector: impl Fn(usize) -> Vector<S, Len<N>>) -> Vector<S, Len<N>> {
-        let mut sum = Vector::filled(S::constant(-0.0));
-        self.for_each(
-            #[inline(always)]
-            |s, value| sum.add_multiple(value, &vector(s)),
-        );
-        sum
-    }
-
+    /// Calls `term` with the place and the value of each entry that takes part in sums.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn for_each(&self, mut term: impl FnMut(usize, S)) {
-        if let Some(bits) = self.pattern {
-            return unrolled::<N>(
+    pub(crate) fn for_each(&self, mut term: impl FnMut(usize, S)) {
+        match self.pattern {
+            Pattern::Constant(bits) => unrolled::<N>(
                 #[inline(always)]
                 |s| {
                     if bits.unbounded_shr(s as u32) & 1 == 1 {
                         term(s, self.values.at(s));
                     }
                 },
-            );
-        }
-        for s in 0..N {
-            if !self.values.at(s).vanishes() {
-                term(s, self.values.at(s));
+            ),
+            Pattern::Variable(mut bits) => {
+                while let Some(value) = self.values.get(bits.trailing_zeros() as usize) {
+                    term(bits.trailing_zeros() as usize, *value);
+                    bits &= bits.wrapping_sub(1);
+                }
+            }
+            Pattern::Unknown => {
+                for s in 0..N {
+                    if !self.values.at(s).vanishes() {
+                        term(s, self.values.at(s));
+                    }
+                }
             }
         }
     }

@@ -43,6 +43,7 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
             (gaussian.mean, P::Covariance::<T>::from_matrix(&gaussian.covariance));
         self.nominal = Nominal::extract(M::__LAYOUT, &mut mean);
         self.belief = Belief { step: self.belief.step, ..Belief::new(&mean, covariance.slots()) };
+        self.forget_margin();
     }
 
     /// Moves the mean, and leaves the covariance.
@@ -56,6 +57,7 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
     pub(super) fn set_covariance(&mut self, covariance: &Square<T, Len<N>>) {
         let mean = self.belief.compensated_mean::<N>();
         self.belief.restart(&mean, P::Covariance::<T>::from_matrix(covariance).slots());
+        self.forget_margin();
     }
 
     /// Moves a mean that is beyond a bound onto it.
@@ -72,6 +74,7 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
         let warnings = covariance.repair(|i| allowance.at(i) + T::min_positive_value());
         let warnings = warnings.or(Err(Error::Diverged))?;
         self.belief.store::<N>(covariance.slots());
+        self.forget_margin();
         Ok(warnings)
     }
 

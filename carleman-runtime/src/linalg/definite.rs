@@ -9,10 +9,11 @@ use num_traits::Float as _;
 
 use super::array::{Len, Vector};
 use super::matrix::{Square, Triangle, packed, triangle};
-use super::unrolling::{is_large, unrolled};
+use super::symmetric;
+use super::unrolling::{is_large, rolled, unrolled};
 use crate::error::Error;
 use crate::scalar::lanes::Lanes;
-use crate::scalar::{Float, Number, Real, larger, rounding};
+use crate::scalar::{Float, Number, Real, larger, rounding, smaller};
 use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
 
@@ -48,11 +49,44 @@ pub(crate) fn is_definite_with<T: Float, const N: usize>(lower: &[T], slack: T) 
     fn test_large<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
         test::<T, Simd, N>(lower, slack)
     }
-    if const { is_large(N) } {
+    #[inline(never)]
+    fn test_in_place<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
+        let mut copy = Triangle::<T, N>::copied(lower);
+        scale_variances(&mut copy, N, slack)
+            && rolled::<N>().rev().all(|j| eliminate_state::<T, N>(&mut copy, j))
+    }
+    // With no vectors, writing it all out would gain little for its flash.
+    if const { is_large(N) && T::Lanes::WIDTH == 1 } {
+        test_in_place::<T, N>(lower, slack)
+    } else if const { is_large(N) } {
         test_large::<T, N>(lower, slack)
     } else {
         test::<T, Scalar, N>(lower, slack)
     }
+}
+
+/// Begins the test of [`is_definite_with`] in place. Returns whether the variances are fit for it.
+#[inline(always)]
+fn scale_variances<T: Float>(lower: &mut [T], states: usize, slack: T) -> bool {
+    let (mut rest, mut is_fit) = (lower, true);
+    for length in 1..=states {
+        let Some([.., variance]) = rest.split_off_mut(..length) else { return false };
+        is_fit &= *variance >= T::zero() && variance.is_finite();
+        let scaled = *variance + T::fused(*variance, slack, T::min_positive_value());
+        *variance = smaller(scaled, T::max_value());
+    }
+    is_fit
+}
+
+/// One step of that test, which takes the states from the last to the first. It leaves the Schur
+/// complement in those before `state`, and returns whether the pivot was positive.
+#[inline(always)]
+pub(crate) fn eliminate_state<T: Float, const N: usize>(lower: &mut [T], state: usize) -> bool {
+    let (earlier, rest) = lower.split_at_mut_checked(triangle(state)).unwrap_or_default();
+    // What follows the pivot is not read.
+    let (Some(row), Some(pivot)) = (rest.first_chunk::<N>(), rest.get(state)) else { return false };
+    symmetric::subtract_outer(earlier, pivot.recip(), row);
+    *pivot > T::zero()
 }
 
 /// Whether each lane of a packed matrix passes [`is_semidefinite_packed`].
@@ -87,7 +121,11 @@ pub(crate) fn repair_packed<S: Real, const N: usize>(
     let loading = match S::plain(lower) {
         Some(values) if is_semidefinite_packed::<_, N>(values) => return Ok(Warnings::NONE),
         None if is_semidefinite_packed::<_, N>(&copy()) => return Ok(Warnings::NONE),
-        Some(values) if is_large(N) => least_loading::<_, N>(values, Vector::from_fn(allowance)),
+        Some(values) if is_large(N) => {
+            let mut allowances = Vector::zeros();
+            rolled::<N>().for_each(|i| allowances.set(i, allowance(i)));
+            least_loading::<_, N>(values, allowances)
+        }
         // A copy, so that a small covariance need not leave its registers until now.
         _ => least_loading::<_, N>(&copy(), Vector::from_fn(allowance)),
     };
@@ -122,7 +160,7 @@ pub(super) fn least_loading<T: Float, const N: usize>(
 ) -> Option<Vector<T, Len<N>>> {
     let (mut enough, mut loading) = (None, allowance);
     for _ in 0..tuning::LOADING_TRIALS {
-        let mut trial = Triangle::<T, N>::from_fn(|i, j| entry(lower, packed(i, j)));
+        let mut trial = Triangle::<T, N>::copied(lower);
         add_to_diagonal(&mut trial, &loading);
         if !is_semidefinite_packed::<T, N>(&trial) {
             break;
@@ -135,7 +173,7 @@ pub(super) fn least_loading<T: Float, const N: usize>(
 
 #[inline(always)]
 fn add_to_diagonal<S: Real, const N: usize>(lower: &mut [S], amounts: &Vector<S::Float, Len<N>>) {
-    for i in 0..N {
+    for i in rolled::<N>() {
         if let Some(variance) = lower.get_mut(packed(i, i)) {
             *variance = *variance + S::lift(amounts.at(i));
         }

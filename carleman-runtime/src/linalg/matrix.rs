@@ -297,6 +297,13 @@ impl<S: Number, const N: usize> Triangle<S, N> {
     }
 
     #[inline(always)]
+    pub(super) fn copied(lower: &[S]) -> Self {
+        let mut copy = Self([[S::zeroed(); N]; N]);
+        copy.iter_mut().zip(lower).take(triangle(N)).for_each(|(slot, value)| *slot = *value);
+        copy
+    }
+
+    #[inline(always)]
     pub(super) fn of(matrix: &Square<S, Len<N>>) -> Self {
         Self::from_fn(|i, j| matrix.at(j, i))
     }

@@ -8,6 +8,7 @@ mod horner;
 mod ldl;
 pub(crate) mod lyapunov;
 mod matrix;
+pub(crate) mod symmetric;
 mod unrolling;
 mod validate;
 
@@ -17,5 +18,5 @@ pub(crate) use horner::increment;
 pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, Square};
 pub(crate) use matrix::{Reader, pack, packed, triangle};
-pub(crate) use unrolling::{is_large, rolled, unrolled};
+pub(crate) use unrolling::{is_large, is_unrolled, rolled, unrolled};
 pub(crate) use validate::{check_covariance, check_variances};

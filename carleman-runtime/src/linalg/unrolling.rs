@@ -5,6 +5,11 @@ pub(crate) const fn is_large(states: usize) -> bool {
     states > crate::tuning::LARGEST_SMALL_STATE
 }
 
+/// Whether work on the covariance of so many states is written out, with every index a constant.
+pub(crate) const fn is_unrolled(states: usize) -> bool {
+    states <= crate::tuning::MAX_UNROLLED_STATES
+}
+
 /// The indices below `N`, for a loop that runs seldom. If they are many the optimizer is not told how
 /// many, or it would write the loop out at the cost of kilobytes.
 #[inline(always)]
@@ -26,4 +31,26 @@ pub(crate) fn unrolled<const N: usize>(mut body: impl FnMut(usize)) {
     if const { N > 24 } {
         (24..N).for_each(body);
     }
+}
+
+/// The same, until `body` returns false.
+#[inline(always)]
+pub(crate) fn unrolled_while<const N: usize>(mut body: impl FnMut(usize) -> bool) {
+    macro_rules! calls {
+        ($($index:literal)*) => {$(
+            if const { $index < N } && !body($index) {
+                return;
+            }
+        )*};
+    }
+    calls!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23);
+    if const { N > 24 } {
+        (24..N).all(body);
+    }
+}
+
+/// Calls `body` with each index below `N`, as [`unrolled`] does if `UNROLLED`, and otherwise in a loop.
+#[inline(always)]
+pub(crate) fn each_index<const N: usize, const UNROLLED: bool>(body: impl FnMut(usize)) {
+    if const { UNROLLED } { unrolled::<N>(body) } else { (0..N).for_each(body) }
 }

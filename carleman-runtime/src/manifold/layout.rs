@@ -222,8 +222,7 @@ impl Layout {
     }
 
     /// The greatest variance that a number can be mixed with by a reset.
-    pub(crate) fn mixed_variance<S: Real, Z: Size>(self, variances: &Vector<S, Z>, i: usize) -> S {
-        let variance = |i| variances.at(i);
+    pub(crate) fn mixed_variance<S: Real>(self, variance: impl Fn(usize) -> S, i: usize) -> S {
         match self.rotations().find(|first| (*first..first + 3).contains(&i)) {
             Some(first) => variance(first) + variance(first + 1) + variance(first + 2),
             None => variance(i),

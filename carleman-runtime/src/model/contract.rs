@@ -10,6 +10,7 @@ use crate::scalar::Number;
 use super::family::Family;
 use super::kernel::{Kernel, KernelRunner};
 use super::terms::Terms;
+use super::transition::SparseTransition;
 use super::wide::{Integrals, Projection};
 
 /// The moment equations with the cumulants above degree `D` neglected. Degree 1 stands for the EKF.
@@ -96,10 +97,8 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const FAMILY: Family;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
-    /// For a transition of many states, from the EKF's moments to the next; then to Σ (F − I)ᵢₖ²
-    /// Pₖₖ for each row of its Jacobian F; then to a sum that is finite if F is; and then to the noise:
-    /// its variances if it is diagonal, or else packed.
-    type EkfTransition: Kernel;
+    /// The sparse form of a transition of many states.
+    type Sparse: SparseTransition;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
     /// The number of distinct products of two outputs.

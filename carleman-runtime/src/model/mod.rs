@@ -20,6 +20,7 @@ mod table;
 mod terms;
 mod tiles;
 mod time_events;
+mod transition;
 mod verification;
 mod wide;
 
@@ -39,6 +40,8 @@ pub use switches::Switches;
 pub(crate) use system::{Prepared, System};
 pub use terms::Terms;
 pub(crate) use time_events::{Segment, TimeEvents};
+pub(crate) use transition::LinearizedTransition;
+pub use transition::SparseTransition;
 pub use verification::{Role, Verification};
 pub(crate) use wide::has;
 pub use wide::{Heading, Integrals, Nonlinearity, Projection};
@@ -59,6 +62,7 @@ pub mod generated {
     pub use super::table::*;
     pub use super::terms::*;
     pub use super::tiles::*;
+    pub use super::transition::*;
     pub use super::verification::*;
     pub use super::wide::*;
 }
@@ -94,6 +98,9 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// N (N + 1) / 2.
     #[doc(hidden)]
     type Triangle: Size;
+    /// The same if it has a [`SparseTransition`], and otherwise zero.
+    #[doc(hidden)]
+    type MarginRoom: Size;
     /// Whether it has neither a drift nor a diffusion.
     #[doc(hidden)]
     const __IS_STATIC: bool;

@@ -1,6 +1,6 @@
 //! Sparse matrices whose pattern is a constant and whose values come from a kernel.
 
-use crate::linalg::{Size, Square, Vector};
+use crate::linalg::{Size, Square};
 use crate::scalar::{Float, Number, Real};
 
 const BYTES: usize = 10;
@@ -45,22 +45,6 @@ impl Terms {
                 weight,
             }
         })
-    }
-
-    /// Removes the terms of the first row, and returns its number and its product with `matrix`.
-    #[inline(never)]
-    pub(super) fn take_row_times<S: Number, Z: Size>(
-        &mut self,
-        entries: &[S],
-        matrix: &Square<S, Z>,
-    ) -> Option<(usize, Vector<S, Z>)> {
-        let (row, mut product, mut taken) = (self.iter().next()?.row, Vector::zeros(), 0);
-        for term in self.iter().take_while(|term| term.row == row) {
-            product.add_multiple(term.unweighted(entries), matrix.rows().get(term.column)?);
-            taken += BYTES;
-        }
-        self.0 = self.0.get(taken..)?;
-        Some((row, product))
     }
 
     /// Adds Σ Bᵢ U Bᵢᵀ to `sum`, where the terms are those of the matrices Bᵢ.

@@ -21,13 +21,13 @@ type Tile<Q> = [Q; 4];
 #[derive(Clone, Copy)]
 struct Tiles<Q>([[Tile<Q>; SIDE]; SIDE]);
 
-/// Stands for a kernel whose outputs begin with a mean and a packed covariance. That is A P + P Aᵀ for
-/// rates, and otherwise A P Aᵀ, plus the covariance among the `Parts`.
+/// Stands for a kernel of the rates of a mean and a packed covariance. The latter are A P + P Aᵀ, plus
+/// those among the `Parts`.
 ///
 /// `Parts` gives the outputs but for those products, and then the entries of A. `Product` gives A x from
 /// x and those entries.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn tiled<S: Number, Parts: Kernel, Product: Kernel, const IS_RATES: bool, const N: usize>(
+pub fn tiled_rates<S: Number, Parts: Kernel, Product: Kernel, const N: usize>(
     inputs: Inputs<'_, S>,
     outside: &impl Outside<S>,
     output: &mut [S],
@@ -42,13 +42,24 @@ pub fn tiled<S: Number, Parts: Kernel, Product: Kernel, const IS_RATES: bool, co
     if let (Some(prior), Some(sources), Some(output)) =
         (inputs.state.get(range.clone()), sources.get(range.clone()), output.get_mut(range))
     {
-        S::by_quads(Products::<S, Product, IS_RATES, N> {
-            entries,
-            prior,
-            sources,
-            output,
-            product: PhantomData,
-        });
+        let product = PhantomData;
+        S::by_quads(Products::<S, Product, true, N> { entries, prior, sources, output, product });
+    }
+}
+
+/// A [`SparseTransition::propagate`](super::SparseTransition::propagate), with `Product` as above.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn tiled_transition<S: Number, Product: Kernel, const N: usize>(
+    entries: &[S],
+    variances: &[S],
+    prior: &[S],
+    output: &mut [S],
+) {
+    if let (Some(prior), Some(sources), Some(output)) =
+        (prior.get(..triangle(N)), variances.get(..N), output.get_mut(..triangle(N)))
+    {
+        let product = PhantomData;
+        S::by_quads(Products::<S, Product, false, N> { entries, prior, sources, output, product });
     }
 }
 
@@ -62,6 +73,7 @@ fn copy<S: Copy>(from: &[S], to: &mut [S], range: Range<usize>) {
 struct Products<'a, S, K, const IS_RATES: bool, const N: usize> {
     entries: &'a [S],
     prior: &'a [S],
+    /// What to add: a packed matrix to rates, and a diagonal to a transition.
     sources: &'a [S],
     output: &'a mut [S],
     product: PhantomData<K>,
@@ -80,38 +92,30 @@ impl<S: Number, K: Kernel, const IS_RATES: bool, const N: usize> ByQuads<S>
         each_lower::<N>(
             #[inline(always)]
             |row, column| {
-                let mut tile = whole.at(row, column);
-                if IS_RATES {
-                    tile.iter_mut()
-                        .zip(product.at(row, column))
-                        .for_each(|(own, other)| *own = *own + other);
-                }
-                pack(tile, row, column, self.sources, self.output);
+                let (tile, other) = (whole.at(row, column), product.at(row, column));
+                unrolled::<4>(
+                    #[inline(always)]
+                    |k| {
+                        let (own, i) = (tile[k % 4], 4 * row + k);
+                        let line = triangle(i)..triangle(i + 1);
+                        let sum = if IS_RATES {
+                            let sources = self.sources.get(line.clone()).unwrap_or_default();
+                            own + other[k % 4] + Q::load(sources, 4 * column)
+                        } else if let Some(variance) = self.sources.get(i).filter(|_| row == column)
+                        {
+                            own + Q::gather(|lane| if lane == k { *variance } else { S::zeroed() })
+                        } else {
+                            own
+                        };
+                        // Whole vectors would overlap the next line, and a load of what two stores wrote is slow.
+                        if let Some(output) = self.output.get_mut(line) {
+                            sum.store(output, 4 * column);
+                        }
+                    },
+                );
             },
         );
     }
-}
-
-/// Writes the part of a tile that is in the lower triangle, plus the same part of `sources`.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn pack<Q: Quad>(
-    tile: Tile<Q>,
-    row: usize,
-    column: usize,
-    sources: &[Q::Float],
-    output: &mut [Q::Float],
-) {
-    unrolled::<4>(
-        #[inline(always)]
-        |k| {
-            // Whole vectors would overlap the next line, and a load of what two stores wrote is slow.
-            let line = triangle(4 * row + k)..triangle(4 * row + k + 1);
-            if let (Some(sources), Some(output)) = (sources.get(line.clone()), output.get_mut(line))
-            {
-                (tile[k % 4] + Q::load(sources, 4 * column)).store(output, 4 * column);
-            }
-        },
-    );
 }
 
 /// One tile of the lower triangle. Rows past the last are zero.

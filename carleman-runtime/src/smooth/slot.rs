@@ -138,7 +138,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
         layout.reset(&mut covariance, &shift);
         let allowance = |i| {
             form.errors.at(i) * T::constant(tuning::SMOOTHER_REPAIR_ERRORS)
-                + layout.mixed_variance(&before.diagonal(), i)
+                + layout.mixed_variance(|k| before.at(k, k), i)
                     * rounding(tuning::SMOOTHER_REPAIR_ROUNDINGS * N)
         };
         if definite::repair(&mut covariance, allowance).is_err() || !mean.is_finite() {

@@ -4,6 +4,19 @@
 /// work on its rows. Larger gives more flash, and spills. Tuned: on the benchmarks.
 pub(crate) const LARGEST_SMALL_STATE: usize = 6;
 
+/// Up to so many states, the product of two vectors is subtracted from a covariance by code that is
+/// written out. Loops take twice the instructions, and less flash. Tuned: on the firmware.
+pub(crate) const MAX_UNROLLED_STATES: usize = 24;
+
+/// The same for the reset of a rotation. Tuned: on the firmware.
+pub(crate) const MAX_UNROLLED_RESET: usize = if cfg!(target_os = "none") { 16 } else { 24 };
+
+/// The most entries in the columns that one output of a sensor reads, for which the sensor has its own
+/// copy of the update. That saves a third of its instructions, for 20 bytes of flash an entry. Tuned: on
+/// the firmware.
+pub(crate) const MAX_UNROLLED_ENTRIES: usize =
+    if cfg!(target_os = "none") { 27 } else { usize::MAX };
+
 /// The roundings for each state that an update or a transition may have left in a variance, and that
 /// a repair may therefore add. Larger hides real failures; smaller refuses singular covariances.
 /// Judgement.
@@ -39,17 +52,30 @@ pub(crate) const SINGLE_ALLOWANCE: usize = 4;
 
 /// The greatest margin of definiteness that is tried. Larger lasts longer, but correlated states
 /// fail it, which wastes a factorization. Judgement.
-pub(crate) const GREATEST_MARGIN: f64 = 1.0 / 16.0;
+pub(crate) const GREATEST_MARGIN: f64 = 1.0 / 4.0;
 
-/// The factors by which the next margin to try changes after a success, after a failure, and after
-/// a pause. Nearer 1 follows a changing correlation more slowly. Judgement.
-pub(crate) const MARGIN_GROWTH: f64 = 1.25;
-pub(crate) const MARGIN_CUT: f64 = 0.4;
-pub(crate) const MARGIN_RECOVERY: f64 = 2.0;
+/// The factors by which the next margin to try changes after a success, and after a failure. Nearer 1
+/// follows a changing correlation more slowly. Judgement.
+pub(crate) const MARGIN_GROWTH: f64 = 2.0;
+pub(crate) const MARGIN_CUT: f64 = 1.0 / 8.0;
 
-/// A margin is tried only if it would last for so many transitions. Smaller wastes factorizations.
+/// The transitions over which one factorization is spread. Fewer prove a covariance that is nearer to
+/// singular, and raise the cost of the worst call. Tuned: on the firmware.
+pub(crate) const MARGIN_CALLS: usize = 4;
+
+/// A margin is renewed below the first of these multiples of what would outlast two factorizations. Below
+/// the second, no failure can be afforded, and no more than that is tried. Larger factorizes more often.
+/// Tuned: on simulated flights of three inertial filters.
+pub(crate) const MARGIN_RESERVES: [f64; 2] = [8.0, 2.0];
+
+/// The roundings for each state that are kept for a sample, which may come at any time. Larger
+/// factorizes more often. Tuned: on the same flights.
+pub(crate) const MARGIN_FOR_A_SAMPLE: usize = 4;
+
+/// The weight of each transition in the running mean of what a margin loses. Smaller is slow to see
+/// samples begin, and larger forgets them between two. Judgement.
+pub(crate) const MARGIN_LOSS_WEIGHT: f64 = 1.0 / 16.0;
+
+/// The least margin that a prior is tested for. Smaller slows the start from a singular prior.
 /// Judgement.
-pub(crate) const MARGIN_PAYBACK: i32 = 4;
-
-/// Otherwise none is tried for so many. Larger misses a return to short steps. Judgement.
-pub(crate) const MARGIN_PAUSE: u8 = 32;
+pub(crate) const LEAST_PRIOR_MARGIN: f64 = 1e-4;

@@ -7,14 +7,14 @@
 //! needs one division and no inverse, and two precise sensors under a vague prior never meet in a
 //! matrix that rounding has made singular. Correlated noises are decorrelated first, by LDLᵀ.
 
-use num_traits::{Float as _, Zero};
+use num_traits::{Float as _, One, Zero};
 
 use super::innovation::Innovation;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::{RelativeGaussian, Update, Updater};
-use crate::covariance::{Covariance, SparseRow, update_rounding};
+use crate::covariance::{Covariance, Pattern, ScalarSample, SparseRow, update_rounding};
 use crate::error::Error;
-use crate::linalg::{Ldl, Len, Square, Vector, unrolled};
+use crate::linalg::{Ldl, Len, Square, Vector, is_large, rolled, unrolled};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::special::{LN_TAU, ln};
@@ -76,8 +76,11 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
         problem: &Problem<'_, M, P, S, ID, N, Y>,
         covariance: &mut P::Covariance<S>,
     ) -> Result<Update<S, N, Y>, Error> {
-        let (before, predicted) = (covariance.variances(), self.innovation_covariance(covariance));
+        let joint =
+            if const { Y > 1 } { Some(self.innovation_covariance(covariance)) } else { None };
         let Sequential { shift, nis, variances } = self.process(covariance)?;
+        let is_imprecise = self.is_imprecise(problem.belief.slots::<N>(), covariance);
+        let predicted = joint.unwrap_or(Square::from_fn(|a, _| variances.at(a)));
         let constant =
             S::Float::constant(LN_TAU) * S::Float::from_count(problem.sample.components());
         let log_likelihood =
@@ -93,7 +96,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
             nis.value(),
             log_likelihood.value(),
         );
-        if self.is_imprecise(&before, &covariance.variances()) && !innovation.rejected {
+        if is_imprecise && !innovation.rejected {
             innovation.warn(Fallback::Imprecise);
         }
         Ok(Update { shift, log_likelihood, nis, innovation })
@@ -129,8 +132,8 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
             #[inline(always)]
             |a, h| {
                 let innovation = self.residual.values.at(a) - h.dot(|i| shift.at(i));
-                let update = covariance.update(h, self.residual.noise.at(a, a));
-                shift.add_multiple(innovation, &update.gain);
+                let sample = ScalarSample { innovation, noise: self.residual.noise.at(a, a) };
+                let update = covariance.update(h, sample, &mut shift);
                 nis = nis + innovation * (S::constant(1.0) / update.variance) * innovation;
                 variances.set(a, update.variance);
                 is_singular |= update.is_singular;
@@ -167,12 +170,11 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         self.for_each_row(
             #[inline(always)]
             |a, h| {
-                let cross = prior.times(h);
                 self.for_each_row(
                     #[inline(always)]
                     |b, other| {
                         if b <= a {
-                            sum.add_at(a, b, other.dot(|s| cross.at(s)));
+                            sum.add_at(a, b, prior.between(h, other));
                             sum.set(b, a, sum.at(a, b));
                         }
                     },
@@ -185,38 +187,44 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
     /// Whether a state that is seen only through others is left with a variance that is mostly the
     /// rounding of its prior one. After an exact sample, that is as it should be.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn is_imprecise(&self, before: &Vector<S, Len<N>>, after: &Vector<S, Len<N>>) -> bool {
-        let (LinearizedMeasurement { jacobian, noise, .. }, mut is_lost) = (self.residual, false);
-        unrolled::<N>(
+    fn is_imprecise<C: Covariance<S, N>>(&self, prior: &[S], posterior: &mut C) -> bool {
+        let least = rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS);
+        if const { is_large(N) } && posterior.end_updates(prior) * least < S::Float::one() {
+            return false;
+        }
+        let (mut is_inexact, mut measured) = (true, 0);
+        self.for_each_row(
             #[inline(always)]
-            |i| {
-                let least =
-                    rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS) * before.at(i).value();
-                let mut is_own_lost = after.at(i).value() < least;
-                for a in 0..Y {
-                    is_own_lost &=
-                        jacobian.at(a, i).value().is_zero() & !noise.at(a, a).value().is_zero();
-                }
-                is_lost |= is_own_lost;
+            |a, h| {
+                is_inexact &= !self.residual.noise.at(a, a).value().is_zero();
+                h.for_each(
+                    #[inline(always)]
+                    |s, value| measured |= u64::from(!value.value().is_zero()) << (s % 64),
+                );
             },
         );
-        is_lost
+        let test = match is_large(N) {
+            true => has_lost_variance_shared::<S, C, N>,
+            false => has_lost_variance::<S, C, N>,
+        };
+        is_inexact && test(!measured, prior, posterior.slots())
     }
 
     #[inline(always)]
-    fn for_each_row(&self, mut visit: impl FnMut(usize, &SparseRow<S, N>)) {
-        let values = |a| self.residual.jacobian.row(a);
+    fn for_each_row(&self, mut visit: impl FnMut(usize, &SparseRow<'_, S, N>)) {
+        let rows = self.residual.jacobian.rows();
         let Some(patterns) = self.patterns else {
-            for a in 0..Y {
-                visit(a, &SparseRow { values: values(a), pattern: None });
+            for (a, values) in rows.iter().enumerate() {
+                visit(a, &SparseRow { values, pattern: Pattern::Unknown });
             }
             return;
         };
         unrolled::<Y>(
             #[inline(always)]
             |a| {
-                let pattern = Some(patterns.get(a).copied().unwrap_or(0));
-                visit(a, &SparseRow { values: values(a), pattern });
+                if let (Some(values), Some(bits)) = (rows.get(a), patterns.get(a)) {
+                    visit(a, &SparseRow { values, pattern: Pattern::Constant(*bits) });
+                }
             },
         );
     }
@@ -248,14 +256,46 @@ where
     }
 }
 
+/// Whether any of these `states` has a posterior variance that is mostly the rounding of its prior one.
+#[inline(always)]
+fn has_lost_variance<S: Real, C: Covariance<S, N>, const N: usize>(
+    states: u64,
+    prior: &[S],
+    posterior: &[S],
+) -> bool {
+    let least = rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS);
+    rolled::<N>().fold(false, |is_lost, i| {
+        let (before, after) =
+            (C::variance_in(prior, i).value(), C::variance_in(posterior, i).value());
+        is_lost | ((states >> (i % 64) & 1 == 1) & (after < least * before))
+    })
+}
+
+#[cold]
+#[inline(never)]
+fn has_lost_variance_shared<S: Real, C: Covariance<S, N>, const N: usize>(
+    states: u64,
+    prior: &[S],
+    posterior: &[S],
+) -> bool {
+    has_lost_variance::<S, C, N>(states, prior, posterior)
+}
+
 /// The logarithm of the determinant, from the variance of each component given those before it.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn log_product<S: Real, const Y: usize>(variances: &Vector<S, Len<Y>>) -> S {
     let product = (1..Y).fold(variances.at(0), |product, a| product * variances.at(a));
     // One logarithm, unless the product has left the range of the float.
     if Y == 1 || product.value().is_normal() {
-        ln(product)
+        shared_ln(product)
     } else {
-        variances.iter().fold(S::zeroed(), |sum, variance| sum + ln(*variance))
+        variances.iter().fold(S::zeroed(), |sum, variance| sum + shared_ln(*variance))
     }
+}
+
+/// A microcontroller keeps one copy for all sensors.
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn shared_ln<S: Real>(x: S) -> S {
+    ln(x)
 }

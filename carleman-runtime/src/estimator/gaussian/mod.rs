@@ -7,6 +7,7 @@
 //! All is generic over the number, so that a fit differentiates the very filter that ships.
 
 mod predict;
+mod sparse_transition;
 mod transition;
 mod update;
 
@@ -14,11 +15,11 @@ use core::fmt;
 
 use super::bounds::Bounds;
 use super::{Estimator, EstimatorState};
-use crate::covariance::{Belief, Covariance, Margin, update_rounding};
+use crate::covariance::{Belief, Covariance, Margin, MarginChange, update_rounding};
 use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
-use crate::linalg::{Compensated, Len, Size, Square, Vector, is_large};
+use crate::linalg::{Compensated, Len, Size, Square, Vector};
 use crate::manifold::Nominal;
 use crate::model::{Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
@@ -36,11 +37,14 @@ pub struct GaussianState<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usi
     pub(crate) belief: Belief<S, P::Moments>,
     pub(crate) nominal: Nominal<S, M::Quaternions>,
     pub(crate) log_likelihood: Compensated<S, Len<1>>,
-    /// Whatever changes an EKF's covariance, other than its transition kernel, must call `forget_margin`.
-    margin: Margin<S::Float>,
+    /// Whatever changes the covariance must tell this, or call `forget_margin`.
+    margin: Margin<S::Float, M::MarginRoom>,
 }
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
+    const KEEPS_MARGIN: bool =
+        M::MarginRoom::LEN > 0 && !S::HAS_DERIVATIVES && P::Covariance::<S>::IS_TRIANGLE;
+
     /// Starts from `prior`, whose mean is `mean`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(
@@ -55,14 +59,17 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         }
         let given = prior.square();
         let covariance = Square::from_fn(|i, j| S::lift(scalar_of(given.at(i, j))));
-        let belief = Belief::new(&mean, P::Covariance::<S>::from_matrix(&covariance).slots());
-        Self {
+        let mut state = Self {
             time,
-            belief,
+            belief: Belief::new(&mean, P::Covariance::<S>::from_matrix(&covariance).slots()),
             nominal,
             log_likelihood: Compensated::new(Vector::zeros()),
             margin: Margin::new(),
+        };
+        if const { Self::KEEPS_MARGIN } {
+            state.margin.establish::<N>(S::plain(state.belief.slots::<N>()).unwrap_or_default());
         }
+        state
     }
 
     /// The mean as users see it.
@@ -75,6 +82,11 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     #[inline(always)]
     pub(crate) fn covariance(&self) -> P::Covariance<S> {
         self.belief.load()
+    }
+
+    #[inline(always)]
+    fn variances(&self) -> Vector<S, Len<N>> {
+        P::Covariance::<S>::variances_in(self.belief.slots::<N>())
     }
 
     #[inline(always)]
@@ -152,9 +164,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         if !nominal.values().is_finite() {
             return Err(Error::Diverged);
         }
-        let allowance =
-            |i| update_rounding::<S, N>(layout.mixed_variance(&self.covariance().variances(), i));
-        Ok(Injected { nominal, warnings: covariance.repair(allowance)? })
+        let change = covariance.margin_change();
+        if self.margin.survives(&change) {
+            return Ok(Injected { nominal, change, warnings: Warnings::NONE });
+        }
+        let variance = |i| P::Covariance::<S>::variance_in(self.belief.slots::<N>(), i);
+        let allowance = |i| update_rounding::<S, N>(layout.mixed_variance(variance, i));
+        Ok(Injected { nominal, change, warnings: covariance.repair(allowance)? })
     }
 
     /// Injects the errors that a prediction or a transition has left. What the propagator carries
@@ -173,36 +189,45 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             matrix: M::__LAYOUT.reset_jacobian(&errors),
             noise: Square::zeros(),
         });
-        let Injected { nominal, warnings } =
+        let Injected { nominal, change, warnings } =
             self.inject_and_check(&mut mean, &mut covariance).or(Err(Error::Diverged))?;
         self.nominal = nominal;
         self.belief.set_mean(&mean);
-        self.belief.store::<N>(covariance.slots());
+        covariance.store(self.belief.slots_mut::<N>());
         self.belief.truncate::<N>();
+        self.margin.follow(&change);
         Ok(warnings)
     }
 
     /// The moments of a wide error say little of its rotation. The EKF claims nothing.
     fn rotation_warnings(&self) -> Warnings {
         let limit = S::Float::constant(tuning::WIDE_ROTATION_VARIANCE);
-        let is_wide = |first| {
-            self.covariance().variances().iter().skip(first).take(3).any(|own| own.value() > limit)
-        };
+        let is_wide =
+            |first| self.variances().iter().skip(first).take(3).any(|own| own.value() > limit);
         Fallback::Doubtful.when(P::SENSOR_DEGREE > 1 && M::__LAYOUT.rotations().any(is_wide))
     }
 
-    /// Only a large filter ever has one.
+    /// Drops the higher moments, and the rounding errors kept for a covariance that has been replaced.
     #[inline(always)]
-    fn forget_margin(&mut self) {
-        if const { is_large(N) } {
-            self.margin.forget();
+    fn restart_from(&mut self, mean: &Compensated<S, Len<N>>) {
+        // Only a drift leaves such errors.
+        if const { !M::__IS_STATIC } {
+            self.belief.moments.carry.fill(S::Carry::default());
         }
+        self.belief.set_mean(mean);
+        self.belief.truncate::<N>();
+    }
+
+    #[inline(always)]
+    pub(super) fn forget_margin(&mut self) {
+        self.margin.forget();
     }
 }
 
-/// The nominal state after an injection, and whether the covariance needed a repair.
+/// The nominal state after an injection, and how the covariance has fared.
 struct Injected<S: Real, R: Size> {
     nominal: Nominal<S, R>,
+    change: MarginChange<S::Float>,
     warnings: Warnings,
 }
 

@@ -1,13 +1,11 @@
 //! A transition of one Gaussian.
 
-use num_traits::{Float as _, Zero};
-
 use super::GaussianState;
-use crate::covariance::{Covariance, CovarianceChange, repair_transition};
-use crate::error::{Error, Input};
-use crate::linalg::{Compensated, Len, Size, Vector, check_variances, definite, is_large};
+use crate::covariance::Covariance;
+use crate::error::Error;
+use crate::linalg::Compensated;
 use crate::manifold::Nominal;
-use crate::model::{Kernel, Model, Sensing, System, has};
+use crate::model::{Model, Sensing, SparseTransition, System, has};
 use crate::propagate::{Map, Mapped, Propagator, Variational, Work};
 use crate::scalar::Real;
 use crate::warnings::Warnings;
@@ -26,36 +24,30 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     {
         let system = self.system_for::<ID, N>(system)?;
 
-        let warnings = if const { Self::has_kernel::<ID, V>() && Self::has_diagonal_noise::<ID>() }
-        {
-            self.transition_by_kernel::<ID>(&system).map_err(|error| system.diagnose(error))?
-        } else if const { Self::has_kernel::<ID, V>() }
-            && let Ok(warnings) = self.transition_by_kernel::<ID>(&system)
-        {
-            warnings
+        let warnings = if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
+            self.sparse_transition::<ID>(&system, None).map_err(|error| system.diagnose(error))?
         } else {
             self.transition_by_map::<ID>(propagator, system, variational)?
         };
         Ok(Work { warnings, ..Work::default() })
     }
 
-    /// Whether [`Self::transition_by_kernel`] gives the propagator's own result.
-    const fn has_kernel<const ID: usize, V: Variational<S, N>>() -> bool
+    /// Whether the transition has a sparse form, and this call can use it.
+    const fn is_sparse<const ID: usize, V: Variational<S, N>>() -> bool
     where
         M: Sensing<ID, N>,
     {
-        let is_linear = M::LINEAR && M::NOISE_STATES.is_empty() && M::__LAYOUT.is_plain();
-        let suits = V::IS_ABSENT && !S::HAS_DERIVATIVES && P::Covariance::<S>::IS_TRIANGLE;
-        is_large(N) && has::<M::EkfTransition>() && suits && (P::SENSOR_DEGREE == 1 || is_linear)
+        has::<<M::Sparse as SparseTransition>::Linearization>()
+            && Self::KEEPS_MARGIN
+            && V::IS_ABSENT
     }
 
-    /// Whether that kernel gives the noise as its variances. It can then name every failure itself, and
-    /// no square matrix is linked. Any other noise may need the checks of a whole matrix.
-    const fn has_diagonal_noise<const ID: usize>() -> bool
+    /// Whether the propagator's result is the EKF's.
+    const fn is_linearized<const ID: usize>() -> bool
     where
         M: Sensing<ID, N>,
     {
-        <M::EkfTransition as Kernel>::Output::LEN == 3 * N + M::Triangle::LEN + 1
+        P::SENSOR_DEGREE == 1 || (M::LINEAR && M::NOISE_STATES.is_empty() && M::__LAYOUT.is_plain())
     }
 
     #[inline(never)]
@@ -83,63 +75,6 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             warnings |= state.inject_error(&mut carried)? | state.rotation_warnings();
         }
         (*self, *variational) = (state, carried);
-        Ok(warnings)
-    }
-
-    /// The EKF's transition of many states, by a generated kernel that knows the Jacobian's zeros.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn transition_by_kernel<const ID: usize>(
-        &mut self,
-        system: &System<'_, M, S>,
-    ) -> Result<Warnings, Error>
-    where
-        M: Sensing<ID, N>,
-    {
-        let mut output = system.run::<M::EkfTransition>(self.time, &self.belief.moments.values);
-        let mut mean = Compensated::new(Vector::<S, Len<N>>::padded(&output, S::zeroed()));
-        let before = self.belief.slots::<N>();
-        let rest = output.get_mut(N..).unwrap_or_default();
-        let (after, rest) = rest.split_at_mut_checked(before.len()).unwrap_or_default();
-        let plain = |numbers| S::plain(numbers).unwrap_or_default();
-        let (departures, rest) = plain(rest).split_at_checked(N).unwrap_or_default();
-        let (jacobian_sum, noise) = rest.split_first().ok_or(Error::Diverged)?;
-
-        let is_semidefinite = definite::is_semidefinite_packed::<S::Float, N>;
-        if const { Self::has_diagonal_noise::<ID>() } {
-            check_variances(
-                &Vector::<_, Len<N>>::padded(noise, S::Float::zero()),
-                Input::TransitionNoise,
-            )?;
-        } else if !is_semidefinite(noise) {
-            return Err(Error::Indefinite(Input::TransitionNoise));
-        }
-        let (is_finite, mut nominal) =
-            (mean.values.is_finite(), Nominal::new(system.output_nominal()));
-        nominal.inject_error(M::__LAYOUT, &mut mean);
-        if !(is_finite && jacobian_sum.is_finite() && nominal.values().is_finite()) {
-            return Err(Error::Domain);
-        }
-
-        let change = CovarianceChange {
-            before: plain(before),
-            after: S::plain(after).unwrap_or_default(),
-            departures,
-        };
-        let mut margin = self.margin;
-        // Mixtures and particles change a Gaussian of a higher degree, and know of no margin.
-        let is_valid = if const { P::SENSOR_DEGREE == 1 && Self::has_diagonal_noise::<ID>() } {
-            margin.admits::<N>(&change)
-        } else {
-            margin.forget();
-            is_semidefinite(change.after)
-        };
-        let warnings = if is_valid {
-            Warnings::NONE
-        } else {
-            repair_transition::<S, N>(after, plain(before), departures)?
-        };
-        self.belief.restart(&mean, after);
-        (self.nominal, self.margin) = (nominal, margin);
         Ok(warnings)
     }
 }

@@ -7,12 +7,14 @@ use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
 use crate::likelihood::{Pit, Sample};
+use crate::linalg::{Len, Vector, is_large, unrolled};
 use crate::manifold::SecondOrderInflation;
 use crate::model::{Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::propagate::wide::AuxiliaryMoments;
 use crate::scalar::Real;
 use crate::update::{Innovation, Problem, Update};
+use crate::warnings::Warnings;
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
     /// Takes a sample of the sensor `ID`. One whose likelihood is not `GAUSSIAN` fills `pits`.
@@ -33,21 +35,27 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             sample.check::<M, ID>()?;
             let (time, belief) = (self.time, &self.belief);
             let problem = Problem::<M, P, S, ID, N, Y> { propagator, system, time, belief, sample };
-            let covariance = &mut problem.covariance();
-            let update = problem
-                .solve_if_nearly_linear(covariance)
-                .map_err(|error| system.diagnose(error))?;
-            // As a constant, so that an EKF neither compiles nor links the rest.
-            if const {
-                Problem::<M, P, S, ID, N, Y>::IS_ALWAYS_NEARLY_LINEAR
-                    && !Self::may_inflate::<ID, Y>()
-            } {
-                return self.accept(&update.ok_or(Error::Diverged)?, covariance, bounds);
-            }
-            if let Some(update) = &update
-                && self.inflated_prior::<ID, Y>(update, covariance).is_none()
-            {
-                return self.accept(update, covariance, bounds);
+            let (covariance, mut is_inflated) = (&mut P::Covariance::<S>::zero(), false);
+            covariance.load(belief.slots::<N>());
+            loop {
+                let update = problem
+                    .solve_if_nearly_linear(covariance)
+                    .map_err(|error| system.diagnose(error))?;
+                // As a constant, so that an EKF neither compiles nor links the rest.
+                if const { Problem::<M, P, S, ID, N, Y>::IS_ALWAYS_NEARLY_LINEAR } {
+                    let update = update.as_ref().ok_or(Error::Diverged)?;
+                    if is_inflated || !self.inflate_prior::<ID, Y>(update, covariance) {
+                        return self.accept(update, covariance, bounds);
+                    }
+                    is_inflated = true;
+                    continue;
+                }
+                match &update {
+                    Some(update) if !self.inflate_prior::<ID, Y>(update, covariance) => {
+                        return self.accept(update, covariance, bounds);
+                    }
+                    _ => break,
+                }
             }
             cold_path();
         }
@@ -80,11 +88,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         };
         let mut covariance = self.covariance();
         let mut solution = solve(&self.belief, &mut covariance)?;
-        if GAUSSIAN
-            && let Some(inflated) = self.inflated_prior::<ID, Y>(&solution.update, &covariance)
-        {
+        if GAUSSIAN && self.inflate_prior::<ID, Y>(&solution.update, &mut covariance) {
             let mut belief = self.belief;
-            covariance = inflated;
             belief.store::<N>(covariance.slots());
             solution = solve(&belief, &mut covariance)?;
         }
@@ -105,33 +110,31 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         M::__LAYOUT.spatial != 0 && (P::SENSOR_DEGREE > 1 || M::LAYOUT.spatial != 0)
     }
 
-    /// The prior's covariance with its second-order inflation, if the update has turned a rotation so
-    /// far that it must be redone from that.
+    /// Whether the update has turned a rotation so far that it must be redone. If so, `covariance` goes
+    /// from the posterior's to the prior's, with its second-order inflation.
     #[inline(always)]
-    fn inflated_prior<const ID: usize, const Y: usize>(
+    fn inflate_prior<const ID: usize, const Y: usize>(
         &self,
         update: &Update<S, N, Y>,
-        posterior: &P::Covariance<S>,
-    ) -> Option<P::Covariance<S>>
+        covariance: &mut P::Covariance<S>,
+    ) -> bool
     where
         M: Sensing<ID, Y>,
     {
         if const { !Self::may_inflate::<ID, Y>() } {
-            return None;
+            return false;
         }
-        let (errors, before) =
-            (&(self.belief.mean() + update.shift), self.covariance().variances());
+        let (errors, before) = (&(self.belief.mean() + update.shift), self.variances());
         let prior = (P::SENSOR_DEGREE > 1).then_some(&*before);
         let inflation = SecondOrderInflation { layout: M::__LAYOUT, errors, prior };
-        (!update.innovation.rejected && inflation.is_significant(&posterior.variances())).then(
-            || {
-                let mut covariance = self.covariance();
-                for first in M::__LAYOUT.rotations() {
-                    (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
-                }
-                covariance
-            },
-        )
+        if update.innovation.rejected || !inflation.is_significant(&covariance.variances()) {
+            return false;
+        }
+        covariance.load(self.belief.slots::<N>());
+        for first in M::__LAYOUT.rotations() {
+            (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
+        }
+        true
     }
 
     /// Checks a posterior and stores it, unless the sample was rejected or empty.
@@ -146,21 +149,60 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         if innovation.accepted() == 0 {
             return Ok(innovation);
         }
+        let Update { shift, log_likelihood, .. } = update;
+        let Stored { is_bounded, warnings } = if const { is_large(N) } {
+            self.store_posterior_shared(shift, *log_likelihood, covariance, bounds)?
+        } else {
+            self.store_posterior(shift, *log_likelihood, covariance, bounds)?
+        };
+        innovation.bounded = is_bounded;
+        innovation.warn(warnings);
+        Ok(innovation)
+    }
+
+    /// One copy for all sensors.
+    #[inline(never)]
+    fn store_posterior_shared(
+        &mut self,
+        shift: &Vector<S, Len<N>>,
+        log_likelihood: S,
+        covariance: &mut P::Covariance<S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+    ) -> Result<Stored, Error> {
+        self.store_posterior(shift, log_likelihood, covariance, bounds)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn store_posterior(
+        &mut self,
+        shift: &Vector<S, Len<N>>,
+        log_likelihood: S,
+        covariance: &mut P::Covariance<S>,
+        bounds: Option<&Bounds<S::Float, N>>,
+    ) -> Result<Stored, Error> {
         let (mut mean, mut total) = (self.belief.compensated_mean::<N>(), self.log_likelihood);
-        total.add_at(0, update.log_likelihood);
-        for i in 0..N {
-            mean.add_at(i, update.shift.at(i));
-        }
+        total.add_at(0, log_likelihood);
+        unrolled::<N>(
+            #[inline(always)]
+            |i| mean.add_at(i, shift.at(i)),
+        );
         if !(mean.values.is_finite() & total.values.is_finite()) {
             return Err(Error::Diverged);
         }
-        innovation.bounded = bounds.is_some_and(|bounds| bounds.project(&mut mean));
-        let Injected { nominal, warnings } = self.inject_and_check(&mut mean, covariance)?;
-        innovation.warn(warnings);
+        let is_bounded = bounds.is_some_and(|bounds| bounds.project(&mut mean));
+        let Injected { nominal, change, warnings } =
+            self.inject_and_check(&mut mean, covariance)?;
 
-        self.belief.restart(&mean, covariance.slots());
+        self.restart_from(&mean);
+        covariance.store(self.belief.slots_mut::<N>());
         (self.belief.is_doubtful, self.nominal, self.log_likelihood) = (false, nominal, total);
-        self.forget_margin();
-        Ok(innovation)
+        self.margin.follow(&change);
+        Ok(Stored { is_bounded, warnings })
     }
+}
+
+/// What was done to a posterior before it was stored.
+struct Stored {
+    is_bounded: bool,
+    warnings: Warnings,
 }

@@ -1,0 +1,107 @@
+//! The EKF's transition of many states, P ← F P Fᵀ + Q, in place and by the Jacobian's sparsity.
+
+use core::hint::cold_path;
+
+use num_traits::{Float as _, Zero};
+
+use super::GaussianState;
+use crate::covariance::{MarginChange, MovedRow, repair_transition};
+use crate::error::{Error, Input};
+use crate::linalg::{Compensated, Len, Vector, check_variances, rolled, symmetric};
+use crate::manifold::Nominal;
+use crate::model::{LinearizedTransition, Model, Sensing, SparseTransition, System};
+use crate::propagate::Propagator;
+use crate::scalar::Real;
+use crate::warnings::Warnings;
+
+impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
+    /// `shift` is added to the EKF's mean.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn sparse_transition<const ID: usize>(
+        &mut self,
+        system: &System<'_, M, S>,
+        shift: Option<&Vector<S, Len<N>>>,
+    ) -> Result<Warnings, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let moments = &self.belief.moments.values;
+        let output =
+            system.run::<<M::Sparse as SparseTransition>::Linearization>(self.time, moments);
+        let linearized = LinearizedTransition::read::<M::Sparse, N>(&output);
+        let noise = Vector::<S, Len<N>>::padded(linearized.variances, S::zeroed());
+        check_variances(&noise.values(), Input::TransitionNoise)?;
+
+        let mean = Vector::<S, Len<N>>::padded(linearized.mean, S::zeroed());
+        let mut mean = Compensated::new(shift.map_or(mean, |shift| mean + *shift));
+        let (is_finite, mut nominal) =
+            (mean.values.is_finite(), Nominal::new(system.output_nominal()));
+        // The error of a rotation in space is mostly known to be zero.
+        if M::__LAYOUT.rotation_entries().any(|i| !mean.values.at(i).vanishes()) {
+            nominal.inject_error(M::__LAYOUT, &mut mean);
+        }
+        if !(is_finite && nominal.values().is_finite()) {
+            return Err(Error::Domain);
+        }
+
+        let mut before = Vector::<S, M::Triangle>::zeros();
+        symmetric::copy_inline::<S, M::Triangle, N>(self.belief.slots::<N>(), &mut before);
+        let outcome = self.propagate_in_place::<M::Sparse>(&linearized, &before);
+        if outcome.is_ok() {
+            self.restart_from(&mean);
+            self.nominal = nominal;
+        } else {
+            symmetric::copy::<S, M::Triangle, N>(&before, self.belief.slots_mut::<N>());
+        }
+        outcome
+    }
+
+    /// After an error the covariance is of no use, and the margin is as it was.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn propagate_in_place<T: SparseTransition>(
+        &mut self,
+        linearized: &LinearizedTransition<'_, S>,
+        before: &[S],
+    ) -> Result<Warnings, Error> {
+        let after = self.belief.slots_mut::<N>();
+        T::propagate(linearized.entries, linearized.variances, before, after);
+        T::add_correlated_noise(linearized.correlated, after)?;
+
+        let at = |values: &[S], k: usize| values.get(k).map_or(S::Float::zero(), |own| own.value());
+        let variances = Vector::<S, Len<N>>::from_fn(|i| symmetric::entry(after, i, i));
+        let row = |k| MovedRow {
+            own: at(linearized.own, k),
+            coupled: at(linearized.coupled, k),
+            variance: T::MOVED.get(k).map_or(S::Float::nan(), |i| variances.at(*i).value()),
+        };
+        let change = MarginChange::of_transition::<N>(T::MOVED.len(), row)
+            .with_correlated_noise(T::CORRELATED);
+        let mut warnings = Warnings::NONE;
+        if !(self.margin.survives(&change) && variances.is_finite()) {
+            cold_path();
+            warnings = check::<S, N>(T::MOVED, linearized, after)?;
+        }
+        self.margin.follow(&change);
+        self.margin.renew::<N>(&change, S::plain(after).unwrap_or_default());
+        Ok(warnings)
+    }
+}
+
+/// Repairs the covariance that a transition has left, or names the failure.
+#[inline(never)]
+fn check<S: Real, const N: usize>(
+    moved: &[usize],
+    linearized: &LinearizedTransition<'_, S>,
+    after: &mut [S],
+) -> Result<Warnings, Error> {
+    if !linearized.entries.iter().all(|entry| entry.value().is_finite()) {
+        return Err(Error::Domain);
+    }
+    // A variance may be a difference of large terms, as when two states are all but equal.
+    let mut terms = Vector::<S, Len<N>>::zeros();
+    rolled::<N>().for_each(|i| terms.set(i, symmetric::entry(after, i, i)));
+    for (i, (own, coupled)) in moved.iter().zip(linearized.own.iter().zip(linearized.coupled)) {
+        terms.set(*i, S::lift(terms.at(*i).value().abs()) + *own + *coupled);
+    }
+    repair_transition::<S, N>(after, |i| terms.at(i))
+}
