@@ -76,6 +76,8 @@ pub enum Error {
     EmptyInterval,
     /// No state that the belief allows can give the sample.
     Impossible,
+    /// The steps of a [`FixedSteps`](crate::FixedSteps) were too long to be stable.
+    Unstable,
 }
 
 /// The input that an [`Error`] blames.
@@ -187,6 +189,10 @@ impl fmt::Display for Error {
             Self::Impossible => f.write_str(
                 "no state that the belief allows can give this sample, as when something is counted \
                  at a rate of zero; add a background rate or some noise",
+            ),
+            Self::Unstable => f.write_str(
+                "the fixed steps are too long to be stable; take more of them or a shorter interval, \
+                 or use `fixed_steps`, which refines them",
             ),
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")

@@ -105,7 +105,7 @@ pub use model::{
     Sensor, Transition,
 };
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
-pub use propagate::{Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Smoothable};
+pub use propagate::{Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, Midpoint, Smoothable};
 pub use scalar::Float;
 #[cfg(feature = "simulate")]
 pub use simulate::{Scheme, Simulator};

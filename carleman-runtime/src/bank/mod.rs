@@ -42,13 +42,13 @@ use crate::ode::{Interval, runge_kutta};
 use crate::predictor::{Predictor, Series};
 use crate::propagate::stiffness::{is_stiff, may_be_stiff};
 use crate::propagate::wide::WidthMonitor;
-use crate::propagate::{Carleman, Ekf, Propagator, Work};
+use crate::propagate::{Carleman, Ekf, FixedSteps, Propagator, Work};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number};
 
 use group::{Group, MOST_LANES, Models};
 
-/// A method that a bank can run: [`Ekf`] or [`Carleman`]. This trait is sealed.
+/// A method that a bank can run: [`Ekf`] or [`Carleman`], also as [`FixedSteps`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "a bank cannot run `{Self}`",
     note = "use `Ekf` or `Carleman`"
@@ -69,6 +69,14 @@ impl<M: Model<N>, const N: usize> Bankable<M, N> for Ekf {
 impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Bankable<M, N> for Carleman<D> {
     type Rates = <M as Closure<D>>::Rates;
     type Width = Width<M, N>;
+}
+
+impl<M: Model<N>, P: Bankable<M, N>, const N: usize> Bankable<M, N> for FixedSteps<P>
+where
+    Self: Method<M, N>,
+{
+    type Rates = P::Rates;
+    type Width = P::Width;
 }
 
 /// Calls [`Filter::predict_to`] on each filter, and `failed` with the index and error of each that

@@ -30,7 +30,7 @@ use crate::warnings::{Fallback, Warnings};
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
-/// [`Mixture`] or [`Particles`]. This trait is sealed.
+/// [`FixedSteps`](crate::FixedSteps), [`Mixture`] or [`Particles`]. This trait is sealed.
 #[doc(alias = "estimator")]
 pub trait Method<M: Model<N>, const N: usize>: Estimator<M, N> {}
 

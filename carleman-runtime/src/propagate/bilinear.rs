@@ -95,7 +95,7 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
-        let mut integrator = Integrator::new(&self.stepping, interval)?;
+        let mut integrator = Integrator::<_>::new(&self.stepping, interval)?;
         integrator.solve_adaptive(&embedding, &mut state)?;
 
         let mut moments = belief.moments;

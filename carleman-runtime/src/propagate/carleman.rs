@@ -5,6 +5,7 @@
 //! cumulants above degree D to zero closes them. The macro derives the result.
 
 use super::fallback::{is_recoverable, recover};
+use super::fixed_steps::{FixedSteps, Refining};
 use super::integrator::Integrator;
 use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
@@ -68,6 +69,13 @@ impl<const D: usize> Carleman<D> {
         /// The default is 1e-8 relative in `f64` and 1e-5 in `f32`.
     }
     fixed_builder!();
+
+    /// As [`Self::fixed_steps`], but the adaptive integrator is left out of the program. See
+    /// [`FixedSteps`].
+    #[must_use]
+    pub const fn fixed_steps_only(self, steps: usize) -> FixedSteps<Self> {
+        FixedSteps(self.fixed_steps(steps))
+    }
 }
 
 impl<const D: usize> Default for Carleman<D> {
@@ -93,22 +101,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let mut integrator = Integrator::new(&self.stepping, interval)?;
-        let has_width = const { has::<Width<M, N>>() };
-        let monitor = WidthMonitor::new(
-            &system.run::<Width<M, N>>(interval.start, &belief.moments.values).values(),
-        );
-        let equations = || MomentEquations::<M, S, D, N>::new(system).monitored(&monitor);
-        let mut result = Err(Error::Diverged);
-        if !has_width || monitor.is_narrow() {
-            result = integrator.propagate(equations, belief, variational);
-        }
-        if result.is_err_and(is_recoverable) {
-            let is_wide = has_width && !monitor.is_narrow();
-            result = recover::<M, S, D, N>(&mut integrator, system, belief, variational, is_wide);
-        }
-        let warnings = result? | Fallback::Doubtful.when(has_width && belief.is_doubtful);
-        Ok(Work::new(integrator.budget, warnings))
+        Refining::<M, N>::predict_refining::<S, true>(self, system, belief, interval, variational)
     }
 
     #[inline(always)]
@@ -139,6 +132,40 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
             M::cumulants::<S, D>(&system.at(time), &belief.moments.values, &mut output);
             output
         })
+    }
+}
+
+impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Refining<M, N> for Carleman<D> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn predict_refining<S: Real, const ADAPTS: bool>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Moments>,
+        interval: Interval,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Work, Error> {
+        let mut integrator = Integrator::<_, ADAPTS>::new(&self.stepping, interval)?;
+        let has_width = const { has::<Width<M, N>>() };
+        let monitor = WidthMonitor::new(
+            &system.run::<Width<M, N>>(interval.start, &belief.moments.values).values(),
+        );
+        let equations = || MomentEquations::<M, S, D, N>::new(system).monitored(&monitor);
+        let mut result = Err(Error::Diverged);
+        if !has_width || monitor.is_narrow() {
+            result = integrator.propagate(equations, belief, variational);
+        }
+        if result.is_err_and(is_recoverable) {
+            let is_wide = has_width && !monitor.is_narrow();
+            result = recover::<M, S, D, N, ADAPTS>(
+                &mut integrator,
+                system,
+                belief,
+                variational,
+                is_wide,
+            );
+        }
+        let warnings = result? | Fallback::Doubtful.when(has_width && belief.is_doubtful);
+        Ok(Work::new(integrator.budget, warnings))
     }
 }
 

@@ -3,6 +3,7 @@
 //! Between samples, m′ = f(m) and P′ = F P + P Fᵀ + Γ(m), where F is the Jacobian of the drift f at
 //! the mean, and Γ is the diffusion times its transpose.
 
+use super::fixed_steps::{FixedSteps, Refining};
 use super::integrator::Integrator;
 use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, adaptive_builders, fixed_builder, stepping_items};
@@ -42,6 +43,13 @@ impl Ekf {
         /// The default is 1e-8 relative in `f64` and 1e-5 in `f32`.
     }
     fixed_builder!();
+
+    /// As [`Self::fixed_steps`], but the adaptive integrator is left out of the program. See
+    /// [`FixedSteps`].
+    #[must_use]
+    pub const fn fixed_steps_only(self, steps: usize) -> FixedSteps<Self> {
+        FixedSteps(self.fixed_steps(steps))
+    }
 }
 
 impl Default for Ekf {
@@ -64,7 +72,20 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Ekf {
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
-        let mut integrator = Integrator::new(&self.stepping, interval)?;
+        Refining::<M, N>::predict_refining::<S, true>(self, system, belief, interval, variational)
+    }
+}
+
+impl<M: Model<N>, const N: usize> Refining<M, N> for Ekf {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn predict_refining<S: Real, const ADAPTS: bool>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Moments>,
+        interval: Interval,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Work, Error> {
+        let mut integrator = Integrator::<_, ADAPTS>::new(&self.stepping, interval)?;
         let equations = || MomentEquations::<M, S, 1, N>::new(system);
         let warnings = integrator.propagate(equations, belief, variational)?;
         Ok(Work::new(integrator.budget, warnings))

@@ -20,7 +20,7 @@ use crate::warnings::{Fallback, Warnings};
 /// model is not.
 #[inline(always)]
 pub(super) fn is_recoverable(error: Error) -> bool {
-    is_breakdown(error) || matches!(error, Error::StepLimit { .. })
+    is_breakdown(error) || matches!(error, Error::StepLimit { .. } | Error::Unstable)
 }
 
 /// The same for a method that has no closure to blame for its steps.
@@ -57,8 +57,14 @@ pub(crate) fn at_lower_degree<T>(
 /// is wide, and then [`at_lower_degree`].
 #[cold]
 #[inline(never)]
-pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
-    integrator: &mut Integrator<S::Float>,
+pub(super) fn recover<
+    M: Model<N> + Closure<D>,
+    S: Real,
+    const D: usize,
+    const N: usize,
+    const ADAPTS: bool,
+>(
+    integrator: &mut Integrator<S::Float, ADAPTS>,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
     variational: &mut impl Variational<S, N>,
@@ -66,7 +72,8 @@ pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
 ) -> Result<Warnings, Error> {
     let mut result = Err(Error::Diverged);
     if const { has::<Width<M, N>>() } && is_wide {
-        result = wide::propagate::<M, S, D, N>(integrator, None, system, belief, variational);
+        result =
+            wide::propagate::<M, S, D, N, ADAPTS>(integrator, None, system, belief, variational);
     }
     result.or_else(|error| {
         at_lower_degree(error, D, |lower| redo(integrator, lower, system, belief, variational))
@@ -75,8 +82,8 @@ pub(super) fn recover<M: Model<N> + Closure<D>, S: Real, const D: usize, const N
 
 /// One attempt with a mean and a covariance alone, by the equations that `substitute` names.
 #[inline(never)]
-fn redo<M: Model<N>, S: Real, const N: usize>(
-    integrator: &mut Integrator<S::Float>,
+fn redo<M: Model<N>, S: Real, const N: usize, const ADAPTS: bool>(
+    integrator: &mut Integrator<S::Float, ADAPTS>,
     substitute: Fallback,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, impl Size>,
@@ -89,7 +96,7 @@ fn redo<M: Model<N>, S: Real, const N: usize>(
     }
     let mut lower = belief.as_gaussian::<M, Stored<M, 2>, N>();
     AuxiliaryMoments::<M, N>::copy(&belief.moments.values, &mut lower.moments.values);
-    let warnings = wide::propagate::<M, S, 2, N>(
+    let warnings = wide::propagate::<M, S, 2, N, ADAPTS>(
         integrator,
         Some(substitute),
         system,

@@ -2,6 +2,7 @@
 //!
 //! Fixed steps are Runge–Kutta steps. If they fail the stiffness test, or may have passed over a
 //! jump, they are redone by Dormand–Prince within bounds. Adaptive steps are Dormand–Prince steps.
+//! An integrator that may not adapt reports those two cases, and links no Dormand–Prince.
 
 use super::moment_equations::MomentOde;
 use super::stepping::Stepping;
@@ -18,14 +19,14 @@ use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
 
 /// Makes attempts at one interval, and counts their steps.
-pub(crate) struct Integrator<T> {
+pub(crate) struct Integrator<T, const ADAPTS: bool = true> {
     pub(super) interval: Interval,
     mode: StepMode<T>,
     /// The adaptive integrator's first step, and afterwards its next.
     pub(crate) step: T,
     pub(crate) budget: Budget,
     check: FixedStepCheck,
-    /// Whether fixed steps were redone, and the shortest step allowed was still too long.
+    /// Whether a step was kept that may have passed over a jump, since none may be shorter.
     was_forced: bool,
 }
 
@@ -45,11 +46,12 @@ enum FixedStepCheck {
     Stiff,
 }
 
-impl<T: Float> Integrator<T> {
+impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(stepping: &Stepping, interval: Interval) -> Result<Self, Error> {
         let mode = match stepping.fixed_steps()? {
             Some(steps) => StepMode::Fixed(steps),
+            None if const { !ADAPTS } => return Err(Error::Setting(Setting::Steps)),
             None => StepMode::Adaptive(Tolerance::resolve(
                 stepping.tolerance,
                 per_precision(tuning::MOMENT_TOLERANCE),
@@ -92,7 +94,7 @@ impl<T: Float> Integrator<T> {
         variational: &mut impl Variational<S, N>,
     ) -> Result<Warnings, Error> {
         // Higher degrees do not fit in registers, and would only take more flash.
-        if const { E::DEGREE > 2 } {
+        if const { E::DEGREE > 2 || !ADAPTS } {
             return self.propagate_shared(&equations(), belief, variational);
         }
         if self.is_fixed() {
@@ -112,6 +114,9 @@ impl<T: Float> Integrator<T> {
         belief: &mut Belief<S, impl Size>,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Warnings, Error> {
+        if const { !ADAPTS } {
+            return self.attempt::<_, _, _, true, N>(equations, belief, variational);
+        }
         if self.is_fixed() {
             let result = self.attempt::<_, _, _, true, N>(equations, belief, variational);
             if self.is_fixed() {
@@ -152,7 +157,7 @@ impl<T: Float> Integrator<T> {
         if const { V::IS_ABSENT } {
             self.solve::<_, _, FIXED>(equations, &mut moments)?;
         } else if let Some(transition) = carried.transition() {
-            transition.solve_with::<_, FIXED>(equations, &mut moments, self)?;
+            transition.solve_with::<_, FIXED, ADAPTS>(equations, &mut moments, self)?;
         }
         let warnings =
             self.repair::<S, N>(E::DEGREE, &belief.moments.values, &mut moments.values)?;
@@ -175,7 +180,8 @@ impl<T: Float> Integrator<T> {
         if const { FIXED } { self.solve_fixed(ode, state) } else { self.solve_adaptive(ode, state) }
     }
 
-    /// Steps that fail their check give an error, and end [`Self::is_fixed`].
+    /// Steps that fail their check give an error, and end [`Self::is_fixed`]. If they cannot be
+    /// redone, those that are stable are kept with a doubt.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn solve_fixed<S: Real<Float = T>, E: Ode<S>>(
         &mut self,
@@ -212,7 +218,11 @@ impl<T: Float> Integrator<T> {
         } else {
             return Ok(());
         };
-        Err(Error::Diverged)
+        if const { ADAPTS } {
+            return Err(Error::Diverged);
+        }
+        self.was_forced = self.check == FixedStepCheck::Crossed;
+        if self.was_forced { Ok(()) } else { Err(Error::Unstable) }
     }
 
     /// The steps adapt to the tolerance, or else within the bounds for redoing fixed ones.
@@ -271,10 +281,10 @@ impl<T: Float> Integrator<T> {
         let [gaussian, higher] = tuning::GREATEST_PREDICTION_REPAIR.map(T::constant);
         let most = if degree > 2 { higher } else { gaussian };
         let tolerance = match self.mode {
-            StepMode::Fixed(_) => Tolerance::relative(most),
-            StepMode::Adaptive(tolerance) => {
+            StepMode::Adaptive(tolerance) if ADAPTS => {
                 tolerance.times(T::constant(tuning::GLOBAL_ERROR_FACTOR))
             }
+            _ => Tolerance::relative(most),
         };
         let least = rounding(tuning::INTEGRATOR_ROUNDINGS);
         let relative = smaller(most, larger(tolerance.relative, least));

@@ -5,6 +5,7 @@
 
 use super::Propagator;
 use super::ekf::Ekf;
+use super::fixed_steps::{FixedSteps, Refining};
 use super::moment_equations::MomentEquations;
 use super::stepping::{Stepping, stepping_items};
 use super::stiffness::is_stiff;
@@ -41,9 +42,16 @@ impl Midpoint {
         Self { stepping: Ekf::new().fixed_steps(steps).stepping }
     }
 
+    /// The same steps, but the adaptive integrator is left out of the program. Steps that fail are
+    /// redone as [`Ekf::fixed_steps_only`] would take them. See [`FixedSteps`].
+    #[must_use]
+    pub const fn fixed_steps_only(self) -> FixedSteps<Self> {
+        FixedSteps(self)
+    }
+
     #[cold]
     #[inline(never)]
-    fn redo<M: Model<N>, S: Real, const N: usize>(
+    fn redo<M: Model<N>, S: Real, const N: usize, const ADAPTS: bool>(
         self,
         system: System<'_, M, S>,
         belief: &mut Belief<S, Stored<M, 1>>,
@@ -51,7 +59,8 @@ impl Midpoint {
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
         let ekf = Ekf { stepping: self.stepping };
-        Ok(ekf.predict(&system, belief, interval, variational)?.with(Fallback::Refined))
+        let work = ekf.predict_refining::<S, ADAPTS>(&system, belief, interval, variational)?;
+        Ok(work.with(Fallback::Refined))
     }
 }
 
@@ -69,6 +78,19 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
         interval: Interval,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Work, Error> {
+        Refining::<M, N>::predict_refining::<S, true>(self, system, belief, interval, variational)
+    }
+}
+
+impl<M: Model<N>, const N: usize> Refining<M, N> for Midpoint {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn predict_refining<S: Real, const ADAPTS: bool>(
+        &self,
+        system: &System<'_, M, S>,
+        belief: &mut Belief<S, Self::Moments>,
+        interval: Interval,
+        variational: &mut impl Variational<S, N>,
+    ) -> Result<Work, Error> {
         let steps = self.stepping.fixed_steps()?.unwrap_or(1);
         let equations = MomentEquations::<M, S, 1, N>::new(system);
         let mut moments = belief.moments.resized::<Carried<M, 1>>();
@@ -78,7 +100,12 @@ impl<M: Model<N>, const N: usize> Propagator<M, N> for Midpoint {
             || belief::check_moments::<S, _, N>(&mut moments.values, no_repair)
                 != Ok(Warnings::NONE)
         {
-            return self.redo(system.with_nominal(&[]), belief, interval, variational);
+            return self.redo::<M, S, N, ADAPTS>(
+                system.with_nominal(&[]),
+                belief,
+                interval,
+                variational,
+            );
         }
         belief.moments.assign(&moments);
         Ok(Work { steps, ..Work::default() })

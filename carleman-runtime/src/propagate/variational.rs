@@ -71,11 +71,11 @@ impl<S: Real, const N: usize> StateTransition<S, N> {
     }
 
     /// Solves the moment equations together with their variational equations, and appends the result.
-    pub(super) fn solve_with<E: MomentOde<S, N>, const FIXED: bool>(
+    pub(super) fn solve_with<E: MomentOde<S, N>, const FIXED: bool, const ADAPTS: bool>(
         &mut self,
         equations: &E,
         moments: &mut Compensated<S, E::Size>,
-        integrator: &mut Integrator<S::Float>,
+        integrator: &mut Integrator<S::Float, ADAPTS>,
     ) -> Result<(), Error> {
         let deviation = |j| moments.values.at(variance_index(N, j)).value().abs().sqrt();
         let joint = VariationalOde { equations, initial_deviations: Vector::from_fn(deviation) };

@@ -161,7 +161,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     /// Whether the error may come from running into a whole turn, where an error state is singular.
     fn may_have_overturned(error: Error) -> bool {
         M::__LAYOUT.spatial != 0
-            && matches!(error, Error::Diverged | Error::LostDefiniteness | Error::StepLimit { .. })
+            && matches!(
+                error,
+                Error::Diverged
+                    | Error::LostDefiniteness
+                    | Error::StepLimit { .. }
+                    | Error::Unstable
+            )
     }
 }
 

@@ -79,8 +79,14 @@ impl<T: Float> WidthMonitor<T> {
 
 /// One attempt at the interval with the wide equations, which may stand in for others.
 #[inline(never)]
-pub(super) fn propagate<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>(
-    integrator: &mut Integrator<S::Float>,
+pub(super) fn propagate<
+    M: Model<N> + Closure<D>,
+    S: Real,
+    const D: usize,
+    const N: usize,
+    const ADAPTS: bool,
+>(
+    integrator: &mut Integrator<S::Float, ADAPTS>,
     substitute: Option<Fallback>,
     system: &System<'_, M, S>,
     belief: &mut Belief<S, Stored<M, D>>,
