@@ -5,5 +5,6 @@ mod common;
 
 mod bilinear;
 mod corrections;
+mod fixed_steps;
 mod local_linear;
 mod moment_equations;

@@ -169,6 +169,7 @@ fn count(method: impl carleman_runtime::Method<Counter, 2>) -> Option<()> {
 
 pub fn everything() {
     count(Midpoint::new(black_box(1)));
+    count(Carleman::<2>::new().fixed_steps_only(black_box(1)));
     count(Mixture::<4>::new());
     count(Particles::<21>::new(1));
     ensemble(Mixture::<4>::new());

@@ -24,7 +24,8 @@ use crate::manifold::Nominal;
 use crate::model::{Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
 use crate::propagate::{
-    Bilinear, Carleman, Ekf, LocalLinear, Midpoint, Propagator, StateTransition, Variational, Work,
+    Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, Midpoint, Propagator, StateTransition,
+    Variational, Work,
 };
 use crate::scalar::{Number, Real};
 use crate::tuning;
@@ -237,6 +238,7 @@ pub trait GaussianFilter {}
 
 impl GaussianFilter for Ekf {}
 impl GaussianFilter for Midpoint {}
+impl<P> GaussianFilter for FixedSteps<P> {}
 impl<const D: usize> GaussianFilter for Carleman<D> {}
 impl<const D: usize> GaussianFilter for Bilinear<D> {}
 impl<const BETA: usize> GaussianFilter for LocalLinear<BETA> {}
