@@ -78,6 +78,9 @@ pub enum Error {
     Impossible,
     /// The steps of a [`FixedSteps`](crate::FixedSteps) were too long to be stable.
     Unstable,
+    /// The call reached the budget of a [`Budgeted`](crate::Budgeted) method, and no cheaper way gave
+    /// a valid result.
+    OverBudget,
 }
 
 /// The input that an [`Error`] blames.
@@ -193,6 +196,9 @@ impl fmt::Display for Error {
             Self::Unstable => f.write_str(
                 "the fixed steps are too long to be stable; take more of them or a shorter interval, \
                  or use `fixed_steps`, which refines them",
+            ),
+            Self::OverBudget => f.write_str(
+                "no valid result fits the budget; raise it, or predict over a shorter interval",
             ),
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")

@@ -38,6 +38,7 @@
 //! |---|---|
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
 //! | follow a belief with several modes | [`Mixture`] or [`Particles`] |
+//! | cap the work of each call | [`Budgeted`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
 //! | look ahead from a known point | [`Predictor`] |
@@ -74,6 +75,7 @@ pub mod fit;
 mod likelihood;
 mod linalg;
 mod manifold;
+mod meter;
 mod model;
 mod ode;
 mod predictor;
@@ -95,7 +97,7 @@ pub use rand_core;
 
 pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
 pub use error::{Error, Input, Setting};
-pub use estimator::{Mixture, Particles};
+pub use estimator::{Budgeted, Mixture, Particles};
 pub use filter::{Consistency, Filter, History, HistoryOf, Method, Statistics};
 pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};

@@ -36,6 +36,9 @@ pub enum Fallback {
     /// The same, since the sensor is too exact for so few particles. Use a
     /// [`Mixture`](crate::Mixture).
     TooExact,
+    /// The call reached the budget of a [`Budgeted`](crate::Budgeted) method, and gave a cheaper
+    /// result, which may be less accurate.
+    OverBudget,
 }
 
 /// Every [`Fallback`] that applies to one call.
@@ -54,7 +57,7 @@ pub struct Warnings(u16);
 
 impl Fallback {
     /// In order. A variant's place here is its bit in [`Warnings`].
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::Widened,
         Self::Linear,
         Self::Gaussian,
@@ -64,6 +67,7 @@ impl Fallback {
         Self::Doubtful,
         Self::Collapsed,
         Self::TooExact,
+        Self::OverBudget,
     ];
 
     /// This warning if `applies`, and otherwise none.

@@ -4,6 +4,7 @@
 //! To add a kind, implement [`Estimator`] in a new file here, with an `Ensemble` of its own.
 
 mod bounds;
+mod budgeted;
 mod ensemble;
 mod gaussian;
 mod mixture;
@@ -16,10 +17,12 @@ use crate::error::Error;
 use crate::likelihood::Sample;
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
-use crate::propagate::{Propagator, Work};
+use crate::propagate::{Propagator, StateTransition, Work};
 use crate::update::Innovation;
 
 pub(crate) use bounds::Bounds;
+use budgeted::Budgetable;
+pub use budgeted::Budgeted;
 pub(crate) use gaussian::GaussianState;
 pub use mixture::Mixture;
 pub use particles::Particles;
@@ -75,6 +78,38 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     ) -> Result<Work, Error>
     where
         M: Sensing<ID, N>;
+
+    /// The operations of the last call, if it counts them.
+    fn __spent(_ensemble: &Self::Ensemble) -> Option<u64> {
+        None
+    }
+
+    /// As [`Self::predict`] for a smoother, which has one Gaussian and needs the `linear` model too.
+    #[inline(always)]
+    fn __predict_linearized(
+        method: &Self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        end: f64,
+        linear: &mut StateTransition<M::Scalar, N>,
+    ) -> Result<Work, Error> {
+        state.gaussian.predict(method.propagator(), system, interval, end, linear)
+    }
+
+    /// The same for [`Self::transition`].
+    #[inline(always)]
+    fn __transition_linearized<const ID: usize>(
+        method: &Self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        linear: &mut StateTransition<M::Scalar, N>,
+    ) -> Result<Work, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        state.gaussian.transition::<ID, _>(method.propagator(), system, linear)
+    }
 }
 
 /// All that an estimator may change.

@@ -1,5 +1,6 @@
 //! The filter: a model, a method, and what is believed so far.
 
+mod budget;
 mod event;
 mod health;
 mod history;
@@ -30,7 +31,8 @@ use crate::warnings::{Fallback, Warnings};
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
-/// [`FixedSteps`](crate::FixedSteps), [`Mixture`] or [`Particles`]. This trait is sealed.
+/// [`FixedSteps`](crate::FixedSteps), [`Mixture`] or [`Particles`], or any of them
+/// [`Budgeted`](crate::Budgeted). This trait is sealed.
 #[doc(alias = "estimator")]
 pub trait Method<M: Model<N>, const N: usize>: Estimator<M, N> {}
 
@@ -70,7 +72,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
     pub(crate) gaussian: GaussianOf<M, F, N>,
-    ensemble: F::Ensemble,
+    pub(crate) ensemble: F::Ensemble,
     pub(crate) health: Health<M::Scalar>,
 }
 

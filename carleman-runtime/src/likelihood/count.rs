@@ -90,6 +90,16 @@ impl Likelihood for NegativeBinomial {
         (mean + noise * mean * mean).sqrt()
     }
 
+    /// As if the rate had a gamma distribution with the same variance.
+    fn forecast<T: Float>(self, output: SensorOutput<T>, variance: T) -> SensorOutput<T> {
+        if variance <= T::zero() {
+            return output;
+        }
+        let value = output.value.max(variance.sqrt() * T::constant(tuning::LEAST_FORECAST_RATE));
+        let spread = variance / (value * value);
+        SensorOutput { value, noise: output.noise + spread * (T::one() + output.noise) }
+    }
+
     #[cfg(feature = "simulate")]
     fn draw(
         self,

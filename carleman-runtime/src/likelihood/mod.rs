@@ -43,6 +43,12 @@ pub(crate) trait Likelihood: Copy {
         output.noise.sqrt()
     }
 
+    /// The member of the family that is nearest to the distribution of y, if the value is normal with
+    /// this `variance`.
+    fn forecast<T: Float>(self, output: SensorOutput<T>, variance: T) -> SensorOutput<T> {
+        SensorOutput { noise: output.noise + variance, ..output }
+    }
+
     /// A random y.
     #[cfg(feature = "simulate")]
     fn draw(self, output: SensorOutput<f64>, rng: &mut impl rand_core::Rng) -> f64;
@@ -91,6 +97,10 @@ impl Likelihood for Family {
 
     fn deviation<T: Float>(self, output: SensorOutput<T>) -> T {
         dispatch!(self.deviation(output))
+    }
+
+    fn forecast<T: Float>(self, output: SensorOutput<T>, variance: T) -> SensorOutput<T> {
+        dispatch!(self.forecast(output, variance))
     }
 
     #[cfg(feature = "simulate")]

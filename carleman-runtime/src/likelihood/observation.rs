@@ -54,6 +54,24 @@ impl<T: Float> Observation<T> {
         if log.value().is_nan() { impossible } else { log }
     }
 
+    /// Roughly those of [`Self::log_likelihood`]. The terms in a tail of counts grow like the root of
+    /// the count.
+    pub(crate) fn operations(&self) -> usize {
+        let tail = |bound: T| {
+            let terms = match self.family {
+                _ if !bound.is_finite() || self.lower == self.upper => return 0,
+                Family::Normal => 0,
+                Family::Student(_) => tuning::USUAL_TAIL_TERMS,
+                Family::Poisson | Family::NegativeBinomial => {
+                    let more = (bound.sqrt().to_count() / 3).min(tuning::BETA_FRACTION_TERMS);
+                    tuning::USUAL_TAIL_TERMS + more as usize
+                }
+            };
+            tuning::LOG_DENSITY_OPERATIONS + terms * tuning::TAIL_TERM_OPERATIONS
+        };
+        tuning::LOG_DENSITY_OPERATIONS + tail(self.lower) + tail(self.upper)
+    }
+
     fn lowest_possible(&self) -> T {
         if self.family.is_count() { T::zero() } else { T::neg_infinity() }
     }

@@ -6,7 +6,7 @@
 
 use super::{Likelihood, SensorOutput, TailSide};
 use crate::scalar::special::{BetaFraction, LN_TAU, ln, stirling_error};
-use crate::scalar::{Number, Real, Unary};
+use crate::scalar::{Float, Number, Real, Unary};
 use crate::tuning;
 
 #[derive(Clone, Copy)]
@@ -53,6 +53,12 @@ impl Likelihood for Student {
             true => beyond,
             false => S::unary(Unary::ln_1p, -S::unary(Unary::exp, beyond)),
         }
+    }
+
+    /// With the curvature at the centre that the normal part would have alone.
+    fn forecast<T: Float>(self, output: SensorOutput<T>, variance: T) -> SensorOutput<T> {
+        let factor = T::constant(1.0 + self.freedom.recip());
+        SensorOutput { noise: output.noise + factor * variance, ..output }
     }
 
     #[cfg(feature = "simulate")]

@@ -5,11 +5,16 @@
 
 use super::fields::Fields;
 use super::kernel::Kernel;
+use super::operations;
 use super::system::System;
 use super::wide::{Integrals, IntegrandGroup};
 use crate::linalg::{Len, Matrix, Reader, Size, Square, Vector};
-use crate::quadrature::{GaussianIntegrator, MaxDirections, QuadratureNode, StandardAxes};
+use crate::meter::Meter;
+use crate::quadrature::{
+    GaussianIntegrator, MaxDirections, NodePrice, QuadratureNode, StandardAxes,
+};
 use crate::scalar::{Float, Real};
+use crate::tuning;
 
 /// Hermite polynomials up to the order 15, which is the most that the macro asks for.
 type HermiteOrders = Len<16>;
@@ -60,16 +65,36 @@ impl<S: Real, const N: usize> GroupAxes<S, N> {
         output
     }
 
-    /// Gives `work` the group's quadrature. `None` if its functions are not defined at the mean.
+    /// What a quadrature of the group pays for each node.
+    #[inline(always)]
+    pub(crate) fn node_price<'a, I: Integrals>(&self, meter: Meter<'a>) -> NodePrice<'a> {
+        let sums =
+            I::GROUPS.get(self.group).map_or(0, |own| own.orders.len() * (1 + 2 * own.values));
+        let around = tuning::NODE_OPERATIONS + 4 * N + 6 * I::Output::LEN + sums;
+        NodePrice { meter, operations: operations::of_integrand::<I>(self.group) + around }
+    }
+
+    /// Gives `work` the group's quadrature, and a cheaper one if that is abandoned. `None` if the
+    /// functions are not defined at the mean, or no rule can be paid for.
     pub(crate) fn with_quadrature<M: Fields, I: Integrals, R>(
         &self,
         system: &System<'_, M, S>,
         time: f64,
-        work: impl FnOnce(GaussianIntegrator<'_, S, Len<N>, I::Output>) -> R,
+        mut work: impl FnMut(&mut GaussianIntegrator<'_, S, Len<N>, I::Output>) -> R,
     ) -> Option<R> {
         let integrand = &|point: &_| self.integrand::<M, I>(system, time, point);
         let count = I::GROUPS.get(self.group)?.values;
-        GaussianIntegrator::new(&self.axes, self.mean, integrand, count, self.width).map(work)
+        let price = self.node_price::<I>(system.meter);
+        // At most twice: only panels are abandoned, and none are begun once the budget is spent.
+        loop {
+            let mut quadrature = GaussianIntegrator::new(
+                &self.axes, self.mean, integrand, count, self.width, price,
+            )?;
+            let result = work(&mut quadrature);
+            if !quadrature.is_abandoned {
+                return Some(result);
+            }
+        }
     }
 }
 
@@ -92,7 +117,7 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
             }
             let length = group.orders.len().checked_div(group.dimensions)? + 1;
             let (own, rest) = rest.split_at_mut_checked(group.values * length)?;
-            let fill = |quadrature: GaussianIntegrator<'_, _, _, _>| {
+            let fill = |quadrature: &mut GaussianIntegrator<'_, _, _, _>| {
                 hermite_coefficients(quadrature, group, length, own)
             };
             is_inaccurate |= group_axes.with_quadrature::<M, I, _>(system, time, fill)?;
@@ -105,11 +130,12 @@ pub(crate) fn integrate<M: Fields, S: Real, I: Integrals, const N: usize>(
 /// Fills `length` numbers for each function: E g He(z) for each of the group's orders, and Var g.
 #[inline(never)]
 fn hermite_coefficients<S: Real, Z: Size, K: Size>(
-    mut quadrature: GaussianIntegrator<'_, S, Z, K>,
+    quadrature: &mut GaussianIntegrator<'_, S, Z, K>,
     group: &IntegrandGroup,
     length: usize,
     output: &mut [S],
 ) -> bool {
+    output.fill(S::zeroed());
     let dimensions = group.dimensions;
     let highest = group.orders.iter().max().map_or(0, |order| usize::from(*order));
     let highest = highest.min(quadrature.resolution());

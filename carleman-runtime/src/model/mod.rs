@@ -12,6 +12,7 @@ mod kernel;
 mod linear_model;
 mod lyapunov;
 mod moments;
+pub(crate) mod operations;
 mod parameters;
 mod probe;
 mod switches;

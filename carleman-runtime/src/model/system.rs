@@ -8,6 +8,7 @@ use super::fields::Fields;
 use super::kernel::{Inputs, Kernel, KernelRunner, Outside};
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
+use crate::meter::Meter;
 use crate::scalar::{Number, Real};
 use crate::tuning;
 
@@ -18,6 +19,7 @@ pub struct System<'a, M: Fields, S: Real> {
     pub(crate) parameters: Vector<S, M::Parameters>,
     /// The interval to which the kernels' time is limited, if the model has time events.
     limits: Vector<f64, M::Limits>,
+    pub(crate) meter: Meter<'a>,
 }
 
 // A derived impl would ask the same of the model.
@@ -48,7 +50,17 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         parameters: Vector<S, M::Parameters>,
     ) -> Self {
         let limits = Vector::padded(&[f64::NEG_INFINITY], f64::INFINITY);
-        Self { model, argument, parameters, limits }
+        Self { model, argument, parameters, limits, meter: Meter::NONE }
+    }
+
+    /// The same, for a call whose work is counted.
+    #[inline(always)]
+    pub(crate) fn metered<'b>(&self, meter: Meter<'b>) -> System<'b, M, S>
+    where
+        'a: 'b,
+    {
+        let Self { model, argument, parameters, limits, .. } = *self;
+        System { model, argument, parameters, limits, meter }
     }
 
     /// The same, with these nominal quaternions for the rotations in the state.

@@ -31,6 +31,7 @@ pub(crate) struct Segment<'a, M: Switches, S: Real> {
 
 impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
     pub(crate) const EXISTS: bool = M::Sides::LEN > 0;
+    const ROUND_OPERATIONS: usize = M::Sides::LEN * tuning::TIME_EVENT_OPERATIONS;
 
     pub(crate) fn new(system: &'a System<'a, M, S>) -> Self {
         // In an `f32` model the clock is compared with fields as they are, not as kernels see them.
@@ -96,12 +97,14 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
         })
     }
 
-    /// The first time after `from`, up to `end`, at which a branch has changed.
+    /// The first time after `from`, up to `end`, at which a branch has changed. A search that runs out
+    /// of evaluations, or of the call's budget, finds none.
     pub(crate) fn next_switch(&self, from: f64, end: f64) -> Option<f64> {
         // Halving the count of numbers between two times takes at most 64 rounds, even from zero.
         let (mut low, last) = (rank(from), rank(end));
         let (mut width, mut eventless, mut before) = (last.saturating_sub(low), 0, None);
         for round in 0..tuning::TIME_EVENT_EVALUATIONS {
+            self.system.meter.pay(Self::ROUND_OPERATIONS).ok()?;
             let high = low.saturating_add(width).min(last);
             let (a, b) = (time(low), time(high));
             let part = match tuning::TIME_EVENT_FINE_EVALUATIONS {
@@ -130,6 +133,7 @@ impl<'a, M: Switches, S: Real> TimeEvents<'a, M, S> {
 
     fn bisect(&self, before: &[Enclosure<S::Float>], mut low: u64, mut high: u64) -> f64 {
         while high - low > 1 {
+            self.system.meter.charge(Self::ROUND_OPERATIONS);
             let middle = low.midpoint(high);
             match self.first_change(before, time(middle)) {
                 Some(_) => high = middle,

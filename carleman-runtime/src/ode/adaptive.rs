@@ -1,5 +1,7 @@
 //! The adaptive loop: try a step, accept it if the norm of its error is at most one, and choose the
 //! next from that norm (Hairer, Nørsett and Wanner, 1993, II.4). Events shorten the steps.
+//!
+//! Past a call's budget the tolerance is loosened, and a step that cannot be paid for is an error.
 
 use num_traits::One;
 
@@ -7,13 +9,17 @@ use super::events::{EventLocator, EventStep, Events, StepStart};
 use super::step_control::StepControl;
 use crate::error::Error;
 use crate::linalg::Size;
-use crate::scalar::{Number, Real, larger};
+use crate::meter::Meter;
+use crate::scalar::{Float, Number, Real, larger, smaller};
 use crate::tuning;
 
 /// A one-step method with an estimate of its error, and the state that it moves.
 pub(crate) trait Stepper<S: Real> {
     /// Whether the equations depend on the time.
     const TIME_VARYING: bool;
+
+    /// Those of one step, apart from what [`Self::try_step`] pays itself.
+    fn operations(&self) -> usize;
 
     /// Computes a step of this length, and keeps it apart from the state until it is taken.
     fn try_step(
@@ -65,11 +71,13 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
     stepper: &mut K,
     events: Option<impl Events<S>>,
     control: &mut StepControl<S::Float>,
+    meter: Meter<'_>,
 ) -> Result<(), Error> {
     let constant = S::Float::constant;
     let mut locator = events.map(|events| EventLocator::new(events, control, K::TIME_VARYING));
     while !control.is_done() {
         let mut length = control.next_step()?;
+        meter.pay(stepper.operations())?;
         if let Some(locator) = &mut locator
             && let Some(delay) =
                 locator.plan(stepper.start(control.time()), control, &mut length)?
@@ -82,6 +90,8 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
         let event = locator.as_mut().filter(|_| is_finite).and_then(|locator| {
             stepper.ends().find_map(|end| locator.locate(control, length, end))
         });
+        let error =
+            if meter.is_over() { loosened(error, control.tolerance.relative) } else { error };
         let is_accurate = error <= S::Float::one();
         match event {
             Some(EventStep::Overshot) => control.budget.failed += 1,
@@ -111,4 +121,11 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
         }
     }
     Ok(())
+}
+
+/// The norm of an error against the tolerance that holds past the budget.
+#[cold]
+fn loosened<T: Float>(error: T, relative_tolerance: T) -> T {
+    let factor = relative_tolerance * T::constant(1.0 / tuning::TOLERANCE_PAST_BUDGET);
+    error * smaller(larger(factor, T::constant(tuning::LEAST_ERROR_FACTOR_PAST_BUDGET)), T::one())
 }

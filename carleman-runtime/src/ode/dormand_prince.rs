@@ -22,6 +22,7 @@ pub(crate) fn integrate<S: Real, E: Ode<S>>(
     state: &mut Compensated<S, E::Size>,
     control: &mut StepControl<S::Float>,
 ) -> Result<(), Error> {
+    ode.meter().pay(ode.operations())?;
     let rates = &mut [ode.rates(control.time(), &state.values); 7];
     if !rates[0].is_finite() {
         return Err(Error::Domain);
@@ -32,7 +33,7 @@ pub(crate) fn integrate<S: Real, E: Ode<S>>(
     let (sizes, growth_limit) = (&mut Vector::zeros(), S::Float::infinity());
     let mut stepper =
         DormandPrince { ode, state, rates, norm, increment, end, sizes, growth_limit };
-    adaptive::integrate(&mut stepper, ode.events(), control)
+    adaptive::integrate(&mut stepper, ode.events(), control, ode.meter())
 }
 
 /// c: when each stage after the first is taken, as a part of the step.
@@ -72,6 +73,12 @@ struct DormandPrince<'a, S: Real, E: Ode<S>> {
 
 impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
     const TIME_VARYING: bool = E::TIME_VARYING;
+
+    /// Six evaluations, and for each component 28 multiply-adds and its part in the norm.
+    #[inline(always)]
+    fn operations(&self) -> usize {
+        6 * self.ode.operations() + 80 * E::Size::LEN
+    }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn try_step(

@@ -15,6 +15,7 @@ pub(crate) use step_control::{Budget, StepControl};
 pub(crate) use tolerance::Tolerance;
 
 use crate::linalg::{Size, Vector};
+use crate::meter::Meter;
 use crate::scalar::Real;
 use events::Events;
 
@@ -34,6 +35,12 @@ pub trait Ode<S: Real> {
     fn rates_inline(&self, time: f64, values: &Vector<S, Self::Size>) -> Vector<S, Self::Size> {
         self.rates(time, values)
     }
+
+    /// Those of one evaluation of f. What it spends beyond them, it charges itself.
+    fn operations(&self) -> usize;
+
+    /// Where the steps are paid for.
+    fn meter(&self) -> Meter<'_>;
 
     /// The natural size of each component, in its own units; infinite to leave it uncontrolled.
     fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size>;

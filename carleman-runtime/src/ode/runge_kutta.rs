@@ -27,6 +27,11 @@ impl<S: Number, Z: Size> LastStep<S, Z> {
     }
 }
 
+/// Those of one step, if the rates of `len` components take `evaluation`.
+pub(crate) const fn step_operations(evaluation: usize, len: usize) -> usize {
+    4 * evaluation + 14 * len
+}
+
 /// Takes `steps` steps of length `step`. `rates` counts time in half steps, and `between_steps` is
 /// shown the count and the values after each step but the last.
 #[cfg_attr(not(debug_assertions), inline(always))]

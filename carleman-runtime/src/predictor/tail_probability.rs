@@ -9,6 +9,7 @@ use core::cell::Cell;
 use super::problem::InitialValueProblem;
 use crate::covariance::Belief;
 use crate::linalg::{Size, Vector};
+use crate::meter::Meter;
 use crate::model::{Carried, Model, MomentAccuracy, Nonlinearity, Quantity, System, has};
 
 use crate::ode::events::Events;
@@ -110,6 +111,14 @@ impl<M: Model<N>, const N: usize> Ode<M::Scalar> for MonitoredEkf<'_, M, N> {
 
     fn rates(&self, time: f64, values: &MeanAndCovariance<M, N>) -> MeanAndCovariance<M, N> {
         self.equations.rates(time, values)
+    }
+
+    fn operations(&self) -> usize {
+        self.equations.operations()
+    }
+
+    fn meter(&self) -> Meter<'_> {
+        self.equations.meter()
     }
 
     fn sizes(&self, values: &MeanAndCovariance<M, N>) -> MeanAndCovariance<M, N> {

@@ -14,6 +14,7 @@ use crate::covariance::belief::gaussian_sizes;
 use crate::covariance::{Belief, Packed};
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, increment};
+use crate::meter::{Meter, check_operations};
 use crate::model::{
     Bilinearization, Carried, Kernel, Model, Quantity, System, covariance_index, covariance_of,
     gaussian_len,
@@ -91,7 +92,12 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
         if !entries.is_finite() || is_wide(interval.start, &belief.moments.values) {
             return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
         }
-        let embedding = BilinearOde::<M, S, D, N> { entries };
+        let embedding = BilinearOde::<M, S, D, N> { entries, meter: system.meter };
+        // Each moment at the start sums over the pairings of up to 2D variables.
+        let pairings: usize = (1..2 * D).step_by(2).product();
+        system
+            .meter
+            .pay(M::Entries::OPERATIONS + M::Moments::LEN * pairings + check_operations(N))?;
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
@@ -129,11 +135,12 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
 }
 
 /// The equations of η and m at one point.
-struct BilinearOde<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> {
+struct BilinearOde<'a, M: Bilinearization<D>, S: Real, const D: usize, const N: usize> {
     entries: Vector<S, <M::Entries as Kernel>::Output>,
+    meter: Meter<'a>,
 }
 
-impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> BilinearOde<M, S, D, N> {
+impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> BilinearOde<'_, M, S, D, N> {
     const MONOMIALS: usize = M::Monomials::LEN;
 
     /// η and m for a Gaussian displacement.
@@ -182,7 +189,7 @@ fn gaussian_moment<S: Real, Z: Size>(covariance: &Square<S, Z>, variables: &mut 
 }
 
 impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Ode<S>
-    for BilinearOde<M, S, D, N>
+    for BilinearOde<'_, M, S, D, N>
 {
     type Size = M::Moments;
     const MEANS: usize = Self::MONOMIALS;
@@ -208,6 +215,17 @@ impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Ode<S>
         );
         rate.pack_into(&mut rates, Self::MONOMIALS);
         rates
+    }
+
+    #[inline(always)]
+    fn operations(&self) -> usize {
+        let (drift, noise) = (M::DRIFT.iter().count(), M::NOISE.iter().count());
+        2 * Self::MONOMIALS * (drift + Self::MONOMIALS) + 4 * noise * noise
+    }
+
+    #[inline(always)]
+    fn meter(&self) -> Meter<'_> {
+        self.meter
     }
 
     /// Only the states count: the other monomials matter as far as they reach those.

@@ -16,7 +16,7 @@ use super::{Propagator, Smoothable};
 use crate::covariance::{Belief, Packed};
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{Closure, LinearModel, Model, Sensing, Stored, System, Width, has};
+use crate::model::{Closure, LinearModel, Model, Sensing, Stored, System, Width, has, operations};
 use crate::ode::Interval;
 use crate::scalar::Real;
 use crate::warnings::Fallback;
@@ -115,6 +115,15 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
         M: Sensing<ID, Y>,
     {
         LinearModel::expand::<M, ID, D>(system, time, &belief.moments.values)
+    }
+
+    #[inline(always)]
+    fn sensor_operations<const ID: usize, const Y: usize>(&self) -> usize
+    where
+        M: Sensing<ID, Y>,
+    {
+        let cumulants = if self.quadratic { operations::of_cumulants::<M, ID, Y, D>() } else { 0 };
+        operations::of_expansion::<M, ID, Y, D>() + cumulants
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -16,11 +16,12 @@ use crate::ode::Interval;
 use crate::scalar::Real;
 use crate::warnings::{Fallback, Warnings};
 
-/// Whether simpler moments might succeed where these failed. A closure can even be stiff where the
-/// model is not.
+/// Whether simpler moments might succeed where these failed. They cost less, and a closure can even be
+/// stiff where the model is not.
 #[inline(always)]
 pub(super) fn is_recoverable(error: Error) -> bool {
-    is_breakdown(error) || matches!(error, Error::StepLimit { .. } | Error::Unstable)
+    is_breakdown(error)
+        || matches!(error, Error::StepLimit { .. } | Error::Unstable | Error::OverBudget)
 }
 
 /// The same for a method that has no closure to blame for its steps.

@@ -106,6 +106,14 @@ impl<M: Model<N>, P: Refining<M, N>, const N: usize> Propagator<M, N> for FixedS
     }
 
     #[inline(always)]
+    fn sensor_operations<const ID: usize, const Y: usize>(&self) -> usize
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.0.sensor_operations::<ID, Y>()
+    }
+
+    #[inline(always)]
     fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Moments>) {
         P::on_new_inputs(belief);
     }

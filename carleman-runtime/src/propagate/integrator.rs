@@ -12,6 +12,7 @@ use crate::covariance::Belief;
 use crate::covariance::belief::check_moments;
 use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Size, Vector, definite, is_large};
+use crate::meter::check_operations;
 use crate::model::variance_index;
 use crate::ode::{Budget, Interval, Ode, StepControl, Tolerance, dormand_prince, runge_kutta};
 use crate::scalar::{Float, Real, larger, per_precision, rounding, smaller};
@@ -159,6 +160,7 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         } else if let Some(transition) = carried.transition() {
             transition.solve_with::<_, FIXED, ADAPTS>(equations, &mut moments, self)?;
         }
+        equations.meter().charge(check_operations(N));
         let warnings =
             self.repair::<S, N>(E::DEGREE, &belief.moments.values, &mut moments.values)?;
         if const { is_large(N) } {
@@ -191,6 +193,7 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         let (StepMode::Fixed(steps), interval) = (self.mode, self.interval) else {
             return Err(Error::Setting(Setting::Steps));
         };
+        ode.meter().pay_for(steps, runge_kutta::step_operations(ode.operations(), E::Size::LEN))?;
         self.budget.accepted = self.budget.accepted.saturating_add(steps);
         let (step, halves) = (interval.span::<T>() / T::from_count(steps), 2 * u64::from(steps));
         let last = runge_kutta::integrate(

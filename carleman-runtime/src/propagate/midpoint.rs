@@ -14,6 +14,7 @@ use super::work::Work;
 use crate::covariance::{Belief, Packed, belief};
 use crate::error::Error;
 use crate::linalg::{Compensated, Size, Vector};
+use crate::meter::check_operations;
 use crate::model::{Carried, Model, Stored, System};
 use crate::ode::runge_kutta::StepChange;
 use crate::ode::{Interval, Ode};
@@ -93,6 +94,14 @@ impl<M: Model<N>, const N: usize> Refining<M, N> for Midpoint {
     ) -> Result<Work, Error> {
         let steps = self.stepping.fixed_steps()?.unwrap_or(1);
         let equations = MomentEquations::<M, S, 1, N>::new(system);
+        let each = 2 * equations.operations() + 6 * Carried::<M, 1>::LEN;
+        // The last resort of a prediction would cost as much as two steps.
+        if steps > 2 {
+            system.meter.pay_for(steps, each)?;
+        } else {
+            system.meter.charge(steps as usize * each);
+        }
+        system.meter.charge(check_operations(N));
         let mut moments = belief.moments.resized::<Carried<M, 1>>();
         let is_stable = integrate::<S, _, N>(&equations, &mut moments, interval, steps);
         let no_repair = |_, _| num_traits::zero();

@@ -10,6 +10,7 @@ mod ekf;
 mod fallback;
 mod fixed_steps;
 mod integrator;
+mod last_resort;
 mod local_linear;
 mod midpoint;
 mod moment_equations;
@@ -27,6 +28,7 @@ pub use carleman::Carleman;
 pub use ekf::Ekf;
 pub(crate) use fallback::at_lower_degree;
 pub use fixed_steps::FixedSteps;
+pub(crate) use last_resort::LastResort;
 pub use local_linear::LocalLinear;
 pub use midpoint::Midpoint;
 pub(crate) use transition::{Map, Mapped};
@@ -34,7 +36,7 @@ pub(crate) use transition::{Map, Mapped};
 pub(crate) use integrator::Integrator;
 pub(crate) use moment_equations::MomentEquations;
 pub(crate) use stepping::Stepping;
-pub(crate) use variational::{StateTransition, Variational};
+pub(crate) use variational::{SolvesVariational, StateTransition, Variational};
 pub(crate) use work::Work;
 
 use core::fmt::Debug;
@@ -42,7 +44,7 @@ use core::fmt::Debug;
 use crate::covariance::{Belief, Covariance};
 use crate::error::Error;
 use crate::linalg::{Size, Vector};
-use crate::model::{LinearModel, Model, Sensing, System};
+use crate::model::{LinearModel, Model, Sensing, System, operations};
 use crate::ode::Interval;
 use crate::scalar::Real;
 
@@ -104,6 +106,15 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
         None
     }
 
+    /// Those of the kernels behind [`Self::linearize`] and [`Self::cumulants`].
+    #[inline(always)]
+    fn sensor_operations<const ID: usize, const Y: usize>(&self) -> usize
+    where
+        M: Sensing<ID, Y>,
+    {
+        operations::of_expansion::<M, ID, Y, 1>()
+    }
+
     /// Drops what it carries of the model's functions, which may just have jumped.
     #[inline(always)]
     fn on_new_inputs<S: Real>(_belief: &mut Belief<S, Self::Moments>) {}
@@ -116,6 +127,9 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
 
     /// Whether its belief ends with the [`AuxiliaryMoments`](wide::AuxiliaryMoments) of a wide one.
     const HAS_AUXILIARY: bool = false;
+
+    /// Roughly those of one of its fixed steps, if such a step is stable at any length.
+    const STABLE_STEP_OPERATIONS: Option<usize> = None;
 }
 
 /// A method that a [`Smoother`](crate::Smoother) can use: [`Carleman`], [`Ekf`] or
@@ -124,4 +138,4 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     message = "`{Self}` cannot smooth",
     note = "use `Carleman`, `Ekf` or `LocalLinear`"
 )]
-pub trait Smoothable: variational::SolvesVariational {}
+pub trait Smoothable: SolvesVariational {}

@@ -8,6 +8,7 @@ use super::state_events::{SlidingSet, StateEvents};
 use super::wide::WidthMonitor;
 use crate::covariance::belief::gaussian_sizes;
 use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite};
+use crate::meter::Meter;
 use crate::model::{
     Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, gaussian_len,
     has,
@@ -115,6 +116,21 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
             return self.rates(time, values);
         }
         self.kernel.run(self.system.model, &self.system.signals::<Rates<M, D>>(time), values)
+    }
+
+    /// A model with surfaces is charged as if it slid along one.
+    #[inline(always)]
+    fn operations(&self) -> usize {
+        let own = match self.is_ekf_fallback() {
+            true => Rates::<M, 1>::OPERATIONS,
+            false => Rates::<M, D>::OPERATIONS,
+        };
+        own + M::SurfaceGaps::OPERATIONS + 2 * M::SidedRates::OPERATIONS
+    }
+
+    #[inline(always)]
+    fn meter(&self) -> Meter<'_> {
+        self.system.meter
     }
 
     #[cfg_attr(target_os = "none", inline(never))]

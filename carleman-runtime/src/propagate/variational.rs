@@ -11,6 +11,7 @@ use super::integrator::Integrator;
 use super::moment_equations::MomentOde;
 use crate::error::Error;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, lyapunov};
+use crate::meter::Meter;
 use crate::model::{covariance_index, covariance_of, variance_index};
 use crate::ode::events::Events;
 use crate::ode::{ErrorScales, Interval, Ode};
@@ -89,6 +90,12 @@ impl<S: Real, const N: usize> StateTransition<S, N> {
     }
 }
 
+/// Those of one evaluation of all the equations for `n` states, from those of the moments' `rates`.
+/// The Jacobian and the noise each cost as much again, and four matrices are multiplied.
+pub(super) const fn joint_operations(rates: usize, n: usize) -> usize {
+    3 * rates + 8 * n * n * n
+}
+
 /// The moments, then Φ by rows, and then Q.
 struct VariationalOde<'a, E, S: Real, const N: usize> {
     equations: &'a E,
@@ -137,6 +144,14 @@ impl<E: MomentOde<S, N>, S: Real, const N: usize> Ode<S> for VariationalOde<'_, 
         let mut rates = Vector::padded(&own, S::zeroed());
         self.write(&mut rates, &StateTransition { matrix, noise });
         rates
+    }
+
+    fn operations(&self) -> usize {
+        joint_operations(self.equations.operations(), N)
+    }
+
+    fn meter(&self) -> Meter<'_> {
+        self.equations.meter()
     }
 
     fn sizes(&self, values: &Vector<S, E::Joint>) -> Vector<S::Float, E::Joint> {

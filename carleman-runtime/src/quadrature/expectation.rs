@@ -3,6 +3,8 @@
 //! A smooth g, or one of more than two directions, gets the Gauss–Hermite product rule (Särkkä,
 //! 2013). Otherwise each axis gets adaptive Gauss–Legendre panels, which are also cut at each kink.
 //! Such a cut moves with its kink, so no node ever crosses one.
+//!
+//! Past a call's budget, panels are abandoned, and Gauss–Hermite rules of five or three nodes serve.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -11,6 +13,7 @@ use super::legendre::{AtNodes, Panel, Subdivision, unresolved};
 use super::roots::{ValueAt, find_root, have_opposite_signs, moving_root};
 use super::rules::{HERMITE_3, HERMITE_5, HERMITE_8, RuleNode};
 use crate::linalg::{Size, Vector};
+use crate::meter::Meter;
 use crate::scalar::{Float, Number, Real, Unary, larger, per_precision, rounding};
 use crate::tuning;
 
@@ -34,6 +37,13 @@ pub(crate) struct QuadratureNode<'a, S: Real, K: Size> {
 
 type NodeVisitor<'a, S, K> = &'a mut dyn FnMut(QuadratureNode<'_, S, K>);
 
+/// The operations of one node, and where they are charged.
+#[derive(Clone, Copy)]
+pub(crate) struct NodePrice<'a> {
+    pub(crate) meter: Meter<'a>,
+    pub(crate) operations: usize,
+}
+
 /// Some functions on a Gaussian.
 pub(crate) struct GaussianIntegrator<'a, S: Real, Z: Size, K: Size> {
     axes: &'a StandardAxes<S, Z>,
@@ -51,6 +61,9 @@ pub(crate) struct GaussianIntegrator<'a, S: Real, Z: Size, K: Size> {
     outside: S::Float,
     /// Whether the rule is known to be too coarse for the functions.
     is_coarse: bool,
+    price: NodePrice<'a>,
+    /// Whether the budget ran out among the panels. The nodes that were shown are then of no use.
+    pub(crate) is_abandoned: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -61,18 +74,42 @@ enum QuadratureRule {
     Panels(u32),
 }
 
+impl QuadratureRule {
+    /// This rule if the budget may suffice for it, and otherwise one that the reserve pays for.
+    fn within_budget(
+        self,
+        rank: u32,
+        NodePrice { meter, operations }: NodePrice<'_>,
+    ) -> Option<Self> {
+        let cost = |nodes: usize| nodes.saturating_pow(rank).saturating_mul(operations);
+        let least = match self {
+            Self::Hermite(nodes) => nodes.len(),
+            Self::Panels(_) => tuning::LEAST_PANEL_NODES,
+        };
+        if !meter.would_exceed(cost(least)) {
+            return Some(self);
+        }
+        let [five, three] = [HERMITE_5.len(), HERMITE_3.len()].map(|nodes| cost(nodes) as u64);
+        let is_few = rank <= tuning::OVERDRAWN_DIRECTIONS;
+        if is_few && five <= meter.left() {
+            return Some(Self::Hermite(&HERMITE_5));
+        }
+        let may_overdraw = is_few && meter.overdraft() <= tuning::OVERDRAWN_RULES * three;
+        (may_overdraw || three <= meter.left()).then_some(Self::Hermite(&HERMITE_3))
+    }
+}
+
 impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
-    /// `None` if the functions are not defined at the mean. `width` is the squared standard
-    /// deviation over the squared distance at which they become nonlinear.
+    /// `None` if the functions are not defined at the mean, or no rule can be paid for. `width` is the
+    /// squared standard deviation over the squared distance at which they become nonlinear.
     pub(crate) fn new(
         axes: &'a StandardAxes<S, Z>,
         mean: Vector<S, Z>,
         integrand: Integrand<'a, S, Z, K>,
         count: usize,
         width: S::Float,
+        price: NodePrice<'a>,
     ) -> Option<Self> {
-        let centre = integrand(&mean);
-        let is_defined = centre.iter().take(count).all(|value| value.value().is_finite());
         let is_smooth = width <= S::Float::constant(tuning::HERMITE_SMOOTH_WIDTH);
         let rule = match (axes.rank(), is_smooth) {
             (..=1, false) => QuadratureRule::Panels(tuning::MAX_SPLITS_ON_A_LINE),
@@ -81,11 +118,27 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
             (..=4, _) => QuadratureRule::Hermite(&HERMITE_5),
             _ => QuadratureRule::Hermite(&HERMITE_3),
         };
+        let rule = rule.within_budget(axes.rank() as u32, price)?;
+        price.meter.charge(price.operations);
+        let centre = integrand(&mean);
+        let is_defined = centre.iter().take(count).all(|value| value.value().is_finite());
         let is_coarse = matches!(rule, QuadratureRule::Hermite(_))
             && width > S::Float::constant(tuning::HERMITE_MAX_WIDTH);
         let (scales, errors, outside) = (Vector::zeros(), Vector::zeros(), S::Float::zero());
-        let quadrature =
-            Self { axes, integrand, mean, count, centre, rule, scales, errors, outside, is_coarse };
+        let quadrature = Self {
+            axes,
+            integrand,
+            mean,
+            count,
+            centre,
+            rule,
+            scales,
+            errors,
+            outside,
+            is_coarse,
+            price,
+            is_abandoned: false,
+        };
         (is_defined && centre.at(count).value().is_zero()).then_some(quadrature)
     }
 
@@ -127,6 +180,12 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         self.is_coarse || is_outside || (0..self.count).any(is_inaccurate)
     }
 
+    #[inline(always)]
+    fn evaluate(&self, point: &Vector<S, Z>) -> Vector<S, K> {
+        self.price.meter.charge(self.price.operations);
+        (self.integrand)(point)
+    }
+
     /// Goes on from `line` through the axes that are left. `known` is the integrand at its origin.
     fn descend(
         &mut self,
@@ -135,7 +194,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         visitor: NodeVisitor<'_, S, K>,
     ) {
         let Some(axis) = self.axes.next_from(line.axis) else {
-            let output = known.copied().unwrap_or_else(|| (self.integrand)(&line.origin));
+            let output = known.copied().unwrap_or_else(|| self.evaluate(&line.origin));
             let (values, is_inside) = self.centred(&output);
             if !is_inside {
                 self.outside = self.outside + line.weight.value();
@@ -181,7 +240,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         for axis in core::iter::successors(axes.next_from(0), |j| axes.next_from(j + 1)) {
             let line = GridLine::through(self.mean, axis);
             for z in tuning::SCALE_PROBES.map(S::Float::from_single) {
-                let (values, _) = self.centred(&(self.integrand)(&line.at(self.axes, S::lift(z))));
+                let (values, _) = self.centred(&self.evaluate(&line.at(self.axes, S::lift(z))));
                 let size = |k| values.at(k).value().abs() / (z * z);
                 self.scales = Vector::from_fn(|k| larger(self.scales.at(k), size(k)));
             }
@@ -199,6 +258,10 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         let importance = (distance * constant(-0.5)).exp();
         let (mut panels, mut kinks, mut bisections) = (Subdivision::new(-radius, radius), 0, 0);
         while let Some(panel) = panels.next() {
+            if self.price.meter.is_over() {
+                self.is_abandoned = true;
+                return;
+            }
             if let Some(kink) = self.kink(line, panel) {
                 if kinks < splits && panels.split(panel, kink) {
                     kinks += 1;
@@ -214,7 +277,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
             for (k, (z, weight)) in panel.nodes().enumerate() {
                 let density = S::unary(Unary::exp, z * z * S::constant(-0.5));
                 weights.set(k, weight * density * S::constant(NORMAL_DENSITY_AT_ZERO));
-                outputs.set(k, (self.integrand)(&line.at(self.axes, z)));
+                outputs.set(k, self.evaluate(&line.at(self.axes, z)));
             }
             let errors = self.panel_errors(&weights, &outputs);
             let tolerance = constant(tuning::PANEL_TOLERANCE);
@@ -257,7 +320,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
         // An end may itself be a kink, where the sign is a matter of rounding.
         let margin: S::Float = per_precision(tuning::KINK_MARGIN);
         let (left, right) = (panel.start.value() + margin, panel.end.value() - margin);
-        let output = |z| (self.integrand)(&line.at(self.axes, S::lift(z)));
+        let output = |z| self.evaluate(&line.at(self.axes, S::lift(z)));
         let [before, after] = (left < right).then(|| [left, right].map(|z| output(z).values()))?;
         let k =
             (self.count + 1..K::LEN).find(|k| have_opposite_signs(before.at(*k), after.at(*k)))?;

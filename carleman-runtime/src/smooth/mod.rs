@@ -11,7 +11,7 @@ pub use slot::Slot;
 
 use crate::distribution::Estimate;
 use crate::error::Error;
-use crate::estimator::GaussianOf;
+use crate::estimator::EstimatorState;
 use crate::filter::{Filter, Method};
 use crate::likelihood::Measurement;
 use crate::model::{
@@ -89,8 +89,8 @@ where
     /// [`Error::StorageFull`], and those of [`Filter::predict_to`].
     pub fn predict_to(&mut self, time: f64) -> Result<(), Error> {
         let Some(interval) = self.filter.gaussian.interval_to(time)? else { return Ok(()) };
-        self.fill_slot(|Filter { model, method, .. }, gaussian, linear| {
-            gaussian.predict(method.propagator(), &System::new(model), interval, time, linear)
+        self.fill_slot(|model, method, state, linear| {
+            F::__predict_linearized(method, state, &System::new(model), interval, time, linear)
         })
     }
 
@@ -105,9 +105,9 @@ where
     where
         M: HasTransition<ID, N>,
     {
-        self.fill_slot(|Filter { model, method, .. }, gaussian, linear| {
+        self.fill_slot(|model, method, state, linear| {
             let system = System::given(model, transition.argument());
-            gaussian.transition::<ID, _>(method.propagator(), &system, linear)
+            F::__transition_linearized::<ID>(method, state, &system, linear)
         })
     }
 
@@ -115,8 +115,9 @@ where
     fn fill_slot(
         &mut self,
         step: impl FnOnce(
-            &Filter<M, F, N>,
-            &mut GaussianOf<M, F, N>,
+            &M,
+            &F,
+            EstimatorState<'_, M, F, N>,
             &mut StateTransition<M::Scalar, N>,
         ) -> Result<Work, Error>,
     ) -> Result<(), Error> {
@@ -125,7 +126,9 @@ where
         let slot = self.storage.as_mut().get_mut(next).ok_or(Error::StorageFull)?;
 
         let (mut gaussian, mut transition) = (self.filter.gaussian, StateTransition::identity());
-        let work = step(&self.filter, &mut gaussian, &mut transition)?;
+        let Filter { model, method, ensemble, .. } = &mut self.filter;
+        let state = EstimatorState { gaussian: &mut gaussian, ensemble };
+        let work = step(model, method, state, &mut transition)?;
         *slot = Slot::new(self.filter.estimate(), &transition, gaussian.estimate().state);
         gaussian.refine_covariance(&slot.predicted.square());
         self.imprecise_for = self.imprecise_for.saturating_sub(usize::from(self.fixed_lag));

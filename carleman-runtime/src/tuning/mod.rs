@@ -7,6 +7,7 @@
 //! - *Tuned*: it was adjusted until the named cases passed, and may not suit others.
 //! - *Judgement*: it seemed reasonable, and no alternative was measured.
 
+mod budget;
 mod covariance;
 mod estimator;
 mod filter;
@@ -26,6 +27,7 @@ mod scalar;
 mod simulate;
 mod update;
 
+pub(crate) use budget::*;
 pub(crate) use covariance::*;
 pub(crate) use estimator::*;
 pub(crate) use filter::*;

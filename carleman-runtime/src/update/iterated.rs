@@ -24,7 +24,8 @@ use super::{RelativeGaussian, Update, Updater};
 use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Len, Square, Vector, definite};
-use crate::model::{LinearModel, Model, Sensing};
+use crate::meter::kalman_operations;
+use crate::model::{Kernel, LinearModel, Model, Sensing, operations};
 use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, Real, Unary, smoothstep};
 use crate::tuning;
@@ -59,6 +60,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Iterated<S, N
         covariance: &mut P::Covariance<S>,
     ) -> Result<Update<S, N, Y>, Error> {
         let Problem { system, time, belief, .. } = *problem;
+        system.meter.charge(Problem::<M, P, S, ID, N, Y>::pass_operations());
         let taylor = problem.linearize();
         let regression = Regression::new::<M, ID>(system, time, &belief.moments.values, taylor)?;
         let mut result = problem.kalman_about(&regression.model, &Vector::zeros())?;
@@ -115,6 +117,14 @@ where
     P: Propagator<M, N>,
     S: Real,
 {
+    /// Those of one linearization and one Kalman update. A quadrature is charged apart.
+    #[inline(always)]
+    pub(super) fn pass_operations() -> usize {
+        let kernels =
+            operations::of_expansion::<M, ID, Y, 2>() + <M as Sensing<ID, Y>>::Width::OPERATIONS;
+        kernels + kalman_operations(N, Y) + 8 * N * N
+    }
+
     /// Improves the Kalman update by the prior's `regression`. Returns whether the result is in doubt.
     fn refine(
         &self,
@@ -184,6 +194,7 @@ where
             } else {
                 one
             };
+            let Ok(()) = self.system.meter.pay(Self::pass_operations()) else { break };
             let Ok(model) = self.regress_under(&current, cut) else { break };
             let Ok(next) = self.kalman_about(&model, &current.shift) else { break };
             let result = next.gaussian();
@@ -243,6 +254,8 @@ where
     /// sample meets the same error, so many must not average it away as they would a noise.
     fn keep_linearization_error(&self, posterior: &mut LinearUpdate<S, N, Y>, scale: S) {
         let (prior, mut gaussian) = (self.prior_covariance(), posterior.gaussian());
+        // Even past the budget, since a sample that is trusted too much spoils all that follow.
+        self.system.meter.charge(Self::pass_operations());
         let Ok(model) = self.regress_under(&gaussian, scale) else { return };
         for a in (0..Y).filter(|a| self.sample.has(*a)) {
             let (h, error, covariance) =

@@ -2,13 +2,15 @@
 //!
 //! The Kalman update, iterated posterior linearization, the quadratic update and moment matching by
 //! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
-//! file and give it a row there. The other files here are parts of those four.
+//! file and give it a row there. `masreliez.rs` stands in for moment matching when a call cannot
+//! pay for it. The other files here are parts of those four.
 
 mod choice;
 mod heading;
 mod innovation;
 mod iterated;
 mod kalman;
+mod masreliez;
 mod multimodality;
 mod observations;
 mod posterior_moments;
@@ -20,6 +22,7 @@ pub(crate) mod regression;
 mod tilted;
 
 pub use innovation::{Innovation, autocorrelation};
+pub(crate) use masreliez::ScoreUpdate;
 pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
 

@@ -92,13 +92,14 @@ where
             || ratios.any(|ratio| ratio > constant(limit) || ratio < constant(1.0 / limit))
     }
 
-    /// `None` outside the sensor's domain.
+    /// `None` outside the sensor's domain, or if the call cannot pay for it.
     fn laplace(
         &self,
         shift: Vector<S, Len<N>>,
         prior: &Ldl<S, Len<N>>,
         noises: &Vector<S, Len<Y>>,
     ) -> Option<Laplace<S, N>> {
+        self.system.meter.pay(Self::pass_operations()).ok()?;
         let mut model =
             LinearModel::at::<M, ID>(self.system, self.time, &(self.belief.mean::<N>() + shift));
         // A part of the prior's mean noise stands in for one that is exact here.

@@ -105,6 +105,7 @@ pub(crate) fn posterior_moments<
         &likelihood,
         1,
         S::Float::infinity(),
+        group_axes.node_price::<M::OtherTerms>(system.meter),
     )?;
 
     quadrature.set_scale(sample.density * S::Float::constant(tuning::POSTERIOR_TOLERANCE_FACTOR));
@@ -126,6 +127,10 @@ pub(crate) fn posterior_moments<
             posterior.add_variance(2, -weight * output.at(last + 1));
         }
     });
+
+    if quadrature.is_abandoned {
+        return None;
+    }
 
     let (mean, columns) = (posterior.mean, [steps[0], steps[1], cross]);
     let columns = Matrix::<S, Len<N>, Len<3>>::from_fn(|i, k| columns[k % 3].at(i));

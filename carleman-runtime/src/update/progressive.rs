@@ -46,6 +46,10 @@ where
             2 => S::Float::constant(tuning::SHARPEST_IN_THE_PLANE),
             _ => return None,
         };
+        // Only adaptive panels can follow a likelihood, and those are past the budget.
+        if self.system.meter.is_over() {
+            return None;
+        }
         let (one, given) =
             (S::constant(1.0), self.sample.noise.map(|noise| S::lift(noise.at(a, a))));
         let mut current = self.prior();
@@ -53,6 +57,7 @@ where
         let mut remaining = one;
         let (mut confidence, mut last_spread, mut took_one_factor) = (None, None, false);
         for factor in 0..=tuning::PROGRESSIVE_FACTORS {
+            self.system.meter.charge(Self::pass_operations());
             let model = self.regress_under(&current, one).ok()?;
             let mut residual = self.residual(&model).ok()?;
             let (h, error) = (residual.jacobian.row(a), model.remainder.at(a, a));

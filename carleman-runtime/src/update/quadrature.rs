@@ -12,8 +12,9 @@ use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::likelihood::Pit;
 use crate::linalg::{Len, Vector};
-use crate::model::{LinearModel, Model, Sensing};
+use crate::model::{LinearModel, Model, Sensing, operations};
 use crate::propagate::Propagator;
+use crate::quadrature::NodePrice;
 use crate::scalar::Real;
 use crate::warnings::Fallback;
 
@@ -36,6 +37,11 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
         observations.check_noise(&central.noise.values())?;
         let (mut current, mut log_likelihood) = (problem.prior(), S::zeroed());
         let (mut pits, mut is_inaccurate) = ([Pit::empty(); Y], false);
+        let kernel = match M::__LAYOUT.spatial {
+            0 => operations::of_expansion::<M, ID, Y, 1>(),
+            _ => operations::of_expansion::<M, ID, Y, 2>(),
+        };
+        let price = NodePrice { meter: system.meter, operations: kernel + N * (N + 4) + 4 * Y * Y };
         for a in observations.outputs() {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
@@ -55,12 +61,17 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
                     Vector::from_fn(|i| outputs.decorrelated_change(a, columns.row(i)))
                 },
                 states: [M::NONLINEAR_STATES, M::NOISE_STATES],
+                price,
             };
-            let quadrature = TiltedQuadrature::new(&sensor, &current.covariance, &observation);
-            let tilted = quadrature.posterior(&observation).ok_or(Error::Impossible)?;
+            // The products with the covariance, which end each output.
+            system.meter.pay(3 * N * N * (N + 8))?;
+            let mut quadrature = TiltedQuadrature::new(&sensor, &current.covariance, &observation);
+            let tilted = quadrature.within_budget(|own| own.posterior(&observation))?;
+            let tilted = tilted.ok_or(Error::Impossible)?;
             // A gradient needs no scores.
             if let Some(pit) = pits.get_mut(a).filter(|_| !S::HAS_DERIVATIVES) {
-                *pit = quadrature.pit(&observation, tilted.log_likelihood.value());
+                let log_likelihood = tilted.log_likelihood.value();
+                *pit = quadrature.within_budget(|own| own.pit(&observation, log_likelihood))?;
             }
             current = RelativeGaussian {
                 shift: current.shift + tilted.shift,

@@ -34,7 +34,7 @@ impl<S: Real, const N: usize, const Y: usize> Regression<S, N, Y> {
     /// Starts from the linear model that Taylor's polynomial gave under `moments`.
     ///
     /// # Errors [`Error::Domain`] if the sensor is not defined at the mean, or has no quadrature
-    /// and needs one.
+    /// and needs one, or the call's budget pays for none.
     pub(crate) fn new<M: Fields + Sensing<ID, Y>, const ID: usize>(
         system: &System<'_, M, S>,
         time: f64,
@@ -78,7 +78,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
     let (expected, jacobian, noise): (Vector<_, _>, Matrix<_, _, _>, _) =
         (reader.vector(), reader.matrix(), reader.matrix());
 
-    group_axes.with_quadrature::<M, M::OtherTerms, _>(system, time, |mut quadrature| {
+    group_axes.with_quadrature::<M, M::OtherTerms, _>(system, time, |quadrature| {
         // Of the standard variables z, and of the outputs g less their values at the mean.
         let mut z = RunningMoments::<S, MaxDirections>::new();
         let mut g = RunningMoments::<S, Len<Y>>::new();

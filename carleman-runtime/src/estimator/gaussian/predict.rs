@@ -6,7 +6,8 @@ use num_traits::{Float as _, One, Zero};
 use super::GaussianState;
 use crate::covariance::Belief;
 use crate::error::Error;
-use crate::model::{Model, Role, System, check, has};
+use crate::meter::check_operations;
+use crate::model::{Kernel, Model, Role, System, check, has};
 use crate::ode::Interval;
 use crate::propagate::{Propagator, Variational, Work, time_events};
 use crate::scalar::{Float, Number, Real, larger};
@@ -20,11 +21,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         Interval::new::<S::Float>(self.time, end - self.time)
     }
 
-    /// Crosses an interval, and sets the time to its `end`.
+    /// Crosses an interval, and sets the time to its `end`. The propagator is `P`, or one that stands in
+    /// for it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn predict(
         &mut self,
-        propagator: &P,
+        propagator: &impl Propagator<M, N, Moments = P::Moments>,
         system: &System<'_, M, S>,
         interval: Interval,
         end: f64,
@@ -93,7 +95,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     /// Crosses an interval in parts, so that no rotation's error grows far before it is injected.
     fn predict_rotations(
         &mut self,
-        propagator: &P,
+        propagator: &impl Propagator<M, N, Moments = P::Moments>,
         system: &System<'_, M, S>,
         whole: Interval,
         end: f64,
@@ -105,6 +107,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (mut rest, mut longest, mut retries) = (whole, S::Float::infinity(), 0);
         for parts_tried in 1..=stepping.step_limit().max(1) {
             let system = state.nominal_system(system)?;
+            // The plan, and the reset of the covariance.
+            let operations = M::Coefficients::OPERATIONS + 12 * N * N + check_operations(N);
+            match parts_tried {
+                1 => system.meter.charge(operations),
+                _ => system.meter.pay(operations)?,
+            }
             let rates = system.run::<M::Coefficients>(state.time, &state.belief.moments.values);
             let frequency = layout.largest_rotation(&rates) / constant(tuning::PLANNED_ROTATION);
             let parts = rest.span::<S::Float>() * larger(longest.recip(), frequency);

@@ -9,6 +9,7 @@ use num_traits::{Float as _, One, Zero};
 use super::members::{Member, Members};
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Square, Vector, definite};
+use crate::meter::{Meter, check_operations};
 use crate::model::Model;
 use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, rounding, smaller};
@@ -23,18 +24,21 @@ pub(super) struct ComponentPair {
 
 impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
     /// The pair whose cost, times its `price`, is least, if that is below 1. One with no price
-    /// stays.
+    /// stays, and so do all if the call cannot pay for the search.
     pub(super) fn cheapest_pair(
         &self,
         price: impl Fn(ComponentPair) -> Option<M::Scalar>,
+        meter: Meter<'_>,
     ) -> Option<ComponentPair> {
         let (mut best, mut least, half) = (None, M::Scalar::one(), M::Scalar::constant(0.5));
-        for (second, b) in self.iter().enumerate() {
+        for (second, b) in self.iter().enumerate().skip(1) {
+            meter.pay(second * (N * N + 8 * N + 16)).ok()?;
             let b = b.weighted();
             for (first, a) in self.iter().enumerate().take(second) {
                 let (pair, a) = (ComponentPair { first, second }, a.weighted());
                 let Some(scale) = price(pair).map(|price| price * half) else { continue };
                 if doubled_cost_bound(M::__LAYOUT.minus(&b.mean, &a.mean), &a, &b) * scale < least {
+                    meter.pay(3 * check_operations(N)).ok()?;
                     let cost = doubled_cost::<M, N>(&a, &b) * scale;
                     if cost < least {
                         (best, least) = (Some(pair), cost);
@@ -66,7 +70,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
                 return;
             };
             let price = (cost > M::Scalar::zero()).then(|| M::Scalar::constant(2.0) / cost);
-            match (self.cheapest_pair(|_| price), self.get_mut(host)) {
+            match (self.cheapest_pair(|_| price, Meter::NONE), self.get_mut(host)) {
                 (None, Some(host)) => {
                     return host.assume(&merged::<M, N>(&host.weighted(), &gaussian));
                 }
@@ -77,7 +81,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     }
 
     /// Merges the components that are nearly the same.
-    pub(super) fn merge_duplicates(&mut self) {
+    pub(super) fn merge_duplicates(&mut self, meter: Meter<'_>) {
         for _ in 1..K {
             let weight = |k: usize| self.get(k).map_or(M::Scalar::zero(), |member| member.weight);
             let price = |ComponentPair { first, second }| {
@@ -85,7 +89,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
                 let allowed = lighter * Number::constant(tuning::DUPLICATE_RELATIVE_COST);
                 Some((allowed + Number::constant(tuning::DUPLICATE_ABSOLUTE_COST)).recip())
             };
-            let Some(pair) = self.cheapest_pair(price) else { break };
+            let Some(pair) = self.cheapest_pair(price, meter) else { break };
             self.merge(pair);
         }
     }

@@ -9,21 +9,20 @@ mod merge;
 mod nonlinearity;
 mod predict;
 mod split;
+mod transition;
 mod update;
 
 use super::bounds::Bounds;
-use super::{Estimator, EstimatorState, GaussianOf};
+use super::{Budgetable, Estimator, EstimatorState, GaussianOf};
 use crate::distribution::{Component, Components};
 use crate::error::Error;
 use crate::likelihood::Sample;
 use crate::model::{Closure, Model, Sensing, System};
 use crate::ode::Interval;
 use crate::propagate::{Carleman, Work};
-use crate::tuning;
 use crate::update::Innovation;
 use members::Members;
-use nonlinearity::{DriftFunction, SensorFunction, StateFunction, TransitionFunction};
-use num_traits::Zero;
+use nonlinearity::SensorFunction;
 
 /// Up to `K` components, each of which [`Carleman`] carries at degree `D`.
 ///
@@ -124,7 +123,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
@@ -132,21 +131,10 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
         interval: Interval,
         end: f64,
     ) -> Result<Work, Error> {
-        let drift = DriftFunction { system, span: interval.span() };
-        if state.ensemble.is_none() {
-            // A belief that ends narrow has forgotten any nonlinearity on the way.
-            let mut alone = *state.gaussian;
-            if let Ok(work) = self.predict_one(&mut alone, system, interval, end)
-                && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone))
-            {
-                *state.gaussian = alone;
-                return Ok(work);
-            }
-        }
-        self.predict_all(state, &drift, interval, end)
+        self.predict_as::<M, N, false>(state, system, interval, end)
     }
 
-    #[inline]
+    #[inline(always)]
     fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
@@ -157,20 +145,14 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     where
         M: Sensing<ID, Y>,
     {
-        let sensor = SensorFunction::<M, ID, N, Y> { system, sample };
-        let is_enough =
-            || state.ensemble.is_none() && (M::LINEAR || !sensor.needs_split(state.gaussian));
-        if sample.components() == 0 || (GAUSSIAN && is_enough()) {
-            return self.update_one::<M, ID, N, Y, GAUSSIAN>(
-                state.gaussian,
-                &sensor,
-                bounds,
-                &mut [],
-            );
-        }
-        self.update_all::<M, ID, N, Y, GAUSSIAN>(state, &sensor, bounds)
+        self.update_as::<M, ID, N, Y, GAUSSIAN, false>(
+            state,
+            &SensorFunction { system, sample },
+            bounds,
+        )
     }
 
+    #[inline(always)]
     fn transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
@@ -179,18 +161,52 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.nominal_system(system)?;
-        let mut members = Members::of(state.gaussian, state.ensemble);
-        if const { !M::LINEAR } {
-            let room = K.div_ceil(tuning::PREDICTION_SPLIT_DIVISOR);
-            members.split(&TransitionFunction::<M, ID, N>(system), system, room);
-        }
-        let work = members.advance(&mut Zero::zero(), |own| {
-            own.transition::<ID, ()>(&self.each, system, &mut ())
-        })?;
-        Ok(Work {
-            warnings: work.warnings | members.store(state.gaussian, state.ensemble)?,
-            ..work
-        })
+        self.transition_as::<M, ID, N, false>(state, system)
+    }
+}
+
+/// Past the budget nothing splits, and past the reserve nothing merges. Every component is still moved.
+impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> Budgetable<M, N>
+    for Mixture<K, D>
+{
+    #[inline(always)]
+    fn predict_metered(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        self.predict_as::<M, N, true>(state, system, interval, end)
+    }
+
+    #[inline(always)]
+    fn update_metered<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+        sample: &Sample<M::Scalar, Y>,
+    ) -> Result<Innovation<M::Scalar, Y>, Error>
+    where
+        M: Sensing<ID, Y>,
+    {
+        self.update_as::<M, ID, N, Y, GAUSSIAN, true>(
+            state,
+            &SensorFunction { system, sample },
+            bounds,
+        )
+    }
+
+    #[inline(always)]
+    fn transition_metered<const ID: usize>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+    ) -> Result<Work, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        self.transition_as::<M, ID, N, true>(state, system)
     }
 }

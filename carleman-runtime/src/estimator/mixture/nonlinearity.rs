@@ -13,7 +13,10 @@ use num_traits::{Float as _, Zero};
 use super::members::MemberState;
 use crate::likelihood::Sample;
 use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
-use crate::model::{Carried, Closure, Model, Rates, Sensing, System, Width, covariance_of, has};
+use crate::meter::{Meter, check_operations};
+use crate::model::{
+    Carried, Closure, Kernel, Model, Rates, Sensing, System, Width, covariance_of, has, operations,
+};
 use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, smaller};
 use crate::tuning;
@@ -59,6 +62,18 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y>;
 
+    /// Those of the kernels behind [`Self::jacobian`] and [`Self::value`].
+    fn probe_operations() -> usize;
+
+    /// Those of [`Self::assess`]: each probe with its product of matrices, and the metric.
+    #[inline(always)]
+    fn assessment_operations() -> usize {
+        let probes = if Self::IS_QUADRATIC { N + 2 } else { 2 * N + 2 };
+        probes * (Self::probe_operations() + Y * N * (2 * N + Y + 4))
+            + check_operations(N)
+            + 2 * Y * Y * Y
+    }
+
     /// Its value, if it may have jumps, which no Jacobian shows.
     #[inline(always)]
     fn value<P: Propagator<M, N>>(
@@ -89,8 +104,17 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
         self.score(gaussian, &OutputCovariance { linear: sandwich(&jacobian, &covariance), error })
     }
 
+    /// Past the budget, none does.
     #[inline]
-    fn needs_split<P: Propagator<M, N>>(&self, gaussian: &MemberState<M, P, N>) -> bool {
+    fn needs_split<P: Propagator<M, N>>(
+        &self,
+        gaussian: &MemberState<M, P, N>,
+        meter: Meter<'_>,
+    ) -> bool {
+        if meter.would_exceed(Self::assessment_operations()) {
+            return false;
+        }
+        meter.charge(Self::assessment_operations());
         self.assess(gaussian).score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD)
     }
 
@@ -161,6 +185,12 @@ impl<M: Model<N>, const N: usize> StateFunction<M, N, N> for DriftFunction<'_, M
     const IS_QUADRATIC: bool = M::__DRIFT_DEGREE <= 2;
 
     #[inline(always)]
+    fn probe_operations() -> usize {
+        let value = if has::<Width<M, N>>() { M::Coefficients::OPERATIONS } else { 0 };
+        <M as Closure<1>>::Jacobian::OPERATIONS + value
+    }
+
+    #[inline(always)]
     fn jacobian<P: Propagator<M, N>>(
         &self,
         gaussian: &MemberState<M, P, N>,
@@ -221,6 +251,11 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
 {
     const SPLIT_THRESHOLD: f64 = tuning::SENSOR_SPLIT_THRESHOLD;
 
+    #[inline(always)]
+    fn probe_operations() -> usize {
+        operations::of_expansion::<M, ID, Y, 1>()
+    }
+
     #[inline]
     fn jacobian<P: Propagator<M, N>>(
         &self,
@@ -265,6 +300,11 @@ impl<M: Model<N> + Sensing<ID, N>, const ID: usize, const N: usize> StateFunctio
     for TransitionFunction<'_, M, ID, N>
 {
     const SPLIT_THRESHOLD: f64 = tuning::DYNAMICS_SPLIT_THRESHOLD;
+
+    #[inline(always)]
+    fn probe_operations() -> usize {
+        operations::of_expansion::<M, ID, N, 1>()
+    }
 
     #[inline]
     fn jacobian<P: Propagator<M, N>>(

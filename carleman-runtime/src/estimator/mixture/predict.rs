@@ -2,10 +2,10 @@
 
 use num_traits::{Float as _, Zero};
 
-use super::Mixture;
 use super::members::Members;
-use super::nonlinearity::DriftFunction;
+use super::nonlinearity::{DriftFunction, StateFunction};
 use super::split::SplitReport;
+use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::{EstimatorState, GaussianOf};
 use crate::model::{Closure, Model, System, Width, has};
@@ -16,9 +16,32 @@ use crate::tuning;
 use crate::warnings::Fallback;
 
 impl<const K: usize, const D: usize> Mixture<K, D> {
+    /// `METERED` says whether the system has a meter, so that only then is the last resort linked.
+    #[inline]
+    pub(super) fn predict_as<M: Model<N> + Closure<D>, const N: usize, const METERED: bool>(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        system: &System<'_, M, M::Scalar>,
+        interval: Interval,
+        end: f64,
+    ) -> Result<Work, Error> {
+        let drift = DriftFunction { system, span: interval.span() };
+        if state.ensemble.is_none() {
+            // A belief that ends narrow has forgotten any nonlinearity on the way.
+            let mut alone = *state.gaussian;
+            if let Ok(work) = self.predict_one(&mut alone, system, interval, end)
+                && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone, system.meter))
+            {
+                *state.gaussian = alone;
+                return Ok(work);
+            }
+        }
+        self.predict_all::<M, N, METERED>(state, &drift, interval, end)
+    }
+
     /// Out of line, so that a lone Gaussian and the members share one copy of the integrator.
     #[inline(never)]
-    pub(super) fn predict_one<M: Model<N> + Closure<D>, const N: usize>(
+    fn predict_one<M: Model<N> + Closure<D>, const N: usize>(
         &self,
         gaussian: &mut GaussianOf<M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -29,7 +52,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     }
 
     #[inline(never)]
-    pub(super) fn predict_all<M: Model<N> + Closure<D>, const N: usize>(
+    fn predict_all<M: Model<N> + Closure<D>, const N: usize, const METERED: bool>(
         &self,
         EstimatorState { gaussian, ensemble }: EstimatorState<'_, M, Self, N>,
         drift: &DriftFunction<'_, M, N>,
@@ -49,7 +72,8 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             None => (K.div_ceil(tuning::PREDICTION_SPLIT_DIVISOR), 1),
         };
         let (mut done, mut work, mut lost) = (0, Work::default(), M::Scalar::zero());
-        while done < units {
+        let (meter, mut is_behind) = (drift.system.meter, false);
+        while done < units && !is_behind {
             let SplitReport { shape_changes, lacks_room } = match M::__DRIFT_DEGREE {
                 ..=1 => SplitReport { shape_changes: M::Scalar::zero(), lacks_room: false },
                 _ => members.split(drift, drift.system, room),
@@ -66,14 +90,42 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                 if done == units { end } else { interval.part_way(done.into(), units.into()) };
             let stepping = Stepping { fixed: fixed.map(|_| taken as usize), ..stepping };
             let part = Self { each: Propagator::<M, N>::with_stepping(&self.each, stepping) };
-            work =
-                work.and(members.advance(&mut lost, |own| match own.interval_to(part_end)? {
-                    Some(interval) => part.predict_one(own, drift.system, interval, part_end),
-                    None => Ok(Work::default()),
-                })?);
+            work = work.and(members.advance(&mut lost, |own| {
+                let Some(interval) = own.interval_to(part_end)? else { return Ok(Work::default()) };
+                match part.predict_one(own, drift.system, interval, part_end) {
+                    // It stays where it was, and keeps its weight.
+                    Err(_) if METERED && meter.has_cut() => {
+                        is_behind = true;
+                        Ok(Work::default())
+                    }
+                    outcome => outcome,
+                }
+            })?);
+        }
+        if const { METERED } && is_behind {
+            work = work.and(self.catch_up(&mut members, &mut lost, drift.system, end)?);
         }
         work.warnings |= members.store(gaussian, ensemble)?;
         gaussian.time = end;
         Ok(work)
+    }
+
+    /// Takes each member from wherever the budget has left it to `end`, on equal shares of the rest.
+    #[cold]
+    fn catch_up<M: Model<N> + Closure<D>, const N: usize>(
+        &self,
+        members: &mut MembersOf<M, K, D, N>,
+        lost: &mut M::Scalar,
+        system: &System<'_, M, M::Scalar>,
+        end: f64,
+    ) -> Result<Work, Error> {
+        let mut waiting = members.iter().filter(|member| member.gaussian.time < end).count();
+        members.advance(lost, |own| {
+            let Some(interval) = own.interval_to(end)? else { return Ok(Work::default()) };
+            let outcome =
+                own.predict_as_last_resort(&self.each, system, interval, end, &mut (), waiting);
+            waiting = waiting.saturating_sub(1);
+            outcome
+        })
     }
 }

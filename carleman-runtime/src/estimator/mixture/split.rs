@@ -13,6 +13,7 @@ use super::merge::ComponentPair;
 use super::nonlinearity::{SplitScore, StateFunction};
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Square, Vector};
+use crate::meter::Meter;
 use crate::model::{Model, System};
 use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, larger};
@@ -54,7 +55,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         let zero = M::Scalar::zero();
         let linear = SplitScore { nonlinearity: zero, log_likelihood: zero, shape_changes: zero };
         let mut scores = SplitScores { each: [linear; K], ratios: Vector::zeros() };
-        (0..self.len()).for_each(|k| scores.measure(self, function, k));
+        (0..self.len()).for_each(|k| scores.measure(self, function, k, system.meter));
         let each = || self.iter().zip(&scores.each);
         let severe = M::Scalar::constant(tuning::SEVERE_NONLINEARITY);
         let shape_changes =
@@ -69,13 +70,21 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
             let Some(mut candidate) = scores.best_candidate(self, F::SPLIT_THRESHOLD) else {
                 break;
             };
+            // The direction takes two assessments, and the parts cost about as much as a third.
+            if system.meter.would_exceed(3 * F::assessment_operations()) {
+                break;
+            }
             if !self.has_room() {
-                if merges == 0 || K <= PARTS.len() || !self.make_room(&mut scores, &mut candidate) {
+                if merges == 0
+                    || K <= PARTS.len()
+                    || !self.make_room(&mut scores, &mut candidate, system.meter)
+                {
                     break;
                 }
                 merges -= 1;
             }
             let Some(&parent) = self.get(candidate.index) else { break };
+            system.meter.charge(3 * F::assessment_operations());
             scores.exclude(candidate.index);
             for (k, part) in parent.split_in_three(function, system).iter().flatten().enumerate() {
                 let place = if k == 0 { candidate.index } else { self.len() };
@@ -84,7 +93,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
                 }
                 self.get_mut(place).into_iter().for_each(|member| member.assume(part));
                 if merges > 0 || self.len() + 2 * PARTS.len() <= K + k + 2 {
-                    scores.measure(self, function, place);
+                    scores.measure(self, function, place, system.meter);
                 } else {
                     scores.exclude(place);
                 }
@@ -102,6 +111,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         &mut self,
         scores: &mut SplitScores<M::Scalar, K>,
         candidate: &mut SplitCandidate<M::Scalar>,
+        meter: Meter<'_>,
     ) -> bool {
         for _ in 1..PARTS.len() {
             let (SplitCandidate { index, gain }, ratios) = (*candidate, &scores.ratios);
@@ -110,7 +120,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
                 (first != index && second != index)
                     .then(|| larger(ratios.at(first), ratios.at(second)) * scale)
             };
-            let Some(pair) = self.cheapest_pair(price) else { return false };
+            let Some(pair) = self.cheapest_pair(price, meter) else { return false };
             self.merge(pair);
             scores.after_merge(pair, self.len());
             candidate.index = if index == self.len() { pair.second } else { index };
@@ -155,12 +165,24 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
 }
 
 impl<T: Float, const K: usize> SplitScores<T, K> {
-    fn measure<M: Model<N, Scalar = T>, P: Propagator<M, N>, const N: usize, const Y: usize>(
+    /// Past the budget, the component counts as linear.
+    fn measure<
+        M: Model<N, Scalar = T>,
+        P: Propagator<M, N>,
+        F: StateFunction<M, N, Y>,
+        const N: usize,
+        const Y: usize,
+    >(
         &mut self,
         members: &Members<M, P, K, N>,
-        function: &impl StateFunction<M, N, Y>,
+        function: &F,
         index: usize,
+        meter: Meter<'_>,
     ) {
+        if meter.would_exceed(F::assessment_operations()) {
+            return self.exclude(index);
+        }
+        meter.charge(F::assessment_operations());
         if let (Some(member), Some(score)) = (members.get(index), self.each.get_mut(index)) {
             *score = function.assess(&member.gaussian).score;
         }

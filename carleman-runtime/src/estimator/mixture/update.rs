@@ -3,7 +3,7 @@
 use num_traits::{Float as _, Zero};
 
 use super::members::{Members, Tally};
-use super::nonlinearity::SensorFunction;
+use super::nonlinearity::{SensorFunction, StateFunction};
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
@@ -19,14 +19,48 @@ use crate::update::{Innovation, Observations};
 type UpdateResult<T, const Y: usize> = Result<Innovation<T, Y>, Error>;
 
 impl<const K: usize, const D: usize> Mixture<K, D> {
-    /// Out of line, so that a lone Gaussian and the members share one copy of the update.
-    #[inline(never)]
-    pub(super) fn update_one<
+    /// `METERED` says whether the system has a meter, so that only then is the last resort linked.
+    #[inline]
+    pub(super) fn update_as<
         M,
         const ID: usize,
         const N: usize,
         const Y: usize,
         const GAUSSIAN: bool,
+        const METERED: bool,
+    >(
+        &self,
+        state: EstimatorState<'_, M, Self, N>,
+        sensor: &SensorFunction<'_, M, ID, N, Y>,
+        bounds: Option<&Bounds<M::Scalar, N>>,
+    ) -> UpdateResult<M::Scalar, Y>
+    where
+        M: Model<N> + Closure<D> + Sensing<ID, Y>,
+    {
+        let is_enough = || {
+            state.ensemble.is_none()
+                && (M::LINEAR || !sensor.needs_split(state.gaussian, sensor.system.meter))
+        };
+        if sensor.sample.components() == 0 || (GAUSSIAN && is_enough()) {
+            return self.update_one::<M, ID, N, Y, GAUSSIAN, METERED>(
+                state.gaussian,
+                sensor,
+                bounds,
+                &mut [],
+            );
+        }
+        self.update_all::<M, ID, N, Y, GAUSSIAN, METERED>(state, sensor, bounds)
+    }
+
+    /// Out of line, so that a lone Gaussian and the members share one copy of the update.
+    #[inline(never)]
+    fn update_one<
+        M,
+        const ID: usize,
+        const N: usize,
+        const Y: usize,
+        const GAUSSIAN: bool,
+        const METERED: bool,
     >(
         &self,
         gaussian: &mut GaussianOf<M, Self, N>,
@@ -37,16 +71,21 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     where
         M: Model<N> + Closure<D> + Sensing<ID, Y>,
     {
-        gaussian.update::<ID, Y, GAUSSIAN>(&self.each, system, bounds, sample, pits)
+        if const { METERED } {
+            gaussian.update_metered::<ID, Y, GAUSSIAN>(&self.each, system, bounds, sample, pits)
+        } else {
+            gaussian.update::<ID, Y, GAUSSIAN>(&self.each, system, bounds, sample, pits)
+        }
     }
 
     #[inline(never)]
-    pub(super) fn update_all<
+    fn update_all<
         M,
         const ID: usize,
         const N: usize,
         const Y: usize,
         const GAUSSIAN: bool,
+        const METERED: bool,
     >(
         &self,
         EstimatorState { gaussian, ensemble }: EstimatorState<'_, M, Self, N>,
@@ -75,7 +114,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         let (mut results, mut pits) = ([Err(Error::Diverged); K], [Pit::empty(); Y]);
         for (member, result) in members.iter_mut().zip(&mut results) {
             let mut own = [Pit::empty(); Y];
-            *result = self.update_one::<M, ID, N, Y, GAUSSIAN>(
+            *result = self.update_one::<M, ID, N, Y, GAUSSIAN, METERED>(
                 &mut member.gaussian,
                 &ungated,
                 bounds,
@@ -103,6 +142,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
         if !innovation.rejected {
             Self::reweight(&mut members, &results, &mut innovation);
+            members.merge_duplicates(system.meter);
             innovation.warn(members.store(gaussian, ensemble)?);
             gaussian.add_evidence(&innovation);
         }
@@ -130,7 +170,6 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             whole.bounded |= weight > least && result.is_ok_and(|own| own.bounded);
         }
         members.prune(least);
-        members.merge_duplicates();
         whole.warn(tally.warnings());
     }
 }

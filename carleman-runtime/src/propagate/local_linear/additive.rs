@@ -6,9 +6,16 @@
 
 use super::linear::{Augmented, LinearSde};
 use crate::linalg::exponential::{self, Scaling, term_factor};
-use crate::linalg::{Compensated, Square, lyapunov};
+use crate::linalg::{Compensated, Size, Square, lyapunov};
 use crate::model::LocalLinearModel;
 use crate::scalar::Real;
+use crate::tuning;
+
+/// Two products of matrices for each term of the series, and three for each doubling and at the end.
+pub(super) const fn operations<L: LocalLinearModel>(halvings: u32) -> usize {
+    let product = 2 * L::Variables::LEN.pow(3);
+    product.saturating_mul(2 * tuning::USUAL_EXPONENTIAL_TERMS + 3 * (halvings as usize + 1))
+}
 
 /// Moves `state` over the step, and returns Φ − I.
 pub(super) fn step<L: LocalLinearModel, S: Real>(

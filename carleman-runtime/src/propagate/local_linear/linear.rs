@@ -6,6 +6,7 @@ use super::{additive, multiplicative};
 use crate::error::Error;
 use crate::linalg::exponential::Scaling;
 use crate::linalg::{Compensated, Len, Size, Square, Vector, exponential, lyapunov};
+use crate::meter::Meter;
 use crate::model::{Kernel, LocalLinearModel, Model, System, Terms, covariance_index};
 use crate::propagate::variational::{StateTransition, Variational};
 use crate::scalar::{Number, Real};
@@ -19,6 +20,15 @@ pub(super) struct LinearSde<L: LocalLinearModel, S: Real> {
     pub(super) drift: Augmented<S, L>,
     pub(super) noise: Terms,
     pub(super) entries: Vector<S, <L::Entries as Kernel>::Output>,
+}
+
+/// Those of linearizing the model, and of one step that is halved so often.
+pub(super) const fn step_operations<L: LocalLinearModel>(halvings: u32) -> usize {
+    let exact = match L::MULTIPLICATIVE {
+        true => multiplicative::operations::<L>(halvings),
+        false => additive::operations::<L>(halvings),
+    };
+    exact.saturating_add(L::Entries::OPERATIONS)
 }
 
 impl<L: LocalLinearModel, S: Real> LinearSde<L, S> {
@@ -62,13 +72,15 @@ impl<L: LocalLinearModel, S: Real> LinearSde<L, S> {
     }
 
     /// Moves `state` over a step, and appends that step to `variational`.
-    pub(super) fn step<const N: usize>(
+    pub(super) fn step<V: Variational<S, N>, const N: usize>(
         &self,
         length: S::Float,
         state: &mut Compensated<S, L::Moments>,
-        variational: &mut impl Variational<S, N>,
+        variational: &mut V,
+        meter: Meter<'_>,
     ) -> Result<(), Error> {
         let (scaling, before) = (self.scaling(length)?, *state);
+        meter.pay_for(if V::IS_ABSENT { 1 } else { 2 }, step_operations::<L>(scaling.halvings))?;
         let expm1 = if const { L::MULTIPLICATIVE } {
             multiplicative::step(self, state, &scaling);
             None

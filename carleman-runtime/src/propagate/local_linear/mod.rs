@@ -22,7 +22,7 @@ use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Matrix, Size, Square, Vector, definite};
 use crate::model::{
     LinearModel, LocalLinearModel, Model, Sensing, System, covariance_index, gaussian_len,
-    variance_index,
+    operations, variance_index,
 };
 use crate::ode::{Interval, StepControl, Tolerance};
 use crate::scalar::{Float, Real, larger, per_precision, rounding};
@@ -123,7 +123,7 @@ impl<const BETA: usize> LocalLinear<BETA> {
             for index in 0..steps {
                 let time = interval.part_way(index.into(), steps.into());
                 let linear = LinearSde::checked::<M, N, BETA>(system, time, &state)?;
-                linear.step(length, &mut state, &mut carried)?;
+                linear.step(length, &mut state, &mut carried, system.meter)?;
             }
             budget.accepted = steps;
         } else {
@@ -210,6 +210,8 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
     type Covariance<S: Real> = Packed<S, M::Triangle, N>;
     // Above 2, so that a failure of the appended moments falls back to the Gaussian ones.
     const SENSOR_DEGREE: usize = 3;
+    const STABLE_STEP_OPERATIONS: Option<usize> =
+        Some(linear::step_operations::<M::LocalLinearModel>(tuning::USUAL_HALVINGS));
 
     stepping_items!();
 
@@ -228,6 +230,14 @@ impl<M: Model<N>, const BETA: usize, const N: usize> Propagator<M, N> for LocalL
             return fallback::to_gaussian(self.stepping, system, belief, interval, variational);
         }
         outcome
+    }
+
+    #[inline(always)]
+    fn sensor_operations<const ID: usize, const Y: usize>(&self) -> usize
+    where
+        M: Sensing<ID, Y>,
+    {
+        operations::of_expansion::<M, ID, Y, 2>()
     }
 
     fn on_new_inputs<S: Real>(belief: &mut Belief<S, Self::Moments>) {

@@ -16,10 +16,30 @@ pub(super) fn step<L: LocalLinearModel, S: Real>(
     state: &mut Compensated<S, L::Moments>,
     scaling: &Scaling<S::Float>,
 ) {
-    let most = tuning::PARTS_PER_SQUARING * L::Products::LEN;
-    match 1_usize.checked_shl(scaling.halvings).filter(|parts| *parts <= most) {
+    match parts::<L>(scaling.halvings) {
         Some(parts) => part_by_part(linear, state, scaling.part, parts),
         None => by_squaring(linear, state, scaling),
+    }
+}
+
+/// Those of [`step`], from its products of matrices.
+pub(super) const fn operations<L: LocalLinearModel>(halvings: u32) -> usize {
+    let series = 2 * L::Variables::LEN.pow(3) * tuning::USUAL_EXPONENTIAL_TERMS;
+    match parts::<L>(halvings) {
+        Some(parts) => series.saturating_mul(3 * parts),
+        None => {
+            let squarings =
+                L::Products::LEN.saturating_pow(3).saturating_mul(2 * halvings as usize);
+            series.saturating_mul(5 * L::Products::LEN).saturating_add(squarings)
+        }
+    }
+}
+
+/// The parts of a step, unless they are so many that squaring is cheaper.
+const fn parts<L: LocalLinearModel>(halvings: u32) -> Option<usize> {
+    match 1_usize.checked_shl(halvings) {
+        Some(parts) if parts <= tuning::PARTS_PER_SQUARING * L::Products::LEN => Some(parts),
+        _ => None,
     }
 }
 

@@ -50,7 +50,7 @@ pub(super) fn integrate<
         pair,
         sizes,
     };
-    adaptive::integrate(&mut stepper, events, control)?;
+    adaptive::integrate(&mut stepper, events, control, system.meter)?;
     *state = stepper.state;
     Ok(())
 }
@@ -89,6 +89,12 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
 {
     const TIME_VARYING: bool = Rates::<M, 1>::SIGNALS > 0;
 
+    /// The copies and the norms. Each of the three exact steps pays for itself.
+    #[inline(always)]
+    fn operations(&self) -> usize {
+        16 * LinearizedMoments::<M, N>::LEN + 2 * M::SurfaceGaps::OPERATIONS
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn try_step(
         &mut self,
@@ -99,11 +105,15 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
         let linear = LinearSde::checked::<M, N, BETA>(self.system, time, &self.state)?;
         self.pair = StepPair::new(time, length, &self.state, self.variational);
         let StepPair { coarse, fine, variational, .. } = &mut self.pair;
-        let stepped = linear.step::<N>(length, coarse, &mut ()).and_then(|()| {
-            linear.step(half, fine, variational)?;
+        let meter = self.system.meter;
+        let stepped = linear.step::<(), N>(length, coarse, &mut (), meter).and_then(|()| {
+            linear.step(half, fine, variational, meter)?;
             let midway = LinearSde::new::<M, N, BETA>(self.system, control.time_ahead(half), fine)?;
-            midway.step(half, fine, variational)
+            midway.step(half, fine, variational, meter)
         });
+        if let Err(error @ Error::OverBudget) = stepped {
+            return Err(error);
+        }
         self.sizes = sizes::<M, S, N>(fine);
         let is_negligible = length <= control.negligible();
         let norm = |components, tolerance| {
@@ -157,7 +167,7 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     fn cross(&mut self, time: f64, delay: S) -> Result<(), Error> {
         let before = self.own_moments();
         let linear = LinearSde::new::<M, N, BETA>(self.system, self.pair.time, &self.state)?;
-        linear.step(self.pair.length, &mut self.state, self.variational)?;
+        linear.step(self.pair.length, &mut self.state, self.variational, self.system.meter)?;
         if S::HAS_DERIVATIVES && !delay.vanishes() {
             let before = self.system.run::<Rates<M, 1>>(self.pair.time, &before);
             let after = self.system.run::<Rates<M, 1>>(time, &self.own_moments());

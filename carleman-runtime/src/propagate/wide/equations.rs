@@ -8,6 +8,7 @@ use num_traits::{Float as _, One, Zero};
 use super::auxiliary::AuxiliaryMoments;
 use super::{WidthMonitor, width};
 use crate::linalg::{Len, Reader, Size, Square, Vector};
+use crate::meter::Meter;
 use crate::model::hermite::integrate;
 use crate::model::{
     Closure, Kernel, Model, Projection, Rates, Stored, Width, covariance_of, gaussian_len, has,
@@ -67,7 +68,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
         }
     }
 
-    /// The output of the wide kernel, or `None` outside the model's domain.
+    /// The output of the wide kernel, or `None` outside the model's domain or the call's budget.
     #[inline(never)]
     fn project(
         &self,
@@ -75,6 +76,7 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
         values: &[S],
     ) -> Option<Vector<S, <WideRates<M, D> as Kernel>::Output>> {
         let (system, lower) = (self.taylor.system, gaussian_len(N));
+        system.meter.pay(WideRates::<M, D>::OPERATIONS + 2 * N * N).ok()?;
         let mut inputs = Vector::<S, <ProjectionOf<M, D> as Projection>::Inputs>::padded(
             values.get(..lower)?,
             S::zeroed(),
@@ -111,6 +113,14 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
             rates = rates.towards(&Vector::padded(wide, S::constant(f64::NAN)), weight);
         }
         rates
+    }
+
+    fn operations(&self) -> usize {
+        self.taylor.operations() + Width::<M, N>::OPERATIONS + 4 * Self::Size::LEN
+    }
+
+    fn meter(&self) -> Meter<'_> {
+        self.taylor.meter()
     }
 
     fn sizes(&self, values: &Vector<S, Self::Size>) -> Vector<S::Float, Self::Size> {

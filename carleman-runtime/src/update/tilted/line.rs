@@ -3,6 +3,8 @@
 //! The likelihood is sharp only where the sensor passes one of the observation's bounds. Those
 //! places and the mode are found first, and become the breakpoints of the quadrature.
 
+use core::cell::Cell;
+
 use num_traits::{Float as _, One, Zero};
 
 use crate::likelihood::{Likelihood, Observation, SensorOutput};
@@ -18,6 +20,8 @@ const MAX_BREAKPOINTS: usize = 12;
 pub(crate) struct TiltedLine<'a, S: Real> {
     pub(crate) observation: &'a Observation<S::Float>,
     pub(crate) sensor: &'a dyn Fn(S) -> SensorOutput<S>,
+    /// Set once the sensor gives NaN for want of a budget. The searches then stop.
+    pub(crate) is_abandoned: &'a Cell<bool>,
 }
 
 /// What is known of the line so far.
@@ -52,7 +56,7 @@ impl<S: Real> TiltedLine<'_, S> {
                 self.consider(&mut scan, low.position.value() + width, width);
             }
         }
-        if scan.log_mode == S::Float::neg_infinity() {
+        if scan.log_mode == S::Float::neg_infinity() || self.is_abandoned.get() {
             return None;
         }
         self.find_mode(&mut scan);
@@ -98,6 +102,7 @@ impl<S: Real> TiltedLine<'_, S> {
             let [ValueAt { z: reached, .. }, _] = inner;
             if log_normal_density(reached) + most
                 < scan.log_mode - S::Float::constant(tuning::SCAN_LOG_MARGIN)
+                || self.is_abandoned.get()
             {
                 return;
             }
@@ -113,7 +118,7 @@ impl<S: Real> TiltedLine<'_, S> {
     /// Adds the breakpoints between two places: an edge of the domain, and each bound.
     fn scan_between(&self, scan: &mut LineScan<S>, a: ValueAt<S::Float>, b: ValueAt<S::Float>) {
         let (inside, mut other) = if a.value.is_nan() { (b, a) } else { (a, b) };
-        if inside.value.is_nan() {
+        if inside.value.is_nan() || self.is_abandoned.get() {
             return;
         }
         if other.value.is_nan() {
@@ -163,7 +168,7 @@ impl<S: Real> TiltedLine<'_, S> {
             };
             let is_near =
                 (value - bound).abs() <= deviation * S::Float::constant(tuning::CROSSING_TOLERANCE);
-            (!is_near).then_some(value - bound)
+            (!is_near && !self.is_abandoned.get()).then_some(value - bound)
         })
     }
 
@@ -197,7 +202,7 @@ impl<S: Real> TiltedLine<'_, S> {
             let (next, log) = if above > below { (z + step, above) } else { (z - step, below) };
             if log > scan.log_mode + rise {
                 (z, scan.log_mode, step) = (next, log, step + step);
-            } else if log < scan.log_mode - fall {
+            } else if log < scan.log_mode - fall && !self.is_abandoned.get() {
                 step = step * shrink;
             } else {
                 break;

@@ -7,16 +7,19 @@
 //! The main axis is the one along which the sensor changes fastest, and is integrated adaptively.
 //! That is all if the sensor reads one combination of the states. Where it also changes across that
 //! axis, a Gauss–Hermite rule lays several such lines side by side. If two rules disagree, as on a
-//! ring, the trapezoidal rule takes their place.
+//! ring, the trapezoidal rule takes their place. Past a call's budget, the main axis serves alone.
 
 mod line;
 
+use core::cell::Cell;
+
 use num_traits::{Float as _, One, Zero};
 
+use crate::error::Error;
 use crate::likelihood::{Observation, Pit, SensorOutput};
 use crate::linalg::{Len, Matrix, Square, Vector};
 use crate::quadrature::rules::{HERMITE_3, HERMITE_5, HERMITE_8, RuleNode};
-use crate::quadrature::{LineMoments, RunningMoments, StandardAxis};
+use crate::quadrature::{LineMoments, NodePrice, RunningMoments, StandardAxis};
 use crate::scalar::special::log_normal_density;
 use crate::scalar::{Float, Number, Real, Unary, per_precision, rounding};
 use crate::tuning;
@@ -30,6 +33,8 @@ pub(crate) struct ScalarSensor<'a, S: Real, const N: usize> {
     pub(crate) gradient: ByOffset<'a, S, Vector<S, Len<N>>, N>,
     /// The states in which it is not linear, and those on which its noise depends.
     pub(crate) states: [&'static [usize]; 2],
+    /// That of one evaluation, without the likelihood.
+    pub(crate) price: NodePrice<'a>,
 }
 
 /// ln Z, the change in the mean, and the new covariance.
@@ -51,6 +56,8 @@ pub(crate) struct TiltedQuadrature<'a, S: Real, const N: usize> {
     least_noise: S::Float,
     /// Whether axes that matter were left out.
     is_inaccurate: bool,
+    /// Whether the budget has stopped an integral, whose result is then of no use.
+    is_abandoned: Cell<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -86,17 +93,48 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
             true => (change * per_precision(tuning::EXACT_SENSOR_DEVIATION)).powi(2),
             false => S::Float::zero(),
         };
-        let across = [CrossAxis { axis: none, effect: S::Float::zero() }; 3];
-        let mut quadrature =
-            Self { sensor, covariance, main, across, least_noise, is_inaccurate: false };
-        if nonlinear().any(|unit| StandardAxis::new(unit, covariance, [&main]).is_some()) {
+        let (across, is_abandoned) = ([CrossAxis::none(); 3], Cell::new(false));
+        let mut quadrature = Self {
+            sensor,
+            covariance,
+            main,
+            across,
+            least_noise,
+            is_inaccurate: false,
+            is_abandoned,
+        };
+        if nonlinear().any(|unit| StandardAxis::new(unit, covariance, [&main]).is_some())
+            && !sensor.price.meter.is_over()
+        {
             let line = quadrature.align_main_axis(observation);
             // Two modes would make the posterior look wide, and all that crosses it look slight.
             let deviation = line.map_or(S::Float::one(), |line| line.variance.value().abs().sqrt());
             let mean = line.map_or(S::zeroed(), |line| line.mean);
-            quadrature.choose_cross_axes(mean, deviation.min(S::Float::one()));
+            if !sensor.price.meter.is_over() {
+                quadrature.choose_cross_axes(mean, deviation.min(S::Float::one()));
+            }
         }
         quadrature
+    }
+
+    /// Makes an integral, and makes it again along the main axis alone if the budget has stopped it.
+    #[inline(always)]
+    pub(crate) fn within_budget<R>(&mut self, integral: impl Fn(&Self) -> R) -> Result<R, Error> {
+        // At most twice, since the axes across are dropped.
+        loop {
+            let result = integral(self);
+            if !self.is_abandoned.take() {
+                return Ok(result);
+            }
+            if !self.has_cross_axes() {
+                return Err(Error::OverBudget);
+            }
+            self.across = [CrossAxis::none(); 3];
+        }
+    }
+
+    fn has_cross_axes(&self) -> bool {
+        !self.across[0].effect.is_zero()
     }
 
     /// `None` if the observation is impossible.
@@ -107,6 +145,9 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
     ) -> Option<TiltedMoments<S, N>> {
         let rules @ [_, second, third] = self.rules(true);
         let mut result = self.gauss_hermite(observation, rules);
+        if self.is_abandoned.get() {
+            return None;
+        }
         let [a, b, c] = &self.across;
         let is_notable = a.effect > S::Float::constant(tuning::NOTABLE_AXIS_EFFECT);
         let coarser = || self.gauss_hermite(observation, [&HERMITE_5, second, third]);
@@ -170,7 +211,11 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
 
     /// Keeps the axes along which the sensor changes most, about a posterior on the main one.
     fn choose_cross_axes(&mut self, mean: S, deviation: S::Float) {
-        let sensor = |offset: &Vector<S, Len<N>>| (self.sensor.evaluate)(offset).values();
+        let NodePrice { meter, operations } = self.sensor.price;
+        let sensor = |offset: &Vector<S, Len<N>>| {
+            meter.charge(operations + N * N);
+            (self.sensor.evaluate)(offset).values()
+        };
         let flanks = [deviation, -deviation].map(|side| self.main.step.times(mean + S::lift(side)));
         let [ahead, middle, behind] =
             [&flanks[0], &self.main.step.times(mean), &flanks[1]].map(|point| sensor(point).value);
@@ -216,7 +261,13 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
         observation: &Observation<S::Float>,
         origin: &Vector<S, Len<N>>,
     ) -> Option<LineMoments<S>> {
+        let NodePrice { meter, operations } = self.sensor.price;
+        let operations = operations + observation.operations();
         let sensor = |z: S| {
+            if meter.pay(operations).is_err() {
+                self.is_abandoned.set(true);
+                return SensorOutput { value: S::constant(f64::NAN), noise: S::zeroed() };
+            }
             let mut offset = *origin;
             offset.add_multiple(z, &self.main.step);
             let output = (self.sensor.evaluate)(&offset);
@@ -225,7 +276,7 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
                 false => output,
             }
         };
-        TiltedLine { observation, sensor: &sensor }.moments()
+        TiltedLine { observation, sensor: &sensor, is_abandoned: &self.is_abandoned }.moments()
     }
 
     /// The rule for each axis across. `is_fine` says whether a notable one gets more than three
@@ -302,6 +353,11 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
     ) {
         for second in seconds {
             for third in thirds {
+                if self.is_abandoned.get()
+                    || (self.has_cross_axes() && self.sensor.price.meter.is_over())
+                {
+                    return self.is_abandoned.set(true);
+                }
                 let across @ [a, b, c] =
                     [S::lift(z), S::literal(second.position), S::literal(third.position)];
                 let mut origin = Vector::zeros();
@@ -321,6 +377,12 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
                     && weight.value() > S::Float::constant(tuning::NOTABLE_LINE_WEIGHT);
             }
         }
+    }
+}
+
+impl<S: Real, const N: usize> CrossAxis<S, N> {
+    fn none() -> Self {
+        Self { axis: StandardAxis::zero(), effect: S::Float::zero() }
     }
 }
 
