@@ -175,6 +175,20 @@ fn any_calls_leave_particles_valid_or_unchanged() {
 }
 
 #[test]
+fn any_calls_within_any_budget_leave_a_valid_estimate_or_the_old_one() {
+    for budget in [0, 3_000, 100_000] {
+        with_methods!(
+            [
+                Carleman::<4>::new().quadratic().budget(budget),
+                LocalLinear::<2>::new().budget(budget),
+                Mixture::<4>::new().budget(budget),
+            ],
+            |method| { abuse::<f32, _>(method) }
+        );
+    }
+}
+
+#[test]
 fn predictors_and_smoothers_take_any_floats() {
     let rng = &mut rng(1);
     for _ in 0..1500 {

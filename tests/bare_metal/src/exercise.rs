@@ -171,8 +171,11 @@ pub fn everything() {
     count(Midpoint::new(black_box(1)));
     count(Carleman::<2>::new().fixed_steps_only(black_box(1)));
     count(Mixture::<4>::new());
+    count(Mixture::<4>::new().budget(black_box(1)));
+    count(LocalLinear::<1>::new().budget(black_box(1)));
     count(Particles::<21>::new(1));
     ensemble(Mixture::<4>::new());
+    ensemble(Mixture::<4>::new().budget(black_box(1)));
     ensemble(Particles::<21>::new(1));
     navigate();
     spin();
