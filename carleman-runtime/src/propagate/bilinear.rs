@@ -94,10 +94,9 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
         }
         let embedding = BilinearOde::<M, S, D, N> { entries, meter: system.meter };
         // Each moment at the start sums over the pairings of up to 2D variables.
-        let pairings: usize = (1..2 * D).step_by(2).product();
-        system
-            .meter
-            .pay(M::Entries::OPERATIONS + M::Moments::LEN * pairings + check_operations(N))?;
+        let pairings = (1..2 * D).step_by(2).fold(1, usize::saturating_mul);
+        system.meter.charge(M::Entries::OPERATIONS + check_operations(N));
+        system.meter.pay_for(M::Moments::LEN as u32, pairings)?;
         let start =
             if self.published { Vector::zeros() } else { embedding.start(&belief.covariance()) };
         let mut state = Compensated::new(start);
@@ -220,7 +219,9 @@ impl<M: Bilinearization<D>, S: Real, const D: usize, const N: usize> Ode<S>
     #[inline(always)]
     fn operations(&self) -> usize {
         let (drift, noise) = (M::DRIFT.iter().count(), M::NOISE.iter().count());
-        2 * Self::MONOMIALS * (drift + Self::MONOMIALS) + 4 * noise * noise
+        // The terms of each noise are multiplied in pairs.
+        let of_each = noise / M::NOISE.iter().last().map_or(1, |term| term.noise + 1);
+        2 * Self::MONOMIALS * (drift + Self::MONOMIALS) + 4 * noise * of_each
     }
 
     #[inline(always)]

@@ -118,7 +118,7 @@ impl<'a, S: Real, Z: Size, K: Size> GaussianIntegrator<'a, S, Z, K> {
             (..=4, _) => QuadratureRule::Hermite(&HERMITE_5),
             _ => QuadratureRule::Hermite(&HERMITE_3),
         };
-        let rule = rule.within_budget(axes.rank() as u32, price)?;
+        let rule = rule.within_budget(axes.rank(), price)?;
         price.meter.charge(price.operations);
         let centre = integrand(&mean);
         let is_defined = centre.iter().take(count).all(|value| value.value().is_finite());
