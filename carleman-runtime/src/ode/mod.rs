@@ -11,7 +11,7 @@ mod tolerance;
 
 pub(crate) use error_norm::{ErrorNorm, ErrorScales};
 pub(crate) use interval::Interval;
-pub(crate) use step_control::{Budget, StepControl};
+pub(crate) use step_control::{StepBudget, StepControl};
 pub(crate) use tolerance::Tolerance;
 
 use crate::linalg::{Size, Vector};

@@ -19,13 +19,13 @@ pub(crate) struct StepControl<T> {
     pub(crate) longest: T,
     pub(crate) was_forced: bool,
     pub(crate) tolerance: Tolerance<T>,
-    pub(crate) budget: Budget,
+    pub(crate) budget: StepBudget,
 }
 
 impl<T: Float> StepControl<T> {
     /// Starts with a step that spans the interval.
     #[inline(always)]
-    pub(crate) fn new(interval: Interval, tolerance: Tolerance<T>, budget: Budget) -> Self {
+    pub(crate) fn new(interval: Interval, tolerance: Tolerance<T>, budget: StepBudget) -> Self {
         let span = interval.span();
         Self {
             interval,
@@ -116,7 +116,7 @@ impl<T: Float> StepControl<T> {
 
 /// Counts the steps of one call against its limit.
 #[derive(Clone, Copy, Debug)]
-pub struct Budget {
+pub struct StepBudget {
     limit: u32,
     /// The count at which the current attempt must stop.
     end: u32,
@@ -124,7 +124,7 @@ pub struct Budget {
     pub(crate) failed: u32,
 }
 
-impl Budget {
+impl StepBudget {
     pub(crate) fn new(limit: u32) -> Self {
         Self { limit, end: limit, accepted: 0, failed: 0 }
     }

@@ -14,7 +14,7 @@ use crate::error::{Error, Setting};
 use crate::linalg::{Compensated, Size, Vector, definite, is_large};
 use crate::meter::check_operations;
 use crate::model::variance_index;
-use crate::ode::{Budget, Interval, Ode, StepControl, Tolerance, dormand_prince, runge_kutta};
+use crate::ode::{Interval, Ode, StepBudget, StepControl, Tolerance, dormand_prince, runge_kutta};
 use crate::scalar::{Float, Real, larger, per_precision, rounding, smaller};
 use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
@@ -25,7 +25,7 @@ pub(crate) struct Integrator<T, const ADAPTS: bool = true> {
     mode: StepMode<T>,
     /// The adaptive integrator's first step, and afterwards its next.
     pub(crate) step: T,
-    pub(crate) budget: Budget,
+    pub(crate) budget: StepBudget,
     check: FixedStepCheck,
     /// Whether a step was kept that may have passed over a jump, since none may be shorter.
     was_forced: bool,
@@ -61,12 +61,16 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         Ok(Self::with(mode, stepping.budget(), interval))
     }
 
-    pub(crate) fn adaptive(tolerance: Tolerance<T>, budget: Budget, interval: Interval) -> Self {
+    pub(crate) fn adaptive(
+        tolerance: Tolerance<T>,
+        budget: StepBudget,
+        interval: Interval,
+    ) -> Self {
         Self::with(StepMode::Adaptive(tolerance), budget, interval)
     }
 
     #[inline(always)]
-    fn with(mode: StepMode<T>, budget: Budget, interval: Interval) -> Self {
+    fn with(mode: StepMode<T>, budget: StepBudget, interval: Interval) -> Self {
         Self {
             interval,
             mode,

@@ -1,7 +1,7 @@
 //! The settings that the methods share.
 
 use crate::error::{Error, Setting};
-use crate::ode::{Budget, Tolerance};
+use crate::ode::{StepBudget, Tolerance};
 use crate::tuning;
 
 /// How a method divides an interval. Builders cannot fail, so a bad setting is reported by the
@@ -35,8 +35,8 @@ impl Stepping {
     }
 
     #[inline(always)]
-    pub(crate) fn budget(&self) -> Budget {
-        Budget::new(self.step_limit())
+    pub(crate) fn budget(&self) -> StepBudget {
+        StepBudget::new(self.step_limit())
     }
 
     #[inline(always)]

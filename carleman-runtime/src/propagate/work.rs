@@ -1,6 +1,6 @@
 //! What a prediction reports.
 
-use crate::ode::Budget;
+use crate::ode::StepBudget;
 use crate::warnings::{Fallback, Warnings};
 
 /// What one prediction took.
@@ -13,7 +13,7 @@ pub struct Work {
 
 impl Work {
     #[inline(always)]
-    pub(crate) fn new(budget: Budget, warnings: Warnings) -> Self {
+    pub(crate) fn new(budget: StepBudget, warnings: Warnings) -> Self {
         Self { steps: budget.accepted, failed_steps: budget.failed, warnings }
     }
 
