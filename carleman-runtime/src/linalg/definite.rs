@@ -53,7 +53,7 @@ pub(crate) fn is_definite_with<T: Float, const N: usize>(lower: &[T], slack: T) 
     fn test_in_place<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
         let mut copy = Triangle::<T, N>::copied(lower);
         scale_variances(&mut copy, N, slack)
-            && rolled::<N>().rev().all(|j| eliminate_state::<T, N>(&mut copy, j))
+            && rolled::<N>().all(|done| eliminate_state::<T, N>(&mut copy, N - 1 - done))
     }
     // With no vectors, writing it all out would gain little for its flash.
     if const { is_large(N) && T::Lanes::WIDTH == 1 } {

@@ -10,11 +10,19 @@ pub(crate) const fn is_unrolled(states: usize) -> bool {
     states <= crate::tuning::MAX_UNROLLED_STATES
 }
 
-/// The indices below `N`, for a loop that runs seldom. If they are many the optimizer is not told how
-/// many, or it would write the loop out at the cost of kilobytes.
+/// The indices below `N`, for a loop that runs seldom. If they are many the optimizer is not shown how they
+/// advance, or it would write the loop out at the cost of kilobytes.
 #[inline(always)]
-pub(crate) fn rolled<const N: usize>() -> core::ops::Range<usize> {
-    0..if const { is_large(N) } { core::hint::black_box(N) } else { N }
+pub(crate) fn rolled<const N: usize>() -> impl Iterator<Item = usize> + Clone {
+    let mut next = 0;
+    core::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let index = next;
+            next = if const { is_large(N) } { core::hint::black_box(index + 1) } else { index + 1 };
+            (index < N).then_some(index)
+        },
+    )
 }
 
 /// Calls `body` with each index below `N`. The first 24 calls have a constant for it.
