@@ -3,6 +3,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod blocks;
 mod loops;
+mod margin;
 mod packed;
 mod tiles;
