@@ -7,14 +7,21 @@ use crate::tuning::{MAX_STATES_PER_TILED_PRODUCT, TILED_STATES};
 pub struct SparseJacobian {
     /// For each row, the entries that are not zero.
     pub rows: Vec<Vec<JacobianEntry>>,
-    /// The distinct values, other than zeros and ones.
+    /// The distinct values, other than constants.
     pub values: Vec<Expr>,
 }
 
 pub struct JacobianEntry {
     pub column: usize,
-    /// Its place among the values; `None` for a one.
-    pub entry: Option<usize>,
+    pub value: Coefficient,
+}
+
+#[derive(Clone, Copy)]
+pub enum Coefficient {
+    One,
+    Constant(f64),
+    /// The value with this number.
+    Computed(usize),
 }
 
 impl SparseJacobian {
@@ -24,7 +31,11 @@ impl SparseJacobian {
         let mut entry = |(column, value): (usize, &Expr)| {
             (!value.is_zero()).then(|| JacobianEntry {
                 column,
-                entry: (*value != Expr::ONE).then(|| entries.entry(*value)),
+                value: match value.as_constant() {
+                    Some(1.0) => Coefficient::One,
+                    Some(constant) => Coefficient::Constant(constant),
+                    None => Coefficient::Computed(entries.entry(*value)),
+                },
             })
         };
         let rows = matrix.chunks(matrix.len().isqrt());
@@ -35,11 +46,11 @@ impl SparseJacobian {
 
     /// The multiplications that one row takes with a vector.
     pub(super) fn products_in(&self, row: usize) -> usize {
-        self.rows[row].iter().filter(|own| own.entry.is_some()).count()
+        self.rows[row].iter().filter(|own| !matches!(own.value, Coefficient::One)).count()
     }
 
     pub(super) fn is_identity_in(&self, row: usize) -> bool {
-        matches!(self.rows[row][..], [JacobianEntry { column, entry: None }] if column == row)
+        matches!(self.rows[row][..], [JacobianEntry { column, value: Coefficient::One }] if column == row)
     }
 
     /// Whether a target with vector registers should multiply it by tiles of 4 × 4.

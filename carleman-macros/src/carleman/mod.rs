@@ -32,7 +32,7 @@ pub use blocks::RowBlock;
 pub use closure::Closure;
 pub use embedding::Embedding;
 pub use equation::{Equation, Layout, SensorEquation};
-pub use jacobian::{JacobianEntry, SparseJacobian};
+pub use jacobian::{Coefficient, JacobianEntry, SparseJacobian};
 pub use kernels::{Kernel, KernelId, KernelRole, Kernels, Label, Owner, SparseTerm};
 pub use local_linear::LocalLinearModel;
 pub use lyapunov::Lyapunov;

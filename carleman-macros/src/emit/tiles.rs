@@ -3,8 +3,9 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::float;
 use super::kernel::KernelImpl;
-use crate::carleman::{JacobianEntry, SparseJacobian, Tiled};
+use crate::carleman::{Coefficient, JacobianEntry, SparseJacobian, Tiled};
 
 pub(super) fn body(Tiled { parts, jacobian, .. }: &Tiled) -> TokenStream {
     let (states, product) = (jacobian.rows.len(), product(jacobian));
@@ -41,14 +42,29 @@ pub(super) fn row_times(
 ) -> Option<TokenStream> {
     // The diagonal term is mostly the largest. If it comes last, the sum is rounded at that size once.
     let (diagonal, others): (Vec<_>, Vec<_>) = row.iter().partition(|entry| entry.column == i);
-    let mut terms = others.into_iter().chain(diagonal).map(|own| (place(own.column), own.entry));
+    let mut terms = others.into_iter().chain(diagonal).map(|own| {
+        let k = place(own.column);
+        (factor(own.value), quote!(__vector[#k]))
+    });
     let first = match terms.next()? {
-        (k, None) => quote!(__vector[#k]),
-        (k, Some(entry)) => quote!(__S::mul(__entries[#entry], __vector[#k])),
+        (None, entry) => entry,
+        (Some(factor), entry) => quote!(__S::mul(#factor, #entry)),
     };
     let sums = terms.map(|term| match term {
-        (k, None) => quote!(__S::add(__vector[#k], __sum)),
-        (k, Some(entry)) => quote!(__S::fused(__entries[#entry], __vector[#k], __sum)),
+        (None, entry) => quote!(__S::add(#entry, __sum)),
+        (Some(factor), entry) => quote!(__S::fused(#factor, #entry, __sum)),
     });
     Some(quote!({ let mut __sum = #first; #(__sum = #sums;)* __sum }))
+}
+
+/// `None` for a one.
+fn factor(coefficient: Coefficient) -> Option<TokenStream> {
+    match coefficient {
+        Coefficient::One => None,
+        Coefficient::Constant(value) => {
+            let value = float(value);
+            Some(quote!(__S::constant(#value)))
+        }
+        Coefficient::Computed(entry) => Some(quote!(__entries[#entry])),
+    }
 }
