@@ -26,6 +26,17 @@ pub enum RotationOp {
 }
 
 impl RotationOp {
+    pub fn operands(&self) -> Vec<Expr> {
+        match *self {
+            Self::WithError { error: vector, .. } | Self::ScaledAxis { vector, .. } => {
+                vector.to_vec()
+            }
+            Self::Product { first, second, .. } => [first, second].concat(),
+            Self::Rotated { rotation, vector, .. } => [&rotation[..], &vector].concat(),
+            Self::ErrorAbout { rotation, .. } => rotation.to_vec(),
+        }
+    }
+
     pub fn result(&self) -> &[Expr] {
         match self {
             Self::WithError { result, .. }

@@ -10,6 +10,7 @@ use std::f64::consts::FRAC_1_PI;
 
 use super::{Gradient, input_covariance, is_non_polynomial};
 use crate::carleman::{Context, KernelId, Label};
+use crate::graph::rotation::RotationOp;
 use crate::graph::{Binary, Expr, Function, Graph, Memo, Node, Op, Singularity};
 use crate::tuning::{
     BOUNDARY_WEIGHT, ENTIRE_RADIUS, OFF_AXIS_NEAR, OUTSIDE_PROBE_DEVIATIONS, OUTSIDE_VALUE_WEIGHT,
@@ -106,8 +107,35 @@ impl Widths {
     }
 
     pub(super) fn measure(&mut self, cx: &mut Context<'_>, functions: &[Expr]) -> Width {
-        let (mut squares, mut boundaries, mut side) = (Vec::new(), Vec::new(), Expr::ZERO);
-        for (k, node) in non_polynomial_nodes(cx.graph, functions).into_iter().enumerate() {
+        // The exponential of a rotation vector is entire, though it is computed from a norm and a branch.
+        let mut exponentials = cx.graph.rotation_ops.clone();
+        exponentials.retain(|operation| matches!(operation, RotationOp::ScaledAxis { .. }));
+        let (nodes, reached) = nodes_outside(cx.graph, functions, &exponentials);
+        let halves = reached.iter().flat_map(RotationOp::operands).map(|angle| angle.times(0.5));
+        let squares =
+            halves.map(|half| self.squared_width(cx, half, Singularity::Entire)).collect();
+        self.measure_nodes(cx, nodes, squares)
+    }
+
+    /// The same, with nothing for what happens within these operations.
+    pub(super) fn measure_outside(
+        &mut self,
+        cx: &mut Context<'_>,
+        functions: &[Expr],
+        operations: &[RotationOp],
+    ) -> Width {
+        self.measure_nodes(cx, nodes_outside(cx.graph, functions, operations).0, Vec::new())
+    }
+
+    /// Adds the squared widths of these nodes to some `squares`.
+    fn measure_nodes(
+        &mut self,
+        cx: &mut Context<'_>,
+        nodes: Vec<Node>,
+        mut squares: Vec<Expr>,
+    ) -> Width {
+        let (mut boundaries, mut side) = (Vec::new(), Expr::ZERO);
+        for (k, node) in nodes.into_iter().enumerate() {
             for (argument, singularity) in singular_arguments(cx.graph, node) {
                 let square = self.squared_width(cx, argument, singularity);
                 let graph = &mut *cx.graph;
@@ -335,6 +363,38 @@ pub(super) fn non_polynomial_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Nod
     let mut nodes = graph.needed_by(functions, is_polynomial);
     nodes.retain(|node| !is_polynomial(*node));
     nodes
+}
+
+/// The same, going from the result of any of these `operations` straight to its operands. It also returns
+/// those that were reached.
+fn nodes_outside(
+    graph: &Graph,
+    functions: &[Expr],
+    operations: &[RotationOp],
+) -> (Vec<Node>, Vec<RotationOp>) {
+    // An operation with a constant may hand an operand on as its result.
+    let made_by = |operation: &RotationOp, node| {
+        let is_among = |values: &[Expr]| values.iter().any(|value| value.node == node);
+        is_among(operation.result()) && !is_among(&operation.operands())
+    };
+    let is_leaf = |node| {
+        graph.facts(node).power().is_some() || operations.iter().any(|own| made_by(own, node))
+    };
+    let (mut roots, mut unreached, mut reached) =
+        (functions.to_vec(), operations.to_vec(), Vec::new());
+    loop {
+        let mut nodes = graph.needed_by(&roots, is_leaf);
+        nodes.retain(|node| graph.facts(*node).power().is_none());
+        let is_reached =
+            |operation: &mut RotationOp| nodes.iter().any(|node| made_by(operation, *node));
+        let next: Vec<_> = unreached.extract_if(.., is_reached).collect();
+        if next.is_empty() {
+            nodes.retain(|node| !is_leaf(*node));
+            return (nodes, reached);
+        }
+        roots.extend(next.iter().flat_map(RotationOp::operands));
+        reached.extend(next);
+    }
 }
 
 /// The arguments in which a node is not a polynomial, each with its singularity.
