@@ -17,8 +17,8 @@ use crate::taylor::Monomial;
 pub const MAX_STATES: usize = Monomial::VARIABLES - 1;
 
 /// The most bytes in a filter's moments. Larger admits higher degrees, but the adaptive integrator
-/// keeps about a dozen copies on the stack. Judgement.
-pub const MAX_MOMENT_BYTES: u128 = 16_384;
+/// keeps about a dozen copies on the stack. Derived: it admits a Gaussian of [`MAX_STATES`] in `f64`.
+pub const MAX_MOMENT_BYTES: u128 = (8 * (MAX_STATES + MAX_STATES * (MAX_STATES + 1) / 2)) as u128;
 
 /// The highest `order`. Larger admits longer series, and slower builds. Judgement.
 pub const MAX_ORDER: usize = 24;
