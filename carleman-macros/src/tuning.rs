@@ -200,6 +200,20 @@ pub const OUTSIDE_WIDTH_FACTOR: f64 = 0.45;
 /// standard deviations. Larger refuses fewer predictions. Judgement.
 pub const DRIFT_DEVIATIONS: f64 = 3.0;
 
+// The truncated second-order transition of many states.
+
+/// The part of the variance that a transition adds to a state, by which the truncated filter may miss
+/// that of degree 2. Larger keeps the cheap transition for wider beliefs. Judgement.
+pub const TRUNCATION_TOLERANCE: f64 = 0.05;
+
+/// The sum of a rotation's three variances, in rad², up to which it may be truncated. Derived: its terms
+/// of degree 3 then change a variance by about that tolerance.
+pub const NARROW_ROTATION_VARIANCE: f64 = TRUNCATION_TOLERANCE;
+
+/// The squared width up to which any other function may be. Derived: the runtime begins to blend in
+/// quadrature there.
+pub const NARROW_WIDTH: f64 = 0.04;
+
 // The kernels for wide beliefs. Past a budget the runtime does without them, and warns.
 
 /// The work that each wide kernel may take. Larger serves larger models, and slows their builds.

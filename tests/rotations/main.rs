@@ -6,4 +6,5 @@ mod common;
 mod algebra;
 mod attitude;
 mod planar;
+mod second_order;
 mod transition_jacobian;

@@ -1,8 +1,10 @@
 //! The EKF's transition P⁺ = F P Fᵀ + Q of many states, by the zeros and ones of its Jacobian.
 
-use super::error_jacobian::value_and_jacobian;
+use super::error_expansion::ErrorExpansion;
+use super::second_order::second_order;
 use super::{Context, KernelId, KernelRole, Label, Owner, RowBlock, SparseJacobian, packed};
 use crate::graph::Expr;
+use crate::taylor::Monomial;
 use crate::tuning::{MAX_DENSE_STATES, MAX_UNROLLED_PRODUCTS, MAX_UNROLLED_STATES};
 
 /// What the runtime's trait of this name describes.
@@ -65,9 +67,18 @@ impl SparseTransition {
         }
         let label = Label::of(KernelRole::Transition).for_function(Some(Owner::Sensor(index)));
         let outputs = [mean, &variances, &own, &coupled, &block, &jacobian.values].concat();
+        let mut changes = vec![Expr::ZERO; states];
+        for (&i, &coupled) in moved.iter().zip(&coupled) {
+            // The row's own term counts neither for a state that stays nor for one that is replaced.
+            let (entry, variance) = (matrix[i * states + i], graph.state(states + packed(i, i)));
+            let weight = graph.dot([(entry, entry), (entry, Expr::constant(-1.0))]);
+            let square = graph.mul(weight, weight);
+            changes[i] = graph.dot([(square, variance), (coupled, Expr::ONE)]);
+        }
+        let second_order = second_order(cx, sensor, &changes);
         Some(Self {
             linearization: cx.kernels.add(label.at(1), outputs),
-            second_order: None,
+            second_order: second_order.map(|outputs| cx.kernels.add(label.at(2), outputs)),
             blocks: RowBlock::all(&jacobian),
             moved,
             correlated,
@@ -88,4 +99,21 @@ impl SparseTransition {
     pub fn is_tiled(&self) -> bool {
         self.jacobian.suits_tiles()
     }
+}
+
+/// The value of each output, and then the Jacobian by rows, where each rotation's error is zero.
+fn value_and_jacobian(cx: &mut Context<'_>, outputs: &[Expr]) -> Vec<Expr> {
+    let states = cx.states();
+    let mut expansion = ErrorExpansion::new(cx.graph, states, outputs, 1);
+    let (mut values, mut jacobian) = (Vec::new(), Vec::new());
+    for output in outputs {
+        let terms = expansion.terms(cx.graph, *output, 1);
+        let coefficient = |monomial| {
+            let term = terms.iter().find(|term| term.monomial == monomial);
+            term.map_or(Expr::ZERO, |term| term.coefficient)
+        };
+        values.push(coefficient(Monomial::ONE));
+        jacobian.extend((0..states).map(Monomial::variable).map(coefficient));
+    }
+    cx.equation.layout.at_zero_error(cx.graph, [values, jacobian].concat())
 }

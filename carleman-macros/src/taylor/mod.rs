@@ -76,26 +76,26 @@ impl Taylor {
         term.map_or(Expr::ZERO, |term| term.coefficient)
     }
 
-    /// Takes these for the value of `expr` and its gradient, unless it has its own already. It must
-    /// not be expanded further than that.
-    pub fn assume(&mut self, graph: &Graph, expr: Expr, value: Expr, derivatives: &[Expr]) {
+    /// Takes these for the value of `expr` and its other terms, unless it has its own already. It must
+    /// not be expanded beyond `degree`.
+    pub fn assume(
+        &mut self,
+        graph: &Graph,
+        expr: Expr,
+        value: Expr,
+        terms: &[Term],
+        degree: usize,
+    ) {
         if expr.is_zero() || self.known(expr.node) > 0 || !self.varies(graph, expr.node) {
             return;
         }
-        let term = |(i, derivative): (usize, &Expr)| Term {
-            monomial: Monomial::variable(i),
-            coefficient: derivative.times(expr.factor.recip()),
-        };
-        let mut terms: Vec<_> = derivatives
-            .iter()
-            .enumerate()
-            .map(term)
-            .filter(|term| !term.coefficient.is_zero())
-            .collect();
-        terms.sort_by_key(|term| term.monomial);
+        let terms = [&single(Monomial::ONE, value)[..], terms].concat();
+        let terms = map(&terms, |coefficient| coefficient.times(expr.factor.recip()));
+        let part =
+            |k| terms.iter().copied().filter(|term| self.degree(term.monomial) == k).collect();
+        let parts = (0..=degree).map(part).collect();
         self.parts.resize(graph.len(), Vec::new());
-        self.parts[expr.node.index()] =
-            vec![single(Monomial::ONE, value.times(expr.factor.recip())), terms.into()];
+        self.parts[expr.node.index()] = parts;
     }
 
     fn known(&self, node: Node) -> usize {

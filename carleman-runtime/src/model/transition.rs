@@ -13,8 +13,8 @@ use crate::scalar::{Number, Real};
 pub trait SparseTransition {
     /// From the moments to what [`LinearizedTransition`] reads.
     type Linearization: Kernel;
-    /// From the moments to ½ tr(Hᵢ P) for the Hessian Hᵢ of each output; and then to a number that is
-    /// below 1 while that is all that the mean and the covariance need of the nonlinearity.
+    /// From the moments to ½ tr(Hᵢ P) for the Hessian Hᵢ of each output; and then to whether the belief
+    /// is so narrow that degree 2 differs from the EKF in little else.
     type SecondOrder: Kernel;
     /// The rows in which the Jacobian F is not the identity, or the noise is correlated.
     const MOVED: &'static [usize];

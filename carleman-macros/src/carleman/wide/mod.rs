@@ -24,6 +24,7 @@ use super::series::Predictand;
 use super::{
     Closure, Context, KernelId, KernelRole, Label, MomentAccuracy, Quantity, packed, pairs,
 };
+use crate::graph::rotation::RotationOp;
 use crate::graph::{Expr, Graph};
 use crate::tuning::{DRIFT_DEVIATIONS, MAX_WIDE_STEPS, WIDE_WORK_LIMIT};
 
@@ -114,6 +115,17 @@ impl QuantityWidth {
                 .map(|width_series| cx.kernels.add(label, width_series.to_vec())),
         }
     }
+}
+
+/// The squared width for `functions`, but for what happens within these operations.
+pub(super) fn width_outside(
+    cx: &mut Context<'_>,
+    functions: &[Expr],
+    operations: &[RotationOp],
+) -> Expr {
+    Widths::new(input_covariance(cx), Purpose::Filter)
+        .measure_outside(cx, functions, operations)
+        .square
 }
 
 /// The leading terms of the mean squared displacement from a starting point: Γ t, f fᵀ t², and A Γ

@@ -1,4 +1,7 @@
 //! The EKF's transition of many states, P ← F P Fᵀ + Q, in place and by the Jacobian's sparsity.
+//!
+//! With the mean of its terms of degree 2, it is the truncated second-order filter (Jazwinski, 1970,
+//! section 9.4). That stands in for degree 2 while the belief is narrow.
 
 use core::hint::cold_path;
 
@@ -15,6 +18,21 @@ use crate::scalar::Real;
 use crate::warnings::Warnings;
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
+    /// What degree 2 adds to the EKF's mean, unless it also differs in the covariance.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn second_order_shift<const ID: usize>(
+        &self,
+        system: &System<'_, M, S>,
+    ) -> Option<Vector<S, Len<N>>>
+    where
+        M: Sensing<ID, N>,
+    {
+        let moments = &self.belief.moments.values;
+        let output = system.run::<<M::Sparse as SparseTransition>::SecondOrder>(self.time, moments);
+        let is_narrow = output.get(N).is_some_and(|verdict| !verdict.vanishes());
+        is_narrow.then(|| Vector::padded(&output, S::zeroed()))
+    }
+
     /// `shift` is added to the EKF's mean.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn sparse_transition<const ID: usize>(

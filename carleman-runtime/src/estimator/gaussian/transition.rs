@@ -26,6 +26,11 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
 
         let warnings = if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
             self.sparse_transition::<ID>(&system, None).map_err(|error| system.diagnose(error))?
+        } else if const { Self::is_sparse::<ID, V>() && P::SENSOR_DEGREE == 2 }
+            && let Some(shift) = self.second_order_shift::<ID>(&system)
+            && let Ok(warnings) = self.sparse_transition::<ID>(&system, Some(&shift))
+        {
+            warnings | self.rotation_warnings()
         } else {
             self.transition_by_map::<ID>(propagator, system, variational)?
         };
