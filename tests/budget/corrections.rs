@@ -1,5 +1,6 @@
 //! Corrections.
 
+use carleman_runtime::nalgebra::UnitQuaternion;
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Fallback, Mixture};
 
@@ -162,6 +163,16 @@ fn an_interval_of_a_range_is_capped() {
         UPDATES
     );
     assert_near(&sweep, &truth, 0.25, 1.5);
+}
+
+#[test]
+fn a_rotation_is_corrected_at_any_budget() {
+    let (top, turned) = (Top { rate: 0.0 }, UnitQuaternion::from_euler_angles(0.3, -0.2, 1.0));
+    let narrow = Gaussian::from_deviations(turned, [0.05; 3]).unwrap();
+    let heavy_tailed = sweep!(top, Ekf::new(), narrow, 2 * UPDATES, |filter| filter
+        .correct_with(Top::UP, [0.27, 0.22])
+        .map(|innovation| innovation.warnings));
+    assert!(heavy_tailed.worst_error(0.0) < 0.06 && heavy_tailed.whole().spent > 1_000_000);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use carleman_runtime::nalgebra::UnitQuaternion;
+use carleman_runtime::nalgebra::{UnitQuaternion, Vector3};
 use carleman_runtime::prelude::*;
 
 thread_local! {
@@ -134,5 +134,13 @@ impl Top {
     }
     fn diffusion(&self, _: UnitQuaternion<f64>) -> [f64; 3] {
         [0.01; 3]
+    }
+    #[sensor(student = 4.0)]
+    fn up(&self, attitude: UnitQuaternion<f64>) -> [f64; 2] {
+        let up = attitude.inverse() * Vector3::z();
+        [up.x, up.y]
+    }
+    fn up_noise(&self) -> [[f64; 2]; 2] {
+        [[4e-3, 2e-3], [2e-3, 4e-3]]
     }
 }

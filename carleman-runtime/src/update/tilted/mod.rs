@@ -110,7 +110,11 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
             // Two modes would make the posterior look wide, and all that crosses it look slight.
             let deviation = line.map_or(S::Float::one(), |line| line.variance.value().abs().sqrt());
             let mean = line.map_or(S::zeroed(), |line| line.mean);
-            if !sensor.price.meter.is_over() {
+            // Three probes along the main axis, and four along each other.
+            let NodePrice { meter, operations } = sensor.price;
+            let probes = (3 + 4 * nonlinear().count().min(N)) * (operations + N * N);
+            if !meter.would_exceed(probes) {
+                meter.charge(probes);
                 quadrature.choose_cross_axes(mean, deviation.min(S::Float::one()));
             }
         }
@@ -211,11 +215,7 @@ impl<'a, S: Real, const N: usize> TiltedQuadrature<'a, S, N> {
 
     /// Keeps the axes along which the sensor changes most, about a posterior on the main one.
     fn choose_cross_axes(&mut self, mean: S, deviation: S::Float) {
-        let NodePrice { meter, operations } = self.sensor.price;
-        let sensor = |offset: &Vector<S, Len<N>>| {
-            meter.charge(operations + N * N);
-            (self.sensor.evaluate)(offset).values()
-        };
+        let sensor = |offset: &Vector<S, Len<N>>| (self.sensor.evaluate)(offset).values();
         let flanks = [deviation, -deviation].map(|side| self.main.step.times(mean + S::lift(side)));
         let [ahead, middle, behind] =
             [&flanks[0], &self.main.step.times(mean), &flanks[1]].map(|point| sensor(point).value);
