@@ -120,4 +120,6 @@ impl<M: Model<N>, P: Refining<M, N>, const N: usize> Propagator<M, N> for FixedS
 }
 
 impl<P: Smoothable> SolvesVariational for FixedSteps<P> {}
+
+#[diagnostic::do_not_recommend]
 impl<P: Smoothable> Smoothable for FixedSteps<P> {}

@@ -282,4 +282,6 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
 }
 
 impl<F: Smoothable> SolvesVariational for Budgeted<F> {}
+
+#[diagnostic::do_not_recommend]
 impl<F: Smoothable> Smoothable for Budgeted<F> {}
