@@ -19,9 +19,10 @@ macro_rules! lanes {
         impl Neg for $name {
             type Output = Self;
 
+            // `wide` flips a bit, which the compiler cannot fold into the sum that follows.
             #[inline(always)]
             fn neg(self) -> Self {
-                Self(-self.0)
+                Self(<$simd>::splat(-0.0) - self.0)
             }
         }
 
