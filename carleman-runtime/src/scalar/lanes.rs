@@ -8,6 +8,9 @@ use crate::tuning;
 pub trait Lanes: Number {
     type Float: Float;
     type Width: Size;
+    /// The lanes for short loops that go through memory, and so gain nothing from filling two
+    /// registers with each number.
+    type Narrow: Lanes<Float = Self::Float>;
     const WIDTH: usize = Self::Width::LEN;
 
     fn gather(lane: impl FnMut(usize) -> Self::Float) -> Self;
@@ -16,7 +19,8 @@ pub trait Lanes: Number {
     fn carry_lane(carry: &Self::Carry, index: usize) -> <Self::Float as Number>::Carry;
 
     fn sum(self) -> Self::Float;
-    /// The exponential. It is zero for NaN, and below [`tuning::NEGLIGIBLE_LOG_WEIGHT`].
+    /// The exponential, which must not overflow. It is zero for NaN, and below
+    /// [`tuning::NEGLIGIBLE_LOG_WEIGHT`].
     fn exp_or_zero(self) -> Self;
     /// Whether any lane is above its limit, or NaN.
     fn any_exceeds(self, limit: Self) -> bool;
@@ -24,6 +28,8 @@ pub trait Lanes: Number {
     fn larger(self, other: Self) -> Self;
     /// Itself in each lane in which `lower` is below `upper`, and zero in the others.
     fn where_below(self, lower: Self, upper: Self) -> Self;
+    /// The same, with `other` in place of zero.
+    fn where_below_or(self, lower: Self, upper: Self, other: Self) -> Self;
     /// The absolute value.
     fn magnitude(self) -> Self;
 
@@ -71,6 +77,7 @@ pub trait ByQuads<S> {
 impl<T: Float> Lanes for T {
     type Float = T;
     type Width = Len<1>;
+    type Narrow = T;
 
     #[inline(always)]
     fn gather(mut lane: impl FnMut(usize) -> T) -> T {
@@ -99,6 +106,9 @@ impl<T: Float> Lanes for T {
     }
     fn where_below(self, lower: T, upper: T) -> T {
         if lower < upper { self } else { T::zero() }
+    }
+    fn where_below_or(self, lower: T, upper: T, other: T) -> T {
+        if lower < upper { self } else { other }
     }
     fn magnitude(self) -> T {
         self.abs()

@@ -1,5 +1,6 @@
 //! SIMD vectors as kernel numbers.
 
+use core::f64::consts::LOG2_E;
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::function::{Binary, Unary};
@@ -10,7 +11,7 @@ use crate::linalg::Len;
 use crate::tuning;
 
 macro_rules! lanes {
-    ($name:ident($simd:ty): [$float:ty; $width:literal], { $($number:item)* }, { $($carry:item)* }) => {
+    ($name:ident($simd:ty): [$float:ty; $width:literal], $narrow:ty, { $($number:item)* }, { $($carry:item)* }) => {
         #[derive(Clone, Copy, Debug, Default)]
         pub struct $name($simd);
 
@@ -77,6 +78,7 @@ macro_rules! lanes {
         impl Lanes for $name {
             type Float = $float;
             type Width = Len<$width>;
+            type Narrow = $narrow;
 
             $($carry)*
 
@@ -94,8 +96,13 @@ macro_rules! lanes {
             }
             #[inline(always)]
             fn exp_or_zero(self) -> Self {
-                let is_notable = self.0.simd_gt(<$simd>::splat(tuning::NEGLIGIBLE_LOG_WEIGHT as $float));
-                Self((self.0 & is_notable).exp() & is_notable)
+                let power_of_two = |count: Self| {
+                    let exponent = count.0.to_bits() << (<$float>::MANTISSA_DIGITS - 1);
+                    Self(<$simd>::from_bits(exponent + <$simd>::ONE.to_bits()))
+                };
+                let limit = Self::constant(tuning::NEGLIGIBLE_LOG_WEIGHT);
+                // What is negligible must not make subnormal numbers on its way.
+                exp(self.where_below(limit, self), power_of_two).where_below(limit, self)
             }
             #[inline(always)]
             fn any_exceeds(self, limit: Self) -> bool {
@@ -108,6 +115,10 @@ macro_rules! lanes {
             #[inline(always)]
             fn where_below(self, lower: Self, upper: Self) -> Self {
                 Self(self.0 & lower.0.simd_lt(upper.0))
+            }
+            #[inline(always)]
+            fn where_below_or(self, lower: Self, upper: Self, other: Self) -> Self {
+                Self(lower.0.simd_lt(upper.0).select(self.0, other.0))
             }
             #[inline(always)]
             fn magnitude(self) -> Self {
@@ -127,13 +138,39 @@ macro_rules! lanes {
     )*};
 }
 
+/// eˣ = 2ⁿ eʳ, by Cody and Waite's (1980) range reduction and Taylor's series. That of `wide` spends more
+/// on overflow and subnormal results than on this. `power_of_two` reads n from a number's last bits.
+#[inline(always)]
+fn exp<L: SinCos>(x: L, power_of_two: impl Fn(L) -> L) -> L {
+    /// ln 2 in parts, the first so short that its product with n is exact.
+    const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
+    /// 1 / k!.
+    const TERMS: [f64; 14] = {
+        let (mut terms, mut k) = ([1.0; 14], 1);
+        while k < terms.len() {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let count = L::fused(x, L::constant(LOG2_E), L::rounder());
+    let less = |rest, part: f64| L::fused(count - L::rounder(), L::constant(-part), rest);
+    let rest = less(less(x, LN_2[0]), LN_2[1]);
+    // In pairs, fewer terms wait for each other.
+    let term = |k: usize| L::constant(TERMS[k % TERMS.len()]);
+    let pair = |k: usize| L::fused(term(2 * k + 1), rest, term(2 * k));
+    let last = if L::IS_SINGLE { 3 } else { 6 };
+    (0..last).rev().fold(pair(last), |sum, k| L::fused(sum, rest * rest, pair(k)))
+        * power_of_two(count)
+}
+
 macro_rules! both_precisions {
-    ($double:ident($doubles:ty), $double_width:literal, $single:ident($singles:ty), $single_width:literal) => {
-        lanes!($double($doubles): [f64; $double_width], { type Carry = (); }, {
+    ($double:ident($doubles:ty), $double_width:literal, $single:ident($singles:ty), $single_width:literal, $narrow:ty) => {
+        lanes!($double($doubles): [f64; $double_width], Self, { type Carry = (); }, {
             fn gather_carry(_: impl FnMut(usize)) {}
             fn carry_lane((): &(), _: usize) {}
         });
-        lanes!($single($singles): [f32; $single_width], {
+        lanes!($single($singles): [f32; $single_width], $narrow, {
             type Carry = Self;
 
             #[inline(always)]
@@ -155,10 +192,12 @@ macro_rules! both_precisions {
 
 // Vectors much wider than the registers would spill.
 #[cfg(target_feature = "avx512f")]
-both_precisions!(Doubles(wide::f64x8), 8, Singles(wide::f32x16), 16);
-#[cfg(not(target_feature = "avx512f"))]
-both_precisions!(Doubles(wide::f64x4), 4, Singles(wide::f32x8), 8);
-both_precisions!(FourDoubles(wide::f64x4), 4, FourSingles(wide::f32x4), 4);
+both_precisions!(Doubles(wide::f64x8), 8, Singles(wide::f32x16), 16, Self);
+#[cfg(all(target_feature = "avx", not(target_feature = "avx512f")))]
+both_precisions!(Doubles(wide::f64x4), 4, Singles(wide::f32x8), 8, Self);
+#[cfg(not(target_feature = "avx"))]
+both_precisions!(Doubles(wide::f64x4), 4, Singles(wide::f32x8), 8, FourSingles);
+both_precisions!(FourDoubles(wide::f64x4), 4, FourSingles(wide::f32x4), 4, Self);
 
 macro_rules! quads {
     ($($name:ident($simd:ty)),*) => {$(
@@ -172,3 +211,31 @@ macro_rules! quads {
     )*};
 }
 quads!(FourDoubles(wide::f64x4), FourSingles(wide::f32x4));
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scalar::Float;
+
+    fn exp<T: Float>(x: T) -> f64 {
+        T::Lanes::splat(x).exp_or_zero().lane(1).to_double()
+    }
+
+    /// The worst relative error up to `limit`, in roundings.
+    fn worst<T: Float>(limit: f64) -> f64 {
+        let error = |k: u32| {
+            let x = T::constant(-49.99 + (limit + 49.99) * f64::from(k) / 1e5);
+            (exp(x) / libm::exp(x.to_double()) - 1.0).abs() / T::epsilon().to_double()
+        };
+        (0..=100_000).map(error).max_by(f64::total_cmp).unwrap()
+    }
+
+    #[test]
+    fn the_exponential_is_right_to_rounding_or_zero() {
+        let errors = [worst::<f32>(88.0), worst::<f64>(709.0)];
+        assert!(errors.iter().all(|error| *error < 3.0), "{errors:?}");
+        for x in [-50.1, -1e30, f32::NEG_INFINITY, f32::NAN] {
+            assert_eq!([exp(x), exp(f64::from(x))], [0.0; 2]);
+        }
+    }
+}

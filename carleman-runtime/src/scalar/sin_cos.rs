@@ -25,6 +25,12 @@ pub(super) trait SinCos: Lanes {
     /// With one branch, where [`Lanes::any_exceeds`] may take one for each register. NaN is not above.
     fn is_any_above(self, limit: f64) -> bool;
 
+    /// A sum with this has no digits left for a fraction, and its last bits hold the integer.
+    #[inline(always)]
+    fn rounder() -> Self {
+        Self::constant(if Self::IS_SINGLE { 12_582_912.0 } else { 6_755_399_441_055_744.0 })
+    }
+
     #[inline(always)]
     fn sine(self) -> Self {
         let HalfTurns { rest, count } = HalfTurns::new(self);
@@ -71,8 +77,7 @@ struct HalfTurns<L> {
 impl<L: SinCos> HalfTurns<L> {
     #[inline(always)]
     fn new(angle: L) -> Self {
-        // A sum with this has no digits left for a fraction.
-        let huge = L::constant(if L::IS_SINGLE { 12_582_912.0 } else { 6_755_399_441_055_744.0 });
+        let huge = L::rounder();
         let count = L::fused(angle, L::constant(FRAC_1_PI), huge);
         let less = |rest, part: f64| L::fused(count - huge, L::constant(-part), rest);
         let rest = match L::IS_SINGLE {
