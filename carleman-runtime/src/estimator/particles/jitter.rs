@@ -6,7 +6,7 @@
 //! The choice of the bandwidth h is this project's own. Some pairs of copies are marked, and the next
 //! resampling sees how far the model's noise has parted them. The jitter makes up only what is lacking.
 
-use super::set::{Particle, ParticleBlock, ParticleSet, splat};
+use super::set::{Particle, ParticleBlock, ParticleLanes, ParticleSet, splat};
 use crate::linalg::{Ldl, Len, Vector};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, set_bits, smaller};
@@ -66,7 +66,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
             let share = smaller(wanted - separation.at(axis), most);
             let (whitening, along) = (whitening(factors, axis), splat(&factors.axis(axis)));
             let [shrinkage, bandwidth] =
-                [(T::one() - share).sqrt() - T::one(), share.sqrt()].map(T::Lanes::splat);
+                [(T::one() - share).sqrt() - T::one(), share.sqrt()].map(ParticleLanes::<T>::splat);
             for first in Self::blocks() {
                 let mut block = self.block(first);
                 block.add_multiple(
@@ -87,10 +87,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
 
     /// Jarque and Bera's distance from a Gaussian along one axis: skew² / 6 + excess kurtosis² / 24.
     fn jarque_bera(&self, whitening: &ParticleBlock<T, N>) -> T {
-        let mut sums = [T::Lanes::zeroed(); 3];
+        let mut sums = [ParticleLanes::<T>::zeroed(); 3];
         for first in Self::blocks() {
             let z = whitening.dot(&self.block(first));
-            let square = T::Lanes::load(&self.weights, first) * z * z;
+            let square = ParticleLanes::<T>::load(&self.weights, first) * z * z;
             sums = [sums[0] + square, sums[1] + square * z, sums[2] + square * z * z];
         }
         let [second, third, fourth] = sums.map(Lanes::sum);

@@ -1,26 +1,61 @@
 //! The log-likelihood ln p(y | xₖ) of a sample at each particle, and its innovation over all of them.
 
+use super::sensor::ParticleSensor;
+use super::set::{Particle, ParticleBlock, ParticleLanes};
 use crate::error::Input;
 use crate::estimator::ensemble::{Linearization, ResidualMoments, ResidualSum};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
 use crate::model::{Model, Sensing};
 use crate::scalar::Float;
+use crate::scalar::lanes::Lanes;
 use crate::scalar::special::LN_TAU;
 use crate::update::{Innovation, Observations};
 
-/// One sample's likelihood, which is shown each particle in turn.
+/// One sample's likelihood, which is shown each block of particles in turn.
 pub(super) trait ImportanceWeights<T: Float, const Y: usize> {
-    /// ln p(y | x) but for a constant, or `None` where it is not defined. It also adds the particle
-    /// to the predictive distribution of the sample.
-    fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
+    /// The likelihood of each particle that has any weight. It also adds them to the predictive
+    /// distribution of the sample.
+    fn log_likelihoods<M: Model<N, Scalar = T> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
-        sensor: &Linearization<'_, M, T, N, Y>,
-        weight: T,
-    ) -> Option<T>;
+        sensor: &ParticleSensor<'_, M, N>,
+        block: &ParticleBlock<T, N>,
+        weights: ParticleLanes<T>,
+    ) -> LogLikelihoods<T>;
 
     /// `log_evidence` is ln Σ wₖ p(y | xₖ), but for the same constant.
-    fn innovation(&self, log_evidence: T) -> Innovation<T, Y>;
+    fn innovation<M: Sensing<ID, Y>, const ID: usize>(&self, log_evidence: T) -> Innovation<T, Y>;
+}
+
+/// ln p(y | x) in each lane, but for a constant.
+pub(super) struct LogLikelihoods<T: Float> {
+    /// They are −∞ where the weight is zero.
+    pub(super) values: ParticleLanes<T>,
+    /// The particles' weights, or zero where the likelihood is not defined.
+    pub(super) weights: ParticleLanes<T>,
+}
+
+impl<T: Float> LogLikelihoods<T> {
+    /// From that of one particle, given its weight, or `None` where it is not defined.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn one_by_one<const N: usize>(
+        block: &ParticleBlock<T, N>,
+        weights: ParticleLanes<T>,
+        mut log_likelihood: impl FnMut(&Particle<T, N>, T) -> Option<T>,
+    ) -> Self {
+        let mut values = Vector::<T, <ParticleLanes<T> as Lanes>::Width>::filled(T::neg_infinity());
+        let mut defined = Vector::<T, <ParticleLanes<T> as Lanes>::Width>::zeros();
+        for lane in 0..ParticleLanes::<T>::WIDTH {
+            let (point, weight) = (Vector::from_fn(|i| block.at(i).lane(lane)), weights.lane(lane));
+            if weight > T::zero()
+                && let Some(own) = log_likelihood(&point, weight)
+            {
+                values.set(lane, own);
+                defined.set(lane, weight);
+            }
+        }
+        Self { values: Lanes::load(&values, 0), weights: Lanes::load(&defined, 0) }
+    }
 }
 
 /// y ~ N(h(x), R(x)). The predictive distribution is kept as the moments of the residual.
@@ -50,9 +85,7 @@ impl<'a, T: Float, const Y: usize> GaussianWeights<'a, T, Y> {
             residuals: ResidualSum::new(origin),
         }
     }
-}
 
-impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T, Y> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
@@ -71,25 +104,53 @@ impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T
         }
         Some((factors.square(own.residual) + *log_determinant) * T::constant(-0.5))
     }
+}
+
+impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for GaussianWeights<'_, T, Y> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn log_likelihoods<
+        M: Model<N, Scalar = T> + Sensing<ID, Y>,
+        const ID: usize,
+        const N: usize,
+    >(
+        &mut self,
+        sensor: &ParticleSensor<'_, M, N>,
+        block: &ParticleBlock<T, N>,
+        weights: ParticleLanes<T>,
+    ) -> LogLikelihoods<T> {
+        LogLikelihoods::one_by_one(
+            block,
+            weights,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |point, weight| self.log_likelihood(&sensor.at::<ID, Y>(point), weight),
+        )
+    }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
-        let sample = self.sample;
-        let constant = T::constant(0.5 * LN_TAU) * T::from_count(sample.components());
-        let misfit =
-            || T::constant(-2.0) * log_evidence - Ldl::new(&self.central).log_determinant();
-
-        sample.pooled_innovation(&self.residuals, log_evidence - constant, misfit)
+    fn innovation<M: Sensing<ID, Y>, const ID: usize>(&self, log_evidence: T) -> Innovation<T, Y> {
+        let log_determinant = || Ldl::new(&self.central).log_determinant();
+        gaussian_innovation(self.sample, &self.residuals, log_evidence, log_determinant)
     }
+}
+
+/// `log_evidence` lacks only the powers of 2π, and `log_determinant` is that of R at the mean.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn gaussian_innovation<T: Float, const Y: usize>(
+    sample: &Sample<T, Y>,
+    residuals: &ResidualSum<T, Y>,
+    log_evidence: T,
+    log_determinant: impl FnOnce() -> T,
+) -> Innovation<T, Y> {
+    let constant = T::constant(0.5 * LN_TAU) * T::from_count(sample.components());
+    let misfit = || T::constant(-2.0) * log_evidence - log_determinant();
+    sample.pooled_innovation(residuals, log_evidence - constant, misfit)
 }
 
 impl<'a, T: Float, const Y: usize> NonGaussianWeights<'a, T, Y> {
     pub(super) fn new(observations: &'a Observations<'a, T, Y>) -> Self {
         Self { observations, transforms: [Pit::empty(); Y] }
     }
-}
 
-impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for NonGaussianWeights<'_, T, Y> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn log_likelihood<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize>(
         &mut self,
@@ -114,8 +175,29 @@ impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for NonGaussianWeights<'_
         }
         Some(sum)
     }
+}
 
-    fn innovation(&self, log_evidence: T) -> Innovation<T, Y> {
+impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for NonGaussianWeights<'_, T, Y> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn log_likelihoods<
+        M: Model<N, Scalar = T> + Sensing<ID, Y>,
+        const ID: usize,
+        const N: usize,
+    >(
+        &mut self,
+        sensor: &ParticleSensor<'_, M, N>,
+        block: &ParticleBlock<T, N>,
+        weights: ParticleLanes<T>,
+    ) -> LogLikelihoods<T> {
+        LogLikelihoods::one_by_one(
+            block,
+            weights,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |point, weight| self.log_likelihood(&sensor.at::<ID, Y>(point), weight),
+        )
+    }
+
+    fn innovation<M: Sensing<ID, Y>, const ID: usize>(&self, log_evidence: T) -> Innovation<T, Y> {
         self.observations.innovation(&self.transforms, log_evidence)
     }
 }

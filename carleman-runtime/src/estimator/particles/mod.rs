@@ -4,11 +4,13 @@
 //! multiplies each weight by the likelihood p(y | xₖ) ([`update`]). When few particles hold the weight,
 //! systematic resampling ([`resample`]) and kernel jitter ([`jitter`]) follow.
 
+mod additive_noise;
 mod jitter;
 mod likelihood;
 mod path;
 mod predict;
 mod resample;
+mod sensor;
 mod set;
 mod step_doubling;
 mod transition;
@@ -26,6 +28,7 @@ use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Carleman, Stepping, Work};
 use crate::scalar::Float;
 use crate::update::{Innovation, Observations};
+use additive_noise::AdditiveNoiseWeights;
 use likelihood::{GaussianWeights, NonGaussianWeights};
 use set::ParticleSet;
 use update::linearize_at_mean;
@@ -164,23 +167,18 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
             sample.check::<M, ID>()?;
             let central = sample.residual_against::<M, ID, N>(&central()?);
             check_covariance(&central.covariance, Input::Noise).map_err(diagnose)?;
-            self.update_particles(
-                state,
-                system,
-                bounds,
-                GaussianWeights::new(sample, &central),
-                as_gaussian,
-            )
+            if const { AdditiveNoiseWeights::<M::Scalar, Y>::suits::<M, ID, N>() } {
+                let likelihood = AdditiveNoiseWeights::new(sample, &central);
+                self.update_particles(state, system, bounds, likelihood, as_gaussian)
+            } else {
+                let likelihood = GaussianWeights::new(sample, &central);
+                self.update_particles(state, system, bounds, likelihood, as_gaussian)
+            }
         } else {
             let observations = Observations::new::<M, ID>(sample)?;
             observations.check_noise(&central()?.model.noise).map_err(diagnose)?;
-            self.update_particles(
-                state,
-                system,
-                bounds,
-                NonGaussianWeights::new(&observations),
-                as_gaussian,
-            )
+            let likelihood = NonGaussianWeights::new(&observations);
+            self.update_particles(state, system, bounds, likelihood, as_gaussian)
         }
     }
 

@@ -150,7 +150,7 @@ impl<M: Model<N>, const N: usize> Sde<LanesOf<M, N>, N> for ParticlePaths<'_, M,
     }
 }
 
-struct EachLane<'a, M>(&'a M);
+pub(super) struct EachLane<'a, M>(pub(super) &'a M);
 
 impl<M: Fields, L: Lanes> Outside<L> for EachLane<'_, M> {
     fn outside(&self, function: usize, order: usize, x: L) -> L {

@@ -16,8 +16,10 @@ use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
 
 pub(super) type Particle<T, const N: usize> = Vector<T, Len<N>>;
+/// One number of several particles.
+pub(super) type ParticleLanes<T> = <T as Float>::Lanes;
 /// As many particles as there are lanes.
-pub(super) type ParticleBlock<T, const N: usize> = Vector<<T as Float>::Lanes, Len<N>>;
+pub(super) type ParticleBlock<T, const N: usize> = Vector<ParticleLanes<T>, Len<N>>;
 
 /// Each particle is an offset from the filter's mean, so a narrow set keeps its digits far from zero,
 /// and its rotations are error states as a Gaussian's are.
@@ -53,14 +55,14 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     /// The first particle of each block.
     #[inline(always)]
     pub(super) fn blocks() -> impl Iterator<Item = usize> {
-        (0..K.div_ceil(T::Lanes::WIDTH)).map(|block| block * T::Lanes::WIDTH)
+        (0..K.div_ceil(ParticleLanes::<T>::WIDTH)).map(|block| block * ParticleLanes::<T>::WIDTH)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn block(&self, first: usize) -> ParticleBlock<T, N> {
         let mut block = ParticleBlock::<T, N>::zeros();
         for (lanes, column) in block.iter_mut().zip(&self.points) {
-            *lanes = T::Lanes::load(column, first);
+            *lanes = ParticleLanes::<T>::load(column, first);
         }
         block
     }
@@ -190,10 +192,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         }
         let mean = if const { M::__LAYOUT.is_plain() } { self.mean() } else { Particle::zeros() };
         let centre = splat(&mean);
-        let mut sums = Square::<T::Lanes, Len<N>>::zeros();
+        let mut sums = Square::<ParticleLanes<T>, Len<N>>::zeros();
         for first in Self::blocks() {
             let block = self.block(first) - centre;
-            let weighted = block.times(T::Lanes::load(&self.weights, first));
+            let weighted = block.times(ParticleLanes::<T>::load(&self.weights, first));
             self.set_block(first, &block);
             sums =
                 Square::symmetric(|i, j| Number::fused(weighted.at(i), block.at(j), sums.at(i, j)));
@@ -215,7 +217,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         let (origin, mut sums) = (self.point(0), ParticleBlock::<T, N>::zeros());
         let centre = splat(&origin);
         for first in Self::blocks() {
-            sums.add_multiple(T::Lanes::load(&self.weights, first), &(self.block(first) - centre));
+            sums.add_multiple(
+                ParticleLanes::<T>::load(&self.weights, first),
+                &(self.block(first) - centre),
+            );
         }
         Particle::from_fn(|i| origin.at(i) + sums.at(i).sum())
     }
@@ -263,7 +268,7 @@ impl<T: Float> Losses<T> {
 }
 
 #[inline(always)]
-pub(super) fn splat<T: Float, Z: Size>(values: &Vector<T, Z>) -> Vector<T::Lanes, Z> {
+pub(super) fn splat<T: Float, Z: Size>(values: &Vector<T, Z>) -> Vector<ParticleLanes<T>, Z> {
     Vector::from_fn(|i| Lanes::splat(values.at(i)))
 }
 

@@ -5,8 +5,9 @@
 
 use num_traits::{Float as _, One, Zero};
 
-use super::likelihood::ImportanceWeights;
-use super::set::ParticleSet;
+use super::likelihood::{ImportanceWeights, LogLikelihoods};
+use super::sensor::ParticleSensor;
+use super::set::{ParticleBlock, ParticleLanes, ParticleSet};
 use super::{Particles, Summary};
 use crate::error::Error;
 use crate::estimator::EstimatorState;
@@ -49,15 +50,13 @@ impl<const K: usize> Particles<K> {
     ) -> Result<Innovation<M::Scalar, Y>, Error> {
         ensemble.prepare(summary, self.seed);
         let (mut weights, constant) = ([M::Scalar::zero(); K], M::Scalar::constant);
+        let sensor = ParticleSensor { summary, system };
         let Reweighting { log_evidence, effective_size, defined } = ensemble.reweight(
             &mut weights,
             #[cfg_attr(not(debug_assertions), inline(always))]
-            |k, weight| {
-                let sensor = summary.linearize_at::<ID, Y>(system, &ensemble.point(k));
-                likelihood.log_likelihood(&sensor, weight)
-            },
+            |block, weights| likelihood.log_likelihoods::<M, ID, N>(&sensor, block, weights),
         );
-        let mut innovation = likelihood.innovation(log_evidence);
+        let mut innovation = likelihood.innovation::<M, ID>(log_evidence);
         let is_finite = innovation.covariance.iter().all(|entry| entry.is_finite())
             && (innovation.nis
                 + innovation.log_likelihood
@@ -106,50 +105,61 @@ impl<const K: usize> Particles<K> {
 }
 
 impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
-    /// Writes the new `weights`, given the log-likelihood of a particle from its number and its weight.
+    /// Writes the new `weights`, given the log-likelihoods of a block from its particles and their weights.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn reweight(
         &self,
         weights: &mut [T; K],
-        mut log_likelihood: impl FnMut(usize, T) -> Option<T>,
+        mut log_likelihoods: impl FnMut(&ParticleBlock<T, N>, ParticleLanes<T>) -> LogLikelihoods<T>,
     ) -> Reweighting<T> {
         let lightest = per_precision::<T>(tuning::LIGHTEST_PARTICLE);
         // The logarithms are shifted by the greatest, so that their exponentials do not all underflow.
-        let (mut shift, mut its_weight, mut defined) = (T::neg_infinity(), T::one(), T::zero());
-        for (k, (slot, &weight)) in weights.iter_mut().zip(&self.weights).enumerate() {
-            *slot = T::neg_infinity();
-            if weight > lightest
-                && let Some(own) = log_likelihood(k, weight)
-            {
-                (*slot, defined) = (own, defined + weight);
-                (shift, its_weight) = if own > shift { (own, weight) } else { (shift, its_weight) };
-            }
+        let (mut greatest, mut its_weights) =
+            (ParticleLanes::<T>::splat(T::neg_infinity()), ParticleLanes::<T>::constant(1.0));
+        let mut defined = ParticleLanes::<T>::zeroed();
+        for first in Self::blocks() {
+            let prior = ParticleLanes::<T>::load(&self.weights, first);
+            let own = log_likelihoods(
+                &self.block(first),
+                prior.where_below(Lanes::splat(lightest), prior),
+            );
+            own.values.store(weights, first);
+            defined = defined + own.weights;
+            its_weights = prior.where_below_or(greatest, own.values, its_weights);
+            greatest = own.values.where_below_or(greatest, own.values, greatest);
         }
+        let best = (1..ParticleLanes::<T>::WIDTH).fold(0, |best, lane| {
+            if greatest.lane(lane) > greatest.lane(best) { lane } else { best }
+        });
+        let mut shift = greatest.lane(best);
         // The best fit may be a particle that earlier samples have all but ruled out.
-        if its_weight < T::constant(tuning::LIGHT_PARTICLE) {
+        if its_weights.lane(best) < T::constant(tuning::LIGHT_PARTICLE) {
             let each = weights.iter().zip(&self.weights);
             shift = each
                 .fold(T::neg_infinity(), |most, (own, weight)| larger(most, *own + weight.ln()));
         }
 
-        let (mut total, mut squares) = (T::Lanes::zeroed(), T::Lanes::zeroed());
-        let limit = T::Lanes::splat(lightest.ln());
+        let (mut total, mut squares) = (ParticleLanes::<T>::zeroed(), ParticleLanes::<T>::zeroed());
+        let limit = ParticleLanes::<T>::splat(-lightest.ln());
         for first in Self::blocks() {
-            let shifted = T::Lanes::load(weights, first) - Lanes::splat(shift);
+            let shifted = ParticleLanes::<T>::load(weights, first) - Lanes::splat(shift);
             // Spare lanes must not overflow.
-            let weight =
-                (-(-shifted).larger(limit)).exp_or_zero() * Lanes::load(&self.weights, first);
+            let shifted = match K.is_multiple_of(ParticleLanes::<T>::WIDTH) {
+                true => shifted,
+                false => limit.where_below_or(limit, shifted, shifted),
+            };
+            let weight = shifted.exp_or_zero() * Lanes::load(&self.weights, first);
             weight.store(weights, first);
             total = total + weight;
         }
         let total = total.sum();
         for first in Self::blocks() {
-            let weight = T::Lanes::load(weights, first) * Lanes::splat(total.recip());
+            let weight = ParticleLanes::<T>::load(weights, first) * Lanes::splat(total.recip());
             weight.store(weights, first);
             squares = Number::fused(weight, weight, squares);
         }
         let effective_size = smaller(squares.sum().recip(), T::from_count(K as u32));
-        Reweighting { log_evidence: shift + total.ln(), effective_size, defined }
+        Reweighting { log_evidence: shift + total.ln(), effective_size, defined: defined.sum() }
     }
 
     /// Moves each particle that has crossed a bound onto it, and says whether any had.
