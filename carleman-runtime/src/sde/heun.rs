@@ -5,7 +5,7 @@
 //! For additive noise it is the explicit order 2.0 weak scheme of Kloeden and Platen (1992, §15.1).
 //! Taking G at x + f(x) h / 2 is this project's own choice.
 
-use super::{Sde, TimeGrid, euler_maruyama};
+use super::{Sde, TimeGrid, with_diffusion};
 use crate::linalg::{Len, Vector};
 use crate::scalar::lanes::Lanes;
 
@@ -22,20 +22,34 @@ impl<L: Lanes, const N: usize> HeunPath<L, N> {
         Self { start, moved: Vector::zeros() }
     }
 
+    /// The first stage of the step `index`. It adds all but ½ f(x̃) h to the path, and returns x̃.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn step<E: Sde<L, N>>(
+    pub(crate) fn predict<E: Sde<L, N>>(
         &mut self,
         sde: &E,
         grid: &TimeGrid<L>,
         index: u32,
         noise: &Vector<L, E::Noises>,
-    ) {
+    ) -> Vector<L, Len<N>> {
         let point = self.start + self.moved;
-        let drift = sde.drift(grid.time(index, 0), &point);
+        let half_drift = sde.drift(grid.time(index, 0), &point).times(grid.half);
         // In Itô's integral, G may anticipate the drift, but not the Wiener increment.
-        let midway = sde.coefficients(grid.time(index, 1), &(point + drift.times(grid.half)));
-        let predictor = euler_maruyama::<L, E, N>(&drift, &midway, grid, noise);
-        let change = sde.drift(grid.time(index, 2), &(point + predictor)) - drift;
-        self.moved = self.moved + predictor + change.times(grid.half);
+        let midpoint = point + half_drift;
+        let midway = sde.coefficients(grid.time(index, 1), &midpoint);
+        let increment = with_diffusion::<L, E, N>(half_drift, &midway, grid, noise);
+        self.moved = self.moved + increment;
+        midpoint + increment
+    }
+
+    /// The second stage, which ends the step.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn correct<E: Sde<L, N>>(
+        &mut self,
+        sde: &E,
+        grid: &TimeGrid<L>,
+        index: u32,
+        predictor: &Vector<L, Len<N>>,
+    ) {
+        self.moved.add_multiple(grid.half, &sde.drift(grid.time(index, 2), predictor));
     }
 }

@@ -8,11 +8,13 @@ mod heun;
 pub(crate) mod random;
 #[cfg(feature = "simulate")]
 pub(crate) mod weak_taylor;
+mod wiener;
 
 use core::f64::consts::FRAC_1_SQRT_2;
 
 pub(crate) use heun::HeunPath;
 use num_traits::Float as _;
+pub(crate) use wiener::{STEPS_PER_DRAW, WienerIncrements};
 
 use crate::linalg::{Len, Size, Vector};
 use crate::ode::Interval;
@@ -59,6 +61,7 @@ pub(crate) struct TimeGrid<L> {
 pub(crate) struct SdeStepDoubling<L>([TimeGrid<L>; 2]);
 
 /// The Euler–Maruyama increment f h + G ΔW (Maruyama, 1955), with G from `coefficients`.
+#[cfg(feature = "simulate")]
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn euler_maruyama<L: Lanes, E: Sde<L, N>, const N: usize>(
     drift: &Vector<L, Len<N>>,
@@ -66,7 +69,17 @@ pub(crate) fn euler_maruyama<L: Lanes, E: Sde<L, N>, const N: usize>(
     grid: &TimeGrid<L>,
     noise: &Vector<L, E::Noises>,
 ) -> Vector<L, Len<N>> {
-    let mut increment = drift.times(grid.length);
+    with_diffusion::<L, E, N>(drift.times(grid.length), coefficients, grid, noise)
+}
+
+/// `increment` + G ΔW.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn with_diffusion<L: Lanes, E: Sde<L, N>, const N: usize>(
+    mut increment: Vector<L, Len<N>>,
+    coefficients: &Vector<L, E::Entries>,
+    grid: &TimeGrid<L>,
+    noise: &Vector<L, E::Noises>,
+) -> Vector<L, Len<N>> {
     for (i, sum) in increment.iter_mut().enumerate() {
         for (j, noise) in noise.iter().enumerate() {
             let entry = i * E::Noises::LEN + j;

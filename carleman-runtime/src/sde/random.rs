@@ -1,19 +1,17 @@
 //! The particles' random numbers: xoshiro256++ (Blackman and Vigna, 2021), drawn by lanes.
 //!
 //! A normal deviate takes one 32-bit word and no logarithm: it is a polynomial of the sum of the word's
-//! bytes. That and the shifted signs of [`WienerIncrements`] are this project's own.
+//! bytes. That is this project's own.
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-use crate::linalg::{Size, Vector};
+use crate::linalg::Vector;
 use crate::scalar::Float;
 use crate::scalar::lanes::Lanes;
 
-/// The steps that one draw of a [`WienerIncrements`] can serve.
-pub(crate) const STEPS_PER_DRAW: u32 = u32::BITS;
-
-type Words<L> = Vector<u32, <L as Lanes>::Width>;
+/// A random word for each lane.
+pub(super) type Words<L> = Vector<u32, <L as Lanes>::Width>;
 
 pub(crate) struct Generator(Xoshiro256PlusPlus);
 
@@ -43,76 +41,34 @@ impl Generator {
 
     #[inline(always)]
     pub(crate) fn normals<L: Lanes>(&mut self) -> L {
-        normals(&self.words::<L>()[0])
+        let mut words = Words::<L>::filled(0);
+        self.fill(&mut words);
+        normals(&words)
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn words<L: Lanes>(&mut self) -> [Words<L>; 2] {
-        let [mut low, mut high] = [Words::<L>::filled(0); 2];
-        // A copy stays in registers.
-        let mut generator = self.0.clone();
-        for (low, high) in low.iter_mut().zip(high.iter_mut()) {
-            let word = generator.next_u64();
-            (*low, *high) = (word as u32, (word >> 32) as u32);
-        }
-        self.0 = generator;
-        [low, high]
+    /// Out of line this stays a loop, with the state in registers. Unrolled, it would spill.
+    #[cfg_attr(not(target_os = "none"), inline(never))]
+    #[cfg_attr(target_os = "none", inline(always))]
+    pub(super) fn fill_many(&mut self, words: &mut [u32]) {
+        self.fill(words);
     }
-}
 
-/// The increments of some Wiener processes over a few steps of unit length.
-///
-/// A weak scheme needs only two-point variables, ±1 (Kloeden and Platen, 1992, §14.1). Their sum would
-/// lie on a lattice and have no tails, and a likelihood shows both. So each path's signs are all
-/// shifted alike, to a sum that is normal.
-#[derive(Clone, Copy)]
-pub(crate) struct WienerIncrements<L: Lanes, Z: Size> {
-    signs: Vector<Words<L>, Z>,
-    shifts: Vector<L, Z>,
-}
-
-impl<L: Lanes, Z: Size> WienerIncrements<L, Z> {
-    /// Before any draw.
     #[inline(always)]
-    pub(crate) fn new() -> Self {
-        Self { signs: Vector::filled(Vector::filled(0)), shifts: Vector::zeros() }
-    }
-
-    /// For the next 1 to [`STEPS_PER_DRAW`] steps.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn draw(&mut self, rng: &mut Generator, steps: u32) {
-        let share = num_traits::Float::recip(L::Float::from_count(steps));
-        let (root, share) = (L::splat(num_traits::Float::sqrt(share)), L::splat(share + share));
-        for (signs, shift) in self.signs.iter_mut().zip(self.shifts.iter_mut()) {
-            let [low, high] = rng.words::<L>();
-            let negative = each::<L>(&low, |word| {
-                word.unbounded_shr(STEPS_PER_DRAW - steps).count_ones() as i32 as f32
-            });
-            (*signs, *shift) =
-                (low, normals::<L>(&high) * root + negative * share - L::constant(1.0));
+    fn fill(&mut self, words: &mut [u32]) {
+        let (pairs, rest) = words.as_chunks_mut();
+        for pair in pairs {
+            let both = self.0.next_u64();
+            *pair = [both as u32, (both >> 32) as u32];
         }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn next(&mut self) -> Vector<L, Z> {
-        let mut increments = self.shifts;
-        for (increment, signs) in increments.iter_mut().zip(self.signs.iter_mut()) {
-            let unit = |word: u32| f32::from_bits(word & (-0.0_f32).to_bits() | 1.0_f32.to_bits());
-            *increment = *increment + each::<L>(signs, unit);
-            signs.iter_mut().for_each(|word| *word <<= 1);
-        }
-        increments
+        rest.iter_mut().for_each(|word| *word = self.0.next_u32());
     }
 }
 
+/// A normal deviate from each lane's word.
 #[inline(always)]
-fn each<L: Lanes>(words: &Words<L>, value: impl Fn(u32) -> f32) -> L {
-    L::gather(|lane| L::Float::from_single(value(words.get(lane).copied().unwrap_or(0))))
-}
-
-#[inline(always)]
-fn normals<L: Lanes>(words: &Words<L>) -> L {
-    to_normal(each::<L>(words, byte_sum))
+pub(super) fn normals<L: Lanes>(words: &[u32]) -> L {
+    let sum = |lane| byte_sum(words.get(lane).copied().unwrap_or(0));
+    to_normal(L::gather(|lane| L::Float::from_single(sum(lane))))
 }
 
 /// The sum of a word's four bytes, between −2 and 2. The lower ones fill in between the levels.
@@ -139,6 +95,8 @@ const SCALE: f64 = 1.0 / (1.0 + 1.0 / 1024.0);
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::Len;
+    use crate::sde::{STEPS_PER_DRAW, WienerIncrements};
 
     /// The mean of the powers 1 to 4.
     fn moments(mut draw: impl FnMut() -> f64) -> [f64; 4] {
@@ -156,17 +114,47 @@ mod tests {
     }
 
     #[test]
-    fn deviates_and_sums_of_increments_are_normal() {
-        type L = <f64 as Float>::Lanes;
+    fn deviates_are_normal() {
         let rng = &mut Generator::new(1, 0, Stream::Call);
         assert_normal(moments(|| rng.normal()));
-        for steps in [1, 2, 7, STEPS_PER_DRAW] {
+    }
+
+    /// In the last lane of the last block, and for the last process.
+    fn check_increments<L: Lanes>() {
+        let (rng, lane) = (&mut Generator::new(1, 0, Stream::Call), L::WIDTH - 1);
+        let mut increments = WienerIncrements::<L, Len<2>, 2>::new();
+        for steps in [STEPS_PER_DRAW, 1, 2, 7, 11] {
+            let (mut draws, mut products) = (0.0, [0.0; 5]);
             assert_normal(moments(|| {
-                let mut increments = WienerIncrements::<L, crate::linalg::Len<1>>::new();
                 increments.draw(rng, steps);
-                (0..steps).map(|_| increments.next().at(0).lane(1)).sum::<f64>()
-                    / f64::from(steps).sqrt()
+                let at = |block, step, process, lane| {
+                    increments.at(block, step).at(process).lane(lane).to_double()
+                };
+                let last = steps - 1;
+                let others = [
+                    at(1, last, 1, lane),
+                    at(1, 0, 1, lane),
+                    at(1, last, 1, lane % 4 / 2),
+                    at(1, last, 0, lane),
+                    at(0, last, 1, lane),
+                ];
+                (0..5).for_each(|k| products[k] += others[0] * others[k]);
+                draws += 1.0;
+                (0..steps).map(|step| at(1, step, 1, lane)).sum::<f64>() / f64::from(steps).sqrt()
             }));
+            // Steps, lanes, processes and blocks are all uncorrelated.
+            let exact = [1.0, f64::from(steps == 1), f64::from(lane == 0), 0.0, 0.0];
+            assert!(
+                (0..5).all(|k| (products[k] / draws - exact[k]).abs() < 0.0057),
+                "{products:?}"
+            );
         }
+    }
+
+    #[test]
+    fn increments_are_uncorrelated_and_their_sums_are_normal() {
+        check_increments::<f32>();
+        check_increments::<<f32 as Float>::Lanes>();
+        check_increments::<<f64 as Float>::Lanes>();
     }
 }

@@ -2,23 +2,27 @@
 
 use num_traits::Float as _;
 
-use super::set::{ParticleBlock, splat};
+use super::set::{ParticleBlock, ParticleLanes, splat};
 use crate::linalg::{Len, Vector};
 use crate::manifold::take_shadow_if_long;
 use crate::model::{Fields, Kernel, LanesOf, Model, Outside, Prepared, System, has};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Binary, Float, Number, per_precision, rounding};
-use crate::sde::random::{Generator, STEPS_PER_DRAW, WienerIncrements};
-use crate::sde::{HeunPath, Sde, TimeGrid};
+use crate::sde::random::Generator;
+use crate::sde::{HeunPath, STEPS_PER_DRAW, Sde, TimeGrid, WienerIncrements};
 use crate::tuning;
 
-/// The blocks that take each step in turn, so that none waits for its own last result.
-pub(super) const BATCH: usize = 4;
+/// The blocks that take each step in turn, so that none waits for its own last result. A
+/// microcontroller waits less, and has less stack.
+pub(super) const BATCH: usize = if cfg!(target_os = "none") { 2 } else { 8 };
+
+/// [`ParticleLanes`], by way of the model.
+type PathLanes<M, const N: usize> = <LanesOf<M, N> as Lanes>::Narrow;
 
 /// The model's equation over lanes, for particles about one mean.
 pub(super) struct ParticlePaths<'a, M: Model<N>, const N: usize> {
     system: &'a System<'a, M, M::Scalar>,
-    kernel: Prepared<M::Coefficients, LanesOf<M, N>, M::Parameters>,
+    kernel: Prepared<M::Coefficients, PathLanes<M, N>, M::Parameters>,
     pub(super) mean: ParticleBlock<M::Scalar, N>,
     deviations: ParticleBlock<M::Scalar, N>,
 }
@@ -29,10 +33,13 @@ pub(super) struct PathEnd<T: Float, const N: usize> {
     pub(super) block: ParticleBlock<T, N>,
     /// How far an unstable step has gone, over how far it could go unnoticed. Above 1, a path needs
     /// shorter steps. It is NaN or infinite where the path has overflowed.
-    pub(super) instability: T::Lanes,
+    pub(super) instability: ParticleLanes<T>,
 }
 
 impl<'a, M: Model<N>, const N: usize> ParticlePaths<'a, M, N> {
+    /// Without lanes, the target is a small processor that takes one instruction at a time.
+    const IS_SCALAR: bool = PathLanes::<M, N>::WIDTH == 1;
+
     #[inline(always)]
     pub(super) fn new(
         system: &'a System<'a, M, M::Scalar>,
@@ -48,84 +55,144 @@ impl<'a, M: Model<N>, const N: usize> ParticlePaths<'a, M, N> {
     pub(super) fn advance(
         &self,
         ends: &mut [PathEnd<M::Scalar, N>],
-        grid: &TimeGrid<LanesOf<M, N>>,
+        grid: &TimeGrid<PathLanes<M, N>>,
         rng: &mut Generator,
     ) {
         let mut paths = [HeunPath::new(self.mean); BATCH];
-        let (mut noises, mut done) = ([WienerIncrements::new(); BATCH], 0);
+        let paths = paths.get_mut(..ends.len().min(BATCH)).unwrap_or_default();
         for (path, end) in paths.iter_mut().zip(&*ends) {
-            path.start = path.start + end.block;
+            path.start = self.mean + end.block;
         }
+        let mut predictors = [Vector::zeros(); BATCH];
+        let (mut noise, mut done) = (WienerIncrements::<_, _, BATCH>::new(), 0);
         while done < grid.steps {
             let count = (grid.steps - done).min(STEPS_PER_DRAW);
-            noises.iter_mut().take(ends.len()).for_each(|noise| noise.draw(rng, count));
-            for index in done..done + count {
-                for (path, noise) in paths.iter_mut().zip(&mut noises).take(ends.len()) {
-                    self.step(path, grid, index, &noise.next());
+            noise.draw(rng, count);
+            for step in 0..count {
+                if Self::IS_SCALAR {
+                    for (block, path) in paths.iter_mut().enumerate() {
+                        self.step(path, grid, done + step, &noise.at(block, step));
+                    }
+                    continue;
+                }
+                // With a loop for each stage, a processor can overlap the work of more blocks.
+                let blocks = paths.iter_mut().zip(&mut predictors).enumerate();
+                for (block, (path, predictor)) in blocks {
+                    *predictor = path.predict(self, grid, done + step, &noise.at(block, step));
+                }
+                for (path, predictor) in paths.iter_mut().zip(&predictors) {
+                    self.correct(path, grid, done + step, predictor);
                 }
             }
             done += count;
         }
         for (path, end) in paths.iter().zip(ends) {
             end.block = end.block + path.moved;
-            end.instability = self.instability(path, &end.block, grid);
+            end.instability = Self::offset_penalty(&end.block);
+            if Self::IS_SCALAR || self.may_be_unstable(path, grid) {
+                end.instability = end.instability + self.instability(path, grid);
+            }
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn step(
         &self,
-        path: &mut HeunPath<LanesOf<M, N>, N>,
-        grid: &TimeGrid<LanesOf<M, N>>,
+        path: &mut HeunPath<PathLanes<M, N>, N>,
+        grid: &TimeGrid<PathLanes<M, N>>,
         index: u32,
-        noise: &Vector<LanesOf<M, N>, M::Noises>,
+        noise: &Vector<PathLanes<M, N>, M::Noises>,
     ) {
-        path.step(self, grid, index, noise);
+        let predictor = path.predict(self, grid, index, noise);
+        self.correct(path, grid, index, &predictor);
+    }
+
+    /// The second stage of a step, which also keeps each rotation's error short.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn correct(
+        &self,
+        path: &mut HeunPath<PathLanes<M, N>, N>,
+        grid: &TimeGrid<PathLanes<M, N>>,
+        index: u32,
+        predictor: &ParticleBlock<M::Scalar, N>,
+    ) {
+        path.correct(self, grid, index, predictor);
         for first in M::__LAYOUT.rotations() {
             take_shadow_if_long(&path.start, &mut path.moved, first);
         }
     }
 
-    /// A start far out shows in the first step, and an unstable mode in the last. In either the drift
-    /// changes by nearly its own size within half a step, and jumps beyond the standard deviation.
+    /// Visits each state with the size of its drift, and of that drift's change within half a step:
+    /// first at the start of the path, and then at its end.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn instability(
+    fn drift_at_ends(
         &self,
-        HeunPath { start, moved }: &HeunPath<LanesOf<M, N>, N>,
-        end: &ParticleBlock<M::Scalar, N>,
-        grid: &TimeGrid<LanesOf<M, N>>,
-    ) -> LanesOf<M, N> {
-        let constant = LanesOf::<M, N>::constant;
-        let mut unstable_rates = ParticleBlock::<M::Scalar, N>::zeros();
+        HeunPath { start, moved }: &HeunPath<PathLanes<M, N>, N>,
+        grid: &TimeGrid<PathLanes<M, N>>,
+        mut visit: impl FnMut(usize, PathLanes<M, N>, PathLanes<M, N>),
+    ) {
         for (index, point) in [(0, *start), (grid.steps - 1, *start + *moved)] {
             let drift = self.drift(grid.time(index, 0), &point);
             let midway = self.drift(grid.time(index, 1), &(point + drift.times(grid.half)));
-            for (i, unstable) in unstable_rates.iter_mut().enumerate() {
-                let (rate, change) =
-                    (drift.at(i).magnitude(), (midway.at(i) - drift.at(i)).magnitude());
-                let limit = rate * constant(tuning::PATH_UNSTABLE_DRIFT_CHANGE);
-                *unstable = rate.where_below(limit, change).larger(*unstable);
+            for i in 0..N {
+                visit(i, drift.at(i).magnitude(), (midway.at(i) - drift.at(i)).magnitude());
             }
         }
-        let [tiny, rounding, per_offset] = [
-            M::Scalar::min_positive_value(),
-            rounding(1),
-            per_precision::<M::Scalar>(tuning::LARGEST_PARTICLE_OFFSET).recip(),
-        ]
-        .map(LanesOf::<M, N>::splat);
-        let (mut worst, mut offset) = (constant(0.0), constant(0.0));
+    }
+
+    /// A cheap condition that any [instability](Self::instability) above 1 must meet. The jump then
+    /// exceeds a standard deviation, and the drift's change is most of the drift.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn may_be_unstable(
+        &self,
+        path: &HeunPath<PathLanes<M, N>, N>,
+        grid: &TimeGrid<PathLanes<M, N>>,
+    ) -> bool {
+        let mut changes = ParticleBlock::<M::Scalar, N>::zeros();
+        self.drift_at_ends(path, grid, |i, _, change| changes.set(i, change.larger(changes.at(i))));
+        let scale = grid.length * Number::constant(1.0 / tuning::PATH_UNSTABLE_DRIFT_CHANGE);
+        let excess = |i| changes.at(i) * scale - self.deviations.at(i);
+        (1..N).fold(excess(0), |most, i| excess(i).larger(most)).any_exceeds(Number::zeroed())
+    }
+
+    /// A start far out shows in the first step, and an unstable mode in the last. In either the drift
+    /// changes by nearly its own size within half a step, and jumps beyond the standard deviation.
+    #[cfg_attr(not(target_os = "none"), inline(never))]
+    fn instability(
+        &self,
+        path: &HeunPath<PathLanes<M, N>, N>,
+        grid: &TimeGrid<PathLanes<M, N>>,
+    ) -> PathLanes<M, N> {
+        let constant = PathLanes::<M, N>::constant;
+        let mut unstable_rates = ParticleBlock::<M::Scalar, N>::zeros();
+        self.drift_at_ends(path, grid, |i, rate, change| {
+            let limit = rate * constant(tuning::PATH_UNSTABLE_DRIFT_CHANGE);
+            unstable_rates.set(i, rate.where_below(limit, change).larger(unstable_rates.at(i)));
+        });
+        let [tiny, rounding] =
+            [M::Scalar::min_positive_value(), rounding(1)].map(PathLanes::<M, N>::splat);
+        let mut worst = constant(0.0);
         for i in 0..N {
-            let unnoticed = moved.at(i).magnitude() * constant(tuning::PATH_UNNOTICED_JUMP)
-                + start.at(i).magnitude() * rounding;
+            let unnoticed = path.moved.at(i).magnitude() * constant(tuning::PATH_UNNOTICED_JUMP)
+                + path.start.at(i).magnitude() * rounding;
             let allowed = self.deviations.at(i) + unnoticed + tiny;
             worst = (unstable_rates.at(i) * grid.length / allowed).larger(worst);
-            offset = offset + end.at(i).magnitude();
         }
-        worst + offset * per_offset * constant(tuning::PATH_LOST_INSTABILITY)
+        worst
+    }
+
+    /// The instability that stands for an offset, so that a path is lost before its square overflows.
+    #[inline(always)]
+    fn offset_penalty(end: &ParticleBlock<M::Scalar, N>) -> PathLanes<M, N> {
+        let offset = end
+            .iter()
+            .fold(PathLanes::<M, N>::constant(-0.0), |sum, entry| sum + entry.magnitude());
+        let limit = per_precision::<M::Scalar>(tuning::LARGEST_PARTICLE_OFFSET);
+        offset * Lanes::splat(M::Scalar::constant(tuning::PATH_LOST_INSTABILITY) / limit)
     }
 }
 
-impl<M: Model<N>, const N: usize> Sde<LanesOf<M, N>, N> for ParticlePaths<'_, M, N> {
+impl<M: Model<N>, const N: usize> Sde<PathLanes<M, N>, N> for ParticlePaths<'_, M, N> {
     type Noises = M::Noises;
     type Entries = <M::Coefficients as Kernel>::Output;
     const DIFFUSION_PATTERN: &'static [u8] = M::__DIFFUSION_PATTERN;
@@ -135,14 +202,14 @@ impl<M: Model<N>, const N: usize> Sde<LanesOf<M, N>, N> for ParticlePaths<'_, M,
         &self,
         time: f64,
         point: &ParticleBlock<M::Scalar, N>,
-    ) -> Vector<LanesOf<M, N>, Self::Entries> {
+    ) -> Vector<PathLanes<M, N>, Self::Entries> {
         let signals = splat(&self.system.signals::<M::Coefficients>(time));
         self.kernel.run_on(&EachLane(self.system.model), &signals, point)
     }
 
     /// Beyond the edge of a root the noise is zero, and the drift brings the path back.
     #[inline(always)]
-    fn usable(entry: LanesOf<M, N>) -> LanesOf<M, N> {
+    fn usable(entry: PathLanes<M, N>) -> PathLanes<M, N> {
         if const { !has::<M::Domain>() } {
             return entry;
         }
@@ -150,6 +217,7 @@ impl<M: Model<N>, const N: usize> Sde<LanesOf<M, N>, N> for ParticlePaths<'_, M,
     }
 }
 
+/// Calls a model's outside functions lane by lane.
 pub(super) struct EachLane<'a, M>(pub(super) &'a M);
 
 impl<M: Fields, L: Lanes> Outside<L> for EachLane<'_, M> {

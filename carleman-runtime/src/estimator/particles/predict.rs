@@ -3,12 +3,12 @@
 use num_traits::{Float as _, Zero};
 
 use super::path::{BATCH, ParticlePaths, PathEnd};
-use super::set::{Losses, Particle, ParticleSet};
+use super::set::{Losses, Particle, ParticleLanes, ParticleSet};
 use super::step_doubling::StepChoice;
 use super::{Particles, Summary};
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{LanesOf, Model, Role, System, TimeEvents, check, has};
+use crate::model::{Model, Role, System, TimeEvents, check, has};
 use crate::ode::{Interval, Tolerance};
 use crate::propagate::{Stepping, Work};
 use crate::scalar::Number;
@@ -91,7 +91,7 @@ impl<const K: usize> Particles<K> {
             }
         };
 
-        let (grid, width) = (TimeGrid::new(interval, steps), LanesOf::<M, N>::WIDTH);
+        let (grid, width) = (TimeGrid::new(interval, steps), ParticleLanes::<M::Scalar>::WIDTH);
         let (mut losses, mut was_refined) = (Losses::new(), false);
         let mut ends = [PathEnd { block: Vector::zeros(), instability: Number::zeroed() }; BATCH];
         for start in (0..K.div_ceil(BATCH * width)).map(|batch| batch * BATCH * width) {
@@ -135,14 +135,14 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
         ensemble: &ParticleSet<M::Scalar, K, N>,
         first: usize,
         end: &mut PathEnd<M::Scalar, N>,
-        grid: &TimeGrid<LanesOf<M, N>>,
+        grid: &TimeGrid<ParticleLanes<M::Scalar>>,
         rng: &mut Generator,
     ) -> bool {
         let mut steps = grid.steps;
         for round in 0..tuning::PATH_REFINEMENTS {
             let is_stable = |lane| end.instability.lane(lane) <= Number::constant(1.0);
             let is_done = |lane| is_stable(lane) || ensemble.weight(first + lane).is_zero();
-            if (0..LanesOf::<M, N>::WIDTH).all(is_done) {
+            if (0..ParticleLanes::<M::Scalar>::WIDTH).all(is_done) {
                 return round > 0;
             }
             (end.block, steps) =

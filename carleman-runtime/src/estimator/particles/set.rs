@@ -17,7 +17,7 @@ use crate::warnings::{Fallback, Warnings};
 
 pub(super) type Particle<T, const N: usize> = Vector<T, Len<N>>;
 /// One number of several particles.
-pub(super) type ParticleLanes<T> = <T as Float>::Lanes;
+pub(super) type ParticleLanes<T> = <<T as Float>::Lanes as Lanes>::Narrow;
 /// As many particles as there are lanes.
 pub(super) type ParticleBlock<T, const N: usize> = Vector<ParticleLanes<T>, Len<N>>;
 

@@ -7,15 +7,15 @@
 use num_traits::{Float as _, One, Zero};
 
 use super::path::ParticlePaths;
-use super::set::{Particle, ParticleBlock, ParticleSet};
+use super::set::{Particle, ParticleBlock, ParticleLanes, ParticleSet};
 use crate::error::Error;
 use crate::linalg::Vector;
-use crate::model::{Kernel, LanesOf, Model};
+use crate::model::{Kernel, Model};
 use crate::ode::{Interval, Tolerance};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, per_precision, smaller};
-use crate::sde::random::{Generator, STEPS_PER_DRAW, WienerIncrements};
-use crate::sde::{HeunPath, SdeStepDoubling};
+use crate::sde::random::Generator;
+use crate::sde::{HeunPath, STEPS_PER_DRAW, SdeStepDoubling, WienerIncrements};
 use crate::tuning;
 
 /// What the trials have found.
@@ -96,7 +96,8 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
         steps: u32,
         rng: &mut Generator,
     ) -> TrialSums<M::Scalar, N> {
-        let (doubling, width) = (SdeStepDoubling::new(interval, steps), LanesOf::<M, N>::WIDTH);
+        let (doubling, width) =
+            (SdeStepDoubling::new(interval, steps), ParticleLanes::<M::Scalar>::WIDTH);
         let [ends, squares, errors, lengths] = [Vector::zeros(); 4];
         let mut sums =
             TrialSums { count: Zero::zero(), origin: None, ends, squares, errors, lengths };
@@ -108,13 +109,14 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
             let mut lengths = ParticleBlock::<M::Scalar, N>::zeros();
             while done < steps {
                 let count = (steps - done).min(STEPS_PER_DRAW / 2);
-                let mut noise = WienerIncrements::new();
+                let mut noise = WienerIncrements::<_, _, 1>::new();
                 noise.draw(rng, 2 * count);
-                for index in done..done + count {
-                    let (halves, before) = ([noise.next(), noise.next()], paths[1].moved);
+                for step in 0..count {
+                    let halves = [noise.at(0, 2 * step), noise.at(0, 2 * step + 1)];
+                    let before = paths[1].moved;
                     doubling.step(
                         &mut paths,
-                        index,
+                        done + step,
                         &halves,
                         #[inline(never)]
                         |path, grid, index, noise| self.step(path, grid, index, noise),
