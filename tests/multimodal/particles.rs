@@ -172,3 +172,49 @@ fn calls_need_little_stack_beside_the_particles() {
     let thread = std::thread::Builder::new().stack_size(2 * COUNT * size_of::<[f64; 3]>());
     assert_absolute(&[thread.spawn(run).unwrap().join().unwrap()], &[2.1], 0.1);
 }
+
+/// One sensor twice. The second's noise seems to depend on the state, so it is not run over lanes.
+#[derive(Clone, Copy)]
+struct Twins;
+
+#[sde_model]
+impl Twins {
+    fn drift(&self, _: [f64; 2]) -> [f64; 2] {
+        [0.0; 2]
+    }
+    #[sensor(angles = [2])]
+    fn additive(&self, [x, y]: [f64; 2]) -> [f64; 3] {
+        [(x + 1.5).sqrt(), x * y, 2.0 * y]
+    }
+    fn additive_noise(&self) -> [[f64; 3]; 3] {
+        [[0.5, 0.2, 0.1], [0.2, 2.0, -0.3], [0.1, -0.3, 1.0]]
+    }
+    #[sensor(angles = [2])]
+    fn varying(&self, [x, y]: [f64; 2]) -> [f64; 3] {
+        [(x + 1.5).sqrt(), x * y, 2.0 * y]
+    }
+    fn varying_noise(&self, [x, _]: [f64; 2]) -> [[f64; 3]; 3] {
+        [[0.5 + 1e-30 * x * x, 0.2, 0.1], [0.2, 2.0, -0.3], [0.1, -0.3, 1.0]]
+    }
+}
+
+#[test]
+fn particles_are_weighed_alike_in_blocks_and_one_by_one() {
+    for (values, fallback) in [
+        ([Some(1.0), Some(0.5), Some(3.0)], Some(Fallback::Doubtful)),
+        ([None, Some(-1.0), Some(-9.0)], None),
+    ] {
+        let mut blocks = Filter::new(Twins, PARTICLES, 0.0, diagonal([0.0, 1.0], [1.0; 2]));
+        let mut single = blocks.clone();
+        let [found, expected] = [
+            blocks.correct_with(Twins::ADDITIVE, values).unwrap(),
+            single.correct_with(Twins::VARYING, values).unwrap(),
+        ];
+        // The root is undefined for 7% of the particles.
+        assert_eq!([found.fallback, expected.fallback], [fallback; 2]);
+        assert_absolute(found.residual.as_slice(), expected.residual.as_slice(), 1e-10);
+        assert_absolute(found.covariance.as_slice(), expected.covariance.as_slice(), 1e-10);
+        assert_absolute(&[found.log_likelihood], &[expected.log_likelihood], 1e-10);
+        assert_absolute(&moments(&blocks), &moments(&single), 1e-10);
+    }
+}
