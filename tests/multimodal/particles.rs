@@ -218,3 +218,29 @@ fn particles_are_weighed_alike_in_blocks_and_one_by_one() {
         assert_absolute(&moments(&blocks), &moments(&single), 1e-10);
     }
 }
+
+struct Level;
+
+#[sde_model]
+impl Level {
+    fn observe(&self, [x]: [f64; 1]) -> f64 {
+        x
+    }
+    fn observe_noise(&self) -> f64 {
+        0.02
+    }
+    #[transition]
+    fn negative_part(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [x.min(0.0)]
+    }
+}
+
+#[test]
+fn the_jitter_leaves_no_particle_beyond_a_bound() {
+    let mut filter = Filter::new(Level, PARTICLES, 0.0, diagonal([0.0], [1.0]));
+    filter.set_bounds([0.0], [f64::INFINITY]).unwrap();
+    assert!(filter.correct(0.0).unwrap().bounded);
+    assert!(filter.effective_size() < 5003.0 / 2.0, "they must be resampled");
+    filter.apply(Level::NEGATIVE_PART).unwrap();
+    assert_absolute(filter.mean().as_slice(), &[0.0], 1e-12);
+}

@@ -97,6 +97,10 @@ impl<const K: usize> Particles<K> {
             bounds.into_iter().for_each(|bounds| summary.project(bounds));
             if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
                 ensemble.resample(&summary.covariance_matrix(), &mut weights, rng);
+                // The jitter scatters the copies that lie on a bound to both sides of it.
+                if let Some(bounds) = bounds {
+                    ensemble.project(bounds, &summary.belief.mean());
+                }
             }
         }
         summary.add_evidence(&innovation);
@@ -163,6 +167,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     }
 
     /// Moves each particle that has crossed a bound onto it, and says whether any had.
+    #[inline(never)]
     fn project(&mut self, bounds: &Bounds<T, N>, mean: &Vector<T, Len<N>>) -> bool {
         let mut has_moved = false;
         for (i, column) in self.points.iter_mut().enumerate() {
