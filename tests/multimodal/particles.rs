@@ -3,6 +3,7 @@
 use carleman::tracks::{Experiment, score};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{Error, Fallback, Particles};
+use nalgebra::{Matrix3, UnitQuaternion, Vector3, vector};
 
 use crate::common::{assert_absolute, assert_relative, diagonal, moments, point};
 use crate::linear::{CART, Cart, PARTICLES, cart, journey};
@@ -243,4 +244,47 @@ fn the_jitter_leaves_no_particle_beyond_a_bound() {
     assert!(filter.effective_size() < 5003.0 / 2.0, "they must be resampled");
     filter.apply(Level::NEGATIVE_PART).unwrap();
     assert_absolute(filter.mean().as_slice(), &[0.0], 1e-12);
+}
+
+/// With so many degrees of freedom, Student's t is normal.
+struct Attitude;
+
+#[sde_model]
+impl Attitude {
+    fn drift(&self, _: UnitQuaternion<f64>) -> Vector3<f64> {
+        Vector3::zeros()
+    }
+    #[sensor]
+    fn normal(&self, q: UnitQuaternion<f64>) -> UnitQuaternion<f64> {
+        q
+    }
+    fn normal_noise(&self) -> [f64; 3] {
+        [0.3, 0.1, 0.6]
+    }
+    #[sensor(student = 1e9)]
+    fn student(&self, q: UnitQuaternion<f64>) -> UnitQuaternion<f64> {
+        q
+    }
+    fn student_noise(&self) -> [f64; 3] {
+        [0.3, 0.1, 0.6]
+    }
+}
+
+#[test]
+fn every_likelihood_takes_a_rotations_noise_in_the_body() {
+    let (start, turn) = (UnitQuaternion::new(vector![0.4, -2.0, 1.0]), vector![0.8, 0.4, -0.8]);
+    let sample = start * UnitQuaternion::new(turn);
+    let filter = || {
+        let prior = Gaussian::new(start, Matrix3::zeros()).unwrap();
+        Filter::new(Attitude, Particles::<16>::new(1), 0.0, prior)
+    };
+    // An error is four times the modified Rodrigues parameters.
+    let error = turn.normalize() * 4.0 * (turn.norm() / 4.0).tan();
+    let each = |(e, r): (&f64, f64)| -0.5 * (e * e / r + (std::f64::consts::TAU * r).ln());
+    let exact = error.iter().zip([0.3, 0.1, 0.6]).map(each).sum();
+    let found = [
+        filter().correct_with(Attitude::NORMAL, sample).unwrap().log_likelihood,
+        filter().correct_with(Attitude::STUDENT, sample).unwrap().log_likelihood,
+    ];
+    assert_absolute(&found, &[exact; 2], 1e-6);
 }

@@ -6,7 +6,8 @@ use crate::error::Input;
 use crate::estimator::ensemble::{Linearization, ResidualMoments, ResidualSum};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Ldl, Len, Square, Vector, check_covariance};
-use crate::model::{Model, Sensing};
+use crate::manifold::{Layout, Quaternion, triple};
+use crate::model::{LinearModel, Model, Sensing};
 use crate::scalar::Float;
 use crate::scalar::lanes::Lanes;
 use crate::scalar::special::LN_TAU;
@@ -158,7 +159,13 @@ impl<'a, T: Float, const Y: usize> NonGaussianWeights<'a, T, Y> {
         weight: T,
     ) -> Option<T> {
         let (observations, mut sum) = (self.observations, T::zero());
-        let outputs = observations.sensor_outputs::<M, _, ID, N>(model, system.output_nominal());
+        let outputs = if const { M::LAYOUT.spatial == 0 } {
+            observations.sensor_outputs::<M, _, ID, N>(model, &[])
+        } else {
+            let AboutSample { model, quaternions } =
+                about_sample(M::LAYOUT, observations.sample, model, system.output_nominal());
+            observations.sensor_outputs::<M, _, ID, N>(&model, quaternions.as_flattened())
+        };
         if !observations.outputs().all(|a| outputs.at(a).is_defined()) {
             return None;
         }
@@ -200,6 +207,30 @@ impl<T: Float, const Y: usize> ImportanceWeights<T, Y> for NonGaussianWeights<'_
     fn innovation<M: Sensing<ID, Y>, const ID: usize>(&self, log_evidence: T) -> Innovation<T, Y> {
         self.observations.innovation(&self.transforms, log_evidence)
     }
+}
+
+/// A sensor whose rotations are errors about the measured `quaternions`.
+struct AboutSample<T: Float, const N: usize, const Y: usize> {
+    model: LinearModel<T, N, Y>,
+    quaternions: [[T; 4]; Y],
+}
+
+/// At a particle, y = h(x) ⊞ v exactly, so the residual is the noise itself. About h(x), the noise would
+/// be carried to the sample's error state, which only a linearization needs.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn about_sample<T: Float, const N: usize, const Y: usize>(
+    layout: Layout,
+    sample: &Sample<T, Y>,
+    model: &LinearModel<T, N, Y>,
+    output_nominal: &[T],
+) -> AboutSample<T, N, Y> {
+    let errors = layout.to_error_state(sample.values, output_nominal);
+    let (mut model, mut quaternions) = (*model, [[T::zero(); 4]; Y]);
+    for (quaternion, first) in quaternions.iter_mut().zip(layout.rotations()) {
+        *quaternion = Quaternion::from_rotation_vector(&triple(&sample.values, first)).entries();
+        (first..first + 3).for_each(|a| model.expected.add_at(a, -errors.at(a)));
+    }
+    AboutSample { model, quaternions }
 }
 
 /// The factors of the last noise, which is most often that of the next particle too.
