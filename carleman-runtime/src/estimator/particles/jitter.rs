@@ -43,9 +43,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         separation: &Particle<T, N>,
         rng: &mut Generator,
     ) {
-        // The squared side of a cell that holds so many effective particles.
+        // The squared side of a cell that holds so many effective particles. The weights have linked
+        // `ln` and `exp` already, and `powf` would add to the flash.
         let size = self.effective_size;
-        let cell = |count| (T::constant(count) / size).powf(T::constant(2.0 / N as f64));
+        let cell = |count| ((T::constant(count) / size).ln() * T::constant(2.0 / N as f64)).exp();
         let wanted =
             smaller(cell(tuning::JITTER_NEIGHBOURS), T::constant(tuning::JITTER_MOST_VARIANCE));
         let axes = (0..N).filter(|axis| factors.pivots().at(*axis) > T::zero());
