@@ -101,6 +101,12 @@ impl<T: Float, Z: Size> Margin<T, Z> {
         }
     }
 
+    /// Whether there has been a transition since it was last forgotten.
+    #[inline(always)]
+    pub(crate) fn is_followed(&self) -> bool {
+        (const { Self::IS_KEPT }) && self.stage != Stage::Forgotten
+    }
+
     /// Whether the covariance is certainly finite and semidefinite after `change`.
     #[inline(always)]
     pub(crate) fn survives(&self, change: &MarginChange<T>) -> bool {
@@ -293,8 +299,12 @@ impl<T: Float> MarginChange<T> {
     /// Zero in place of NaN or less.
     #[inline(always)]
     fn applied_to(&self, margin: T) -> T {
-        let scaled = self.kept * margin / T::fused(margin, self.information, T::one());
-        larger(T::zero(), scaled - self.lost)
+        // A transition has none, and so compiles to no division.
+        let informed = match self.information.is_zero() {
+            true => margin,
+            false => margin / T::fused(margin, self.information, T::one()),
+        };
+        larger(T::zero(), self.kept * informed - self.lost)
     }
 }
 

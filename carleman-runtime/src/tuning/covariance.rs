@@ -14,8 +14,7 @@ pub(crate) const MAX_UNROLLED_RESET: usize = if cfg!(target_os = "none") { 16 } 
 /// The most entries in the columns that one output of a sensor reads, for which the sensor has its own
 /// copy of the update. That saves a third of its instructions, for 20 bytes of flash an entry. Tuned: on
 /// the firmware.
-pub(crate) const MAX_UNROLLED_ENTRIES: usize =
-    if cfg!(target_os = "none") { 27 } else { usize::MAX };
+pub(crate) const MAX_UNROLLED_ENTRIES: usize = if cfg!(target_os = "none") { 27 } else { 24 * 24 };
 
 /// The roundings for each state that an update or a transition may have left in a variance, and that
 /// a repair may therefore add. Larger hides real failures; smaller refuses singular covariances.

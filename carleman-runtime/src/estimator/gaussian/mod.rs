@@ -211,8 +211,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     /// Drops the higher moments, and the rounding errors kept for a covariance that has been replaced.
     #[inline(always)]
     fn restart_from(&mut self, mean: &Compensated<S, Len<N>>) {
-        // Only a drift leaves such errors.
-        if const { !M::__IS_STATIC } {
+        // Only a drift leaves such errors, and it also makes the margin forgotten.
+        if const { !M::__IS_STATIC } && !self.margin.is_followed() {
             self.belief.moments.carry.fill(S::Carry::default());
         }
         self.belief.set_mean(mean);

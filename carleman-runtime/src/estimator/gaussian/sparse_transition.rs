@@ -64,23 +64,24 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
 
         let mut before = Vector::<S, M::Triangle>::zeros();
         symmetric::copy_inline::<S, M::Triangle, N>(self.belief.slots::<N>(), &mut before);
-        let outcome = self.propagate_in_place::<M::Sparse>(&linearized, &before);
-        if outcome.is_ok() {
-            self.restart_from(&mean);
-            self.nominal = nominal;
-        } else {
-            symmetric::copy::<S, M::Triangle, N>(&before, self.belief.slots_mut::<N>());
-        }
-        outcome
+        let Propagated { change, warnings } =
+            self.propagate_in_place::<M::Sparse>(&linearized, &before).inspect_err(|_| {
+                symmetric::copy::<S, M::Triangle, N>(&before, self.belief.slots_mut::<N>());
+            })?;
+        self.restart_from(&mean);
+        self.nominal = nominal;
+        self.margin.follow(&change);
+        self.margin.renew::<N>(&change, S::plain(self.belief.slots::<N>()).unwrap_or_default());
+        Ok(warnings)
     }
 
-    /// After an error the covariance is of no use, and the margin is as it was.
+    /// After an error the covariance is of no use.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn propagate_in_place<T: SparseTransition>(
         &mut self,
         linearized: &LinearizedTransition<'_, S>,
         before: &[S],
-    ) -> Result<Warnings, Error> {
+    ) -> Result<Propagated<S::Float>, Error> {
         let after = self.belief.slots_mut::<N>();
         T::propagate(linearized.entries, linearized.variances, before, after);
         T::add_correlated_noise(linearized.correlated, after)?;
@@ -99,10 +100,14 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             cold_path();
             warnings = check::<S, N>(T::MOVED, linearized, after)?;
         }
-        self.margin.follow(&change);
-        self.margin.renew::<N>(&change, S::plain(after).unwrap_or_default());
-        Ok(warnings)
+        Ok(Propagated { change, warnings })
     }
+}
+
+/// How the covariance has fared in a transition.
+struct Propagated<T> {
+    change: MarginChange<T>,
+    warnings: Warnings,
 }
 
 /// Repairs the covariance that a transition has left, or names the failure.

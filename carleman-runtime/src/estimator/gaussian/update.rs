@@ -150,7 +150,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             return Ok(innovation);
         }
         let Update { shift, log_likelihood, .. } = update;
-        let Stored { is_bounded, warnings } = if const { is_large(N) } {
+        let Accepted { is_bounded, warnings } = if const { is_large(N) } {
             self.store_posterior_shared(shift, *log_likelihood, covariance, bounds)?
         } else {
             self.store_posterior(shift, *log_likelihood, covariance, bounds)?
@@ -168,7 +168,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         log_likelihood: S,
         covariance: &mut P::Covariance<S>,
         bounds: Option<&Bounds<S::Float, N>>,
-    ) -> Result<Stored, Error> {
+    ) -> Result<Accepted, Error> {
         self.store_posterior(shift, log_likelihood, covariance, bounds)
     }
 
@@ -179,7 +179,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         log_likelihood: S,
         covariance: &mut P::Covariance<S>,
         bounds: Option<&Bounds<S::Float, N>>,
-    ) -> Result<Stored, Error> {
+    ) -> Result<Accepted, Error> {
         let (mut mean, mut total) = (self.belief.compensated_mean::<N>(), self.log_likelihood);
         total.add_at(0, log_likelihood);
         unrolled::<N>(
@@ -197,12 +197,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         covariance.store(self.belief.slots_mut::<N>());
         (self.belief.is_doubtful, self.nominal, self.log_likelihood) = (false, nominal, total);
         self.margin.follow(&change);
-        Ok(Stored { is_bounded, warnings })
+        Ok(Accepted { is_bounded, warnings })
     }
 }
 
 /// What was done to a posterior before it was stored.
-struct Stored {
+struct Accepted {
     is_bounded: bool,
     warnings: Warnings,
 }
