@@ -30,9 +30,11 @@ fn main() -> ! {
     let model = Attitude { rate: zero, force: zero, dt: DT };
     let mut filter = black_box(Filter::new(model, Ekf::new(), 0.0, prior));
 
+    let mut time = 0.0;
     for tick in 1..=TICKS {
         let Imu { rate, force } = aircraft.advance(tick);
-        let (time, is_outlier) = (f64::from(tick) * f64::from(DT), tick % OUTLIER_EVERY == 0);
+        let is_outlier = tick % OUTLIER_EVERY == 0;
+        time += f64::from(DT);
         let field =
             aircraft.in_body(if is_outlier { -FIELD } else { FIELD }) + aircraft.noise(0.01);
         board.begin_step();
