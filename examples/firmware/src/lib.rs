@@ -9,6 +9,7 @@ pub mod aircraft;
 pub mod board;
 pub mod by_hand;
 pub mod inertial;
+pub mod navigation;
 
 use core::hint::black_box;
 
