@@ -102,14 +102,22 @@ impl Board {
         kind.worst.stack = kind.worst.stack.max(cost.stack);
     }
 
-    /// Prints the costs and the result, and ends the program. `ram` is the size of the filter.
+    /// Prints the costs so far, and forgets them.
     #[inline(never)]
-    pub fn finish(&self, ram: usize, estimate: [f32; 3], truth: [f32; 3]) -> ! {
-        for Kind { name, calls, instructions, worst } in self.kinds.iter().flatten() {
+    pub fn report(&mut self) {
+        for Kind { name, calls, instructions, worst } in
+            self.kinds.iter_mut().filter_map(Option::take)
+        {
             let mean = (instructions + calls / 2) / calls;
             let Cost { instructions: worst, stack } = worst;
             print(format_args!("call {name} mean {mean} worst {worst} stack {stack}"));
         }
+    }
+
+    /// Prints the costs and the result, and ends the program. `ram` is the size of the filter.
+    #[inline(never)]
+    pub fn finish(&mut self, ram: usize, estimate: [f32; 3], truth: [f32; 3]) -> ! {
+        self.report();
         let ([a, b, c], [x, y, z]) = (millionths(estimate), millionths(truth));
         print(format_args!("ram {}\nestimate {a} {b} {c} truth {x} {y} {z}", black_box(ram)));
         exit(true)

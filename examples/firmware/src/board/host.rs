@@ -24,7 +24,9 @@ impl Board {
 
     pub fn end_step(&mut self) {}
 
-    pub fn finish(&self, _ram: usize, estimate: [f32; 3], truth: [f32; 3]) -> ! {
+    pub fn report(&mut self) {}
+
+    pub fn finish(&mut self, _ram: usize, estimate: [f32; 3], truth: [f32; 3]) -> ! {
         let ([a, b, c], [x, y, z]) = (millionths(estimate), millionths(truth));
         std::println!("estimate {a} {b} {c} truth {x} {y} {z}");
         exit(true)
