@@ -182,6 +182,7 @@ fn any_calls_within_any_budget_leave_a_valid_estimate_or_the_old_one() {
                 Carleman::<4>::new().quadratic().budget(budget),
                 LocalLinear::<2>::new().budget(budget),
                 Mixture::<4>::new().budget(budget),
+                Particles::<64>::new(1).budget(budget),
             ],
             |method| { abuse::<f32, _>(method) }
         );

@@ -5,5 +5,6 @@ mod common;
 
 mod corrections;
 mod models;
+mod particles;
 mod predictions;
 mod promises;

@@ -11,8 +11,8 @@ use rand::RngExt;
 use crate::common::*;
 use crate::models::EVALUATIONS;
 
-/// No evaluation of a counted function comes with fewer operations than this.
-const OPERATIONS_PER_EVALUATION: u64 = 25;
+/// No evaluation of a counted function under a Gaussian comes with fewer operations than this.
+pub const GAUSSIAN_EVALUATION: u64 = 25;
 
 /// One call at one budget.
 pub struct Outcome {
@@ -57,11 +57,13 @@ impl Sweep {
 
 /// Makes `call` on a `budgeted` filter at many budgets, and holds it to the promises. `expected` are the
 /// moments and the warnings without a budget, and `least` bounds what is spent beyond the reserve.
+/// Each evaluation of a counted function comes with at least `evaluation` operations.
 #[track_caller]
 pub fn sweep_against<M, F, const N: usize>(
     expected: (Vec<f64>, Warnings),
     budgeted: Filter<M, Budgeted<F>, N>,
     least: u64,
+    evaluation: u64,
     call: impl Fn(&mut Filter<M, Budgeted<F>, N>) -> Result<Warnings, Error>,
 ) -> Sweep
 where
@@ -89,10 +91,7 @@ where
         let (result, evaluations) = (call(&mut filter), EVALUATIONS.get());
         // This holds a refused call too, and does not rest on the filter's own count.
         let most = budget + budget / 2 + least;
-        assert!(
-            evaluations * OPERATIONS_PER_EVALUATION <= most,
-            "{evaluations} evaluations at {budget}"
-        );
+        assert!(evaluations * evaluation <= most, "{evaluations} evaluations at {budget}");
         let Ok(warnings) = result else {
             assert_eq!(
                 (result, format!("{filter:?}")),
@@ -117,7 +116,12 @@ where
 
 /// Sweeps a call, which is written once for the filter without a budget and the one with.
 macro_rules! sweep {
-    ($model:expr, $method:expr, $prior:expr, $least:expr, |$filter:ident| $call:expr) => {{
+    ($model:expr, $method:expr, $prior:expr, $least:expr, |$filter:ident| $call:expr) => {
+        sweep!($model, $method, $prior, $least, $crate::promises::GAUSSIAN_EVALUATION, |$filter| {
+            $call
+        })
+    };
+    ($model:expr, $method:expr, $prior:expr, $least:expr, $evaluation:expr, |$filter:ident| $call:expr) => {{
         let mut plain = Filter::new($model, $method, 0.0, $prior);
         let warnings = {
             let $filter = &mut plain;
@@ -125,9 +129,13 @@ macro_rules! sweep {
         };
         assert_eq!(plain.spent(), None);
         let budgeted = Filter::new($model, $method.budget(0), 0.0, $prior);
-        $crate::promises::sweep_against((moments(&plain), warnings), budgeted, $least, |$filter| {
-            $call
-        })
+        $crate::promises::sweep_against(
+            (moments(&plain), warnings),
+            budgeted,
+            $least,
+            $evaluation,
+            |$filter| $call,
+        )
     }};
 }
 

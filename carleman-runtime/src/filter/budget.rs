@@ -2,7 +2,7 @@
 
 use super::{Filter, Method};
 use crate::distribution::Components;
-use crate::estimator::{Budgeted, Mixture};
+use crate::estimator::{Budgeted, Mixture, Particles};
 use crate::model::{Closure, Model};
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -31,5 +31,13 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize>
     /// The components of the belief. They can be stored, and serve as a prior.
     pub fn components(&self) -> Components<M::Scalar, N, K> {
         Mixture::<K, D>::components(&self.gaussian, &self.ensemble.members)
+    }
+}
+
+impl<M: Model<N>, const K: usize, const N: usize> Filter<M, Budgeted<Particles<K>>, N> {
+    /// How many particles of equal weight would be as good as those that the last sample weighed, before
+    /// any resampling. It is `K` at the start.
+    pub fn effective_size(&self) -> M::Scalar {
+        self.ensemble.members.effective_size()
     }
 }

@@ -27,6 +27,11 @@ pub(crate) const OVERDRAWN_RULES: u64 = 2;
 /// not begun. Derived: an outer line has at least 32 nodes, and an inner one at least 8.
 pub(crate) const LEAST_PANEL_NODES: usize = 16;
 
+/// Particles take no fewer than so many eighths of their steps, and otherwise give way to their
+/// Gaussian. Fewer keeps several modes on a smaller budget, and loses more paths to instability.
+/// Judgement: a quarter of the steps makes the default error 0.8 standard deviations.
+pub(crate) const LEAST_EIGHTHS_OF_PATH_STEPS: u64 = 2;
+
 /// The differences of Masreliez's update span this part of the forecast's deviation. Smaller loses
 /// digits in `f32`. Judgement.
 pub(crate) const SCORE_DIFFERENCE_STEP: f64 = 0.25;
@@ -59,3 +64,6 @@ pub(crate) const TIME_EVENT_OPERATIONS: usize = 100;
 /// known. Judgement.
 pub(crate) const USUAL_EXPONENTIAL_TERMS: usize = 16;
 pub(crate) const USUAL_HALVINGS: u32 = 24;
+
+/// A normal random number, or the exponential behind a particle's weight. Judgement.
+pub(crate) const DRAW_OPERATIONS: usize = 20;

@@ -174,6 +174,7 @@ pub fn everything() {
     count(Mixture::<4>::new().budget(black_box(1)));
     count(LocalLinear::<1>::new().budget(black_box(1)));
     count(Particles::<21>::new(1));
+    count(Particles::<21>::new(1).budget(black_box(1)));
     ensemble(Mixture::<4>::new());
     ensemble(Mixture::<4>::new().budget(black_box(1)));
     ensemble(Particles::<21>::new(1));

@@ -6,7 +6,7 @@
 mod gaussian;
 
 use super::bounds::Bounds;
-use super::{Estimator, EstimatorState, Mixture};
+use super::{Estimator, EstimatorState, Mixture, Particles};
 use crate::distribution::Component;
 use crate::error::Error;
 use crate::likelihood::Sample;
@@ -125,6 +125,7 @@ budget_builder!(
     [const BETA: usize] LocalLinear<BETA>,
     [P] FixedSteps<P>,
     [const K: usize, const D: usize] Mixture<K, D>,
+    [const K: usize] Particles<K>,
 );
 
 /// A result that can say that it was cut short.

@@ -5,6 +5,7 @@
 //! systematic resampling ([`resample`]) and kernel jitter ([`jitter`]) follow.
 
 mod additive_noise;
+mod budget;
 mod jitter;
 mod likelihood;
 mod path;

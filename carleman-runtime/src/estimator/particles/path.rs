@@ -21,7 +21,7 @@ type PathLanes<M, const N: usize> = <LanesOf<M, N> as Lanes>::Narrow;
 
 /// The model's equation over lanes, for particles about one mean.
 pub(super) struct ParticlePaths<'a, M: Model<N>, const N: usize> {
-    system: &'a System<'a, M, M::Scalar>,
+    pub(super) system: &'a System<'a, M, M::Scalar>,
     kernel: Prepared<M::Coefficients, PathLanes<M, N>, M::Parameters>,
     pub(super) mean: ParticleBlock<M::Scalar, N>,
     deviations: ParticleBlock<M::Scalar, N>,

@@ -2,6 +2,7 @@
 
 use num_traits::{Float as _, Zero};
 
+use super::budget::{STABILITY_TEST_STEPS, path_step_operations, pay_for_paths};
 use super::path::{BATCH, ParticlePaths, PathEnd};
 use super::set::{Losses, Particle, ParticleLanes, ParticleSet};
 use super::step_doubling::StepChoice;
@@ -91,6 +92,7 @@ impl<const K: usize> Particles<K> {
             }
         };
 
+        let steps = pay_for_paths::<M, N>(system.meter, K, steps)?;
         let (grid, width) = (TimeGrid::new(interval, steps), ParticleLanes::<M::Scalar>::WIDTH);
         let (mut losses, mut was_refined) = (Losses::new(), false);
         let mut ends = [PathEnd { block: Vector::zeros(), instability: Number::zeroed() }; BATCH];
@@ -145,8 +147,15 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
             if (0..ParticleLanes::<M::Scalar>::WIDTH).all(is_done) {
                 return round > 0;
             }
-            (end.block, steps) =
-                (ensemble.block(first), steps.saturating_mul(tuning::PATH_REFINEMENT_FACTOR));
+            steps = steps.saturating_mul(tuning::PATH_REFINEMENT_FACTOR);
+            // Paths that stay unstable are lost, so this comes before any last resort.
+            let (meter, width) = (self.system.meter, ParticleLanes::<M::Scalar>::WIDTH);
+            meter.release_reserve();
+            let each = width * path_step_operations::<M, N>();
+            if meter.pay_for(steps.saturating_add(STABILITY_TEST_STEPS), each).is_err() {
+                return round > 0;
+            }
+            end.block = ensemble.block(first);
             self.advance(core::slice::from_mut(end), &TimeGrid::new(grid.interval, steps), rng);
         }
         true

@@ -124,6 +124,13 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         (self.is_drawn, self.calls) = (true, self.calls.wrapping_add(1));
     }
 
+    /// Records that a call has changed the filter's Gaussian in their place, so that it is the belief.
+    #[inline(always)]
+    pub(super) fn discard(&mut self) {
+        self.commit();
+        (self.is_drawn, self.marked_pairs) = (false, 0);
+    }
+
     /// Draws from several hypotheses, whose mean is `origin`. Each gets particles in proportion to
     /// its weight and a little more, so that a light one is not left out.
     pub(super) fn draw_mixture(

@@ -6,6 +6,7 @@
 
 use num_traits::{Float as _, One, Zero};
 
+use super::budget::path_step_operations;
 use super::path::ParticlePaths;
 use super::set::{Particle, ParticleBlock, ParticleLanes, ParticleSet};
 use crate::error::Error;
@@ -67,6 +68,9 @@ impl<M: Model<N>, const N: usize> ParticlePaths<'_, M, N> {
         let most = limit.min(u32::MAX / 2);
         let (mut steps, mut failed_steps) = (guess.min(most), 0_u32);
         while steps > 0 {
+            // Each trial takes the steps, and twice as many.
+            let each = 3 * tuning::TRIAL_PATHS * path_step_operations::<M, N>();
+            self.system.meter.pay_for(steps, each)?;
             let error = self.trials(ensemble, interval, steps, rng).scaled_error(tolerance);
             let [least, greatest] = tuning::PARTICLE_STEP_FACTORS;
             let factor = error.sqrt() * constant(tuning::PARTICLE_STEP_SAFETY);

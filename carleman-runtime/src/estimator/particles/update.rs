@@ -72,9 +72,7 @@ impl<const K: usize> Particles<K> {
             let mut innovation = as_gaussian(&mut updated)?;
             if !innovation.rejected {
                 innovation.warn(collapse);
-
-                ensemble.commit();
-                (ensemble.is_drawn, ensemble.marked_pairs) = (false, 0);
+                ensemble.discard();
                 ensemble.effective_size = if is_finite { effective_size } else { One::one() };
             }
             *summary = updated;
