@@ -1,5 +1,9 @@
 //! The same EKF written by hand on nalgebra, with the same steps and no checks.
+//!
+//! It borrows the runtime's own sine and cosine, so that the two differ in the filter alone. Those of
+//! libm work in `f64`, which this processor does in software.
 
+use carleman_runtime::__private::{Number, Unary};
 use carleman_runtime::nalgebra::{Matrix3, Vector3};
 
 use crate::{
@@ -30,9 +34,7 @@ impl Default for HandEkf {
 impl HandEkf {
     #[inline(always)]
     fn rates(&self, m: Vector3<f32>, p: Matrix3<f32>) -> (Vector3<f32>, Matrix3<f32>) {
-        let square = m.x * m.x;
-        let sine = m.x * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0)));
-        let cosine = 1.0 - square * (0.5 - square * (1.0 / 24.0));
+        let (sine, cosine) = (f32::unary(Unary::sin, m.x), f32::unary(Unary::cos, m.x));
         let jacobian =
             Matrix3::new(0.0, 1.0, 0.0, -self.model.stiffness * cosine, -m.z, -m.y, 0.0, 0.0, 0.0);
         let half = jacobian * p;

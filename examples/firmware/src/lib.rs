@@ -34,12 +34,8 @@ pub struct Pendulum {
 
 #[sde_model(degree = 4)]
 impl Pendulum {
-    pub fn drift(&self, [angle, rate, friction]: [f32; 3]) -> [f32; 3] {
-        // The sine to fifth order, which is good to 2e-4 within a radian. A true sine without `std`
-        // works in `f64`, which this processor does in software.
-        let square = angle * angle;
-        let sine = angle * (1.0 - square * (1.0 / 6.0 - square / 120.0));
-        [rate, -self.stiffness * sine - friction * rate, 0.0]
+    fn drift(&self, [angle, rate, friction]: [f32; 3]) -> [f32; 3] {
+        [rate, -self.stiffness * angle.sin() - friction * rate, 0.0]
     }
     fn diffusion(&self, _: [f32; 3]) -> [f32; 3] {
         [0.0, self.torque_noise, self.friction_noise]
@@ -125,14 +121,13 @@ pub fn filter<F: Method<Pendulum, 3>>(method: F) -> Option<Filter<Pendulum, F, 3
 }
 
 #[inline]
-pub fn prior() -> Option<Gaussian<f32, 3>> {
+fn prior() -> Option<Gaussian<f32, 3>> {
     Gaussian::new(PRIOR_MEAN, PRIOR_COVARIANCE).ok()
 }
 
 /// Runs the loop, and reports the estimate, the truth and the costs.
 pub fn run<E: Estimator>(estimator: Option<E>) -> ! {
-    let (mut board, mut plant) =
-        (board::Board::new(RATE), Plant { state: [0.8, 0.0, 0.3], noise: 1 });
+    let (mut board, mut plant) = (board::Board::new(RATE), Plant::START);
     let Some(mut estimator) = estimator else { board::exit(false) };
     for tick in 1..=TICKS {
         board.wait_for_tick();
@@ -156,15 +151,27 @@ pub fn run<E: Estimator>(estimator: Option<E>) -> ! {
 /// Stands in for the world.
 struct Plant {
     state: [f32; 3],
+    /// Those of the angle, which turn with it. A call of `sin` would put code in the program without a
+    /// filter, and so hide a part of each filter's flash.
+    sine: f32,
+    cosine: f32,
     noise: u32,
 }
 
 impl Plant {
+    const START: Self =
+        Self { state: [0.8, 0.0, 0.3], sine: 0.717_356_1, cosine: 0.696_706_7, noise: 1 };
+
     fn read(&mut self, tick: u32) -> Reading {
         const SUBSTEPS: u32 = 50;
+        const STEP: f32 = 1.0 / (RATE * SUBSTEPS) as f32;
         for _ in 0..SUBSTEPS {
-            self.state[1] += MODEL.drift(self.state)[1] / (RATE * SUBSTEPS) as f32;
-            self.state[0] += self.state[1] / (RATE * SUBSTEPS) as f32;
+            let [angle, rate, friction] = &mut self.state;
+            *rate -= (MODEL.stiffness * self.sine + *friction * *rate) * STEP;
+            let turn = *rate * STEP;
+            let (sine, cosine, kept) = (self.sine, self.cosine, 1.0 - 0.5 * turn * turn);
+            *angle += turn;
+            (self.sine, self.cosine) = (kept * sine + turn * cosine, kept * cosine - turn * sine);
         }
         self.noise = self.noise.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
         let error = self.noise as f32 / u32::MAX as f32 - 0.5;
