@@ -55,6 +55,8 @@ END {
     else if (failures == "") write_budgets()
     else require(0, budgets, "not updated, since the figures are in doubt")
     compare("ekf", "by_hand", "step", 1, "more instructions than by hand")
+    for (k = split("range mixture", capped); k > 0 && "budget" in title; k--)
+        require(figure["budget", capped[k] "_in_budget", "worst"] <= 0.25 * figure["budget", capped[k], "worst"], "budget", "the " capped[k] " is not capped")
     compare("inertial", "dense", "prediction", 0.5, "more than half the instructions of dense matrices")
 
     if (markdown) print_markdown()
