@@ -258,9 +258,13 @@ pub const MAX_SINUSOID_FACTORS: usize = 5;
 
 // The form of the generated code. These change speed and size, and no result beyond rounding.
 
-/// Up to so many states, a transition is left to the runtime's dense matrices. The runtime shares
-/// this limit. Judgement.
-pub const MAX_DENSE_STATES: usize = 6;
+/// Up to so many states, a transition is left to the runtime's dense matrices, which then stay in
+/// registers. Tuned: on the firmware.
+pub const MAX_DENSE_STATES: usize = 3;
+
+/// Up to so many, the runtime inlines all work on a covariance, tests it afresh in each call, and takes
+/// degree 2 in full. The runtime shares this limit.
+pub const MAX_SMALL_STATES: usize = 6;
 
 /// The most states and products for which F P Fᵀ is written out for each column of the covariance.
 /// Beyond, a loop over the columns takes a fraction of the flash, and a third more instructions.
@@ -271,6 +275,10 @@ pub const MAX_UNROLLED_PRODUCTS: usize = 1300;
 /// The most products in a block of rows whose code is repeated in each of those loops. Larger takes more
 /// flash, and smaller pays for more calls. Judgement.
 pub const MAX_INLINED_PRODUCTS: usize = 48;
+
+/// The most states that such a block picks out of each column. One that reads more takes whole columns.
+/// Derived: longer arrays are moved by `memcpy`.
+pub const MAX_GATHERED_STATES: usize = 16;
 
 /// The entries of such a block that stay in registers. Derived: a Cortex-M4F has 32, of which the
 /// column takes a third.

@@ -80,7 +80,7 @@ pub struct Plan {
     pub linear_sensors: Vec<bool>,
     /// For each sensor, the kernel of the quaternions that it returns.
     pub nominals: Vec<KernelId>,
-    /// For each sensor that is a transition of many states, its sparse form.
+    /// For each sensor that is a transition, its sparse form.
     pub sparse_transitions: Vec<Option<SparseTransition>>,
     pub tiled: Vec<Tiled>,
     pub bilinears: Vec<Bilinear>,

@@ -1,11 +1,13 @@
-//! The EKF's transition P⁺ = F P Fᵀ + Q of many states, by the zeros and ones of its Jacobian.
+//! The EKF's transition P⁺ = F P Fᵀ + Q, by the zeros and ones of its Jacobian.
 
 use super::error_expansion::ErrorExpansion;
 use super::second_order::second_order;
 use super::{Context, KernelId, KernelRole, Label, Owner, RowBlock, SparseJacobian, packed};
 use crate::graph::Expr;
 use crate::taylor::Monomial;
-use crate::tuning::{MAX_DENSE_STATES, MAX_UNROLLED_PRODUCTS, MAX_UNROLLED_STATES};
+use crate::tuning::{
+    MAX_DENSE_STATES, MAX_SMALL_STATES, MAX_UNROLLED_PRODUCTS, MAX_UNROLLED_STATES,
+};
 
 /// What the runtime's trait of this name describes.
 pub struct SparseTransition {
@@ -75,7 +77,8 @@ impl SparseTransition {
             let square = graph.mul(weight, weight);
             changes[i] = graph.dot([(square, variance), (coupled, Expr::ONE)]);
         }
-        let second_order = second_order(cx, sensor, &changes);
+        let second_order =
+            (states > MAX_SMALL_STATES).then(|| second_order(cx, sensor, &changes)).flatten();
         Some(Self {
             linearization: cx.kernels.add(label.at(1), outputs),
             second_order: second_order.map(|outputs| cx.kernels.add(label.at(2), outputs)),

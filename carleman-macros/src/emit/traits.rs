@@ -12,6 +12,7 @@ use crate::carleman::{
 };
 use crate::model::Family;
 use crate::taylor::Monomial;
+use crate::tuning::MAX_SMALL_STATES;
 
 impl Emitter<'_> {
     pub(super) fn traits(&self) -> TokenStream {
@@ -69,7 +70,8 @@ impl Emitter<'_> {
         let drift_degree = degrees.max().unwrap_or(0);
         let pattern: Vec<_> = entries.iter().map(|entry| u8::from(!entry.is_zero())).collect();
         let (pattern, covariance) = (Literal::byte_string(&pattern), len(triangle(states)));
-        let has_margin = plan.sparse_transitions.iter().any(Option::is_some);
+        let has_margin =
+            states > MAX_SMALL_STATES && plan.sparse_transitions.iter().any(Option::is_some);
         let margin_room = len(if has_margin { triangle(states) } else { 0 });
         self.for_model(quote!(__runtime::Model<#states>), quote! {
             type Scalar = #scalar;

@@ -1,12 +1,12 @@
-//! Each transition of many states as a type that implements the runtime's `SparseTransition`.
+//! Each transition as a type that implements the runtime's `SparseTransition`.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::traits::marker;
 use super::{Emitter, or_none, tiles};
-use crate::carleman::{RowBlock, SparseTransition};
-use crate::tuning::MAX_INLINED_PRODUCTS;
+use crate::carleman::{RowBlock, SparseJacobian, SparseTransition};
+use crate::tuning::{MAX_GATHERED_STATES, MAX_INLINED_PRODUCTS, MAX_SMALL_STATES};
 
 impl Emitter<'_> {
     pub(super) fn sparse_transitions(&self) -> TokenStream {
@@ -71,36 +71,69 @@ fn implementation(name: &TokenStream, transition: &SparseTransition) -> TokenStr
     marker(name, &quote!(__c::SparseTransition), &items)
 }
 
-/// Applies one block. Each is a function apart, so that its entries can stay in registers.
+/// Applies one block. Each of a large model is a function apart, so that its entries can stay in registers.
 fn transform(transition: &SparseTransition, block: &RowBlock) -> TokenStream {
+    let (states, entries) = (transition.jacobian.rows.len(), transition.jacobian.values.len());
+    let body = match block.columns.len() <= MAX_GATHERED_STATES {
+        true => by_gathered_entries(transition, block),
+        false => by_whole_columns(transition, block),
+    };
+    let inline = inline(states <= MAX_SMALL_STATES);
+    quote! {{
+        #inline
+        fn __block<__S: __c::Number>(__entries: &[__S; #entries], __after: &mut [__S]) { #body }
+        __block(__entries, __after);
+    }}
+}
+
+fn by_gathered_entries(transition: &SparseTransition, block: &RowBlock) -> TokenStream {
     let (jacobian, RowBlock { rows, columns, products }) = (&transition.jacobian, block);
     let (states, entries, is_unrolled) =
         (jacobian.rows.len(), jacobian.values.len(), transition.is_unrolled());
     let (height, width) = (rows.len(), columns.len());
-    let sums = rows.iter().map(|i| {
-        let sum =
-            tiles::row_times(*i, &jacobian.rows[*i], |column| columns.range(..column).count());
-        sum.unwrap_or(quote!(__S::zeroed()))
-    });
-    let inline = if is_unrolled || *products <= MAX_INLINED_PRODUCTS {
-        quote!(always)
-    } else {
-        quote!(never)
-    };
-    quote! {{
-        #[inline(#inline)]
+    let sums = sums(jacobian, block, |column| columns.range(..column).count());
+    let inline = inline(is_unrolled || *products <= MAX_INLINED_PRODUCTS);
+    quote! {
+        #inline
         fn __product<__S: __c::Number>(__entries: &[__S; #entries], __vector: &[__S; #width]) -> [__S; #height] {
             [#(#sums),*]
         }
+        __c::transform_rows::<__S, #states, #height, #width, #is_unrolled>(
+            __after,
+            &[#(#rows),*],
+            &[#(#columns),*],
+            #[inline(always)] |__vector| __product(__entries, __vector),
+        );
+    }
+}
+
+fn by_whole_columns(transition: &SparseTransition, block: &RowBlock) -> TokenStream {
+    let (jacobian, rows) = (&transition.jacobian, &block.rows);
+    let (states, entries, height) = (jacobian.rows.len(), jacobian.values.len(), rows.len());
+    let (places, sums) = (0..height, sums(jacobian, block, |column| column));
+    quote! {
         #[inline(never)]
-        fn __block<__S: __c::Number>(__entries: &[__S; #entries], __after: &mut [__S]) {
-            __c::transform_rows::<__S, #states, #height, #width, #is_unrolled>(
-                __after,
-                &[#(#rows),*],
-                &[#(#columns),*],
-                #[inline(always)] |__vector| __product(__entries, __vector),
-            );
+        fn __product<__S: __c::Number>(__entries: &[__S; #entries], __vector: &[__S; #states], __output: &mut [__S; #height]) {
+            #(__output[#places] = #sums;)*
         }
-        __block(__entries, __after);
-    }}
+        __c::transform_wide_rows::<__S, #states, #height>(
+            __after,
+            &[#(#rows),*],
+            |__vector, __output| __product(__entries, __vector, __output),
+        );
+    }
+}
+
+/// Each row of a block times `__vector`, which has each column at its `place`.
+fn sums(
+    jacobian: &SparseJacobian,
+    block: &RowBlock,
+    place: impl Fn(usize) -> usize,
+) -> Vec<TokenStream> {
+    let sum = |i: &usize| tiles::row_times(*i, &jacobian.rows[*i], &place);
+    block.rows.iter().map(|i| sum(i).unwrap_or(quote!(__S::zeroed()))).collect()
+}
+
+fn inline(always: bool) -> TokenStream {
+    if always { quote!(#[inline(always)]) } else { quote!(#[inline(never)]) }
 }

@@ -128,6 +128,9 @@ impl<T: Float, Z: Size> Margin<T, Z> {
     #[inline(always)]
     pub(crate) fn renew<const N: usize>(&mut self, change: &MarginChange<T>, covariance: &[T]) {
         const CALLS: usize = 2 * tuning::MARGIN_CALLS;
+        if const { !Self::IS_KEPT } {
+            return;
+        }
         self.loss = self.loss * T::constant(1.0 - tuning::MARGIN_LOSS_WEIGHT);
         match self.stage {
             Stage::Forgotten => self.stage = Stage::Idle,

@@ -14,6 +14,7 @@ use super::margin::MarginChange;
 use super::sparse::{Pattern, SparseRow};
 use super::{Covariance, ScalarSample, ScalarUpdate};
 use crate::error::Error;
+use crate::linalg::congruence::transform_rows;
 use crate::linalg::symmetric::{self, along_column};
 use crate::linalg::{
     Len, Size, Square, Vector, definite, is_large, is_unrolled, pack, packed, rolled, unrolled,
@@ -127,19 +128,9 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
         let before = variances(self);
         let product = |column: &[S; 3]| [0, 1, 2].map(|a| block.row(a).dot(&Vector(*column)));
         if const { N <= tuning::MAX_UNROLLED_RESET } {
-            symmetric::transform_rows::<S, N, 3, 3, true>(
-                &mut self.lower,
-                &states,
-                &states,
-                product,
-            );
+            transform_rows::<S, N, 3, 3, true>(&mut self.lower, &states, &states, product);
         } else {
-            symmetric::transform_rows::<S, N, 3, 3, false>(
-                &mut self.lower,
-                &states,
-                &states,
-                product,
-            );
+            transform_rows::<S, N, 3, 3, false>(&mut self.lower, &states, &states, product);
         }
         if Self::KEEPS_MARGIN {
             self.change.add_reset::<N>(&block.values(), before, variances(self));

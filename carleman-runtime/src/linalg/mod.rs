@@ -2,6 +2,7 @@
 
 mod array;
 mod compensated;
+pub(crate) mod congruence;
 pub(crate) mod definite;
 pub(crate) mod exponential;
 mod horner;

@@ -1,11 +1,10 @@
 //! Operations in place on a symmetric matrix that is packed as its lower triangle.
 
-use core::ops::Range;
-
 use super::array::{Size, out_of_range};
 use super::matrix::{packed, triangle};
-use super::unrolling::{each_index, is_large, is_unrolled, unrolled, unrolled_while};
+use super::unrolling::{is_large, is_unrolled, unrolled, unrolled_while};
 use crate::scalar::Number;
+use crate::tuning;
 
 /// The most bytes that the compiler moves by a Cortex-M's load and store of several registers.
 const BLOCK_BYTES: usize = 64;
@@ -63,16 +62,29 @@ const fn moves_blocks(states: usize) -> bool {
 
 #[inline(always)]
 fn move_blocks<S: Number, Z: Size>(from: &[S], to: &mut [S]) {
-    let length = (BLOCK_BYTES / size_of::<S>()).max(1);
     let (Some(from), Some(to)) = (from.get(..Z::LEN), to.get_mut(..Z::LEN)) else { return };
-    let mut blocks = to.chunks_mut(length).zip(from.chunks(length));
-    let mut move_next = || blocks.next().map(|(to, from)| to.copy_from_slice(from)).is_some();
-    // Written out, or the optimizer would make one `memcpy` of them again.
-    unrolled::<24>(
-        #[inline(always)]
-        |_| _ = move_next(),
-    );
-    while move_next() {}
+    // Written out, or the optimizer would make one `memcpy` of them again. 256 blocks hold any covariance.
+    macro_rules! blocks {
+        ($($high:literal)*) => {$( blocks!($high: 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15); )*};
+        ($high:literal: $($low:literal)*) => {$(
+            if const { (16 * $high + $low) * block_len::<S>() < Z::LEN } {
+                move_block(from, to, 16 * $high + $low);
+            }
+        )*};
+    }
+    blocks!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+}
+
+#[inline(always)]
+fn move_block<S: Number>(from: &[S], to: &mut [S], number: usize) {
+    let block = number * block_len::<S>()..from.len().min((number + 1) * block_len::<S>());
+    if let (Some(from), Some(to)) = (from.get(block.clone()), to.get_mut(block)) {
+        to.copy_from_slice(from);
+    }
+}
+
+const fn block_len<S>() -> usize {
+    BLOCK_BYTES.div_ceil(size_of::<S>())
 }
 
 /// A ← A − `scale` v vᵀ, for as many of `N` states as `lower` holds.
@@ -84,7 +96,9 @@ pub(crate) fn subtract_outer<S: Number, const N: usize>(lower: &mut [S], scale: 
         unrolled_while::<N>(
             #[inline(always)]
             |j| {
-                let Some(row) = lower.get_mut(triangle(j)..triangle(j + 1)) else { return false };
+                let row =
+                    lower.get_mut(triangle(j)..triangle(j + 1)).filter(|_| is_unrolled(j + 1));
+                let Some(row) = row else { return false };
                 add_multiple(row, v[j % N] * minus_scale, v);
                 true
             },
@@ -96,17 +110,20 @@ pub(crate) fn subtract_outer<S: Number, const N: usize>(lower: &mut [S], scale: 
     }
     if const { !is_large(N) } {
         written_out(lower, scale, v);
-    } else if const { is_unrolled(N) } {
-        shared(lower, scale, v);
     } else {
-        subtract_outer_by_loops(lower, scale, v);
+        shared(lower, scale, v);
+    }
+    if const { !is_unrolled(N) } {
+        subtract_long_rows(lower, scale, v);
     }
 }
 
+/// The rows of [`subtract_outer`] that are not written out.
 #[inline(never)]
-fn subtract_outer_by_loops<S: Number>(mut lower: &mut [S], scale: S, v: &[S]) {
-    for (j, own) in v.iter().enumerate() {
-        let Some(row) = lower.split_off_mut(..j + 1) else { return };
+fn subtract_long_rows<S: Number>(lower: &mut [S], scale: S, v: &[S]) {
+    let mut rest = lower.get_mut(triangle(tuning::MAX_UNROLLED_STATES)..).unwrap_or_default();
+    for (j, own) in v.iter().enumerate().skip(tuning::MAX_UNROLLED_STATES) {
+        let Some(row) = rest.split_off_mut(..j + 1) else { return };
         add_multiple(row, *own * -scale, v);
     }
 }
@@ -135,154 +152,27 @@ pub(crate) fn along_column<const N: usize, const IS_CONSTANT: bool>(
     }
     // The entries lie side by side up to the diagonal, and then one in each later row.
     let start = row_start::<N>(column);
-    if const { is_unrolled(N) } {
-        unrolled_while::<N>(
-            #[inline(always)]
-            |i| {
-                visit(i, start + i);
-                i < column
-            },
-        );
-        unrolled_while::<N>(
-            #[inline(always)]
-            |later| {
-                let i = N - 1 - later;
-                if i > column {
-                    visit(i, triangle(i) + column);
-                }
-                i > column
-            },
-        );
-    } else {
-        (0..column).for_each(|i| visit(i, start + i));
-        (column..N).for_each(|i| visit(i, row_start::<N>(i) + column));
-    }
+    unrolled_while::<N>(
+        #[inline(always)]
+        |i| {
+            visit(i, start + i);
+            i < column
+        },
+    );
+    unrolled_while::<N>(
+        #[inline(always)]
+        |later| {
+            let i = N - 1 - later;
+            if i > column {
+                visit(i, triangle(i) + column);
+            }
+            i > column
+        },
+    );
 }
 
 /// Where a row of `N` states begins, in a form whose bound the optimizer sees.
 #[inline(always)]
-fn row_start<const N: usize>(row: usize) -> usize {
+pub(super) fn row_start<const N: usize>(row: usize) -> usize {
     triangle(row).min(triangle(N) - N)
-}
-
-/// A ← F A Fᵀ for `N` states, where F is the identity but in `rows`. Those rows are zero outside
-/// `columns`, and `product` multiplies them by the entries of a vector there.
-///
-/// Both lists are in rising order, and `columns` holds all of `rows`. It takes N + R products.
-#[inline(always)]
-pub(crate) fn transform_rows<
-    S: Number,
-    const N: usize,
-    const R: usize,
-    const C: usize,
-    const UNROLLED: bool,
->(
-    lower: &mut [S],
-    rows: &[usize; R],
-    columns: &[usize; C],
-    product: impl Fn(&[S; C]) -> [S; R],
-) {
-    let Some(lower) = lower.get_mut(..triangle(N)) else { return out_of_range() };
-    // The block of F A on these rows is not symmetric, so it has no room in the triangle.
-    let mut block = [[S::zeroed(); R]; R];
-    each_index::<R, UNROLLED>(
-        #[inline(always)]
-        |b| {
-            if let (Some(own), Some(j)) = (block.get_mut(b), rows.get(b)) {
-                *own = product(&gather::<S, N, C>(lower, columns, *j));
-            }
-        },
-    );
-
-    let is_own = |j| rows.iter().fold(false, |is_so, row| is_so | (*row == j));
-    let span = *columns.first().unwrap_or(&0)..columns.last().map_or(0, |j| j + 1);
-    along_columns::<N, UNROLLED>(
-        span,
-        is_own,
-        #[inline(always)]
-        |j| scatter::<S, N, R>(lower, rows, j, &product(&gather::<S, N, C>(lower, columns, j)), R),
-    );
-
-    each_index::<R, UNROLLED>(
-        #[inline(always)]
-        |a| {
-            let Some(i) = rows.get(a).copied() else { return };
-            let mut row = gather::<S, N, C>(lower, columns, i);
-            let own = row.iter_mut().zip(columns).filter(|(_, k)| is_own(**k));
-            own.zip(&block).for_each(|((slot, _), column)| *slot = column[a % R]);
-            scatter::<S, N, R>(lower, rows, i, &product(&row), a + 1);
-        },
-    );
-}
-
-/// Visits each of `N` columns but those that `is_skipped`, all of which lie in `span`.
-#[inline(always)]
-fn along_columns<const N: usize, const UNROLLED: bool>(
-    span: Range<usize>,
-    is_skipped: impl Fn(usize) -> bool,
-    mut visit: impl FnMut(usize),
-) {
-    if const { UNROLLED } {
-        return unrolled::<N>(
-            #[inline(always)]
-            |j| {
-                if !is_skipped(j) {
-                    visit(j);
-                }
-            },
-        );
-    }
-    // Outside the span all rows lie on one side of the diagonal, so their entries are quick to find.
-    for j in 0..span.start {
-        visit(j);
-    }
-    for j in span.clone() {
-        if !is_skipped(j) {
-            visit(j);
-        }
-    }
-    for j in span.end..N {
-        visit(j);
-    }
-}
-
-#[inline(always)]
-fn place<const N: usize>(row: usize, column: usize) -> usize {
-    if row <= column { row_start::<N>(column) + row } else { row_start::<N>(row) + column }
-}
-
-#[inline(always)]
-fn gather<S: Number, const N: usize, const C: usize>(
-    lower: &[S],
-    rows: &[usize; C],
-    column: usize,
-) -> [S; C] {
-    let mut values = [S::zeroed(); C];
-    unrolled::<C>(
-        #[inline(always)]
-        |k| match lower.get(place::<N>(rows[k % C], column)) {
-            Some(entry) => values[k % C] = *entry,
-            None => out_of_range(),
-        },
-    );
-    values
-}
-
-/// Writes the first `count` values.
-#[inline(always)]
-fn scatter<S: Number, const N: usize, const R: usize>(
-    lower: &mut [S],
-    rows: &[usize; R],
-    column: usize,
-    values: &[S; R],
-    count: usize,
-) {
-    unrolled::<R>(
-        #[inline(always)]
-        |a| match lower.get_mut(place::<N>(rows[a % R], column)) {
-            _ if a >= count => {}
-            Some(entry) => *entry = values[a % R],
-            None => out_of_range(),
-        },
-    );
 }

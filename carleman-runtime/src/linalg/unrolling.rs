@@ -41,20 +41,31 @@ pub(crate) fn unrolled<const N: usize>(mut body: impl FnMut(usize)) {
     }
 }
 
-/// The same, until `body` returns false.
+/// Calls `body` with each index below `N`, as a constant, until it returns false. `N` is at most 64.
 #[inline(always)]
 pub(crate) fn unrolled_while<const N: usize>(mut body: impl FnMut(usize) -> bool) {
+    const { assert!(N <= 64, "no model has so many states") };
     macro_rules! calls {
-        ($($index:literal)*) => {$(
-            if const { $index < N } && !body($index) {
+        ($($high:literal)*) => {$( calls!($high: 0 1 2 3 4 5 6 7); )*};
+        ($high:literal: $($low:literal)*) => {$(
+            if const { 8 * $high + $low < N } && !body(8 * $high + $low) {
                 return;
             }
         )*};
     }
-    calls!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23);
-    if const { N > 24 } {
-        (24..N).all(body);
-    }
+    calls!(0 1 2 3 4 5 6 7);
+}
+
+/// The same to the end, for work that is too short to repay a loop.
+#[inline(always)]
+pub(crate) fn unrolled_long<const N: usize>(mut body: impl FnMut(usize)) {
+    unrolled_while::<N>(
+        #[inline(always)]
+        |i| {
+            body(i);
+            true
+        },
+    );
 }
 
 /// Calls `body` with each index below `N`, as [`unrolled`] does if `UNROLLED`, and otherwise in a loop.

@@ -97,7 +97,7 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const FAMILY: Family;
     /// Where Local Linearization appends the outputs to the state, if it does.
     const APPENDED: Option<usize>;
-    /// The sparse form of a transition of many states.
+    /// The sparse form of a transition, unless it has very few states.
     type Sparse: SparseTransition;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;

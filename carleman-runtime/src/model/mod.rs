@@ -99,7 +99,7 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// N (N + 1) / 2.
     #[doc(hidden)]
     type Triangle: Size;
-    /// The same if it has a [`SparseTransition`], and otherwise zero.
+    /// The same if it is large and has a [`SparseTransition`], and otherwise zero.
     #[doc(hidden)]
     type MarginRoom: Size;
     /// Whether it has neither a drift nor a diffusion.
@@ -211,7 +211,8 @@ pub enum KernelRole {
     Integrand,
     /// What an adaptive step needs to find a switch on the state, or to slide along it.
     Switch,
-    /// The EKF's mean and covariance after a transition of many states.
+    /// The EKF's mean and covariance after a transition; at degree 2, what a narrow belief adds to
+    /// that mean.
     Transition,
 }
 

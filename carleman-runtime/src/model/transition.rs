@@ -1,4 +1,4 @@
-//! The part of the contract that serves transitions of many states, whose Jacobians are sparse.
+//! The part of the contract that serves transitions, whose Jacobians are mostly sparse.
 //!
 //! The macro orders the rows in which F is not the identity into block triangular form (Duff, Erisman
 //! and Reid, 1986, chapter 6). F is then a product of factors that each differ from the identity in one
@@ -67,23 +67,6 @@ impl<'a, S> LinearizedTransition<'a, S> {
         let correlated = take(T::CORRELATED * T::CORRELATED);
         Self { mean, variances, own, coupled, correlated, entries: output }
     }
-}
-
-/// One factor of F, which is the identity but in `rows`. See [`symmetric::transform_rows`].
-#[inline(always)]
-pub fn transform_rows<
-    S: Number,
-    const N: usize,
-    const R: usize,
-    const C: usize,
-    const UNROLLED: bool,
->(
-    covariance: &mut [S],
-    rows: &[usize; R],
-    columns: &[usize; C],
-    product: impl Fn(&[S; C]) -> [S; R],
-) {
-    symmetric::transform_rows::<S, N, R, C, UNROLLED>(covariance, rows, columns, product);
 }
 
 /// Adds a variance to each of `N` states in a packed covariance.

@@ -4,8 +4,8 @@
 /// work on its rows. Larger gives more flash, and spills. Tuned: on the benchmarks.
 pub(crate) const LARGEST_SMALL_STATE: usize = 6;
 
-/// Up to so many states, the product of two vectors is subtracted from a covariance by code that is
-/// written out. Loops take twice the instructions, and less flash. Tuned: on the firmware.
+/// From so many rows of a covariance, the product of two vectors is subtracted by code that is written
+/// out. Loops take twice the instructions, and less flash. Tuned: on the firmware.
 pub(crate) const MAX_UNROLLED_STATES: usize = 24;
 
 /// The same for the reset of a rotation. Tuned: on the firmware.

@@ -1,4 +1,4 @@
-//! The EKF's transition of many states, P ← F P Fᵀ + Q, in place and by the Jacobian's sparsity.
+//! The EKF's transition, P ← F P Fᵀ + Q, in place and by the Jacobian's sparsity.
 //!
 //! With the mean of its terms of degree 2, it is the truncated second-order filter (Jazwinski, 1970,
 //! section 9.4). That stands in for degree 2 while the belief is narrow.
@@ -10,7 +10,7 @@ use num_traits::{Float as _, Zero};
 use super::GaussianState;
 use crate::covariance::{MarginChange, MovedRow, repair_transition};
 use crate::error::{Error, Input};
-use crate::linalg::{Compensated, Len, Vector, check_variances, rolled, symmetric};
+use crate::linalg::{Compensated, Len, Vector, check_variances, definite, rolled, symmetric};
 use crate::manifold::Nominal;
 use crate::model::{LinearizedTransition, Model, Sensing, SparseTransition, System};
 use crate::propagate::Propagator;
@@ -96,7 +96,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let change = MarginChange::of_transition::<N>(T::MOVED.len(), row)
             .with_correlated_noise(T::CORRELATED);
         let mut warnings = Warnings::NONE;
-        if !(self.margin.survives(&change) && variances.is_finite()) {
+        let is_valid = if const { Self::KEEPS_MARGIN } {
+            self.margin.survives(&change) && variances.is_finite()
+        } else {
+            S::plain(after).is_some_and(definite::is_semidefinite_packed::<_, N>)
+        };
+        if !is_valid {
             cold_path();
             warnings = check::<S, N>(T::MOVED, linearized, after)?;
         }

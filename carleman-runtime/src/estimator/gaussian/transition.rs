@@ -42,9 +42,8 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        has::<<M::Sparse as SparseTransition>::Linearization>()
-            && Self::KEEPS_MARGIN
-            && V::IS_ABSENT
+        let suits = V::IS_ABSENT && !S::HAS_DERIVATIVES && P::Covariance::<S>::IS_TRIANGLE;
+        suits && has::<<M::Sparse as SparseTransition>::Linearization>()
     }
 
     /// Whether the propagator's result is the EKF's.
