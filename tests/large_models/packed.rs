@@ -270,3 +270,18 @@ fn a_large_transition_repairs_a_variance_that_cancels() {
     }
     assert!(repairs > 0);
 }
+
+/// Lanes take the products by columns, as a microcontroller does.
+#[test]
+fn many_states_are_predicted_in_a_bank_as_they_are_alone() {
+    let mut bank = [1, 2, 3].map(|seed| {
+        let root = random::<24, 30>(seed);
+        let prior = Gaussian::new(random::<24, 1>(seed + 10), root * root.transpose()).unwrap();
+        Filter::new(Ring, Ekf::new().fixed_steps(2), 0.0, prior)
+    });
+    let alone = bank.each_ref().map(|filter| filter.forecast(0.02).unwrap());
+    carleman_runtime::bank::predict_to(&mut bank, 0.02, |_, error| panic!("{error}"));
+    for (filter, alone) in bank.iter().zip(alone) {
+        assert_close(&moments(filter), &flat(&alone.state), 1e-12);
+    }
+}

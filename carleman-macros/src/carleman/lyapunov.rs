@@ -2,7 +2,9 @@
 //! loops over a sparse Jacobian.
 
 use super::kernels::Entries;
-use super::{Context, KernelId, KernelRole, SparseTerm};
+use super::{
+    Coefficient, Context, JacobianEntry, KernelId, KernelRole, SparseJacobian, SparseTerm,
+};
 use crate::graph::Expr;
 use crate::tuning::{MAX_LYAPUNOV_PRODUCTS, MIN_LYAPUNOV_LOOP_STATES};
 
@@ -16,6 +18,8 @@ pub struct Lyapunov {
     pub entries: KernelId,
     /// A, in order of rows.
     pub terms: Vec<SparseTerm>,
+    /// A again, over the same values.
+    pub jacobian: SparseJacobian,
 }
 
 impl Lyapunov {
@@ -38,13 +42,23 @@ impl Lyapunov {
             })
         };
         let terms: Vec<_> = jacobian.iter().enumerate().filter_map(term).collect();
-        (states >= MIN_LYAPUNOV_LOOP_STATES && terms.len() * states > MAX_LYAPUNOV_PRODUCTS).then(
-            || Self {
-                rates,
-                sources: cx.kernels.add_part(KernelRole::Sensor, sources),
-                entries: cx.kernels.add_part(KernelRole::Sensor, entries.values),
-                terms,
+        if states < MIN_LYAPUNOV_LOOP_STATES || terms.len() * states <= MAX_LYAPUNOV_PRODUCTS {
+            return None;
+        }
+        let entry = |term: &SparseTerm| JacobianEntry {
+            column: term.column,
+            value: Coefficient::Computed(term.entry),
+        };
+        let row = |i| terms.iter().filter(|term| term.row == i).map(entry).collect();
+        Some(Self {
+            rates,
+            sources: cx.kernels.add_part(KernelRole::Sensor, sources),
+            entries: cx.kernels.add_part(KernelRole::Sensor, entries.values.clone()),
+            jacobian: SparseJacobian {
+                rows: (0..states).map(row).collect(),
+                values: entries.values,
             },
-        )
+            terms,
+        })
     }
 }

@@ -83,15 +83,17 @@ impl Emitter<'_> {
     /// Rates whose products with the covariance are left to the runtime. `whole` would do it all.
     fn in_parts(
         &self,
-        Lyapunov { rates, sources, entries, terms }: &Lyapunov,
+        Lyapunov { rates, sources, entries, terms, jacobian }: &Lyapunov,
         whole: &Program,
     ) -> TokenStream {
         let [first, second] = [sources, entries].map(|part| &self.programs.kernels[part.0].run);
         let signals = first.input_len(Slice::Signals).max(second.input_len(Slice::Signals));
         let (outputs, operations) = (whole.outputs.len(), whole.operations);
         let (states, terms) = (self.plan.states, super::traits::terms(terms));
+        let product = tiles::product(jacobian);
         let body = quote! {
-            __c::lyapunov::<__S, #sources, #entries, #states>(#terms, __inputs, __outside, __output);
+            #product
+            __c::lyapunov::<__S, #sources, #entries, __Product, #states>(#terms, __inputs, __outside, __output);
         };
         KernelImpl { hoisted: 0, outputs, operations, signals, hoist: None, body }
             .named(&quote!(#rates))

@@ -5,7 +5,7 @@ use core::ops::Range;
 
 use super::array::out_of_range;
 use super::matrix::triangle;
-use super::symmetric::{along_column, row_start};
+use super::symmetric::{read_column, row_start};
 use super::unrolling::{each_index, unrolled, unrolled_long};
 use crate::scalar::Number;
 
@@ -100,16 +100,6 @@ pub fn transform_wide_rows<S: Number, const N: usize, const R: usize>(
             },
         );
     }
-}
-
-#[inline(never)]
-fn read_column<S: Number, const N: usize>(lower: &[S], column: usize, vector: &mut [S; N]) {
-    let Some(lower) = lower.get(..triangle(N)) else { return out_of_range() };
-    along_column::<N, false>(
-        column,
-        #[inline(always)]
-        |i, place| vector[i % N] = lower.get(place).copied().unwrap_or(S::zeroed()),
-    );
 }
 
 /// Visits each of `N` columns but those that `is_skipped`, all of which lie in `span`.

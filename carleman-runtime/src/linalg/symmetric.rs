@@ -171,6 +171,20 @@ pub(crate) fn along_column<const N: usize, const IS_CONSTANT: bool>(
     );
 }
 
+#[inline(never)]
+pub(crate) fn read_column<S: Number, const N: usize>(
+    lower: &[S],
+    column: usize,
+    vector: &mut [S; N],
+) {
+    let Some(lower) = lower.get(..triangle(N)) else { return out_of_range() };
+    along_column::<N, false>(
+        column,
+        #[inline(always)]
+        |i, place| vector[i % N] = lower.get(place).copied().unwrap_or(S::zeroed()),
+    );
+}
+
 /// Where a row of `N` states begins, in a form whose bound the optimizer sees.
 #[inline(always)]
 pub(super) fn row_start<const N: usize>(row: usize) -> usize {

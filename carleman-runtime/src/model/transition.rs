@@ -11,7 +11,7 @@ use crate::scalar::{Number, Real};
 
 /// A transition x′ = g(x) + w, linearized at the mean. The unit type stands for the absence of one.
 pub trait SparseTransition {
-    /// From the moments to what [`LinearizedTransition`] reads.
+    /// From the moments to what `LinearizedTransition` reads.
     type Linearization: Kernel;
     /// From the moments to ½ tr(Hᵢ P) for the Hessian Hᵢ of each output; and then to whether the belief
     /// is so narrow that degree 2 differs from the EKF in little else.
