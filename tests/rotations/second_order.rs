@@ -2,6 +2,7 @@
 //! is narrow. It is checked against cubature through nalgebra.
 
 use carleman::tracks::rng;
+use carleman_runtime::Fallback;
 use carleman_runtime::prelude::*;
 use nalgebra::{SMatrix, SVector, UnitQuaternion, Vector3, vector};
 use rand::RngExt;
@@ -124,4 +125,21 @@ fn nothing_is_truncated_where_the_jacobian_misses_the_variance() {
     assert_relative(&[cubic.covariance()[0]], &[variance.powi(3) * 15.0 / 36.0], 1e-3);
     // σ φ(0.1) − 0.001 Φ(−0.1).
     assert_relative(&[kink.mean()[0]], &[3.509_353e-3], 1e-4);
+}
+
+#[test]
+fn a_budget_that_degree_2_would_exceed_gets_the_ekf_s_transition() {
+    let (model, zero) = (Strapdown { rate: Triple::x(), force: UP, dt: 0.005 }, Triple::zeros());
+    let prior =
+        |tilt| Gaussian::from_deviations((Turn::identity(), zero, zero), [tilt; 9]).unwrap();
+    let mut filter = Filter::new(model, Carleman::<2>::new().budget(20_000), 0.0, prior(0.01));
+    filter.apply(Strapdown::IMU).unwrap();
+    assert_eq!(filter.fallback(), None);
+
+    filter.reset(0.0, prior(0.3)).unwrap();
+    let mut ekf = Filter::new(model, Ekf::new(), 0.0, prior(0.3));
+    filter.apply(Strapdown::IMU).and(ekf.apply(Strapdown::IMU)).unwrap();
+    assert_eq!(filter.warnings(), Fallback::Ekf | Fallback::OverBudget);
+    assert_eq!(filter.estimate(), ekf.estimate());
+    assert!(filter.spent() < Some(20_000));
 }

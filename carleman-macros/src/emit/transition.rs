@@ -11,11 +11,11 @@ use crate::tuning::{MAX_GATHERED_STATES, MAX_INLINED_PRODUCTS, MAX_SMALL_STATES}
 impl Emitter<'_> {
     pub(super) fn sparse_transitions(&self) -> TokenStream {
         let numbered = self.plan.sparse_transitions.iter().enumerate();
-        numbered
-            .filter_map(|(index, own)| {
-                Some(implementation(&self.sparse_name(index), own.as_ref()?))
-            })
-            .collect()
+        let emit = |(index, own): (usize, &Option<SparseTransition>)| {
+            let own = own.as_ref()?;
+            Some(implementation(&self.sparse_name(index), own, self.operations(own.linearization)))
+        };
+        numbered.filter_map(emit).collect()
     }
 
     /// The type for the sensor or the transition with this index.
@@ -26,7 +26,11 @@ impl Emitter<'_> {
     }
 }
 
-fn implementation(name: &TokenStream, transition: &SparseTransition) -> TokenStream {
+fn implementation(
+    name: &TokenStream,
+    transition: &SparseTransition,
+    operations: usize,
+) -> TokenStream {
     let SparseTransition { linearization, second_order, moved, correlated, jacobian, blocks } =
         transition;
     let (states, entries, count) = (jacobian.rows.len(), jacobian.values.len(), correlated.len());
@@ -61,6 +65,7 @@ fn implementation(name: &TokenStream, transition: &SparseTransition) -> TokenStr
         type SecondOrder = #second_order;
         const MOVED: &'static [usize] = &[#(#moved),*];
         const CORRELATED: usize = #count;
+        const OPERATIONS: usize = #operations;
 
         #[inline(always)]
         fn propagate<__S: __c::Number>(__entries: &[__S], __variances: &[__S], __before: &[__S], __after: &mut [__S]) {

@@ -20,6 +20,8 @@ pub trait SparseTransition {
     const MOVED: &'static [usize];
     /// How many states have a correlated noise.
     const CORRELATED: usize;
+    /// Those of the linearization and of F P Fᵀ.
+    const OPERATIONS: usize;
 
     /// Takes `after` from a copy of the packed covariance `before` to F P Fᵀ, plus these `variances`.
     fn propagate<S: Number>(entries: &[S], variances: &[S], before: &[S], after: &mut [S]);
@@ -39,6 +41,7 @@ impl SparseTransition for () {
     type SecondOrder = ();
     const MOVED: &'static [usize] = &[];
     const CORRELATED: usize = 0;
+    const OPERATIONS: usize = 0;
 
     fn propagate<S: Number>(_: &[S], _: &[S], _: &[S], _: &mut [S]) {}
 }

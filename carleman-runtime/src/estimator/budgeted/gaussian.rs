@@ -9,7 +9,7 @@ use crate::estimator::ensemble::Linearization;
 use crate::estimator::gaussian::{GaussianFilter, GaussianState};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::Vector;
-use crate::meter::{check_operations, kalman_operations};
+use crate::meter::kalman_operations;
 use crate::model::{Model, Sensing, System, operations};
 use crate::ode::Interval;
 use crate::propagate::{LastResort, Propagator, Variational, Work};
@@ -114,22 +114,6 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
         *self = state;
         Ok(innovation)
     }
-
-    /// F P Fᵀ is charged as if F were dense. It needs no last resort, since it falls back to the EKF's.
-    #[inline(always)]
-    pub(crate) fn transition_metered<const ID: usize, V: Variational<T, N>>(
-        &mut self,
-        propagator: &P,
-        system: &System<'_, M, T>,
-        variational: &mut V,
-    ) -> Result<Work, Error>
-    where
-        M: Sensing<ID, N>,
-    {
-        let algebra = 3 * N * N * N + check_operations(N);
-        system.meter.charge(propagator.sensor_operations::<ID, N>() + algebra);
-        self.transition::<ID, V>(propagator, system, variational)
-    }
 }
 
 impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Budgetable<M, N> for P {
@@ -167,6 +151,6 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Budgetab
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.transition_metered::<ID, ()>(self, system, &mut ())
+        state.gaussian.transition_as::<ID, (), true>(self, system, &mut ())
     }
 }

@@ -277,7 +277,7 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     {
         method.metered(state, system, |state, system| {
             system.meter.release_reserve();
-            state.gaussian.transition_metered::<ID, _>(method.method.propagator(), system, linear)
+            state.gaussian.transition_as::<ID, _, true>(method.method.propagator(), system, linear)
         })
     }
 }

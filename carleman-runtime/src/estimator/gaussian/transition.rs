@@ -5,14 +5,15 @@ use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::Compensated;
 use crate::manifold::Nominal;
-use crate::model::{Model, Sensing, SparseTransition, System, has};
+use crate::meter::{Meter, check_operations};
+use crate::model::{Kernel, Model, Sensing, SparseTransition, System, has};
 use crate::propagate::{Map, Mapped, Propagator, Variational, Work};
 use crate::scalar::Real;
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
     /// Applies the transition `ID`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn transition<const ID: usize, V: Variational<S, N>>(
         &mut self,
         propagator: &P,
@@ -22,19 +23,63 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        let system = self.system_for::<ID, N>(system)?;
+        self.transition_as::<ID, V, false>(propagator, system, variational)
+    }
 
-        let warnings = if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
-            self.sparse_transition::<ID>(&system, None).map_err(|error| system.diagnose(error))?
-        } else if const { Self::is_sparse::<ID, V>() && P::SENSOR_DEGREE == 2 }
-            && let Some(shift) = self.second_order_shift::<ID>(&system)
-            && let Ok(warnings) = self.sparse_transition::<ID>(&system, Some(&shift))
-        {
-            warnings | self.rotation_warnings()
-        } else {
-            self.transition_by_map::<ID>(propagator, system, variational)?
-        };
-        Ok(Work { warnings, ..Work::default() })
+    /// If it is `METERED` it charges its work, and gives the EKF's result where its own degree would exceed
+    /// the budget.
+    #[inline]
+    pub(crate) fn transition_as<const ID: usize, V: Variational<S, N>, const METERED: bool>(
+        &mut self,
+        propagator: &P,
+        system: &System<'_, M, S>,
+        variational: &mut V,
+    ) -> Result<Work, Error>
+    where
+        M: Sensing<ID, N>,
+    {
+        let system = self.system_for::<ID, N>(system)?;
+        let meter = if const { METERED } { system.meter } else { Meter::NONE };
+        let work = |warnings| Work { warnings, ..Work::default() };
+        let sparse_operations = M::Sparse::OPERATIONS + check_operations(N);
+        if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
+            meter.charge(sparse_operations);
+            let outcome = self.sparse_transition::<ID>(&system, None);
+            return outcome.map(work).map_err(|error| system.diagnose(error));
+        }
+
+        let dense_operations =
+            propagator.sensor_operations::<ID, N>() + 3 * N * N * N + check_operations(N);
+        if const { Self::is_sparse::<ID, V>() && (Self::may_truncate::<ID>() || METERED) } {
+            let mut shift = None;
+            if const { Self::may_truncate::<ID>() } {
+                meter.charge(<M::Sparse as SparseTransition>::SecondOrder::OPERATIONS);
+                shift = self.second_order_shift::<ID>(&system);
+            }
+            let is_cut = shift.is_none() && meter.would_exceed(dense_operations);
+            if shift.is_some() || is_cut {
+                meter.charge(sparse_operations);
+                match self.sparse_transition::<ID>(&system, shift.as_ref()) {
+                    Ok(own) => {
+                        return Ok(work(
+                            own | self.rotation_warnings() | Fallback::Ekf.when(is_cut),
+                        ));
+                    }
+                    Err(error) if is_cut => return Err(system.diagnose(error)),
+                    Err(_) => {}
+                }
+            }
+        }
+        meter.charge(dense_operations);
+        self.transition_by_map::<ID>(propagator, system, variational).map(work)
+    }
+
+    /// Whether the truncated second-order filter stands in for the propagator while the belief is narrow.
+    const fn may_truncate<const ID: usize>() -> bool
+    where
+        M: Sensing<ID, N>,
+    {
+        P::SENSOR_DEGREE == 2 && has::<<M::Sparse as SparseTransition>::SecondOrder>()
     }
 
     /// Whether the transition has a sparse form, and this call can use it.

@@ -28,7 +28,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
         let work = members.advance(&mut Zero::zero(), |own| {
             if const { METERED } {
-                own.transition_metered::<ID, ()>(&self.each, system, &mut ())
+                own.transition_as::<ID, (), true>(&self.each, system, &mut ())
             } else {
                 own.transition::<ID, ()>(&self.each, system, &mut ())
             }

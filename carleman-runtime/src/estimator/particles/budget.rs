@@ -126,7 +126,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Budgetable<M, N> for Particles
             return self.transition::<ID>(state, system);
         }
         let work =
-            state.gaussian.transition_metered::<ID, ()>(&Carleman::new(), system, &mut ())?;
+            state.gaussian.transition_as::<ID, (), true>(&Carleman::new(), system, &mut ())?;
         state.ensemble.discard();
         Ok(work)
     }

@@ -1,4 +1,4 @@
-//! The cost of `Ekf` against the number of states, for a sparse Jacobian and for a dense one.
+//! The cost of `Ekf` against the number of states, for sparse Jacobians and for a dense one.
 
 #![cfg_attr(target_os = "none", no_std, no_main)]
 
@@ -8,12 +8,13 @@ use carleman_runtime::prelude::*;
 use carleman_runtime::{HasTransition, Model, Observe, Transition};
 use firmware::board::{self, Board};
 
-const TICKS: u32 = 100;
-const STEP: f32 = 0.002;
+const TICKS: u32 = 200;
+const STEP: f32 = 0.01;
 
-/// Declares two models of each size. In the sparse one each state reads two others, around a ring.
+/// Declares three models of each size. In the sparse transition each state reads two others, around a ring.
+/// The drift is the same ring.
 macro_rules! sweep {
-    ($($states:literal $sparse:ident $dense:ident,)*) => {
+    ($($states:literal $sparse:ident $dense:ident $drift:ident,)*) => {
         $(
             struct $sparse {
                 step: f32,
@@ -64,6 +65,18 @@ macro_rules! sweep {
                     1.0
                 }
             }
+
+            struct $drift;
+
+            #[sde_model(order = 1)]
+            impl $drift {
+                fn drift(&self, x: [f32; $states]) -> [f32; $states] {
+                    core::array::from_fn(|i| x[(i + 1) % $states] * x[(i + $states - 1) % $states] - x[i])
+                }
+                fn diffusion(&self, _: [f32; $states]) -> [f32; $states] {
+                    [1.0; $states]
+                }
+            }
         )*
 
         fn measure_all(board: &mut Board) {
@@ -72,6 +85,7 @@ macro_rules! sweep {
                 measure::<_, _, $states>(board, names, $sparse { step: STEP }, $sparse::TICK);
                 let names = [concat!("dense_prediction_", $states), concat!("dense_update_", $states)];
                 measure::<_, _, $states>(board, names, $dense { step: STEP }, $dense::TICK);
+                measure_drift::<_, $states>(board, concat!("drift_prediction_", $states), $drift);
             )*
         }
     };
@@ -79,21 +93,20 @@ macro_rules! sweep {
 
 // The sizes on both sides of each change in the form of the code.
 sweep! {
-    3 Sparse3 Dense3,
-    6 Sparse6 Dense6,
-    7 Sparse7 Dense7,
-    8 Sparse8 Dense8,
-    9 Sparse9 Dense9,
-    12 Sparse12 Dense12,
-    16 Sparse16 Dense16,
-    17 Sparse17 Dense17,
-    21 Sparse21 Dense21,
-    22 Sparse22 Dense22,
-    24 Sparse24 Dense24,
-    25 Sparse25 Dense25,
-    32 Sparse32 Dense32,
-    48 Sparse48 Dense48,
-    63 Sparse63 Dense63,
+    3 Sparse3 Dense3 Drift3,
+    4 Sparse4 Dense4 Drift4,
+    6 Sparse6 Dense6 Drift6,
+    7 Sparse7 Dense7 Drift7,
+    9 Sparse9 Dense9 Drift9,
+    12 Sparse12 Dense12 Drift12,
+    16 Sparse16 Dense16 Drift16,
+    17 Sparse17 Dense17 Drift17,
+    21 Sparse21 Dense21 Drift21,
+    22 Sparse22 Dense22 Drift22,
+    24 Sparse24 Dense24 Drift24,
+    25 Sparse25 Dense25 Drift25,
+    32 Sparse32 Dense32 Drift32,
+    63 Sparse63 Dense63 Drift63,
 }
 
 #[inline(never)]
@@ -113,6 +126,22 @@ fn measure<M, const ID: usize, const N: usize>(
         if count % 10 == 0 {
             board.measure(update, &mut || filter.correct(0.5).ok().map(drop));
         }
+    }
+    board.report();
+}
+
+#[inline(never)]
+fn measure_drift<M: Model<N, Scalar = f32>, const N: usize>(
+    board: &mut Board,
+    name: &'static str,
+    model: M,
+) {
+    let Ok(prior) = Gaussian::from_deviations([0.5; N], [1.0; N]) else { board::exit(false) };
+    let mut filter = Filter::new(model, Ekf::new().fixed_steps_only(1), 0.0, prior);
+    let filter = black_box(&mut filter);
+    for count in 1..=10 {
+        let time = f64::from(count) * f64::from(STEP);
+        board.measure(name, &mut || filter.predict_to(time).ok());
     }
     board.report();
 }
