@@ -7,6 +7,7 @@ mod bank;
 mod covariances;
 mod diffuse_prior;
 mod field_cases;
+mod generic_methods;
 mod history;
 mod sensor_arguments;
 mod sensors;

@@ -110,7 +110,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     time: f64,
 ) -> u32 {
     let Some(group) = Group::new(filters).filter(|_| M::__LAYOUT.is_plain()) else { return 0 };
-    let stepping = group.first.method.propagator().stepping();
+    let stepping = group.first.method.__propagator().stepping();
     let (fixed, Ok(Some(steps))) = (stepping.fixed, stepping.fixed_steps()) else { return 0 };
     let interval = |filter: &Filter<M, F, N>| {
         Interval::new::<M::Scalar>(filter.time(), time - filter.time()).ok().flatten()
@@ -169,7 +169,7 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
     let mut done = 0;
     for (lane, filter) in filters.iter_mut().enumerate() {
         let system = System::<M, M::Scalar>::new(&filter.model);
-        let is_usual = filter.method.propagator().stepping().fixed == fixed
+        let is_usual = filter.method.__propagator().stepping().fixed == fixed
             && interval(filter).is_some_and(|interval| TimeEvents::none_within(&system, interval))
             && monitors.get(lane).is_some_and(WidthMonitor::is_narrow)
             && !(is_any_stiff && is_stiff(N, &state.values, change, |value| value.lane(lane)))

@@ -31,6 +31,8 @@ pub use particles::Particles;
 ///
 /// Each call leaves the state as it was after an error. Each success leaves the belief's mean and
 /// covariance in the state's Gaussian, which is all that a filter reads out.
+///
+/// A user's bound on `Method` reaches these functions, so they have names that no trait of theirs will.
 pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     /// What moves one Gaussian.
     type Propagator: Propagator<M, N>;
@@ -44,13 +46,13 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     /// Why it cannot be fitted, if it cannot.
     const NO_GRADIENT: Option<&'static str> = None;
 
-    fn propagator(&self) -> &Self::Propagator;
+    fn __propagator(&self) -> &Self::Propagator;
 
     /// Starts from the components whose mean and covariance the Gaussian holds.
-    fn start(&self, _state: EstimatorState<'_, M, Self, N>, _prior: &[Component<M::Scalar, N>]) {}
+    fn __start(&self, _state: EstimatorState<'_, M, Self, N>, _prior: &[Component<M::Scalar, N>]) {}
 
     /// Crosses an interval, and sets the time to its `end`.
-    fn predict(
+    fn __predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -60,7 +62,7 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
 
     /// Takes a sample of the sensor `ID`. `GAUSSIAN` says whether its likelihood is; as a constant, it
     /// keeps the code for other likelihoods out of a program that has none.
-    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+    fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -71,7 +73,7 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
         M: Sensing<ID, Y>;
 
     /// Applies the transition `ID`.
-    fn transition<const ID: usize>(
+    fn __transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -84,7 +86,7 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
         None
     }
 
-    /// As [`Self::predict`] for a smoother, which has one Gaussian and needs the `linear` model too.
+    /// As [`Self::__predict`] for a smoother, which has one Gaussian and needs the `linear` model too.
     #[inline(always)]
     fn __predict_linearized(
         method: &Self,
@@ -94,10 +96,10 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
         end: f64,
         linear: &mut StateTransition<M::Scalar, N>,
     ) -> Result<Work, Error> {
-        state.gaussian.predict(method.propagator(), system, interval, end, linear)
+        state.gaussian.predict(method.__propagator(), system, interval, end, linear)
     }
 
-    /// The same for [`Self::transition`].
+    /// The same for [`Self::__transition`].
     #[inline(always)]
     fn __transition_linearized<const ID: usize>(
         method: &Self,
@@ -108,7 +110,7 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.transition::<ID, _>(method.propagator(), system, linear)
+        state.gaussian.transition::<ID, _>(method.__propagator(), system, linear)
     }
 }
 

@@ -98,7 +98,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// Apart, so that even a debug build makes no other filter on the stack and then moves it.
     fn from_components(model: M, method: F, time: f64, prior: &impl Prior<M::Scalar, N>) -> Self {
         let mut filter = Self::new(model, method, time, prior.gaussian(M::__LAYOUT));
-        method.start(filter.state(), prior.__components());
+        method.__start(filter.state(), prior.__components());
         filter
     }
 
@@ -114,7 +114,12 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let Self { model, method, gaussian, ensemble, health, .. } = self;
         if let Some(interval) = gaussian.interval_to(time)? {
             let state = EstimatorState { gaussian, ensemble };
-            health.record_prediction(method.predict(state, &System::new(model), interval, time)?);
+            health.record_prediction(method.__predict(
+                state,
+                &System::new(model),
+                interval,
+                time,
+            )?);
         }
         Ok(())
     }
@@ -207,7 +212,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let Some(interval) = self.gaussian.interval_to(time)? else { return Ok(self.estimate()) };
         let (gaussian, ensemble) = (&mut { self.gaussian }, &mut self.ensemble.clone());
         let state = EstimatorState { gaussian, ensemble };
-        let work = self.method.predict(state, &System::new(&self.model), interval, time)?;
+        let work = self.method.__predict(state, &System::new(&self.model), interval, time)?;
         Ok(gaussian.estimate().with_warnings(work.warnings))
     }
 
@@ -228,7 +233,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             (GaussianState::new(time, whole.centre(), &whole), Health::new());
         self.ensemble = F::NO_MEMBERS;
         let method = self.method;
-        method.start(self.state(), prior.__components());
+        method.__start(self.state(), prior.__components());
         Ok(())
     }
 
@@ -349,7 +354,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         let (state, system) =
             (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
         let innovation =
-            method.update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), &sample.sample())?;
+            method.__update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), &sample.sample())?;
         health.record_sample(&innovation);
         Ok(innovation)
     }
@@ -374,7 +379,8 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     {
         let Self { model, method, gaussian, ensemble, health, .. } = self;
         let state = EstimatorState { gaussian, ensemble };
-        health.record_prediction(method.transition::<ID>(state, &System::given(model, argument))?);
+        health
+            .record_prediction(method.__transition::<ID>(state, &System::given(model, argument))?);
         Ok(())
     }
 }

@@ -208,7 +208,7 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         fidelity: Fidelity,
         diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
-        let method = self.fit.method.propagator();
+        let method = self.fit.method.__propagator();
         let own = *method.stepping();
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance =

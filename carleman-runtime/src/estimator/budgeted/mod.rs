@@ -189,17 +189,17 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     const NO_GRADIENT: Option<&'static str> = F::NO_GRADIENT;
 
     #[inline(always)]
-    fn propagator(&self) -> &F::Propagator {
-        self.method.propagator()
+    fn __propagator(&self) -> &F::Propagator {
+        self.method.__propagator()
     }
 
-    fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
+    fn __start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
         let EstimatorState { gaussian, ensemble } = state;
-        self.method.start(EstimatorState { gaussian, ensemble: &mut ensemble.members }, prior);
+        self.method.__start(EstimatorState { gaussian, ensemble: &mut ensemble.members }, prior);
     }
 
     #[inline(always)]
-    fn predict(
+    fn __predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -212,7 +212,7 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     }
 
     #[inline(always)]
-    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+    fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -229,7 +229,7 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     }
 
     #[inline(always)]
-    fn transition<const ID: usize>(
+    fn __transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -257,7 +257,7 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     ) -> Result<Work, Error> {
         method.metered(state, system, |state, system| {
             state.gaussian.predict_metered(
-                method.method.propagator(),
+                method.method.__propagator(),
                 system,
                 interval,
                 end,
@@ -277,7 +277,11 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     {
         method.metered(state, system, |state, system| {
             system.meter.release_reserve();
-            state.gaussian.transition_as::<ID, _, true>(method.method.propagator(), system, linear)
+            state.gaussian.transition_as::<ID, _, true>(
+                method.method.__propagator(),
+                system,
+                linear,
+            )
         })
     }
 }

@@ -251,12 +251,12 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimato
     const NO_MEMBERS: () = ();
 
     #[inline(always)]
-    fn propagator(&self) -> &Self {
+    fn __propagator(&self) -> &Self {
         self
     }
 
     #[inline(always)]
-    fn predict(
+    fn __predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -267,7 +267,7 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimato
     }
 
     #[inline(always)]
-    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+    fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -281,7 +281,7 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimato
     }
 
     #[inline(always)]
-    fn transition<const ID: usize>(
+    fn __transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,

@@ -113,18 +113,18 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     );
 
     #[inline(always)]
-    fn propagator(&self) -> &Carleman<D> {
+    fn __propagator(&self) -> &Carleman<D> {
         &self.each
     }
 
-    fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
+    fn __start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
         if prior.len() > 1 && K > 1 && state.gaussian.has_valid_rotations() {
             *state.ensemble = Some(Members::from_prior(state.gaussian, prior));
         }
     }
 
     #[inline(always)]
-    fn predict(
+    fn __predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -135,7 +135,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     }
 
     #[inline(always)]
-    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+    fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -153,7 +153,7 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
     }
 
     #[inline(always)]
-    fn transition<const ID: usize>(
+    fn __transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,

@@ -58,7 +58,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Budgetable<M, N> for Particles
         match system
             .meter
             .pay_for(K as u32, each)
-            .and_then(|()| self.predict(state, system, interval, end))
+            .and_then(|()| self.__predict(state, system, interval, end))
         {
             Err(_) if system.meter.has_cut() => {
                 let work =
@@ -95,7 +95,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Budgetable<M, N> for Particles
         let state = EstimatorState { gaussian: &mut *gaussian, ensemble: &mut *ensemble };
         let weighed = if sample.components() == 0 { 0 } else { K as u32 };
         let paid = system.meter.pay_for(weighed, each);
-        match paid.and_then(|()| self.update::<ID, Y, GAUSSIAN>(state, system, bounds, sample)) {
+        match paid.and_then(|()| self.__update::<ID, Y, GAUSSIAN>(state, system, bounds, sample)) {
             Err(Error::OverBudget) => {
                 let innovation = gaussian.update_metered::<ID, Y, GAUSSIAN>(
                     &Carleman::new(),
@@ -123,7 +123,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Budgetable<M, N> for Particles
     {
         let each = operations::of_expansion::<M, ID, N, 1>() + 2 * upkeep_operations(N);
         if system.meter.pay_for(K as u32, each).is_ok() {
-            return self.transition::<ID>(state, system);
+            return self.__transition::<ID>(state, system);
         }
         let work =
             state.gaussian.transition_as::<ID, (), true>(&Carleman::new(), system, &mut ())?;

@@ -118,17 +118,17 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
 
     /// It corrects in place of particles that have collapsed.
     #[inline(always)]
-    fn propagator(&self) -> &Carleman<2> {
+    fn __propagator(&self) -> &Carleman<2> {
         const { &Carleman::new() }
     }
 
-    fn start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
+    fn __start(&self, state: EstimatorState<'_, M, Self, N>, prior: &[Component<M::Scalar, N>]) {
         if prior.len() > 1 {
             state.ensemble.draw_mixture(M::__LAYOUT, &state.gaussian.mean(), prior, self.seed);
         }
     }
 
-    fn predict(
+    fn __predict(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -144,7 +144,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
         Ok(work)
     }
 
-    fn update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
+    fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
@@ -183,7 +183,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
         }
     }
 
-    fn transition<const ID: usize>(
+    fn __transition<const ID: usize>(
         &self,
         state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
