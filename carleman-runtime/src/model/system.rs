@@ -155,7 +155,8 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
             return error;
         }
         let values = Vector::<S::Float, M::Parameters>(model.__parameters(&argument, false));
-        let named = || values.iter().zip(M::__NAMES);
+        // Hidden from the optimizer, which would write both searches out.
+        let named = || core::hint::black_box(&*values).iter().zip(M::__NAMES);
         named()
             .find(|(value, _)| value.is_nan())
             .or_else(|| named().find(|(value, _)| value.is_infinite()))
