@@ -6,7 +6,8 @@
 //! - After P′ = F P Fᵀ + Q, it is λσ², where σ is the least singular value of D′^(−½) [F D^(½), Q^(½)].
 //!   That is near 1 if the step is short.
 //! - A sample adds hᵀh / r to P⁻¹, and so at most Σ hᵢ² D′ᵢ / r to 1 / λ.
-//! - Rounding takes a little more, by a first-order bound.
+//! - Rounding takes a little more. The errors of different entries are taken as independent (Higham and
+//!   Mary, 2019), so that their matrix has a norm in proportion to √N. Those of successive calls add up.
 //!
 //! Before it runs out, a factorization of P − λ₀D proves a larger λ₀. That works on a copy, a part in each
 //! transition, while λ₀ is lowered by the same calls. So no call pays for a whole factorization, unless
@@ -139,13 +140,16 @@ impl<T: Float, Z: Size> Margin<T, Z> {
                 // A margin is of use only if it outlasts its own factorization, and then the next.
                 let calls =
                     T::from_count(CALLS as u32) / larger(T::zero(), change.kept).powi(CALLS as i32);
-                let sample = rounding::<T>(tuning::MARGIN_FOR_A_SAMPLE * N);
+                let sample = matrix_rounding::<T, N>() * T::constant(tuning::MARGIN_FOR_A_SAMPLE);
                 let needed = T::fused(larger(self.loss, change.lost), calls, sample);
                 let [ample, scant] =
                     tuning::MARGIN_RESERVES.map(|times| T::constant(times) * needed);
                 if self.proven < ample {
-                    let trial =
-                        if self.proven < scant { smaller(self.trial, scant) } else { self.trial };
+                    let trial = if self.proven < scant {
+                        smaller(self.trial, scant + scant)
+                    } else {
+                        self.trial
+                    };
                     self.begin::<N>(larger(trial, change.lost * calls), covariance);
                 }
             }
@@ -164,7 +168,7 @@ impl<T: Float, Z: Size> Margin<T, Z> {
         if trial <= T::constant(tuning::GREATEST_MARGIN) {
             symmetric::copy::<T, Z, N>(covariance, &mut self.copy);
             // The factorization has roundings of its own.
-            (self.trial, self.pending) = (trial, trial - rounding(N));
+            (self.trial, self.pending) = (trial, trial - matrix_rounding::<T, N>());
             let kept = T::one() - trial;
             unrolled::<N>(
                 #[inline(always)]
@@ -232,15 +236,13 @@ impl<T: Float> MarginChange<T> {
             size = size + variance;
         }
         let decay = root_bound(excess) + T::constant(2.0) * root_bound(coupling);
-        // Each entry of a moved row has been rounded twice, and each of their own block four times. The
-        // terms are larger than the result by at most a row's sum.
-        let roundings = T::from_count((3 * rows + N) as u32 / 2) * T::epsilon();
+        // The terms of an entry are larger than the result by at most a row's sum.
         let growth = T::fused(T::from_count(N as u32), coupling, T::one() + decay);
         // NaN, if a partial sum may have overflowed.
         let overflow = size / T::epsilon() * T::zero();
         Self {
             kept: T::one() - decay,
-            lost: T::fused(roundings, growth, overflow),
+            lost: T::fused(matrix_rounding::<T, N>(), growth, overflow),
             ..Self::unknown()
         }
     }
@@ -280,11 +282,14 @@ impl<T: Float> MarginChange<T> {
         self.lost = self.lost + reset.lost;
     }
 
-    /// Counts the rounding of the updates, given the sum of the factors by which they cut the variances.
+    /// Counts the rounding of the updates, given the sum of the squares of the factors by which they cut
+    /// the variances. Returns at least its root.
     #[inline(always)]
-    pub(super) fn end_updates(&mut self, contraction: T) {
+    pub(super) fn end_updates(&mut self, squares: T) -> T {
+        let contraction = root_bound(squares);
         self.lost = T::fused(self.relative_error, contraction, self.lost);
         self.relative_error = T::zero();
+        contraction
     }
 
     /// Itself, unless it has updates that were not ended.
@@ -311,6 +316,12 @@ impl<T: Float> MarginChange<T> {
     }
 }
 
+/// What one pass of arithmetic over a correlation matrix may do to its eigenvalues.
+#[inline(always)]
+fn matrix_rounding<T: Float, const N: usize>() -> T {
+    T::epsilon() * T::from_count(const { (tuning::MARGIN_ROUNDINGS.pow(2) * N).isqrt() as u32 + 1 })
+}
+
 /// At least the square root, and at most 6% more. For NaN it is huge or NaN.
 #[inline(always)]
 fn root_bound<T: Float>(square: T) -> T {
@@ -325,11 +336,16 @@ fn root_bound<T: Float>(square: T) -> T {
 /// Checks the packed covariance that a transition has left, where no margin vouches for it. Variance `i`
 /// was summed from terms of the size `terms(i)`.
 #[inline(always)]
-pub(crate) fn repair_transition<S: Real, const N: usize>(
+pub(crate) fn repair_transition<S: Real, Z: Size, const N: usize>(
     after: &mut [S],
     terms: impl Fn(usize) -> S,
 ) -> Result<Warnings, Error> {
-    definite::repair_packed::<S, N>(after, |i| update_rounding::<S, N>(terms(i))).map_err(|error| {
-        if after.iter().all(|entry| entry.value().is_finite()) { error } else { Error::Diverged }
-    })
+    definite::repair_in::<S, Vector<S::Float, Z>, N>(after, |i| update_rounding::<S, N>(terms(i)))
+        .map_err(|error| {
+            if after.iter().all(|entry| entry.value().is_finite()) {
+                error
+            } else {
+                Error::Diverged
+            }
+        })
 }

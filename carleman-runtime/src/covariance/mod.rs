@@ -81,8 +81,8 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
         shift: &mut Vector<S, Len<N>>,
     ) -> ScalarUpdate<S>;
 
-    /// Ends the updates of the covariance whose slots were `prior`. Returns the sum of the factors by
-    /// which they have cut the variances, and so magnified their own rounding.
+    /// Ends the updates of the covariance whose slots were `prior`. Returns at least the norm of the
+    /// factors by which they have cut the variances, and so magnified their own rounding.
     fn end_updates(&mut self, prior: &[S]) -> S::Float;
 
     /// P ← F P Fᵀ + Q, for a transition. Over an interval, a propagator integrates P′ instead.

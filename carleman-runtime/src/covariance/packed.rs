@@ -106,11 +106,11 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
             #[inline(always)]
             |i| {
                 let after = self.at(i, i).value().abs() + S::Float::min_positive_value();
-                sum = sum + symmetric::entry(prior, i, i).value() / after;
+                let factor = symmetric::entry(prior, i, i).value() / after;
+                sum = sum + factor * factor;
             },
         );
-        self.change.end_updates(sum);
-        sum
+        self.change.end_updates(sum)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -150,7 +150,7 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
 
     #[inline(always)]
     fn repair(&mut self, allowance: impl Fn(usize) -> S::Float) -> Result<Warnings, Error> {
-        definite::repair_packed::<S, N>(&mut self.lower, allowance)
+        definite::repair_in::<S, Vector<S::Float, Z>, N>(&mut self.lower, allowance)
     }
 }
 

@@ -9,7 +9,7 @@ use num_traits::Float as _;
 
 use super::array::{Len, Vector};
 use super::matrix::{Square, Triangle, packed, triangle};
-use super::symmetric;
+use super::symmetric::{self, Workspace};
 use super::unrolling::{is_large, rolled, unrolled};
 use crate::error::Error;
 use crate::scalar::lanes::Lanes;
@@ -27,17 +27,16 @@ pub(crate) fn is_semidefinite<T: Float, const N: usize>(matrix: &Square<T, Len<N
 /// The same for a packed lower triangle.
 #[inline(always)]
 pub(crate) fn is_semidefinite_packed<T: Float, const N: usize>(lower: &[T]) -> bool {
-    is_definite_with::<T, N>(lower, rounding(N))
+    is_semidefinite_in::<T, Triangle<T, N>, N>(lower)
 }
 
-/// Whether it is positive definite once each variance has grown by the part `slack`, which may be
-/// negative.
+/// The same, for a caller who can name the least room `W` for a copy.
 #[inline(always)]
-pub(crate) fn is_definite_with<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
+fn is_semidefinite_in<T: Float, W: Workspace<T, N>, const N: usize>(lower: &[T]) -> bool {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn test<T: Float, B: Blocks<T>, const N: usize>(lower: &[T], slack: T) -> bool {
+    fn test<T: Float, B: Blocks<T>, const N: usize>(lower: &[T]) -> bool {
         let Some(lower) = lower.get(..triangle(N)) else { return false };
-        let pivots = eliminate::<T, B, N>(lower, slack, T::min_positive_value());
+        let pivots = eliminate::<T, B, N>(lower, rounding(N), T::min_positive_value());
         let mut passes = true;
         unrolled::<N>(
             #[inline(always)]
@@ -46,26 +45,27 @@ pub(crate) fn is_definite_with<T: Float, const N: usize>(lower: &[T], slack: T) 
         passes
     }
     #[inline(never)]
-    fn test_large<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
-        test::<T, Simd, N>(lower, slack)
+    fn test_large<T: Float, const N: usize>(lower: &[T]) -> bool {
+        test::<T, Simd, N>(lower)
     }
     #[inline(never)]
-    fn test_in_place<T: Float, const N: usize>(lower: &[T], slack: T) -> bool {
-        let mut copy = Triangle::<T, N>::copied(lower);
-        scale_variances(&mut copy, N, slack)
+    fn test_in_place<T: Float, W: Workspace<T, N>, const N: usize>(lower: &[T]) -> bool {
+        let mut copy = W::blank();
+        copy.load(lower);
+        scale_variances(&mut copy, N, rounding(N))
             && rolled::<N>().all(|done| eliminate_state::<T, N>(&mut copy, N - 1 - done))
     }
     // With no vectors, writing it all out would gain little for its flash.
     if const { is_large(N) && T::Lanes::WIDTH == 1 } {
-        test_in_place::<T, N>(lower, slack)
+        test_in_place::<T, W, N>(lower)
     } else if const { is_large(N) } {
-        test_large::<T, N>(lower, slack)
+        test_large::<T, N>(lower)
     } else {
-        test::<T, Scalar, N>(lower, slack)
+        test::<T, Scalar, N>(lower)
     }
 }
 
-/// Begins the test of [`is_definite_with`] in place. Returns whether the variances are fit for it.
+/// Begins the test of [`is_semidefinite_packed`] in place. Returns whether the variances are fit for it.
 #[inline(always)]
 fn scale_variances<T: Float>(lower: &mut [T], states: usize, slack: T) -> bool {
     let (mut rest, mut is_fit) = (lower, true);
@@ -117,17 +117,26 @@ pub(crate) fn repair_packed<S: Real, const N: usize>(
     lower: &mut [S],
     allowance: impl Fn(usize) -> S::Float,
 ) -> Result<Warnings, Error> {
+    repair_in::<S, Triangle<S::Float, N>, N>(lower, allowance)
+}
+
+/// The same, for a caller who can name the least room `W` for a copy.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn repair_in<S: Real, W: Workspace<S::Float, N>, const N: usize>(
+    lower: &mut [S],
+    allowance: impl Fn(usize) -> S::Float,
+) -> Result<Warnings, Error> {
     let copy = || Triangle::<_, N>::from_fn(|i, j| entry(lower, packed(i, j)).value());
     let loading = match S::plain(lower) {
-        Some(values) if is_semidefinite_packed::<_, N>(values) => return Ok(Warnings::NONE),
-        None if is_semidefinite_packed::<_, N>(&copy()) => return Ok(Warnings::NONE),
+        Some(values) if is_semidefinite_in::<_, W, N>(values) => return Ok(Warnings::NONE),
+        None if is_semidefinite_in::<_, W, N>(&copy()) => return Ok(Warnings::NONE),
         Some(values) if is_large(N) => {
             let mut allowances = Vector::zeros();
             rolled::<N>().for_each(|i| allowances.set(i, allowance(i)));
-            least_loading::<_, N>(values, allowances)
+            least_loading::<_, W, N>(values, allowances)
         }
         // A copy, so that a small covariance need not leave its registers until now.
-        _ => least_loading::<_, N>(&copy(), Vector::from_fn(allowance)),
+        _ => least_loading::<_, W, N>(&copy(), Vector::from_fn(allowance)),
     };
     add_to_diagonal(lower, &loading.ok_or(Error::LostDefiniteness)?);
     Ok(Fallback::Widened.into())
@@ -154,15 +163,16 @@ pub(crate) fn allowance<S: Real>(before: S, after: S, relative: S::Float) -> S::
 /// search.
 #[cold]
 #[inline(never)]
-pub(super) fn least_loading<T: Float, const N: usize>(
+pub(super) fn least_loading<T: Float, W: Workspace<T, N>, const N: usize>(
     lower: &[T],
     allowance: Vector<T, Len<N>>,
 ) -> Option<Vector<T, Len<N>>> {
     let (mut enough, mut loading) = (None, allowance);
     for _ in 0..tuning::LOADING_TRIALS {
-        let mut trial = Triangle::<T, N>::copied(lower);
+        let mut trial = W::blank();
+        trial.load(lower);
         add_to_diagonal(&mut trial, &loading);
-        if !is_semidefinite_packed::<T, N>(&trial) {
+        if !is_semidefinite_in::<T, W, N>(&trial) {
             break;
         }
         enough = Some(loading);

@@ -5,6 +5,7 @@ use core::ops::{Add, Deref, DerefMut, Sub};
 use nalgebra::{ArrayStorage, SMatrix};
 
 use super::array::{Len, Size, Vector, out_of_range};
+use super::symmetric::Workspace;
 use crate::scalar::{Float, Number, Real};
 
 /// A matrix stored by rows. Access is total, as for [`Vector`].
@@ -297,15 +298,20 @@ impl<S: Number, const N: usize> Triangle<S, N> {
     }
 
     #[inline(always)]
-    pub(super) fn copied(lower: &[S]) -> Self {
-        let mut copy = Self([[S::zeroed(); N]; N]);
-        copy.iter_mut().zip(lower).take(triangle(N)).for_each(|(slot, value)| *slot = *value);
-        copy
+    pub(super) fn of(matrix: &Square<S, Len<N>>) -> Self {
+        Self::from_fn(|i, j| matrix.at(j, i))
+    }
+}
+
+impl<S: Number, const N: usize> Workspace<S, N> for Triangle<S, N> {
+    #[inline(always)]
+    fn blank() -> Self {
+        Self([[S::zeroed(); N]; N])
     }
 
     #[inline(always)]
-    pub(super) fn of(matrix: &Square<S, Len<N>>) -> Self {
-        Self::from_fn(|i, j| matrix.at(j, i))
+    fn load(&mut self, lower: &[S]) {
+        self.iter_mut().zip(lower).take(triangle(N)).for_each(|(slot, value)| *slot = *value);
     }
 }
 

@@ -1,6 +1,8 @@
 //! Operations in place on a symmetric matrix that is packed as its lower triangle.
 
-use super::array::{Size, out_of_range};
+use core::ops::DerefMut;
+
+use super::array::{Size, Vector, out_of_range};
 use super::matrix::{packed, triangle};
 use super::unrolling::{is_large, is_unrolled, unrolled, unrolled_while};
 use crate::scalar::Number;
@@ -8,6 +10,27 @@ use crate::tuning;
 
 /// The most bytes that the compiler moves by a Cortex-M's load and store of several registers.
 const BLOCK_BYTES: usize = 64;
+
+/// Room for a copy of a matrix of `N` states.
+pub(crate) trait Workspace<S, const N: usize>: DerefMut<Target = [S]> {
+    fn blank() -> Self;
+
+    fn load(&mut self, lower: &[S]);
+}
+
+/// `Z` is N (N + 1) / 2.
+impl<S: Number, Z: Size, const N: usize> Workspace<S, N> for Vector<S, Z> {
+    #[inline(always)]
+    fn blank() -> Self {
+        // Not zeros, for which a microcontroller would call its slow `memset`.
+        Self::filled(S::constant(-0.0))
+    }
+
+    #[inline(always)]
+    fn load(&mut self, lower: &[S]) {
+        copy::<S, Z, N>(lower, self);
+    }
+}
 
 #[inline(always)]
 pub(crate) fn entry<S: Number>(lower: &[S], i: usize, j: usize) -> S {

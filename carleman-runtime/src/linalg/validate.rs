@@ -78,5 +78,6 @@ fn check_inexact<T: Float, const N: usize>(
     let own =
         if was_single { T::from_single(rounding(tuning::SINGLE_ALLOWANCE * N)) } else { T::zero() };
     let allowance = Vector::from_fn(|i| error.at(i) + own * matrix.at(i, i).abs());
-    definite::least_loading(&Triangle::of(&matrix), allowance).ok_or(Error::Indefinite(input))
+    definite::least_loading::<T, Triangle<T, N>, N>(&Triangle::of(&matrix), allowance)
+        .ok_or(Error::Indefinite(input))
 }

@@ -49,6 +49,17 @@ impl Layout {
         set_bits(self.spatial | self.spatial << 1 | self.spatial << 2 | self.planar)
     }
 
+    /// Whether any rotation in space has an error in `point`.
+    #[inline(always)]
+    pub(crate) fn has_errors<S: Real>(self, point: &[S]) -> bool {
+        let mut is_so = false;
+        for first in self.rotations() {
+            let [x, y, z] = triple(point, first).0;
+            is_so |= !(x.vanishes() && y.vanishes() && z.vanishes());
+        }
+        is_so
+    }
+
     /// The greatest length among the parts of `values` that belong to rotations in space.
     pub(crate) fn largest_rotation<S: Real>(self, values: &[S]) -> S::Float {
         let errors = self.rotations().map(|first| triple(values, first).values());

@@ -63,13 +63,18 @@ pub(crate) const MARGIN_CUT: f64 = 1.0 / 8.0;
 pub(crate) const MARGIN_CALLS: usize = 4;
 
 /// A margin is renewed below the first of these multiples of what would outlast two factorizations. Below
-/// the second, no failure can be afforded, and no more than that is tried. Larger factorizes more often.
+/// the second, no failure can be afforded, and at most twice that is tried. Larger factorizes more often.
 /// Tuned: on simulated flights of three inertial filters.
 pub(crate) const MARGIN_RESERVES: [f64; 2] = [8.0, 2.0];
 
-/// The roundings for each state that are kept for a sample, which may come at any time. Larger
-/// factorizes more often. Tuned: on the same flights.
-pub(crate) const MARGIN_FOR_A_SAMPLE: usize = 4;
+/// The roundings, times √N, that a transition or a factorization takes from a margin. Smaller spares a
+/// nearly singular covariance its factorizations. Derived: four independent roundings of each entry
+/// take 0.6 if all correlations are 1, and this allows three times that.
+pub(crate) const MARGIN_ROUNDINGS: usize = 2;
+
+/// So many times that is kept for a sample, which may come at any time. Larger factorizes more often.
+/// Tuned: on the same flights.
+pub(crate) const MARGIN_FOR_A_SAMPLE: f64 = 8.0;
 
 /// The weight of each transition in the running mean of what a margin loses. Smaller is slow to see
 /// samples begin, and larger forgets them between two. Judgement.

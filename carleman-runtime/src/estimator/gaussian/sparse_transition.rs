@@ -10,7 +10,7 @@ use num_traits::{Float as _, Zero};
 use super::GaussianState;
 use crate::covariance::{MarginChange, MovedRow, repair_transition};
 use crate::error::{Error, Input};
-use crate::linalg::{Compensated, Len, Vector, check_variances, definite, rolled, symmetric};
+use crate::linalg::{Compensated, Len, Size, Vector, check_variances, definite, rolled, symmetric};
 use crate::manifold::Nominal;
 use crate::model::{LinearizedTransition, Model, Sensing, SparseTransition, System};
 use crate::propagate::Propagator;
@@ -55,7 +55,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (is_finite, mut nominal) =
             (mean.values.is_finite(), Nominal::new(system.output_nominal()));
         // The error of a rotation in space is mostly known to be zero.
-        if M::__LAYOUT.rotation_entries().any(|i| !mean.values.at(i).vanishes()) {
+        if const { M::__LAYOUT.planar != 0 } || M::__LAYOUT.has_errors(&mean.values) {
             nominal.inject_error(M::__LAYOUT, &mut mean);
         }
         if !(is_finite && nominal.values().is_finite()) {
@@ -103,7 +103,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         };
         if !is_valid {
             cold_path();
-            warnings = check::<S, N>(T::MOVED, linearized, after)?;
+            warnings = check::<S, M::Triangle, N>(T::MOVED, linearized, after)?;
         }
         Ok(Propagated { change, warnings })
     }
@@ -117,7 +117,7 @@ struct Propagated<T> {
 
 /// Repairs the covariance that a transition has left, or names the failure.
 #[inline(never)]
-fn check<S: Real, const N: usize>(
+fn check<S: Real, Z: Size, const N: usize>(
     moved: &[usize],
     linearized: &LinearizedTransition<'_, S>,
     after: &mut [S],
@@ -131,5 +131,5 @@ fn check<S: Real, const N: usize>(
     for (i, (own, coupled)) in moved.iter().zip(linearized.own.iter().zip(linearized.coupled)) {
         terms.set(*i, S::lift(terms.at(*i).value().abs()) + *own + *coupled);
     }
-    repair_transition::<S, N>(after, |i| terms.at(i))
+    repair_transition::<S, Z, N>(after, |i| terms.at(i))
 }
