@@ -8,7 +8,7 @@ use core::hint::black_box;
 
 use carleman_runtime::nalgebra::Vector2;
 use carleman_runtime::prelude::*;
-use firmware::aircraft::{Aircraft, DT, FIELD, GUESS, RATE, TICKS, Triple};
+use firmware::aircraft::{Aircraft, DT, FIELD, GUESS, Imu, RATE, TICKS, Triple};
 use firmware::board::{self, Board};
 use model::{Autopilot, by_component};
 
@@ -26,6 +26,18 @@ const GATE: f32 = 15.1;
 const SAMPLE_EVERY: u32 = 10;
 const OUTLIER_EVERY: u32 = 17 * SAMPLE_EVERY;
 
+#[inline(never)]
+fn predict(filter: &mut Filter<Autopilot, Ekf, 24>, imu: Imu) -> Option<()> {
+    filter.apply(Autopilot::STRAPDOWN.with(imu)).ok()
+}
+
+/// Whether the gate rejected the sample, or `None` on a failure.
+#[inline(never)]
+fn magnetometer(filter: &mut Filter<Autopilot, Ekf, 24>, field: f32) -> Option<bool> {
+    let sample = Sample::new(field).gate(GATE);
+    Some(filter.correct_with(Autopilot::MAGNETOMETER, sample).ok()?.rejected)
+}
+
 #[cfg_attr(target_os = "none", cortex_m_rt::entry)]
 fn main() -> ! {
     let (mut board, mut aircraft, zero) = (Board::new(RATE), Aircraft::default(), Triple::zeros());
@@ -37,7 +49,7 @@ fn main() -> ! {
 
     for tick in 1..=TICKS {
         let imu = aircraft.advance(tick);
-        board.measure("prediction", &mut || filter.apply(Autopilot::STRAPDOWN.with(imu)).ok());
+        board.measure("prediction", &mut || predict(&mut filter, imu));
         if tick % SAMPLE_EVERY != 0 {
             continue;
         }
@@ -51,13 +63,22 @@ fn main() -> ! {
             (innovation.rejected == is_outlier).then_some(())
         });
         board.measure(if is_outlier { "gated_magnetometer" } else { "magnetometer" }, &mut || {
-            let sample = Sample::new(field).gate(GATE);
-            let innovation = filter.correct_with(Autopilot::MAGNETOMETER, sample).ok()?;
-            (innovation.rejected == is_outlier).then_some(())
+            (magnetometer(&mut filter, field)? == is_outlier).then_some(())
         });
     }
     // The height, the rate of climb and the tilt about the east, which these sensors can observe.
     let (attitude, velocity, position, ..) = filter.parts();
+    let truth = [aircraft.position.z, aircraft.velocity.z, 0.0];
     let estimate = [position.z, velocity.z, aircraft.attitude_error(attitude)[0]];
-    board.finish(size_of_val(&filter), estimate, [aircraft.position.z, aircraft.velocity.z, 0.0])
+
+    // An exact sample leaves the covariance singular, with no margin to spare a factorization.
+    let field = aircraft.in_body(FIELD).x;
+    filter.model_mut().field_variance = 0.0;
+    filter.model_mut().process_noise = [0.0; 9];
+    board.measure("singular_update", &mut || magnetometer(&mut filter, field).map(drop));
+    for tick in TICKS + 1..TICKS + SAMPLE_EVERY {
+        let imu = aircraft.advance(tick);
+        board.measure("singular_prediction", &mut || predict(&mut filter, imu));
+    }
+    board.finish(size_of_val(&filter), estimate, truth)
 }
