@@ -194,7 +194,7 @@ fn sqrt(x: f32) -> f32 {
     /// Halving the bits halves the logarithm. The offset centres the error, to within 4%.
     const GUESS: u32 = 1.0_f32.to_bits() / 2 * 3 - (9 << 16);
     if !(SMALLEST..LARGEST).contains(&x.to_bits()) {
-        return libm::sqrtf(x);
+        return extreme_sqrt(x);
     }
     let (mut inverse, half) = (f32::from_bits(GUESS - x.to_bits() / 2), 0.5 * x);
     for _ in 0..tuning::INVERSE_ROOT_ITERATIONS {
@@ -202,6 +202,21 @@ fn sqrt(x: f32) -> f32 {
     }
     let root = x * inverse;
     root + (x - root * root) * (0.5 * inverse)
+}
+
+/// Scales by an even power of two, which is exact.
+#[cold]
+fn extreme_sqrt(x: f32) -> f32 {
+    const SCALE: f32 = (1_u64 << 32) as f32;
+    if x < 0.0 {
+        f32::NAN
+    } else if x == 0.0 || !x.is_finite() {
+        x
+    } else if x < 1.0 {
+        sqrt(x * (SCALE * SCALE)) * (1.0 / SCALE)
+    } else {
+        sqrt(x * (1.0 / (SCALE * SCALE))) * SCALE
+    }
 }
 
 #[cfg(test)]

@@ -43,7 +43,7 @@ pub(crate) const CUBE_ROOT_ITERATIONS: u32 = 3;
 /// Those for 1/√x, before a last one for √x. Derived: each about squares the relative error, from 0.04.
 pub(crate) const INVERSE_ROOT_ITERATIONS: u32 = 2;
 
-/// Below this, or above its reciprocal, a square root in `f32` is libm's slower one. Derived: the
+/// Below this, or above its reciprocal, a square root in `f32` is scaled first. Derived: the
 /// residual of Newton's last step must not underflow.
 pub(crate) const SMALLEST_NEWTON_SQUARE: f32 = 1e-30;
 
