@@ -127,8 +127,8 @@ pub mod prelude {
 /// For generated code alone. Nothing here is stable.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::linalg::Len;
     pub use crate::linalg::congruence::{transform_rows, transform_wide_rows};
+    pub use crate::linalg::{Len, StaticLen};
     pub use crate::manifold::Layout;
     pub use crate::model::generated::*;
     pub use crate::scalar::{Binary, Literal, Number, Real as RealNumber, Unary};

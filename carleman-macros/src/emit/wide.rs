@@ -49,7 +49,11 @@ impl Emitter<'_> {
         let has_auxiliary = plan.wide.width.is_some() && degree > 1;
         let columns = if has_auxiliary { 2 * plan.wide.headings.len() + 1 } else { 0 };
         let held = states + triangle(states) + higher.len() + columns * states;
-        let [held, joint] = [held, held + transition(states)].map(len);
+        let joint = len(held + transition(states));
+        let held = match self.model.equation.is_static {
+            true => quote!(__c::StaticLen<#held, #states>),
+            false => len(held),
+        };
         let name = or_none(projection.map(|_| projection_name(degree)));
         quote! {
             type Stored = #held;

@@ -188,7 +188,9 @@ fn predict_group<M: Model<N>, F: Bankable<M, N>, const N: usize>(
                 (belief.moments, belief.has_auxiliary) = (Compensated::new(Vector::zeros()), false);
                 for (k, carry) in state.carry.iter().enumerate() {
                     belief.moments.values.set(k, state.values.at(k).lane(lane));
-                    belief.moments.carry.set(k, LanesOf::<M, N>::carry_lane(carry, lane));
+                    if let Some(own) = belief.moments.carry.get_mut(k) {
+                        *own = LanesOf::<M, N>::carry_lane(carry, lane);
+                    }
                 }
                 Ok(Work { steps, ..Work::default() })
             },

@@ -32,6 +32,8 @@ pub trait Size: Copy + Debug + 'static {
     const LEN: usize;
     /// `[T; LEN]`.
     type Array<T: Copy>: Copy + AsRef<[T]> + AsMut<[T]>;
+    /// How many leading values keep their rounding errors, in a compensated sum of this length.
+    type Compensated: Size;
     /// A dual number with `LEN` derivatives.
     #[cfg(feature = "fit")]
     type Dual: crate::scalar::Differentiable;
@@ -44,17 +46,28 @@ pub trait Size: Copy + Debug + 'static {
 #[derive(Clone, Copy, Debug)]
 pub struct Len<const K: usize>;
 
-impl<const K: usize> Size for Len<K> {
-    const LEN: usize = K;
-    type Array<T: Copy> = [T; K];
-    #[cfg(feature = "fit")]
-    type Dual = num_dual::DualSVec64<K>;
+/// The length `K` of moments that no integrator sums, so that only the `N` means keep rounding errors.
+#[derive(Clone, Copy, Debug)]
+pub struct StaticLen<const K: usize, const N: usize>;
 
-    #[inline(always)]
-    fn filled<T: Copy>(value: T) -> [T; K] {
-        [value; K]
-    }
+macro_rules! size {
+    ([$($generics:tt)*] $ty:ty, $compensated:ty) => {
+        impl<$($generics)*> Size for $ty {
+            const LEN: usize = K;
+            type Array<T: Copy> = [T; K];
+            type Compensated = $compensated;
+            #[cfg(feature = "fit")]
+            type Dual = num_dual::DualSVec64<K>;
+
+            #[inline(always)]
+            fn filled<T: Copy>(value: T) -> [T; K] {
+                [value; K]
+            }
+        }
+    };
 }
+size!([const K: usize] Len<K>, Self);
+size!([const K: usize, const N: usize] StaticLen<K, N>, Len<N>);
 
 /// `Z::LEN` values on the stack.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use crate::scalar::Number;
 #[derive(Clone, Copy, Debug)]
 pub struct Compensated<S: Number, Z: Size> {
     pub(crate) values: Vector<S, Z>,
-    pub(crate) carry: Vector<S::Carry, Z>,
+    pub(crate) carry: Vector<S::Carry, Z::Compensated>,
 }
 
 impl<S: Number, Z: Size> Compensated<S, Z> {
@@ -28,9 +28,11 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     /// Takes the leading values from another length, and zeroes the rest.
     #[inline(always)]
     pub(crate) fn assign(&mut self, other: &Compensated<S, impl Size>) {
-        for (i, (value, carry)) in self.values.iter_mut().zip(self.carry.iter_mut()).enumerate() {
-            (*value, *carry) =
-                (other.values.at_or_zero(i), other.carry.get(i).copied().unwrap_or_default());
+        for (i, value) in self.values.iter_mut().enumerate() {
+            *value = other.values.at_or_zero(i);
+        }
+        for (i, carry) in self.carry.iter_mut().enumerate() {
+            *carry = other.carry.get(i).copied().unwrap_or_default();
         }
     }
 
@@ -49,7 +51,7 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
     #[inline(always)]
     pub(crate) fn set(&mut self, i: usize, value: S) {
         self.values.set(i, value);
-        self.carry.set(i, S::Carry::default());
+        self.carry.get_mut(i).into_iter().for_each(|carry| *carry = S::Carry::default());
     }
 
     #[inline(always)]

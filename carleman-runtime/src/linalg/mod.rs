@@ -13,7 +13,7 @@ pub(crate) mod symmetric;
 mod unrolling;
 mod validate;
 
-pub use array::{Len, Size, Vector};
+pub use array::{Len, Size, StaticLen, Vector};
 pub(crate) use compensated::Compensated;
 pub(crate) use horner::increment;
 pub(crate) use ldl::Ldl;
