@@ -452,3 +452,38 @@ fn a_fit_does_not_depend_on_the_origin_or_the_unit_of_the_data() {
         assert_relative(&fit(origin, unit), &fit(0.0, 1.0), 1e-3);
     }
 }
+
+/// Seven states, so that a filter would truncate degree 2 while they are narrow.
+#[sde_model]
+#[derive(Clone, Copy)]
+struct Swaying {
+    gain: f64,
+}
+
+#[sde_model]
+impl Swaying {
+    #[transition]
+    fn tick(&self, x: [f64; 7]) -> [f64; 7] {
+        [x[0] + self.gain * x[1].sin(), x[1], x[2], x[3], x[4], x[5], x[6]]
+    }
+    fn observe(&self, x: [f64; 7]) -> f64 {
+        x[0]
+    }
+    fn observe_noise(&self) -> f64 {
+        1e-4
+    }
+}
+
+#[test]
+fn a_large_transition_has_the_likelihood_of_its_own_gradient() {
+    let mut record = Record::new(0.0, diagonal([0.3; 7], [4e-4; 7]));
+    for k in 1..=5 {
+        record.apply(f64::from(k), Swaying::TICK);
+        record.push(f64::from(k), [0.3 + 0.31 * f64::from(k)]);
+    }
+    let (records, fit) = ([record], |gain| Fit::new(Swaying { gain }, Carleman::<2>::new()));
+    let at = |gain| fit(gain).log_likelihood(&records).unwrap();
+    let gradient = fit(1.0).gradient(&records).unwrap();
+    assert_relative(&[gradient.log_likelihood], &[at(1.0)], 1e-10);
+    assert_relative(&gradient.slopes, &[(at(1.0 + 1e-6) - at(1.0 - 1e-6)) / 2e-6], 1e-6);
+}

@@ -24,6 +24,9 @@ pub(crate) use bounds::Bounds;
 use budgeted::Budgetable;
 pub use budgeted::Budgeted;
 pub(crate) use gaussian::GaussianState;
+#[cfg(feature = "fit")]
+pub(crate) use gaussian::Untruncated;
+use gaussian::{Metered, Unmetered};
 pub use mixture::Mixture;
 pub use particles::Particles;
 
@@ -110,7 +113,7 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.transition::<ID, _>(method.__propagator(), system, linear)
+        state.gaussian.transition::<ID, _, Unmetered>(method.__propagator(), system, linear)
     }
 }
 

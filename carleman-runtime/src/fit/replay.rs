@@ -4,7 +4,7 @@ use std::vec::Vec;
 
 use super::residuals::Residuals;
 use crate::error::Error;
-use crate::estimator::{Bounds, GaussianState};
+use crate::estimator::{Bounds, GaussianState, Untruncated};
 use crate::filter::Recipient;
 use crate::likelihood::Sample;
 use crate::model::{Model, Sensing, System};
@@ -88,7 +88,8 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
     where
         M: Sensing<ID, N>,
     {
-        let work = self.gaussian.transition::<ID, ()>(self.method, &self.system, &mut ())?;
+        let work =
+            self.gaussian.transition::<ID, (), Untruncated>(self.method, &self.system, &mut ())?;
         self.diagnostics.into_iter().for_each(|own| own.add_work(work));
         Ok(())
     }

@@ -3,10 +3,10 @@
 use super::Budgetable;
 use crate::distribution::WeightedGaussian;
 use crate::error::Error;
-use crate::estimator::EstimatorState;
 use crate::estimator::bounds::Bounds;
 use crate::estimator::ensemble::Linearization;
 use crate::estimator::gaussian::{GaussianFilter, GaussianState};
+use crate::estimator::{EstimatorState, Metered};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::Vector;
 use crate::meter::kalman_operations;
@@ -151,6 +151,6 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Budgetab
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.transition_as::<ID, (), true>(self, system, &mut ())
+        state.gaussian.transition::<ID, (), Metered>(self, system, &mut ())
     }
 }

@@ -9,6 +9,7 @@ use super::bounds::Bounds;
 use super::{Estimator, EstimatorState, Mixture, Particles};
 use crate::distribution::Component;
 use crate::error::Error;
+use crate::estimator::Metered;
 use crate::likelihood::Sample;
 use crate::meter::Account;
 use crate::model::{Model, Sensing, System};
@@ -277,7 +278,7 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
     {
         method.metered(state, system, |state, system| {
             system.meter.release_reserve();
-            state.gaussian.transition_as::<ID, _, true>(
+            state.gaussian.transition::<ID, _, Metered>(
                 method.method.__propagator(),
                 system,
                 linear,

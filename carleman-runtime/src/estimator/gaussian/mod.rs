@@ -13,6 +13,10 @@ mod update;
 
 use core::fmt;
 
+#[cfg(feature = "fit")]
+pub(crate) use transition::Untruncated;
+pub(crate) use transition::{Metered, Unmetered};
+
 use super::bounds::Bounds;
 use super::{Estimator, EstimatorState};
 use crate::covariance::{Belief, Covariance, Margin, MarginChange, update_rounding};
@@ -289,7 +293,7 @@ impl<M: Model<N>, P: Propagator<M, N> + GaussianFilter, const N: usize> Estimato
     where
         M: Sensing<ID, N>,
     {
-        state.gaussian.transition::<ID, ()>(self, system, &mut ())
+        state.gaussian.transition::<ID, (), Unmetered>(self, system, &mut ())
     }
 }
 

@@ -11,25 +11,39 @@ use crate::propagate::{Map, Mapped, Propagator, Variational, Work};
 use crate::scalar::Real;
 use crate::warnings::{Fallback, Warnings};
 
+/// What a caller lets a transition do.
+pub(crate) trait TransitionPolicy {
+    /// Whether it charges its work, and gives the EKF's result where its own degree would exceed the budget.
+    const IS_METERED: bool = false;
+    /// Whether the truncated second-order filter may stand in for degree 2 while the belief is narrow.
+    const MAY_TRUNCATE: bool = true;
+}
+
+/// For a filter with no budget.
+pub(crate) enum Unmetered {}
+
+impl TransitionPolicy for Unmetered {}
+
+/// For a filter with one.
+pub(crate) enum Metered {}
+
+impl TransitionPolicy for Metered {
+    const IS_METERED: bool = true;
+}
+
+/// For a fit, whose likelihood must have no steps, and must agree with its gradient.
+#[cfg(feature = "fit")]
+pub(crate) enum Untruncated {}
+
+#[cfg(feature = "fit")]
+impl TransitionPolicy for Untruncated {
+    const MAY_TRUNCATE: bool = false;
+}
+
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
     /// Applies the transition `ID`.
-    #[inline(always)]
-    pub(crate) fn transition<const ID: usize, V: Variational<S, N>>(
-        &mut self,
-        propagator: &P,
-        system: &System<'_, M, S>,
-        variational: &mut V,
-    ) -> Result<Work, Error>
-    where
-        M: Sensing<ID, N>,
-    {
-        self.transition_as::<ID, V, false>(propagator, system, variational)
-    }
-
-    /// If it is `METERED` it charges its work, and gives the EKF's result where its own degree would exceed
-    /// the budget.
     #[inline]
-    pub(crate) fn transition_as<const ID: usize, V: Variational<S, N>, const METERED: bool>(
+    pub(crate) fn transition<const ID: usize, V: Variational<S, N>, C: TransitionPolicy>(
         &mut self,
         propagator: &P,
         system: &System<'_, M, S>,
@@ -39,7 +53,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         M: Sensing<ID, N>,
     {
         let system = self.system_for::<ID, N>(system)?;
-        let meter = if const { METERED } { system.meter } else { Meter::NONE };
+        let meter = if const { C::IS_METERED } { system.meter } else { Meter::NONE };
         let work = |warnings| Work { warnings, ..Work::default() };
         let sparse_operations = M::Sparse::OPERATIONS + check_operations(N);
         if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
@@ -50,9 +64,9 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
 
         let dense_operations =
             propagator.sensor_operations::<ID, N>() + 3 * N * N * N + check_operations(N);
-        if const { Self::is_sparse::<ID, V>() && (Self::may_truncate::<ID>() || METERED) } {
+        if const { Self::is_sparse::<ID, V>() && (Self::truncates::<ID, C>() || C::IS_METERED) } {
             let mut shift = None;
-            if const { Self::may_truncate::<ID>() } {
+            if const { Self::truncates::<ID, C>() } {
                 meter.charge(<M::Sparse as SparseTransition>::SecondOrder::OPERATIONS);
                 shift = self.second_order_shift::<ID>(&system);
             }
@@ -74,12 +88,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         self.transition_by_map::<ID>(propagator, system, variational).map(work)
     }
 
-    /// Whether the truncated second-order filter stands in for the propagator while the belief is narrow.
-    const fn may_truncate<const ID: usize>() -> bool
+    const fn truncates<const ID: usize, C: TransitionPolicy>() -> bool
     where
         M: Sensing<ID, N>,
     {
-        P::SENSOR_DEGREE == 2 && has::<<M::Sparse as SparseTransition>::SecondOrder>()
+        C::MAY_TRUNCATE
+            && P::SENSOR_DEGREE == 2
+            && has::<<M::Sparse as SparseTransition>::SecondOrder>()
     }
 
     /// Whether the transition has a sparse form, and this call can use it.

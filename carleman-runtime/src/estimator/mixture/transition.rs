@@ -6,7 +6,7 @@ use super::Mixture;
 use super::members::Members;
 use super::nonlinearity::TransitionFunction;
 use crate::error::Error;
-use crate::estimator::EstimatorState;
+use crate::estimator::{EstimatorState, Metered, Unmetered};
 use crate::model::{Closure, Model, Sensing, System};
 use crate::propagate::Work;
 use crate::tuning;
@@ -28,9 +28,9 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
         let work = members.advance(&mut Zero::zero(), |own| {
             if const { METERED } {
-                own.transition_as::<ID, (), true>(&self.each, system, &mut ())
+                own.transition::<ID, (), Metered>(&self.each, system, &mut ())
             } else {
-                own.transition::<ID, ()>(&self.each, system, &mut ())
+                own.transition::<ID, (), Unmetered>(&self.each, system, &mut ())
             }
         })?;
         Ok(Work {

@@ -7,7 +7,7 @@
 use super::Particles;
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
-use crate::estimator::{Budgetable, Estimator, EstimatorState};
+use crate::estimator::{Budgetable, Estimator, EstimatorState, Metered};
 use crate::likelihood::Sample;
 use crate::linalg::Size;
 use crate::meter::Meter;
@@ -126,7 +126,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Budgetable<M, N> for Particles
             return self.__transition::<ID>(state, system);
         }
         let work =
-            state.gaussian.transition_as::<ID, (), true>(&Carleman::new(), system, &mut ())?;
+            state.gaussian.transition::<ID, (), Metered>(&Carleman::new(), system, &mut ())?;
         state.ensemble.discard();
         Ok(work)
     }
