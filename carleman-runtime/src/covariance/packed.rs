@@ -8,7 +8,7 @@
 //! the measured columns, and is added to those alone. If h reads one state, that comes to scaling its
 //! column by r / s.
 
-use num_traits::{Float as _, Zero};
+use num_traits::{Float as _, One, Zero};
 
 use super::margin::MarginChange;
 use super::sparse::{Pattern, SparseRow};
@@ -183,30 +183,35 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
         ScalarSample { innovation, noise }: ScalarSample<S>,
         shift: &mut Vector<S, Len<N>>,
     ) -> ScalarUpdate<S> {
-        let (mut terms, prior_size) = (0, self.size_along(h));
+        let (is_exact, mut terms, mut is_constant) = (noise.value().is_zero(), 0, true);
+        let prior_size =
+            if Self::KEEPS_MARGIN || is_exact { self.size_along(h) } else { Zero::zero() };
         h.for_each(
             #[inline(always)]
-            |_, _| terms += 1,
+            |_, value| {
+                terms += 1;
+                is_constant &= !S::HAS_DERIVATIVES || (value - S::lift(value.value())).vanishes();
+            },
         );
         // Adding to −0 changes nothing, so the first addition compiles away.
         let mut cross = Vector::filled(S::constant(-0.0));
-        self.add_times::<INLINE>(h, S::constant(1.0), &mut cross);
+        self.add_times::<INLINE>(h, S::Float::one(), &mut cross);
         let variance = h.dot(|s| cross.at(s)) + noise;
         let gain = Gain { cross: &cross, inverse: S::constant(1.0) / variance };
-        (0..N).for_each(|i| {
-            shift.set(i, S::fused(innovation.dense(), gain.at(i).dense(), shift.at(i).dense()))
-        });
+        for i in 0..N {
+            shift.set(i, S::fused(innovation.dense(), gain.at(i).dense(), shift.at(i).dense()));
+        }
 
         symmetric::subtract_outer(&mut self.lower, gain.inverse, &cross.0);
-        // The division by h would spoil a derivative.
-        if terms == 1 && !S::HAS_DERIVATIVES {
+        // The shortcut divides by the value of h, and so would miss its derivatives.
+        if terms == 1 && is_constant {
             self.scale_measured_column::<INLINE>(h, gain, noise);
         } else {
             self.cancel_rounding::<INLINE>(h, gain, noise);
         }
 
         let mut least = S::Float::min_positive_value();
-        if noise.value().is_zero() {
+        if is_exact {
             least = least + rounding::<S::Float>(N) * prior_size;
             if const { is_large(N) } {
                 self.zero_explained_states(gain);
@@ -235,14 +240,14 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
     fn add_times<const INLINE: bool>(
         &self,
         h: &SparseRow<'_, S, N>,
-        factor: S,
+        factor: S::Float,
         sum: &mut Vector<S, Len<N>>,
     ) {
         h.for_each(
             #[inline(always)]
             |s, value| match INLINE {
-                true => self.add_column::<true>(s, value * factor, sum),
-                false => self.add_column_shared(s, value * factor, sum),
+                true => self.add_column::<true>(s, value.scaled(factor), sum),
+                false => self.add_column_shared(s, value.scaled(factor), sum),
             },
         );
     }
@@ -281,7 +286,7 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
             #[inline(always)]
             |s, value| {
                 // A missing component has h = 0, and the short form is then exact.
-                let factor = noise / value;
+                let factor = noise.scaled(value.value().recip());
                 if factor.value().is_finite() {
                     along_column::<N, INLINE>(
                         s,
@@ -302,7 +307,7 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
         noise: S,
     ) {
         let mut error = Vector::from_fn(|i| gain.at(i) * noise);
-        self.add_times::<INLINE>(h, S::constant(-1.0), &mut error);
+        self.add_times::<INLINE>(h, -S::Float::one(), &mut error);
         let half = h.dot(|s| error.at(s)) * S::constant(-0.5);
         h.for_each(
             #[inline(always)]
@@ -327,7 +332,6 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
     /// Zeroes the states that an exact measurement has left with no variance but the rounding of what
     /// it has explained.
     #[cold]
-    #[inline(never)]
     fn zero_explained_states(&mut self, gain: Gain<'_, S, N>) {
         for i in rolled::<N>() {
             let explained = gain.at(i) * gain.cross.at(i);

@@ -59,8 +59,8 @@ pub(crate) fn add_to_entry<S: Number>(lower: &mut [S], i: usize, j: usize, incre
 pub(crate) fn copy_inline<S: Number, Z: Size, const N: usize>(from: &[S], to: &mut [S]) {
     if const { moves_blocks(N) } {
         move_blocks::<S, Z>(from, to);
-    } else {
-        to.iter_mut().zip(from).take(Z::LEN).for_each(|(slot, value)| *slot = *value);
+    } else if let (Some(from), Some(to)) = (from.get(..Z::LEN), to.get_mut(..Z::LEN)) {
+        to.copy_from_slice(from);
     }
 }
 

@@ -264,11 +264,13 @@ fn has_lost_variance<S: Real, C: Covariance<S, N>, const N: usize>(
     posterior: &[S],
 ) -> bool {
     let least = rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS);
-    rolled::<N>().fold(false, |is_lost, i| {
+    let mut is_lost = false;
+    for i in rolled::<N>() {
         let (before, after) =
             (C::variance_in(prior, i).value(), C::variance_in(posterior, i).value());
-        is_lost | ((states >> (i % 64) & 1 == 1) & (after < least * before))
-    })
+        is_lost |= (states >> (i % 64) & 1 == 1) & (after < least * before);
+    }
+    is_lost
 }
 
 #[cold]
