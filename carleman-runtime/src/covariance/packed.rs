@@ -332,6 +332,7 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
     /// Zeroes the states that an exact measurement has left with no variance but the rounding of what
     /// it has explained.
     #[cold]
+    #[cfg_attr(target_os = "none", inline(never))]
     fn zero_explained_states(&mut self, gain: Gain<'_, S, N>) {
         for i in rolled::<N>() {
             let explained = gain.at(i) * gain.cross.at(i);
