@@ -111,7 +111,7 @@ function write_budgets(    p, name) {
 }
 
 function heading(    k, text) {
-    text = sprintf("%-16s %-19s", "program", "call")
+    text = sprintf("%-21s %-19s", "program", "call")
     for (k = 1; k in columns; k++) text = text sprintf(" %8s", columns[k])
     return text "\n"
 }
@@ -119,7 +119,7 @@ function heading(    k, text) {
 # A program's figures, scaled to `percent` and rounded up.
 function rows(name, percent,    c, k, text) {
     for (c = 1; c <= call_count[name]; c++) {
-        text = text sprintf("%-16s %-19s", name, calls[name, c])
+        text = text sprintf("%-21s %-19s", name, calls[name, c])
         for (k = 1; k in columns; k++)
             if ((name, calls[name, c], columns[k]) in figure)
                 text = text sprintf(" %8d", (figure[name, calls[name, c], columns[k]] * percent + 99) / 100)
