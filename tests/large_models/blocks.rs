@@ -77,7 +77,7 @@ impl Many {
     #[transition]
     fn cascade(&self, x: [f64; 30]) -> [f64; 30] {
         std::array::from_fn(|i| match (7 * i) % 30 {
-            level if level < 6 || level > 26 => x[i],
+            0..6 | 27.. => x[i],
             level => x[i] + 0.3 * x[(13 * (level - 1)) % 30] * x[(13 * (level - 5)) % 30],
         })
     }
