@@ -125,7 +125,9 @@ fn given<T>(pointer: Option<T>) -> Result<T, Status> {
 fn status(call: impl FnOnce() -> Result<Option<Fallback>, Status>) -> Status {
     match call() {
         Ok(None) => Status::Ok,
-        Ok(Some(Fallback::Doubtful | Fallback::Imprecise | Fallback::OverBudget)) => Status::Doubtful,
+        Ok(Some(Fallback::Doubtful | Fallback::Imprecise | Fallback::OverBudget)) => {
+            Status::Doubtful
+        }
         Ok(Some(_)) => Status::Fallback,
         Err(status) => status,
     }
