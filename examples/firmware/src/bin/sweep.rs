@@ -91,7 +91,14 @@ macro_rules! sweep {
     };
 }
 
+// All sizes have the same source, and the largest take a minute to expand.
+#[cfg(clippy)]
+sweep! {
+    3 Sparse3 Dense3 Drift3,
+}
+
 // The sizes on both sides of each change in the form of the code.
+#[cfg(not(clippy))]
 sweep! {
     3 Sparse3 Dense3 Drift3,
     4 Sparse4 Dense4 Drift4,
