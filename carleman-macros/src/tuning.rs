@@ -206,8 +206,8 @@ pub const DRIFT_DEVIATIONS: f64 = 3.0;
 /// that of degree 2. Larger keeps the cheap transition for wider beliefs. Judgement.
 pub const TRUNCATION_TOLERANCE: f64 = 0.05;
 
-/// The sum of a rotation's three variances, in rad², up to which it may be truncated. Derived: its terms
-/// of degree 3 then change a variance by about that tolerance.
+/// The sum of a rotation's three variances, in rad², up to which it may be truncated. Judgement: its terms
+/// of degree 3 should then change a variance by about that tolerance.
 pub const NARROW_ROTATION_VARIANCE: f64 = TRUNCATION_TOLERANCE;
 
 /// The squared width up to which any other function may be. Derived: the runtime begins to blend in
@@ -267,7 +267,7 @@ pub const MAX_DENSE_STATES: usize = 3;
 pub const MAX_SMALL_STATES: usize = 6;
 
 /// The most states and products for which F P Fᵀ is written out for each column of the covariance.
-/// Beyond, a loop over the columns takes a fraction of the flash, and a third more instructions.
+/// Beyond, a loop over the columns takes a fraction of the flash, and up to twice the instructions.
 /// Tuned: on the firmware.
 pub const MAX_UNROLLED_STATES: usize = 16;
 pub const MAX_UNROLLED_PRODUCTS: usize = 1300;
