@@ -50,6 +50,7 @@ impl Emitter<'_> {
             [0, 1, 2].map(|less| plan.closures.len().saturating_sub(less).max(1));
         let equation = &self.model.equation;
         let measuring = equation.sensors.iter().filter(|sensor| !sensor.is_transition);
+        let sensor_count = len(measuring.clone().count());
         let largest = len(measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0));
         let names = sensors.iter().map(|sensor| sensor.name.to_string());
         let arms = equation.sensors.iter().enumerate().map(|(index, sensor)| {
@@ -94,6 +95,7 @@ impl Emitter<'_> {
             type Lower = __c::Degree<#lower>;
             type Lowest = __c::Degree<#lowest>;
             type LargestSensor = #largest;
+            type SensorCount = #sensor_count;
             const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
 
             #[inline]
@@ -185,6 +187,8 @@ impl Emitter<'_> {
         let reads = own.outputs.iter().map(|output| bits(&self.model.graph.states_in(*output)));
         let noisy: BTreeSet<_> =
             own.noise.iter().flat_map(|noise| self.model.graph.states_in(*noise)).collect();
+        let earlier = &self.model.equation.sensors[..index];
+        let slot = earlier.iter().filter(|sensor| !sensor.is_transition).count();
         let family = match &sensor.family {
             Family::Normal => quote!(Normal),
             Family::Student(freedom) => quote!(student((#freedom) as f64)),
@@ -195,6 +199,7 @@ impl Emitter<'_> {
             quote!(__c::Sensing<#id, #size>),
             quote! {
                 const ANGLES: [bool; #size] = [#(#angles),*];
+                const SLOT: usize = #slot;
                 const LINEAR: bool = #linear;
                 const READS: &'static [u64] = &[#(#reads),*];
                 const NOISE_STATES: &'static [usize] = &[#(#noisy),*];

@@ -9,7 +9,7 @@ mod ring;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, FilterRecipient, Kind, Recipient};
 pub(crate) use health::Health;
-pub use health::{Consistency, Statistics};
+pub use health::{Consistency, SensorStatistics, Statistics};
 pub use history::{History, HistoryOf};
 
 use nalgebra::{SMatrix, SVector};
@@ -27,7 +27,6 @@ use crate::model::{
 };
 use crate::propagate::Propagator;
 use crate::update::Innovation;
-use crate::warnings::{Fallback, Warnings};
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
@@ -73,7 +72,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
     pub(crate) gaussian: GaussianOf<M, F, N>,
     pub(crate) ensemble: F::Ensemble,
-    pub(crate) health: Health<M::Scalar>,
+    pub(crate) health: Health<M::Scalar, M::SensorCount>,
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -283,28 +282,6 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         self.gaussian.log_likelihood()
     }
 
-    /// The gravest of [`Self::warnings`].
-    pub fn fallback(&self) -> Option<Fallback> {
-        self.health.warnings.greatest()
-    }
-
-    /// What the last prediction or transition did in place of the method, and why its result is in
-    /// doubt. A correction reports its own in [`Innovation::warnings`].
-    pub fn warnings(&self) -> Warnings {
-        self.health.warnings
-    }
-
-    /// Running counts of steps, fallbacks and samples.
-    pub fn statistics(&self) -> Statistics {
-        self.health.statistics
-    }
-
-    /// Whether recent innovations are as large as their covariance says.
-    #[doc(alias("NIS", "chi-squared test"))]
-    pub fn consistency(&self) -> Consistency<M::Scalar> {
-        self.health.consistency()
-    }
-
     /// The model.
     pub fn model(&self) -> &M {
         &self.model
@@ -355,7 +332,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
         let innovation =
             method.__update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), &sample.sample())?;
-        health.record_sample(&innovation);
+        health.record_sample(M::SLOT, gaussian.time, &innovation);
         Ok(innovation)
     }
 

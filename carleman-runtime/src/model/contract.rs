@@ -79,6 +79,8 @@ pub trait DegreeVisitor<M> {
 ///
 /// A transition is one too: it senses the next state, and its noise is added to that.
 pub trait Sensing<const ID: usize, const Y: usize> {
+    /// How many sensors come before it, without the transitions. It indexes a filter's health.
+    const SLOT: usize;
     /// Which outputs are angles.
     const ANGLES: [bool; Y];
     /// Which are rotations. One in space is given as its error about [`Self::Nominal`].

@@ -8,6 +8,10 @@ pub(crate) const NIS_MEMORY: f64 = 1.0 - 1.0 / 128.0;
 /// alarms. Judgement.
 pub(crate) const CONSISTENT_SCORE: f64 = 4.0;
 
+/// The rejections in a row at which a sensor counts as locked out. Smaller takes a burst of outliers
+/// for that. Judgement: even if a quarter of all samples were outliers, one run in a million is so long.
+pub(crate) const LOCKOUT_REJECTIONS: u32 = 10;
+
 /// A smoothed variance that may be off by this part of itself is reported. Derived: it is the 1% that
 /// [`Fallback::Imprecise`](crate::Fallback::Imprecise) states.
 pub(crate) const SMOOTHER_ACCURACY: f64 = 0.01;
