@@ -119,7 +119,7 @@ pub enum Setting {
     Gate,
     /// The bounds on the states.
     Bounds,
-    /// Where the rotations are in a prior or in a sample.
+    /// Where the rotations are in a prior, in a sample or in an edit.
     Rotations,
     /// The weights of [`Components`](crate::Components).
     Weights,
@@ -127,6 +127,8 @@ pub enum Setting {
     Correlation,
     /// A noise for a sample of a `#[sensor(poisson)]`.
     PoissonNoise,
+    /// The consider states of a sample or of a smoother.
+    Considered,
 }
 
 impl fmt::Display for Error {
@@ -246,9 +248,12 @@ impl Setting {
             Self::Tolerance => "tolerances must be finite, not negative, and not both zero",
             Self::Steps => "the number of steps must be at least 1",
             Self::StepRange => "the step range needs 0 <= smallest <= largest, and largest > 0",
-            Self::Gate => "the gate must be a positive number",
+            Self::Gate => "each gate must be a positive number",
             Self::Bounds => {
                 "each lower bound must be a number no greater than its upper bound, and a rotation takes none"
+            }
+            Self::Considered => {
+                "`considering` needs one entry for each state, and a `Smoother` takes no consider states"
             }
             Self::Weights => "weights must be finite, not negative, and not all zero",
             Self::Correlation => {
@@ -258,8 +263,8 @@ impl Setting {
                 "a Poisson count has no noise of its own; for a larger variance use `#[sensor(negative_binomial)]`"
             }
             Self::Rotations => {
-                "a prior or a sample must have its rotations where the state or the sensor has them, \
-                 and give each of them whole"
+                "a prior, a sample or an edit must have its rotations where the state or the sensor has \
+                 them, and give each of them whole; a rotation in space has no origin to shift"
             }
         }
     }

@@ -98,7 +98,9 @@ pub use rand_core;
 pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
 pub use error::{Error, Input, Setting};
 pub use estimator::{Budgeted, Mixture, Particles};
-pub use filter::{Consistency, Filter, History, HistoryOf, Method, SensorStatistics, Statistics};
+pub use filter::{
+    Consistency, Filter, History, HistoryOf, Method, SensorStatistics, Statistics,
+};
 pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};
 pub use model::check::check_model;

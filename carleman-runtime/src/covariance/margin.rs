@@ -263,6 +263,12 @@ impl<T: Float> MarginChange<T> {
             T::fused(T::constant(2.0) + cancellation, T::epsilon(), self.relative_error);
     }
 
+    /// Adds a semidefinite term, before which no variance was less than the part `least` of what it is now.
+    #[inline(always)]
+    pub(super) fn add_growth(&mut self, least: T) {
+        self.kept = self.kept * larger(T::zero(), least);
+    }
+
     /// Adds the reset of a rotation by `block`, given its variances. It comes after all updates.
     #[inline(always)]
     pub(super) fn add_reset<const N: usize>(

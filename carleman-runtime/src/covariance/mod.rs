@@ -19,7 +19,7 @@ pub(crate) use sparse::Pattern;
 pub use sparse::SparseRow;
 
 use crate::error::Error;
-use crate::linalg::{Len, Square, Vector, unrolled};
+use crate::linalg::{Len, Square, StateSet, Vector, unrolled};
 use crate::scalar::{Real, rounding};
 use crate::tuning;
 use crate::warnings::Warnings;
@@ -50,8 +50,14 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// P.
     fn matrix(&self) -> Square<S, Len<N>>;
 
-    /// One variance of a P that is stored in these slots.
-    fn variance_in(slots: &[S], state: usize) -> S;
+    /// One entry of a P that is stored in these slots.
+    fn entry_in(slots: &[S], i: usize, j: usize) -> S;
+
+    /// One of its variances.
+    #[inline(always)]
+    fn variance_in(slots: &[S], state: usize) -> S {
+        Self::entry_in(slots, state, state)
+    }
 
     /// All of them.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -95,6 +101,13 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// Adds to one variance.
     fn inflate(&mut self, state: usize, amount: S);
 
+    /// Undoes the updates since it was `prior`, on the covariances among `states` alone. A form that has
+    /// no such entries to put back adds s k kᵀ for each of the `gains`, with k zero elsewhere.
+    fn restore(&mut self, states: StateSet, prior: &[S], gains: impl Gains<S, N>);
+
+    /// Makes `states` independent of the others, with the covariances among them that `block` gives.
+    fn replace(&mut self, states: StateSet, block: impl Fn(usize, usize) -> S);
+
     /// What has become of the margin of definiteness since it was loaded.
     fn margin_change(&self) -> MarginChange<S::Float>;
 
@@ -104,6 +117,12 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     /// # Errors
     /// [`Error::LostDefiniteness`] if that is not enough.
     fn repair(&mut self, allowance: impl Fn(usize) -> S::Float) -> Result<Warnings, Error>;
+}
+
+/// The scalar updates that a sample has made.
+pub trait Gains<S: Real, const N: usize> {
+    /// Calls `visit` with the gain k and the innovation's variance s of each.
+    fn for_each(self, visit: impl FnMut(&Vector<S, Len<N>>, S));
 }
 
 /// One component of a sample, whose noise is independent of the others'.

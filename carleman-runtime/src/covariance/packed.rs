@@ -12,14 +12,15 @@ use num_traits::{Float as _, One, Zero};
 
 use super::margin::MarginChange;
 use super::sparse::{Pattern, SparseRow};
-use super::{Covariance, ScalarSample, ScalarUpdate};
+use super::{Covariance, Gains, ScalarSample, ScalarUpdate};
 use crate::error::Error;
 use crate::linalg::congruence::transform_rows;
 use crate::linalg::symmetric::{self, along_column};
 use crate::linalg::{
-    Len, Size, Square, Vector, definite, is_large, is_unrolled, pack, packed, rolled, unrolled,
+    Len, Size, Square, StateSet, Vector, definite, is_large, is_unrolled, pack, packed, rolled,
+    unrolled,
 };
-use crate::scalar::{Real, rounding};
+use crate::scalar::{Real, rounding, smaller};
 use crate::tuning;
 use crate::warnings::Warnings;
 
@@ -69,8 +70,8 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
     }
 
     #[inline(always)]
-    fn variance_in(slots: &[S], state: usize) -> S {
-        symmetric::entry(slots, state, state)
+    fn entry_in(slots: &[S], i: usize, j: usize) -> S {
+        symmetric::entry(slots, i, j)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -144,6 +145,27 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
     }
 
     #[inline(always)]
+    fn restore(&mut self, states: StateSet, prior: &[S], _: impl Gains<S, N>) {
+        if const { is_large(N) } {
+            return self.copy_block(states, prior);
+        }
+        // A copy, so that the usual update keeps the original in registers.
+        let mut copy = *self;
+        copy.copy_block(states, prior);
+        *self = copy;
+    }
+
+    fn replace(&mut self, states: StateSet, block: impl Fn(usize, usize) -> S) {
+        for i in states.iter() {
+            for j in rolled::<N>() {
+                let entry = if states.contains(j) { block(i, j) } else { S::zeroed() };
+                self.lower.set(packed(i, j), entry);
+            }
+        }
+        self.change = MarginChange::unknown();
+    }
+
+    #[inline(always)]
     fn margin_change(&self) -> MarginChange<S::Float> {
         self.change.finished()
     }
@@ -160,6 +182,19 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
     #[inline(always)]
     fn at(&self, i: usize, j: usize) -> S {
         self.lower.at(packed(i, j))
+    }
+
+    /// Takes the covariances among `states` from a `prior` in which they are no smaller.
+    #[inline(never)]
+    fn copy_block(&mut self, states: StateSet, prior: &[S]) {
+        let mut least = S::Float::one();
+        for i in states.iter() {
+            least = smaller(least, self.at(i, i).value() / symmetric::entry(prior, i, i).value());
+            for j in states.iter().take_while(|j| *j <= i) {
+                self.lower.set(packed(i, j), symmetric::entry(prior, i, j));
+            }
+        }
+        self.change.add_growth(least);
     }
 
     /// One copy for all sensors.

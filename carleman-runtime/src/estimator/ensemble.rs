@@ -145,8 +145,13 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         let covariance = self.masked(|a, b| covariance.at(a, b));
         let nis = Ldl::new(&covariance).square(residual);
         let mut innovation = Innovation::new(self, residual, covariance, nis, log_likelihood);
-        innovation.rejected =
-            innovation.rejected && self.gate.is_some_and(|gate| misfit().min(nis) > gate);
+        if innovation.rejected {
+            let misfit = misfit();
+            innovation.rejected_components =
+                self.beyond_gates(|a| misfit.min(innovation.square_of(a)));
+            innovation.rejected = self.gate.is_some_and(|gate| misfit.min(nis) > gate)
+                || innovation.rejected_components.contains(&true);
+        }
         innovation
     }
 }

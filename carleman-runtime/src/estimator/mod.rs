@@ -5,6 +5,7 @@
 
 mod bounds;
 mod budgeted;
+mod edit;
 mod ensemble;
 mod gaussian;
 mod mixture;
@@ -23,6 +24,7 @@ use crate::update::Innovation;
 pub(crate) use bounds::Bounds;
 use budgeted::Budgetable;
 pub use budgeted::Budgeted;
+pub(crate) use edit::BeliefEdit;
 pub(crate) use gaussian::GaussianState;
 #[cfg(feature = "fit")]
 pub(crate) use gaussian::Untruncated;
@@ -84,6 +86,9 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
     where
         M: Sensing<ID, N>;
 
+    /// Makes an edit on the members. The caller makes it on the Gaussian.
+    fn __edit(&self, _ensemble: &mut Self::Ensemble, _edit: &BeliefEdit<'_, M::Scalar, N>) {}
+
     /// The operations of the last call, if it counts them.
     fn __spent(_ensemble: &Self::Ensemble) -> Option<u64> {
         None
@@ -121,6 +126,13 @@ pub trait Estimator<M: Model<N>, const N: usize>: Copy + Debug {
 pub struct EstimatorState<'a, M: Model<N>, E: Estimator<M, N>, const N: usize> {
     pub(crate) gaussian: &'a mut GaussianOf<M, E, N>,
     pub(crate) ensemble: &'a mut E::Ensemble,
+}
+
+impl<M: Model<N>, E: Estimator<M, N>, const N: usize> EstimatorState<'_, M, E, N> {
+    #[inline(always)]
+    pub(crate) fn reborrow(&mut self) -> EstimatorState<'_, M, E, N> {
+        EstimatorState { gaussian: self.gaussian, ensemble: self.ensemble }
+    }
 }
 
 /// The Gaussian of a model and an estimator.

@@ -5,7 +5,7 @@ use core::fmt;
 use super::{Filter, Method};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
-use crate::linalg::{Size, Square, Vector};
+use crate::linalg::{Size, Square, StateSet, Vector};
 use crate::manifold::Layout;
 use crate::model::{Model, Sensing, SensorVisitor, scalar_of};
 use crate::scalar::Float;
@@ -40,9 +40,13 @@ struct Reading<T: Float, W: Size> {
     present: Vector<bool, W>,
     noise: Square<T, W>,
     gate: T,
+    component_gates: Vector<T, W>,
+    considered: StateSet,
+    listed_states: u8,
     is_interval: bool,
     has_noise: bool,
     has_gate: bool,
+    has_component_gates: bool,
     /// Whether its rotations are where its sensor's are.
     suits: bool,
 }
@@ -145,7 +149,8 @@ impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
 impl<M: Model<N>, const N: usize> Call<M, N> {
     #[cfg(feature = "fit")]
     pub(crate) fn ungated(&self) -> Self {
-        let reading = self.reading.map(|reading| Reading { has_gate: false, ..reading });
+        let reading =
+            self.reading.map(|own| Reading { has_gate: false, has_component_gates: false, ..own });
         Self { reading, ..*self }
     }
 
@@ -163,6 +168,13 @@ impl<T: Float, W: Size> Reading<T, W> {
             present: Vector::padded(&sample.present, false),
             noise: Square::from_fn(|a, b| noise.at_or_zero(a, b)),
             gate: sample.gate.unwrap_or(T::zero()),
+            component_gates: Vector::padded(
+                &sample.component_gates.unwrap_or(sample.values),
+                T::zero(),
+            ),
+            considered: sample.considered,
+            listed_states: sample.listed_states,
+            has_component_gates: sample.component_gates.is_some(),
             is_interval: sample.upper.is_some(),
             has_noise: sample.noise.is_some(),
             has_gate: sample.gate.is_some(),
@@ -180,6 +192,11 @@ impl<T: Float, W: Size> Reading<T, W> {
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
             noise: self.has_noise.then(|| Square::from_fn(|a, b| scalar_of(self.noise.at(a, b)))),
             gate: self.has_gate.then(|| scalar_of(self.gate)),
+            component_gates: self
+                .has_component_gates
+                .then(|| Vector::from_fn(|a| scalar_of(self.component_gates.at(a)))),
+            considered: self.considered,
+            listed_states: self.listed_states,
             layout: Layout::PLAIN,
         })
     }

@@ -197,7 +197,7 @@ impl<T: Float, Z: Size> Health<T, Z> {
         count_rare(&mut self.fallbacks, !innovation.warnings.is_empty());
         count_rare(&mut self.bounded, innovation.bounded);
         let components = innovation.accepted();
-        if innovation.rejected {
+        if innovation.rejected || innovation.rejected_components.contains(&true) {
             self.counts.record_rejection(slot);
         } else if let Some(own) = self.counts.0.get_mut(slot) {
             count(&mut own.samples, true);

@@ -1,6 +1,7 @@
 //! The filter: a model, a method, and what is believed so far.
 
 mod budget;
+mod correct;
 mod event;
 mod health;
 mod history;
@@ -19,14 +20,10 @@ use crate::error::{Error, Input, Setting};
 use crate::estimator::{
     Bounds, Estimator, EstimatorState, GaussianOf, GaussianState, Mixture, Particles,
 };
-use crate::likelihood::{Measurement, Sample};
+use crate::linalg::StateSet;
 use crate::manifold::{IntoVector, Parts};
-use crate::model::{
-    Argument, Closure, HasSensor, HasTransition, Model, Observe, Sensing, Sensor, System,
-    Transition,
-};
+use crate::model::{Argument, Closure, HasTransition, Model, Sensing, System, Transition};
 use crate::propagate::Propagator;
-use crate::update::Innovation;
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
@@ -70,6 +67,7 @@ pub struct Filter<M: Model<N>, F: Method<M, N>, const N: usize> {
     pub(crate) model: M,
     pub(crate) method: F,
     pub(crate) bounds: Option<Bounds<M::Scalar, N>>,
+    pub(crate) considered: StateSet,
     pub(crate) gaussian: GaussianOf<M, F, N>,
     pub(crate) ensemble: F::Ensemble,
     pub(crate) health: Health<M::Scalar, M::SensorCount>,
@@ -88,6 +86,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             model,
             method,
             bounds: None,
+            considered: StateSet::EMPTY,
             gaussian,
             ensemble: F::NO_MEMBERS,
             health: Health::new(),
@@ -121,48 +120,6 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             )?);
         }
         Ok(())
-    }
-
-    /// Corrects the estimate with a sample of the model's `observe`, taken at the present time.
-    ///
-    /// The sample is an array, a vector, an array of `Option`s, or a [`Sample`] with its own
-    /// noise or a gate.
-    ///
-    /// # Errors
-    /// - [`Error::NotFinite`], [`Error::Asymmetric`], [`Error::Indefinite`] or [`Error::Setting`]
-    ///   for a bad sample or noise, and [`Error::Parameter`] for a bad model.
-    /// - [`Error::SingularInnovation`] if an exact sensor measures what is already certain.
-    /// - [`Error::Domain`] if the sensor is not defined at the mean, and [`Error::Diverged`] or
-    ///   [`Error::LostDefiniteness`] if the result is not a valid estimate.
-    /// - [`Error::NotACount`], [`Error::EmptyInterval`] or [`Error::Impossible`] for a count or an
-    ///   interval.
-    #[inline(always)]
-    #[doc(alias("update", "measurement update"))]
-    pub fn correct<const Y: usize>(
-        &mut self,
-        sample: impl Measurement<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Observe<Y>,
-    {
-        self.correct_with(Sensor::<M, 0, Y>::__NEW, sample)
-    }
-
-    /// Corrects the estimate with a sample of a function marked `#[sensor]`. If that takes an
-    /// argument, name it as `M::RANGE.with(landmark)`.
-    ///
-    /// # Errors
-    /// Those of [`Self::correct`].
-    #[inline(always)]
-    pub fn correct_with<const ID: usize, const Y: usize>(
-        &mut self,
-        sensor: Sensor<M, ID, Y, impl Argument<M, ID>>,
-        sample: impl Measurement<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: HasSensor<ID, Y>,
-    {
-        self.update::<ID, Y, _>(sensor.argument(), &sample)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
@@ -215,7 +172,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         Ok(gaussian.estimate().with_warnings(work.warnings))
     }
 
-    /// Starts again from `prior` at `time`, with the same model, method and bounds.
+    /// Starts again from `prior` at `time`, with the same model, method, bounds and consider states.
     ///
     /// # Errors
     /// [`Error::NotFinite`] for a bad time, and [`Error::Setting`] for a prior whose rotations are
@@ -236,9 +193,9 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         Ok(())
     }
 
-    /// Holds the mean between two bounds after each correction, which [`Innovation::bounded`]
-    /// reports. Only that state is clipped: the others and the covariance stay as they are. Give an
-    /// infinity where a state has no bound.
+    /// Holds the mean between two bounds after each correction, which
+    /// [`Innovation::bounded`](crate::Innovation::bounded) reports. Only that state is clipped: the others
+    /// and the covariance stay as they are. Give an infinity where a state has no bound.
     ///
     /// # Errors
     /// [`Error::Setting`] if a bound is NaN or is on a rotation, or a state is left no finite value.
@@ -277,7 +234,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
         self.gaussian.estimate()
     }
 
-    /// The sum of [`Innovation::log_likelihood`] over all accepted samples.
+    /// The sum of [`Innovation::log_likelihood`](crate::Innovation::log_likelihood) over all accepted samples.
     pub fn log_likelihood(&self) -> M::Scalar {
         self.gaussian.log_likelihood()
     }
@@ -296,57 +253,6 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     #[inline(always)]
     fn state(&mut self) -> EstimatorState<'_, M, F, N> {
         EstimatorState { gaussian: &mut self.gaussian, ensemble: &mut self.ensemble }
-    }
-
-    /// Always inlined, so that the optimizer sees which kinds of sample a program gives, and links no
-    /// quadrature for an interval that never comes.
-    #[inline(always)]
-    fn update<const ID: usize, const Y: usize, V: Measurement<M::Scalar, Y>>(
-        &mut self,
-        argument: M::Argument,
-        sample: &V,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        if const { M::FAMILY.is_normal() && !V::__MAY_BE_INTERVAL } {
-            self.update_as::<ID, Y, true>(argument, sample)
-        } else if const { !M::FAMILY.is_normal() } || sample.sample().is_interval() {
-            self.update_as::<ID, Y, false>(argument, sample)
-        } else {
-            self.update_as::<ID, Y, true>(argument, sample)
-        }
-    }
-
-    #[inline]
-    fn update_as<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
-        &mut self,
-        argument: M::Argument,
-        sample: &impl Measurement<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        let Self { model, method, bounds, gaussian, ensemble, health } = self;
-        let (state, system) =
-            (EstimatorState { gaussian, ensemble }, &System::given(model, argument));
-        let innovation =
-            method.__update::<ID, Y, GAUSSIAN>(state, system, bounds.as_ref(), &sample.sample())?;
-        health.record_sample(M::SLOT, gaussian.time, &innovation);
-        Ok(innovation)
-    }
-
-    /// One copy for a history and its replay.
-    #[inline(never)]
-    fn update_shared<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
-        &mut self,
-        argument: M::Argument,
-        sample: &Sample<M::Scalar, Y>,
-    ) -> Result<Innovation<M::Scalar, Y>, Error>
-    where
-        M: Sensing<ID, Y>,
-    {
-        self.update_as::<ID, Y, GAUSSIAN>(argument, sample)
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::estimator::{Bounds, GaussianState, Untruncated};
 use crate::filter::Recipient;
 use crate::likelihood::Sample;
+use crate::linalg::StateSet;
 use crate::model::{Model, Sensing, System};
 use crate::propagate::{Propagator, Work};
 use crate::scalar::Real;
@@ -63,10 +64,7 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
         // A sample that is left out is still tested against its gate, on a copy.
         let mut copy = is_left_out.then_some(*gaussian);
         let gaussian = copy.as_mut().unwrap_or(gaussian);
-        // The gate is checked, and never closes.
-        let open = sample.gate.map(|gate| if gate > 0.0 { f64::INFINITY } else { gate });
-        let mut ungated = *sample;
-        ungated.gate = open;
+        let ungated = sample.with_open_gates().also_considering::<N>(StateSet::EMPTY)?;
         let is_plain = M::FAMILY.is_normal() && !sample.is_interval();
         let innovation = if const { M::FAMILY.is_normal() } && is_plain {
             gaussian.update::<ID, Y, true>(method, &system, bounds, &ungated, &mut [])?
@@ -74,7 +72,8 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
             gaussian.update::<ID, Y, false>(method, &system, bounds, &ungated, &mut [])?
         };
         if let Some(diagnostics) = diagnostics {
-            let is_rejected = sample.gate.is_some_and(|gate| innovation.nis > gate);
+            let is_rejected = sample.gate.is_some_and(|gate| innovation.nis > gate)
+                || sample.beyond_gates(|a| innovation.square_of(a)).contains(&true);
             diagnostics.gated_out.extend(is_rejected.then_some(entry));
             if !is_left_out {
                 let is_coarse = M::FAMILY.is_count() || sample.is_interval();

@@ -3,7 +3,7 @@
 use nalgebra::{Rotation2, SVector, UnitComplex, UnitQuaternion};
 
 use crate::error::{Error, Input, Setting};
-use crate::linalg::{Len, Square, Vector};
+use crate::linalg::{Len, Square, StateSet, Vector};
 use crate::manifold;
 use crate::manifold::{IntoMatrix, IntoVector, Layout, Parts, wrap};
 use crate::model::Sensing;
@@ -31,6 +31,10 @@ pub struct Sample<T: Float, const Y: usize> {
     pub(crate) present: [bool; Y],
     pub(crate) noise: Option<Square<T, Len<Y>>>,
     pub(crate) gate: Option<T>,
+    pub(crate) component_gates: Option<Vector<T, Len<Y>>>,
+    pub(crate) considered: StateSet,
+    /// The length of the list that gave those, or zero.
+    pub(crate) listed_states: u8,
     /// Which values were given as rotations.
     pub(crate) layout: Layout,
 }
@@ -97,15 +101,87 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         self
     }
 
+    /// Leaves out each component whose squared residual is more than its threshold times its variance,
+    /// and takes the others. A fix with a bad height then still corrects the position.
+    ///
+    /// One component in a thousand exceeds 10.8 under an honest filter. Give an infinity where there is no
+    /// gate. A rotation goes whole, and so does any sample in a fit. [`Self::gate`] then judges what is left.
+    ///
+    /// [`Innovation::rejected_components`](crate::Innovation::rejected_components) has the verdicts.
+    #[doc(alias("axis", "test_ratio"))]
+    #[must_use]
+    #[inline(always)]
+    pub fn gate_each(mut self, thresholds: [T; Y]) -> Self {
+        self.component_gates = Some(Vector(thresholds));
+        self
+    }
+
+    /// Does not let this sample change these states, as
+    /// [`Filter::set_considered`](crate::Filter::set_considered) does for all samples. A magnetometer
+    /// can so be kept from tilting the attitude.
+    #[doc(alias("Schmidt", "consider"))]
+    #[must_use]
+    #[inline(always)]
+    pub fn considering<const N: usize>(mut self, states: [bool; N]) -> Self {
+        (self.considered, self.listed_states) = (StateSet::new(states), N as u8);
+        self
+    }
+
     #[inline(always)]
     fn bare(values: [T; Y], present: [bool; Y]) -> Self {
         let (values, layout) = (Vector(values), Layout::PLAIN);
-        Self { values, upper: None, present, noise: None, gate: None, layout }
+        Self {
+            values,
+            upper: None,
+            present,
+            noise: None,
+            gate: None,
+            component_gates: None,
+            considered: StateSet::EMPTY,
+            listed_states: 0,
+            layout,
+        }
     }
 
     #[inline(always)]
     pub(crate) fn ungated(&self) -> Self {
-        Self { gate: None, ..*self }
+        Self { gate: None, component_gates: None, ..*self }
+    }
+
+    /// With a filter's consider states beside its own, for a model of `N` states.
+    #[inline(always)]
+    pub(crate) fn also_considering<const N: usize>(self, states: StateSet) -> Result<Self, Error> {
+        if self.listed_states == 0 || usize::from(self.listed_states) == N {
+            Ok(Self { considered: self.considered.union(states), ..self })
+        } else {
+            Err(Error::Setting(Setting::Considered))
+        }
+    }
+
+    /// Which components their own gates reject, given the square of each standardized residual.
+    #[inline(always)]
+    pub(crate) fn beyond_gates(&self, square: impl Fn(usize) -> T) -> [bool; Y] {
+        self.component_gates.map_or([false; Y], |gates| {
+            core::array::from_fn(|a| self.has(a) && square(a) > gates.at(a))
+        })
+    }
+
+    /// The components that have passed their gates, if some have and others not. `rejected` grows to
+    /// whole rotations.
+    #[inline(always)]
+    pub(crate) fn without(&self, rejected: &mut [bool; Y], layout: Layout) -> Option<Self> {
+        self.component_gates?;
+        for first in layout.rotations() {
+            let rotation = rejected.get_mut(first..first + 3).unwrap_or_default();
+            let is_rejected = rotation.contains(&true);
+            rotation.fill(is_rejected);
+        }
+        let present = core::array::from_fn(|a| self.has(a) && rejected.get(a) == Some(&false));
+        (rejected.contains(&true) && present.contains(&true)).then_some(Self {
+            present,
+            component_gates: None,
+            ..*self
+        })
     }
 
     #[inline(always)]
@@ -178,7 +254,9 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
             || (M::LAYOUT.spatial != 0 && M::LAYOUT.rotations().any(is_partial))
         {
             Err(Error::Setting(Setting::Rotations))
-        } else if self.gate.is_none_or(|gate| gate > T::zero()) {
+        } else if self.gate.is_none_or(|gate| gate > T::zero())
+            && self.component_gates.is_none_or(|gates| gates.iter().all(|gate| *gate > T::zero()))
+        {
             Ok(())
         } else {
             Err(Error::Setting(Setting::Gate))
@@ -188,6 +266,13 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
 
 #[cfg(feature = "fit")]
 impl<T: Float, const Y: usize> Sample<T, Y> {
+    /// With gates that never close, unless they are invalid.
+    pub(crate) fn with_open_gates(&self) -> Self {
+        let open = |gate: T| if gate > T::zero() { T::infinity() } else { gate };
+        let component_gates = self.component_gates.map(|gates| Vector(gates.0.map(open)));
+        Self { gate: self.gate.map(open), component_gates, ..*self }
+    }
+
     pub(crate) fn own_noise(&self) -> Option<Square<T, Len<Y>>> {
         self.noise
     }

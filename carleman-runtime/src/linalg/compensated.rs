@@ -1,7 +1,9 @@
 //! Compensated summation (Kahan, 1965) for each entry of a vector.
 
+use num_traits::Float as _;
+
 use super::array::{Size, Vector};
-use crate::scalar::Number;
+use crate::scalar::{Number, Real};
 
 /// Values together with what rounding has taken from them.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +48,25 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
         if let (Some(value), Some(carry)) = (self.values.get_mut(i), self.carry.get_mut(i)) {
             *value = value.accumulate(increment, carry);
         }
+    }
+
+    /// The same for an increment that may be the larger of the two, whose own digits Kahan's sum would lose.
+    pub(crate) fn add_exactly(&mut self, i: usize, increment: S)
+    where
+        S: Real,
+    {
+        let (own, owed) = (self.values.at(i), self.owed(i));
+        let is_larger = increment.value().abs() > own.value().abs();
+        let [large, small] = if is_larger { [increment, own] } else { [own, increment] };
+        self.set(i, large);
+        self.add_at(i, small);
+        self.add_at(i, owed);
+    }
+
+    /// What rounding has taken from one value.
+    #[inline(always)]
+    pub(crate) fn owed(&self, i: usize) -> S {
+        S::owed(self.carry.get(i).copied().unwrap_or_default())
     }
 
     #[inline(always)]

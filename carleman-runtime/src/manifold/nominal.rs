@@ -4,7 +4,7 @@ use num_traits::{Float as _, One, Zero};
 
 use super::angle::wrap;
 use super::layout::Layout;
-use super::quaternion::{Quaternion, triple};
+use super::quaternion::{Quaternion, Triple, triple};
 use crate::linalg::{Compensated, Size, Vector};
 use crate::scalar::{Number, Real, Unary};
 
@@ -30,6 +30,13 @@ impl<S: Real, R: Size> Nominal<S, R> {
         let mut nominal = Self(Compensated::new(Vector::padded(values, S::zeroed())));
         (0..R::LEN / 4).for_each(|number| nominal.normalise(number));
         nominal
+    }
+
+    /// Replaces one of the rotations.
+    pub(crate) fn set(&mut self, number: usize, rotation_vector: &Triple<S>) {
+        let entries = Quaternion::from_rotation_vector(rotation_vector).entries();
+        entries.into_iter().zip(4 * number..).for_each(|(entry, k)| self.0.set(k, entry));
+        self.normalise(number);
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@ mod slot;
 pub use slot::Slot;
 
 use crate::distribution::Estimate;
-use crate::error::Error;
+use crate::error::{Error, Setting};
 use crate::estimator::EstimatorState;
 use crate::filter::{Filter, Method};
 use crate::likelihood::Measurement;
@@ -168,6 +168,10 @@ where
     where
         M: HasSensor<ID, Y>,
     {
+        // The backward pass assumes that the filter's gain was the optimal one.
+        if !self.filter.considered.union(sample.sample().considered).is_empty() {
+            return Err(Error::Setting(Setting::Considered));
+        }
         let innovation = self.filter.correct_with(sensor, sample)?;
         if innovation.warnings.contains(Fallback::Imprecise) {
             self.imprecise_for = self.storage.as_ref().len() + 1;

@@ -66,7 +66,12 @@ where
                 }
             }
         };
-        Ok(self.with_auxiliary(update, residual, covariance))
+        let mut solution = self.with_auxiliary(update, residual, covariance);
+        if !self.sample.considered.is_empty() {
+            self.consider(&mut solution.update, covariance);
+            solution.auxiliary = None;
+        }
+        Ok(solution)
     }
 
     /// The usual case of [`Self::solve`], for inlining: a Gaussian likelihood, and a sensor that is
@@ -84,11 +89,18 @@ where
         }
         let model = self.linearize();
         if const { !Self::IS_NONLINEAR } {
-            return Ok(Some(self.update_linear(&self.residual(&model)?, covariance)?));
+            let residual = self.residual(&model)?;
+            let mut update = self.update_linear(&residual, covariance)?;
+            self.consider_after_kalman(&residual, &mut update, covariance);
+            return Ok(Some(update));
         }
         let Ok(residual) = self.residual(&model) else { return Ok(None) };
-        let Ok(update) = self.update_linear(&residual, covariance) else { return Ok(None) };
-        Ok((!iterated::needs_iteration(&model, &residual, &update)).then_some(update))
+        let Ok(mut update) = self.update_linear(&residual, covariance) else { return Ok(None) };
+        if iterated::needs_iteration(&model, &residual, &update) {
+            return Ok(None);
+        }
+        self.consider_after_kalman(&residual, &mut update, covariance);
+        Ok(Some(update))
     }
 
     /// The propagator's own update for one linear model.

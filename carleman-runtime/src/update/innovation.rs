@@ -29,6 +29,9 @@ pub struct Innovation<T, const Y: usize> {
     pub present: [bool; Y],
     /// Whether the sample's gate turned it away, so that the estimate did not change.
     pub rejected: bool,
+    /// Which components [their own gates](Sample::gate_each) turned away. If others are left, `nis` and
+    /// `log_likelihood` are theirs alone.
+    pub rejected_components: [bool; Y],
     /// Whether the mean was moved back onto a declared bound.
     pub bounded: bool,
     /// The gravest of [`Self::warnings`].
@@ -64,13 +67,17 @@ impl<T: Float, const Y: usize> Innovation<T, Y> {
         nis: T,
         log_likelihood: T,
     ) -> Self {
+        let rejected_components =
+            sample.beyond_gates(|a| residual.at(a).powi(2) / covariance.at(a, a));
         Self {
             residual: residual.to_nalgebra(),
             covariance: covariance.to_nalgebra(),
             nis,
             log_likelihood,
             present: sample.present,
-            rejected: sample.gate.is_some_and(|gate| nis > gate),
+            rejected: sample.gate.is_some_and(|gate| nis > gate)
+                || rejected_components.contains(&true),
+            rejected_components,
             bounded: false,
             fallback: None,
             warnings: Warnings::NONE,
@@ -86,7 +93,23 @@ impl<T: Float, const Y: usize> Innovation<T, Y> {
     /// How many of them the estimate takes.
     #[inline(always)]
     pub(crate) fn accepted(&self) -> u32 {
-        if self.rejected { 0 } else { self.components() }
+        let left_out: u32 = self.rejected_components.iter().map(|is_so| u32::from(*is_so)).sum();
+        if self.rejected { 0 } else { self.components().saturating_sub(left_out) }
+    }
+
+    /// The square of one residual, over its variance.
+    pub(crate) fn square_of(&self, a: usize) -> T {
+        let (residual, variance) = (self.residual.get(a), self.covariance.get((a, a)));
+        residual
+            .zip(variance)
+            .map_or(T::zero(), |(residual, variance)| residual.powi(2) / *variance)
+    }
+
+    /// That of the components which passed their gates, with the residuals of the `whole` sample.
+    #[inline(always)]
+    pub(crate) fn as_part_of(self, whole: &Self) -> Self {
+        let &Self { residual, covariance, present, rejected_components, .. } = whole;
+        Self { residual, covariance, present, rejected_components, ..self }
     }
 
     /// Adds warnings, and keeps `fallback` in step with them.

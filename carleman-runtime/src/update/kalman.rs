@@ -7,14 +7,16 @@
 //! needs one division and no inverse, and two precise sensors under a vague prior never meet in a
 //! matrix that rounding has made singular. Correlated noises are decorrelated first, by LDLᵀ.
 
+use core::marker::PhantomData;
+
 use num_traits::{Float as _, One, Zero};
 
 use super::innovation::Innovation;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::{RelativeGaussian, Update, Updater};
-use crate::covariance::{Covariance, Pattern, ScalarSample, SparseRow, update_rounding};
+use crate::covariance::{Covariance, Gains, Pattern, ScalarSample, SparseRow, update_rounding};
 use crate::error::Error;
-use crate::linalg::{Ldl, Len, Square, Vector, is_large, rolled, unrolled};
+use crate::linalg::{Len, Square, Vector, is_large, rolled, unrolled};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::special::{LN_TAU, ln};
@@ -151,16 +153,8 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         residual: LinearizedMeasurement<S, N, Y>,
         covariance: &mut impl Covariance<S, N>,
     ) -> Result<Sequential<S, N, Y>, Error> {
-        let (factors, mut columns) = (Ldl::new(&residual.noise), residual.jacobian.transpose());
-        (0..N).for_each(|i| columns.set_row(i, factors.decorrelate(columns.row(i))));
-        let residual = &LinearizedMeasurement {
-            values: factors.decorrelate(residual.values),
-            jacobian: columns.transpose(),
-            noise: Square::from_fn(
-                |a, b| if a == b { factors.pivots().at(a) } else { S::zeroed() },
-            ),
-        };
-        Kalman { residual, patterns: None }.process_independent(covariance)
+        Kalman { residual: &residual.decorrelated(), patterns: None }
+            .process_independent(covariance)
     }
 
     /// H P Hᵀ + R.
@@ -227,6 +221,37 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
                 }
             },
         );
+    }
+}
+
+/// The gains of an update, which are found by making it again from the prior, in the form `C`.
+pub(super) struct KalmanGains<'a, C, S: Real, const N: usize, const Y: usize> {
+    residual: &'a LinearizedMeasurement<S, N, Y>,
+    prior: &'a [S],
+    form: PhantomData<C>,
+}
+
+impl<'a, C, S: Real, const N: usize, const Y: usize> KalmanGains<'a, C, S, N, Y> {
+    #[inline(always)]
+    pub(super) fn new(residual: &'a LinearizedMeasurement<S, N, Y>, prior: &'a [S]) -> Self {
+        Self { residual, prior, form: PhantomData }
+    }
+}
+
+impl<C: Covariance<S, N>, S: Real, const N: usize, const Y: usize> Gains<S, N>
+    for KalmanGains<'_, C, S, N, Y>
+{
+    #[inline(never)]
+    fn for_each(self, mut visit: impl FnMut(&Vector<S, Len<N>>, S)) {
+        let (residual, mut covariance) = (&self.residual.decorrelated(), C::zero());
+        covariance.load(self.prior);
+        Kalman { residual, patterns: None }.for_each_row(|a, h| {
+            let sample =
+                ScalarSample { innovation: S::constant(1.0), noise: residual.noise.at(a, a) };
+            let mut gain = Vector::zeros();
+            let variance = covariance.update(h, sample, &mut gain).variance;
+            visit(&gain, variance);
+        });
     }
 }
 

@@ -3,7 +3,7 @@
 //! The Kalman update, iterated posterior linearization, the quadratic update and moment matching by
 //! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
 //! file and give it a row there. `masreliez.rs` stands in for moment matching when a call cannot
-//! pay for it. The other files here are parts of those four.
+//! pay for it. `schmidt.rs` follows any of them for consider states. The other files here are parts of those four.
 
 mod choice;
 mod heading;
@@ -19,6 +19,7 @@ mod progressive;
 mod quadratic;
 mod quadrature;
 pub(crate) mod regression;
+mod schmidt;
 mod tilted;
 
 pub use innovation::{Innovation, autocorrelation};
@@ -57,9 +58,9 @@ pub(crate) struct Update<S: Real, const N: usize, const Y: usize> {
 
 /// A Gaussian whose mean is taken from the prior's.
 #[derive(Clone, Copy)]
-struct RelativeGaussian<S: Real, const N: usize> {
-    shift: Vector<S, Len<N>>,
-    covariance: Square<S, Len<N>>,
+pub(crate) struct RelativeGaussian<S: Real, const N: usize> {
+    pub(crate) shift: Vector<S, Len<N>>,
+    pub(crate) covariance: Square<S, Len<N>>,
 }
 
 impl<S: Real, const N: usize> RelativeGaussian<S, N> {

@@ -5,7 +5,7 @@ use super::regression::{Regression, sensor_width};
 use crate::covariance::{Belief, Covariance};
 use crate::error::{Error, Input};
 use crate::likelihood::Sample;
-use crate::linalg::{Len, Matrix, Size, Square, Vector, check_covariance, definite};
+use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, check_covariance, definite};
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::scalar::{Number, Real};
@@ -146,6 +146,20 @@ impl<S: Real, const N: usize, const Y: usize> LinearizedMeasurement<S, N, Y> {
             values: self.values.towards(&other.values, share),
             jacobian: self.jacobian.towards(&other.jacobian, share),
             noise: self.noise.towards(&other.noise, share),
+        }
+    }
+
+    /// The same measurement with independent noises: each component less what those before it explain.
+    #[inline(always)]
+    pub(super) fn decorrelated(&self) -> Self {
+        let (factors, mut columns) = (Ldl::new(&self.noise), self.jacobian.transpose());
+        (0..N).for_each(|i| columns.set_row(i, factors.decorrelate(columns.row(i))));
+        Self {
+            values: factors.decorrelate(self.values),
+            jacobian: columns.transpose(),
+            noise: Square::from_fn(
+                |a, b| if a == b { factors.pivots().at(a) } else { S::zeroed() },
+            ),
         }
     }
 

@@ -14,7 +14,7 @@ use crate::model::{Model, Sensing, System, operations};
 use crate::ode::Interval;
 use crate::propagate::{LastResort, Propagator, Variational, Work};
 use crate::scalar::Float;
-use crate::update::{Innovation, Observations, ScoreUpdate};
+use crate::update::{Innovation, Observations, RelativeGaussian, ScoreUpdate};
 
 impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M, P, T, N> {
     #[inline(always)]
@@ -99,6 +99,8 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
             return Ok(innovation);
         }
 
+        let RelativeGaussian { shift, covariance } = RelativeGaussian { shift, covariance }
+            .considering(sample.considered, &prior.covariance);
         let mut state = *self;
         state.assume(&WeightedGaussian { covariance, ..prior }.moved(M::__LAYOUT, &shift));
         let unbounded = state.mean();

@@ -6,7 +6,7 @@
 mod gaussian;
 
 use super::bounds::Bounds;
-use super::{Estimator, EstimatorState, Mixture, Particles};
+use super::{BeliefEdit, Estimator, EstimatorState, Mixture, Particles};
 use crate::distribution::Component;
 use crate::error::Error;
 use crate::estimator::Metered;
@@ -242,6 +242,10 @@ impl<M: Model<N>, F: Budgetable<M, N>, const N: usize> Estimator<M, N> for Budge
             system.meter.release_reserve();
             self.method.transition_metered::<ID>(state, system)
         })
+    }
+
+    fn __edit(&self, ensemble: &mut Self::Ensemble, edit: &BeliefEdit<'_, M::Scalar, N>) {
+        self.method.__edit(&mut ensemble.members, edit);
     }
 
     fn __spent(ensemble: &Self::Ensemble) -> Option<u64> {

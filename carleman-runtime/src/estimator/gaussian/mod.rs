@@ -99,6 +99,10 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         self.covariance().matrix()
     }
 
+    pub(crate) fn covariance_between(&self, i: usize, j: usize) -> S {
+        P::Covariance::<S>::entry_in(self.belief.slots::<N>(), i, j)
+    }
+
     #[inline(always)]
     pub(crate) fn log_likelihood(&self) -> S {
         self.log_likelihood.values.at(0)

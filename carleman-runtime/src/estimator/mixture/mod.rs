@@ -13,7 +13,7 @@ mod transition;
 mod update;
 
 use super::bounds::Bounds;
-use super::{Budgetable, Estimator, EstimatorState, GaussianOf};
+use super::{BeliefEdit, Budgetable, Estimator, EstimatorState, GaussianOf};
 use crate::distribution::{Component, Components};
 use crate::error::Error;
 use crate::likelihood::Sample;
@@ -162,6 +162,11 @@ impl<M: Model<N> + Closure<D>, const K: usize, const D: usize, const N: usize> E
         M: Sensing<ID, N>,
     {
         self.transition_as::<M, ID, N, false>(state, system)
+    }
+
+    fn __edit(&self, ensemble: &mut Self::Ensemble, edit: &BeliefEdit<'_, M::Scalar, N>) {
+        let members = ensemble.iter_mut().flat_map(|members| members.iter_mut());
+        members.for_each(|member| member.gaussian.edit(edit));
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod additive_noise;
 mod budget;
+mod edit;
 mod jitter;
 mod likelihood;
 mod path;
@@ -19,7 +20,7 @@ mod update;
 
 use super::bounds::Bounds;
 use super::gaussian::GaussianState;
-use super::{Estimator, EstimatorState};
+use super::{BeliefEdit, Estimator, EstimatorState};
 use crate::distribution::Component;
 use crate::error::{Error, Input};
 use crate::likelihood::Sample;
@@ -146,7 +147,7 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
 
     fn __update<const ID: usize, const Y: usize, const GAUSSIAN: bool>(
         &self,
-        state: EstimatorState<'_, M, Self, N>,
+        mut state: EstimatorState<'_, M, Self, N>,
         system: &System<'_, M, M::Scalar>,
         bounds: Option<&Bounds<M::Scalar, N>>,
         sample: &Sample<M::Scalar, Y>,
@@ -164,23 +165,30 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
             |error| system.diagnose(error),
             || linearize_at_mean::<M, ID, N, Y>(state.gaussian, system),
         );
-        if const { GAUSSIAN } {
+        let before = (!sample.considered.is_empty()).then_some(*state.gaussian);
+        let outcome = if const { GAUSSIAN } {
             sample.check::<M, ID>()?;
             let central = sample.residual_against::<M, ID, N>(&central()?);
             check_covariance(&central.covariance, Input::Noise).map_err(diagnose)?;
             if const { AdditiveNoiseWeights::<M::Scalar, Y>::suits::<M, ID, N>() } {
                 let likelihood = AdditiveNoiseWeights::new(sample, &central);
-                self.update_particles(state, system, bounds, likelihood, as_gaussian)
+                self.update_particles(state.reborrow(), system, bounds, likelihood, as_gaussian)
             } else {
                 let likelihood = GaussianWeights::new(sample, &central);
-                self.update_particles(state, system, bounds, likelihood, as_gaussian)
+                self.update_particles(state.reborrow(), system, bounds, likelihood, as_gaussian)
             }
         } else {
             let observations = Observations::new::<M, ID>(sample)?;
             observations.check_noise(&central()?.model.noise).map_err(diagnose)?;
             let likelihood = NonGaussianWeights::new(&observations);
-            self.update_particles(state, system, bounds, likelihood, as_gaussian)
+            self.update_particles(state.reborrow(), system, bounds, likelihood, as_gaussian)
+        };
+        let mut innovation = outcome?;
+        if let Some(before) = before.filter(|_| !innovation.rejected && state.ensemble.is_drawn) {
+            let states = sample.considered;
+            innovation.warn(state.ensemble.restore(states, &before, state.gaussian, self.seed));
         }
+        Ok(innovation)
     }
 
     fn __transition<const ID: usize>(
@@ -192,6 +200,10 @@ impl<M: Model<N>, const K: usize, const N: usize> Estimator<M, N> for Particles<
         M: Sensing<ID, N>,
     {
         self.map_particles::<M, ID, N>(state, system)
+    }
+
+    fn __edit(&self, ensemble: &mut Self::Ensemble, edit: &BeliefEdit<'_, M::Scalar, N>) {
+        ensemble.edit(edit, self.seed);
     }
 }
 

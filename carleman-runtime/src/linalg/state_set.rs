@@ -1,0 +1,37 @@
+//! A choice among the states of a model.
+
+use crate::scalar::set_bits;
+
+/// A bit for each state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct StateSet(u64);
+
+impl StateSet {
+    pub(crate) const EMPTY: Self = Self(0);
+
+    #[inline(always)]
+    pub(crate) fn new<const N: usize>(states: [bool; N]) -> Self {
+        const { assert!(N <= u64::BITS as usize, "no model has so many states") };
+        Self(states.iter().rev().fold(0, |bits, is_chosen| bits << 1 | u64::from(*is_chosen)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn contains(self, state: usize) -> bool {
+        self.0.unbounded_shr(state as u32) & 1 == 1
+    }
+
+    #[inline(always)]
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    #[inline(always)]
+    pub(crate) fn iter(self) -> impl Iterator<Item = usize> + Clone {
+        set_bits(self.0)
+    }
+}

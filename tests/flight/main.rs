@@ -1,0 +1,8 @@
+//! What a filter needs when all is not well: health, gates, consider states, edits and late samples.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod cart;
+mod consider;
+mod health;
