@@ -99,7 +99,7 @@ pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
 pub use error::{Error, Input, Setting};
 pub use estimator::{Budgeted, Mixture, Particles};
 pub use filter::{
-    Consistency, Filter, History, HistoryOf, Method, SensorStatistics, Statistics,
+    Consistency, Edit, Filter, History, HistoryOf, Method, SensorStatistics, Statistics,
 };
 pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};

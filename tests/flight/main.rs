@@ -5,4 +5,5 @@ mod common;
 
 mod cart;
 mod consider;
+mod edits;
 mod health;

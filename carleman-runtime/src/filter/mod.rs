@@ -2,11 +2,13 @@
 
 mod budget;
 mod correct;
+mod edit;
 mod event;
 mod health;
 mod history;
 mod ring;
 
+pub use edit::Edit;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, FilterRecipient, Kind, Recipient};
 pub(crate) use health::Health;
