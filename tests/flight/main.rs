@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod attitude;
 mod cart;
 mod consider;
 mod edits;

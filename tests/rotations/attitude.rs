@@ -123,7 +123,7 @@ fn a_prediction_and_a_transition_have_num_dual_s_jacobian() {
 }
 
 #[test]
-fn a_correction_is_the_error_state_filter_s_for_either_sign() {
+fn a_correction_is_the_invariant_filter_s_for_either_sign() {
     for q in attitudes() {
         let (prior, up) = (correlated(1e-4), vector![0.1, 0.2, 1.0]);
         let jacobian =
@@ -138,7 +138,7 @@ fn a_correction_is_the_error_state_filter_s_for_either_sign() {
         let mut reset = Matrix6::identity();
         reset
             .fixed_view_mut::<3, 3>(0, 0)
-            .copy_from(UnitQuaternion::new(shift.xyz() * -0.5).to_rotation_matrix().matrix());
+            .copy_from(UnitQuaternion::new(-shift.xyz()).to_rotation_matrix().matrix());
         let expected = reset * (prior - gain * jacobian * prior) * reset.transpose();
 
         let [first, second] = [q, UnitQuaternion::new_unchecked(-q.into_inner())].map(|q| {

@@ -1,7 +1,7 @@
 //! Weighted Gaussians as the runtime computes with them.
 
 use crate::linalg::{Len, Square, Vector};
-use crate::manifold::Layout;
+use crate::manifold::{Layout, Reset};
 use crate::scalar::Float;
 
 /// The mean is as users see it, and the covariance is that of an increment to it.
@@ -30,11 +30,11 @@ impl<T: Float, const N: usize> WeightedGaussian<T, N> {
         let (shift, mut covariance) = (shift.times(weight.recip()), Square::zeros());
         for mut part in parts {
             let (own, share) = (offset(&part), part.weight / weight);
-            layout.inverse_reset(&mut part.covariance, &own);
+            layout.inverse_reset(Reset::Distribution, &mut part.covariance, &own);
             covariance =
                 covariance + (part.covariance + Square::outer(&(own - shift))).times(share);
         }
-        Self { weight, covariance, ..*origin }.moved(layout, &shift)
+        Self { weight, covariance, ..*origin }.moved(layout, Reset::Distribution, &shift)
     }
 
     /// As [`Self::pool`] for two, with the heavier as `self`.
@@ -42,19 +42,19 @@ impl<T: Float, const N: usize> WeightedGaussian<T, N> {
     pub(crate) fn joined(&self, layout: Layout, other: &Self) -> Self {
         let (weight, apart) = (self.weight + other.weight, layout.minus(&other.mean, &self.mean));
         let (share, mut theirs) = (other.weight / weight, other.covariance);
-        layout.inverse_reset(&mut theirs, &apart);
+        layout.inverse_reset(Reset::Distribution, &mut theirs, &apart);
         let rest = T::one() - share;
         let covariance = Square::symmetric(|i, j| {
             rest * (self.covariance.at(i, j) + share * apart.at(i) * apart.at(j))
                 + share * theirs.at(i, j)
         });
-        Self { weight, covariance, ..*self }.moved(layout, &apart.times(share))
+        Self { weight, covariance, ..*self }.moved(layout, Reset::Distribution, &apart.times(share))
     }
 
     /// The same covariance about another mean.
     #[inline(always)]
-    pub(crate) fn moved(mut self, layout: Layout, shift: &Vector<T, Len<N>>) -> Self {
-        layout.reset(&mut self.covariance, shift);
+    pub(crate) fn moved(mut self, layout: Layout, kind: Reset, shift: &Vector<T, Len<N>>) -> Self {
+        layout.reset(kind, &mut self.covariance, shift);
         Self { mean: layout.plus(&self.mean, shift), ..self }
     }
 }

@@ -122,10 +122,10 @@ impl<T: Float, const Y: usize> Sample<T, Y> {
         &self,
         Linearization { model, system }: &Linearization<'_, M, T, N, Y>,
     ) -> ResidualMoments<T, Y> {
-        let difference =
-            M::LAYOUT.to_error_state(self.values, system.output_nominal()) - model.expected;
+        let mut measured = M::LAYOUT.to_error_state(self.values, system.output_nominal());
+        M::LAYOUT.to_rotation_vectors(&mut measured);
         ResidualMoments {
-            residual: self.residual::<M, T, ID>(difference),
+            residual: self.residual::<M, T, ID>(measured - model.expected),
             covariance: self.noise_or(&model.noise),
         }
     }
@@ -179,7 +179,7 @@ impl<T: Float, const Y: usize> ResidualSum<T, Y> {
         weight: T,
         own: &ResidualMoments<T, Y>,
     ) {
-        let offset = M::LAYOUT.shadow_if_nearer(own.residual, &self.origin) - self.origin;
+        let offset = M::LAYOUT.reversed_if_nearer(own.residual, &self.origin) - self.origin;
         let offset = Vector::from_fn(|a| match M::ANGLES.get(a) {
             Some(true) => wrap(offset.at(a)),
             _ => offset.at(a),

@@ -3,10 +3,9 @@
 use num_traits::Float as _;
 
 use super::angle::wrap;
-use super::quaternion::{Quaternion, Triple, rate_matrix, reset_jacobian, triple};
-use crate::linalg::{Len, Size, Square, Vector};
+use super::quaternion::{Quaternion, Triple, error_of, rotation_vector_of, triple};
+use crate::linalg::{Size, Vector};
 use crate::scalar::{Float, Number, Real, larger, set_bits};
-use crate::tuning;
 
 /// A bit for the first number of each rotation.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -158,78 +157,61 @@ impl Layout {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn shadow_if_nearer<T: Float, Z: Size>(
         self,
-        mut errors: Vector<T, Z>,
+        errors: Vector<T, Z>,
         other: &[T],
     ) -> Vector<T, Z> {
+        self.scaled_if_nearer(errors, other, |square| T::constant(-16.0) / square)
+    }
+
+    /// The same for rotation vectors: each, or the one that goes the other way round.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn reversed_if_nearer<T: Float, Z: Size>(
+        self,
+        vectors: Vector<T, Z>,
+        other: &[T],
+    ) -> Vector<T, Z> {
+        let turn = T::constant(core::f64::consts::TAU);
+        self.scaled_if_nearer(vectors, other, |square| T::one() - turn / square.sqrt())
+    }
+
+    /// `factor` takes a squared length.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn scaled_if_nearer<T: Float, Z: Size>(
+        self,
+        mut values: Vector<T, Z>,
+        other: &[T],
+        factor: impl Fn(T) -> T,
+    ) -> Vector<T, Z> {
         for first in self.rotations() {
-            let (own, other) = (triple(&errors, first), triple(other, first));
-            let shadow = own.times(T::constant(-16.0) / own.dot(&own));
-            if (shadow - other).dot(&(shadow - other)) < (own - other).dot(&(own - other)) {
-                put(&mut errors, first, shadow);
+            let (own, other) = (triple(&values, first), triple(other, first));
+            let scaled = own.times(factor(own.dot(&own)));
+            if (scaled - other).dot(&(scaled - other)) < (own - other).dot(&(own - other)) {
+                put(&mut values, first, scaled);
             }
         }
-        errors
+        values
+    }
+
+    /// Replaces each rotation vector among `values` by the error that stands for it.
+    #[inline(always)]
+    pub(crate) fn to_errors<S: Real, Z: Size>(self, values: &mut Vector<S, Z>) {
+        for first in self.rotations() {
+            put(values, first, error_of(&triple(values, first)));
+        }
+    }
+
+    /// The reverse of [`Self::to_errors`].
+    #[inline(always)]
+    pub(crate) fn to_rotation_vectors<S: Real, Z: Size>(self, values: &mut Vector<S, Z>) {
+        for first in self.rotations() {
+            put(values, first, rotation_vector_of(&triple(values, first)));
+        }
     }
 
     #[inline(always)]
     fn wrapped<T: Float, Z: Size>(self, mut point: Vector<T, Z>) -> Vector<T, Z> {
         self.angles().for_each(|i| point.set(i, wrap(point.at(i))));
         point
-    }
-
-    /// The reset P ← G P Gᵀ (Solà, 2017, §6.3), which follows the injection of `increment`.
-    #[inline(always)]
-    pub(crate) fn reset<S: Real, Z: Size>(self, covariance: &mut Square<S, Z>, increment: &[S]) {
-        for first in self.rotations() {
-            transform(covariance, first, &reset_jacobian(&triple(increment, first)));
-        }
-    }
-
-    /// Where each rotation begins, and its block of [`Self::reset_jacobian`].
-    #[inline(always)]
-    pub(crate) fn reset_blocks<S: Real>(
-        self,
-        increment: &[S],
-        mut visit: impl FnMut(usize, &Square<S, Len<3>>),
-    ) {
-        for first in self.rotations() {
-            visit(first, &reset_jacobian(&triple(increment, first)));
-        }
-    }
-
-    /// The reverse of [`Self::reset`].
-    #[inline(always)]
-    pub(crate) fn inverse_reset<S: Real, Z: Size>(
-        self,
-        covariance: &mut Square<S, Z>,
-        increment: &[S],
-    ) {
-        for first in self.rotations() {
-            transform(covariance, first, &rate_matrix(&triple(increment, first)));
-        }
-    }
-
-    /// Takes a sample's noise, which is a rotation in the body, to the error state where it was
-    /// `measured`. For a small error it stays as it is, and so diagonal.
-    #[inline(always)]
-    pub(crate) fn noise_to_error_state<S: Real, Z: Size>(
-        self,
-        noise: &mut Square<S, Z>,
-        measured: &[S],
-    ) {
-        if self.largest_rotation(measured) > S::Float::constant(tuning::SMALL_ROTATION) {
-            self.inverse_reset(noise, measured);
-        }
-    }
-
-    /// G, which [`Self::reset`] applies on both sides.
-    pub(crate) fn reset_jacobian<S: Real, Z: Size>(self, increment: &[S]) -> Square<S, Z> {
-        let mut matrix = Square::identity();
-        for first in self.rotations() {
-            let block = reset_jacobian(&triple(increment, first));
-            (0..9).for_each(|k| matrix.set(first + k / 3, first + k % 3, block.at(k / 3, k % 3)));
-        }
-        matrix
     }
 
     /// The greatest variance that a number can be mixed with by a reset.
@@ -246,24 +228,6 @@ fn rotation<S: Real>(point: &[S], first: usize) -> Quaternion<S> {
 }
 
 #[inline(always)]
-fn put<S: Real, Z: Size>(target: &mut Vector<S, Z>, first: usize, values: Triple<S>) {
+pub(super) fn put<S: Real, Z: Size>(target: &mut Vector<S, Z>, first: usize, values: Triple<S>) {
     (0..3).for_each(|k| target.set(first + k, values.at(k)));
-}
-
-/// Applies `block` to three rows and columns.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn transform<S: Real, Z: Size>(
-    covariance: &mut Square<S, Z>,
-    first: usize,
-    block: &Square<S, Len<3>>,
-) {
-    let own = block.sandwich(&Square::from_fn(|a, b| covariance.at(first + a, first + b)));
-    for j in 0..Z::LEN {
-        let rotated = block.apply(&Vector::from_fn(|a| covariance.at(first + a, j)));
-        for a in 0..3 {
-            covariance.set(first + a, j, rotated.at(a));
-            covariance.set(j, first + a, rotated.at(a));
-        }
-    }
-    (0..9).for_each(|k| covariance.set(first + k / 3, first + k % 3, own.at(k / 3, k % 3)));
 }

@@ -12,12 +12,15 @@ mod layout;
 mod nominal;
 mod parts;
 mod quaternion;
+mod reset;
+mod wide;
 
 pub(crate) use angle::wrap;
 pub use convert::{IntoMatrix, IntoVector};
-pub(crate) use inflation::SecondOrderInflation;
+pub(crate) use inflation::{SecondOrderInflation, explained_share};
 pub use layout::Layout;
 pub(crate) use nominal::Nominal;
 pub use parts::Parts;
 pub(crate) use parts::{entries, tuples};
 pub(crate) use quaternion::{Quaternion, take_shadow_if_long, triple};
+pub(crate) use reset::Reset;

@@ -101,6 +101,44 @@ impl<S: Real> Quaternion<S> {
     }
 }
 
+/// The error that stands for a rotation vector. The tangent is a Padé approximant, which is off by at most
+/// 3e-8 rad at half a turn, and by less than the rounding of `f64` below half a radian.
+#[inline(always)]
+pub(super) fn error_of<S: Real>(rotation_vector: &Triple<S>) -> Triple<S> {
+    let square = rotation_vector.dot(rotation_vector) * S::constant(1.0 / 16.0);
+    let quadratic = |a: f64, b: f64| {
+        let inner = S::fused(square, S::constant(b / 945.0), S::constant(a / 945.0));
+        S::fused(square, inner, S::constant(1.0))
+    };
+    rotation_vector.times(quadratic(-105.0, 1.0) / quadratic(-420.0, 15.0))
+}
+
+/// The reverse of [`error_of`].
+pub(super) fn rotation_vector_of<S: Real>(error: &Triple<S>) -> Triple<S> {
+    let square = error.dot(error) * S::constant(1.0 / 16.0);
+    // The root has no derivative at zero.
+    if square.value() * square.value() < S::Float::epsilon() {
+        return error.times(S::constant(1.0) - square * S::constant(1.0 / 3.0));
+    }
+    let tangent = S::unary(Unary::sqrt, square);
+    error.times(S::unary(Unary::atan, tangent) / tangent)
+}
+
+/// Rᵀ, for the rotation R that an error stands for.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn inverse_rotation<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {
+    let Quaternion { scalar, vector } = Quaternion::of_error(error);
+    let twice = vector + vector;
+    let ([x, y, z], diagonal) = (twice.times(scalar).0, S::constant(1.0) - twice.dot(&vector));
+    let mut matrix = Square::zeros();
+    for (i, row) in
+        [[diagonal, z, -y], [-z, diagonal, x], [y, -x, diagonal]].into_iter().enumerate()
+    {
+        matrix.set_row(i, Vector(row) + twice.times(vector.at(i)));
+    }
+    matrix
+}
+
 /// How an error changes with a small rotation in the body: δ′ = B ω.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn rate_matrix<S: Real>(error: &Triple<S>) -> Square<S, Len<3>> {

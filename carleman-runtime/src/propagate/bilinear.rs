@@ -75,6 +75,8 @@ impl<M: Model<N> + Bilinearization<D>, const D: usize, const N: usize> Propagato
     type Moments = Carried<M, 1>;
     type Covariance<S: Real> = Packed<S, M::Triangle, N>;
 
+    const HAS_SECOND_ORDER_MEAN: bool = true;
+
     stepping_items!();
 
     fn predict<S: Real>(

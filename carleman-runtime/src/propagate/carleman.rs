@@ -89,6 +89,7 @@ impl<M: Model<N> + Closure<D>, const D: usize, const N: usize> Propagator<M, N> 
     type Covariance<S: Real> = Packed<S, M::Triangle, N>;
     const HAS_AUXILIARY: bool = has::<Width<M, N>>();
     const SENSOR_DEGREE: usize = D;
+    const HAS_SECOND_ORDER_MEAN: bool = true;
     const MAY_BE_QUADRATIC: bool = D >= 4;
 
     stepping_items!();

@@ -56,6 +56,7 @@ impl<M: Model<N>, P: Refining<M, N>, const N: usize> Propagator<M, N> for FixedS
     type Moments = P::Moments;
     type Covariance<S: Real> = P::Covariance<S>;
     const SENSOR_DEGREE: usize = P::SENSOR_DEGREE;
+    const HAS_SECOND_ORDER_MEAN: bool = P::HAS_SECOND_ORDER_MEAN;
     const MAY_BE_QUADRATIC: bool = P::MAY_BE_QUADRATIC;
     const HAS_AUXILIARY: bool = P::HAS_AUXILIARY;
 

@@ -122,6 +122,9 @@ pub trait Propagator<M: Model<N>, const N: usize>: Copy + Debug {
     /// The degree of the moments that [`Self::linearize`] reads, from which a failure falls back.
     const SENSOR_DEGREE: usize = 1;
 
+    /// Whether its predicted mean has the terms of second order in the spread.
+    const HAS_SECOND_ORDER_MEAN: bool = false;
+
     /// Whether [`Self::cumulants`] can give any.
     const MAY_BE_QUADRATIC: bool = false;
 

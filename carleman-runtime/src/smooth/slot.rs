@@ -3,7 +3,7 @@
 use crate::distribution::{Estimate, Gaussian};
 use crate::error::Error;
 use crate::linalg::{Ldl, Len, Square, Vector, definite};
-use crate::manifold::Layout;
+use crate::manifold::{Layout, Reset};
 use crate::propagate::StateTransition;
 use crate::scalar::{Float, larger, rounding};
 use crate::tuning;
@@ -113,9 +113,11 @@ impl<T: Float, const N: usize> Slot<T, N> {
     /// Works out the smoothed estimate at the start of the interval, from that at its end.
     pub(super) fn step_back(&mut self, end: &Estimate<T, N>, layout: Layout) -> Result<(), Error> {
         let (mut later, before) = (end.state.square(), self.filtered.square());
-        let difference_at_end = layout.minus(&end.state.centre(), &self.predicted.centre());
-        layout.inverse_reset(&mut later, &difference_at_end);
-        let shift = self.gain.apply(&difference_at_end);
+        let mut difference_at_end = layout.minus(&end.state.centre(), &self.predicted.centre());
+        layout.inverse_reset(Reset::WorldFrame, &mut later, &difference_at_end);
+        layout.to_rotation_vectors(&mut difference_at_end);
+        let mut shift = self.gain.apply(&difference_at_end);
+        layout.to_errors(&mut shift);
         let mean = layout.plus(&self.filtered.centre(), &shift);
         let reduction = self.predicted.square() - later;
         // The sum is exact if later samples have said much, and the difference if they have not. The
@@ -135,7 +137,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
         let form =
             if difference.relative_error() < sum.relative_error() { difference } else { sum };
         let mut covariance = form.covariance;
-        layout.reset(&mut covariance, &shift);
+        layout.reset(Reset::WorldFrame, &mut covariance, &shift);
         let allowance = |i| {
             form.errors.at(i) * T::constant(tuning::SMOOTHER_REPAIR_ERRORS)
                 + layout.mixed_variance(|k| before.at(k, k), i)

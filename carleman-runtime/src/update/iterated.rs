@@ -262,8 +262,12 @@ where
                 (model.jacobian.row(a), model.remainder.at(a, a), gaussian.covariance);
             let [before, after] = [&prior, &covariance].map(|matrix| h.dot(&matrix.apply(&h)));
             let lack = if before.value() < error.value() { before } else { error } - after;
-            // The variances make this direction free of units.
-            let direction = Vector::<S, Len<N>>::from_fn(|i| prior.at(i, i) * h.at(i));
+            // Along the prior's regression on the output, which leaves out what the sensor cannot see.
+            let (cross, reads) = (prior.apply(&h), M::READS.get(a).copied().unwrap_or(0));
+            let direction = Vector::<S, Len<N>>::from_fn(|i| match reads >> (i % 64) & 1 {
+                1 => cross.at(i),
+                _ => S::zeroed(),
+            });
             let direction = direction.times(S::constant(1.0) / direction.dot(&h));
             if lack.value() > S::Float::zero() && direction.is_finite() {
                 gaussian.covariance = Square::symmetric(|i, j| {

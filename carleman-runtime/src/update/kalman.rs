@@ -269,11 +269,19 @@ where
         model: &LinearModel<S, N, Y>,
         shift: &Vector<S, Len<N>>,
     ) -> Result<LinearUpdate<S, N, Y>, Error> {
-        let (mut residual, mut covariance) = (self.residual(model)?, self.covariance());
+        let mut residual = if const { M::LAYOUT.spatial != 0 } {
+            Problem { system: &self.system_at(shift), ..*self }.residual(model)?
+        } else {
+            self.residual(model)?
+        };
+        let mut covariance = self.covariance();
         residual.values = residual.values + residual.jacobian.apply(shift);
         let before = covariance.variances();
         let mut update =
             Kalman { residual: &residual, patterns: None }.update(self, &mut covariance)?;
+        if M::__LAYOUT.has_errors(shift) {
+            update.shift = M::__LAYOUT.step_from(shift, update.shift);
+        }
         if !update.innovation.rejected {
             update.innovation.warn(covariance.repair(|i| update_rounding::<S, N>(before.at(i)))?);
         }

@@ -48,7 +48,8 @@ trait Updater<S: Real, const N: usize, const Y: usize> {
 /// The rest of an updater's result, not yet checked or stored.
 #[derive(Clone, Copy)]
 pub(crate) struct Update<S: Real, const N: usize, const Y: usize> {
-    /// The posterior mean less the prior's.
+    /// The posterior mean less the prior's. A rotation in space is there as a rotation vector, and has its
+    /// covariance in the frame of the prior's body.
     pub(crate) shift: Vector<S, Len<N>>,
     /// The evidence ln p(y) and the NIS, with the derivatives that `innovation` lacks.
     pub(crate) log_likelihood: S,
@@ -56,7 +57,7 @@ pub(crate) struct Update<S: Real, const N: usize, const Y: usize> {
     pub(crate) innovation: Innovation<S::Float, Y>,
 }
 
-/// A Gaussian whose mean is taken from the prior's.
+/// A Gaussian whose mean is taken from the prior's, with rotations as in [`Update::shift`].
 #[derive(Clone, Copy)]
 pub(crate) struct RelativeGaussian<S: Real, const N: usize> {
     pub(crate) shift: Vector<S, Len<N>>,

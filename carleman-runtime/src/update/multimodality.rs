@@ -8,7 +8,7 @@ use num_traits::Float as _;
 use super::RelativeGaussian;
 use super::kalman::LinearUpdate;
 use super::problem::Problem;
-use crate::linalg::{Ldl, Len, Vector};
+use crate::linalg::{Ldl, Len, Square, Vector};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::{Float, Number, Real};
@@ -100,8 +100,11 @@ where
         noises: &Vector<S, Len<Y>>,
     ) -> Option<Laplace<S, N>> {
         self.system.meter.pay(Self::pass_operations()).ok()?;
-        let mut model =
-            LinearModel::at::<M, ID>(self.system, self.time, &(self.belief.mean::<N>() + shift));
+        let point = RelativeGaussian { shift, covariance: Square::zeros() };
+        let tangent = self.linearize_under(point, |at, moments| {
+            Ok(LinearModel::at::<M, ID>(at.system, at.time, &Vector::padded(moments, S::zeroed())))
+        });
+        let mut model = tangent.ok()?;
         // A part of the prior's mean noise stands in for one that is exact here.
         (0..Y).for_each(|a| {
             model.noise.add_at(a, a, noises.at(a) * S::constant(tuning::MODE_SEARCH_NOISE))

@@ -109,20 +109,21 @@ impl<'a, T: Float, const Y: usize> Observations<'a, T, Y> {
         model: &LinearModel<S, N, Y>,
         output_nominal: &[S],
     ) -> SensorOutputs<S, Y> {
-        let centres = M::LAYOUT.to_error_state(
+        let mut centres = M::LAYOUT.to_error_state(
             Vector::<S, Len<Y>>::from_fn(|a| S::lift(self.centres.at(a))),
             output_nominal,
         );
+        let mut noise = self.noise(&model.noise);
+        if const { M::LAYOUT.spatial != 0 } {
+            M::LAYOUT.noise_at_nominal(&mut noise, &centres);
+            M::LAYOUT.to_rotation_vectors(&mut centres);
+        }
         let values = Vector::from_fn(|a| match (model.expected.at(a), M::ANGLES.get(a)) {
             _ if !self.sample.has(a) => S::zeroed(),
             (value, _) if M::FAMILY.is_count() => value,
             (value, Some(true)) => wrap(value - centres.at(a)),
             (value, _) => value - centres.at(a),
         });
-        let mut noise = self.noise(&model.noise);
-        if const { M::LAYOUT.spatial != 0 } {
-            M::LAYOUT.noise_to_error_state(&mut noise, &centres);
-        }
         if (0..Y).all(|a| (0..a).all(|b| noise.at(a, b).vanishes())) {
             return SensorOutputs {
                 values,

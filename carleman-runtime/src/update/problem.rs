@@ -5,7 +5,10 @@ use super::regression::{Regression, sensor_width};
 use crate::covariance::{Belief, Covariance};
 use crate::error::{Error, Input};
 use crate::likelihood::Sample;
-use crate::linalg::{Ldl, Len, Matrix, Size, Square, Vector, check_covariance, definite};
+use crate::linalg::{
+    Compensated, Ldl, Len, Matrix, Size, Square, Vector, check_covariance, definite,
+};
+use crate::manifold::{Nominal, Reset};
 use crate::model::{Carried, LinearModel, Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::scalar::{Number, Real};
@@ -80,7 +83,46 @@ where
         scale: S,
     ) -> Result<LinearModel<S, N, Y>, Error> {
         let covariance = gaussian.covariance.times(scale);
-        self.regress(&self.moments(&RelativeGaussian { covariance, ..*gaussian }))
+        self.linearize_under(RelativeGaussian { covariance, ..*gaussian }, |at, moments| {
+            at.regress(moments)
+        })
+    }
+
+    /// The model that `linearize` finds from the moments of `gaussian`. Rotations are first injected, so
+    /// that what the sensor cannot see there is the same direction as at the prior's mean.
+    #[inline(always)]
+    pub(super) fn linearize_under(
+        &self,
+        mut gaussian: RelativeGaussian<S, N>,
+        linearize: impl FnOnce(
+            &Problem<'_, M, P, S, ID, N, Y>,
+            &Vector<S, Carried<M, 1>>,
+        ) -> Result<LinearModel<S, N, Y>, Error>,
+    ) -> Result<LinearModel<S, N, Y>, Error> {
+        if const { M::__LAYOUT.spatial == 0 } {
+            return linearize(self, &self.moments(&gaussian));
+        }
+        let (layout, system, mut errors) =
+            (M::__LAYOUT, &self.system_at(&gaussian.shift), gaussian.shift);
+        layout.to_errors(&mut errors);
+        layout.reset(Reset::WorldFrame, &mut gaussian.covariance, &errors);
+        for first in layout.rotations() {
+            (first..first + 3).for_each(|i| gaussian.shift.set(i, S::zeroed()));
+        }
+        let model = linearize(&Problem { system, ..*self }, &self.moments(&gaussian))?;
+        let jacobian = model.jacobian.product(&layout.reset_jacobian(Reset::WorldFrame, &errors));
+        Ok(LinearModel { jacobian, ..model })
+    }
+
+    /// The system whose nominal rotations, of the state and of the outputs, are those at `shift`.
+    pub(super) fn system_at(&self, shift: &Vector<S, Len<N>>) -> System<'_, M, S> {
+        let mut point = Compensated::new(self.belief.mean() + *shift);
+        let mut nominal = Nominal::<S, M::Quaternions>::new(&self.system.parameters);
+        M::__LAYOUT.to_errors(&mut point.values);
+        nominal.inject_error(M::__LAYOUT, &mut point);
+        let moments = Vector::<S, Carried<M, 1>>::padded(&point.values, S::zeroed());
+        let system = self.system.with_nominal(nominal.values());
+        system.with_output_nominal::<ID, N, Y>(self.time, &moments)
     }
 
     /// As kernels read them.
@@ -114,18 +156,19 @@ where
         &self,
         model: &LinearModel<S, N, Y>,
     ) -> Result<LinearizedMeasurement<S, N, Y>, Error> {
-        let (sample, measured) = (self.sample, self.measured());
+        let (sample, mut measured) = (self.sample, self.measured());
         let mut noise = sample.noise_or(&model.noise);
         if let Some(loading) = check_covariance(&noise.values(), Input::Noise)? {
             (0..Y).for_each(|a| noise.add_at(a, a, S::lift(loading.at(a))));
         }
         let present = |a, value| if sample.has(a) { value } else { S::zeroed() };
         let jacobian = Matrix::from_fn(|a, i| present(a, model.jacobian.at(a, i)));
-        let values = sample.residual::<M, S, ID>(measured - model.expected);
         if const { M::LAYOUT.spatial != 0 } {
-            let measured = Vector::<S, Len<Y>>::from_fn(|a| present(a, measured.at(a)));
-            M::LAYOUT.noise_to_error_state(&mut noise, &measured);
+            measured = Vector::from_fn(|a| present(a, measured.at(a)));
+            M::LAYOUT.noise_at_nominal(&mut noise, &measured);
+            M::LAYOUT.to_rotation_vectors(&mut measured);
         }
+        let values = sample.residual::<M, S, ID>(measured - model.expected);
         if !M::LINEAR {
             noise = sample.masked(|a, b| noise.at(a, b) + model.remainder.at(a, b));
         }

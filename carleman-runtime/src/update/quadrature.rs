@@ -11,7 +11,8 @@ use super::{RelativeGaussian, Update, Updater};
 use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::likelihood::Pit;
-use crate::linalg::{Len, Vector};
+use crate::linalg::Vector;
+use crate::manifold::Layout;
 use crate::model::{LinearModel, Model, Sensing, operations};
 use crate::propagate::Propagator;
 use crate::quadrature::NodePrice;
@@ -42,23 +43,31 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
             _ => operations::of_expansion::<M, ID, Y, 2>(),
         };
         let price = NodePrice { meter: system.meter, operations: kernel + N * (N + 4) + 4 * Y * Y };
+        // A sensor that is linear in the errors is taken as linear in the rotation vectors.
+        let curved = if M::LINEAR { Layout::PLAIN } else { M::__LAYOUT };
         for a in observations.outputs() {
             if !num_traits::Float::is_finite(central.expected.at(a).value()) {
                 return Err(Error::Domain);
             }
             let (centre, observation) = (mean + current.shift, observations.observation(a));
-            let at = |offset: &Vector<S, Len<N>>| {
-                LinearModel::<S, N, Y>::at::<M, ID>(system, time, &(centre + *offset))
+            let point = |offset: &_| curved.errors_at(&centre, offset, &current.covariance);
+            let at = |point: &_| {
+                let mut model = LinearModel::<S, N, Y>::at::<M, ID>(system, time, point);
+                if !M::LINEAR {
+                    M::LAYOUT.to_rotation_vectors(&mut model.expected);
+                }
+                model
             };
             let outputs = |model: &_| {
                 observations.sensor_outputs::<M, S, ID, N>(model, system.output_nominal())
             };
             let sensor = ScalarSensor {
-                evaluate: &|offset| outputs(&at(offset)).at(a),
+                evaluate: &|offset| outputs(&at(&point(offset))).at(a),
                 gradient: &|offset| {
-                    let model = at(offset);
+                    let (point, model) = (point(offset), at(&point(offset)));
                     let (outputs, columns) = (outputs(&model), model.jacobian.transpose());
-                    Vector::from_fn(|i| outputs.decorrelated_change(a, columns.row(i)))
+                    let own = Vector::from_fn(|i| outputs.decorrelated_change(a, columns.row(i)));
+                    curved.gradient_in_nominal_frame(own, &point)
                 },
                 states: [M::NONLINEAR_STATES, M::NOISE_STATES],
                 price,
@@ -74,7 +83,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
                 *pit = quadrature.within_budget(|own| own.pit(&observation, log_likelihood))?;
             }
             current = RelativeGaussian {
-                shift: current.shift + tilted.shift,
+                shift: curved.step_from(&current.shift, current.shift + tilted.shift),
                 covariance: tilted.covariance,
             };
             log_likelihood = log_likelihood + tilted.log_likelihood;

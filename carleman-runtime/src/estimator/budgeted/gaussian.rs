@@ -9,6 +9,7 @@ use crate::estimator::gaussian::{GaussianFilter, GaussianState};
 use crate::estimator::{EstimatorState, Metered};
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::Vector;
+use crate::manifold::Reset;
 use crate::meter::kalman_operations;
 use crate::model::{Model, Sensing, System, operations};
 use crate::ode::Interval;
@@ -99,10 +100,15 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
             return Ok(innovation);
         }
 
-        let RelativeGaussian { shift, covariance } = RelativeGaussian { shift, covariance }
+        let RelativeGaussian { mut shift, covariance } = RelativeGaussian { shift, covariance }
             .considering(sample.considered, &prior.covariance);
+        M::__LAYOUT.to_errors(&mut shift);
         let mut state = *self;
-        state.assume(&WeightedGaussian { covariance, ..prior }.moved(M::__LAYOUT, &shift));
+        state.assume(&WeightedGaussian { covariance, ..prior }.moved(
+            M::__LAYOUT,
+            Reset::WorldFrame,
+            &shift,
+        ));
         let unbounded = state.mean();
         if !unbounded.is_finite() {
             return Err(Error::Diverged);

@@ -24,7 +24,7 @@ use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
 use crate::linalg::{Compensated, Len, Size, Square, Vector};
-use crate::manifold::Nominal;
+use crate::manifold::{Nominal, Reset};
 use crate::model::{Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
 use crate::propagate::{
@@ -160,11 +160,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn inject_and_check(
         &self,
+        kind: Reset,
         mean: &mut Compensated<S, Len<N>>,
         covariance: &mut P::Covariance<S>,
     ) -> Result<Injected<S, M::Quaternions>, Error> {
         let (layout, mut nominal) = (M::__LAYOUT, self.nominal);
         layout.reset_blocks(
+            kind,
             &mean.values,
             #[inline(always)]
             |first, block| covariance.reset(first, block),
@@ -195,11 +197,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (mut mean, mut covariance) = (self.belief.compensated_mean(), self.covariance());
         let errors = mean.values;
         variational.compose(|| StateTransition {
-            matrix: M::__LAYOUT.reset_jacobian(&errors),
+            matrix: M::__LAYOUT.reset_jacobian(Reset::Distribution, &errors),
             noise: Square::zeros(),
         });
-        let Injected { nominal, change, warnings } =
-            self.inject_and_check(&mut mean, &mut covariance).or(Err(Error::Diverged))?;
+        let Injected { nominal, change, warnings } = self
+            .inject_and_check(Reset::Distribution, &mut mean, &mut covariance)
+            .or(Err(Error::Diverged))?;
         self.nominal = nominal;
         self.belief.set_mean(&mean);
         covariance.store(self.belief.slots_mut::<N>());

@@ -93,9 +93,9 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     }
 
     /// Crosses an interval in parts, so that no rotation's error grows far before it is injected.
-    fn predict_rotations(
+    fn predict_rotations<Q: Propagator<M, N, Moments = P::Moments>>(
         &mut self,
-        propagator: &impl Propagator<M, N, Moments = P::Moments>,
+        propagator: &Q,
         system: &System<'_, M, S>,
         whole: Interval,
         end: f64,
@@ -136,6 +136,9 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             match outcome {
                 Ok(own) if rotation <= constant(tuning::GREATEST_ROTATION) => {
                     work = work.and(own);
+                    if Q::HAS_SECOND_ORDER_MEAN && !own.warnings.contains(Fallback::Ekf) {
+                        state.take_intrinsic_means();
+                    }
                     work.warnings |= state.inject_error(&mut carried)?;
                     if is_last {
                         let is_refined =
@@ -164,6 +167,14 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             }
         }
         Err(Error::StepLimit { limit: stepping.step_limit() })
+    }
+
+    /// Without this, a body whose heading is unknown would seem to tilt more slowly than it does.
+    #[inline(always)]
+    fn take_intrinsic_means(&mut self) {
+        let mut mean = self.belief.compensated_mean::<N>();
+        M::__LAYOUT.to_intrinsic_mean(&mut mean.values, |i, j| self.covariance_between(i, j));
+        self.belief.set_mean(&mean);
     }
 
     /// Whether the error may come from running into a whole turn, where an error state is singular.

@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::estimator::bounds::Bounds;
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Len, Vector, is_large, unrolled};
-use crate::manifold::SecondOrderInflation;
+use crate::manifold::{Reset, SecondOrderInflation, explained_share};
 use crate::model::{Model, Sensing, System};
 use crate::propagate::Propagator;
 use crate::propagate::wide::AuxiliaryMoments;
@@ -127,12 +127,14 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let (errors, before) = (&(self.belief.mean() + update.shift), self.variances());
         let prior = (P::SENSOR_DEGREE > 1).then_some(&*before);
         let inflation = SecondOrderInflation { layout: M::__LAYOUT, errors, prior };
-        if update.innovation.rejected || !inflation.is_significant(&covariance.variances()) {
+        let share = |first| explained_share::<S, N>(first, &|i, j| self.covariance_between(i, j));
+        if update.innovation.rejected || !inflation.is_significant(&covariance.variances(), share) {
             return false;
         }
         covariance.load(self.belief.slots::<N>());
         for first in M::__LAYOUT.rotations() {
-            (first..first + 3).for_each(|i| covariance.inflate(i, inflation.noise(first)));
+            let noise = inflation.noise(first) * share(first);
+            (first..first + 3).for_each(|i| covariance.inflate(i, noise));
         }
         true
     }
@@ -186,12 +188,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             #[inline(always)]
             |i| mean.add_at(i, shift.at(i)),
         );
+        M::__LAYOUT.to_errors(&mut mean.values);
         if !(mean.values.is_finite() & total.values.is_finite()) {
             return Err(Error::Diverged);
         }
         let is_bounded = bounds.is_some_and(|bounds| bounds.project(&mut mean));
         let Injected { nominal, change, warnings } =
-            self.inject_and_check(&mut mean, covariance)?;
+            self.inject_and_check(Reset::WorldFrame, &mut mean, covariance)?;
 
         self.restart_from(&mean);
         covariance.store(self.belief.slots_mut::<N>());

@@ -262,7 +262,14 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
         gaussian: &MemberState<M, P, N>,
         offset: &VectorOf<M, N>,
     ) -> JacobianOf<M, N, Y> {
-        let jacobian = gaussian.linearize_at::<ID, Y>(self.system, offset).model.jacobian;
+        let at = |point: &_| gaussian.linearize_at::<ID, Y>(self.system, point).model.jacobian;
+        let jacobian = if const { M::__LAYOUT.spatial == 0 } {
+            at(offset)
+        } else {
+            let (layout, covariance) = (M::__LAYOUT, &gaussian.covariance_matrix());
+            at(&layout.errors_at(&Vector::zeros(), offset, covariance))
+                .product(&layout.offset_jacobian(offset, covariance))
+        };
         Matrix::from_fn(|a, i| if self.sample.has(a) { jacobian.at(a, i) } else { Zero::zero() })
     }
 

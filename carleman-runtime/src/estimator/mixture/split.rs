@@ -13,6 +13,7 @@ use super::merge::ComponentPair;
 use super::nonlinearity::{SplitScore, StateFunction};
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Square, Vector};
+use crate::manifold::Reset;
 use crate::meter::Meter;
 use crate::model::{Model, System};
 use crate::propagate::Propagator;
@@ -158,7 +159,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
                     covariance,
                     ..whole
                 };
-                part.moved(M::__LAYOUT, &step.times(constant(z)))
+                part.moved(M::__LAYOUT, Reset::Distribution, &step.times(constant(z)))
             })
         })
     }

@@ -224,7 +224,8 @@ fn about_sample<T: Float, const N: usize, const Y: usize>(
     model: &LinearModel<T, N, Y>,
     output_nominal: &[T],
 ) -> AboutSample<T, N, Y> {
-    let errors = layout.to_error_state(sample.values, output_nominal);
+    let mut errors = layout.to_error_state(sample.values, output_nominal);
+    layout.to_rotation_vectors(&mut errors);
     let (mut model, mut quaternions) = (*model, [[T::zero(); 4]; Y]);
     for (quaternion, first) in quaternions.iter_mut().zip(layout.rotations()) {
         *quaternion = Quaternion::from_rotation_vector(&triple(&sample.values, first)).entries();
