@@ -331,3 +331,7 @@ pub fn max_straight_line_operations(role: KernelRole) -> usize {
         _ => 250,
     }
 }
+
+/// How deep a transition's output is searched for its own state, and how many terms of a sum are opened.
+/// Beyond that, a step below the state's last digit is lost in `f32`. Judgement.
+pub const MAX_INCREMENT_DEPTH: usize = 12;

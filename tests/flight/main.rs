@@ -8,3 +8,4 @@ mod cart;
 mod consider;
 mod edits;
 mod health;
+mod increments;

@@ -11,6 +11,8 @@ pub struct Equation {
     pub sensors: Vec<SensorEquation>,
     pub expectations: Vec<Vec<Expr>>,
     pub layout: Layout,
+    /// The quaternion that each rotation in space is an error about.
+    pub nominals: Vec<Expr>,
     /// Whether the model has neither a drift nor a diffusion.
     pub is_static: bool,
 }

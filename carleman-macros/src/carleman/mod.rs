@@ -16,6 +16,7 @@ mod equation;
 mod error_expansion;
 mod expander;
 mod generator;
+mod increments;
 mod jacobian;
 mod kernels;
 mod local_linear;
@@ -82,6 +83,8 @@ pub struct Plan {
     pub nominals: Vec<KernelId>,
     /// For each sensor that is a transition, its sparse form.
     pub sparse_transitions: Vec<Option<SparseTransition>>,
+    /// And the kernel of its increments.
+    pub increments: Vec<Option<KernelId>>,
     pub tiled: Vec<Tiled>,
     pub bilinears: Vec<Bilinear>,
     pub local_linear: LocalLinearModel,
@@ -203,6 +206,8 @@ pub fn plan(
     let expected = closures[0].expected.iter().enumerate();
     let sparse_transitions: Vec<_> =
         expected.map(|(index, kernel)| SparseTransition::new(cx, index, *kernel)).collect();
+    let increments =
+        (0..equation.sensors.len()).map(|index| increments::kernel(cx, index)).collect();
     let switches = Switches::new(cx, closures[0].rates);
     let wide = Wide::new(cx, &closures, &targets, &quantities);
     // Last, since running out of work here must cost the model nothing else.
@@ -240,6 +245,7 @@ pub fn plan(
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
         sparse_transitions,
+        increments,
         tiled: std::mem::take(&mut cx.tiled),
         bilinears,
         local_linear,

@@ -7,7 +7,8 @@ use super::{Context, SensorEquation, packed, pairs};
 use crate::graph::{Expr, Graph};
 use crate::taylor::{Collector, Monomial, Polynomial, Term};
 
-/// With h = E\[h\] + H φ + e and H = E\[∂h\]: E\[h\], H, the mean noise, Cov(e) packed and Cov(e, x).
+/// With h = E\[h\] + H φ + e and H = E\[∂h\]: E\[h\], H, the mean noise, Cov(e) packed and Cov(e, x). For
+/// a transition, also E\[h\] less h at the mean.
 ///
 /// The remainder e is kept apart so that the correction can use Joseph's form.
 pub(super) fn expected(
@@ -28,14 +29,23 @@ pub(super) fn expected(
     outputs.extend(entries().map(|(h, i)| cumulants.mean_derivative(graph, h, i)));
     outputs.extend(noises.iter().map(|noise| cumulants.mean(graph, *noise)));
     outputs.extend(
-        pairs(functions.len()).map(|(a, b)| cumulants.product(graph, remainders[a], remainders[b])),
+        pairs(functions.len())
+            .map(|(a, b)| cumulants.product(graph, remainders[a].error, remainders[b].error)),
     );
     outputs.extend(entries().map(|(h, i)| cumulants.skew_covariance(graph, h, i)));
+    outputs.extend(remainders.iter().filter(|_| sensor.is_transition).map(|own| own.bias));
     outputs
 }
 
-/// The terms of degree 2 and more, less their own mean and mean gradient.
-fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> FunctionId {
+/// The terms of degree 2 and more.
+struct Remainder {
+    /// Their mean.
+    bias: Expr,
+    /// They themselves, less that and their mean gradient.
+    error: FunctionId,
+}
+
+fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> Remainder {
     let expansion_degree = expander.expansion_degree(cx.graph, output);
     let expansion = cx.spatial.expand(cx.graph, output, expansion_degree);
     let mut terms: Vec<_> =
@@ -48,12 +58,10 @@ fn remainder(cx: &mut Context<'_>, expander: &mut Expander, output: Expr) -> Fun
             coefficient: cumulants.mean_derivative(cx.graph, nonlinear, i).times(-1.0),
         });
     }
-    terms.push(Term {
-        monomial: Monomial::ONE,
-        coefficient: cumulants.mean(cx.graph, nonlinear).times(-1.0),
-    });
+    let bias = cumulants.mean(cx.graph, nonlinear);
+    terms.push(Term { monomial: Monomial::ONE, coefficient: bias.times(-1.0) });
     terms.retain(|term| !term.coefficient.is_zero());
-    cumulants.function(terms.into())
+    Remainder { bias, error: cumulants.function(terms.into()) }
 }
 
 /// With u the centered outputs and q their products in pairs: κ(x, q), κ(q, u) and κ(q, q) packed.

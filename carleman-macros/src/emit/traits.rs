@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Emitter, bits, layout, len, optional, variant, words};
+use super::{Emitter, bits, layout, len, optional, or_none, variant, words};
 use crate::carleman::{
     Bilinear, Closure, Embedding, ExpectationFunction, KernelId, LocalLinearModel, Quantity,
     SparseTerm, triangle,
@@ -176,7 +176,8 @@ impl Emitter<'_> {
         let (plan, sensor, id) = (self.plan, &self.model.sensors[index], self.sensor_id(index));
         let own = &self.model.equation.sensors[index];
         let (angles, layout, nominal) = (&own.angles, layout(&own.layout), plan.nominals[index]);
-        let (size, sparse) = (angles.len(), self.sparse_name(index));
+        let (size, sparse, increments) =
+            (angles.len(), self.sparse_name(index), or_none(plan.increments[index]));
         let (linear, appended) =
             (plan.linear_sensors[index], optional(plan.local_linear.offsets[index]));
         let (pairs, wide) = (len(triangle(size)), self.sensor_items(index));
@@ -207,6 +208,7 @@ impl Emitter<'_> {
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;
                 type Sparse = #sparse;
+                type Increments = #increments;
                 const APPENDED: ::core::option::Option<usize> = #appended;
                 type Expected = #expected_len;
                 type Pairs = #pairs;

@@ -63,6 +63,20 @@ impl<S: Number, Z: Size> Compensated<S, Z> {
         self.add_at(i, owed);
     }
 
+    /// Gives one number its next `value`, which is also the sum with this `increment`. A small increment
+    /// is added, with its rounding error kept. A large one would lose the digits of a small result.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, i: usize, increment: S, value: S)
+    where
+        S: Real,
+    {
+        if (increment + increment).value().abs() < self.values.at(i).value().abs() {
+            self.add_at(i, increment);
+        } else {
+            self.set(i, value);
+        }
+    }
+
     /// What rounding has taken from one value.
     #[inline(always)]
     pub(crate) fn owed(&self, i: usize) -> S {

@@ -32,6 +32,13 @@ impl<S: Real, R: Size> Nominal<S, R> {
         nominal
     }
 
+    /// As [`Compensated::advance`], for every number.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, increments: &Vector<S, R>, values: &Vector<S, R>) {
+        (0..R::LEN).for_each(|k| self.0.advance(k, increments.at(k), values.at(k)));
+        (0..R::LEN / 4).for_each(|number| self.normalise(number));
+    }
+
     /// Replaces one of the rotations.
     pub(crate) fn set(&mut self, number: usize, rotation_vector: &Triple<S>) {
         let entries = Quaternion::from_rotation_vector(rotation_vector).entries();

@@ -101,6 +101,9 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const APPENDED: Option<usize>;
     /// The sparse form of a transition, unless it has very few states.
     type Sparse: SparseTransition;
+    /// From the mean to what a transition adds to each state and to each nominal quaternion, and then to
+    /// their new values. The increment of a number that it replaces is infinite.
+    type Increments: Kernel;
     /// The length of the output of [`Self::expected`].
     type Expected: Size;
     /// The number of distinct products of two outputs.
@@ -114,7 +117,8 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     /// One group: the other terms of each output, and the noise if it depends on the state.
     type OtherTerms: Integrals;
 
-    /// With h = E h + H (x − m) + e: writes E h, H, the noise, Cov(e) packed and Cov(e, x).
+    /// With h = E h + H (x − m) + e: writes E h, H, the noise, Cov(e) packed and Cov(e, x). A
+    /// transition also writes E h − h(m).
     fn expected<S: Number, const D: usize>(
         at: &impl KernelRunner<S>,
         moments: &[S],

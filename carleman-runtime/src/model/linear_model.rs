@@ -5,7 +5,7 @@ use super::contract::{Carried, Sensing};
 use super::fields::Fields;
 use super::moments::covariance_of;
 use super::system::System;
-use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector};
+use crate::linalg::{Ldl, Len, Matrix, Reader, Size, Square, Vector, triangle};
 use crate::scalar::Real;
 
 /// y = `expected` + `jacobian` (x − m) + w, where w is uncorrelated with x and has the covariance
@@ -13,6 +13,8 @@ use crate::scalar::Real;
 #[derive(Clone, Copy)]
 pub struct LinearModel<S: Real, const N: usize, const Y: usize> {
     pub(crate) expected: Vector<S, Len<Y>>,
+    /// For a transition, `expected` less the function at the mean, with digits of its own.
+    pub(crate) bias: Vector<S, Len<Y>>,
     pub(crate) jacobian: Matrix<S, Len<Y>, Len<N>>,
     pub(crate) noise: Square<S, Len<Y>>,
     /// The variance of a nonlinear sensor that its Jacobian does not explain.
@@ -35,6 +37,7 @@ impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
             jacobian: reader.matrix(),
             noise: reader.matrix(),
             remainder: reader.symmetric(),
+            bias: Reader::new(&output).skip(Y * (1 + 2 * N + Y) + triangle(Y)).vector(),
         };
         // Under a Gaussian belief the mean Jacobian leaves nothing that correlates with the state.
         if const { D > 2 && !M::LINEAR } {
@@ -63,6 +66,7 @@ impl<S: Real, const N: usize, const Y: usize> LinearModel<S, N, Y> {
     pub(crate) fn towards(&self, other: &Self, share: S) -> Self {
         Self {
             expected: self.expected.towards(&other.expected, share),
+            bias: self.bias.towards(&other.bias, share),
             jacobian: self.jacobian.towards(&other.jacobian, share),
             noise: self.noise.towards(&other.noise, share),
             remainder: self.remainder.towards(&other.remainder, share),

@@ -12,6 +12,7 @@ mod fixed_steps;
 mod integrator;
 mod last_resort;
 mod local_linear;
+mod mean;
 mod midpoint;
 mod moment_equations;
 mod state_events;
@@ -30,6 +31,7 @@ pub(crate) use fallback::at_lower_degree;
 pub use fixed_steps::FixedSteps;
 pub(crate) use last_resort::LastResort;
 pub use local_linear::LocalLinear;
+pub(crate) use mean::{Increments, MeanState};
 pub use midpoint::Midpoint;
 pub(crate) use transition::{Map, Mapped};
 

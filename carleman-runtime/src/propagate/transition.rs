@@ -36,6 +36,8 @@ pub(crate) struct Map<
 /// The Gaussian after a transition.
 pub(crate) struct Mapped<S: Real, C, const N: usize> {
     pub(crate) mean: Vector<S, Len<N>>,
+    /// As [`LinearModel::bias`].
+    pub(crate) bias: Vector<S, Len<N>>,
     pub(crate) covariance: C,
     pub(crate) linearized: StateTransition<S, N>,
     pub(crate) warnings: Warnings,
@@ -126,7 +128,7 @@ where
             update_rounding::<S, N>(terms.fold(noise.at(i, i), |sum, term| sum + term))
         })?;
         let linearized = StateTransition { matrix: jacobian, noise };
-        Ok(Mapped { mean: model.expected, covariance, linearized, warnings })
+        Ok(Mapped { mean: model.expected, bias: model.bias, covariance, linearized, warnings })
     }
 
     #[inline(always)]

@@ -107,6 +107,7 @@ fn regress<M: Fields + Sensing<ID, Y>, S: Real, const ID: usize, const N: usize,
         let mean = quadrature.centre + Vector::padded(&g.mean, S::zeroed()) + sum.times(scale);
         let model = LinearModel {
             expected: expected + Vector::from_fn(|a| mean.at(a) - on_z.row(a).dot(&z.mean)),
+            bias: Vector::from_fn(|a| g.mean.at(a) - on_z.row(a).dot(&z.mean)),
             jacobian: jacobian
                 + Matrix::from_fn(|a, i| {
                     on_z.row(a).sparse_dot(|j| group_axes.axes.at(j).coefficients.at(i))

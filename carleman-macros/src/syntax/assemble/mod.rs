@@ -77,8 +77,10 @@ pub(super) fn model(
     let drift = drift.unwrap_or_else(|| vec![Expr::ZERO; assembler.states.unwrap_or(1)]);
     let (layout, parts) = (assembler.layout.take().unwrap_or_default(), assembler.parts.take());
     let is_static = members.drift.is_none() && members.diffusion.is_none();
+    let nominals = (0..layout.spatial.len()).flat_map(|number| assembler.evaluator.nominal(number));
+    let nominals = nominals.map(|entry| entry.simplified).collect();
     let mut equation =
-        Equation { drift, diffusion, sensors: outputs, expectations, layout, is_static };
+        Equation { drift, diffusion, sensors: outputs, expectations, layout, nominals, is_static };
     equation.take_rates_of_errors(&mut assembler.evaluator.graphs.simplified);
 
     let Evaluator { types, diagnostics, .. } = &mut assembler.evaluator;

@@ -28,8 +28,8 @@ use crate::manifold::{Nominal, Reset};
 use crate::model::{Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
 use crate::propagate::{
-    Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, Midpoint, Propagator, StateTransition,
-    Variational, Work,
+    Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, MeanState, Midpoint, Propagator,
+    StateTransition, Variational, Work,
 };
 use crate::scalar::{Number, Real};
 use crate::tuning;
@@ -81,6 +81,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     #[inline(always)]
     pub(crate) fn mean(&self) -> Vector<S::Float, Len<N>> {
         M::__LAYOUT.to_total_state(self.belief.mean().values(), &self.nominal.values().values())
+    }
+
+    /// The mean as it is kept.
+    #[inline(always)]
+    pub(crate) fn mean_state(&self) -> MeanState<S, M::Quaternions, N> {
+        MeanState { mean: self.belief.compensated_mean(), nominal: self.nominal }
     }
 
     /// A working copy.

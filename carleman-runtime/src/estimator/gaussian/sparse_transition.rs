@@ -10,10 +10,9 @@ use num_traits::{Float as _, Zero};
 use super::GaussianState;
 use crate::covariance::{MarginChange, MovedRow, repair_transition};
 use crate::error::{Error, Input};
-use crate::linalg::{Compensated, Len, Size, Vector, check_variances, definite, rolled, symmetric};
-use crate::manifold::Nominal;
+use crate::linalg::{Len, Size, Vector, check_variances, definite, rolled, symmetric};
 use crate::model::{LinearizedTransition, Model, Sensing, SparseTransition, System};
-use crate::propagate::Propagator;
+use crate::propagate::{MeanState, Propagator};
 use crate::scalar::Real;
 use crate::warnings::Warnings;
 
@@ -50,10 +49,10 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let noise = Vector::<S, Len<N>>::padded(linearized.variances, S::zeroed());
         check_variances(&noise.values(), Input::TransitionNoise)?;
 
-        let mean = Vector::<S, Len<N>>::padded(linearized.mean, S::zeroed());
-        let mut mean = Compensated::new(shift.map_or(mean, |shift| mean + *shift));
-        let (is_finite, mut nominal) =
-            (mean.values.is_finite(), Nominal::new(system.output_nominal()));
+        let values = Vector::<S, Len<N>>::padded(linearized.mean, S::zeroed());
+        let MeanState { mut mean, mut nominal } =
+            self.mean_after::<ID>(system, shift.map_or(values, |shift| values + *shift), shift);
+        let is_finite = mean.values.is_finite();
         // The error of a rotation in space is mostly known to be zero.
         if const { M::__LAYOUT.planar != 0 } || M::__LAYOUT.has_errors(&mean.values) {
             nominal.inject_error(M::__LAYOUT, &mut mean);

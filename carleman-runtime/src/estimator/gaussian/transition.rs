@@ -3,11 +3,10 @@
 use super::GaussianState;
 use crate::covariance::Covariance;
 use crate::error::Error;
-use crate::linalg::Compensated;
-use crate::manifold::Nominal;
+use crate::linalg::{Len, Vector};
 use crate::meter::{Meter, check_operations};
 use crate::model::{Kernel, Model, Sensing, SparseTransition, System, has};
-use crate::propagate::{Map, Mapped, Propagator, Variational, Work};
+use crate::propagate::{Increments, Map, Mapped, MeanState, Propagator, Variational, Work};
 use crate::scalar::Real;
 use crate::warnings::{Fallback, Warnings};
 
@@ -114,6 +113,28 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         P::SENSOR_DEGREE == 1 || (M::LINEAR && M::NOISE_STATES.is_empty() && M::__LAYOUT.is_plain())
     }
 
+    /// The mean after a transition, which is `expected` but for rounding. That has this `bias` from the
+    /// transition of the mean.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn mean_after<const ID: usize>(
+        &self,
+        system: &System<'_, M, S>,
+        expected: Vector<S, Len<N>>,
+        bias: Option<&Vector<S, Len<N>>>,
+    ) -> MeanState<S, M::Quaternions, N>
+    where
+        M: Sensing<ID, N>,
+    {
+        if const { !Increments::<S, M::Quaternions, N>::ARE_NEEDED } {
+            return MeanState::new(expected, system.output_nominal());
+        }
+        let (mut state, moments) = (self.mean_state(), &self.belief.moments.values);
+        let mut increments = Increments::at::<M, ID>(system, self.time, moments);
+        bias.into_iter().for_each(|bias| increments.add_bias(bias));
+        state.advance(&increments);
+        state
+    }
+
     #[inline(never)]
     fn transition_by_map<const ID: usize>(
         &mut self,
@@ -125,11 +146,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         M: Sensing<ID, N>,
     {
         let map = Map::<M, P, S, ID, N> { system: &system, time: self.time, belief: &self.belief };
-        let Mapped { mean, covariance, linearized, mut warnings } =
+        let Mapped { mean, bias, covariance, linearized, mut warnings } =
             map.apply(propagator).map_err(|error| system.diagnose(error))?;
         let (mut state, mut carried) = (*self, *variational);
-        state.belief.restart(&Compensated::new(mean), covariance.slots());
-        state.nominal = Nominal::new(system.output_nominal());
+        let after = self.mean_after::<ID>(&system, mean, (P::SENSOR_DEGREE > 1).then_some(&bias));
+        state.belief.restart(&after.mean, covariance.slots());
+        state.nominal = after.nominal;
         state.forget_margin();
         carried.compose(|| linearized);
         if const { P::SENSOR_DEGREE == 1 } {
