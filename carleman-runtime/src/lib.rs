@@ -38,6 +38,7 @@
 //! |---|---|
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
 //! | follow a belief with several modes | [`Mixture`] or [`Particles`] |
+//! | keep a vague prior precise in `f32` | [`Ud`] |
 //! | cap the work of each call | [`Budgeted`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
@@ -109,7 +110,7 @@ pub use model::{
     Sensor, Transition,
 };
 pub use predictor::{PredictError, Prediction, Predictor, Series, Source};
-pub use propagate::{Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, Midpoint, Smoothable};
+pub use propagate::{Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, Midpoint, Smoothable, Ud};
 pub use scalar::Float;
 #[cfg(feature = "simulate")]
 pub use simulate::{Scheme, Simulator};

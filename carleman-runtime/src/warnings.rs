@@ -23,8 +23,10 @@ pub enum Fallback {
     Ekf,
     /// The fixed steps were too long to be stable, and the work was redone in shorter ones.
     Refined,
-    /// Rounding may have moved a variance by 1% or more: it is tiny beside a prior variance that it
-    /// was computed from. Start from a less vague prior, or work in `f64`.
+    /// Rounding may have moved a variance by 1% or more, since it was computed from far larger ones.
+    /// This lasts until later samples have diluted the error. Use [`Ud`](crate::Ud), a less vague prior
+    /// or `f64`. Or else a standard deviation is below the last digit of its mean: then move the
+    /// [origin](crate::Edit::shift_origin), or use `f64`.
     Imprecise,
     /// The estimate is valid, but may be far from the true mean and covariance: the belief is too
     /// wide for one mode with a few cumulants. Use a [`Mixture`](crate::Mixture), or one with more
@@ -107,6 +109,11 @@ impl Warnings {
     #[must_use]
     pub const fn doubts(self) -> Self {
         Self(self.0 & Self::DOUBTS)
+    }
+
+    #[inline(always)]
+    pub(crate) const fn without(self, warning: Fallback) -> Self {
+        Self(self.0 & !warning.when(true).0)
     }
 
     /// The gravest, which is what `fallback` reports.

@@ -9,3 +9,4 @@ mod consider;
 mod edits;
 mod health;
 mod increments;
+mod precision;

@@ -3,9 +3,12 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::traits::marker;
-use super::{Emitter, or_none, tiles};
-use crate::carleman::{RowBlock, SparseJacobian, SparseTransition};
+use super::traits::{marker, terms};
+use super::{Emitter, float, or_none, tiles};
+use crate::carleman::{
+    Coefficient, JacobianEntry, RowBlock, SparseJacobian, SparseTerm, SparseTransition,
+};
+use crate::graph::number;
 use crate::tuning::{MAX_GATHERED_STATES, MAX_INLINED_PRODUCTS, MAX_SMALL_STATES};
 
 impl Emitter<'_> {
@@ -59,12 +62,13 @@ fn implementation(
             }
         }
     });
-    let second_order = or_none(*second_order);
+    let (second_order, table) = (or_none(*second_order), table(jacobian));
     let items = quote! {
         type Linearization = #linearization;
         type SecondOrder = #second_order;
         const MOVED: &'static [usize] = &[#(#moved),*];
         const CORRELATED: usize = #count;
+        #table
         const OPERATIONS: usize = #operations;
 
         #[inline(always)]
@@ -74,6 +78,26 @@ fn implementation(
         #noise
     };
     marker(name, &quote!(__c::SparseTransition), &items)
+}
+
+/// The Jacobian as data, for a covariance in factors.
+fn table(jacobian: &SparseJacobian) -> TokenStream {
+    let (mut constants, mut list) = (Vec::new(), Vec::new());
+    for (row, entries) in jacobian.rows.iter().enumerate() {
+        for &JacobianEntry { column, value } in entries {
+            let [noise, entry] = match value {
+                Coefficient::Computed(entry) => [0, entry],
+                Coefficient::One => [1, number(&mut constants, 1.0)],
+                Coefficient::Constant(constant) => [1, number(&mut constants, constant)],
+            };
+            list.push(SparseTerm { noise, row, column, entry, weight: 1 });
+        }
+    }
+    let (list, constants) = (terms(&list), constants.into_iter().map(float));
+    quote! {
+        const JACOBIAN: __c::Terms = #list;
+        const CONSTANTS: &'static [__c::Literal] = &__c::Literal::all([#(#constants),*]);
+    }
 }
 
 /// Applies one block. Each of a large model is a function apart, so that its entries can stay in registers.

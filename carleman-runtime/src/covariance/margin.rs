@@ -217,7 +217,7 @@ impl<T: Float> MarginChange<T> {
 
     /// It leaves no margin.
     #[inline(always)]
-    pub(super) fn unknown() -> Self {
+    pub(crate) fn unknown() -> Self {
         Self { kept: T::zero(), information: T::zero(), lost: T::zero(), relative_error: T::zero() }
     }
 

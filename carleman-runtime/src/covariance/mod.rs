@@ -4,22 +4,31 @@
 //! write a packed triangle, so what runs them on a covariance needs [`Packed`]: the propagators of a
 //! drift, and the expansions above degree 1.
 //!
-//! To add a form, such as UD, implement [`Covariance`] in a new file here, and name it as a
+//! To add a form beside that and [`UdFactors`], implement [`Covariance`] in a new file here, and name it as a
 //! propagator's `Covariance`.
 
 pub(crate) mod belief;
+mod gram_schmidt;
 mod margin;
 mod packed;
+mod packed_transition;
+mod rounding;
 mod sparse;
+mod ud;
 
 pub use belief::Belief;
-pub(crate) use margin::{Margin, MarginChange, MovedRow, repair_transition};
+pub(crate) use margin::{Margin, MarginChange};
 pub use packed::Packed;
+pub(crate) use rounding::{
+    ErrorChange, Rounding, cancellation_error, representable_noise, transition_error,
+};
 pub(crate) use sparse::Pattern;
 pub use sparse::SparseRow;
+pub use ud::UdFactors;
 
 use crate::error::Error;
 use crate::linalg::{Len, Square, StateSet, Vector, unrolled};
+use crate::model::{LinearizedTransition, SparseTransition};
 use crate::scalar::{Real, rounding};
 use crate::tuning;
 use crate::warnings::Warnings;
@@ -87,12 +96,23 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
         shift: &mut Vector<S, Len<N>>,
     ) -> ScalarUpdate<S>;
 
-    /// Ends the updates of the covariance whose slots were `prior`. Returns at least the norm of the
-    /// factors by which they have cut the variances, and so magnified their own rounding.
-    fn end_updates(&mut self, prior: &[S]) -> S::Float;
+    /// Ends the updates of the covariance whose slots were `prior`. Returns the relative error of the
+    /// variances, other than those `measured`, which were cut so far that their rounding shows.
+    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> StateSet) -> S::Float;
 
     /// P ← F P Fᵀ + Q, for a transition. Over an interval, a propagator integrates P′ instead.
     fn propagate(&mut self, jacobian: &Square<S, Len<N>>, noise: &Square<S, Len<N>>);
+
+    /// The same by the Jacobian's sparsity, on the stored `slots`, which an error leaves as they were.
+    /// `survives` says whether a margin vouches for the result, if one is kept.
+    ///
+    /// # Errors
+    /// If the noise or the result is no covariance.
+    fn transition<T: SparseTransition>(
+        slots: &mut [S],
+        linearized: &LinearizedTransition<'_, S>,
+        survives: impl FnOnce(&MarginChange<S::Float>) -> Option<bool>,
+    ) -> Result<Propagated<S::Float>, Error>;
 
     /// P ← G P Gᵀ, where G is the identity but for `block` on the three states from `first` on.
     /// This is the reset of a rotation's error.
@@ -134,11 +154,21 @@ pub struct ScalarSample<S> {
 }
 
 /// What [`Covariance::update`] finds.
-pub struct ScalarUpdate<S> {
+pub struct ScalarUpdate<S: Real> {
     /// The innovation's variance, s = h P hᵀ + r.
     pub(crate) variance: S,
     /// Whether s is zero but for rounding. The covariance is then of no use.
     pub(crate) is_singular: bool,
+    /// How far rounding may move the new variance along h, as a part of r.
+    pub(crate) error: S::Float,
+}
+
+/// What [`Covariance::transition`] finds.
+pub struct Propagated<T> {
+    pub(crate) change: MarginChange<T>,
+    /// The greatest relative error that cancellation has left in a variance.
+    pub(crate) error: T,
+    pub(crate) warnings: Warnings,
 }
 
 /// What rounding may have done to a variance that was computed from terms of this size.

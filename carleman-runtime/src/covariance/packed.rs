@@ -8,11 +8,14 @@
 //! the measured columns, and is added to those alone. If h reads one state, that comes to scaling its
 //! column by r / s.
 
+use core::hint::cold_path;
+
 use num_traits::{Float as _, One, Zero};
 
 use super::margin::MarginChange;
+use super::packed_transition::propagate_in_place;
 use super::sparse::{Pattern, SparseRow};
-use super::{Covariance, Gains, ScalarSample, ScalarUpdate};
+use super::{Covariance, Gains, Propagated, ScalarSample, ScalarUpdate, cancellation_error};
 use crate::error::Error;
 use crate::linalg::congruence::transform_rows;
 use crate::linalg::symmetric::{self, along_column};
@@ -20,7 +23,8 @@ use crate::linalg::{
     Len, Size, Square, StateSet, Vector, definite, is_large, is_unrolled, pack, packed, rolled,
     unrolled,
 };
-use crate::scalar::{Real, rounding, smaller};
+use crate::model::{LinearizedTransition, SparseTransition};
+use crate::scalar::{Number, Real, larger, rounding, smaller};
 use crate::tuning;
 use crate::warnings::Warnings;
 
@@ -100,18 +104,28 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
         }
     }
 
-    #[inline(never)]
-    fn end_updates(&mut self, prior: &[S]) -> S::Float {
-        let (prior, mut sum) = (prior.get(..Z::LEN).unwrap_or(&self.lower), -S::Float::zero());
-        unrolled::<N>(
-            #[inline(always)]
-            |i| {
-                let after = self.at(i, i).value().abs() + S::Float::min_positive_value();
-                let factor = symmetric::entry(prior, i, i).value() / after;
-                sum = sum + factor * factor;
-            },
-        );
-        self.change.end_updates(sum)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> StateSet) -> S::Float {
+        let (one, limit) = (S::Float::one(), S::Float::constant(tuning::PROMISED_PRECISION));
+        if const { !is_large(N) } {
+            self.error_of_unmeasured(prior, measured())
+        } else if cancellation_error(self.contraction(prior), one) < limit {
+            S::Float::zero()
+        } else {
+            self.error_of_unmeasured_shared(prior, measured())
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn transition<T: SparseTransition>(
+        slots: &mut [S],
+        linearized: &LinearizedTransition<'_, S>,
+        survives: impl FnOnce(&MarginChange<S::Float>) -> Option<bool>,
+    ) -> Result<Propagated<S::Float>, Error> {
+        let mut before = Vector::<S, Z>::zeros();
+        symmetric::copy_inline::<S, Z, N>(slots, &mut before);
+        let outcome = propagate_in_place::<S, Z, T, N>(linearized, &before, slots, survives);
+        outcome.inspect_err(|_| symmetric::copy::<S, Z, N>(&before, slots))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -182,6 +196,45 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
     #[inline(always)]
     fn at(&self, i: usize, j: usize) -> S {
         self.lower.at(packed(i, j))
+    }
+
+    /// At least the norm of the factors by which updates have cut the variances of `prior`.
+    #[inline(never)]
+    fn contraction(&mut self, prior: &[S]) -> S::Float {
+        let (prior, mut sum) = (prior.get(..Z::LEN).unwrap_or(&self.lower), -S::Float::zero());
+        unrolled::<N>(
+            #[inline(always)]
+            |i| {
+                let after = self.at(i, i).value().abs() + S::Float::min_positive_value();
+                let factor = symmetric::entry(prior, i, i).value() / after;
+                sum = sum + factor * factor;
+            },
+        );
+        self.change.end_updates(sum)
+    }
+
+    /// A state that is seen only through others is left with a difference of two variances. The result is
+    /// zero unless that is imprecise.
+    #[inline(always)]
+    fn error_of_unmeasured(&self, prior: &[S], measured: StateSet) -> S::Float {
+        let least =
+            cancellation_error(S::Float::one(), S::Float::constant(tuning::PROMISED_PRECISION));
+        let mut worst = S::Float::zero();
+        for i in rolled::<N>() {
+            let (before, after) = (symmetric::entry(prior, i, i).value(), self.at(i, i).value());
+            if !measured.contains(i) & (after < least * before) {
+                cold_path();
+                let after = larger(after, S::Float::epsilon() * before);
+                worst = larger(worst, cancellation_error(before, after));
+            }
+        }
+        worst
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn error_of_unmeasured_shared(&self, prior: &[S], measured: StateSet) -> S::Float {
+        self.error_of_unmeasured(prior, measured)
     }
 
     /// Takes the covariances among `states` from a `prior` in which they are no smaller.
@@ -257,11 +310,13 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
                 *self = copy;
             }
         }
+        let size = if Self::KEEPS_MARGIN || terms > 1 { self.size_along(h) } else { Zero::zero() };
+        let error = if terms > 1 { cancellation_error(size, noise.value()) } else { Zero::zero() };
         if Self::KEEPS_MARGIN {
-            let sizes = [prior_size, self.size_along(h)];
+            let sizes = [prior_size, size];
             self.change.add_update(terms, sizes, noise.value(), gain.inverse.value());
         }
-        ScalarUpdate { variance, is_singular: variance.value() <= least }
+        ScalarUpdate { variance, is_singular: variance.value() <= least, error }
     }
 
     /// Σ hₛ² Pₛₛ, which is what h P hᵀ would be if no term cancelled another.

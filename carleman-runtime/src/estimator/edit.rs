@@ -1,7 +1,7 @@
 //! Changes of a belief that come from the user, and from neither the model nor a sample.
 
 use super::gaussian::GaussianState;
-use crate::covariance::Covariance;
+use crate::covariance::{Covariance, Rounding};
 use crate::linalg::{Len, StateSet, Vector, rolled};
 use crate::manifold::triple;
 use crate::model::Model;
@@ -30,6 +30,9 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
                 self.belief.restart(&self.belief.compensated_mean::<N>(), covariance.slots());
                 self.forget_margin();
                 self.set_means(states, mean);
+                if states.iter().count() == N {
+                    self.rounding = Rounding::new();
+                }
             }
             BeliefEdit::Translate(offset) => {
                 let mut mean = self.belief.compensated_mean::<N>();

@@ -242,12 +242,18 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Correction<'_, M, F, N> {
         let (mut sample, mut whole) = (sample.also_considering::<N>(self.considered)?, None);
         // A loop, so that both passes share their code.
         loop {
-            let state = state.reborrow();
-            let mut innovation =
-                self.method.__update::<ID, Y, GAUSSIAN>(state, system, self.bounds, &sample)?;
+            let mut innovation = self.method.__update::<ID, Y, GAUSSIAN>(
+                state.reborrow(),
+                system,
+                self.bounds,
+                &sample,
+            )?;
             if let Some(rest) = sample.without(&mut innovation.rejected_components, M::LAYOUT) {
                 (sample, whole) = (rest, Some(innovation));
                 continue;
+            }
+            if innovation.accepted() > 0 {
+                innovation.warn(state.gaussian.resolution_warnings());
             }
             return Ok(whole.map_or(innovation, |whole| innovation.as_part_of(&whole)));
         }

@@ -29,8 +29,8 @@ use crate::propagate::Propagator;
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
-/// [`FixedSteps`](crate::FixedSteps), [`Mixture`] or [`Particles`], or any of them
-/// [`Budgeted`](crate::Budgeted). This trait is sealed.
+/// [`FixedSteps`](crate::FixedSteps), [`Mixture`] or [`Particles`], any of them
+/// [`Budgeted`](crate::Budgeted), or [`Ud`](crate::Ud). This trait is sealed.
 #[doc(alias = "estimator")]
 pub trait Method<M: Model<N>, const N: usize>: Estimator<M, N> {}
 

@@ -103,6 +103,11 @@ impl<S: Number, R: Size, C: Size> Matrix<S, R, C> {
     }
 
     #[inline(always)]
+    pub(crate) fn rows_mut(&mut self) -> &mut [Vector<S, C>] {
+        &mut self.0
+    }
+
+    #[inline(always)]
     pub(crate) fn set_row(&mut self, i: usize, row: Vector<S, C>) {
         self.0.set(i, row);
     }

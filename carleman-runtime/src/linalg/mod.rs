@@ -21,5 +21,5 @@ pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, Square};
 pub(crate) use matrix::{Reader, pack, packed, triangle};
 pub use state_set::StateSet;
-pub(crate) use unrolling::{is_large, is_unrolled, rolled, unrolled};
+pub(crate) use unrolling::{is_large, is_unrolled, rolled, unrolled, unrolled_while};
 pub(crate) use validate::{check_covariance, check_variances};

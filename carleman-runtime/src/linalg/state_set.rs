@@ -15,6 +15,12 @@ impl StateSet {
         Self(states.iter().rev().fold(0, |bits, is_chosen| bits << 1 | u64::from(*is_chosen)))
     }
 
+    /// From a bit for each.
+    #[inline(always)]
+    pub(crate) fn of_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
     #[inline(always)]
     pub(crate) fn is_empty(self) -> bool {
         self.0 == 0

@@ -15,7 +15,7 @@ pub(crate) struct Term {
     pub(crate) noise: usize,
     pub(crate) row: usize,
     pub(crate) column: usize,
-    entry: usize,
+    pub(super) entry: usize,
     weight: u16,
 }
 

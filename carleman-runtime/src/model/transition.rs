@@ -5,9 +5,10 @@
 //! block of rows, so F P Fᵀ can be found in place, one block after another.
 
 use super::kernel::Kernel;
+use super::terms::Terms;
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Reader, Square, check_covariance, rolled, symmetric, triangle, unrolled};
-use crate::scalar::{Number, Real};
+use crate::scalar::{Literal, Number, Real};
 
 /// A transition x′ = g(x) + w, linearized at the mean. The unit type stands for the absence of one.
 pub trait SparseTransition {
@@ -20,6 +21,10 @@ pub trait SparseTransition {
     const MOVED: &'static [usize];
     /// How many states have a correlated noise.
     const CORRELATED: usize;
+    /// The entries of F that are not zero. One whose `noise` is 1 is among the constants.
+    const JACOBIAN: Terms;
+    /// The entries that are known at compile time.
+    const CONSTANTS: &'static [Literal];
     /// Those of the linearization and of F P Fᵀ.
     const OPERATIONS: usize;
 
@@ -41,13 +46,15 @@ impl SparseTransition for () {
     type SecondOrder = ();
     const MOVED: &'static [usize] = &[];
     const CORRELATED: usize = 0;
+    const JACOBIAN: Terms = Terms(&[]);
+    const CONSTANTS: &'static [Literal] = &[];
     const OPERATIONS: usize = 0;
 
     fn propagate<S: Number>(_: &[S], _: &[S], _: &[S], _: &mut [S]) {}
 }
 
 /// The output of [`SparseTransition::Linearization`], in its order. D holds the prior's variances.
-pub(crate) struct LinearizedTransition<'a, S> {
+pub struct LinearizedTransition<'a, S> {
     pub(crate) mean: &'a [S],
     /// The variance of each state's noise, or zero if that is correlated.
     pub(crate) variances: &'a [S],
@@ -69,6 +76,28 @@ impl<'a, S> LinearizedTransition<'a, S> {
         let (own, coupled) = (take(T::MOVED.len()), take(T::MOVED.len()));
         let correlated = take(T::CORRELATED * T::CORRELATED);
         Self { mean, variances, own, coupled, correlated, entries: output }
+    }
+}
+
+impl<S: Real> LinearizedTransition<'_, S> {
+    /// Calls `visit` with the row, the column and the value of each entry of F that is not zero.
+    #[inline(always)]
+    pub(crate) fn for_each_entry<T: SparseTransition>(
+        &self,
+        mut visit: impl FnMut(usize, usize, S),
+    ) {
+        for term in T::JACOBIAN.iter() {
+            let value = match term.noise {
+                0 => term.unweighted(self.entries),
+                _ => T::CONSTANTS.get(term.entry).map_or(S::zeroed(), |own| S::literal(*own)),
+            };
+            visit(term.row, term.column, value);
+        }
+    }
+
+    /// Whether F is.
+    pub(crate) fn is_finite(&self) -> bool {
+        self.entries.iter().all(|entry| num_traits::Float::is_finite(entry.value()))
     }
 }
 

@@ -20,6 +20,7 @@ mod stepping;
 pub(crate) mod stiffness;
 pub(crate) mod time_events;
 mod transition;
+mod ud;
 mod variational;
 pub(crate) mod wide;
 mod work;
@@ -34,6 +35,7 @@ pub use local_linear::LocalLinear;
 pub(crate) use mean::{Increments, MeanState};
 pub use midpoint::Midpoint;
 pub(crate) use transition::{Map, Mapped};
+pub use ud::Ud;
 
 pub(crate) use integrator::Integrator;
 pub(crate) use moment_equations::MomentEquations;

@@ -9,9 +9,11 @@
 use super::Propagator;
 use super::fallback::at_lower_degree;
 use super::variational::StateTransition;
-use crate::covariance::{Belief, Covariance, update_rounding};
+use crate::covariance::{
+    Belief, Covariance, ErrorChange, Rounding, transition_error, update_rounding,
+};
 use crate::error::{Error, Input};
-use crate::linalg::{Len, Square, Vector, check_covariance};
+use crate::linalg::{Len, Square, Vector, check_covariance, rolled};
 use crate::model::{LinearModel, Model, Sensing, System, has};
 use crate::scalar::{Number, Real};
 use crate::tuning;
@@ -31,6 +33,7 @@ pub(crate) struct Map<
     pub(crate) system: &'a System<'a, M, S>,
     pub(crate) time: f64,
     pub(crate) belief: &'a Belief<S, P::Moments>,
+    pub(crate) rounding: Rounding<S, N>,
 }
 
 /// The Gaussian after a transition.
@@ -39,6 +42,7 @@ pub(crate) struct Mapped<S: Real, C, const N: usize> {
     /// As [`LinearModel::bias`].
     pub(crate) bias: Vector<S, Len<N>>,
     pub(crate) covariance: C,
+    pub(crate) rounding: Rounding<S, N>,
     pub(crate) linearized: StateTransition<S, N>,
     pub(crate) warnings: Warnings,
 }
@@ -116,23 +120,45 @@ where
         if !(model.expected.is_finite() & jacobian.is_finite() & noise.is_finite()) {
             return Err(Error::Domain);
         }
-        let mut covariance = self.prior();
+        let (mut covariance, mut rounding, mut added) = (self.prior(), self.rounding, noise);
         let before = covariance.variances();
-        covariance.propagate(&jacobian, &noise);
-        if !covariance.variances().is_finite() {
+        for i in
+            rolled::<N>().filter(|i| size_of::<S::Carry>() > 0 && is_walk(&jacobian, &noise, *i))
+        {
+            added.set(i, i, rounding.representable(i, covariance.slots(), noise.at(i, i)));
+        }
+        covariance.propagate(&jacobian, &added);
+        let after = covariance.variances();
+        if !after.is_finite() {
             return Err(Error::Diverged);
         }
         // A variance may be a difference of large terms, as when two states are all but equal.
-        let warnings = covariance.repair(|i| {
+        let size = |i| {
             let terms = (0..N).map(|j| jacobian.at(i, j) * jacobian.at(i, j) * before.at(j));
-            update_rounding::<S, N>(terms.fold(noise.at(i, i), |sum, term| sum + term))
-        })?;
-        let linearized = StateTransition { matrix: jacobian, noise };
-        Ok(Mapped { mean: model.expected, bias: model.bias, covariance, linearized, warnings })
+            terms.fold(noise.at(i, i), |sum, term| sum + term)
+        };
+        let rows = if P::Covariance::<S>::IS_TRIANGLE { N } else { 0 };
+        let error = transition_error::<S>(rows, |i| [size(i).value(), after.at(i).value()]);
+        let warnings = covariance.repair(|i| update_rounding::<S, N>(size(i)))?
+            | rounding.follow(ErrorChange::adding(error));
+        let (mean, bias, linearized) =
+            (model.expected, model.bias, StateTransition { matrix: jacobian, noise });
+        Ok(Mapped { mean, bias, covariance, rounding, linearized, warnings })
     }
 
     #[inline(always)]
     fn prior(&self) -> P::Covariance<S> {
         self.belief.load()
     }
+}
+
+/// Whether only a noise of its own moves this state.
+#[inline(always)]
+pub(super) fn is_walk<S: Real, const N: usize>(
+    jacobian: &Square<S, Len<N>>,
+    noise: &Square<S, Len<N>>,
+    i: usize,
+) -> bool {
+    let is_apart = |j| j == i || (jacobian.at(i, j).vanishes() && noise.at(i, j).vanishes());
+    (jacobian.at(i, i) - S::constant(1.0)).vanishes() && rolled::<N>().all(is_apart)
 }

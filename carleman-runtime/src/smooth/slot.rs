@@ -147,7 +147,7 @@ impl<T: Float, const N: usize> Slot<T, N> {
             return Err(Error::Diverged);
         }
         self.smoothed.state = Gaussian::trusted(mean, covariance).laid_out(layout);
-        let is_imprecise = form.relative_error() > T::constant(tuning::SMOOTHER_ACCURACY);
+        let is_imprecise = form.relative_error() > T::constant(tuning::PROMISED_PRECISION);
         self.smoothed =
             self.smoothed.with_warnings(end.warnings | Fallback::Imprecise.when(is_imprecise));
         Ok(())

@@ -31,9 +31,13 @@ pub(crate) const LOADING_STEP: f64 = 0.25;
 /// The most such trials. Derived: they reach from one part in a hundred to the rounding of `f64`.
 pub(crate) const LOADING_TRIALS: usize = 24;
 
-/// A posterior variance below so many roundings of the prior's is imprecise. Derived: one rounding
-/// is then the 1% that [`Fallback::Imprecise`](crate::Fallback::Imprecise) states.
-pub(crate) const IMPRECISE_ROUNDINGS: usize = 100;
+/// The part of itself by which rounding may move a variance with no warning. Derived: it is the 1% that
+/// [`Fallback::Imprecise`](crate::Fallback::Imprecise) states.
+pub(crate) const PROMISED_PRECISION: f64 = 0.01;
+
+/// The roundings that the entries of a covariance are taken to hold. Smaller lets an error pass in silence,
+/// and larger warns of results that are right. Tuned: on random linear models, against `f64`.
+pub(crate) const IMPRECISE_ROUNDINGS: f64 = 4.0;
 
 /// A user's variance below this part of the rounding of its block is taken to be in other units,
 /// and is judged by its own size. Larger refuses projections such as I − q qᵀ. Judgement.

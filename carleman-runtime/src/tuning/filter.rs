@@ -1,5 +1,7 @@
 //! Thresholds of a filter's health, and of the smoother.
 
+use super::PROMISED_PRECISION;
+
 /// The weight that a sample's NIS keeps at each later sample. Nearer 1 finds a smaller mismatch, and
 /// finds it later. Judgement.
 pub(crate) const NIS_MEMORY: f64 = 1.0 - 1.0 / 128.0;
@@ -12,15 +14,11 @@ pub(crate) const CONSISTENT_SCORE: f64 = 4.0;
 /// for that. Judgement: even if a quarter of all samples were outliers, one run in a million is so long.
 pub(crate) const LOCKOUT_REJECTIONS: u32 = 10;
 
-/// A smoothed variance that may be off by this part of itself is reported. Derived: it is the 1% that
-/// [`Fallback::Imprecise`](crate::Fallback::Imprecise) states.
-pub(crate) const SMOOTHER_ACCURACY: f64 = 0.01;
-
 /// The smoother takes F P Fᵀ + Q for the predicted covariance if the integrated one is off by more than
 /// the first part in its worst direction, yet by less than the second in every entry. A larger second
 /// would discard what a higher degree has found. Judgement.
-pub(crate) const THIN_DIRECTION_ERROR: f64 = 0.01 * SMOOTHER_ACCURACY;
-pub(crate) const LINEAR_PREDICTION_MISMATCH: f64 = 0.1 * SMOOTHER_ACCURACY;
+pub(crate) const THIN_DIRECTION_ERROR: f64 = 0.01 * PROMISED_PRECISION;
+pub(crate) const LINEAR_PREDICTION_MISMATCH: f64 = 0.1 * PROMISED_PRECISION;
 
 /// The roundings, for each state, below which a deviation is lost in Gram–Schmidt. Smaller divides by
 /// noise. Judgement.

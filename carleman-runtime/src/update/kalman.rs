@@ -3,7 +3,8 @@
 //!
 //! s = h P hᵀ + r,  k = P hᵀ / s,  m ← m + k (y − h m).
 //!
-//! [`Covariance::update`] changes P; `covariance/packed.rs` does so in Joseph form. Each component
+//! [`Covariance::update`] changes P; `covariance/packed.rs` does so in Joseph form, and
+//! `covariance/ud.rs` as Bierman does. Each component
 //! needs one division and no inverse, and two precise sensors under a vague prior never meet in a
 //! matrix that rounding has made singular. Correlated noises are decorrelated first, by LDLᵀ.
 
@@ -14,15 +15,15 @@ use num_traits::{Float as _, One, Zero};
 use super::innovation::Innovation;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::{RelativeGaussian, Update, Updater};
-use crate::covariance::{Covariance, Gains, Pattern, ScalarSample, SparseRow, update_rounding};
+use crate::covariance::{
+    Covariance, ErrorChange, Gains, Pattern, ScalarSample, SparseRow, update_rounding,
+};
 use crate::error::Error;
-use crate::linalg::{Len, Square, Vector, is_large, rolled, unrolled};
+use crate::linalg::{Len, Square, StateSet, Vector, unrolled};
 use crate::model::{LinearModel, Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::special::{LN_TAU, ln};
-use crate::scalar::{Float, Number, Real, rounding};
-use crate::tuning;
-use crate::warnings::Fallback;
+use crate::scalar::{Float, Number, Real};
 
 /// The update for a linearized measurement.
 pub(super) struct Kalman<'a, S: Real, const N: usize, const Y: usize> {
@@ -37,6 +38,7 @@ pub(super) struct Sequential<S: Real, const N: usize, const Y: usize> {
     nis: S,
     /// The variance of each component, given those before it.
     variances: Vector<S, Len<Y>>,
+    error: ErrorChange<S::Float>,
 }
 
 /// A Kalman update with its covariance as a matrix, for those who go on to improve it.
@@ -80,8 +82,12 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
     ) -> Result<Update<S, N, Y>, Error> {
         let joint =
             if const { Y > 1 } { Some(self.innovation_covariance(covariance)) } else { None };
-        let Sequential { shift, nis, variances } = self.process(covariance)?;
-        let is_imprecise = self.is_imprecise(problem.belief.slots::<N>(), covariance);
+        let Sequential { shift, nis, variances, error } = self.process(covariance)?;
+        let unmeasured = covariance.end_updates(
+            problem.belief.slots::<N>(),
+            #[inline(always)]
+            || self.measured_states(),
+        );
         let predicted = joint.unwrap_or(Square::from_fn(|a, _| variances.at(a)));
         let constant =
             S::Float::constant(LN_TAU) * S::Float::from_count(problem.sample.components());
@@ -91,17 +97,15 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for Kalman<'_, S,
             return Err(Error::Diverged);
         }
         let (residual, predicted) = (self.residual.values.values(), predicted.values());
-        let mut innovation = Innovation::new(
+        let innovation = Innovation::new(
             problem.sample,
             residual,
             predicted,
             nis.value(),
             log_likelihood.value(),
         );
-        if is_imprecise && !innovation.rejected {
-            innovation.warn(Fallback::Imprecise);
-        }
-        Ok(Update { shift, log_likelihood, nis, innovation })
+        let error = error.and(ErrorChange::adding(unmeasured));
+        Ok(Update { shift, log_likelihood, nis, error, innovation })
     }
 }
 
@@ -130,13 +134,17 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         // Adding to −0 changes nothing, so the first addition compiles away.
         let (mut shift, mut nis) = (Vector::filled(S::constant(-0.0)), S::constant(-0.0));
         let (mut variances, mut is_singular) = (Vector::zeros(), false);
+        let mut error = ErrorChange::adding(S::Float::zero());
         self.for_each_row(
             #[inline(always)]
             |a, h| {
                 let innovation = self.residual.values.at(a) - h.dot(|i| shift.at(i));
                 let sample = ScalarSample { innovation, noise: self.residual.noise.at(a, a) };
                 let update = covariance.update(h, sample, &mut shift);
-                nis = nis + innovation * (S::constant(1.0) / update.variance) * innovation;
+                let inverse = S::constant(1.0) / update.variance;
+                nis = nis + innovation * inverse * innovation;
+                let replaced = S::Float::one() - (sample.noise * inverse).value();
+                error = error.and(ErrorChange { added: update.error, replaced });
                 variances.set(a, update.variance);
                 is_singular |= update.is_singular;
             },
@@ -144,7 +152,7 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         if is_singular {
             Err(Error::SingularInnovation)
         } else {
-            Ok(Sequential { shift, nis, variances })
+            Ok(Sequential { shift, nis, variances, error })
         }
     }
 
@@ -178,30 +186,23 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         sum
     }
 
-    /// Whether a state that is seen only through others is left with a variance that is mostly the
-    /// rounding of its prior one. After an exact sample, that is as it should be.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn is_imprecise<C: Covariance<S, N>>(&self, prior: &[S], posterior: &mut C) -> bool {
-        let least = rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS);
-        if const { is_large(N) } && posterior.end_updates(prior) * least < S::Float::one() {
-            return false;
-        }
-        let (mut is_inexact, mut measured) = (true, 0);
+    /// The states that the sample reads. After an exact one, any state may rightly be left no variance.
+    #[inline(always)]
+    fn measured_states(&self) -> StateSet {
+        let mut measured = 0;
         self.for_each_row(
             #[inline(always)]
             |a, h| {
-                is_inexact &= !self.residual.noise.at(a, a).value().is_zero();
+                if self.residual.noise.at(a, a).value().is_zero() {
+                    measured = u64::MAX;
+                }
                 h.for_each(
                     #[inline(always)]
                     |s, value| measured |= u64::from(!value.value().is_zero()) << (s % 64),
                 );
             },
         );
-        let test = match is_large(N) {
-            true => has_lost_variance_shared::<S, C, N>,
-            false => has_lost_variance::<S, C, N>,
-        };
-        is_inexact && test(!measured, prior, posterior.slots())
+        StateSet::of_bits(measured)
     }
 
     #[inline(always)]
@@ -287,33 +288,6 @@ where
         }
         Ok(LinearUpdate::new(update, &covariance, residual))
     }
-}
-
-/// Whether any of these `states` has a posterior variance that is mostly the rounding of its prior one.
-#[inline(always)]
-fn has_lost_variance<S: Real, C: Covariance<S, N>, const N: usize>(
-    states: u64,
-    prior: &[S],
-    posterior: &[S],
-) -> bool {
-    let least = rounding::<S::Float>(tuning::IMPRECISE_ROUNDINGS);
-    let mut is_lost = false;
-    for i in rolled::<N>() {
-        let (before, after) =
-            (C::variance_in(prior, i).value(), C::variance_in(posterior, i).value());
-        is_lost |= (states >> (i % 64) & 1 == 1) & (after < least * before);
-    }
-    is_lost
-}
-
-#[cold]
-#[inline(never)]
-fn has_lost_variance_shared<S: Real, C: Covariance<S, N>, const N: usize>(
-    states: u64,
-    prior: &[S],
-    posterior: &[S],
-) -> bool {
-    has_lost_variance::<S, C, N>(states, prior, posterior)
 }
 
 /// The logarithm of the determinant, from the variance of each component given those before it.

@@ -27,6 +27,7 @@ pub(crate) use masreliez::ScoreUpdate;
 pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
 
+use crate::covariance::ErrorChange;
 use crate::error::Error;
 use crate::linalg::{Len, Square, Vector};
 use crate::model::{Model, Sensing};
@@ -54,6 +55,7 @@ pub(crate) struct Update<S: Real, const N: usize, const Y: usize> {
     /// The evidence ln p(y) and the NIS, with the derivatives that `innovation` lacks.
     pub(crate) log_likelihood: S,
     nis: S,
+    pub(crate) error: ErrorChange<S::Float>,
     pub(crate) innovation: Innovation<S::Float, Y>,
 }
 

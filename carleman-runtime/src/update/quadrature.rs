@@ -4,14 +4,16 @@
 //! The mean and the covariance become those of p(y | x) N(x; m, P), for one output after another. No
 //! propagator expands the sensor here, so all give the same result from the same Gaussian.
 
+use num_traits::{Float as _, One, Zero};
+
 use super::observations::Observations;
 use super::problem::Problem;
 use super::tilted::{ScalarSensor, TiltedQuadrature};
 use super::{RelativeGaussian, Update, Updater};
-use crate::covariance::Covariance;
+use crate::covariance::{Covariance, ErrorChange, cancellation_error};
 use crate::error::Error;
 use crate::likelihood::Pit;
-use crate::linalg::Vector;
+use crate::linalg::{Len, Square, Vector};
 use crate::manifold::Layout;
 use crate::model::{LinearModel, Model, Sensing, operations};
 use crate::propagate::Propagator;
@@ -38,6 +40,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
         observations.check_noise(&central.noise.values())?;
         let (mut current, mut log_likelihood) = (problem.prior(), S::zeroed());
         let (mut pits, mut is_inaccurate) = ([Pit::empty(); Y], false);
+        let mut error = ErrorChange::adding(S::Float::zero());
         let kernel = match M::__LAYOUT.spatial {
             0 => operations::of_expansion::<M, ID, Y, 1>(),
             _ => operations::of_expansion::<M, ID, Y, 2>(),
@@ -46,7 +49,7 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
         // A sensor that is linear in the errors is taken as linear in the rotation vectors.
         let curved = if M::LINEAR { Layout::PLAIN } else { M::__LAYOUT };
         for a in observations.outputs() {
-            if !num_traits::Float::is_finite(central.expected.at(a).value()) {
+            if !central.expected.at(a).value().is_finite() {
                 return Err(Error::Domain);
             }
             let (centre, observation) = (mean + current.shift, observations.observation(a));
@@ -82,6 +85,8 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
                 let log_likelihood = tilted.log_likelihood.value();
                 *pit = quadrature.within_budget(|own| own.pit(&observation, log_likelihood))?;
             }
+            let h = central.jacobian.row(a);
+            error = error.and(error_change(&h, &current.covariance, &tilted.covariance));
             current = RelativeGaussian {
                 shift: curved.step_from(&current.shift, current.shift + tilted.shift),
                 covariance: tilted.covariance,
@@ -98,7 +103,24 @@ impl<S: Real, const N: usize, const Y: usize> Updater<S, N, Y> for MomentMatchin
             shift: current.shift,
             log_likelihood,
             nis: S::lift(innovation.nis),
+            error,
             innovation,
         })
     }
+}
+
+/// As for a Kalman update that changes the variance along `h` by as much.
+fn error_change<S: Real, const N: usize>(
+    h: &Vector<S, Len<N>>,
+    prior: &Square<S, Len<N>>,
+    posterior: &Square<S, Len<N>>,
+) -> ErrorChange<S::Float> {
+    let [before, after] = [prior, posterior].map(|matrix| h.dot(&matrix.apply(h)).value());
+    if !(after < before && before > S::Float::zero()) {
+        return ErrorChange::adding(S::Float::zero());
+    }
+    let size = h.sparse_dot(|s| h.at(s) * posterior.at(s, s)).value();
+    let (after, least) = (after.max(S::Float::epsilon() * size), S::Float::zero());
+    let replaced = (S::Float::one() - after / before).max(least);
+    ErrorChange { added: cancellation_error(size, after) * replaced, replaced }
 }

@@ -12,6 +12,9 @@ mod transition;
 mod update;
 
 use core::fmt;
+use core::hint::cold_path;
+
+use num_traits::{Float as _, Zero};
 
 #[cfg(feature = "fit")]
 pub(crate) use transition::Untruncated;
@@ -19,17 +22,17 @@ pub(crate) use transition::{Metered, Unmetered};
 
 use super::bounds::Bounds;
 use super::{Estimator, EstimatorState};
-use crate::covariance::{Belief, Covariance, Margin, MarginChange, update_rounding};
+use crate::covariance::{Belief, Covariance, Margin, MarginChange, Rounding, update_rounding};
 use crate::distribution::{Estimate, Gaussian};
 use crate::error::{Error, Setting};
 use crate::likelihood::Sample;
-use crate::linalg::{Compensated, Len, Size, Square, Vector};
+use crate::linalg::{Compensated, Len, Size, Square, Vector, rolled, symmetric, unrolled};
 use crate::manifold::{Nominal, Reset};
 use crate::model::{Model, Role, Sensing, System, check, scalar_of};
 use crate::ode::Interval;
 use crate::propagate::{
     Bilinear, Carleman, Ekf, FixedSteps, LocalLinear, MeanState, Midpoint, Propagator,
-    StateTransition, Variational, Work,
+    StateTransition, Ud, Variational, Work,
 };
 use crate::scalar::{Number, Real};
 use crate::tuning;
@@ -42,6 +45,7 @@ pub struct GaussianState<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usi
     pub(crate) belief: Belief<S, P::Moments>,
     pub(crate) nominal: Nominal<S, M::Quaternions>,
     pub(crate) log_likelihood: Compensated<S, Len<1>>,
+    pub(crate) rounding: Rounding<S, N>,
     /// Whatever changes the covariance must tell this, or call `forget_margin`.
     margin: Margin<S::Float, M::MarginRoom>,
 }
@@ -69,6 +73,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             belief: Belief::new(&mean, P::Covariance::<S>::from_matrix(&covariance).slots()),
             nominal,
             log_likelihood: Compensated::new(Vector::zeros()),
+            rounding: Rounding::new(),
             margin: Margin::new(),
         };
         if const { Self::KEEPS_MARGIN } {
@@ -217,6 +222,27 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         Ok(warnings)
     }
 
+    /// [`Fallback::Imprecise`] if a standard deviation is below the last digit of its mean.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn resolution_warnings(&self) -> Warnings {
+        let (slots, mut is_unresolved) = (self.belief.slots::<N>(), false);
+        let digit = |i| (self.belief.moments.values.at(i).value() * S::Float::epsilon()).powi(2);
+        // The diagonal slot of any form is at most the variance.
+        unrolled::<N>(
+            #[inline(always)]
+            |i| is_unresolved |= symmetric::entry(slots, i, i).value() < digit(i),
+        );
+        let is_below = |i| {
+            let variance = P::Covariance::<S>::variance_in(slots, i).value();
+            variance > S::Float::zero() && variance < digit(i)
+        };
+        if is_unresolved {
+            cold_path();
+            return Fallback::Imprecise.when(rolled::<N>().any(is_below));
+        }
+        Warnings::NONE
+    }
+
     /// The moments of a wide error say little of its rotation. The EKF claims nothing.
     fn rotation_warnings(&self) -> Warnings {
         let limit = S::Float::constant(tuning::WIDE_ROTATION_VARIANCE);
@@ -256,6 +282,7 @@ pub trait GaussianFilter {}
 impl GaussianFilter for Ekf {}
 impl GaussianFilter for Midpoint {}
 impl<P> GaussianFilter for FixedSteps<P> {}
+impl<P> GaussianFilter for Ud<P> {}
 impl<const D: usize> GaussianFilter for Carleman<D> {}
 impl<const D: usize> GaussianFilter for Bilinear<D> {}
 impl<const BETA: usize> GaussianFilter for LocalLinear<BETA> {}
@@ -327,12 +354,13 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> fmt::Debug
 {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Tests compare this before and after an error, so it shows all that a later call can read.
-        let Self { time, belief, nominal, log_likelihood, margin } = self;
+        let Self { time, belief, nominal, log_likelihood, rounding, margin } = self;
         f.debug_tuple("GaussianState")
             .field(time)
             .field(belief)
             .field(nominal)
             .field(log_likelihood)
+            .field(rounding)
             .field(margin)
             .finish()
     }

@@ -64,7 +64,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let work = outcome.map_err(|error| system.diagnose(error))?;
         self.time = end;
         self.forget_margin();
-        Ok(work)
+        Ok(Work { warnings: work.warnings | self.rounding.warnings(), ..work })
     }
 
     /// The diffusion σ²x is a number below zero too, so the edge of the domain needs a check of its own.

@@ -101,8 +101,9 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        let suits = V::IS_ABSENT && !S::HAS_DERIVATIVES && P::Covariance::<S>::IS_TRIANGLE;
-        suits && has::<<M::Sparse as SparseTransition>::Linearization>()
+        V::IS_ABSENT
+            && !S::HAS_DERIVATIVES
+            && has::<<M::Sparse as SparseTransition>::Linearization>()
     }
 
     /// Whether the propagator's result is the EKF's.
@@ -145,13 +146,18 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        let map = Map::<M, P, S, ID, N> { system: &system, time: self.time, belief: &self.belief };
-        let Mapped { mean, bias, covariance, linearized, mut warnings } =
+        let map = Map::<M, P, S, ID, N> {
+            system: &system,
+            time: self.time,
+            belief: &self.belief,
+            rounding: self.rounding,
+        };
+        let Mapped { mean, bias, covariance, rounding, linearized, mut warnings } =
             map.apply(propagator).map_err(|error| system.diagnose(error))?;
         let (mut state, mut carried) = (*self, *variational);
         let after = self.mean_after::<ID>(&system, mean, (P::SENSOR_DEGREE > 1).then_some(&bias));
         state.belief.restart(&after.mean, covariance.slots());
-        state.nominal = after.nominal;
+        (state.nominal, state.rounding) = (after.nominal, rounding);
         state.forget_margin();
         carried.compose(|| linearized);
         if const { P::SENSOR_DEGREE == 1 } {

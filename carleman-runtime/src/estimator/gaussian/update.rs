@@ -158,7 +158,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             self.store_posterior(shift, *log_likelihood, covariance, bounds)?
         };
         innovation.bounded = is_bounded;
-        innovation.warn(warnings);
+        innovation.warn(warnings | self.rounding.follow(update.error));
         Ok(innovation)
     }
 

@@ -137,8 +137,9 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         let heaviest = self.iter().reduce(|a, b| if b.weight > a.weight { b } else { a });
         let heaviest = heaviest.ok_or(Error::Diverged)?;
         if self.len == 1 {
-            (whole.belief, whole.nominal, *ensemble) =
-                (heaviest.gaussian.belief, heaviest.gaussian.nominal, None);
+            let GaussianState { belief, nominal, rounding, .. } = heaviest.gaussian;
+            (whole.belief, whole.nominal, whole.rounding, *ensemble) =
+                (belief, nominal, rounding, None);
             return Ok(Warnings::NONE);
         }
         let mut summary = *whole;
