@@ -52,13 +52,19 @@ impl Likelihood for NegativeBinomial {
     ) -> S {
         let (count, one) = (S::lift(y), S::constant(1.0));
         let (wider, gap) = (one + dispersion * count, mean - count);
-        let fall = gap * ln_1p_ratio(dispersion * gap / wider);
+        let (own, excess) = (one + dispersion * mean, gap / wider);
+        let is_near = |ratio: S| ratio.value() > S::Float::constant(tuning::COUNT_LN_1P_RATIO);
+        // ln((1 + φλ) / (1 + φy)) / φ.
+        let fall = match is_near(own / wider) {
+            true => excess * ln_1p_ratio(dispersion * excess),
+            false => ln(own / wider) / dispersion,
+        };
         if y.is_zero() {
             return -fall;
         }
-        let rise = match mean.value() > y * S::Float::constant(tuning::COUNT_LN_1P_RATIO) {
-            true => S::unary(Unary::ln_1p, gap / count),
-            false => ln(mean / count),
+        let rise = match mean / own * (wider / count) {
+            ratio if is_near(ratio) => S::unary(Unary::ln_1p, gap / own / count),
+            ratio => ln(ratio),
         };
         let at_centre = (ln(count * wider) + S::constant(LN_TAU)) * S::constant(-0.5)
             + stirling_error(dispersion / wider)

@@ -6,7 +6,7 @@
 use super::{Likelihood, SensorOutput, TailSide};
 use crate::model::Family;
 use crate::scalar::special::{ln, log_difference};
-use crate::scalar::{Float, Real, per_precision};
+use crate::scalar::{Float, Real, Unary, per_precision};
 use crate::tuning;
 
 /// What is known of one output: it lay between two bounds, which are equal for a plain value.
@@ -90,13 +90,29 @@ impl<T: Float> Observation<T> {
         let Some(beyond) = self.beyond(side) else { return whole };
         let far = if is_above { beyond.lower } else { beyond.upper };
         let rest = family.log_tail(side, far, output);
-        if !family.is_count()
-            && (whole - rest).value() < per_precision(tuning::NARROW_INTERVAL_LOG_RATIO)
-        {
+        if family.is_count() {
+            if (whole - rest).value() < per_precision(tuning::NARROW_COUNTS_LOG_RATIO) {
+                return self.log_sum_of_counts(output);
+            }
+        } else if (whole - rest).value() < per_precision(tuning::NARROW_INTERVAL_LOG_RATIO) {
             // The tails would cancel, so use the midpoint rule.
             let middle = (lower + upper) * T::constant(0.5);
             return family.log_density(middle, output) + ln(S::lift(upper - lower));
         }
         log_difference(whole, rest)
+    }
+
+    /// By Gauss's rule of three nodes for a sum, which is exact for up to three counts.
+    fn log_sum_of_counts<S: Real<Float = T>>(&self, output: SensorOutput<S>) -> S {
+        let (width, constant) = (self.upper - self.lower, T::constant);
+        let (count, middle) = (width + T::one(), self.lower + width * constant(0.5));
+        let square = (count * count * constant(3.0) - constant(7.0)) / constant(20.0);
+        let weight = (count * count - T::one()) / (square * constant(24.0));
+        let centre = self.family.log_density(middle, output);
+        let excess = |y: T| {
+            S::unary(Unary::exp_m1, self.family.log_density(y, output) - centre).scaled(weight)
+        };
+        let sides = excess(middle - square.sqrt()) + excess(middle + square.sqrt());
+        centre + S::unary(Unary::ln_1p, sides) + S::lift(count.ln())
     }
 }

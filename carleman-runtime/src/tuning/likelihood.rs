@@ -8,7 +8,7 @@ pub(crate) const NARROW_INTERVAL_LOG_RATIO: (f32, f64) = (3e-2, 1e-4);
 /// each side converges more slowly as it reaches into the other. Judgement.
 pub(crate) const STUDENT_CENTRAL_SQUARE: f64 = 2.0;
 
-/// The ratio of a count's mean to its value above which its logarithm is taken by `ln_1p`, which
+/// A ratio in a count's probability above which its logarithm is taken by `ln_1p`, which
 /// keeps digits near 1 and loses them near 0. Judgement.
 pub(crate) const COUNT_LN_1P_RATIO: f64 = 0.5;
 
@@ -23,3 +23,7 @@ pub(crate) const NARROW_SCORE_RANGE: f64 = 0.1;
 /// The normal score beyond which the tail is taken to be exponential. Larger loses digits to
 /// cancellation; smaller makes that less true. Judgement.
 pub(crate) const EXTREME_SCORE: f64 = 30.0;
+
+/// As [`NARROW_INTERVAL_LOG_RATIO`], for counts, whose tails hold more rounding and whose rule is of higher
+/// order. Tuned: on counts up to ten million, against `f64`.
+pub(crate) const NARROW_COUNTS_LOG_RATIO: (f32, f64) = (0.5, 1e-3);
