@@ -105,3 +105,27 @@ fn an_innovation_is_that_of_the_correction_and_changes_nothing() {
         }
     });
 }
+
+#[test]
+fn a_rotation_that_is_not_finite_is_an_error() {
+    use nalgebra::{Complex, Quaternion, UnitComplex, UnitQuaternion};
+
+    let error = Some(Error::NotFinite(carleman_runtime::Input::Mean));
+    for [real, imaginary] in [[f64::INFINITY, 0.0], [1.0, f64::NEG_INFINITY], [0.0, 0.0]] {
+        let spatial = UnitQuaternion::new_unchecked(Quaternion::new(real, imaginary, 0.0, 0.0));
+        let planar = UnitComplex::new_unchecked(Complex::new(real, imaginary));
+        assert_eq!(Gaussian::from_deviations(spatial, [1.0; 3]).err(), error);
+        assert_eq!(Gaussian::from_deviations(planar, [1.0]).err(), error);
+    }
+}
+
+#[test]
+fn particles_do_not_ignore_a_sample_that_is_too_far_out_to_weigh_them() {
+    for speed in [1e3, 1e9, 1e17, 1e100] {
+        let method = carleman_runtime::Particles::<64>::new();
+        let mut filter = Filter::new(Cart, method, 0.0, crate::cart::prior());
+        let innovation = filter.correct_with(Cart::WHEEL.with(1.0), speed).unwrap();
+        assert_eq!(innovation.fallback, Some(carleman_runtime::Fallback::Collapsed));
+        assert!(filter.mean()[1] > 0.9 * speed);
+    }
+}

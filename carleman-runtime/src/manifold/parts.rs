@@ -82,6 +82,13 @@ macro_rules! parts {
     )*};
 }
 
+/// NaN unless the two are finite, and one is not zero.
+#[inline(always)]
+fn angle<T: Float>(cosine: T, sine: T) -> T {
+    let size = cosine.abs() + sine.abs();
+    if size.is_finite() && size > T::zero() { sine.atan2(cosine) } else { T::nan() }
+}
+
 const SPATIAL: Layout = Layout { spatial: 1, planar: 0 };
 const PLANAR: Layout = Layout { spatial: 0, planar: 1 };
 
@@ -104,7 +111,7 @@ parts! {
             Self::new_unchecked(nalgebra::Quaternion::new(w, i, j, k))
         };
     [T: Float] UnitComplex<T>: T, 1, PLANAR,
-        |turn| [turn.im.atan2(turn.re)],
+        |turn| [angle(turn.re, turn.im)],
         |entries, _| {
             let (sine, cosine) = sin_cos(entries.at(0));
             Self::new_unchecked(Complex::new(cosine, sine))
@@ -112,7 +119,7 @@ parts! {
     [T: Float] Rotation2<T>: T, 1, PLANAR,
         |turn| {
             let [[cosine, sine], _] = turn.matrix().data.0;
-            [sine.atan2(cosine)]
+            [angle(cosine, sine)]
         },
         |entries, _| {
             let (sine, cosine) = sin_cos(entries.at(0));

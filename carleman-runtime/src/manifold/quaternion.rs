@@ -91,13 +91,13 @@ impl<S: Real> Quaternion<S> {
         Self { scalar, vector: vector.times(sine / angle) }
     }
 
-    /// The same for either sign and any norm, and NaN for a norm of zero.
+    /// The same for either sign and any norm, and NaN for a norm that is zero or infinite.
     pub(crate) fn rotation_vector(&self) -> Triple<S::Float> {
         let (scalar, vector) = (self.scalar.value(), self.vector.values());
         let sine = vector.dot(&vector).sqrt();
         let half =
             if sine.is_zero() { scalar.abs().recip() } else { sine.atan2(scalar.abs()) / sine };
-        vector.times((half + half) * scalar.signum())
+        vector.times((half + half) * scalar.signum() + scalar * S::Float::zero())
     }
 }
 

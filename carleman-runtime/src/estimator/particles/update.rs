@@ -65,9 +65,10 @@ impl<const K: usize> Particles<K> {
                 .is_finite();
         let collapse = cause_of_collapse(&innovation);
 
-        if !is_finite
-            || (effective_size < constant(tuning::USELESS_SAMPLE_SIZE) && !innovation.rejected)
-        {
+        // Far enough out, all that tells the particles apart is lost in the rounding of their likelihoods.
+        let is_useless = effective_size < constant(tuning::USELESS_SAMPLE_SIZE)
+            || log_evidence.abs() * M::Scalar::epsilon() > M::Scalar::one();
+        if !is_finite || (is_useless && !innovation.rejected) {
             let mut updated = *summary;
             let mut innovation = as_gaussian(&mut updated)?;
             if !innovation.rejected {
