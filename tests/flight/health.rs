@@ -122,7 +122,7 @@ fn a_rotation_that_is_not_finite_is_an_error() {
 #[test]
 fn particles_do_not_ignore_a_sample_that_is_too_far_out_to_weigh_them() {
     for speed in [1e3, 1e9, 1e17, 1e100] {
-        let method = carleman_runtime::Particles::<64>::new();
+        let method = Particles::<64>::new(1);
         let mut filter = Filter::new(Cart, method, 0.0, crate::cart::prior());
         let innovation = filter.correct_with(Cart::WHEEL.with(1.0), speed).unwrap();
         assert_eq!(innovation.fallback, Some(carleman_runtime::Fallback::Collapsed));

@@ -29,7 +29,7 @@ fn distance(method: impl Method<Small, 2>, start: f32, speed: f32) -> f64 {
 #[test]
 fn a_slow_body_far_from_the_origin_moves() {
     with_methods!(
-        [Ekf::new(), Carleman::<2>::new(), Mixture::<2>::new(), Particles::<16>::new()],
+        [Ekf::new(), Carleman::<2>::new(), Mixture::<2>::new(), Particles::<16>::new(1)],
         |method| {
             let moved = [distance(method, 20_000.0, 0.3), distance(method, 5_000.0, 0.5)];
             assert_absolute(&moved, &[18.0, 30.0], 0.004);
