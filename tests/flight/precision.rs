@@ -142,28 +142,25 @@ fn random_run(method: impl Method<Linear, 4>, seed: u64, vagueness: f32) -> Vec<
 
 #[test]
 fn on_random_models_an_imprecise_variance_is_reported() {
-    for first in [0, 1000] {
-        let plain: Vec<_> =
-            (first..first + 1000).flat_map(|seed| random_run(Ekf::new(), seed, 9.0)).collect();
-        let ud: Vec<_> = (first..first + 1000)
-            .flat_map(|seed| random_run(Ekf::new().ud(), seed, 12.0))
-            .collect();
-        let far: Vec<_> = (first..first + 1000)
-            .flat_map(|seed| random_run(Ekf::new().ud(), seed, 18.0))
-            .collect();
-        for all in [plain, ud, far] {
-            let count = |of: &dyn Fn(&Comparison) -> bool| all.iter().filter(|own| of(own)).count();
-            let worst =
-                all.iter().filter(|own| !own.is_warned()).map(|own| own.error).fold(0.0, f64::max);
-            println!(
-                "{} off {} silent {} warned {} needless {} worst {worst}",
-                all.len(),
-                count(&|own| own.error > 0.01),
-                count(&|own| own.error > 0.01 && !own.is_warned()),
-                count(&|own| own.is_warned()),
-                count(&|own| own.is_warned() && own.error < 1e-3)
-            );
-        }
+    // Seeds below 1,000 set the thresholds.
+    let plain = |vagueness| -> Vec<_> {
+        (1000..1500).flat_map(|seed| random_run(Ekf::new(), seed, vagueness)).collect()
+    };
+    assert!(plain(3.0).iter().all(|own| own.error < 0.01 && !own.is_warned()));
+    let ud: Vec<_> =
+        (1000..1500).flat_map(|seed| random_run(Ekf::new().ud(), seed, 12.0)).collect();
+    for all in [plain(9.0), ud] {
+        let count = |of: fn(&Comparison) -> bool| all.iter().filter(|own| of(own)).count();
+        let silent = count(|own| own.error > 0.01 && !own.is_warned());
+        let worst =
+            all.iter().filter(|own| !own.is_warned()).map(|own| own.error).fold(0.0, f64::max);
+        println!(
+            "of {}: {} off, {} warned, {silent} off in silence, at worst by {worst:.3}",
+            all.len(),
+            count(|own| own.error > 0.01),
+            count(Comparison::is_warned)
+        );
+        assert!(silent * 200 < all.len());
     }
 }
 
@@ -318,9 +315,7 @@ fn counts_are_right_in_single_precision() {
                     own[1] / exact[1] - 1.0,
                     own[2] - exact[2],
                 ];
-                if !errors.iter().all(|error| error.abs() < 0.01) {
-                    println!("{dispersion} {rate} {width}: {errors:?}");
-                }
+                assert_absolute(&errors, &[0.0; 3], 0.01);
             }
         }
     }

@@ -45,7 +45,9 @@ impl Lattice {
 
 #[test]
 fn a_long_transition_is_that_of_dense_matrices() {
-    let has_kernel = |cost: &&carleman_runtime::KernelCost| cost.role == KernelRole::Transition;
+    let has_kernel = |cost: &&carleman_runtime::KernelCost| {
+        cost.role == KernelRole::Transition && cost.degree == Some(1)
+    };
     assert_eq!(Lattice::OPERATIONS.iter().filter(has_kernel).count(), 2);
 
     let (model, mut rng) = (Lattice { gain: 0.2 }, rng(1));

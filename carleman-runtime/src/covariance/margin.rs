@@ -18,6 +18,7 @@ use num_traits::Float as _;
 use super::update_rounding;
 use crate::error::Error;
 use crate::linalg::{Len, Size, Square, Vector, definite, symmetric, triangle, unrolled};
+use crate::manifold::Triple;
 use crate::scalar::{Float, Real, larger, rounding, smaller};
 use crate::tuning;
 use crate::warnings::Warnings;
@@ -55,6 +56,8 @@ pub struct MarginChange<T> {
     lost: T,
     /// The rounding of updates, as a part of the prior's σᵢσⱼ. It is not yet in `lost`.
     relative_error: T,
+    /// For a transition, the sum of each row's `coupled` over its `variance`.
+    pub(super) coupling: T,
 }
 
 /// One row of F P Fᵀ + Q in which F is not the identity.
@@ -218,7 +221,8 @@ impl<T: Float> MarginChange<T> {
     /// It leaves no margin.
     #[inline(always)]
     pub(crate) fn unknown() -> Self {
-        Self { kept: T::zero(), information: T::zero(), lost: T::zero(), relative_error: T::zero() }
+        let zero = T::zero();
+        Self { kept: zero, information: zero, lost: zero, relative_error: zero, coupling: zero }
     }
 
     /// That of F P Fᵀ + Q for `N` states, where F is the identity but in so many `rows`.
@@ -243,6 +247,7 @@ impl<T: Float> MarginChange<T> {
         Self {
             kept: T::one() - decay,
             lost: T::fused(matrix_rounding::<T, N>(), growth, overflow),
+            coupling,
             ..Self::unknown()
         }
     }
@@ -284,7 +289,11 @@ impl<T: Float> MarginChange<T> {
             coupled: term(a, a + 1) + term(a, a + 2),
             variance: after.at(a),
         });
-        self.kept = self.kept * larger(T::zero(), reset.kept);
+        let kept = match reset.kept > T::constant(tuning::SMALL_RESET_MARGIN) {
+            true => reset.kept,
+            false => kept_by_large_reset(block, &before, &after),
+        };
+        self.kept = self.kept * larger(T::zero(), kept);
         self.lost = self.lost + reset.lost;
     }
 
@@ -320,6 +329,24 @@ impl<T: Float> MarginChange<T> {
         };
         larger(T::zero(), self.kept * informed - self.lost)
     }
+}
+
+/// σ² for a reset, from the norm of the scaled block's inverse. The block is a multiple of a rotation, so that
+/// is one of its transpose.
+#[cold]
+#[inline(never)]
+fn kept_by_large_reset<T: Float>(
+    block: &Square<T, Len<3>>,
+    before: &Triple<T>,
+    after: &Triple<T>,
+) -> T {
+    let (scale, mut diagonal, mut rest) = (block.row(0).dot(&block.row(0)), T::one(), T::zero());
+    for [a, b] in (0..9).map(|k| core::hint::black_box([k / 3, k % 3])) {
+        let entry = (block.at(a, b) / scale).powi(2) * after.at(a).abs();
+        let square = entry / (before.at(b).abs() + T::min_positive_value());
+        if a == b { diagonal = larger(diagonal, square) } else { rest = rest + square }
+    }
+    ((T::one() + diagonal) * T::constant(0.5) + root_bound(rest)).powi(-2)
 }
 
 /// What one pass of arithmetic over a correlation matrix may do to its eigenvalues.

@@ -97,8 +97,8 @@ pub trait Covariance<S: Real, const N: usize>: Copy {
     ) -> ScalarUpdate<S>;
 
     /// Ends the updates of the covariance whose slots were `prior`. Returns the relative error of the
-    /// variances, other than those `measured`, which were cut so far that their rounding shows.
-    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> StateSet) -> S::Float;
+    /// variances which were cut so far that their rounding shows.
+    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> MeasuredStates) -> S::Float;
 
     /// P ← F P Fᵀ + Q, for a transition. Over an interval, a propagator integrates P′ instead.
     fn propagate(&mut self, jacobian: &Square<S, Len<N>>, noise: &Square<S, Len<N>>);
@@ -151,6 +151,14 @@ pub struct ScalarSample<S> {
     pub(crate) innovation: S,
     /// The variance r of the noise.
     pub(crate) noise: S,
+}
+
+/// The states that the components of a sample read.
+#[derive(Clone, Copy)]
+pub struct MeasuredStates {
+    /// Those that one reads alone. After an exact sample these are all, since any may rightly be left no variance.
+    pub(crate) alone: StateSet,
+    pub(crate) together: StateSet,
 }
 
 /// What [`Covariance::update`] finds.

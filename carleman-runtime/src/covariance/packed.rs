@@ -15,7 +15,9 @@ use num_traits::{Float as _, One, Zero};
 use super::margin::MarginChange;
 use super::packed_transition::propagate_in_place;
 use super::sparse::{Pattern, SparseRow};
-use super::{Covariance, Gains, Propagated, ScalarSample, ScalarUpdate, cancellation_error};
+use super::{
+    Covariance, Gains, MeasuredStates, Propagated, ScalarSample, ScalarUpdate, cancellation_error,
+};
 use crate::error::Error;
 use crate::linalg::congruence::transform_rows;
 use crate::linalg::symmetric::{self, along_column};
@@ -105,14 +107,14 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for Packed<S, Z, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> StateSet) -> S::Float {
+    fn end_updates(&mut self, prior: &[S], measured: impl FnOnce() -> MeasuredStates) -> S::Float {
         let (one, limit) = (S::Float::one(), S::Float::constant(tuning::PROMISED_PRECISION));
         if const { !is_large(N) } {
-            self.error_of_unmeasured(prior, measured())
+            self.error_of_cuts(prior, measured())
         } else if cancellation_error(self.contraction(prior), one) < limit {
             S::Float::zero()
         } else {
-            self.error_of_unmeasured_shared(prior, measured())
+            self.error_of_cuts_shared(prior, measured())
         }
     }
 
@@ -213,19 +215,23 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
         self.change.end_updates(sum)
     }
 
-    /// A state that is seen only through others is left with a difference of two variances. The result is
+    /// A state that is not measured alone is left with a difference of two variances. The result is
     /// zero unless that is imprecise.
     #[inline(always)]
-    fn error_of_unmeasured(&self, prior: &[S], measured: StateSet) -> S::Float {
+    fn error_of_cuts(&self, prior: &[S], measured: MeasuredStates) -> S::Float {
         let least =
             cancellation_error(S::Float::one(), S::Float::constant(tuning::PROMISED_PRECISION));
         let mut worst = S::Float::zero();
         for i in rolled::<N>() {
             let (before, after) = (symmetric::entry(prior, i, i).value(), self.at(i, i).value());
-            if !measured.contains(i) & (after < least * before) {
+            if !measured.alone.contains(i) & (after < least * before) {
                 cold_path();
                 let after = larger(after, S::Float::epsilon() * before);
-                worst = larger(worst, cancellation_error(before, after));
+                let weight = match measured.together.contains(i) {
+                    true => S::Float::constant(tuning::JOSEPH_ERROR_WEIGHT),
+                    false => S::Float::one(),
+                };
+                worst = larger(worst, cancellation_error(before * weight, after));
             }
         }
         worst
@@ -233,8 +239,8 @@ impl<S: Real, Z: Size, const N: usize> Packed<S, Z, N> {
 
     #[cold]
     #[inline(never)]
-    fn error_of_unmeasured_shared(&self, prior: &[S], measured: StateSet) -> S::Float {
-        self.error_of_unmeasured(prior, measured)
+    fn error_of_cuts_shared(&self, prior: &[S], measured: MeasuredStates) -> S::Float {
+        self.error_of_cuts(prior, measured)
     }
 
     /// Takes the covariances among `states` from a `prior` in which they are no smaller.

@@ -32,16 +32,8 @@ pub(super) fn propagate_in_place<S: Real, Z: Size, T: SparseTransition, const N:
     };
     let change =
         MarginChange::of_transition::<N>(T::MOVED.len(), row).with_correlated_noise(T::CORRELATED);
-    let (mut warnings, mut error) = (Warnings::NONE, S::Float::zero());
-    let verdict = survives(&change);
-    // A step that leaves a margin has cancelled little.
-    if verdict != Some(true) {
-        error = transition_error::<S>(T::MOVED.len(), |k| {
-            let MovedRow { own, coupled, variance } = row(k);
-            [own + coupled, variance]
-        });
-    }
-    let is_valid = match verdict {
+    let (mut warnings, error) = (Warnings::NONE, transition_error::<S>(|| change.coupling));
+    let is_valid = match survives(&change) {
         Some(survives) => survives && variances.is_finite(),
         None => S::plain(after).is_some_and(definite::is_semidefinite_packed::<_, N>),
     };

@@ -2,7 +2,8 @@
 //!
 //! An entry of P is off by a part ε of σᵢσⱼ, so the variance along h is off by ε Σ hᵢ² Pᵢᵢ. A sample with the
 //! noise r can cut that variance to r, and the ratio of the two is then the relative error of all that is
-//! computed from it. Later samples dilute an error, as they replace what the covariance knew.
+//! computed from it. The errors of successive calls add up as independent ones do, and later samples dilute
+//! them, as they replace what the covariance knew.
 
 use num_traits::{Float as _, One, Zero};
 
@@ -14,8 +15,8 @@ use crate::warnings::{Fallback, Warnings};
 /// The rounding errors of one Gaussian's covariance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rounding<S: Real, const N: usize> {
-    /// The part of itself by which a variance may be off.
-    error: S::Float,
+    /// The square of the part of itself by which a variance may be off.
+    squared_error: S::Float,
     /// What each variance has not yet taken of its process noise.
     noise: Vector<S::Carry, Len<N>>,
 }
@@ -32,22 +33,20 @@ pub struct ErrorChange<T> {
 impl<S: Real, const N: usize> Rounding<S, N> {
     #[inline(always)]
     pub(crate) fn new() -> Self {
-        Self { error: S::Float::zero(), noise: Vector::filled(S::Carry::default()) }
+        Self { squared_error: S::Float::zero(), noise: Vector::filled(S::Carry::default()) }
     }
 
     /// Records a change that has been stored, and says whether the covariance is now imprecise.
     #[inline(always)]
     pub(crate) fn follow(&mut self, change: ErrorChange<S::Float>) -> Warnings {
-        let (one, limit) = (S::Float::one(), S::Float::constant(tuning::PROMISED_PRECISION));
-        if self.error + change.added <= limit {
+        if self.squared_error.is_zero() && change.added.is_zero() {
             return Warnings::NONE;
         }
-        let share = change.replaced * S::Float::constant(1.0 / N as f64);
-        let inherited = self.error * larger(S::Float::zero(), one - share);
-        let is_imprecise = self.error > limit || change.added > limit;
-        let error = smaller(one, larger(inherited, change.added));
-        self.error = if error > limit { error } else { S::Float::zero() };
-        Fallback::Imprecise.when(is_imprecise)
+        let (one, before) = (S::Float::one(), self.warnings());
+        let share = change.replaced * S::Float::constant(tuning::ERROR_DILUTION / N as f64);
+        let inherited = self.squared_error * larger(S::Float::zero(), one - share);
+        self.squared_error = smaller(one, inherited + change.added * change.added);
+        before | self.warnings()
     }
 
     /// [`representable_noise`] for a state that only a noise moves, in a covariance with these `slots`.
@@ -60,7 +59,8 @@ impl<S: Real, const N: usize> Rounding<S, N> {
     /// For a call that adds no error.
     #[inline(always)]
     pub(crate) fn warnings(&self) -> Warnings {
-        Fallback::Imprecise.when(self.error > S::Float::zero())
+        let limit = S::Float::constant(tuning::PROMISED_PRECISION * tuning::PROMISED_PRECISION);
+        Fallback::Imprecise.when(self.squared_error > limit)
     }
 }
 
@@ -85,23 +85,18 @@ pub(crate) fn cancellation_error<T: Float>(size: T, variance: T) -> T {
     if variance > T::zero() { error / variance } else { T::zero() }
 }
 
-/// The same for the variances that a transition has left, given each one's size. In `f64` one that is lost
-/// in rounding is mostly zero in theory, as that of a state less its copy is.
+/// The same for a transition. `coupling` is the sum over its rows of what other states add to a variance,
+/// as a part of the result. In `f64` a result that is lost in rounding is mostly zero in theory, as that of a
+/// state less its copy is.
 #[inline(always)]
-pub(crate) fn transition_error<S: Real>(
-    rows: usize,
-    size_and_variance: impl Fn(usize) -> [S::Float; 2],
-) -> S::Float {
-    let limit = S::Float::epsilon()
-        * S::Float::constant(tuning::IMPRECISE_ROUNDINGS / tuning::PROMISED_PRECISION);
-    let mut worst = S::Float::zero();
-    for [size, variance] in (0..rows).map(size_and_variance).filter(|_| size_of::<S::Carry>() > 0) {
-        if variance < size * limit {
-            core::hint::cold_path();
-            worst = larger(worst, cancellation_error(size, variance));
-        }
+pub(crate) fn transition_error<S: Real>(coupling: impl FnOnce() -> S::Float) -> S::Float {
+    match size_of::<S::Carry>() {
+        0 => S::Float::zero(),
+        _ => cancellation_error(
+            coupling(),
+            S::Float::constant(1.0 / tuning::TRANSITION_ERROR_WEIGHT),
+        ),
     }
-    worst
 }
 
 /// As much of `noise` as a `variance` can take exactly. The rest is left in `carry` for the next call, as in

@@ -11,11 +11,12 @@ use num_traits::{Float as _, Zero};
 use super::gram_schmidt::WeightedRows;
 use super::margin::MarginChange;
 use super::sparse::SparseRow;
-use super::{Covariance, Gains, Propagated, ScalarSample, ScalarUpdate};
+use super::{Covariance, Gains, MeasuredStates, Propagated, ScalarSample, ScalarUpdate};
 use crate::error::Error;
 use crate::linalg::{Len, Size, Square, StateSet, Vector, packed, rolled, symmetric};
 use crate::model::{LinearizedTransition, SparseTransition};
 use crate::scalar::{Number, Real, rounding};
+use crate::tuning;
 use crate::warnings::Warnings;
 
 /// The columns of U down to the diagonal, which holds D, in the `Z` = N (N + 1) / 2 slots.
@@ -91,7 +92,7 @@ impl<S: Real, Z: Size, const N: usize> Covariance<S, N> for UdFactors<S, Z, N> {
     }
 
     #[inline(always)]
-    fn end_updates(&mut self, _: &[S], _: impl FnOnce() -> StateSet) -> S::Float {
+    fn end_updates(&mut self, _: &[S], _: impl FnOnce() -> MeasuredStates) -> S::Float {
         S::Float::zero()
     }
 
@@ -246,7 +247,11 @@ impl<S: Real, Z: Size, const N: usize> UdFactors<S, Z, N> {
             false => zero,
         };
         let is_singular = variance.value() <= S::Float::min_positive_value();
-        ScalarUpdate { variance, is_singular, error: error * S::Float::constant(0.25) }
+        ScalarUpdate {
+            variance,
+            is_singular,
+            error: error * S::Float::constant(tuning::UD_ERROR_WEIGHT),
+        }
     }
 
     /// P ← W D Wᵀ + Q.

@@ -22,5 +22,5 @@ pub use layout::Layout;
 pub(crate) use nominal::Nominal;
 pub use parts::Parts;
 pub(crate) use parts::{entries, tuples};
-pub(crate) use quaternion::{Quaternion, take_shadow_if_long, triple};
+pub(crate) use quaternion::{Quaternion, Triple, take_shadow_if_long, triple};
 pub(crate) use reset::Reset;

@@ -215,7 +215,7 @@ pub enum KernelRole {
     /// What an adaptive step needs to find a switch on the state, or to slide along it.
     Switch,
     /// The EKF's mean and covariance after a transition; at degree 2, what a narrow belief adds to
-    /// that mean.
+    /// that mean; with no degree, the increments that `f32` adds to the mean.
     Transition,
 }
 

@@ -137,8 +137,13 @@ where
             let terms = (0..N).map(|j| jacobian.at(i, j) * jacobian.at(i, j) * before.at(j));
             terms.fold(noise.at(i, i), |sum, term| sum + term)
         };
-        let rows = if P::Covariance::<S>::IS_TRIANGLE { N } else { 0 };
-        let error = transition_error::<S>(rows, |i| [size(i).value(), after.at(i).value()]);
+        let rows = (0..N).filter(|i| P::Covariance::<S>::IS_TRIANGLE && !after.at(*i).vanishes());
+        let coupled = |i| {
+            (size(i) - jacobian.at(i, i) * jacobian.at(i, i) * before.at(i) - noise.at(i, i))
+                / after.at(i)
+        };
+        let error =
+            transition_error::<S>(|| rows.fold(S::zeroed(), |sum, i| sum + coupled(i)).value());
         let warnings = covariance.repair(|i| update_rounding::<S, N>(size(i)))?
             | rounding.follow(ErrorChange::adding(error));
         let (mean, bias, linearized) =

@@ -39,6 +39,18 @@ pub(crate) const PROMISED_PRECISION: f64 = 0.01;
 /// and larger warns of results that are right. Tuned: on random linear models, against `f64`.
 pub(crate) const IMPRECISE_ROUNDINGS: f64 = 4.0;
 
+/// How many times more a transition's cancellation counts, since it recurs alike in each step. Tuned: on
+/// the same models.
+pub(crate) const TRANSITION_ERROR_WEIGHT: f64 = 8.0;
+
+/// The part of its rounding that the Joseph form leaves in one of several states that a sample reads.
+/// Tuned: on the same models.
+pub(crate) const JOSEPH_ERROR_WEIGHT: f64 = 1.0 / 32.0;
+
+/// How fast samples dilute a squared error, which would be 2 if they told as much of every direction. Larger
+/// ends a warning while a direction that is seldom seen is still off. Tuned: on the same models.
+pub(crate) const ERROR_DILUTION: f64 = 0.25;
+
 /// A user's variance below this part of the rounding of its block is taken to be in other units,
 /// and is judged by its own size. Larger refuses projections such as I − q qᵀ. Judgement.
 pub(crate) const OTHER_UNITS: f64 = 1e-3;
@@ -87,3 +99,11 @@ pub(crate) const MARGIN_LOSS_WEIGHT: f64 = 1.0 / 16.0;
 /// The least margin that a prior is tested for. Smaller slows the start from a singular prior.
 /// Judgement.
 pub(crate) const LEAST_PRIOR_MARGIN: f64 = 1e-4;
+
+/// If the bound for a small step says that a reset keeps less than this part of a margin, a closer one is
+/// worked out. Larger pays for that more often. Judgement.
+pub(crate) const SMALL_RESET_MARGIN: f64 = 0.5;
+
+/// The error of the UD form along a sample's row, in ε² Σ hᵢ² Pᵢᵢ. Smaller lets more errors pass. Tuned: it is
+/// the largest that does not warn of a prior 1e12 times the noise, where the result is right.
+pub(crate) const UD_ERROR_WEIGHT: f64 = 1.0 / 64.0;

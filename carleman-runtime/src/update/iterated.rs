@@ -24,6 +24,7 @@ use super::{RelativeGaussian, Update, Updater};
 use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Len, Square, Vector, definite};
+use crate::manifold::triple;
 use crate::meter::kalman_operations;
 use crate::model::{Kernel, LinearModel, Model, Sensing, operations};
 use crate::propagate::Propagator;
@@ -262,12 +263,13 @@ where
                 (model.jacobian.row(a), model.remainder.at(a, a), gaussian.covariance);
             let [before, after] = [&prior, &covariance].map(|matrix| h.dot(&matrix.apply(&h)));
             let lack = if before.value() < error.value() { before } else { error } - after;
-            // Along the prior's regression on the output, which leaves out what the sensor cannot see.
-            let (cross, reads) = (prior.apply(&h), M::READS.get(a).copied().unwrap_or(0));
-            let direction = Vector::<S, Len<N>>::from_fn(|i| match reads >> (i % 64) & 1 {
-                1 => cross.at(i),
-                _ => S::zeroed(),
-            });
+            // The variances make this direction free of units, and a rotation's block free of its axes.
+            let mut direction = Vector::<S, Len<N>>::from_fn(|i| prior.at(i, i) * h.at(i));
+            for first in M::__LAYOUT.rotations() {
+                for i in first..first + 3 {
+                    direction.set(i, triple(&prior.row(i), first).dot(&triple(&h, first)));
+                }
+            }
             let direction = direction.times(S::constant(1.0) / direction.dot(&h));
             if lack.value() > S::Float::zero() && direction.is_finite() {
                 gaussian.covariance = Square::symmetric(|i, j| {

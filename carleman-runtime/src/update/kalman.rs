@@ -16,7 +16,8 @@ use super::innovation::Innovation;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::{RelativeGaussian, Update, Updater};
 use crate::covariance::{
-    Covariance, ErrorChange, Gains, Pattern, ScalarSample, SparseRow, update_rounding,
+    Covariance, ErrorChange, Gains, MeasuredStates, Pattern, ScalarSample, SparseRow,
+    update_rounding,
 };
 use crate::error::Error;
 use crate::linalg::{Len, Square, StateSet, Vector, unrolled};
@@ -186,23 +187,27 @@ impl<S: Real, const N: usize, const Y: usize> Kalman<'_, S, N, Y> {
         sum
     }
 
-    /// The states that the sample reads. After an exact one, any state may rightly be left no variance.
     #[inline(always)]
-    fn measured_states(&self) -> StateSet {
-        let mut measured = 0;
+    fn measured_states(&self) -> MeasuredStates {
+        let (mut alone, mut together) = (0, 0);
         self.for_each_row(
             #[inline(always)]
             |a, h| {
-                if self.residual.noise.at(a, a).value().is_zero() {
-                    measured = u64::MAX;
-                }
+                let mut own = 0_u64;
                 h.for_each(
                     #[inline(always)]
-                    |s, value| measured |= u64::from(!value.value().is_zero()) << (s % 64),
+                    |s, value| own |= u64::from(!value.value().is_zero()) << (s % 64),
                 );
+                if self.residual.noise.at(a, a).value().is_zero() {
+                    alone = u64::MAX;
+                } else if own & own.wrapping_sub(1) == 0 {
+                    alone |= own;
+                } else {
+                    together |= own;
+                }
             },
         );
-        StateSet::of_bits(measured)
+        MeasuredStates { alone: StateSet::of_bits(alone), together: StateSet::of_bits(together) }
     }
 
     #[inline(always)]
