@@ -19,7 +19,7 @@ use crate::model::{
 };
 use crate::propagate::{Smoothable, StateTransition, Work};
 use crate::update::Innovation;
-use crate::warnings::Fallback;
+use crate::warnings::Warnings;
 
 /// A filter that keeps what it needs to revise its past estimates with later samples.
 ///
@@ -63,8 +63,8 @@ pub struct Smoother<M: Model<N>, F: Method<M, N>, B, const N: usize> {
     /// Where the oldest slot is, once a fixed lag has gone round.
     oldest: usize,
     fixed_lag: bool,
-    /// For how many more intervals an imprecise correction will be among those that are kept.
-    imprecise_for: usize,
+    /// The doubts of the calls that have led to the present since the last slot began.
+    doubts: Warnings,
 }
 
 impl<M, F, B, const N: usize> Smoother<M, F, B, N>
@@ -75,7 +75,7 @@ where
 {
     /// Smooths a whole record. `storage` is an array, a slice or a `Vec` of slots.
     pub fn new(filter: Filter<M, F, N>, storage: B) -> Self {
-        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false, imprecise_for: 0 }
+        Self { filter, storage, len: 0, oldest: 0, fixed_lag: false, doubts: Warnings::NONE }
     }
 
     /// Runs for ever, and keeps as many of the latest intervals as `storage` has slots.
@@ -130,8 +130,8 @@ where
         let state = EstimatorState { gaussian: &mut gaussian, ensemble };
         let work = step(model, method, state, &mut transition)?;
         *slot = Slot::new(self.filter.estimate(), &transition, gaussian.estimate().state);
+        (slot.doubts, self.doubts) = (self.doubts, work.warnings.doubts());
         gaussian.refine_covariance(&slot.predicted.square());
-        self.imprecise_for = self.imprecise_for.saturating_sub(usize::from(self.fixed_lag));
         self.filter.gaussian = gaussian;
         self.filter.health.record_prediction(work);
         if self.len < capacity {
@@ -173,24 +173,27 @@ where
             return Err(Error::Setting(Setting::Considered));
         }
         let innovation = self.filter.correct_with(sensor, sample)?;
-        if innovation.warnings.contains(Fallback::Imprecise) {
-            self.imprecise_for = self.storage.as_ref().len() + 1;
+        if !innovation.rejected {
+            self.doubts |= innovation.warnings.doubts();
         }
         Ok(innovation)
     }
 
     /// The estimates at all the times kept, given all samples so far: the oldest first, and the
-    /// present last. With a fixed lag, the first is the lagged estimate. One whose variances
-    /// rounding may have moved by 1% is marked [`Fallback::Imprecise`].
+    /// present last. With a fixed lag, the first is the lagged estimate.
+    ///
+    /// Each estimate rests on every call in that span, so each has the [doubts](Warnings::doubts) of them all.
+    /// One whose variances the backward pass may have moved by 1% is also
+    /// [`Fallback::Imprecise`](crate::Fallback::Imprecise).
     ///
     /// # Errors
     /// [`Error::Diverged`] if an estimate overflows.
     pub fn smooth(
         &mut self,
     ) -> Result<impl DoubleEndedIterator<Item = Estimate<M::Scalar, N>>, Error> {
-        let warnings = Fallback::Imprecise.when(self.imprecise_for > 0);
-        let present = self.filter.estimate().with_warnings(warnings);
         let used = self.storage.as_mut().get_mut(..self.len).unwrap_or_default();
+        let doubts = used.iter().fold(self.doubts, |all, slot| all | slot.doubts);
+        let present = self.filter.estimate().with_warnings(doubts);
         let (newer, older) = used.split_at_mut_checked(self.oldest).unwrap_or_default();
         let mut end = present;
         for slot in older.iter_mut().chain(newer.iter_mut()).rev() {

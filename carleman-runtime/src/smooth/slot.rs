@@ -7,7 +7,7 @@ use crate::manifold::{Layout, Reset};
 use crate::propagate::StateTransition;
 use crate::scalar::{Float, larger, rounding};
 use crate::tuning;
-use crate::warnings::Fallback;
+use crate::warnings::{Fallback, Warnings};
 
 /// A [`Smoother`](super::Smoother)'s room for one interval.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,8 @@ pub struct Slot<T: Float, const N: usize> {
     /// How far the predicted covariance is from that of the linear model, as a part of it.
     mismatch: T,
     pub(super) smoothed: Estimate<T, N>,
+    /// Those of the calls that led to the filtered estimate.
+    pub(super) doubts: Warnings,
 }
 
 impl<T: Float, const N: usize> Default for Slot<T, N> {
@@ -34,6 +36,7 @@ impl<T: Float, const N: usize> Default for Slot<T, N> {
             unexplained: matrix,
             mismatch: T::zero(),
             smoothed: Estimate::new(0.0, state),
+            doubts: Warnings::NONE,
         }
     }
 }
@@ -97,8 +100,15 @@ impl<T: Float, const N: usize> Slot<T, N> {
         }
         let unexplained = Square::symmetric(|i, j| rest.covariance(i, &rest, j));
         let mismatch = mismatch(&actual, &linear);
-        let slot =
-            Self { filtered: start.state, predicted, gain, unexplained, mismatch, smoothed: start };
+        let slot = Self {
+            filtered: start.state,
+            predicted,
+            gain,
+            unexplained,
+            mismatch,
+            smoothed: start,
+            doubts: Warnings::NONE,
+        };
         // Steps are controlled on each entry, which lets a thin direction be far off. The linear
         // model's covariance is a square, and keeps those directions.
         if worst_error > T::constant(tuning::THIN_DIRECTION_ERROR)
