@@ -51,7 +51,8 @@ impl Emitter<'_> {
         let equation = &self.model.equation;
         let measuring = equation.sensors.iter().filter(|sensor| !sensor.is_transition);
         let sensor_count = len(measuring.clone().count());
-        let largest = len(measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0));
+        let largest = measuring.map(|sensor| sensor.outputs.len()).max().unwrap_or(0);
+        let [largest, largest_noise] = [largest, triangle(largest)].map(len);
         let names = sensors.iter().map(|sensor| sensor.name.to_string());
         let arms = equation.sensors.iter().enumerate().map(|(index, sensor)| {
             let (id, size) = (self.sensor_id(index), sensor.outputs.len());
@@ -95,6 +96,7 @@ impl Emitter<'_> {
             type Lower = __c::Degree<#lower>;
             type Lowest = __c::Degree<#lowest>;
             type LargestSensor = #largest;
+            type LargestNoise = #largest_noise;
             type SensorCount = #sensor_count;
             const __SENSORS: &'static [&'static str] = &["observe", #(#names),*];
 

@@ -2,8 +2,7 @@
 
 use super::gaussian::GaussianState;
 use crate::covariance::{Covariance, Rounding};
-use crate::linalg::{Len, StateSet, Vector, rolled};
-use crate::manifold::triple;
+use crate::linalg::{Len, StateSet, Vector};
 use crate::model::Model;
 use crate::propagate::Propagator;
 use crate::scalar::Float;
@@ -35,30 +34,18 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
                 }
             }
             BeliefEdit::Translate(offset) => {
-                let mut mean = self.belief.compensated_mean::<N>();
-                rolled::<N>().for_each(|i| mean.add_exactly(i, offset.at(i)));
-                self.nominal.inject_error(M::__LAYOUT, &mut mean);
-                self.belief.set_mean(&mean);
+                let mut state = self.mean_state();
+                state.translate(M::__LAYOUT, offset);
+                self.belief.set_mean(&state.mean);
                 self.belief.truncate::<N>();
             }
         }
     }
 
-    /// Gives these states the means in `values`, which are as users see them. One that has its value
-    /// already keeps its last digits.
     pub(super) fn set_means(&mut self, states: StateSet, values: &Vector<T, Len<N>>) {
-        let (layout, present) = (M::__LAYOUT, self.mean());
-        let mut target = present;
-        states.iter().for_each(|i| target.set(i, values.at(i)));
-        let is_new = |i: &usize| target.at(*i) != present.at(*i);
-        for i in states.iter().filter(is_new) {
-            self.belief.moments.set(i, target.at(i));
-        }
-        for (number, first) in layout.rotations().enumerate() {
-            if (first..first + 3).any(|i| is_new(&i)) {
-                self.nominal.set(number, &triple(&target, first));
-                (first..first + 3).for_each(|i| self.belief.moments.set(i, T::zero()));
-            }
-        }
+        let mut state = self.mean_state();
+        state.set(M::__LAYOUT, states, values);
+        self.belief.set_mean(&state.mean);
+        self.nominal = state.nominal;
     }
 }

@@ -3,10 +3,10 @@
 use super::{Filter, Method};
 use crate::error::{Error, Input, Setting};
 use crate::estimator::{BeliefEdit, GaussianState};
-use crate::linalg::{Len, StateSet, Vector, check_variances};
+use crate::linalg::{Len, Size, StateSet, Vector, check_variances};
 use crate::manifold::{IntoVector, Layout};
 use crate::model::Model;
-use crate::propagate::Propagator;
+use crate::propagate::{MeanState, Propagator};
 use crate::scalar::Float;
 
 /// A change of some of the `N` states, for [`Filter::edit`]. Unlike [`Filter::reset`], it keeps the other
@@ -32,10 +32,10 @@ use crate::scalar::Float;
 /// ```
 #[doc(alias("state reset", "partial reset", "uncorrelate", "recentre"))]
 #[derive(Clone, Copy, Debug)]
-pub struct Edit<T: Float, const N: usize>(Kind<T, N>);
+pub struct Edit<T: Float, const N: usize>(EditKind<T, N>);
 
 #[derive(Clone, Copy, Debug)]
-enum Kind<T: Float, const N: usize> {
+enum EditKind<T: Float, const N: usize> {
     Set {
         states: StateSet,
         mean: Vector<T, Len<N>>,
@@ -59,19 +59,19 @@ impl<T: Float, const N: usize> Edit<T, N> {
         let [mean, variances] = [mean.entries(), variances.entries()].map(|values| {
             Vector::from_fn(|i| if states.contains(i) { values.at(i) } else { T::zero() })
         });
-        Self(Kind::Set { states, mean, variances, rotations: V::__LAYOUT.spatial })
+        Self(EditKind::Set { states, mean, variances, rotations: V::__LAYOUT.spatial })
     }
 
     /// Cuts the correlations between the chosen `states` and all others. Their means, and the covariances
     /// among them, stay.
     pub fn decorrelate(states: [bool; N]) -> Self {
-        Self(Kind::Decorrelate(StateSet::new(states)))
+        Self(EditKind::Decorrelate(StateSet::new(states)))
     }
 
     /// Measures each state from a new `origin`, which is subtracted from its mean and from its bounds.
     /// That keeps the digits of a position in `f32`. Later samples must be from the new origin too.
     pub fn shift_origin(origin: impl IntoVector<T, N>) -> Self {
-        Self(Kind::ShiftOrigin(origin.entries()))
+        Self(EditKind::ShiftOrigin(origin.entries()))
     }
 
     pub(super) fn check(&self, layout: Layout) -> Result<(), Error> {
@@ -82,19 +82,30 @@ impl<T: Float, const N: usize> Edit<T, N> {
             })
         };
         let suits = match &self.0 {
-            Kind::Set { mean: values, .. } | Kind::ShiftOrigin(values) if !values.is_finite() => {
+            EditKind::Set { mean: values, .. } | EditKind::ShiftOrigin(values)
+                if !values.is_finite() =>
+            {
                 return Err(Error::NotFinite(Input::Mean));
             }
-            Kind::Set { states, variances, rotations, .. } => {
+            EditKind::Set { states, variances, rotations, .. } => {
                 check_variances(variances, Input::Covariance)?;
                 is_whole(*states) && (*rotations == 0 || *rotations == layout.spatial)
             }
-            Kind::Decorrelate(states) => is_whole(*states),
-            Kind::ShiftOrigin(origin) => {
+            EditKind::Decorrelate(states) => is_whole(*states),
+            EditKind::ShiftOrigin(origin) => {
                 all_rotations(&|first| (first..first + 3).all(|i| origin.at(i).is_zero()))
             }
         };
         if suits { Ok(()) } else { Err(Error::Setting(Setting::Rotations)) }
+    }
+
+    /// Makes it on a mean alone.
+    pub(super) fn move_mean<R: Size>(&self, layout: Layout, state: &mut MeanState<T, R, N>) {
+        match &self.0 {
+            EditKind::Set { states, mean, .. } => state.set(layout, *states, mean),
+            EditKind::Decorrelate(_) => {}
+            EditKind::ShiftOrigin(origin) => state.translate(layout, &origin.times(-T::one())),
+        }
     }
 
     /// Makes it on a Gaussian, and then lets `members` make it on those of its ensemble.
@@ -109,17 +120,17 @@ impl<T: Float, const N: usize> Edit<T, N> {
         }
         let (present, mut edited) = (&gaussian.mean(), *gaussian);
         let edit = match &self.0 {
-            Kind::Set { states, mean, variances, .. } => BeliefEdit::Replace {
+            EditKind::Set { states, mean, variances, .. } => BeliefEdit::Replace {
                 states: *states,
                 mean,
                 covariance: &move |i, j| if i == j { variances.at(i) } else { T::zero() },
             },
-            Kind::Decorrelate(states) => BeliefEdit::Replace {
+            EditKind::Decorrelate(states) => BeliefEdit::Replace {
                 states: *states,
                 mean: present,
                 covariance: &|i, j| gaussian.covariance_between(i, j),
             },
-            Kind::ShiftOrigin(origin) => BeliefEdit::Translate(&origin.times(-T::one())),
+            EditKind::ShiftOrigin(origin) => BeliefEdit::Translate(&origin.times(-T::one())),
         };
         edited.edit(&edit);
         if !edited.mean().is_finite() {
@@ -140,7 +151,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::Diverged`] if a mean overflows.
     pub fn edit(&mut self, edit: Edit<M::Scalar, N>) -> Result<(), Error> {
         edit.make(&mut self.gaussian, |own| self.method.__edit(&mut self.ensemble, own))?;
-        if let (Kind::ShiftOrigin(origin), Some(bounds)) = (edit.0, &mut self.bounds) {
+        if let (EditKind::ShiftOrigin(origin), Some(bounds)) = (edit.0, &mut self.bounds) {
             (bounds.lower, bounds.upper) = (bounds.lower - origin, bounds.upper - origin);
         }
         Ok(())

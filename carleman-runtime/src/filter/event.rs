@@ -1,54 +1,38 @@
-//! Whatever can happen to a filter, in one type that a history or a record can store.
+//! Whatever can happen to a filter, in one type that a history, a queue or a record can store.
 
 use core::fmt;
 
+use super::reading::Reading;
 use super::{Filter, Method};
-use crate::error::{Error, Setting};
+use crate::error::Error;
 use crate::likelihood::Sample;
-use crate::linalg::{Size, Square, StateSet, Vector};
-use crate::manifold::Layout;
-use crate::model::{Model, Sensing, SensorVisitor, scalar_of};
+use crate::linalg::Size;
+use crate::model::{Model, Sensing, SensorVisitor};
 use crate::scalar::Float;
+use crate::warnings::Warnings;
 
-/// A sample, a transition or new inputs `I`, at a time.
+type Widest<M, const N: usize> = <M as Model<N>>::LargestSensor;
+
+/// A sample, a transition or new inputs `I`, at a time. A sample keeps the gates of `G` components.
 #[derive(Clone)]
-pub(crate) struct Event<M: Model<N>, I, const N: usize> {
+pub(crate) struct Event<M: Model<N>, I, const N: usize, G: Size = Widest<M, N>> {
     pub(crate) time: f64,
-    pub(crate) kind: Kind<M, I, N>,
+    pub(crate) kind: Kind<M, I, N, G>,
 }
 
 #[derive(Clone)]
-pub(crate) enum Kind<M: Model<N>, I, const N: usize> {
-    Call(Call<M, N>),
+pub(crate) enum Kind<M: Model<N>, I, const N: usize, G: Size = Widest<M, N>> {
+    Call(Call<M, N, G>),
     Inputs(I),
 }
 
 /// A call of a sensor or of a transition.
 #[derive(Clone)]
-pub(crate) struct Call<M: Model<N>, const N: usize> {
+pub(crate) struct Call<M: Model<N>, const N: usize, G: Size = Widest<M, N>> {
     function: u16,
     pub(crate) argument: M::Argument,
     /// `None` for a transition.
-    reading: Option<Reading<M::Scalar, M::LargestSensor>>,
-}
-
-/// A [`Sample`] padded to the size `W` of the widest sensor. Flags take less room than `Option`s.
-#[derive(Clone, Copy)]
-struct Reading<T: Float, W: Size> {
-    values: Vector<T, W>,
-    upper: Vector<T, W>,
-    present: Vector<bool, W>,
-    noise: Square<T, W>,
-    gate: T,
-    component_gates: Vector<T, W>,
-    considered: StateSet,
-    listed_states: u8,
-    is_interval: bool,
-    has_noise: bool,
-    has_gate: bool,
-    has_component_gates: bool,
-    /// Whether its rotations are where its sensor's are.
-    suits: bool,
+    reading: Option<Reading<M::Scalar, M::LargestSensor, M::LargestNoise, G>>,
 }
 
 /// What a stored call can be made on.
@@ -76,13 +60,18 @@ pub(crate) struct FilterRecipient<
     F: Method<M, N>,
     const N: usize,
     const INTERVALS: bool,
->(pub(crate) &'a mut Filter<M, F, N>);
+> {
+    pub(crate) filter: &'a mut Filter<M, F, N>,
+    /// Gains those of each call that changes the estimate.
+    pub(crate) warnings: &'a mut Warnings,
+}
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize, const INTERVALS: bool> Recipient<M, N>
     for FilterRecipient<'_, M, F, N, INTERVALS>
 {
     type Float = M::Scalar;
 
+    /// A sample that fails has no caller to tell, so it also counts as a rejection.
     fn sample<const ID: usize, const Y: usize>(
         self,
         argument: M::Argument,
@@ -91,22 +80,28 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize, const INTERVALS: bool> Recipi
     where
         M: Sensing<ID, Y>,
     {
-        if const { !M::FAMILY.is_normal() } || (INTERVALS && sample.is_interval()) {
-            self.0.update_shared::<ID, Y, false>(argument, sample).map(drop)
+        let outcome = if const { !M::FAMILY.is_normal() } || (INTERVALS && sample.is_interval()) {
+            self.filter.update_shared::<ID, Y, false>(argument, sample)
         } else {
-            self.0.update_shared::<ID, Y, true>(argument, sample).map(drop)
+            self.filter.update_shared::<ID, Y, true>(argument, sample)
+        };
+        match &outcome {
+            Ok(innovation) if innovation.rejected => {}
+            Ok(innovation) => *self.warnings |= innovation.warnings,
+            Err(_) => self.filter.health.counts.record_rejection(M::SLOT),
         }
+        outcome.map(drop)
     }
 
     fn transition<const ID: usize>(self, argument: M::Argument) -> Result<(), Error>
     where
         M: Sensing<ID, N>,
     {
-        self.0.transition::<ID>(argument)
+        self.filter.transition::<ID>(argument).map(|()| *self.warnings |= self.filter.warnings())
     }
 }
 
-impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
+impl<M: Model<N>, I, const N: usize, G: Size> Event<M, I, N, G> {
     pub(crate) fn sample<const ID: usize, const Y: usize>(
         time: f64,
         argument: M::Argument,
@@ -115,7 +110,7 @@ impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
     where
         M: Sensing<ID, Y>,
     {
-        let reading = Some(Reading::new(sample, sample.suits::<M, ID>()));
+        let reading = Some(Reading::new::<M, ID, N, Y>(sample));
         Self { time, kind: Kind::Call(Call { function: ID as u16, argument, reading }) }
     }
 
@@ -133,12 +128,20 @@ impl<M: Model<N>, I, const N: usize> Event<M, I, N> {
     pub(crate) fn is_sample(&self) -> bool {
         matches!(self.kind, Kind::Call(Call { reading: Some(_), .. }))
     }
+
+    /// The same sample, less these components.
+    pub(super) fn without(mut self, components: &[bool]) -> Self {
+        if let Kind::Call(Call { reading: Some(reading), .. }) = &mut self.kind {
+            reading.remove(components);
+        }
+        self
+    }
 }
 
-impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
+impl<M: Model<N>, I, const N: usize, G: Size> fmt::Debug for Event<M, I, N, G> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = match self.kind {
-            Kind::Inputs(_) => "new inputs",
+            Kind::Inputs(_) => "a change",
             _ if self.is_sample() => "a sample",
             _ => "a transition",
         };
@@ -146,12 +149,10 @@ impl<M: Model<N>, I, const N: usize> fmt::Debug for Event<M, I, N> {
     }
 }
 
-impl<M: Model<N>, const N: usize> Call<M, N> {
+impl<M: Model<N>, const N: usize, G: Size> Call<M, N, G> {
     #[cfg(feature = "fit")]
     pub(crate) fn ungated(&self) -> Self {
-        let reading =
-            self.reading.map(|own| Reading { has_gate: false, has_component_gates: false, ..own });
-        Self { reading, ..*self }
+        Self { reading: self.reading.map(Reading::ungated), ..*self }
     }
 
     pub(crate) fn make(&self, recipient: impl Recipient<M, N>) -> Result<(), Error> {
@@ -159,55 +160,14 @@ impl<M: Model<N>, const N: usize> Call<M, N> {
     }
 }
 
-impl<T: Float, W: Size> Reading<T, W> {
-    fn new<const Y: usize>(sample: &Sample<T, Y>, suits: bool) -> Self {
-        let noise = sample.noise.unwrap_or_else(Square::zeros);
-        Self {
-            values: Vector::padded(&sample.values, T::zero()),
-            upper: Vector::padded(&sample.upper.unwrap_or(sample.values), T::zero()),
-            present: Vector::padded(&sample.present, false),
-            noise: Square::from_fn(|a, b| noise.at_or_zero(a, b)),
-            gate: sample.gate.unwrap_or(T::zero()),
-            component_gates: Vector::padded(
-                &sample.component_gates.unwrap_or(sample.values),
-                T::zero(),
-            ),
-            considered: sample.considered,
-            listed_states: sample.listed_states,
-            has_component_gates: sample.component_gates.is_some(),
-            is_interval: sample.upper.is_some(),
-            has_noise: sample.noise.is_some(),
-            has_gate: sample.gate.is_some(),
-            suits,
-        }
-    }
-
-    fn sample<U: Float, const Y: usize>(&self) -> Result<Sample<U, Y>, Error> {
-        if !self.suits {
-            return Err(Error::Setting(Setting::Rotations));
-        }
-        Ok(Sample {
-            values: Vector::from_fn(|a| scalar_of(self.values.at(a))),
-            upper: self.is_interval.then(|| Vector::from_fn(|a| scalar_of(self.upper.at(a)))),
-            present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
-            noise: self.has_noise.then(|| Square::from_fn(|a, b| scalar_of(self.noise.at(a, b)))),
-            gate: self.has_gate.then(|| scalar_of(self.gate)),
-            component_gates: self
-                .has_component_gates
-                .then(|| Vector::from_fn(|a| scalar_of(self.component_gates.at(a)))),
-            considered: self.considered,
-            listed_states: self.listed_states,
-            layout: Layout::PLAIN,
-        })
-    }
-}
-
-struct Visit<'a, M: Model<N>, R, const N: usize> {
-    call: &'a Call<M, N>,
+struct Visit<'a, M: Model<N>, R, G: Size, const N: usize> {
+    call: &'a Call<M, N, G>,
     recipient: R,
 }
 
-impl<M: Model<N>, R: Recipient<M, N>, const N: usize> SensorVisitor<M, N> for Visit<'_, M, R, N> {
+impl<M: Model<N>, R: Recipient<M, N>, G: Size, const N: usize> SensorVisitor<M, N>
+    for Visit<'_, M, R, G, N>
+{
     type Output = Result<(), Error>;
 
     fn sensor<const ID: usize, const Y: usize>(self) -> Self::Output

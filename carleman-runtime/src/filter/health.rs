@@ -257,6 +257,30 @@ impl<Z: Size> SensorCounts<Z> {
             own.rejections_in_a_row = own.rejections_in_a_row.saturating_add(1);
         }
     }
+
+    /// For a sample that is counted elsewhere, but as if no gate had `rejected` a part of it.
+    pub(super) fn record_verdict(&mut self, slot: usize, rejected: bool) {
+        if let Some(own) = self.0.get_mut(slot) {
+            count(&mut own.rejections, rejected);
+            own.rejections_in_a_row =
+                if rejected { own.rejections_in_a_row.saturating_add(1) } else { 0 };
+        }
+    }
+
+    /// For a sample that was accepted whole.
+    pub(super) fn end_rejections(&mut self, slot: usize) {
+        self.0.get_mut(slot).into_iter().for_each(|own| own.rejections_in_a_row = 0);
+    }
+
+    /// Adds the counts of samples that came `later`.
+    pub(super) fn add(&mut self, later: &Self) {
+        for (own, later) in self.0.iter_mut().zip(later.0.iter()) {
+            count(&mut own.samples, later.samples);
+            count(&mut own.rejections, later.rejections);
+            own.rejections_in_a_row =
+                own.rejections_in_a_row.saturating_add(later.rejections_in_a_row);
+        }
+    }
 }
 
 impl<T: Float> FadingNis<T> {

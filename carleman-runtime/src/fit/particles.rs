@@ -67,9 +67,10 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
             match kind {
                 Kind::Inputs(set) => set(filter.model_mut()),
                 Kind::Call(_) if self.left_out.contains(&EntryIndex { record: index, entry }) => {}
-                Kind::Call(call) => {
-                    call.ungated().make(FilterRecipient::<_, _, N, true>(&mut filter))?
-                }
+                Kind::Call(call) => call.ungated().make(FilterRecipient::<_, _, N, true> {
+                    filter: &mut filter,
+                    warnings: &mut Default::default(),
+                })?,
             }
         }
         Ok(filter)

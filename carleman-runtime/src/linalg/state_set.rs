@@ -2,8 +2,9 @@
 
 use crate::scalar::set_bits;
 
-/// A bit for each state.
+/// A bit for each state. It is aligned as an `f32` is, so that it pads no stored sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(Rust, packed(4))]
 pub struct StateSet(u64);
 
 impl StateSet {

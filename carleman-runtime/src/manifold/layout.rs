@@ -24,6 +24,11 @@ impl Layout {
         self.spatial == 0 && self.planar == 0
     }
 
+    /// Without the rotations in space.
+    pub(crate) const fn planar_part(self) -> Self {
+        Self { spatial: 0, ..self }
+    }
+
     /// With `other` from the number `first` on.
     pub(super) const fn and(self, other: Self, first: usize) -> Self {
         Self {

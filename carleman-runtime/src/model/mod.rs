@@ -137,6 +137,9 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
     /// The size of the largest sensor.
     #[doc(hidden)]
     type LargestSensor: Size;
+    /// The distinct entries of its noise.
+    #[doc(hidden)]
+    type LargestNoise: Size;
     /// How many sensors it has, without its transitions.
     #[doc(hidden)]
     type SensorCount: Size;

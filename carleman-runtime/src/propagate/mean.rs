@@ -1,9 +1,9 @@
-//! A point of the state through a transition, with compensated summation (Kahan, 1965) of its increments.
+//! A mean alone, through transitions and edits, with compensated summation (Kahan, 1965) of its increments.
 
-use crate::linalg::{Compensated, Len, Reader, Size, Vector, unrolled};
-use crate::manifold::Nominal;
+use crate::linalg::{Compensated, Len, Reader, Size, StateSet, Vector, rolled, unrolled};
+use crate::manifold::{Layout, Nominal, triple};
 use crate::model::{Model, Sensing, System};
-use crate::scalar::Real;
+use crate::scalar::{Float, Real};
 
 /// A mean and its `R` nominal quaternion entries, with their rounding errors.
 #[derive(Clone, Copy, Debug)]
@@ -14,12 +14,12 @@ pub(crate) struct MeanState<S: Real, R: Size, const N: usize> {
 
 /// What a transition makes of one point.
 pub(crate) struct Increments<S: Real, R: Size, const N: usize> {
-    pub(crate) states: Change<S, Len<N>>,
-    quaternions: Change<S, R>,
+    pub(crate) states: Advanced<S, Len<N>>,
+    quaternions: Advanced<S, R>,
 }
 
 /// Some numbers after a transition, and what it has added to those that it has not replaced.
-pub(crate) struct Change<S: Real, Z: Size> {
+pub(crate) struct Advanced<S: Real, Z: Size> {
     pub(crate) increments: Vector<S, Z>,
     pub(crate) values: Vector<S, Z>,
 }
@@ -39,15 +39,15 @@ impl<S: Real, R: Size, const N: usize> Increments<S, R, N> {
         let mut reader = Reader::new(&output);
         let (of_states, of_quaternions) = (reader.vector(), reader.vector());
         Self {
-            states: Change { increments: of_states, values: reader.vector() },
-            quaternions: Change { increments: of_quaternions, values: reader.vector() },
+            states: Advanced { increments: of_states, values: reader.vector() },
+            quaternions: Advanced { increments: of_quaternions, values: reader.vector() },
         }
     }
 
     /// With the mean of a transition's terms of higher degree.
     #[inline(always)]
     pub(crate) fn add_bias(&mut self, bias: &Vector<S, Len<N>>) {
-        let Change { increments, values } = &mut self.states;
+        let Advanced { increments, values } = &mut self.states;
         (*increments, *values) = (*increments + *bias, *values + *bias);
     }
 }
@@ -72,5 +72,35 @@ impl<S: Real, R: Size, const N: usize> MeanState<S, R, N> {
             },
         );
         self.nominal.advance(&quaternions.increments, &quaternions.values);
+    }
+}
+
+impl<T: Float, R: Size, const N: usize> MeanState<T, R, N> {
+    /// As users see it.
+    #[inline(always)]
+    pub(crate) fn total(&self, layout: Layout) -> Vector<T, Len<N>> {
+        layout.to_total_state(self.mean.values, self.nominal.values())
+    }
+
+    /// Gives these states the `values`, which are as users see them. One that has its value already keeps
+    /// its last digits.
+    pub(crate) fn set(&mut self, layout: Layout, states: StateSet, values: &Vector<T, Len<N>>) {
+        let present = self.total(layout);
+        let mut target = present;
+        states.iter().for_each(|i| target.set(i, values.at(i)));
+        let is_new = |i: &usize| target.at(*i) != present.at(*i);
+        states.iter().filter(is_new).for_each(|i| self.mean.set(i, target.at(i)));
+        for (number, first) in layout.rotations().enumerate() {
+            if (first..first + 3).any(|i| is_new(&i)) {
+                self.nominal.set(number, &triple(&target, first));
+                (first..first + 3).for_each(|i| self.mean.set(i, T::zero()));
+            }
+        }
+    }
+
+    /// Moves every state but the rotations in space.
+    pub(crate) fn translate(&mut self, layout: Layout, offset: &Vector<T, Len<N>>) {
+        rolled::<N>().for_each(|i| self.mean.add_exactly(i, offset.at(i)));
+        self.nominal.inject_error(layout.planar_part(), &mut self.mean);
     }
 }

@@ -28,3 +28,18 @@ pub(crate) const GRAM_SCHMIDT_ROUNDINGS: usize = 4;
 /// for each state. Larger hides real failures. Judgement.
 pub(crate) const SMOOTHER_REPAIR_ERRORS: f64 = 64.0;
 pub(crate) const SMOOTHER_REPAIR_ROUNDINGS: usize = 16;
+
+/// The edits and changes of bounds that a history can hold. Each takes room for two states. Judgement.
+pub(crate) const REMEMBERED_EDITS: usize = 2;
+
+/// The events that one tick of a delayed horizon gives to its filter, unless more samples have come. Derived:
+/// the tick itself, and one sample or one of a backlog.
+pub(crate) const EVENTS_PER_TICK: usize = 2;
+
+/// The ticks that the output predictor runs again in each. Larger shows a correction sooner, and costs
+/// more. Tuned: on the firmware, where they cost less than one step of the navigator's filter.
+pub(crate) const CATCH_UP_TICKS: usize = 8;
+
+/// The relative tolerance of the output predictor on a drift, in `f32` and `f64`. Its errors last only for
+/// one delay. Judgement.
+pub(crate) const OUTPUT_TOLERANCE: (f32, f64) = (1e-5, 1e-7);
