@@ -55,9 +55,10 @@ pub enum Error {
         /// The model's `order`.
         available: usize,
     },
-    /// A sample is older than all that a [`History`](crate::History) remembers.
+    /// A sample is older than all that a [`History`](crate::History) remembers, or than the filter of a
+    /// [`DelayedHorizon`](crate::DelayedHorizon).
     TooLate,
-    /// The storage of a [`Smoother`](crate::Smoother) is full.
+    /// The storage of a [`Smoother`](crate::Smoother) or of a [`DelayedHorizon`](crate::DelayedHorizon) is full.
     StorageFull,
     /// The generated code and the model's own function differ by more than rounding. Only
     /// [`check_model`](crate::check_model) and debug builds look for this.
@@ -81,6 +82,8 @@ pub enum Error {
     /// The call reached the budget of a [`Budgeted`](crate::Budgeted) method, and no cheaper way gave
     /// a valid result.
     OverBudget,
+    /// An event is too far ahead of the present of a [`DelayedHorizon`](crate::DelayedHorizon).
+    TooEarly,
 }
 
 /// The input that an [`Error`] blames.
@@ -129,6 +132,8 @@ pub enum Setting {
     PoissonNoise,
     /// The consider states of a sample or of a smoother.
     Considered,
+    /// The delay of a [`DelayedHorizon`](crate::DelayedHorizon).
+    Delay,
 }
 
 impl fmt::Display for Error {
@@ -205,9 +210,12 @@ impl fmt::Display for Error {
             Self::Order { available } => {
                 write!(f, "the series has {available} terms; raise `order` in `#[sde_model]`")
             }
-            Self::TooLate => {
-                f.write_str("the sample is older than the history; raise the history's capacity")
-            }
+            Self::TooLate => f.write_str(
+                "the sample is older than the history or the delayed horizon; raise the capacity or the delay",
+            ),
+            Self::TooEarly => f.write_str(
+                "the event is too far ahead of the present; check its clock, or move the present first",
+            ),
             Self::Mismatch { function, output, slope: None } => write!(
                 f,
                 "the macro has misread `{function}`: its output {output} differs from the \
@@ -220,7 +228,8 @@ impl fmt::Display for Error {
                  differences of the function; check any `#[derivatives]` that it uses"
             ),
             Self::StorageFull => f.write_str(
-                "the smoother's storage is full; give it a slot for each call of `predict_to` and `apply`",
+                "the storage is full; give a smoother a slot for each call of `predict_to` and `apply`, and a \
+                 delayed horizon a place for each tick and sample of one delay",
             ),
         }
     }
@@ -248,6 +257,7 @@ impl Setting {
             Self::Tolerance => "tolerances must be finite, not negative, and not both zero",
             Self::Steps => "the number of steps must be at least 1",
             Self::StepRange => "the step range needs 0 <= smallest <= largest, and largest > 0",
+            Self::Delay => "the delay must be finite and not negative",
             Self::Gate => "each gate must be a positive number",
             Self::Bounds => {
                 "each lower bound must be a number no greater than its upper bound, and a rotation takes none"

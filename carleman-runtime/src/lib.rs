@@ -43,7 +43,7 @@
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
 //! | look ahead from a known point | [`Predictor`] |
-//! | take samples that arrive late | [`History`] |
+//! | take samples that arrive late | [`History`], or [`DelayedHorizon`] for a constant cost |
 //! | revise the past with later samples | [`Smoother`] |
 //! | test that the macro has read a model rightly | [`check_model`] |
 //!
@@ -100,7 +100,8 @@ pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
 pub use error::{Error, Input, Setting};
 pub use estimator::{Budgeted, Mixture, Particles};
 pub use filter::{
-    Consistency, Edit, Filter, History, HistoryOf, Method, SensorStatistics, Statistics,
+    Consistency, DelayedHorizon, DelayedHorizonOf, Edit, Filter, History, HistoryOf, HorizonReport,
+    Method, SensorStatistics, Statistics,
 };
 pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};

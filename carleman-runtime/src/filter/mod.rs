@@ -2,12 +2,16 @@
 
 mod budget;
 mod correct;
+mod delayed;
 mod edit;
 mod event;
 mod health;
 mod history;
+mod output;
+mod reading;
 mod ring;
 
+pub use delayed::{DelayedHorizon, DelayedHorizonOf, HorizonReport};
 pub use edit::Edit;
 #[cfg(feature = "fit")]
 pub(crate) use event::{Event, FilterRecipient, Kind, Recipient};
@@ -26,6 +30,7 @@ use crate::linalg::StateSet;
 use crate::manifold::{IntoVector, Parts};
 use crate::model::{Argument, Closure, HasTransition, Model, Sensing, System, Transition};
 use crate::propagate::Propagator;
+use crate::warnings::Warnings;
 
 /// How a [`Filter`] holds its belief and moves it: [`Carleman`](crate::Carleman), [`Ekf`](crate::Ekf),
 /// [`Midpoint`](crate::Midpoint), [`LocalLinear`](crate::LocalLinear), [`Bilinear`](crate::Bilinear),
@@ -122,6 +127,18 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
             )?);
         }
         Ok(())
+    }
+
+    /// The same, with the warnings of this call alone.
+    #[inline(always)]
+    fn advance_to(&mut self, time: f64) -> Result<Warnings, Error> {
+        let before = core::mem::take(&mut self.health.warnings);
+        let (start, outcome) = (self.time().to_bits(), self.predict_to(time));
+        let own = self.health.warnings;
+        if self.time().to_bits() == start {
+            self.health.warnings = before;
+        }
+        outcome.map(|()| own)
     }
 
     /// Changes the state at the present time, by a function marked `#[transition]`.
