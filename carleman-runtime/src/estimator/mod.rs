@@ -10,6 +10,7 @@ mod ensemble;
 mod gaussian;
 mod mixture;
 mod particles;
+mod pooling;
 
 use core::fmt::Debug;
 

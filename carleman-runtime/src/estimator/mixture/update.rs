@@ -7,10 +7,10 @@ use super::nonlinearity::{SensorFunction, StateFunction};
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
-use crate::estimator::ensemble::{ResidualMoments, ResidualSum};
+use crate::estimator::pooling::pool;
 use crate::estimator::{EstimatorState, GaussianOf};
-use crate::likelihood::{Pit, Sample};
-use crate::linalg::{Square, Vector};
+use crate::likelihood::Pit;
+use crate::linalg::Vector;
 use crate::model::{Closure, Model, Sensing};
 use crate::scalar::{Float, Number, larger};
 use crate::tuning;
@@ -182,22 +182,4 @@ fn log_evidence<'a, T: Float, const Y: usize>(
         parts.clone().fold(T::neg_infinity(), |most, (_, own)| larger(most, own.log_likelihood));
     let terms = parts.map(|(weight, own)| weight * (own.log_likelihood - most).exp());
     most + terms.fold(T::zero(), |sum, term| sum + term).ln()
-}
-
-/// The innovation of the whole, by matching moments. Angles are unwrapped about the `heaviest`.
-fn pool<'a, M: Sensing<ID, Y>, T: Float, const ID: usize, const Y: usize>(
-    sample: &Sample<T, Y>,
-    parts: impl Iterator<Item = (T, &'a Innovation<T, Y>)> + Clone,
-    heaviest: &Innovation<T, Y>,
-    log_likelihood: T,
-) -> Innovation<T, Y> {
-    let mut sum = ResidualSum::new(Vector::from_nalgebra(&heaviest.residual));
-    for (weight, own) in parts.clone() {
-        let (residual, covariance) =
-            (Vector::from_nalgebra(&own.residual), Square::from_nalgebra(&own.covariance));
-        sum.add::<M, ID>(weight, &ResidualMoments { residual, covariance });
-    }
-    let fits = parts.map(|(weight, own)| weight * (own.nis * T::constant(-0.5)).exp());
-    let misfit = || fits.fold(T::zero(), |sum, fit| sum + fit).ln() * T::constant(-2.0);
-    sample.pooled_innovation(&sum, log_likelihood, misfit)
 }
