@@ -124,7 +124,7 @@ pub enum Setting {
     Bounds,
     /// Where the rotations are in a prior, in a sample or in an edit.
     Rotations,
-    /// The weights of [`Components`](crate::Components).
+    /// The weights of [`Components`](crate::Components), or of the modes of a [`MarkovChain`](crate::MarkovChain).
     Weights,
     /// A correlation between the noises of counts, or with that of an interval.
     Correlation,
@@ -134,6 +134,8 @@ pub enum Setting {
     Considered,
     /// The delay of a [`DelayedHorizon`](crate::DelayedHorizon).
     Delay,
+    /// The switching rates of a [`MarkovChain`](crate::MarkovChain).
+    Rates,
 }
 
 impl fmt::Display for Error {
@@ -266,6 +268,10 @@ impl Setting {
                 "`considering` needs one entry for each state, and a `Smoother` takes no consider states"
             }
             Self::Weights => "weights must be finite, not negative, and not all zero",
+            Self::Rates => {
+                "switching rates must be finite and not negative, and each entry on the diagonal zero or \
+                 minus the sum of the others in its row; give rates, not the probabilities of one step"
+            }
             Self::Correlation => {
                 "counts and intervals need independent noises; make the covariance diagonal"
             }

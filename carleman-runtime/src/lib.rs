@@ -39,6 +39,7 @@
 //! | follow a state through samples | [`Filter`], with a [`Method`] |
 //! | follow a belief with several modes | [`Mixture`] or [`Particles`] |
 //! | keep a vague prior precise in `f32` | [`Ud`] |
+//! | follow a system that switches among models | [`Imm`] |
 //! | cap the work of each call | [`Budgeted`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
@@ -96,12 +97,12 @@ pub use nalgebra;
 #[cfg(feature = "simulate")]
 pub use rand_core;
 
-pub use distribution::{Component, Components, Estimate, Gaussian, Prior};
+pub use distribution::{Component, Components, Estimate, Gaussian, MarkovChain, Prior};
 pub use error::{Error, Input, Setting};
-pub use estimator::{Budgeted, Mixture, Particles};
+pub use estimator::{Budgeted, GaussianMethod, Mixture, Particles};
 pub use filter::{
     Consistency, DelayedHorizon, DelayedHorizonOf, Edit, Filter, History, HistoryOf, HorizonReport,
-    Method, SensorStatistics, Statistics,
+    Imm, Method, SensorStatistics, Statistics,
 };
 pub use likelihood::{Measurement, Sample};
 pub use manifold::{IntoMatrix, IntoVector, Parts};

@@ -8,7 +8,10 @@ mod budgeted;
 mod edit;
 mod ensemble;
 mod gaussian;
+mod gaussian_method;
+mod interacting;
 mod mixture;
+mod moment_matching;
 mod particles;
 mod pooling;
 
@@ -30,6 +33,8 @@ pub(crate) use gaussian::GaussianState;
 #[cfg(feature = "fit")]
 pub(crate) use gaussian::Untruncated;
 use gaussian::{Metered, Unmetered};
+pub use gaussian_method::GaussianMethod;
+pub(crate) use interacting::{ImmState, MatchedSensor};
 pub use mixture::Mixture;
 pub use particles::Particles;
 

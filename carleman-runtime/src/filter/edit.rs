@@ -2,7 +2,7 @@
 
 use super::{Filter, Method};
 use crate::error::{Error, Input, Setting};
-use crate::estimator::{BeliefEdit, GaussianState};
+use crate::estimator::{BeliefEdit, Bounds, GaussianState};
 use crate::linalg::{Len, Size, StateSet, Vector, check_variances};
 use crate::manifold::{IntoVector, Layout};
 use crate::model::Model;
@@ -140,6 +140,14 @@ impl<T: Float, const N: usize> Edit<T, N> {
         *gaussian = edited;
         Ok(())
     }
+
+    /// Bounds follow the origin.
+    #[inline(always)]
+    pub(super) fn shift_bounds(&self, bounds: &mut Option<Bounds<T, N>>) {
+        if let (EditKind::ShiftOrigin(origin), Some(bounds)) = (self.0, bounds) {
+            (bounds.lower, bounds.upper) = (bounds.lower - origin, bounds.upper - origin);
+        }
+    }
 }
 
 impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
@@ -151,9 +159,7 @@ impl<M: Model<N>, F: Method<M, N>, const N: usize> Filter<M, F, N> {
     /// - [`Error::Diverged`] if a mean overflows.
     pub fn edit(&mut self, edit: Edit<M::Scalar, N>) -> Result<(), Error> {
         edit.make(&mut self.gaussian, |own| self.method.__edit(&mut self.ensemble, own))?;
-        if let (EditKind::ShiftOrigin(origin), Some(bounds)) = (edit.0, &mut self.bounds) {
-            (bounds.lower, bounds.upper) = (bounds.lower - origin, bounds.upper - origin);
-        }
+        edit.shift_bounds(&mut self.bounds);
         Ok(())
     }
 }

@@ -7,6 +7,7 @@ mod edit;
 mod event;
 mod health;
 mod history;
+mod imm;
 mod output;
 mod reading;
 mod ring;
@@ -18,6 +19,7 @@ pub(crate) use event::{Event, FilterRecipient, Kind, Recipient};
 pub(crate) use health::Health;
 pub use health::{Consistency, SensorStatistics, Statistics};
 pub use history::{History, HistoryOf};
+pub use imm::Imm;
 
 use nalgebra::{SMatrix, SVector};
 

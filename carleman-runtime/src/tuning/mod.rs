@@ -13,6 +13,7 @@ mod estimator;
 mod filter;
 #[cfg(feature = "fit")]
 mod fit;
+mod interacting;
 mod likelihood;
 mod manifold;
 mod mixture;
@@ -33,6 +34,7 @@ pub(crate) use estimator::*;
 pub(crate) use filter::*;
 #[cfg(feature = "fit")]
 pub(crate) use fit::*;
+pub(crate) use interacting::*;
 pub(crate) use likelihood::*;
 pub(crate) use manifold::*;
 pub(crate) use mixture::*;
