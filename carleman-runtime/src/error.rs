@@ -136,6 +136,12 @@ pub enum Setting {
     Delay,
     /// The switching rates of a [`MarkovChain`](crate::MarkovChain).
     Rates,
+    /// The probability of detection of a [`Pda`](crate::Pda).
+    Detection,
+    /// The clutter density of a [`Pda`](crate::Pda).
+    Clutter,
+    /// A candidate for data association.
+    Candidate,
 }
 
 impl fmt::Display for Error {
@@ -271,6 +277,13 @@ impl Setting {
             Self::Rates => {
                 "switching rates must be finite and not negative, and each entry on the diagonal zero or \
                  minus the sum of the others in its row; give rates, not the probabilities of one step"
+            }
+            Self::Detection => "the probability of detection must be from 0 to 1",
+            Self::Clutter => {
+                "the clutter density must be positive and finite; to estimate it from each scan, give a finite gate"
+            }
+            Self::Candidate => {
+                "a candidate needs all its components, and can be no interval; give its gate to the `Pda`"
             }
             Self::Correlation => {
                 "counts and intervals need independent noises; make the covariance diagonal"

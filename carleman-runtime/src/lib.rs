@@ -40,6 +40,7 @@
 //! | follow a belief with several modes | [`Mixture`] or [`Particles`] |
 //! | keep a vague prior precise in `f32` | [`Ud`] |
 //! | follow a system that switches among models | [`Imm`] |
+//! | follow a target through clutter | [`Filter::associate`], with a [`Pda`] |
 //! | cap the work of each call | [`Budgeted`] |
 //! | apply a dose or an increment | [`Filter::apply`] |
 //! | estimate an orientation | a state of [`Parts`] |
@@ -99,7 +100,7 @@ pub use rand_core;
 
 pub use distribution::{Component, Components, Estimate, Gaussian, MarkovChain, Prior};
 pub use error::{Error, Input, Setting};
-pub use estimator::{Budgeted, GaussianMethod, Mixture, Particles};
+pub use estimator::{Association, Budgeted, Candidate, GaussianMethod, Mixture, Particles, Pda};
 pub use filter::{
     Consistency, DelayedHorizon, DelayedHorizonOf, Edit, Filter, History, HistoryOf, HorizonReport,
     Imm, Method, SensorStatistics, Statistics,

@@ -3,6 +3,7 @@
 //!
 //! To add a kind, implement [`Estimator`] in a new file here, with an `Ensemble` of its own.
 
+mod association;
 mod bounds;
 mod budgeted;
 mod edit;
@@ -25,6 +26,7 @@ use crate::ode::Interval;
 use crate::propagate::{Propagator, StateTransition, Work};
 use crate::update::Innovation;
 
+pub use association::{Association, Candidate, Pda};
 pub(crate) use bounds::Bounds;
 use budgeted::Budgetable;
 pub use budgeted::Budgeted;

@@ -1,5 +1,6 @@
 //! The filter: a model, a method, and what is believed so far.
 
+mod associate;
 mod budget;
 mod correct;
 mod delayed;

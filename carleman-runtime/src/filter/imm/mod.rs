@@ -1,5 +1,6 @@
 //! The filter for a system that switches among several models.
 
+mod associate;
 mod correct;
 mod health;
 
