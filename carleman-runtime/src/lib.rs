@@ -100,7 +100,9 @@ pub use rand_core;
 
 pub use distribution::{Component, Components, Estimate, Gaussian, MarkovChain, Prior};
 pub use error::{Error, Input, Setting};
-pub use estimator::{Association, Budgeted, Candidate, GaussianMethod, Mixture, Particles, Pda};
+pub use estimator::{
+    Association, Budgeted, GaussianMethod, LikeliestCandidate, Mixture, Particles, Pda,
+};
 pub use filter::{
     Consistency, DelayedHorizon, DelayedHorizonOf, Edit, Filter, History, HistoryOf, HorizonReport,
     Imm, Method, SensorStatistics, Statistics,

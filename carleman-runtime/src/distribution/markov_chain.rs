@@ -30,12 +30,12 @@ use crate::scalar::{Float, Real, Unary, larger, rounding};
 #[derive(Clone, Copy, Debug)]
 pub struct MarkovChain<T: Float, const K: usize> {
     pub(crate) start: Categorical<T, K>,
-    pub(crate) generator: Generator<T, K>,
+    pub(crate) generator: RateMatrix<T, K>,
 }
 
-/// Q: rates off the diagonal, and rows that add up to zero.
+/// The generator Q: rates off the diagonal, and rows that add up to zero.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Generator<S: Real, const K: usize>(Square<S, Len<K>>);
+pub(crate) struct RateMatrix<S: Real, const K: usize>(Square<S, Len<K>>);
 
 /// exp(Q t): for each mode, the probabilities of the mode a time t later.
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ impl<T: Float, const K: usize> MarkovChain<T, K> {
             return Err(Error::Setting(Setting::Weights));
         }
         let rates = rates.entries();
-        let generator = Generator::new(&rates);
+        let generator = RateMatrix::new(&rates);
         let is_valid_row = |i| {
             let (given, exit) = (rates.at(i, i), generator.exit_rate(i));
             (0..K).all(|j| is_valid(if i == j { exit } else { rates.at(i, j) }))
@@ -71,7 +71,7 @@ impl<T: Float, const K: usize> MarkovChain<T, K> {
     }
 }
 
-impl<S: Real, const K: usize> Generator<S, K> {
+impl<S: Real, const K: usize> RateMatrix<S, K> {
     /// The diagonal of `rates` is not read.
     pub(crate) fn new(rates: &Square<S, Len<K>>) -> Self {
         let diagonal =

@@ -12,5 +12,5 @@ pub(crate) use categorical::Categorical;
 pub use components::{Component, Components};
 pub use gaussian::{Estimate, Gaussian, Prior};
 pub use markov_chain::MarkovChain;
-pub(crate) use markov_chain::{Generator, TransitionProbabilities};
+pub(crate) use markov_chain::{RateMatrix, TransitionProbabilities};
 pub(crate) use weighted::WeightedGaussian;

@@ -26,7 +26,7 @@ use crate::ode::Interval;
 use crate::propagate::{Propagator, StateTransition, Work};
 use crate::update::Innovation;
 
-pub use association::{Association, Candidate, Pda};
+pub use association::{Association, LikeliestCandidate, Pda};
 pub(crate) use bounds::Bounds;
 use budgeted::Budgetable;
 pub use budgeted::Budgeted;

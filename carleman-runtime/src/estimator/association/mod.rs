@@ -16,7 +16,7 @@ mod validated;
 use num_traits::Float as _;
 
 pub(crate) use report::ScanReport;
-pub use report::{Association, Candidate};
+pub use report::{Association, LikeliestCandidate};
 pub use settings::Pda;
 use validated::Validated;
 

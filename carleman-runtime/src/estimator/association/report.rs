@@ -31,7 +31,7 @@ pub struct Association<T> {
     /// The probability that no candidate in the gate was the target's.
     pub miss_probability: T,
     /// The candidate that most probably was, if any passed the gate. Of equals, it is the first.
-    pub likeliest: Option<Candidate<T>>,
+    pub likeliest: Option<LikeliestCandidate<T>>,
     /// How many candidates passed the gate.
     pub validated: usize,
     /// The log of the scan's likelihood, over that if all were clutter. Its sum over scans is the track
@@ -46,7 +46,7 @@ pub struct Association<T> {
     pub warnings: Warnings,
 }
 
-/// One sample of a scan, in an [`Association`].
+/// The sample of a scan that was most probably the target's, in an [`Association`].
 ///
 /// ```
 /// use carleman_runtime::{Pda, prelude::*};
@@ -66,7 +66,7 @@ pub struct Association<T> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Candidate<T> {
+pub struct LikeliestCandidate<T> {
     /// Its place among all candidates, from 0.
     pub index: usize,
     /// The probability that it was the target's.

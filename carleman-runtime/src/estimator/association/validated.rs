@@ -7,7 +7,7 @@ use core::array::from_fn;
 
 use num_traits::{Float as _, One, Zero};
 
-use super::{Association, Candidate, Pda, gate};
+use super::{Association, LikeliestCandidate, Pda, gate};
 use crate::distribution::Categorical;
 use crate::error::Error;
 use crate::estimator::gaussian::GaussianState;
@@ -130,7 +130,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize, const K: usize> Validated
             |log_density: M::Scalar| (log_density - self.log_density).exp().min(M::Scalar::one());
         Ok(Association {
             miss_probability: weights.probability(0),
-            likeliest: self.likeliest.map(|Likeliest { index, log_density }| Candidate {
+            likeliest: self.likeliest.map(|Likeliest { index, log_density }| LikeliestCandidate {
                 index,
                 probability: weights.probability(1) * share(log_density),
             }),

@@ -17,7 +17,7 @@ pub(super) use matched::ModeReport;
 pub(crate) use matched::{MatchedFilters, MatchedSensor};
 
 use super::gaussian::{GaussianState, Unmetered};
-use crate::distribution::{Categorical, Component, Generator, TransitionProbabilities};
+use crate::distribution::{Categorical, Component, RateMatrix, TransitionProbabilities};
 use crate::error::{Error, Setting};
 use crate::model::{Model, Sensing, System};
 use crate::ode::Interval;
@@ -49,7 +49,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize, const K: usize> ImmState<
         &mut self,
         propagator: &P,
         systems: &[System<'_, M, M::Scalar>; K],
-        generator: &Generator<M::Scalar, K>,
+        generator: &RateMatrix<M::Scalar, K>,
         interval: Interval,
         end: f64,
     ) -> Result<Work, Error> {
