@@ -59,7 +59,7 @@ fn one_gaussian_is_the_textbooks_pdaf() {
         for k in 1..=12 {
             filter.predict_to(k.into()).unwrap();
             textbook.predict(1.0);
-            let association = filter.associate(&scan(k), pda(clutter)).unwrap();
+            let association = filter.associate(scan(k), pda(clutter)).unwrap();
             assert_reports(&association, &textbook.associate(&scan(k), clutter));
             assert_close(&moments(&filter), &textbook.moments(), 1e-11);
         }
@@ -74,7 +74,7 @@ fn interacting_models_are_the_textbooks_immpda() {
         for k in 1..=12 {
             imm.predict_to(k.into()).unwrap();
             textbook.predict(1.0);
-            let association = imm.associate(&scan(k), pda(clutter)).unwrap();
+            let association = imm.associate(scan(k), pda(clutter)).unwrap();
             assert_reports(&association, &textbook.associate(&scan(k), clutter));
             assert_agrees(&imm, &textbook);
         }

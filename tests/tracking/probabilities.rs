@@ -1,10 +1,10 @@
 //! Mode probabilities, where the samples depend on the mode alone. There the IMM is exact.
 
 use carleman_runtime::prelude::*;
-use carleman_runtime::{Error, Float, Imm, MarkovChain, Pda};
+use carleman_runtime::{Error, Fallback, Float, Imm, MarkovChain, Pda};
 use nalgebra::{Matrix2, RowVector2, matrix};
 
-use crate::common::{assert_absolute, assert_close, assert_relative, point};
+use crate::common::{assert_absolute, assert_close, assert_relative, diagonal, point};
 
 #[derive(Clone, Copy, Debug)]
 struct Regime<T>(T);
@@ -126,4 +126,13 @@ fn a_scan_in_f32_weighs_candidates_whose_densities_underflow() {
     let ratio = (0.5 / 0.1 / std::f64::consts::TAU.sqrt()).ln() - 450.0;
     assert_relative(&[association.log_likelihood_ratio.into()], &[ratio], 1e-6);
     assert_relative(&[imm.log_probabilities()[0].into()], &[450.0 - 0.5 * 33.0 * 33.0], 1e-6);
+}
+
+#[test]
+fn a_mean_that_f32_cannot_resolve_is_reported() {
+    let mut imm = regimes!(f32, [1.0, 1.0], [0.0, 0.0]);
+    imm.reset(0.0, diagonal([1e8], [1.0])).unwrap();
+    assert_eq!(imm.correct(1e8).unwrap().fallback, Some(Fallback::Imprecise));
+    let association = imm.associate([1e8], Pda::new(0.9).gate(9.0)).unwrap();
+    assert_eq!((association.fallback, imm.statistics().fallbacks), (Some(Fallback::Imprecise), 2));
 }

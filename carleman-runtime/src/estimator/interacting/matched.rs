@@ -68,7 +68,12 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize, const K: usize> MatchedFi
             *report = match gaussian
                 .update::<ID, Y, GAUSSIAN>(propagator, system, bounds, sample, &mut pits)
             {
-                Ok(innovation) => Some(ModeReport { innovation, pits }),
+                Ok(mut innovation) => {
+                    if innovation.accepted() > 0 {
+                        innovation.warn(gaussian.resolution_warnings());
+                    }
+                    Some(ModeReport { innovation, pits })
+                }
                 Err(Error::Impossible) => None,
                 Err(error) => return Err(error),
             };
