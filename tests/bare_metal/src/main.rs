@@ -6,6 +6,7 @@
 #![no_main]
 
 mod exercise;
+mod tracking;
 
 #[link(name = "c")]
 unsafe extern "C" {
@@ -28,5 +29,6 @@ extern "C" fn main() -> i32 {
         return [0][core::hint::black_box(0)];
     }
     exercise::everything();
+    tracking::follow();
     0
 }
