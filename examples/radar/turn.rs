@@ -28,7 +28,7 @@ struct Scan {
     echo: [Option<f64>; 3],
 }
 
-fn main() -> Outcome {
+pub fn run() -> Outcome {
     let mut flights = Vec::new();
     for interval in INTERVALS {
         flights.push((0..RUNS).map(|seed| fly(seed, interval)).collect::<Outcome<Vec<_>>>()?);
