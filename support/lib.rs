@@ -39,5 +39,6 @@ mod manual {
         models: "docs/models.md",
         peaks: "docs/peaks.md",
         sensors: "docs/sensors.md",
+        tracking: "docs/tracking.md",
     }
 }
