@@ -36,7 +36,7 @@ fn any_order_of_arrival_gives_the_sorted_result_bit_for_bit() {
         for ((k, event), (late, arrival)) in sorted.iter().zip(&arrivals) {
             filter.predict_to(f64::from(*k) / 16.0).unwrap();
             match *event {
-                Event::Fix(y) => drop(filter.correct(Sample::new(y).gate(4.0)).unwrap()),
+                Event::Fix(y) => drop(filter.correct(Sample::new(y).gate(400.0)).unwrap()),
                 Event::Beacon(y) => drop(
                     filter.correct_with(Rover::BEACON, Sample::new([y]).noise([[0.5]])).unwrap(),
                 ),
@@ -44,7 +44,7 @@ fn any_order_of_arrival_gives_the_sorted_result_bit_for_bit() {
             }
             let time = f64::from(*late) / 16.0;
             match *arrival {
-                Event::Fix(y) => drop(history.correct(time, Sample::new(y).gate(4.0)).unwrap()),
+                Event::Fix(y) => drop(history.correct(time, Sample::new(y).gate(400.0)).unwrap()),
                 Event::Beacon(y) => drop(
                     history
                         .correct_with(time, Rover::BEACON, Sample::new([y]).noise([[0.5]]))

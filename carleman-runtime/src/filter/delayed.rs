@@ -32,7 +32,7 @@ use crate::warnings::{Fallback, Warnings};
 /// filter two events that are due, or more if several samples have come since the last.
 ///
 /// [`filter`](Self::filter) is, bit for bit, the filter of the events in order of time. [`mean`](Self::mean)
-/// carries its mean to the present. A correction shows there after an eighth of a delay.
+/// carries its mean to the present. A correction shows there within a third of a delay.
 ///
 /// ```
 /// use carleman_runtime::{DelayedHorizonOf, prelude::*};

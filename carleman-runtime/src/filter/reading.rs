@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Input, Setting};
 use crate::likelihood::Sample;
-use crate::linalg::{Size, Square, StateSet, Vector, check_covariance, packed};
+use crate::linalg::{Len, Reader, Size, Square, StateSet, Vector, check_covariance};
 use crate::manifold::Layout;
 use crate::model::{Model, Sensing, scalar_of};
 use crate::scalar::Float;
@@ -71,9 +71,10 @@ impl<T: Float, W: Size, Z: Size, G: Size> Reading<T, W, Z, G> {
             values: vector(&self.values),
             upper: self.is_interval.then(|| vector(&self.upper)),
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
-            noise: self
-                .has_noise
-                .then(|| Square::from_fn(|a, b| scalar_of(self.noise.at(packed(a, b))))),
+            noise: self.has_noise.then(|| {
+                let noise: Square<T, Len<Y>> = Reader::new(&self.noise).symmetric();
+                Square::from_fn(|a, b| scalar_of(noise.at(a, b)))
+            }),
             gate: self.has_gate.then(|| scalar_of(self.gate)),
             component_gates: self.has_component_gates.then(|| vector(&self.component_gates)),
             considered: self.considered,

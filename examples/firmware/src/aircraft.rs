@@ -100,3 +100,13 @@ impl Aircraft {
         ((estimate * self.attitude.inverse()).imag() * 2.0).into()
     }
 }
+
+/// Roughly normal, as a sum of three uniform numbers.
+pub fn normal_noise() -> impl FnMut() -> f32 {
+    let mut state = 1_u32;
+    let mut uniform = move || {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        state as f32 / u32::MAX as f32 - 0.5
+    };
+    move || 2.0 * (uniform() + uniform() + uniform())
+}

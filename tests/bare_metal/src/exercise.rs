@@ -5,7 +5,7 @@ use core::hint::black_box;
 use carleman_runtime::nalgebra::{UnitComplex, UnitQuaternion};
 use carleman_runtime::prelude::*;
 use carleman_runtime::{
-    Component, Components, History, Midpoint, Mixture, Particles, Slot, Smoother, bank,
+    Component, Components, Edit, History, Midpoint, Mixture, Particles, Slot, Smoother, bank,
 };
 
 #[path = "../../../examples/navigator/model.rs"]
@@ -80,6 +80,14 @@ macro_rules! exercise {
         let _ = black_box(model.predictor().covariance(black_box([1.0; 3]), black_box(1.0)));
         let mut history = black_box(History::<_, _, 3, 3>::new(filter.clone()));
         let _ = black_box(history.correct(black_box(1.0), black_box([1.0; 2])));
+        let edit = black_box(Edit::decorrelate([true; 3]));
+        let _ = black_box(history.edit(black_box(1.0), edit));
+        if let Ok(horizon) = filter.clone().with_delay::<3>(black_box(1.0)) {
+            let mut horizon = black_box(horizon);
+            let _ = black_box(horizon.set_model(black_box(1.0), model));
+            let _ = black_box(horizon.correct(black_box(1.0), black_box([1.0; 2])));
+            let _ = black_box(horizon.edit(black_box(1.0), edit));
+        }
         let mut smoother = black_box(Smoother::fixed_lag(filter.clone(), [Slot::default(); 3]));
         let _ = black_box(smoother.predict_to(black_box(1.0)));
         let _ = black_box(smoother.smooth().map(|mut estimates| estimates.next()));
@@ -95,7 +103,11 @@ fn navigate() {
     let imu = navigator::Imu { rate: navigator::GRAVITY, force: navigator::GRAVITY };
     let _ = black_box(tracker.take_imu(black_box(1.0), black_box(imu)));
     let _ = black_box(tracker.take_fix(black_box(1.0), black_box(navigator::GRAVITY)));
-    black_box(tracker.0.filter().parts());
+    let (model, prior) = (navigator::NAVIGATOR, tracker.0.filter().estimate().state);
+    let Ok(horizon) = Filter::new(model, Ekf::new().ud(), 0.0, prior).with_delay::<4>(1.0) else { return };
+    let mut horizon = black_box(horizon);
+    let _ = black_box(horizon.apply(black_box(1.0), navigator::Navigator::IMU.with(imu)));
+    black_box((tracker.0.filter().parts(), horizon.parts()));
 }
 
 struct Spinner;
@@ -170,6 +182,7 @@ fn count(method: impl carleman_runtime::Method<Counter, 2>) -> Option<()> {
 pub fn everything() {
     count(Midpoint::new(black_box(1)));
     count(Carleman::<2>::new().fixed_steps_only(black_box(1)));
+    count(Ekf::new().ud());
     count(Mixture::<4>::new());
     count(Mixture::<4>::new().budget(black_box(1)));
     count(LocalLinear::<1>::new().budget(black_box(1)));

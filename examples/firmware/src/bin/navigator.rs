@@ -11,19 +11,10 @@ use firmware::board::{self, Board};
 use flight::{Flight, Tick};
 use model::Tracker;
 
-/// Roughly normal, as a sum of three uniform numbers.
-fn noise() -> impl FnMut() -> f32 {
-    let mut state = 1_u32;
-    let mut uniform = move || {
-        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        state as f32 / u32::MAX as f32 - 0.5
-    };
-    move || 2.0 * (uniform() + uniform() + uniform())
-}
-
 #[cfg_attr(target_os = "none", cortex_m_rt::entry)]
 fn main() -> ! {
-    let (mut board, mut flight) = (Board::new(200), Flight::new(noise()));
+    let (mut board, mut flight) =
+        (Board::new(200), Flight::new(firmware::aircraft::normal_noise()));
     let Ok(mut tracker) = Tracker::<44>::new(flight::start()) else { board::exit(false) };
     for _ in 0..800 {
         let Tick { time, imu, fix } = flight.tick();
