@@ -32,7 +32,8 @@ use crate::warnings::{Fallback, Warnings};
 /// filter two events that are due, or more if several samples have come since the last.
 ///
 /// [`filter`](Self::filter) is, bit for bit, the filter of the events in order of time. [`mean`](Self::mean)
-/// carries its mean to the present. A correction shows there within a third of a delay.
+/// carries its mean to the present. A correction shows there within a third of a delay if samples are
+/// rare, and within one delay if every tick has some.
 ///
 /// ```
 /// use carleman_runtime::{DelayedHorizonOf, prelude::*};
@@ -313,9 +314,17 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize>
     #[inline(never)]
     fn tick(&mut self, event: Queued<M, N>) -> Result<HorizonReport, Error> {
         let (now, mut report) = (event.time, HorizonReport::default());
-        Interval::new::<M::Scalar>(self.output.time, now - self.output.time)?;
-        let mut output = self.output.clone();
-        follow(&event, &mut output, &self.filter)?;
+        let before = self.output.time;
+        Interval::new::<M::Scalar>(before, now - before)?;
+        if const { M::__IS_STATIC } {
+            // A transition that fails has changed nothing, and a copy is slow on a microcontroller.
+            follow(&event, &mut self.output, &self.filter)
+                .inspect_err(|_| self.output.time = before)?;
+        } else {
+            let mut output = self.output.clone();
+            follow(&event, &mut output, &self.filter)?;
+            self.output = output;
+        }
 
         let position = self.queue.position(|known| known.time > now);
         if !self.queue.is_full() {
@@ -328,19 +337,20 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize>
             let outcome = (self.fuse)(&event, &mut self.filter, &mut report.warnings);
             report.add(&event, outcome);
         }
-        self.output = output;
 
         let (horizon, allowed) = (now - self.delay, tuning::EVENTS_PER_TICK.max(self.arrivals + 1));
-        for count in 0..self.queue.len() {
+        let mut fused = 0;
+        while let Some(oldest) = self.queue.get(0) {
             // A backlog of a whole delay is worked off at once.
-            let due = if count < allowed { horizon } else { horizon - self.delay };
-            if self.queue.get(0).is_none_or(|oldest| oldest.time > due) {
+            if oldest.time > if fused < allowed { horizon } else { horizon - self.delay } {
                 break;
             }
             self.fuse_oldest(&mut report);
+            fused += 1;
         }
         self.arrivals = 0;
-        if let Err(error) = self.advance_catch_up() {
+        let [usual, busy] = tuning::CATCH_UP_TICKS;
+        if let Err(error) = self.advance_catch_up(if fused > 1 { busy } else { usual }) {
             (self.catch_up, report.failure) = (None, report.failure.or(Some(error)));
             report.warnings |= Fallback::Doubtful;
         }
@@ -358,13 +368,13 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize>
         }
     }
 
-    fn advance_catch_up(&mut self) -> Result<(), Error> {
+    fn advance_catch_up(&mut self, allowed: usize) -> Result<(), Error> {
         let Self { filter, queue, output, .. } = self;
         let start = || CatchUp { output: OutputPredictor::of(filter), next: 0 };
         let (catch_up, mut ticks) = (self.catch_up.get_or_insert_with(start), 0);
         for event in queue.iter_from(catch_up.next) {
             if moves_mean(event) {
-                if ticks == tuning::CATCH_UP_TICKS {
+                if ticks == allowed {
                     return Ok(());
                 }
                 follow(event, &mut catch_up.output, filter)?;
@@ -427,7 +437,7 @@ fn follow<M: Model<N> + Clone, const N: usize>(
         Kind::Inputs(QueuedChange::Model(model)) => output.model.clone_from(model),
         Kind::Inputs(QueuedChange::Edit(edit)) => {
             edit.move_mean(M::__LAYOUT, &mut output.state);
-            output.is_finite().then_some(()).ok_or(Error::Diverged)?;
+            output.state.is_finite().then_some(()).ok_or(Error::Diverged)?;
         }
         Kind::Inputs(QueuedChange::Time | QueuedChange::Considered(_)) => {}
     }

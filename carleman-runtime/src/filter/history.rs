@@ -420,6 +420,8 @@ impl<M: Model<N> + Clone, F: Method<M, N>, const N: usize, const K: usize> Histo
     }
 
     /// A late event then gets `TooLate`.
+    #[cold]
+    #[inline(never)]
     fn forget_all(&mut self) {
         self.base.clone_from(&self.head);
         self.events.clear();

@@ -61,14 +61,8 @@ impl<M: Model<N> + Clone, const N: usize> OutputPredictor<M, N> {
         let drift = Vector::<M::Scalar, Len<N>>::padded(&coefficients, Number::zeroed());
         if drift.is_finite() { Ok(()) } else { Err(system.diagnose(Error::Domain)) }
     }
-
-    #[inline(always)]
-    pub(super) fn is_finite(&self) -> bool {
-        self.state.mean.values.is_finite() & self.state.nominal.values().is_finite()
-    }
 }
 
-/// After an error it is of no use.
 impl<M: Model<N> + Clone, const N: usize> Recipient<M, N> for &mut OutputPredictor<M, N> {
     type Float = M::Scalar;
 
@@ -85,11 +79,15 @@ impl<M: Model<N> + Clone, const N: usize> Recipient<M, N> for &mut OutputPredict
     where
         M: Sensing<ID, N>,
     {
-        let (state, layout) = (&mut self.state, M::__LAYOUT);
+        let mut state = self.state;
         let system = System::given(&self.model, argument).with_nominal(state.nominal.values());
         state.advance(&Increments::at::<M, ID>(&system, self.time, &state.mean.values));
-        state.nominal.inject_error(layout.planar_part(), &mut state.mean);
-        if self.is_finite() { Ok(()) } else { Err(system.diagnose(Error::Domain)) }
+        state.nominal.inject_error(M::__LAYOUT.planar_part(), &mut state.mean);
+        if !state.is_finite() {
+            return Err(system.diagnose(Error::Domain));
+        }
+        self.state = state;
+        Ok(())
     }
 }
 

@@ -8,7 +8,7 @@ use crate::model::{Model, Sensing, scalar_of};
 use crate::scalar::Float;
 
 /// A [`Sample`] padded to the size `W` of the widest sensor, whose noise has `Z` distinct entries. It has
-/// room for the gates of `G` components. Flags take less room than `Option`s.
+/// room for the gates of `G` components. An infinite gate stands for none.
 #[derive(Clone, Copy)]
 pub(super) struct Reading<T: Float, W: Size, Z: Size, G: Size> {
     values: Vector<T, W>,
@@ -18,18 +18,18 @@ pub(super) struct Reading<T: Float, W: Size, Z: Size, G: Size> {
     gate: T,
     component_gates: Vector<T, G>,
     considered: StateSet,
-    is_interval: bool,
-    has_noise: bool,
-    has_gate: bool,
-    has_component_gates: bool,
-    defect: Option<Defect>,
+    form: Form,
 }
 
-/// What was wrong with a sample, and does not show in what is stored of it.
+/// Which fields a sample has; or what was wrong with it, and does not show in them. It takes one byte.
 #[derive(Clone, Copy)]
-enum Defect {
-    Rotations,
-    Considered,
+enum Form {
+    Value,
+    ValueAndNoise,
+    Interval,
+    IntervalAndNoise,
+    WrongRotations,
+    WrongConsidered,
     AsymmetricNoise,
     NonFiniteNoise,
 }
@@ -45,38 +45,46 @@ impl<T: Float, W: Size, Z: Size, G: Size> Reading<T, W, Z, G> {
     ) -> Self {
         let mut noise = Vector::zeros();
         sample.noise.iter().for_each(|own| own.transpose().pack_into(&mut noise, 0));
-        let gates = sample.component_gates.unwrap_or(sample.values);
+        let gates = sample.component_gates.unwrap_or(Vector::filled(T::infinity()));
         Self {
             values: Vector::padded(&sample.values, T::zero()),
             upper: Vector::padded(&sample.upper.unwrap_or(sample.values), T::zero()),
             present: Vector::padded(&sample.present, false),
             noise,
-            gate: sample.gate.unwrap_or(T::zero()),
-            component_gates: Vector::padded(&gates, T::zero()),
+            gate: sample.gate.unwrap_or(T::infinity()),
+            component_gates: Vector::padded(&gates, T::infinity()),
             considered: sample.considered,
-            is_interval: sample.upper.is_some(),
-            has_noise: sample.noise.is_some(),
-            has_gate: sample.gate.is_some(),
-            has_component_gates: G::LEN > 0 && sample.component_gates.is_some(),
-            defect: Defect::of::<M, T, ID, N, Y>(sample),
+            form: Form::of::<M, T, ID, N, Y>(sample),
         }
     }
 
     pub(super) fn sample<U: Float, const Y: usize>(&self) -> Result<Sample<U, Y>, Error> {
-        self.defect.map_or(Ok(()), |defect| Err(defect.error()))?;
+        let (is_interval, has_noise) = match self.form {
+            Form::Value => (false, false),
+            Form::ValueAndNoise => (false, true),
+            Form::Interval => (true, false),
+            Form::IntervalAndNoise => (true, true),
+            Form::WrongRotations => return Err(Error::Setting(Setting::Rotations)),
+            Form::WrongConsidered => return Err(Error::Setting(Setting::Considered)),
+            Form::AsymmetricNoise => return Err(Error::Asymmetric(Input::Noise)),
+            Form::NonFiniteNoise => return Err(Error::NotFinite(Input::Noise)),
+        };
         let vector = |values: &[T]| {
             Vector::from_fn(|a| values.get(a).map_or(U::zero(), |own| scalar_of(*own)))
         };
+        let noise: Square<T, Len<Y>> = Reader::new(&self.noise).symmetric();
+        let is_gate = |gate: &T| *gate != T::infinity();
         Ok(Sample {
             values: vector(&self.values),
-            upper: self.is_interval.then(|| vector(&self.upper)),
+            upper: is_interval.then(|| vector(&self.upper)),
             present: core::array::from_fn(|a| self.present.get(a) == Some(&true)),
-            noise: self.has_noise.then(|| {
-                let noise: Square<T, Len<Y>> = Reader::new(&self.noise).symmetric();
-                Square::from_fn(|a, b| scalar_of(noise.at(a, b)))
-            }),
-            gate: self.has_gate.then(|| scalar_of(self.gate)),
-            component_gates: self.has_component_gates.then(|| vector(&self.component_gates)),
+            noise: has_noise.then(|| Square::from_fn(|a, b| scalar_of(noise.at(a, b)))),
+            gate: Some(self.gate).filter(is_gate).map(scalar_of),
+            component_gates: self
+                .component_gates
+                .iter()
+                .any(is_gate)
+                .then(|| vector(&self.component_gates)),
             considered: self.considered,
             listed_states: 0,
             layout: Layout::PLAIN,
@@ -90,11 +98,11 @@ impl<T: Float, W: Size, Z: Size, G: Size> Reading<T, W, Z, G> {
 
     #[cfg(feature = "fit")]
     pub(super) fn ungated(self) -> Self {
-        Self { has_gate: false, has_component_gates: false, ..self }
+        Self { gate: T::infinity(), component_gates: Vector::filled(T::infinity()), ..self }
     }
 }
 
-impl Defect {
+impl Form {
     fn of<
         M: Model<N> + Sensing<ID, Y>,
         T: Float,
@@ -103,29 +111,22 @@ impl Defect {
         const Y: usize,
     >(
         sample: &Sample<T, Y>,
-    ) -> Option<Self> {
+    ) -> Self {
         if !sample.suits::<M, ID>() {
-            return Some(Self::Rotations);
+            return Self::WrongRotations;
         }
         if sample.also_considering::<N>(StateSet::EMPTY).is_err() {
-            return Some(Self::Considered);
+            return Self::WrongConsidered;
         }
-        let own = sample.noise?;
-        let noise = sample.noise_or(&own);
+        let Some(noise) = sample.noise.map(|own| sample.noise_or(&own)) else {
+            return if sample.is_interval() { Self::Interval } else { Self::Value };
+        };
         let is_symmetric = (0..Y).all(|a| (0..a).all(|b| noise.at(a, b) == noise.at(b, a)));
-        match (!is_symmetric).then(|| check_covariance(&noise, Input::Noise))? {
-            Err(Error::Asymmetric(_)) => Some(Self::AsymmetricNoise),
-            Err(Error::NotFinite(_)) => Some(Self::NonFiniteNoise),
-            _ => None,
-        }
-    }
-
-    fn error(self) -> Error {
-        match self {
-            Self::Rotations => Error::Setting(Setting::Rotations),
-            Self::Considered => Error::Setting(Setting::Considered),
-            Self::AsymmetricNoise => Error::Asymmetric(Input::Noise),
-            Self::NonFiniteNoise => Error::NotFinite(Input::Noise),
+        match (!is_symmetric).then(|| check_covariance(&noise, Input::Noise)) {
+            Some(Err(Error::Asymmetric(_))) => Self::AsymmetricNoise,
+            Some(Err(Error::NotFinite(_))) => Self::NonFiniteNoise,
+            _ if sample.is_interval() => Self::IntervalAndNoise,
+            _ => Self::ValueAndNoise,
         }
     }
 }

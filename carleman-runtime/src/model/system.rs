@@ -75,7 +75,7 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
     /// of its outputs.
     #[inline(always)]
     pub(crate) fn with_output_nominal<const ID: usize, const N: usize, const Y: usize>(
-        mut self,
+        self,
         time: f64,
         point: &[S],
     ) -> Self
@@ -83,8 +83,17 @@ impl<'a, M: Fields, S: Real> System<'a, M, S> {
         M: Model<N> + Sensing<ID, Y>,
     {
         let quaternions = self.run::<<M as Sensing<ID, Y>>::Nominal>(time, point);
+        self.with_outputs_about::<N>(&quaternions)
+    }
+
+    /// The same, where those rotations are known.
+    #[inline(always)]
+    pub(crate) fn with_outputs_about<const N: usize>(mut self, quaternions: &[S]) -> Self
+    where
+        M: Model<N>,
+    {
         let slots = self.parameters.iter_mut().skip(M::Quaternions::LEN);
-        slots.zip(quaternions.iter()).for_each(|(slot, value)| *slot = *value);
+        slots.zip(quaternions).for_each(|(slot, value)| *slot = *value);
         self
     }
 

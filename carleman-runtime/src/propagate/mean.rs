@@ -13,12 +13,14 @@ pub(crate) struct MeanState<S: Real, R: Size, const N: usize> {
 }
 
 /// What a transition makes of one point.
+#[derive(Clone, Copy)]
 pub(crate) struct Increments<S: Real, R: Size, const N: usize> {
     pub(crate) states: Advanced<S, Len<N>>,
-    quaternions: Advanced<S, R>,
+    pub(crate) quaternions: Advanced<S, R>,
 }
 
 /// Some numbers after a transition, and what it has added to those that it has not replaced.
+#[derive(Clone, Copy)]
 pub(crate) struct Advanced<S: Real, Z: Size> {
     pub(crate) increments: Vector<S, Z>,
     pub(crate) values: Vector<S, Z>,
@@ -80,6 +82,11 @@ impl<T: Float, R: Size, const N: usize> MeanState<T, R, N> {
     #[inline(always)]
     pub(crate) fn total(&self, layout: Layout) -> Vector<T, Len<N>> {
         layout.to_total_state(self.mean.values, self.nominal.values())
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_finite(&self) -> bool {
+        self.mean.values.is_finite() & self.nominal.values().is_finite()
     }
 
     /// Gives these states the `values`, which are as users see them. One that has its value already keeps

@@ -36,9 +36,10 @@ pub(crate) const REMEMBERED_EDITS: usize = 2;
 /// the tick itself, and one sample or one of a backlog.
 pub(crate) const EVENTS_PER_TICK: usize = 2;
 
-/// The ticks that the output predictor runs again in each. Larger shows a correction sooner, and costs
-/// more. Tuned: on the firmware, where they cost less than one step of the navigator's filter.
-pub(crate) const CATCH_UP_TICKS: usize = 8;
+/// The ticks that the output predictor runs again in each, and in one that has given the filter several
+/// events. Larger shows a correction sooner, and costs more. Tuned: on the firmware, so that both kinds of
+/// tick cost about the same.
+pub(crate) const CATCH_UP_TICKS: [usize; 2] = [8, 3];
 
 /// The relative tolerance of the output predictor on a drift, in `f32` and `f64`. Its errors last only for
 /// one delay. Judgement.

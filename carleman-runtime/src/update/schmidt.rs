@@ -16,7 +16,7 @@ use super::kalman::KalmanGains;
 use super::problem::{LinearizedMeasurement, Problem};
 use super::{RelativeGaussian, Update};
 use crate::covariance::Covariance;
-use crate::linalg::{Len, Square, StateSet, Vector, definite, is_large};
+use crate::linalg::{Len, Square, StateSet, Vector, definite, unrolled};
 use crate::model::{Model, Sensing};
 use crate::propagate::Propagator;
 use crate::scalar::{Real, Unary};
@@ -40,11 +40,11 @@ where
             return;
         }
         cold_path();
-        if const { is_large(N) } {
-            states.iter().for_each(|i| update.shift.set(i, S::zeroed()));
-        } else {
-            update.shift = Vector::from_fn(|i| self.unless_considered(i, update.shift.at(i)));
-        }
+        // Constant places, so that the usual update keeps its shift in registers.
+        unrolled::<N>(
+            #[inline(always)]
+            |i| update.shift.set(i, self.unless_considered(i, update.shift.at(i))),
+        );
         covariance.restore(
             states,
             prior,

@@ -8,7 +8,7 @@ use crate::covariance::{Covariance, ErrorChange, Propagated};
 use crate::error::{Error, Input};
 use crate::linalg::{Len, Vector, check_variances, unrolled};
 use crate::model::{LinearizedTransition, Model, Sensing, SparseTransition, System};
-use crate::propagate::{MeanState, Propagator};
+use crate::propagate::{Increments, MeanState, Propagator};
 use crate::scalar::Real;
 use crate::warnings::Warnings;
 
@@ -33,6 +33,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     pub(super) fn sparse_transition<const ID: usize>(
         &mut self,
         system: &System<'_, M, S>,
+        increments: Option<&Increments<S, M::Quaternions, N>>,
         shift: Option<&Vector<S, Len<N>>>,
     ) -> Result<Warnings, Error>
     where
@@ -46,8 +47,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         check_variances(&noise.values(), Input::TransitionNoise)?;
 
         let values = Vector::<S, Len<N>>::padded(linearized.mean, S::zeroed());
-        let MeanState { mut mean, mut nominal } =
-            self.mean_after::<ID>(system, shift.map_or(values, |shift| values + *shift), shift);
+        let MeanState { mut mean, mut nominal } = self.mean_after(
+            system,
+            increments,
+            shift.map_or(values, |shift| values + *shift),
+            shift,
+        );
         let is_finite = mean.values.is_finite();
         // The error of a rotation in space is mostly known to be zero.
         if const { M::__LAYOUT.planar != 0 } || M::__LAYOUT.has_errors(&mean.values) {

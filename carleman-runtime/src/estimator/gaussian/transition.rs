@@ -5,7 +5,7 @@ use crate::covariance::Covariance;
 use crate::error::Error;
 use crate::linalg::{Len, Vector};
 use crate::meter::{Meter, check_operations};
-use crate::model::{Kernel, Model, Sensing, SparseTransition, System, has};
+use crate::model::{Kernel, Model, Role, Sensing, SparseTransition, System, check, has};
 use crate::propagate::{Increments, Map, Mapped, MeanState, Propagator, Variational, Work};
 use crate::scalar::Real;
 use crate::warnings::{Fallback, Warnings};
@@ -51,13 +51,14 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     where
         M: Sensing<ID, N>,
     {
-        let system = self.system_for::<ID, N>(system)?;
+        let (system, increments) = self.system_and_increments::<ID>(system)?;
+        let increments = increments.as_ref();
         let meter = if const { C::IS_METERED } { system.meter } else { Meter::NONE };
         let work = |warnings| Work { warnings, ..Work::default() };
         let sparse_operations = M::Sparse::OPERATIONS + check_operations(N);
         if const { Self::is_sparse::<ID, V>() && Self::is_linearized::<ID>() } {
             meter.charge(sparse_operations);
-            let outcome = self.sparse_transition::<ID>(&system, None);
+            let outcome = self.sparse_transition::<ID>(&system, increments, None);
             return outcome.map(work).map_err(|error| system.diagnose(error));
         }
 
@@ -72,7 +73,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             let is_cut = shift.is_none() && meter.would_exceed(dense_operations);
             if shift.is_some() || is_cut {
                 meter.charge(sparse_operations);
-                match self.sparse_transition::<ID>(&system, shift.as_ref()) {
+                match self.sparse_transition::<ID>(&system, increments, shift.as_ref()) {
                     Ok(own) => {
                         return Ok(work(
                             own | self.rotation_warnings() | Fallback::Ekf.when(is_cut),
@@ -84,7 +85,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             }
         }
         meter.charge(dense_operations);
-        self.transition_by_map::<ID>(propagator, system, variational).map(work)
+        self.transition_by_map::<ID>(propagator, system, increments.copied(), variational).map(work)
     }
 
     const fn truncates<const ID: usize, C: TransitionPolicy>() -> bool
@@ -114,23 +115,40 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         P::SENSOR_DEGREE == 1 || (M::LINEAR && M::NOISE_STATES.is_empty() && M::__LAYOUT.is_plain())
     }
 
-    /// The mean after a transition, which is `expected` but for rounding. That has this `bias` from the
-    /// transition of the mean.
+    /// As [`Self::system_for`]. Where the increments are needed, they also give the rotations at the mean.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn mean_after<const ID: usize>(
+    #[expect(clippy::type_complexity, reason = "the two are named at once")]
+    fn system_and_increments<'a, const ID: usize>(
         &self,
-        system: &System<'_, M, S>,
-        expected: Vector<S, Len<N>>,
-        bias: Option<&Vector<S, Len<N>>>,
-    ) -> MeanState<S, M::Quaternions, N>
+        system: &System<'a, M, S>,
+    ) -> Result<(System<'a, M, S>, Option<Increments<S, M::Quaternions, N>>), Error>
     where
         M: Sensing<ID, N>,
     {
         if const { !Increments::<S, M::Quaternions, N>::ARE_NEEDED } {
-            return MeanState::new(expected, system.output_nominal());
+            return Ok((self.system_for::<ID, N>(system)?, None));
         }
-        let (mut state, moments) = (self.mean_state(), &self.belief.moments.values);
-        let mut increments = Increments::at::<M, ID>(system, self.time, moments);
+        let (system, moments) = (self.nominal_system(system)?, &self.belief.moments.values);
+        let increments = Increments::at::<M, ID>(&system, self.time, moments);
+        let system = system.with_outputs_about::<N>(&increments.quaternions.values);
+        check::in_debug(&system, Role::Sensor(ID), self.time, moments)?;
+        Ok((system, Some(increments)))
+    }
+
+    /// The mean after a transition, which is `expected` but for rounding. That has this `bias` from the
+    /// transition of the mean.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn mean_after(
+        &self,
+        system: &System<'_, M, S>,
+        increments: Option<&Increments<S, M::Quaternions, N>>,
+        expected: Vector<S, Len<N>>,
+        bias: Option<&Vector<S, Len<N>>>,
+    ) -> MeanState<S, M::Quaternions, N> {
+        let Some(mut increments) = increments.copied() else {
+            return MeanState::new(expected, system.output_nominal());
+        };
+        let mut state = self.mean_state();
         bias.into_iter().for_each(|bias| increments.add_bias(bias));
         state.advance(&increments);
         state
@@ -141,6 +159,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         &mut self,
         propagator: &P,
         system: System<'_, M, S>,
+        increments: Option<Increments<S, M::Quaternions, N>>,
         variational: &mut impl Variational<S, N>,
     ) -> Result<Warnings, Error>
     where
@@ -155,7 +174,12 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         let Mapped { mean, bias, covariance, rounding, linearized, mut warnings } =
             map.apply(propagator).map_err(|error| system.diagnose(error))?;
         let (mut state, mut carried) = (*self, *variational);
-        let after = self.mean_after::<ID>(&system, mean, (P::SENSOR_DEGREE > 1).then_some(&bias));
+        let after = self.mean_after(
+            &system,
+            increments.as_ref(),
+            mean,
+            (P::SENSOR_DEGREE > 1).then_some(&bias),
+        );
         state.belief.restart(&after.mean, covariance.slots());
         (state.nominal, state.rounding) = (after.nominal, rounding);
         state.forget_margin();
