@@ -33,6 +33,7 @@ mod manual {
     pages! {
         readme: "README.md",
         attitude: "docs/attitude.md",
+        faults: "docs/faults.md",
         fitting: "docs/fitting.md",
         from_an_ekf: "docs/from-an-ekf.md",
         methods: "docs/methods.md",
