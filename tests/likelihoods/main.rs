@@ -7,3 +7,4 @@ mod bad_input;
 mod grid;
 mod methods;
 mod models;
+mod varying_noise;

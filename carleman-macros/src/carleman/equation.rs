@@ -1,5 +1,7 @@
 //! The equation that a model states, in the coordinates that kernels use.
 
+use std::collections::BTreeSet;
+
 use crate::graph::{Expr, Graph, Memo, Op};
 
 /// dx = f dt + Σ gⱼ dWⱼ, and the functions of x that matter.
@@ -92,6 +94,11 @@ impl Equation {
 impl SensorEquation {
     pub(super) fn is_linear(&self, graph: &Graph) -> bool {
         self.outputs.iter().all(|output| graph.facts(output.node).degree <= 1)
+    }
+
+    /// The states on which its noise depends.
+    pub fn noise_states(&self, graph: &Graph) -> BTreeSet<usize> {
+        self.noise.iter().flat_map(|noise| graph.states_in(*noise)).collect()
     }
 
     /// Whether Local Linearization carries the outputs along, which must be known before the call.

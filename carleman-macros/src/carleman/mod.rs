@@ -81,6 +81,8 @@ pub struct Plan {
     pub linear_sensors: Vec<bool>,
     /// For each sensor, the kernel of the quaternions that it returns.
     pub nominals: Vec<KernelId>,
+    /// For each sensor whose noise depends on the state, the kernel of its gradient.
+    pub noise_gradients: Vec<Option<KernelId>>,
     /// For each sensor that is a transition, its sparse form.
     pub sparse_transitions: Vec<Option<SparseTransition>>,
     /// And the kernel of its increments.
@@ -186,6 +188,11 @@ pub fn plan(
         (1..=settings.degree).map(|degree| Closure::new(cx, degree, &targets)).collect();
     let bilinears = (2..=settings.degree).map_while(|degree| Bilinear::new(cx, degree)).collect();
     let local_linear = LocalLinearModel::new(cx);
+    let noise_gradient = |(index, own): (usize, &SensorEquation)| {
+        let label = Label::of(KernelRole::Sensor).for_function(Some(Owner::Sensor(index)));
+        sensor::noise_gradient(cx, own).map(|outputs| cx.kernels.add(label, outputs))
+    };
+    let noise_gradients = equation.sensors.iter().enumerate().map(noise_gradient).collect();
     cx.within_budget(OverBudget::Degree)?;
 
     let mut series = Series::new(cx, settings);
@@ -244,6 +251,7 @@ pub fn plan(
         closures,
         linear_sensors: equation.sensors.iter().map(|sensor| sensor.is_linear(cx.graph)).collect(),
         nominals,
+        noise_gradients,
         sparse_transitions,
         increments,
         tiled: std::mem::take(&mut cx.tiled),

@@ -37,6 +37,24 @@ pub(super) fn expected(
     outputs
 }
 
+/// The noise, and then its derivative in each state on which it depends. `None` if there is none.
+pub(super) fn noise_gradient(cx: &mut Context<'_>, sensor: &SensorEquation) -> Option<Vec<Expr>> {
+    let states = sensor.noise_states(cx.graph);
+    if sensor.is_transition || states.is_empty() {
+        return None;
+    }
+    let expansions: Vec<_> =
+        sensor.noise.iter().map(|noise| cx.spatial.expand(cx.graph, *noise, 1)).collect();
+    let coefficients = |monomial| {
+        expansions.iter().map(move |terms| {
+            let term = terms.iter().find(|term| term.monomial == monomial);
+            term.map_or(Expr::ZERO, |term| term.coefficient)
+        })
+    };
+    let monomials = [Monomial::ONE].into_iter().chain(states.into_iter().map(Monomial::variable));
+    Some(cx.equation.layout.at_zero_error(cx.graph, monomials.flat_map(coefficients).collect()))
+}
+
 /// The terms of degree 2 and more.
 struct Remainder {
     /// Their mean.

@@ -1,7 +1,5 @@
 //! The runtime's traits, which tell it which kernel is which.
 
-use std::collections::BTreeSet;
-
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
@@ -188,8 +186,8 @@ impl Emitter<'_> {
         let (cumulants_len, cumulants) =
             self.by_degree(&quote!(cumulants), |closure| closure.quadratic.get(index));
         let reads = own.outputs.iter().map(|output| bits(&self.model.graph.states_in(*output)));
-        let noisy: BTreeSet<_> =
-            own.noise.iter().flat_map(|noise| self.model.graph.states_in(*noise)).collect();
+        let (noisy, gradient) =
+            (own.noise_states(&self.model.graph), or_none(plan.noise_gradients[index]));
         let earlier = &self.model.equation.sensors[..index];
         let slot = earlier.iter().filter(|sensor| !sensor.is_transition).count();
         let family = match &sensor.family {
@@ -206,6 +204,7 @@ impl Emitter<'_> {
                 const LINEAR: bool = #linear;
                 const READS: &'static [u64] = &[#(#reads),*];
                 const NOISE_STATES: &'static [usize] = &[#(#noisy),*];
+                type NoiseGradient = #gradient;
                 const FAMILY: __c::Family = __c::Family::#family;
                 const LAYOUT: __c::Layout = #layout;
                 type Nominal = #nominal;

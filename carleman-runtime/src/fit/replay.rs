@@ -6,7 +6,7 @@ use super::residuals::Residuals;
 use crate::error::Error;
 use crate::estimator::{Bounds, GaussianState, Untruncated};
 use crate::filter::Recipient;
-use crate::likelihood::Sample;
+use crate::likelihood::{Pit, Sample};
 use crate::linalg::StateSet;
 use crate::model::{Model, Sensing, System};
 use crate::propagate::{Propagator, Work};
@@ -66,8 +66,9 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
         let gaussian = copy.as_mut().unwrap_or(gaussian);
         let ungated = sample.with_open_gates().also_considering::<N>(StateSet::EMPTY)?;
         let is_plain = M::FAMILY.is_normal() && !sample.is_interval();
+        let pits = &mut [Pit::empty(); Y];
         let innovation = if const { M::FAMILY.is_normal() } && is_plain {
-            gaussian.update::<ID, Y, true>(method, &system, bounds, &ungated, &mut [])?
+            gaussian.update::<ID, Y, true>(method, &system, bounds, &ungated, pits)?
         } else {
             gaussian.update::<ID, Y, false>(method, &system, bounds, &ungated, &mut [])?
         };
@@ -77,7 +78,7 @@ impl<M: Model<N>, E: Propagator<M, N>, S: Real<Float = f64>, const N: usize> Rec
             diagnostics.gated_out.extend(is_rejected.then_some(entry));
             if !is_left_out {
                 let is_coarse = M::FAMILY.is_count() || sample.is_interval();
-                diagnostics.add_innovation(entry.record, ID, &innovation, is_coarse);
+                diagnostics.add_innovation(entry.record, ID, &innovation, pits, is_coarse);
             }
         }
         Ok(())
@@ -113,12 +114,14 @@ impl Diagnostics {
         );
     }
 
-    /// Sorts the standardised residuals by record, sensor and component.
+    /// Sorts the standardised residuals by record, sensor and component. Under a noise that varies much they
+    /// have heavy tails, so the normal scores in `pits` take their place.
     fn add_innovation<const Y: usize>(
         &mut self,
         record: usize,
         sensor: usize,
         innovation: &Innovation<f64, Y>,
+        pits: &[Pit<f64>; Y],
         is_coarse: bool,
     ) {
         self.samples += 1;
@@ -128,14 +131,16 @@ impl Diagnostics {
             if !innovation.present[component] {
                 continue;
             }
+            let value =
+                if pits[component].is_empty() { *value } else { pits[component].score().mean };
             let mut recent = self.residuals.iter_mut().rev().take_while(|own| own.record == record);
             match recent.find(|own| (own.sensor, own.component) == (sensor, component)) {
                 Some(series) => {
-                    series.values.push(*value);
+                    series.values.push(value);
                     series.is_coarse |= is_coarse;
                 }
                 None => {
-                    let values = [*value].into();
+                    let values = [value].into();
                     self.residuals.push(Residuals { record, sensor, component, values, is_coarse });
                 }
             }

@@ -35,6 +35,11 @@ impl<T: Float> Pit<T> {
         Self { below: T::neg_infinity(), inside: T::neg_infinity(), above: T::neg_infinity() }
     }
 
+    #[cfg(feature = "fit")]
+    pub(crate) fn is_empty(&self) -> bool {
+        [self.below, self.inside, self.above] == [T::neg_infinity(); 3]
+    }
+
     /// `forecast` gives the log-likelihood of any observation, and `own` is that of this one.
     /// `typical` is a guess of the forecast's middle.
     pub(crate) fn new(

@@ -95,6 +95,8 @@ pub trait Sensing<const ID: usize, const Y: usize> {
     const READS: &'static [u64];
     /// The states on which the noise depends.
     const NOISE_STATES: &'static [usize];
+    /// For a sensor, from the mean to its noise and then to the derivative of that in each of those states.
+    type NoiseGradient: Kernel;
     /// The distribution of a sample, given the outputs.
     const FAMILY: Family;
     /// Where Local Linearization appends the outputs to the state, if it does.

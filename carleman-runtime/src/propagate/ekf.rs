@@ -21,6 +21,9 @@ use crate::scalar::Real;
 /// It is the cheapest method, and enough when the model is nearly linear across the spread of the
 /// state. A count, a heavy-tailed sample or an interval is taken by quadrature, as in every method.
 ///
+/// A noise that depends on the state is taken at the mean, as in the textbook. So the size of a residual
+/// tells it nothing, and it cannot follow a volatility. [`Carleman`](crate::Carleman) can.
+///
 /// ```
 /// use carleman_runtime::Ekf;
 ///

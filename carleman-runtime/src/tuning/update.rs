@@ -111,3 +111,29 @@ pub(crate) const LEAST_HEADING_INFORMATION: f64 = 1e-4;
 /// A distant point raises a doubt if its odds against the best mode, times its squared distance, times
 /// this, exceed 1. Derived: it would then add half as much again to a variance.
 pub(crate) const DISTANT_MODE_WEIGHT: f64 = 2.0;
+
+/// The relative variances of a noise over the prior between which quadrature replaces Fisher's scoring.
+/// Larger is faster. Derived: scoring leaves errors of about that size.
+pub(crate) const VARYING_NOISE_BLEND: [f64; 2] = [2.5e-3, 1e-2];
+
+/// The NIS for each component from which a sample goes to quadrature sooner. If ordinary samples did, the large
+/// ones would add their observed information and the small ones their expected, which is too much. Judgement.
+pub(crate) const VARYING_NOISE_OUTLIER: f64 = 25.0;
+
+/// The negative logarithm of the least weight with which another turn of an angle counts. Larger pays for
+/// the sum more often. Derived: such a turn adds 5% to a variance that is 1e-8 rad².
+pub(crate) const LEAST_TURN_LOG_WEIGHT: f64 = 25.0;
+
+/// The turns to each side that are summed, and the variance from which the angle is uniform in their place.
+/// Derived: either leaves out less than 1e-8 there.
+pub(crate) const SUMMED_TURNS: i8 = 7;
+pub(crate) const UNIFORM_ANGLE_VARIANCE: f64 = 40.0;
+
+/// The part of a variance that other turns may add with no warning. Derived: more could move the mean by half
+/// a deviation.
+pub(crate) const AMBIGUOUS_TURN_VARIANCE: f64 = 0.5;
+
+/// A posterior rests on the prior's tail if a sample moves a state by so many prior standard deviations, and
+/// leaves it at least this part of its variance. Smaller warns of more results that are right. Judgement.
+pub(crate) const TAIL_SHIFT: f64 = 1.0;
+pub(crate) const TAIL_VARIANCE: f64 = 0.25;

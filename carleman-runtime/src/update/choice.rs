@@ -35,13 +35,18 @@ where
     const IS_NONLINEAR: bool = P::SENSOR_DEGREE > 1 && (!M::LINEAR || Self::HAS_WIDTH);
 
     /// Whether [`Self::solve_if_nearly_linear`] serves every prior and every Gaussian sample.
-    pub(crate) const IS_ALWAYS_NEARLY_LINEAR: bool = !(Self::IS_NONLINEAR || P::HAS_AUXILIARY);
+    pub(crate) const IS_ALWAYS_NEARLY_LINEAR: bool =
+        !(Self::IS_NONLINEAR || Self::HAS_VARYING_NOISE || P::HAS_AUXILIARY);
+
+    /// Whether the propagator sees that the noise depends on the state. The EKF takes it at the mean.
+    const HAS_VARYING_NOISE: bool = P::SENSOR_DEGREE > 1 && !M::NOISE_STATES.is_empty();
 
     /// | Likelihood | Sensor | Updater |
     /// |---|---|---|
     /// | not Gaussian | any | [`MomentMatching`], which writes `pits` |
     /// | Gaussian | linear, or linearized by an EKF | [`Kalman`], or [`Quadratic`] if asked for |
     /// | Gaussian | nonlinear | [`Iterated`]; if it breaks down, [`Kalman`] at a lower degree |
+    /// | Gaussian, with a noise R(x) | any | one of those two, and then Fisher's scoring or [`MomentMatching`] |
     ///
     /// The conditions are constants, so a program links only its own row. Most calls never come here:
     /// [`Self::solve_if_nearly_linear`] is tried first, and for an EKF is the whole update.
@@ -50,11 +55,13 @@ where
         covariance: &mut P::Covariance<S>,
         pits: &mut [Pit<S::Float>],
     ) -> Result<Solution<S, P::Moments, N, Y>, Error> {
-        let (update, residual) = if const { !GAUSSIAN } {
+        let (mut update, mut residual) = if const { !GAUSSIAN } {
             (MomentMatching { pits }.update(self, covariance)?, None)
         } else if const { !Self::IS_NONLINEAR } {
             let residual = self.residual(&self.linearize())?;
-            (self.update_linear(&residual, covariance)?, Some(residual))
+            let mut update = self.update_linear(&residual, covariance)?;
+            self.allow_for_turns(&residual, &mut update, covariance);
+            (update, Some(residual))
         } else {
             let mut iterated = Iterated { residual: None };
             match iterated.update(self, covariance) {
@@ -66,6 +73,12 @@ where
                 }
             }
         };
+        if const { GAUSSIAN && Self::HAS_VARYING_NOISE }
+            && self.sample.noise.is_none()
+            && let Some(linear) = residual.take()
+        {
+            self.learn_from_noise(&linear, &mut update, covariance, pits);
+        }
         let mut solution = self.with_auxiliary(update, residual, covariance);
         if !self.sample.considered.is_empty() {
             self.consider(&mut solution.update, covariance);
@@ -83,6 +96,7 @@ where
     ) -> Result<Option<Update<S, N, Y>>, Error> {
         if (const { Self::IS_NONLINEAR && Self::HAS_WIDTH }
             && self.is_wide(&self.belief.moments.values))
+            || (Self::HAS_VARYING_NOISE && self.sample.noise.is_none())
             || (P::HAS_AUXILIARY && self.belief.has_auxiliary)
         {
             return Ok(None);
@@ -91,6 +105,7 @@ where
         if const { !Self::IS_NONLINEAR } {
             let residual = self.residual(&model)?;
             let mut update = self.update_linear(&residual, covariance)?;
+            self.allow_for_turns(&residual, &mut update, covariance);
             self.consider_after_kalman(&residual, &mut update, covariance);
             return Ok(Some(update));
         }
@@ -99,6 +114,7 @@ where
         if iterated::needs_iteration(&model, &residual, &update) {
             return Ok(None);
         }
+        self.allow_for_turns(&residual, &mut update, covariance);
         self.consider_after_kalman(&residual, &mut update, covariance);
         Ok(Some(update))
     }

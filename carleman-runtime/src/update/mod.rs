@@ -3,7 +3,8 @@
 //! The Kalman update, iterated posterior linearization, the quadratic update and moment matching by
 //! quadrature each implement [`Updater`], and `choice.rs` chooses among them. To add one, write such a
 //! file and give it a row there. `masreliez.rs` stands in for moment matching when a call cannot
-//! pay for it. `schmidt.rs` follows any of them for consider states. The other files here are parts of those four.
+//! pay for it. `varying_noise.rs`, `wrapped.rs` and `schmidt.rs` follow another update, for a noise that
+//! depends on the state, for angles and for consider states. The other files here are parts of those four.
 
 mod choice;
 mod heading;
@@ -21,6 +22,8 @@ mod quadrature;
 pub(crate) mod regression;
 mod schmidt;
 mod tilted;
+mod varying_noise;
+mod wrapped;
 
 pub use innovation::{Innovation, autocorrelation};
 pub(crate) use masreliez::ScoreUpdate;

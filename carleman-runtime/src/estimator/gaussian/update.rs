@@ -9,12 +9,13 @@ use crate::estimator::bounds::Bounds;
 use crate::likelihood::{Pit, Sample};
 use crate::linalg::{Len, Vector, is_large, unrolled};
 use crate::manifold::{Reset, SecondOrderInflation, explained_share};
-use crate::model::{Model, Sensing, System};
+use crate::model::{Model, Sensing, System, has};
 use crate::propagate::Propagator;
 use crate::propagate::wide::AuxiliaryMoments;
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
+use crate::tuning;
 use crate::update::{Innovation, Problem, Update};
-use crate::warnings::Warnings;
+use crate::warnings::{Fallback, Warnings};
 
 impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M, P, S, N> {
     /// Takes a sample of the sensor `ID`. One whose likelihood is not `GAUSSIAN` fills `pits`.
@@ -45,14 +46,14 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
                 if const { Problem::<M, P, S, ID, N, Y>::IS_ALWAYS_NEARLY_LINEAR } {
                     let update = update.as_ref().ok_or(Error::Diverged)?;
                     if is_inflated || !self.inflate_prior::<ID, Y>(update, covariance) {
-                        return self.accept(update, covariance, bounds);
+                        return self.accept(system, update, covariance, bounds);
                     }
                     is_inflated = true;
                     continue;
                 }
                 match &update {
                     Some(update) if !self.inflate_prior::<ID, Y>(update, covariance) => {
-                        return self.accept(update, covariance, bounds);
+                        return self.accept(system, update, covariance, bounds);
                     }
                     _ => break,
                 }
@@ -93,7 +94,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             belief.store::<N>(covariance.slots());
             solution = solve(&belief, &mut covariance)?;
         }
-        let innovation = self.accept(&solution.update, &mut covariance, bounds)?;
+        let innovation = self.accept(system, &solution.update, &mut covariance, bounds)?;
         // They do not follow the reset of a rotation in space.
         if let Some(moments) = solution.auxiliary.filter(|_| M::__LAYOUT.spatial == 0) {
             AuxiliaryMoments::<M, N>::copy(&moments, &mut self.belief.moments.values);
@@ -143,6 +144,7 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn accept<const Y: usize>(
         &mut self,
+        system: &System<'_, M, S>,
         update: &Update<S, N, Y>,
         covariance: &mut P::Covariance<S>,
         bounds: Option<&Bounds<S::Float, N>>,
@@ -152,6 +154,10 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
             return Ok(innovation);
         }
         let Update { shift, log_likelihood, .. } = update;
+        if const { P::SENSOR_DEGREE > 1 && has::<M::Domain>() } {
+            innovation
+                .warn(Fallback::Doubtful.when(self.is_in_skewed_tail(system, shift, covariance)));
+        }
         let Accepted { is_bounded, warnings } = if const { is_large(N) } {
             self.store_posterior_shared(shift, *log_likelihood, covariance, bounds)?
         } else {
@@ -160,6 +166,27 @@ impl<M: Model<N>, P: Propagator<M, N>, S: Real, const N: usize> GaussianState<M,
         innovation.bounded = is_bounded;
         innovation.warn(warnings | self.rounding.follow(update.error));
         Ok(innovation)
+    }
+
+    /// Whether a sample moves the mean into the prior's tail, and further than the model's domain reaches
+    /// the other way. The true prior is then skewed, and has a longer tail than the Gaussian.
+    #[inline(always)]
+    fn is_in_skewed_tail(
+        &self,
+        system: &System<'_, M, S>,
+        shift: &Vector<S, Len<N>>,
+        posterior: &P::Covariance<S>,
+    ) -> bool {
+        let (before, after, constant) =
+            (self.variances(), posterior.variances(), S::Float::constant);
+        let far = Vector::<S, Len<N>>::from_fn(|i| {
+            let (own, variance) = (shift.at(i).value(), before.at(i).value());
+            let is_far = own * own > variance * constant(tuning::TAIL_SHIFT * tuning::TAIL_SHIFT)
+                && after.at(i).value() > variance * constant(tuning::TAIL_VARIANCE);
+            if is_far { shift.at(i) } else { S::zeroed() }
+        });
+        far.iter().any(|own| !own.vanishes())
+            && !system.contains(self.time, &(self.belief.mean::<N>() - far))
     }
 
     /// One copy for all sensors.
