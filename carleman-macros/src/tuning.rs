@@ -326,6 +326,7 @@ pub fn max_straight_line_operations(role: KernelRole) -> usize {
         KernelRole::Coefficients
         | KernelRole::Domain
         | KernelRole::Width
+        | KernelRole::Residual
         | KernelRole::Integrand => 1200,
         KernelRole::Series | KernelRole::Projection | KernelRole::Switch => 600,
         _ => 250,

@@ -31,6 +31,7 @@ pub enum KernelRole {
     Integrand,
     Switch,
     Transition,
+    Residual,
 }
 
 /// What a kernel is for, as its cost is reported.

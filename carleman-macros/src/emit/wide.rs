@@ -21,9 +21,11 @@ impl Emitter<'_> {
         );
         let (width, predictor_width, radians) =
             (or_none(wide.width), or_none(wide.predictor_width), wide.radians);
+        let residual = or_none(wide.residual);
         let items = quote! {
             type Width = #width;
             type PredictorWidth = #predictor_width;
+            type Residual = #residual;
             type Radians = #radians;
             const HEADINGS: &'static [__c::Heading] = &[#(#headings),*];
         };

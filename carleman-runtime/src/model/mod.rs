@@ -154,6 +154,8 @@ pub trait Model<const N: usize>: Verification + Closure<1> + Closure<2> {
 
 /// The kernel for the [width](Nonlinearity) of a belief, unless the dynamics are polynomial.
 pub(crate) type Width<M, const N: usize> = <<M as Model<N>>::Nonlinearity as Nonlinearity>::Width;
+pub(crate) type Residual<M, const N: usize> =
+    <<M as Model<N>>::Nonlinearity as Nonlinearity>::Residual;
 
 /// The SIMD lanes of a model's scalar.
 pub(crate) type LanesOf<M, const N: usize> = <<M as Model<N>>::Scalar as Float>::Lanes;
@@ -220,6 +222,8 @@ pub enum KernelRole {
     /// The EKF's mean and covariance after a transition; at degree 2, what a narrow belief adds to
     /// that mean; with no degree, the increments that `f32` adds to the mean.
     Transition,
+    /// The size of the drift's nonlinear terms, which decides whether a prediction is checked.
+    Residual,
 }
 
 impl KernelCost {

@@ -19,6 +19,9 @@ pub trait Nonlinearity {
     /// The same for the predictor, but last the *noise variation*: the squared coefficient of
     /// variation of a noise's amplitude.
     type PredictorWidth: Kernel;
+    /// From the moments to two numbers for each state: roughly the variance of its drift's nonlinear
+    /// terms, and the drift's derivative in that state. A polynomial drift has it too.
+    type Residual: Kernel;
     /// The radians in a unit of each heading.
     type Radians: Kernel;
     /// The angles that drive other states, and are not driven by those.

@@ -35,7 +35,7 @@ pub(crate) trait Stepper<S: Real> {
     fn shrinkage(&mut self, error: S::Float) -> S::Float;
 
     /// Takes that step. The control has moved to its end.
-    fn accept(&mut self, control: &StepControl<S::Float>) -> Result<(), Error>;
+    fn accept(&mut self, control: &StepControl<S::Float>, length: S::Float) -> Result<(), Error>;
 
     /// The state as events see it.
     fn start<Z: Size>(&self, time: f64) -> StepStart<S, Z>;
@@ -111,7 +111,7 @@ pub(crate) fn integrate<S: Real, K: Stepper<S>>(
                 } else {
                     control.accept(length, growth);
                 }
-                stepper.accept(control)?;
+                stepper.accept(control, length)?;
             }
             None => {
                 let least = constant(tuning::LEAST_STEP_FACTOR);

@@ -135,13 +135,14 @@ impl<S: Real, E: Ode<S>> Stepper<S> for DormandPrince<'_, S, E> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn accept(&mut self, control: &StepControl<S::Float>) -> Result<(), Error> {
+    fn accept(&mut self, control: &StepControl<S::Float>, length: S::Float) -> Result<(), Error> {
         self.norm.advance(self.sizes);
         self.state.add(self.increment);
         self.rates[0] = self.rates[6];
         if !self.ode.monitor(control.time(), &self.state.values) {
             return Err(Error::Diverged);
         }
+        self.ode.record_step(control.time(), length, &self.state.values);
         let is_due = control.budget.accepted.is_multiple_of(tuning::BREAKDOWN_TEST_PERIOD);
         if is_due && self.ode.has_broken_down(&self.state.values) {
             return Err(Error::LostDefiniteness);

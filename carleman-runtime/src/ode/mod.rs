@@ -61,6 +61,10 @@ pub trait Ode<S: Real> {
         true
     }
 
+    /// Is shown the values after each adaptive step, with the step's length.
+    #[inline(always)]
+    fn record_step(&self, _time: f64, _length: S::Float, _values: &[S]) {}
+
     /// Whether [`Self::monitor`] has seen something that fixed steps may have passed over.
     #[inline(always)]
     fn needs_short_steps(&self) -> bool {

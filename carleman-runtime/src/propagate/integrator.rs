@@ -4,6 +4,7 @@
 //! jump, they are redone by Dormand–Prince within bounds. Adaptive steps are Dormand–Prince steps.
 //! An integrator that may not adapt reports those two cases, and links no Dormand–Prince.
 
+use super::closure_error::{ClosureCheck, Comparison};
 use super::moment_equations::MomentOde;
 use super::stepping::Stepping;
 use super::stiffness::is_stiff;
@@ -34,7 +35,7 @@ pub(crate) struct Integrator<T, const ADAPTS: bool = true> {
 #[derive(Clone, Copy)]
 enum StepMode<T> {
     Fixed(u32),
-    Adaptive(Tolerance<T>),
+    Adaptive(Tolerance<T>, ClosureCheck),
 }
 
 /// How the fixed steps of the current attempt have fared.
@@ -53,10 +54,10 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         let mode = match stepping.fixed_steps()? {
             Some(steps) => StepMode::Fixed(steps),
             None if const { !ADAPTS } => return Err(Error::Setting(Setting::Steps)),
-            None => StepMode::Adaptive(Tolerance::resolve(
-                stepping.tolerance,
-                per_precision(tuning::MOMENT_TOLERANCE),
-            )?),
+            None => StepMode::Adaptive(
+                Tolerance::resolve(stepping.tolerance, per_precision(tuning::MOMENT_TOLERANCE))?,
+                stepping.closure_check,
+            ),
         };
         Ok(Self::with(mode, stepping.budget(), interval))
     }
@@ -66,7 +67,7 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         budget: StepBudget,
         interval: Interval,
     ) -> Self {
-        Self::with(StepMode::Adaptive(tolerance), budget, interval)
+        Self::with(StepMode::Adaptive(tolerance, ClosureCheck::Skip), budget, interval)
     }
 
     #[inline(always)]
@@ -159,14 +160,20 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         let mut moments = belief.moments.resized();
         let mut carried = *variational;
         self.step = belief.step;
+        let earlier_steps = self.budget.accepted;
         if const { V::IS_ABSENT } {
             self.solve::<_, _, FIXED>(equations, &mut moments)?;
         } else if let Some(transition) = carried.transition() {
             transition.solve_with::<_, FIXED, ADAPTS>(equations, &mut moments, self)?;
         }
         equations.meter().charge(check_operations(N));
-        let warnings =
+        let mut warnings =
             self.repair::<S, N>(E::DEGREE, &belief.moments.values, &mut moments.values)?;
+        if const { !FIXED } && equations.may_be_inaccurate() {
+            let steps = self.budget.accepted.saturating_sub(earlier_steps);
+            warnings |=
+                self.check_closure(equations, steps, &belief.moments.values, &moments.values);
+        }
         if const { is_large(N) } {
             belief.moments.assign(&moments);
         } else {
@@ -174,6 +181,30 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         }
         (belief.step, belief.has_auxiliary, *variational) = (self.step, false, carried);
         Ok(warnings | self.warnings())
+    }
+
+    /// Judges the moments that so many adaptive `steps` have given.
+    #[inline(always)]
+    fn check_closure<S: Real<Float = T>, const N: usize>(
+        &self,
+        equations: &impl MomentOde<S, N>,
+        steps: u32,
+        before: &[S],
+        after: &[S],
+    ) -> Warnings {
+        Fallback::Doubtful.when(match self.mode {
+            StepMode::Adaptive(tolerance, ClosureCheck::Simulate) => {
+                let steps = Comparison::<S>::path_steps(steps, tolerance.relative);
+                equations.is_contradicted(&Comparison {
+                    interval: self.interval,
+                    steps,
+                    before,
+                    after,
+                })
+            }
+            StepMode::Adaptive(_, ClosureCheck::Doubt) => true,
+            StepMode::Adaptive(_, ClosureCheck::Skip) | StepMode::Fixed(_) => false,
+        })
     }
 
     /// Takes equal steps if `FIXED`, and otherwise adaptive ones.
@@ -255,7 +286,7 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         let refined = Tolerance::relative(T::constant(tuning::REFINED_TOLERANCE));
         let mut control = StepControl::new(self.interval, refined, self.budget);
         match self.mode {
-            StepMode::Adaptive(tolerance) => {
+            StepMode::Adaptive(tolerance, _) => {
                 control.tolerance = tolerance;
                 control.resume(self.step, is_time_varying);
             }
@@ -288,7 +319,7 @@ impl<T: Float, const ADAPTS: bool> Integrator<T, ADAPTS> {
         let [gaussian, higher] = tuning::GREATEST_PREDICTION_REPAIR.map(T::constant);
         let most = if degree > 2 { higher } else { gaussian };
         let tolerance = match self.mode {
-            StepMode::Adaptive(tolerance) if ADAPTS => {
+            StepMode::Adaptive(tolerance, _) if ADAPTS => {
                 tolerance.times(T::constant(tuning::GLOBAL_ERROR_FACTOR))
             }
             _ => Tolerance::relative(most),

@@ -6,6 +6,7 @@
 mod absolute_tolerances;
 mod bilinear;
 mod carleman;
+mod closure_error;
 mod ekf;
 mod fallback;
 mod fixed_steps;
@@ -27,6 +28,7 @@ mod work;
 
 pub use bilinear::Bilinear;
 pub use carleman::Carleman;
+pub(crate) use closure_error::ClosureCheck;
 pub use ekf::Ekf;
 pub(crate) use fallback::at_lower_degree;
 pub use fixed_steps::FixedSteps;

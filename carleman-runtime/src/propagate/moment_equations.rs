@@ -4,14 +4,15 @@
 use num_traits::{Float as _, One, Zero};
 
 use super::absolute_tolerances;
+use super::closure_error::{Comparison, NeglectedDisplacement};
 use super::state_events::{SlidingSet, StateEvents};
 use super::wide::WidthMonitor;
 use crate::covariance::belief::gaussian_sizes;
 use crate::linalg::{Ldl, Len, Reader, Size, Square, Vector, definite};
 use crate::meter::Meter;
 use crate::model::{
-    Carried, Closure, Kernel, Model, Prepared, Rates, System, Width, covariance_of, gaussian_len,
-    has,
+    Carried, Closure, Kernel, Model, Prepared, Rates, Residual, System, Width, covariance_of,
+    gaussian_len, has,
 };
 use crate::ode::events::Events;
 use crate::ode::{ErrorScales, Interval, Ode};
@@ -30,6 +31,12 @@ pub(crate) trait MomentOde<S: Real, const N: usize>: Ode<S> {
 
     /// Γ at the mean.
     fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>>;
+
+    /// Whether the terms that they neglect may have moved the belief in the adaptive steps so far.
+    fn may_be_inaccurate(&self) -> bool;
+
+    /// Whether sample paths of the model contradict a prediction.
+    fn is_contradicted(&self, comparison: &Comparison<'_, S>) -> bool;
 }
 
 /// The moment equations of one model at degree `D`, from Taylor polynomials. Degree 1 is the EKF.
@@ -48,15 +55,26 @@ pub(crate) struct MomentEquations<
     /// Stops the integrator once the belief has outgrown the polynomials.
     monitor: Option<&'a WidthMonitor<S::Float>>,
     sliding: SlidingSet<M::Surfaces>,
+    pub(super) neglected: NeglectedDisplacement<S::Float, N>,
 }
 
 impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     MomentEquations<'a, M, S, D, N>
 {
+    /// Whether they are a closure of a nonlinear drift. A gradient has no use for warnings.
+    const HAS_CLOSURE_ERROR: bool = D > 1 && has::<Residual<M, N>>() && !S::HAS_DERIVATIVES;
+
     #[inline(always)]
     pub(crate) fn new(system: &'a System<'a, M, S>) -> Self {
         let kernel = Prepared::new(&system.parameters);
-        Self { system, kernel, substitute: None, monitor: None, sliding: SlidingSet::new() }
+        Self {
+            system,
+            kernel,
+            substitute: None,
+            monitor: None,
+            sliding: SlidingSet::new(),
+            neglected: NeglectedDisplacement::new(),
+        }
     }
 
     #[inline(always)]
@@ -167,6 +185,16 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
         }
     }
 
+    #[inline(always)]
+    fn record_step(&self, time: f64, length: S::Float, values: &[S]) {
+        if const { Self::HAS_CLOSURE_ERROR } {
+            self.system.meter.charge(Residual::<M, N>::OPERATIONS + 8 * N);
+            let moments = Vector::<S, Carried<M, 1>>::padded(values, S::zeroed());
+            let residual = self.system.run::<Residual<M, N>>(time, &moments);
+            self.neglected.advance(length, values, &residual);
+        }
+    }
+
     /// A closure that has gone indefinite can oscillate ever faster, and would use up the steps
     /// that its fallback needs.
     fn has_broken_down(&self, values: &Vector<S, Self::Size>) -> bool {
@@ -198,6 +226,17 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> MomentOd
             Vector::<S, Carried<M, 1>>::padded(moments.get(..N).unwrap_or_default(), S::zeroed());
         let sliding = self.state_events().sliding_rates(time, &point);
         covariance_of(&sliding.unwrap_or_else(|| self.system.run::<Rates<M, 1>>(time, &point)))
+    }
+
+    #[inline(always)]
+    fn may_be_inaccurate(&self) -> bool {
+        Self::HAS_CLOSURE_ERROR
+            && self.neglected.greatest() > S::Float::constant(tuning::CHECKED_DISPLACEMENT)
+    }
+
+    #[inline(always)]
+    fn is_contradicted(&self, comparison: &Comparison<'_, S>) -> bool {
+        if const { Self::HAS_CLOSURE_ERROR } { comparison.disagrees(self.system) } else { false }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The settings that the methods share.
 
+use super::closure_error::ClosureCheck;
 use crate::error::{Error, Setting};
 use crate::ode::{StepBudget, Tolerance};
 use crate::tuning;
@@ -11,11 +12,16 @@ pub struct Stepping {
     pub(crate) fixed: Option<usize>,
     pub(crate) tolerance: Option<Tolerance<f64>>,
     pub(crate) limit: usize,
+    pub(crate) closure_check: ClosureCheck,
 }
 
 impl Stepping {
-    pub(crate) const ADAPTIVE: Self =
-        Self { fixed: None, tolerance: None, limit: tuning::DEFAULT_STEP_LIMIT };
+    pub(crate) const ADAPTIVE: Self = Self {
+        fixed: None,
+        tolerance: None,
+        limit: tuning::DEFAULT_STEP_LIMIT,
+        closure_check: ClosureCheck::Simulate,
+    };
 
     /// For the part `share` of an interval, with no step longer than it would have been.
     pub(crate) fn for_part(self, share: f64) -> Self {

@@ -190,6 +190,10 @@ impl<E: MomentOde<S, N>, S: Real, const N: usize> Ode<S> for VariationalOde<'_, 
         self.equations.monitor(time, &Vector::padded(values, S::zeroed()))
     }
 
+    fn record_step(&self, time: f64, length: S::Float, values: &[S]) {
+        self.equations.record_step(time, length, values);
+    }
+
     fn needs_short_steps(&self) -> bool {
         self.equations.needs_short_steps()
     }

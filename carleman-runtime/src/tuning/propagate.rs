@@ -98,6 +98,36 @@ pub(crate) const GREATEST_TAYLOR_WIDTH: f64 = 0.25;
 /// warns more often. Judgement.
 pub(crate) const NEGLECTED_DISPLACEMENT: f64 = 1.0;
 
+/// From this displacement on, a prediction is compared with a simulation, and a mixture splits. Smaller
+/// misses fewer errors, and simulates more often. Tuned: on the tuning families of the study `warnings`.
+pub(crate) const CHECKED_DISPLACEMENT: f64 = 0.15;
+
+/// The paths of that simulation. More find rarer escapes from a basin, and cost more. Tuned: likewise.
+pub(crate) const CHECK_PATHS: u32 = 256;
+
+/// What half of them add to the variance of their start, over that variance, for one state. Larger finds
+/// farther tails, and wastes more paths. Judgement.
+pub(crate) const CHECK_TAIL_VARIANCE: f64 = 3.0;
+
+/// The prediction is `Doubtful` if a mean differs from theirs by so many standard deviations, or a variance
+/// by this ratio. Derived: half a deviation and a factor of 2, less two standard errors of the paths.
+pub(crate) const CHECK_MEAN_ERROR: f64 = 0.35;
+pub(crate) const CHECK_VARIANCE_RATIO: f64 = 1.6;
+
+/// At this tolerance, a path takes as many steps as the integrator did. Smaller takes more. Judgement.
+pub(crate) const CHECK_STEP_TOLERANCE: f64 = 2e-7;
+
+/// It takes at least this part of them, and at least so many. Larger is more accurate. Judgement.
+pub(crate) const LEAST_CHECK_STEP_RATIO: f64 = 0.1;
+pub(crate) const FEWEST_CHECK_STEPS: u32 = 4;
+
+/// A prediction whose paths would need more steps is not checked. Larger raises the worst cost of a call.
+/// Judgement.
+pub(crate) const MOST_CHECK_STEPS: u32 = 1024;
+
+/// The factors on the steps of a path that has blown up, before it is left out. Judgement.
+pub(crate) const CHECK_REFINEMENTS: [u32; 3] = [1, 4, 16];
+
 /// Local Linearization's default relative tolerance of the mean. Smaller takes more steps. Judgement.
 pub(crate) const LOCAL_LINEAR_MEAN_TOLERANCE: (f32, f64) = (1e-5, 1e-7);
 

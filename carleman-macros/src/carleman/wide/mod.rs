@@ -9,6 +9,7 @@ mod heading;
 mod hermite;
 mod integrand;
 mod rates;
+mod residual;
 mod sensor;
 mod sinusoid;
 mod width;
@@ -28,12 +29,14 @@ use crate::graph::rotation::RotationOp;
 use crate::graph::{Expr, Graph};
 use crate::tuning::{DRIFT_DEVIATIONS, MAX_WIDE_STEPS, WIDE_WORK_LIMIT};
 
-/// The kernels for wide beliefs. A polynomial model has none.
+/// The kernels for wide beliefs. A polynomial model has only `residual`.
 pub struct Wide {
     /// The width of a belief for the drift and Γ.
     pub width: Option<KernelId>,
     /// The same as the predictor judges it.
     pub predictor_width: Option<KernelId>,
+    /// The size of the drift's nonlinear terms, which a polynomial has too.
+    pub residual: Option<KernelId>,
     pub headings: Vec<Heading>,
     /// The radians in a unit of each heading.
     pub radians: KernelId,
@@ -64,6 +67,7 @@ impl Wide {
         let width = width::kernel(cx, &dynamics, Purpose::Filter, Label::of(KernelRole::Width));
         let predictor_width =
             width::kernel(cx, &dynamics, Purpose::Predictor, Label::of(KernelRole::Readout));
+        let residual = residual::kernel(cx);
         let quantities = targets.iter().zip(quantities);
         let quantities = quantities
             .map(|(target, quantity)| QuantityWidth::new(cx, *target, quantity))
@@ -88,7 +92,16 @@ impl Wide {
                 Projection::new(cx, decomposition, &headings, &closure.higher, degree)
             }));
         }
-        Self { width, predictor_width, headings, radians, projections, sensors, quantities }
+        Self {
+            width,
+            predictor_width,
+            residual,
+            headings,
+            radians,
+            projections,
+            sensors,
+            quantities,
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::estimator::{EstimatorState, GaussianOf};
 use crate::model::{Closure, Model, System, Width, has};
 use crate::ode::Interval;
-use crate::propagate::{Propagator, Stepping, Work};
+use crate::propagate::{ClosureCheck, Propagator, Stepping, Work};
 use crate::scalar::{Float, Number};
 use crate::tuning;
 use crate::warnings::Fallback;
@@ -27,9 +27,12 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     ) -> Result<Work, Error> {
         let drift = DriftFunction { system, span: interval.span() };
         if state.ensemble.is_none() {
-            // A belief that ends narrow has forgotten any nonlinearity on the way.
+            // A belief that ends narrow may have passed a ridge on the way, and lost a tail there.
+            let stepping = Stepping { closure_check: ClosureCheck::Doubt, ..self.each.stepping };
+            let wary = Self { each: Propagator::<M, N>::with_stepping(&self.each, stepping) };
             let mut alone = *state.gaussian;
-            if let Ok(work) = self.predict_one(&mut alone, system, interval, end)
+            if let Ok(work) = wary.predict_one(&mut alone, system, interval, end)
+                && !work.warnings.contains(Fallback::Doubtful)
                 && (M::__DRIFT_DEGREE <= 1 || !drift.needs_split(&alone, system.meter))
             {
                 *state.gaussian = alone;
@@ -88,7 +91,11 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
             done += taken;
             let part_end =
                 if done == units { end } else { interval.part_way(done.into(), units.into()) };
-            let stepping = Stepping { fixed: fixed.map(|_| taken as usize), ..stepping };
+            let stepping = Stepping {
+                fixed: fixed.map(|_| taken as usize),
+                closure_check: ClosureCheck::Skip,
+                ..stepping
+            };
             let part = Self { each: Propagator::<M, N>::with_stepping(&self.each, stepping) };
             work = work.and(members.advance(&mut lost, |own| {
                 let Some(interval) = own.interval_to(part_end)? else { return Ok(Work::default()) };

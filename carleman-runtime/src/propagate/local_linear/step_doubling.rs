@@ -139,7 +139,7 @@ impl<M: Model<N>, S: Real, V: Variational<S, N>, const N: usize, const BETA: usi
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn accept(&mut self, _: &StepControl<S::Float>) -> Result<(), Error> {
+    fn accept(&mut self, _: &StepControl<S::Float>, _: S::Float) -> Result<(), Error> {
         self.norm.advance(&self.sizes);
         (self.state, *self.variational) = (self.pair.fine, self.pair.variational);
         Ok(())

@@ -2,11 +2,11 @@
 
 use core::marker::PhantomData;
 
-use num_traits::Float as _;
+use num_traits::{Float as _, Zero};
 
 use crate::linalg::{Len, Size, Vector};
 use crate::model::{Heading, Model, Nonlinearity, variance_index};
-use crate::scalar::{Number, Real, per_precision};
+use crate::scalar::{Real, per_precision};
 use crate::tuning;
 
 /// Two columns for each [`Heading`], and last the displacement that the neglected nonlinear terms
@@ -63,12 +63,10 @@ impl<M: Model<N>, const N: usize> AuxiliaryMoments<M, N> {
         }
     }
 
-    /// Whether the neglected terms would move some state further than its standard deviation allows.
-    pub(super) fn neglects_much<S: Real, Z: Size>(values: &Vector<S, Z>) -> bool {
+    /// The most standard deviations by which the neglected terms would move any state.
+    pub(super) fn greatest_neglected<S: Real, Z: Size>(values: &Vector<S, Z>) -> S::Float {
         let neglected = Self::column(values, Self::COLUMNS - 1).values();
-        let limit =
-            S::Float::constant(tuning::NEGLECTED_DISPLACEMENT * tuning::NEGLECTED_DISPLACEMENT);
-        let variance = |i| values.at(variance_index(N, i)).value() * limit;
-        (0..N).any(|i| neglected.at(i) * neglected.at(i) > variance(i).abs())
+        let square = |i| neglected.at(i).powi(2) / values.at(variance_index(N, i)).value().abs();
+        (0..N).map(square).fold(S::Float::zero(), S::Float::max).sqrt()
     }
 }

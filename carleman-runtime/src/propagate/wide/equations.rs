@@ -16,6 +16,7 @@ use crate::model::{
 };
 use crate::ode::events::Events;
 use crate::ode::{ErrorScales, Interval, Ode};
+use crate::propagate::closure_error::Comparison;
 use crate::propagate::moment_equations::{MomentEquations, MomentOde, cumulant_sizes, regression};
 use crate::scalar::{Float, Number, Real, smoothstep};
 use crate::tuning;
@@ -139,8 +140,10 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
         }
         let width = self.taylor.system.run::<Width<M, N>>(time, values);
         self.monitor.record(&width.values());
-        let is_doubtful =
-            self.is_quadrature_doubtful.get() || AuxiliaryMoments::<M, N>::neglects_much(values);
+        let displacement = AuxiliaryMoments::<M, N>::greatest_neglected(values);
+        self.taylor.neglected.include(displacement);
+        let is_doubtful = self.is_quadrature_doubtful.get()
+            || displacement > S::Float::constant(tuning::NEGLECTED_DISPLACEMENT);
         self.is_doubtful.set(self.is_doubtful.get() | is_doubtful);
         if D > 2 && width.at(0).value() > S::Float::constant(tuning::TAYLOR_BLEND_WIDTHS[1]) {
             self.is_far_from_gaussian.set(
@@ -149,6 +152,10 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
             );
         }
         !self.is_far_from_gaussian.get()
+    }
+
+    fn record_step(&self, time: f64, length: S::Float, values: &[S]) {
+        self.taylor.record_step(time, length, values);
     }
 
     fn raise_absolute_tolerances(
@@ -184,6 +191,14 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> MomentOd
 
     fn noise(&self, time: f64, moments: &[S]) -> Square<S, Len<N>> {
         self.taylor.noise(time, moments)
+    }
+
+    fn may_be_inaccurate(&self) -> bool {
+        self.taylor.may_be_inaccurate()
+    }
+
+    fn is_contradicted(&self, comparison: &Comparison<'_, S>) -> bool {
+        self.taylor.is_contradicted(comparison)
     }
 
     fn jacobian(&self, time: f64, moments: &Vector<S, Self::Size>) -> Square<S, Len<N>> {
