@@ -89,6 +89,38 @@ impl Benes {
     }
 }
 
+struct LongBenes;
+
+#[sde_model(order = 5)]
+impl LongBenes {
+    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [x.tanh()]
+    }
+    fn diffusion(&self, _: [f64; 1]) -> [f64; 1] {
+        [1.0]
+    }
+}
+
+struct Bessel;
+
+#[sde_model(order = 5)]
+impl Bessel {
+    fn drift(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [1.0 / x]
+    }
+    fn diffusion(&self, _: [f64; 1]) -> [f64; 1] {
+        [1.0]
+    }
+}
+
+#[test]
+fn a_series_that_ends_is_exact_unless_the_drift_has_a_pole() {
+    let mean = LongBenes.predictor().mean([0.4], 3.0).unwrap().value[0];
+    assert_relative(&[mean], &[0.4 + 3.0 * 0.4_f64.tanh()], 1e-14);
+    // This series ends too, at 7.9, while the mean is 2.79.
+    assert!(Bessel.predictor().mean([0.4], 3.0).is_err());
+}
+
 #[test]
 fn benes_from_a_point_and_from_a_spread() {
     for variance in [0.0, 1.0, 100.0] {

@@ -23,7 +23,7 @@ use self::decomposition::Decomposition;
 use self::width::{Purpose, Widths};
 use super::series::Predictand;
 use super::{
-    Closure, Context, KernelId, KernelRole, Label, MomentAccuracy, Quantity, packed, pairs,
+    Closure, Context, KernelId, KernelRole, Label, MomentAccuracy, Quantity, Tail, packed, pairs,
 };
 use crate::graph::rotation::RotationOp;
 use crate::graph::{Expr, Graph};
@@ -112,13 +112,21 @@ impl QuantityWidth {
         }
         let own = if let Predictand::Function(_, outputs) = target { outputs } else { &[] };
         let all: Vec<_> = cx.dynamics.coefficients().chain(own.iter().copied()).collect();
-        let width_series =
-            all.iter().any(|function| is_non_polynomial(cx.graph, *function)).then(|| {
-                let mut terms = covariance_series(cx)
-                    .map(|term| Widths::new(term, Purpose::Series).with_boundaries(cx));
-                let [a, b, c] = terms.each_mut().map(|widths| widths.measure(cx, &all).square);
-                [a, b, c, terms[0].noise_variation(cx)]
-            });
+        // A series that ends is exact, unless a path can meet a point where its terms do not hold.
+        let is_exact = quantity.tails.iter().all(|tail| matches!(tail, Tail::Zero))
+            && width::is_analytic(cx.graph, &all);
+        let sources = if let Predictand::Mean = target { &cx.dynamics.drift } else { own };
+        let hides_poles = sources.iter().zip(&quantity.tails).any(|(source, tail)| {
+            matches!(tail, Tail::Zero) && is_non_polynomial(cx.graph, *source)
+        });
+        let is_polynomial = !all.iter().any(|function| is_non_polynomial(cx.graph, *function));
+        let width_series = (!is_exact && !is_polynomial).then(|| {
+            let mut terms = covariance_series(cx)
+                .map(|term| Widths::new(term, Purpose::Series).with_boundaries(cx));
+            terms.iter_mut().for_each(|widths| widths.hides_poles = hides_poles);
+            let [a, b, c] = terms.each_mut().map(|widths| widths.measure(cx, &all).square);
+            [a, b, c, terms[0].noise_variation(cx)]
+        });
         let width_series = width_series
             .filter(|width_series| width_series[..3].iter().any(|term| !term.is_zero()));
         let label = target.label(KernelRole::Readout);

@@ -56,6 +56,8 @@ pub(super) struct Widths {
     purpose: Purpose,
     /// Whether the functions count only up to whole turns, so that `atan2` has no jump.
     pub(super) is_periodic: bool,
+    /// Whether the predictor's terms have cancelled, so that they reveal no pole.
+    pub(super) hides_poles: bool,
     boundaries: Vec<Boundary>,
     variances: Memo<Node, Expr>,
 }
@@ -81,6 +83,7 @@ impl Widths {
             covariance,
             purpose,
             is_periodic: false,
+            hides_poles: false,
             boundaries: Vec::new(),
             variances: Memo::default(),
         }
@@ -197,7 +200,7 @@ impl Widths {
             }
             // The derivatives reveal a real singularity from any distance, and a complex one from
             // near by.
-            Singularity::At(_) if is_linear => return Expr::ZERO,
+            Singularity::At(_) if is_linear && !self.hides_poles => return Expr::ZERO,
             Singularity::OffAxis(offset) if is_linear => {
                 let square = graph.mul(argument, argument);
                 let is_near = graph.less(square, Expr::constant(OFF_AXIS_NEAR.powi(2)));
@@ -363,6 +366,18 @@ pub(super) fn non_polynomial_nodes(graph: &Graph, functions: &[Expr]) -> Vec<Nod
     let mut nodes = graph.needed_by(functions, is_polynomial);
     nodes.retain(|node| !is_polynomial(*node));
     nodes
+}
+
+/// Whether `functions` are known to be analytic at every real point.
+pub(super) fn is_analytic(graph: &Graph, functions: &[Expr]) -> bool {
+    non_polynomial_nodes(graph, functions).into_iter().all(|node| match graph.op(node) {
+        Op::Scale(..) | Op::Add(..) | Op::Mul(..) => true,
+        Op::Div(_, b) => graph.facts(b).degree == 0,
+        Op::Unary(function, _) => {
+            matches!(function.singularity(), Singularity::Entire | Singularity::OffAxis(_))
+        }
+        _ => false,
+    })
 }
 
 /// The same, going from the result of any of these `operations` straight to its operands. It also returns
