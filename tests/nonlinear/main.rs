@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod basins;
 mod corrections;
 mod predictions;
 mod saturation;
