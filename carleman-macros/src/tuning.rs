@@ -336,3 +336,7 @@ pub fn max_straight_line_operations(role: KernelRole) -> usize {
 /// How deep a transition's output is searched for its own state, and how many terms of a sum are opened.
 /// Beyond that, a step below the state's last digit is lost in `f32`. Judgement.
 pub const MAX_INCREMENT_DEPTH: usize = 12;
+
+/// A guarded branch is thin if it ends within so many standard deviations of the mean on both sides. Larger
+/// departs from the textbook EKF in branches that hold more of the probability. Judgement.
+pub const THIN_BRANCH_DEVIATIONS: f64 = 0.1;

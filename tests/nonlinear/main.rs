@@ -5,6 +5,7 @@ mod common;
 
 mod basins;
 mod corrections;
+mod guards;
 mod predictions;
 mod saturation;
 mod tracking;

@@ -1,7 +1,7 @@
 //! Chooses the degree of each function's Taylor expansion, for one closure.
 
-use super::Context;
 use super::cumulants::{Cumulants, FunctionId};
+use super::{Context, guards};
 use crate::graph::{Expr, Graph};
 use crate::tuning::{MAX_EXACT_MONOMIALS, MAX_EXACT_POWER};
 
@@ -33,6 +33,9 @@ impl Expander {
     }
 
     pub(super) fn function(&mut self, cx: &mut Context<'_>, function: Expr) -> FunctionId {
+        if self.degree == 1 {
+            return self.cumulants.function(guards::linearize(cx, function));
+        }
         let expansion_degree = self.expansion_degree(cx.graph, function);
         self.cumulants.function(cx.spatial.expand(cx.graph, function, expansion_degree))
     }

@@ -16,6 +16,7 @@ mod equation;
 mod error_expansion;
 mod expander;
 mod generator;
+mod guards;
 mod increments;
 mod jacobian;
 mod kernels;

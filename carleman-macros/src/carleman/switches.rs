@@ -89,7 +89,7 @@ impl ClockSwitch {
 impl Surfaces {
     fn new(cx: &mut Context<'_>, rates: KernelId) -> Option<Self> {
         let (states, rates) = (cx.states(), cx.kernels.distinct[rates.0].outputs.clone());
-        let surfaces = surfaces(cx.graph, &rates);
+        let surfaces = surfaces(cx.graph, &rates, states);
         if !(1..=MAX_SWITCHING_SURFACES).contains(&surfaces.len()) {
             return None;
         }
@@ -124,7 +124,7 @@ impl Surfaces {
 }
 
 /// Tests such as `v > 0.0` and `v.signum()` share one surface.
-fn surfaces(graph: &mut Graph, functions: &[Expr]) -> Vec<Surface> {
+fn surfaces(graph: &mut Graph, functions: &[Expr], states: usize) -> Vec<Surface> {
     let mut surfaces: Vec<Surface> = Vec::new();
     for node in graph.needed_by(functions, |node| !graph.facts(node).has_kink) {
         let (level, step_offset, values) = match graph.op(node) {
@@ -143,7 +143,10 @@ fn surfaces(graph: &mut Graph, functions: &[Expr]) -> Vec<Surface> {
             },
             _ => continue,
         };
-        if graph.facts(level.node).degree == 0 {
+        // A test that reads a variance is a guard's, and no surface in the state.
+        if graph.facts(level.node).degree == 0
+            || graph.states_in(level).iter().any(|i| *i >= states)
+        {
             continue;
         }
         let flipped = |[below, above]: [f64; 2]| {

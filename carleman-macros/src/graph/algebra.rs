@@ -1,6 +1,6 @@
 //! Arithmetic, with constants folded and zeros dropped.
 
-use super::{Expr, Graph, Node, Op};
+use super::{Expr, Graph, Memo, Node, Op};
 use crate::tuning::{CANCELLED_FACTOR, MODEST_FACTORS};
 
 pub(super) fn is_modest(factor: f64) -> bool {
@@ -166,6 +166,23 @@ impl Graph {
                 self.outside(function, order, new(argument))
             }
         }
+    }
+
+    /// An expression with `value` in place of one state.
+    pub fn substituted(&mut self, expr: Expr, state: usize, value: Expr) -> Expr {
+        let mut changed = Memo::default();
+        for node in self.needed_by(&[expr], |node| self.facts(node).degree == 0) {
+            let new = match self.op(node) {
+                Op::State(i) if i == state => value,
+                op if op.operands().any(|operand| changed.contains_key(&operand)) => self
+                    .rebuilt(node, |graph, own| {
+                        changed.get(&own).copied().unwrap_or(graph.expr(own))
+                    }),
+                _ => continue,
+            };
+            changed.insert(node, new);
+        }
+        changed.get(&expr.node).map_or(expr, |new| new.times(expr.factor))
     }
 
     /// The same value with its factor multiplied in.
