@@ -19,7 +19,7 @@ use crate::filter::{Event, Kind, Method};
 use crate::linalg::{Len, Size, Vector};
 use crate::model::{Model, Parameters, Switches, System};
 use crate::ode::Tolerance;
-use crate::propagate::{Ekf, Propagator, Stepping};
+use crate::propagate::{ClosureCheck, Ekf, Propagator, Stepping};
 use crate::scalar::{Differentiable, Float, Real};
 use crate::tuning;
 
@@ -209,7 +209,11 @@ impl<'a, M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
         diagnostics: Option<&mut Diagnostics>,
     ) -> Result<S, FitError> {
         let method = self.fit.method.__propagator();
-        let own = *method.stepping();
+        let mut own = *method.stepping();
+        // The search reads no warnings, and so need not pay for them.
+        if diagnostics.is_none() {
+            own.closure_check = ClosureCheck::Skip;
+        }
         let Tolerance { relative, absolute } = own.tolerance.unwrap_or(Tolerance::relative(0.0));
         let tolerance =
             Some(Tolerance { relative: relative.max(tuning::FIT_COARSE_TOLERANCE), absolute });

@@ -31,7 +31,8 @@ use crate::warnings::Fallback;
 ///
 /// A belief that is wide beside the nonlinearity of the model, or reaches a kink, gets its moments in
 /// closed form or by quadrature. One that a single mode cannot describe is
-/// [`Fallback::Doubtful`].
+/// [`Fallback::Doubtful`]. With adaptive steps, a prediction in which the nonlinearity shows is also
+/// compared with sample paths of the model, and is in doubt if they disagree.
 ///
 /// ```
 /// use carleman_runtime::Carleman;

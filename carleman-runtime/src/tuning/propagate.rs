@@ -99,10 +99,10 @@ pub(crate) const GREATEST_TAYLOR_WIDTH: f64 = 0.25;
 pub(crate) const NEGLECTED_DISPLACEMENT: f64 = 1.0;
 
 /// From this displacement on, a prediction is compared with a simulation, and a mixture splits. Smaller
-/// misses fewer errors, and simulates more often. Tuned: on the tuning families of the study `warnings`.
+/// misses fewer errors, and simulates more often. Judgement, borne out by the study `warnings`.
 pub(crate) const CHECKED_DISPLACEMENT: f64 = 0.15;
 
-/// The paths of that simulation. More find rarer escapes from a basin, and cost more. Tuned: likewise.
+/// The paths of that simulation. More find rarer escapes from a basin, and cost more. Judgement, likewise.
 pub(crate) const CHECK_PATHS: u32 = 256;
 
 /// What half of them add to the variance of their start, over that variance, for one state. Larger finds

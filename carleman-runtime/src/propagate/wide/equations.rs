@@ -33,6 +33,8 @@ pub(super) struct WideEquations<
 > {
     taylor: MomentEquations<'a, M, S, D, N>,
     monitor: WidthMonitor<S::Float>,
+    /// What the neglected terms had displaced before this interval.
+    first_displacement: S::Float,
     /// Whether the last quadrature was in doubt.
     is_quadrature_doubtful: Cell<bool>,
     /// Whether anything has been in doubt at the end of a step.
@@ -52,7 +54,16 @@ impl<'a, M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize>
     pub(super) fn new(taylor: MomentEquations<'a, M, S, D, N>, time: f64, start: &[S]) -> Self {
         let monitor = WidthMonitor::new(&taylor.system.run::<Width<M, N>>(time, start).values());
         let [is_quadrature_doubtful, is_doubtful, is_far_from_gaussian] = [false; 3].map(Cell::new);
-        Self { taylor, monitor, is_quadrature_doubtful, is_doubtful, is_far_from_gaussian }
+        let start = Vector::<S, Stored<M, D>>::padded(start, S::zeroed());
+        let first_displacement = AuxiliaryMoments::<M, N>::greatest_neglected(&start);
+        Self {
+            taylor,
+            monitor,
+            first_displacement,
+            is_quadrature_doubtful,
+            is_doubtful,
+            is_far_from_gaussian,
+        }
     }
 
     /// The weight of the wide equations in the result.
@@ -141,7 +152,7 @@ impl<M: Model<N> + Closure<D>, S: Real, const D: usize, const N: usize> Ode<S>
         let width = self.taylor.system.run::<Width<M, N>>(time, values);
         self.monitor.record(&width.values());
         let displacement = AuxiliaryMoments::<M, N>::greatest_neglected(values);
-        self.taylor.neglected.include(displacement);
+        self.taylor.neglected.include(displacement - self.first_displacement);
         let is_doubtful = self.is_quadrature_doubtful.get()
             || displacement > S::Float::constant(tuning::NEGLECTED_DISPLACEMENT);
         self.is_doubtful.set(self.is_doubtful.get() | is_doubtful);
