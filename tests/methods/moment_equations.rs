@@ -17,7 +17,9 @@ fn predicted<M: Model<N, Scalar = f64>, F: Method<M, N>, const N: usize>(
     let mut filter = Filter::new(model, method, 0.0, prior);
     for time in times {
         filter.predict_to(*time).unwrap();
-        assert_eq!(filter.fallback(), None);
+        // These tests are of the equations' solution, whether or not that is near the truth.
+        assert!(matches!(filter.fallback(), None | Some(Fallback::Doubtful)));
+        assert!(filter.warnings().substitutions().is_empty());
     }
     moments(&filter)
 }
@@ -138,7 +140,8 @@ fn a_closure_that_breaks_down_falls_back_and_says_so() {
     for end in [0.4, 0.6, 0.8, 1.0, 1.5] {
         let mut filter = Filter::new(Lorenz::CLASSIC, Carleman::<3>::new(), 0.0, prior);
         filter.predict_to(end).unwrap();
-        if filter.fallback() == Some(Fallback::Gaussian) {
+        if filter.warnings().contains(Fallback::Gaussian) {
+            assert_eq!(filter.fallback(), Some(Fallback::Doubtful));
             fallbacks += filter.statistics().fallbacks;
             assert_eq!(
                 moments(&filter),
