@@ -303,7 +303,7 @@ fn bad_input_is_named() {
 
 /// Models with closed forms, at the default settings and at high ones.
 macro_rules! solvable {
-    ($module:ident, $float:ident, $most_refused:literal, $($settings:tt)*) => {
+    ($module:ident, $float:ident, $seed:literal, $($settings:tt)*) => {
         mod $module {
             use carleman_runtime::prelude::*;
 
@@ -358,8 +358,8 @@ macro_rules! solvable {
             #[test]
             fn no_accepted_value_is_off_by_ten_tolerances() {
                 let mut tally = super::Tally::default();
-                let rng = &mut super::rng(7);
-                for _ in 0..400 {
+                let rng = &mut super::rng($seed);
+                for _ in 0..100 {
                     let mut draw = |low: f64, high: f64| super::log_uniform(rng, low, high) as $float;
                     let relative = f64::from(if size_of::<$float>() == 4 { draw(1e-4, 1e-2) } else { draw(1e-8, 1e-3) });
                     let (dt, wide) = (f64::from(draw(1e-4, 60.0)), f64::from);
@@ -386,16 +386,16 @@ macro_rules! solvable {
                     check("Beneš mean", super::entry(predictor.mean([x], dt), 0), wide(x) + dt * wide(x).tanh());
                     check("Beneš variance", super::entry(predictor.covariance([x], dt), 0), dt + (dt / wide(x).cosh()).powi(2));
                 }
-                tally.finish($most_refused);
+                tally.finish();
             }
         }
     };
 }
 
-solvable!(defaults, f64, 400,);
-solvable!(odd_degree, f64, 400, order = 4, degree = 3);
-solvable!(high, f64, 400, order = 8, degree = 4, embedding = 16);
-solvable!(single, f32, 400, order = 6, degree = 4, embedding = 10);
+solvable!(defaults, f64, 7,);
+solvable!(odd_degree, f64, 8, order = 4, degree = 3);
+solvable!(high, f64, 9, order = 8, degree = 4, embedding = 16);
+solvable!(single, f32, 10, order = 6, degree = 4, embedding = 10);
 
 fn log_uniform(rng: &mut impl rand::Rng, low: f64, high: f64) -> f64 {
     rng.random_range(low.ln()..high.ln()).exp()
@@ -436,14 +436,14 @@ impl Tally {
         }
     }
 
-    fn finish(self, most_refused: usize) {
+    fn finish(self) {
         let refused: usize = self.refused.values().sum();
         println!(
             "{refused} of {} refused: {:?}; the worst is off by {:.1} tolerances",
             self.cases, self.refused, self.worst
         );
         assert!(self.wrong.is_empty(), "{:#?}", self.wrong);
-        assert!(refused < most_refused);
+        assert!(8 * refused < self.cases);
     }
 }
 

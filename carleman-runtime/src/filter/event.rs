@@ -12,6 +12,8 @@ use crate::scalar::Float;
 use crate::warnings::Warnings;
 
 type Widest<M, const N: usize> = <M as Model<N>>::LargestSensor;
+type ReadingOf<M, G, const N: usize> =
+    Reading<<M as Model<N>>::Scalar, Widest<M, N>, <M as Model<N>>::LargestNoise, G>;
 
 /// A sample, a transition or new inputs `I`, at a time. A sample keeps the gates of `G` components.
 #[derive(Clone)]
@@ -32,7 +34,7 @@ pub(crate) struct Call<M: Model<N>, const N: usize, G: Size = Widest<M, N>> {
     function: u16,
     pub(crate) argument: M::Argument,
     /// `None` for a transition.
-    reading: Option<Reading<M::Scalar, M::LargestSensor, M::LargestNoise, G>>,
+    reading: Option<ReadingOf<M, G, N>>,
 }
 
 /// What a stored call can be made on.

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Input, Setting};
 use crate::likelihood::Sample;
-use crate::linalg::{Len, Reader, Size, Square, StateSet, Vector, check_covariance};
+use crate::linalg::{Len, Reader, Size, Square, StateSet, Vector, check_covariance, pack};
 use crate::manifold::Layout;
 use crate::model::{Model, Sensing, scalar_of};
 use crate::scalar::Float;
@@ -44,7 +44,7 @@ impl<T: Float, W: Size, Z: Size, G: Size> Reading<T, W, Z, G> {
         sample: &Sample<T, Y>,
     ) -> Self {
         let mut noise = Vector::zeros();
-        sample.noise.iter().for_each(|own| own.transpose().pack_into(&mut noise, 0));
+        sample.noise.iter().for_each(|own| pack::<T, Len<Y>>(&mut noise, |a, b| own.at(b, a)));
         let gates = sample.component_gates.unwrap_or(Vector::filled(T::infinity()));
         Self {
             values: Vector::padded(&sample.values, T::zero()),

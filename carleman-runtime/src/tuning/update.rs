@@ -1,7 +1,8 @@
 //! Thresholds of the measurement update. The nonlinearity is the variance of the linearization error
 //! over that of the noise. A pair is the range over which a smooth share goes from zero to one.
 //!
-//! "The sweep" is the validation study of that name, from narrow beliefs to very wide ones.
+//! "The sweep" stands for models of one and two states under priors from narrow to very wide, judged by
+//! simulation. The study `warnings` reports on other models.
 
 /// The nonlinearity over which iterated linearization takes over from one Kalman update. Smaller is
 /// more accurate and costs more. Tuned: on the sweep.

@@ -7,7 +7,7 @@
 //! the result follows from the moments of (z, u). This arrangement is the project's own.
 //!
 //! [`tilted`](super::tilted) finds the same moments for any likelihood, but cannot replace this. It
-//! spends an axis on cᵀx, and misses modes of a periodic sensor: on the `sweep` study it takes two
+//! spends an axis on cᵀx, and misses modes of a periodic sensor: on models of two states it takes two
 //! to seven times the evaluations, and gives half as many wrong results again.
 
 use num_traits::Float as _;
