@@ -49,11 +49,12 @@ pub(crate) const SEVERELY_NONLINEAR_WEIGHT: f64 = 0.5;
 /// adapts faster, and blurs more of the mixture's shape. Judgement.
 pub(crate) const MERGE_COST_PER_SPLIT_GAIN: f64 = 0.3;
 
-/// Two components are duplicates if merging costs less than this part of the lighter one's weight,
-/// plus [`DUPLICATE_ABSOLUTE_COST`]. Larger saves time, and loses close modes. Judgement.
+/// Two components are duplicates if merging costs less than this part of the lighter one's weight.
+/// Larger saves time, and loses close modes. Judgement.
 pub(crate) const DUPLICATE_RELATIVE_COST: f64 = 0.05;
 
-/// See [`DUPLICATE_RELATIVE_COST`]. Larger absorbs more of the light components. Judgement.
+/// What a merge may cost beyond that if the lighter component is no mode of its own. Larger saves time,
+/// and blurs the tails. Judgement.
 pub(crate) const DUPLICATE_ABSOLUTE_COST: f64 = 1e-4;
 
 /// The roundings for each state that are added to the variances in the cost of a merge. Larger
@@ -64,9 +65,9 @@ pub(crate) const MERGE_ROUNDING_TERMS: usize = 64;
 /// Judgement.
 pub(crate) const MAX_DENSE_SANDWICH: usize = 4;
 
-/// The weight below which a component is dropped. Larger is cheaper, and loses a mode that later
-/// samples would have confirmed. Judgement.
-pub(crate) const PRUNED_WEIGHT: f64 = 1e-6;
+/// The weight below which a component gives up its room to a split or to a new mode. Larger loses more
+/// modes that later samples would have confirmed, and smaller merges more that matter now. Judgement.
+pub(crate) const NEGLIGIBLE_WEIGHT: f64 = 1e-6;
 
 /// The weight that must be lost, or have warnings, for the whole to report it. Smaller warns of
 /// components that do not matter. Judgement.

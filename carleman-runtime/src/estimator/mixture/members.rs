@@ -3,21 +3,27 @@
 use core::fmt;
 use core::ops::{Deref, DerefMut};
 
-use num_traits::{Float as _, One, Zero};
+use num_traits::{Float as _, Zero};
 
+use super::weight::{Weight, log_sum_exp};
 use crate::distribution::{Component, Components, WeightedGaussian};
 use crate::error::Error;
 use crate::estimator::gaussian::GaussianState;
+use crate::meter::Meter;
 use crate::model::Model;
 use crate::propagate::{Propagator, Work};
+use crate::scalar::Number;
 use crate::tuning;
 use crate::warnings::{Fallback, Warnings};
 
 pub(super) type MemberState<M, P, const N: usize> = GaussianState<M, P, <M as Model<N>>::Scalar, N>;
 
 pub struct Member<M: Model<N>, P: Propagator<M, N>, const N: usize> {
-    pub(super) weight: M::Scalar,
+    pub(super) weight: Weight<M::Scalar>,
     pub(super) gaussian: MemberState<M, P, N>,
+    /// Whether it descends from a component of the prior. Its tails then mean something, unlike those
+    /// of a part of a split.
+    pub(super) is_hypothesis: bool,
 }
 
 /// Between calls, from two to `K`, with weights that add up to 1.
@@ -38,22 +44,20 @@ pub(super) struct Tally<T> {
 impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
     #[inline(always)]
     pub(super) fn weighted(&self) -> WeightedGaussian<M::Scalar, N> {
-        self.gaussian.weighted(self.weight)
-    }
-
-    #[inline]
-    pub(super) fn assume(&mut self, part: &WeightedGaussian<M::Scalar, N>) {
-        self.weight = part.weight;
-        self.gaussian.assume(part);
+        self.gaussian.weighted(self.weight.value())
     }
 }
 
 impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M, P, K, N> {
     /// A working copy: the ensemble's members, or else the Gaussian alone.
     pub(super) fn of(gaussian: &MemberState<M, P, N>, ensemble: &Option<Self>) -> Self {
-        let alone =
-            || Self { list: [Member { weight: M::Scalar::one(), gaussian: *gaussian }; K], len: 1 };
-        ensemble.unwrap_or_else(alone)
+        let alone = Member { weight: Weight::one(), gaussian: *gaussian, is_hypothesis: false };
+        ensemble.unwrap_or_else(|| Self { list: [alone; K], len: 1 })
+    }
+
+    /// None yet. `filler` only fills the list.
+    pub(super) fn empty(filler: &MemberState<M, P, N>) -> Self {
+        Self { len: 0, ..Self::of(filler, &None) }
     }
 
     /// Merges the nearest, if there are more than `K`.
@@ -61,15 +65,17 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         whole: &MemberState<M, P, N>,
         prior: &[Component<M::Scalar, N>],
     ) -> Self {
-        let mut members = Self { len: 0, ..Self::of(whole, &None) };
+        let mut members = Self::empty(whole);
         for component in prior {
-            let mut member = Member { weight: component.weight, gaussian: *whole };
-            member.assume(&component.weighted());
-            members.admit(member);
+            let weight = Weight::new(component.weight);
+            let mut member = Member { weight, gaussian: *whole, is_hypothesis: true };
+            member.gaussian.assume(&component.weighted());
+            members.admit(member, Meter::NONE);
         }
         members
     }
 
+    /// Without those whose weights underflow.
     pub(super) fn components(&self) -> Components<M::Scalar, N, K> {
         let mut list =
             self.list.map(|member| Component::from_weighted(&member.weighted(), M::__LAYOUT));
@@ -90,18 +96,38 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         }
     }
 
-    /// Drops those of no more than this part of the weight, and scales the rest to a sum of 1.
-    pub(super) fn prune(&mut self, least: M::Scalar) {
-        let total =
-            |members: &Self| members.iter().fold(M::Scalar::zero(), |sum, own| sum + own.weight);
-        let least = least * total(self);
+    /// Keeps those for which `keep` holds, in any order.
+    pub(super) fn retain(&mut self, mut keep: impl FnMut(&Member<M, P, N>) -> bool) {
         for index in (0..self.len).rev() {
-            if self.get(index).is_some_and(|member| member.weight <= least) {
+            if self.get(index).is_some_and(|member| !keep(member)) {
                 self.remove(index);
             }
         }
-        let scale = total(self).recip();
-        self.iter_mut().for_each(|member| member.weight = member.weight * scale);
+    }
+
+    /// Multiplies each weight by exp(`log_factor`).
+    #[inline(never)]
+    pub(super) fn scale(&mut self, log_factor: M::Scalar) {
+        self.iter_mut().for_each(|member| member.weight = member.weight.times_exp(log_factor));
+    }
+
+    /// Drops those with no weight at all, and scales the rest to a sum of 1.
+    #[inline(never)]
+    pub(super) fn normalise(&mut self) {
+        self.retain(|member| member.weight.log() > M::Scalar::neg_infinity());
+        // In two steps, since a very large logarithm has no digits left for the sum.
+        self.scale(-self.heaviest().map_or(M::Scalar::zero(), |member| member.weight.log()));
+        self.scale(-log_sum_exp(self.iter().map(|member| member.weight.log())));
+    }
+
+    pub(super) fn heaviest(&self) -> Option<&Member<M, P, N>> {
+        self.iter().reduce(|a, b| if b.weight.log() > a.weight.log() { b } else { a })
+    }
+
+    /// How many have more than a negligible weight.
+    pub(super) fn significant(&self) -> usize {
+        let negligible = M::Scalar::constant(tuning::NEGLIGIBLE_WEIGHT);
+        self.iter().filter(|member| member.weight.value() > negligible).count()
     }
 
     /// Makes a prediction or a transition on each, and drops those that fail unless all do. Their
@@ -112,16 +138,16 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         mut call: impl FnMut(&mut MemberState<M, P, N>) -> Result<Work, Error>,
     ) -> Result<Work, Error> {
         let (mut work, mut tally) = (Work::default(), Tally { lost: *lost, ..Tally::new() });
-        for Member { weight, gaussian } in self.iter_mut() {
+        for Member { weight, gaussian, .. } in self.iter_mut() {
             let outcome = call(gaussian);
-            tally.count(*weight, outcome.map(|own| own.warnings));
+            tally.count(weight.value(), outcome.map(|own| own.warnings));
             match outcome {
                 Ok(own) => work = work.and(own),
-                Err(_) => *weight = M::Scalar::zero(),
+                Err(_) => *weight = Weight::zero(),
             }
         }
         if let Some(error) = tally.error() {
-            self.prune(M::Scalar::zero());
+            self.normalise();
             self.first().ok_or(error)?;
         }
         *lost = tally.lost;
@@ -134,8 +160,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         whole: &mut MemberState<M, P, N>,
         ensemble: &mut Option<Self>,
     ) -> Result<Warnings, Error> {
-        let heaviest = self.iter().reduce(|a, b| if b.weight > a.weight { b } else { a });
-        let heaviest = heaviest.ok_or(Error::Diverged)?;
+        let heaviest = self.heaviest().ok_or(Error::Diverged)?;
         if self.len == 1 {
             let GaussianState { belief, nominal, rounding, .. } = heaviest.gaussian;
             (whole.belief, whole.nominal, whole.rounding, *ensemble) =
@@ -146,7 +171,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         summary.assume(&WeightedGaussian::pool(
             M::__LAYOUT,
             &heaviest.weighted(),
-            self.iter().map(Member::weighted),
+            self.iter().filter(|member| !member.weight.value().is_zero()).map(Member::weighted),
         ));
         let warnings = summary.repair()?;
         (*whole, *ensemble) = (summary, Some(*self));

@@ -3,12 +3,17 @@
 //! Two components merge into the one with their weight, mean and covariance P. The cost B = ½ [w₁
 //! ln(det P / det P₁) + w₂ ln(det P / det P₂)] bounds the Kullback–Leibler divergence that this
 //! causes, and the cheapest pair goes first.
+//!
+//! B is small for any light component, but later samples may confirm one. So until its room is needed,
+//! a light component merges only into one that is nearly the same, or under which it lies hidden.
 
 use num_traits::{Float as _, One, Zero};
 
 use super::members::{Member, Members};
+use super::weight::{Weight, log_sum_exp};
 use crate::distribution::WeightedGaussian;
-use crate::linalg::{Len, Square, Vector, definite};
+use crate::error::Error;
+use crate::linalg::{Ldl, Len, Square, Vector, definite};
 use crate::meter::{Meter, check_operations};
 use crate::model::Model;
 use crate::propagate::Propagator;
@@ -51,47 +56,112 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
 
     /// Leaves the result in the place of the first, and the last component in that of the second.
     pub(super) fn merge(&mut self, ComponentPair { first, second }: ComponentPair) {
-        let other = self.get(second).map(|member| member.weighted());
-        if let (Some(member), Some(other)) = (self.get_mut(first), other) {
-            member.assume(&merged::<M, N>(&member.weighted(), &other));
+        if let Ok([member, other]) = self.get_disjoint_mut([first, second]) {
+            member.absorb(other);
             self.remove(second);
         }
     }
 
-    /// Adds a component. If there is no room, the nearest two of all become one.
-    pub(super) fn admit(&mut self, newcomer: Member<M, P, N>) {
-        if self.len() == K {
-            let gaussian = newcomer.weighted();
-            let costs = self
-                .iter()
-                .map(|member| doubled_cost::<M, N>(&member.weighted(), &gaussian))
-                .enumerate();
-            let Some((host, cost)) = costs.reduce(|a, b| if b.1 < a.1 { b } else { a }) else {
-                return;
-            };
-            let price = (cost > M::Scalar::zero()).then(|| M::Scalar::constant(2.0) / cost);
-            match (self.cheapest_pair(|_| price, Meter::NONE), self.get_mut(host)) {
-                (None, Some(host)) => {
-                    return host.assume(&merged::<M, N>(&host.weighted(), &gaussian));
-                }
-                (pair, _) => pair.into_iter().for_each(|pair| self.merge(pair)),
-            }
+    /// Adds a component. If there is no room, a negligible one is dropped, or else the nearest two of
+    /// all become one. The weights may be on any scale.
+    #[inline(never)]
+    pub(super) fn admit(&mut self, mut newcomer: Member<M, P, N>, meter: Meter<'_>) {
+        if self.len() < K {
+            return self.push(newcomer);
         }
-        self.push(newcomer);
+        let logs = self.iter().chain([&newcomer]).map(|member| member.weight.log());
+        let total = log_sum_exp(logs.clone());
+        let lightest = logs.enumerate().reduce(|a, b| if b.1 < a.1 { b } else { a });
+        let negligible = total + M::Scalar::constant(tuning::NEGLIGIBLE_WEIGHT).ln();
+        if let Some((index, _)) = lightest.filter(|(_, log)| *log < negligible) {
+            return self.get_mut(index).into_iter().for_each(|slot| *slot = newcomer);
+        }
+        self.scale(-total);
+        newcomer.weight = newcomer.weight.times_exp(-total);
+        self.admit_by_merging(&newcomer, meter);
+        self.scale(total);
     }
 
-    /// Merges the components that are nearly the same.
-    pub(super) fn merge_duplicates(&mut self, meter: Meter<'_>) {
-        for _ in 1..K {
-            let weight = |k: usize| self.get(k).map_or(M::Scalar::zero(), |member| member.weight);
-            let price = |ComponentPair { first, second }| {
-                let lighter = smaller(weight(first), weight(second));
-                let allowed = lighter * Number::constant(tuning::DUPLICATE_RELATIVE_COST);
-                Some((allowed + Number::constant(tuning::DUPLICATE_ABSOLUTE_COST)).recip())
-            };
-            let Some(pair) = self.cheapest_pair(price, meter) else { break };
-            self.merge(pair);
+    fn admit_by_merging(&mut self, newcomer: &Member<M, P, N>, meter: Meter<'_>) {
+        meter.charge(3 * K * check_operations(N));
+        let gaussian = newcomer.weighted();
+        let costs = self.iter().map(|member| doubled_cost::<M, N>(&member.weighted(), &gaussian));
+        let nearest = costs.enumerate().reduce(|a, b| if b.1 < a.1 { b } else { a });
+        let Some((host, cost)) = nearest else { return };
+        let price = (cost > M::Scalar::zero()).then(|| M::Scalar::constant(2.0) / cost);
+        match self.cheapest_pair(|_| price, meter) {
+            Some(pair) => {
+                self.merge(pair);
+                self.push(*newcomer);
+            }
+            None => self.get_mut(host).into_iter().for_each(|host| host.absorb(newcomer)),
         }
+    }
+
+    /// Merges each component that adds nothing to a heavier one, the lightest first.
+    pub(super) fn merge_duplicates(&mut self, meter: Meter<'_>) {
+        self.sort();
+        for second in (1..self.len()).rev() {
+            let Some(lighter) = self.get(second) else { continue };
+            let Ok(host) = self.host_of(lighter, second, meter) else { break };
+            host.into_iter().for_each(|first| self.merge(ComponentPair { first, second }));
+        }
+    }
+
+    /// The one among the first `count` into which `lighter` merges at least cost, if any will do.
+    fn host_of(
+        &self,
+        lighter: &Member<M, P, N>,
+        count: usize,
+        meter: Meter<'_>,
+    ) -> Result<Option<usize>, Error> {
+        meter.pay(count * (N * N + 8 * N + 16))?;
+        let constant = M::Scalar::constant;
+        let relative = constant(2.0 * tuning::DUPLICATE_RELATIVE_COST);
+        let absolute = constant(2.0 * tuning::DUPLICATE_ABSOLUTE_COST) / lighter.weight.value();
+        // Costs are for each unit of the lighter weight.
+        let (mut host, mut least) = (None, relative);
+        if !lighter.is_hypothesis {
+            least = least + absolute;
+        }
+        let b = lighter.gaussian.weighted(One::one());
+        for (index, member) in self.iter().enumerate().take(count) {
+            // The cost has all but reached its limit by this ratio, and rounding spoils it beyond.
+            let log_ratio = member.weight.log() - lighter.weight.log();
+            let a = member.gaussian.weighted(smaller(log_ratio.exp(), M::Scalar::epsilon().sqrt().recip()));
+            if doubled_cost_bound(M::__LAYOUT.minus(&b.mean, &a.mean), &a, &b) < least {
+                meter.pay(5 * check_operations(N))?;
+                let cost = doubled_cost::<M, N>(&a, &b);
+                if cost < least && (cost < relative || is_hidden::<M, N>(&b, &a, log_ratio)) {
+                    (host, least) = (Some(index), cost);
+                }
+            }
+        }
+        Ok(host)
+    }
+
+    /// The heaviest first, by insertion, since they are mostly in order.
+    fn sort(&mut self) {
+        for end in 1..self.len() {
+            for k in (1..=end).rev() {
+                match self.get_disjoint_mut([k - 1, k]) {
+                    Ok([a, b]) if b.weight.log() > a.weight.log() => core::mem::swap(a, b),
+                    _ => break,
+                }
+            }
+        }
+    }
+}
+
+impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
+    #[inline(never)]
+    fn absorb(&mut self, other: &Self) {
+        let total = log_sum_exp([self.weight.log(), other.weight.log()].into_iter());
+        let share = |own: &Self| own.gaussian.weighted((own.weight.log() - total).exp());
+        let whole = merged::<M, N>(&share(self), &share(other));
+        self.gaussian.assume(&whole);
+        self.weight = Weight::from_log(total);
+        self.is_hypothesis |= other.is_hypothesis;
     }
 }
 
@@ -102,6 +172,34 @@ fn merged<M: Model<N>, const N: usize>(
 ) -> WeightedGaussian<M::Scalar, N> {
     let [heavier, lighter] = if b.weight > a.weight { [b, a] } else { [a, b] };
     heavier.joined(M::__LAYOUT, lighter)
+}
+
+/// Whether `lighter` is no mode of its own: even at its mean, `heavier` has the greater density. That
+/// has exp(`log_ratio`) times its weight.
+#[inline(never)]
+fn is_hidden<M: Model<N>, const N: usize>(
+    lighter: &WeightedGaussian<M::Scalar, N>,
+    heavier: &WeightedGaussian<M::Scalar, N>,
+    log_ratio: M::Scalar,
+) -> bool {
+    let apart = M::__LAYOUT.minus(&lighter.mean, &heavier.mean);
+    // A direction with no variance in one must count in both.
+    let factors = |own: &WeightedGaussian<M::Scalar, N>| {
+        let mut raised = own.covariance;
+        for i in 0..N {
+            let spread = lighter.covariance.at(i, i) + heavier.covariance.at(i, i);
+            raised.add_at(i, i, least_variance::<_, N>(spread + apart.at(i).powi(2), heavier.mean.at(i)));
+        }
+        Ldl::new(&raised)
+    };
+    let (own, other) = (factors(lighter), factors(heavier));
+    other.square(apart) + other.log_determinant() - own.log_determinant() < log_ratio + log_ratio
+}
+
+/// The variance that rounding alone may give a state with this `variance` and this `mean`.
+#[inline(always)]
+fn least_variance<T: Float, const N: usize>(variance: T, mean: T) -> T {
+    variance * rounding(tuning::MERGE_ROUNDING_TERMS * N) + (mean * rounding(1)).powi(2)
 }
 
 /// A cheap lower bound on [`doubled_cost`], from the one state in which the means are farthest
@@ -115,7 +213,9 @@ fn doubled_cost_bound<T: Float, const N: usize>(
     let weight = a.weight + b.weight;
     let (mut between, mut within) = (T::zero(), T::one());
     for i in 0..N {
-        let own = a.weight * a.covariance.at(i, i) + b.weight * b.covariance.at(i, i);
+        let own = a.weight * a.covariance.at(i, i)
+            + b.weight * b.covariance.at(i, i)
+            + weight * least_variance::<T, N>(T::zero(), a.mean.at(i));
         if apart.at(i).powi(2) * within > between * own {
             (between, within) = (apart.at(i).powi(2), own);
         }
@@ -135,9 +235,7 @@ fn doubled_cost<M: Model<N>, const N: usize>(
     // A direction with no variance in either must not count.
     let pivots = |covariance: &Square<M::Scalar, Len<N>>| {
         let mut raised = *covariance;
-        (0..N).for_each(|i| {
-            raised.add_at(i, i, whole.at(i, i) * rounding(tuning::MERGE_ROUNDING_TERMS * N))
-        });
+        (0..N).for_each(|i| raised.add_at(i, i, least_variance::<_, N>(whole.at(i, i), a.mean.at(i))));
         definite::pivots(&raised, Zero::zero(), M::Scalar::min_positive_value())
     };
     let after = pivots(&whole);

@@ -11,6 +11,7 @@ mod predict;
 mod split;
 mod transition;
 mod update;
+mod weight;
 
 use super::bounds::Bounds;
 use super::{BeliefEdit, Budgetable, Estimator, EstimatorState, GaussianOf};
@@ -26,9 +27,10 @@ use nonlinearity::SensorFunction;
 
 /// Up to `K` components, each of which [`Carleman`] carries at degree `D`.
 ///
-/// A component splits in three where the drift, a sensor or a transition is nonlinear across it. Light
-/// ones are dropped and near duplicates merge, so a belief that has narrowed is one component again,
-/// and costs little more than `Carleman`. Nothing is random, and nothing depends on units.
+/// A component splits in three where the drift, a sensor or a transition is nonlinear across it. Near
+/// duplicates merge, so a belief that has narrowed to one mode is one component again, and costs little
+/// more than `Carleman`. A separate mode is kept, however light, until its room is needed. Nothing is
+/// random, and nothing depends on units.
 ///
 /// [`Filter::mean`](crate::Filter::mean) and [`Filter::covariance`](crate::Filter::covariance) are those
 /// of the whole belief, whose mean may lie between its modes.

@@ -55,6 +55,8 @@ pub(super) trait StateFunction<M: Model<N>, const N: usize, const Y: usize> {
     const SPLIT_THRESHOLD: f64;
     /// Whether its degree is known to be at most 2. One side of each axis then suffices.
     const IS_QUADRATIC: bool = false;
+    /// Whether it is a sensor, whose sample may make a light component heavy.
+    const CHANGES_WEIGHTS: bool = false;
 
     fn jacobian<P: Propagator<M, N>>(
         &self,
@@ -250,6 +252,7 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
     StateFunction<M, N, Y> for SensorFunction<'_, M, ID, N, Y>
 {
     const SPLIT_THRESHOLD: f64 = tuning::SENSOR_SPLIT_THRESHOLD;
+    const CHANGES_WEIGHTS: bool = true;
 
     #[inline(always)]
     fn probe_operations() -> usize {

@@ -3,14 +3,15 @@
 //! A component N(m, P) over which a function is too nonlinear becomes Σ wₖ N(m + zₖ d, P − d dᵀ),
 //! with d along the direction of most nonlinearity. Unlike theirs, zₖ and wₖ are the three-node
 //! Gauss–Hermite rule, so a split keeps the moments up to the fifth. Two parts would lose the
-//! tails, and tracks with them. A full mixture merges other components to make room, if that costs
-//! less than the split gains.
+//! tails, and tracks with them. A full mixture makes room by dropping a component of negligible
+//! weight, or else by merging others, if that costs less than the split gains.
 
-use num_traits::Zero;
+use num_traits::{Float as _, Zero};
 
 use super::members::{Member, Members};
 use super::merge::ComponentPair;
 use super::nonlinearity::{SplitScore, StateFunction};
+use super::weight::log_sum_exp;
 use crate::distribution::WeightedGaussian;
 use crate::linalg::{Len, Square, Vector};
 use crate::manifold::Reset;
@@ -34,8 +35,8 @@ pub(super) struct SplitReport<T> {
 /// The score of each component, in their order.
 struct SplitScores<T: Float, const K: usize> {
     each: [SplitScore<T>; K],
-    /// The likelihood of the coming sample under each, over that under all.
-    ratios: Vector<T, Len<K>>,
+    /// The logarithm of the factor by which the coming sample may raise each one's weight.
+    log_ratios: Vector<T, Len<K>>,
 }
 
 /// A component to split, and the gain of that: weight × ln(1 + nonlinearity).
@@ -55,19 +56,21 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
     ) -> SplitReport<M::Scalar> {
         let zero = M::Scalar::zero();
         let linear = SplitScore { nonlinearity: zero, log_likelihood: zero, shape_changes: zero };
-        let mut scores = SplitScores { each: [linear; K], ratios: Vector::zeros() };
+        let mut scores = SplitScores { each: [linear; K], log_ratios: Vector::zeros() };
         (0..self.len()).for_each(|k| scores.measure(self, function, k, system.meter));
         let each = || self.iter().zip(&scores.each);
         let severe = M::Scalar::constant(tuning::SEVERE_NONLINEARITY);
         let shape_changes =
-            each().fold(zero, |sum, (member, score)| sum + member.weight * score.shape_changes);
+            each().fold(zero, |sum, (member, score)| sum + member.weight.value() * score.shape_changes);
         let nonlinear = each().filter(|(_, score)| score.nonlinearity > severe);
-        let nonlinear = nonlinear.fold(zero, |sum, (member, _)| sum + member.weight);
+        let nonlinear = nonlinear.fold(zero, |sum, (member, _)| sum + member.weight.value());
         let lacks_room =
-            !self.has_room() && nonlinear > M::Scalar::constant(tuning::SEVERELY_NONLINEAR_WEIGHT);
+            self.significant() + PARTS.len() - 1 > K && nonlinear > M::Scalar::constant(tuning::SEVERELY_NONLINEAR_WEIGHT);
 
         for _ in 0..K / 2 + merges {
-            scores.compare_likelihoods(self);
+            if F::CHANGES_WEIGHTS {
+                scores.compare_likelihoods(self);
+            }
             let Some(mut candidate) = scores.best_candidate(self, F::SPLIT_THRESHOLD) else {
                 break;
             };
@@ -75,6 +78,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
             if system.meter.would_exceed(3 * F::assessment_operations()) {
                 break;
             }
+            self.drop_negligible(&mut scores, &mut candidate);
             if !self.has_room() {
                 if merges == 0
                     || K <= PARTS.len()
@@ -90,10 +94,13 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
             for (k, part) in parent.split_in_three(function, system).iter().flatten().enumerate() {
                 let place = if k == 0 { candidate.index } else { self.len() };
                 if k > 0 {
-                    self.push(parent);
+                    self.push(Member { is_hypothesis: false, ..parent });
                 }
-                self.get_mut(place).into_iter().for_each(|member| member.assume(part));
-                if merges > 0 || self.len() + 2 * PARTS.len() <= K + k + 2 {
+                if let Some(member) = self.get_mut(place) {
+                    member.gaussian.assume(part);
+                    member.weight = parent.weight.times_exp(part.weight.ln());
+                }
+                if merges > 0 || self.significant() + 2 * PARTS.len() <= K + k + 2 {
                     scores.measure(self, function, place, system.meter);
                 } else {
                     scores.exclude(place);
@@ -107,6 +114,24 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         self.len() + PARTS.len() - 1 <= K
     }
 
+    /// Drops the lightest components until there is room, as long as they stay negligible after the sample.
+    fn drop_negligible(
+        &mut self,
+        scores: &mut SplitScores<M::Scalar, K>,
+        candidate: &mut SplitCandidate<M::Scalar>,
+    ) {
+        let negligible = M::Scalar::constant(tuning::NEGLIGIBLE_WEIGHT).ln();
+        while K >= PARTS.len() && !self.has_room() {
+            let logs = self.iter().zip(scores.log_ratios.iter());
+            let logs = logs.map(|(member, log_ratio)| member.weight.log() + *log_ratio).enumerate();
+            let others = logs.filter(|(index, log)| *index != candidate.index && *log < negligible);
+            let Some((index, _)) = others.reduce(|a, b| if b.1 < a.1 { b } else { a }) else { break };
+            self.remove(index);
+            scores.after_removal(index, self.len());
+            candidate.index = if candidate.index == self.len() { index } else { candidate.index };
+        }
+    }
+
     /// Merges others than the chosen one, if that is worth it.
     fn make_room(
         &mut self,
@@ -115,7 +140,8 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         meter: Meter<'_>,
     ) -> bool {
         for _ in 1..PARTS.len() {
-            let (SplitCandidate { index, gain }, ratios) = (*candidate, &scores.ratios);
+            let SplitCandidate { index, gain } = *candidate;
+            let ratios = Vector::<_, Len<K>>::from_fn(|k| scores.log_ratios.at(k).exp());
             let scale = M::Scalar::constant(1.0 / tuning::MERGE_COST_PER_SPLIT_GAIN) / gain;
             let price = |ComponentPair { first, second }| {
                 (first != index && second != index)
@@ -134,7 +160,8 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
 }
 
 impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
-    /// Narrower Gaussians with the same mean and covariance, if the model is defined at each.
+    /// Narrower Gaussians with the same mean and covariance, if the model is defined at each. Their
+    /// weights are shares of this one's.
     fn split_in_three<F: StateFunction<M, N, Y>, const Y: usize>(
         &self,
         function: &F,
@@ -155,7 +182,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
         (step.is_finite() && PARTS.iter().skip(1).all(is_defined)).then(|| {
             PARTS.map(|[share, z]| {
                 let part = WeightedGaussian {
-                    weight: whole.weight * constant(share),
+                    weight: constant(share),
                     covariance,
                     ..whole
                 };
@@ -166,7 +193,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
 }
 
 impl<T: Float, const K: usize> SplitScores<T, K> {
-    /// Past the budget, the component counts as linear.
+    /// Past the budget, the component counts as linear. So does one that is sure to stay negligible.
     fn measure<
         M: Model<N, Scalar = T>,
         P: Propagator<M, N>,
@@ -180,7 +207,10 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
         index: usize,
         meter: Meter<'_>,
     ) {
-        if meter.would_exceed(F::assessment_operations()) {
+        let is_negligible = |member: &Member<M, P, N>| {
+            !F::CHANGES_WEIGHTS && member.weight.value() < T::constant(tuning::NEGLIGIBLE_WEIGHT)
+        };
+        if members.get(index).is_some_and(is_negligible) || meter.would_exceed(F::assessment_operations()) {
             return self.exclude(index);
         }
         meter.charge(F::assessment_operations());
@@ -203,33 +233,30 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
                 ..*kept
             };
         }
-        if let Ok([gone, last]) = self.each.get_disjoint_mut([second, last]) {
+        self.log_ratios.set(first, larger(self.log_ratios.at(first), self.log_ratios.at(second)));
+        self.after_removal(second, last);
+    }
+
+    /// Follows the move of the component that was `last` to the place `index`.
+    fn after_removal(&mut self, index: usize, last: usize) {
+        if let Ok([gone, last]) = self.each.get_disjoint_mut([index, last]) {
             *gone = *last;
         }
-        self.ratios.set(first, larger(self.ratios.at(first), self.ratios.at(second)));
-        self.ratios.set(second, self.ratios.at(last));
+        self.log_ratios.set(index, self.log_ratios.at(last));
     }
 
     fn compare_likelihoods<M: Model<N, Scalar = T>, P: Propagator<M, N>, const N: usize>(
         &mut self,
         members: &Members<M, P, K, N>,
     ) {
-        let each = self.each.iter().take(members.len());
-        let most =
-            each.clone().fold(T::neg_infinity(), |most, score| larger(most, score.log_likelihood));
-        let mut total = T::zero();
-        for ((ratio, score), member) in self.ratios.iter_mut().zip(each).zip(members.iter()) {
-            *ratio = if score.log_likelihood < most {
-                (score.log_likelihood - most).exp()
-            } else {
-                T::one()
-            };
-            total = total + *ratio * member.weight;
+        let each = members.iter().zip(&self.each);
+        let terms = each.map(|(member, score)| member.weight.log() + score.log_likelihood);
+        let total = log_sum_exp(terms.filter(|term| !term.is_nan()));
+        let least = T::constant(tuning::MIN_SPLIT_LIKELIHOOD_RATIO).ln();
+        for (log_ratio, score) in self.log_ratios.iter_mut().zip(&self.each).take(members.len()) {
+            let own = score.log_likelihood - total;
+            *log_ratio = if own.is_nan() { T::zero() } else { log_sum_exp([own, least].into_iter()) };
         }
-        let scale = total.recip();
-        self.ratios.iter_mut().for_each(|ratio| {
-            *ratio = *ratio * scale + T::constant(tuning::MIN_SPLIT_LIKELIHOOD_RATIO)
-        });
     }
 
     /// The component with the greatest gain, if any is worth splitting.
@@ -240,7 +267,7 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
     ) -> Option<SplitCandidate<T>> {
         let (mut best, mut most) = (None, T::constant(threshold * tuning::MIN_SPLIT_WEIGHT));
         for (index, (member, score)) in members.iter().zip(&self.each).enumerate() {
-            let weight = member.weight * self.ratios.at(index);
+            let weight = (member.weight.log() + self.log_ratios.at(index)).exp();
             if score.nonlinearity > T::constant(threshold) && weight * score.nonlinearity > most {
                 let gain = weight * (T::one() + score.nonlinearity).ln();
                 if gain > most {

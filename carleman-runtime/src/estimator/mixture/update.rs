@@ -1,9 +1,10 @@
 //! The update of a mixture: each component's own, and then wₖ′ ∝ wₖ p(y | component k).
 
-use num_traits::{Float as _, Zero};
+use num_traits::Float as _;
 
 use super::members::{Members, Tally};
 use super::nonlinearity::{SensorFunction, StateFunction};
+use super::weight::{Weight, log_sum_exp};
 use super::{MembersOf, Mixture};
 use crate::error::Error;
 use crate::estimator::bounds::Bounds;
@@ -12,7 +13,7 @@ use crate::estimator::{EstimatorState, GaussianOf};
 use crate::likelihood::Pit;
 use crate::linalg::Vector;
 use crate::model::{Closure, Model, Sensing};
-use crate::scalar::{Float, Number, larger};
+use crate::scalar::Number;
 use crate::tuning;
 use crate::update::{Innovation, Observations};
 
@@ -121,16 +122,17 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
                 &mut own,
             );
             if !GAUSSIAN && result.is_ok() {
-                pits.iter_mut().zip(&own).for_each(|(pit, own)| pit.add(member.weight, own));
+                pits.iter_mut().zip(&own).for_each(|(pit, own)| pit.add(member.weight.value(), own));
             }
         }
 
         let parts = members.iter().zip(&results);
         let parts = parts.filter_map(|(member, own)| Some((member.weight, own.as_ref().ok()?)));
-        let Some((_, heaviest)) = parts.clone().reduce(|a, b| if b.0 > a.0 { b } else { a }) else {
+        let Some((_, heaviest)) = parts.clone().reduce(|a, b| if b.0.log() > a.0.log() { b } else { a }) else {
             return results.first().copied().unwrap_or(Err(Error::Diverged));
         };
-        let log_likelihood = log_evidence(parts.clone());
+        let log_likelihood = log_sum_exp(parts.clone().map(|(weight, own)| weight.log() + own.log_likelihood));
+        let parts = parts.map(|(weight, own)| (weight.value(), own));
         let mut innovation = match observations {
             Some(observations) => observations.innovation(&pits, log_likelihood),
             None => pool::<M, M::Scalar, ID, Y>(sample, parts, heaviest, log_likelihood),
@@ -156,30 +158,18 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         results: &[UpdateResult<M::Scalar, Y>; K],
         whole: &mut Innovation<M::Scalar, Y>,
     ) {
-        let (mut tally, least) = (Tally::new(), M::Scalar::constant(tuning::PRUNED_WEIGHT));
+        let (mut tally, negligible) = (Tally::new(), M::Scalar::constant(tuning::NEGLIGIBLE_WEIGHT));
         for (member, result) in members.iter_mut().zip(results) {
-            let likelihood_ratio =
-                result.map(|own| (own.log_likelihood - whole.log_likelihood).exp());
-            let weight = likelihood_ratio
-                .map_or(member.weight, |likelihood_ratio| member.weight * likelihood_ratio);
+            let log_ratio = result.map(|own| own.log_likelihood - whole.log_likelihood);
+            let weight = log_ratio.map_or(member.weight, |log_ratio| member.weight.times_exp(log_ratio));
             // To be ruled out is no failure.
-            if likelihood_ratio != Err(Error::Impossible) {
-                tally.count(weight, result.map(|own| own.warnings));
+            if log_ratio != Err(Error::Impossible) {
+                tally.count(weight.value(), result.map(|own| own.warnings));
             }
-            member.weight = likelihood_ratio.map_or(M::Scalar::zero(), |_| weight);
-            whole.bounded |= weight > least && result.is_ok_and(|own| own.bounded);
+            member.weight = log_ratio.map_or(Weight::zero(), |_| weight);
+            whole.bounded |= weight.value() > negligible && result.is_ok_and(|own| own.bounded);
         }
-        members.prune(least);
+        members.normalise();
         whole.warn(tally.warnings());
     }
-}
-
-/// ln Σ wₖ p(y | component k), from each component's prior weight and innovation.
-fn log_evidence<'a, T: Float, const Y: usize>(
-    parts: impl Iterator<Item = (T, &'a Innovation<T, Y>)> + Clone,
-) -> T {
-    let most =
-        parts.clone().fold(T::neg_infinity(), |most, (_, own)| larger(most, own.log_likelihood));
-    let terms = parts.map(|(weight, own)| weight * (own.log_likelihood - most).exp());
-    most + terms.fold(T::zero(), |sum, term| sum + term).ln()
 }
