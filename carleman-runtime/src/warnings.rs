@@ -34,6 +34,8 @@ pub enum Fallback {
     Doubtful,
     /// The sample lay where there were hardly any [`Particles`](crate::Particles). Use more of them,
     /// or a gate, or check the model. If none was of use, it corrected their Gaussian in their place.
+    /// Or else they have lost their diversity in a state with little noise, such as a constant
+    /// parameter. Use a [`Mixture`](crate::Mixture) for that.
     Collapsed,
     /// The same, since the sensor is too exact for so few particles. Use a
     /// [`Mixture`](crate::Mixture).

@@ -67,6 +67,10 @@ pub(crate) const PARTICLES_PER_RESERVED: usize = 8;
 /// of a wide belief off centre. Judgement.
 pub(crate) const PARTICLE_MEAN_ITERATIONS: u32 = 3;
 
+/// The squarings for the chordal mean of rotations in space. Fewer leave a wide belief's off centre.
+/// Derived: an eigenvalue at 0.9 of the greatest is left with a thousandth of its part.
+pub(crate) const CHORDAL_MEAN_SQUARINGS: u32 = 6;
+
 /// A weight below this counts as none, in `f32` and `f64`. Larger forgets a particle sooner. Derived:
 /// its inverse is still finite, with room for a sum.
 pub(crate) const LIGHTEST_PARTICLE: (f32, f64) = (1e-30, 1e-290);
@@ -122,3 +126,17 @@ pub(crate) const JITTER_CHANCE_JARQUE_BERA: f64 = 8.0;
 /// The fewest places between two pairs of copies that are followed after a resampling. Smaller follows
 /// more pairs, and so judges their separation better, at more cost. Judgement.
 pub(crate) const LEAST_PAIR_SPACING: usize = 16;
+
+/// The variance of the Monte Carlo error in a mean, as a part of the state's own, from which the
+/// particles have lost their diversity. Smaller warns of more results that are still right. Derived: an
+/// error of half a standard deviation is then twice the error's own deviation.
+pub(crate) const IMPOVERISHED_ERROR: f64 = 0.0625;
+
+/// That limit is raised by this times the states over the particles, since a small set has a large error
+/// after any resampling. Smaller warns of small sets that forget their errors. Judgement: it is about
+/// what four resamplings add.
+pub(crate) const FORGIVEN_ERROR: f64 = 16.0;
+
+/// What each other state adds to that variance at a resampling, times the number of particles. Larger
+/// warns sooner in many states. Tuned: to the errors of a constant level, and of an IMU's yaw at rest.
+pub(crate) const CHANCE_CORRELATION_ERROR: f64 = 4.0;

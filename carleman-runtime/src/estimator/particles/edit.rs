@@ -15,7 +15,10 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         if let BeliefEdit::Replace { states, covariance, .. } = *edit
             && self.is_drawn
         {
-            states.iter().for_each(|i| self.scale(i, T::zero()));
+            for i in states.iter() {
+                self.scale(i, T::zero());
+                self.inherited_error.forget(i);
+            }
             self.add_noise(states, covariance, seed);
         }
     }

@@ -66,8 +66,11 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         for axis in lacking {
             let share = smaller(wanted - separation.at(axis), most);
             let (whitening, along) = (whitening(factors, axis), splat(&factors.axis(axis)));
+            // Bessel's correction, or each resampling would take this part of the variance for good.
+            let bias = (T::one() - separation.at(axis)) / size;
             let [shrinkage, bandwidth] =
-                [(T::one() - share).sqrt() - T::one(), share.sqrt()].map(ParticleLanes::<T>::splat);
+                [(T::one() - share).sqrt() - T::one(), (share + bias).sqrt()]
+                    .map(ParticleLanes::<T>::splat);
             for first in Self::blocks() {
                 let mut block = self.block(first);
                 block.add_multiple(

@@ -2,16 +2,19 @@
 //!
 //! A prediction moves each particle along a sample path of the model ([`predict`]). A correction
 //! multiplies each weight by the likelihood p(y | xₖ) ([`update`]). When few particles hold the weight,
-//! systematic resampling ([`resample`]) and kernel jitter ([`jitter`]) follow.
+//! systematic resampling ([`resample`]) and kernel jitter ([`jitter`]) follow, and [`impoverishment`]
+//! keeps count of the error that they leave.
 
 mod additive_noise;
 mod budget;
 mod edit;
+mod impoverishment;
 mod jitter;
 mod likelihood;
 mod path;
 mod predict;
 mod resample;
+mod rotations;
 mod sensor;
 mod set;
 mod step_doubling;
@@ -40,7 +43,8 @@ use update::linearize_at_mean;
 /// Its results are random, with errors that fall like 1/√K, and are the same for the same seed and
 /// build. It suits few states and strong noise. A sample that leaves hardly any particle of use is
 /// [`Fallback::Collapsed`](crate::Fallback::Collapsed) or
-/// [`Fallback::TooExact`](crate::Fallback::TooExact).
+/// [`Fallback::TooExact`](crate::Fallback::TooExact). A correction is also `Collapsed` once many
+/// resamplings have spoilt a state that no noise renews, such as a constant parameter.
 ///
 /// The particles are held in the [`Filter`](crate::Filter) itself, as K (N + 1) floats. A call works in place, but
 /// a forecast and a prediction across a switch on the time work on one copy.

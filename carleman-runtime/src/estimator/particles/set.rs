@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::Summary;
+use super::impoverishment::InheritedError;
 use super::step_doubling::StepGuess;
 use crate::distribution::Component;
 use crate::error::Error;
@@ -38,6 +39,7 @@ pub struct ParticleSet<T: Float, const K: usize, const N: usize> {
     pub(super) effective_size: T,
     /// A bit for each pair of copies that the jitter has watched since the last resampling.
     pub(super) marked_pairs: u32,
+    pub(super) inherited_error: InheritedError<T, N>,
 }
 
 impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
@@ -50,6 +52,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         step_guess: StepGuess { steps: 0, length: T::__ZERO },
         effective_size: T::__ZERO,
         marked_pairs: 0,
+        inherited_error: InheritedError::NONE,
     };
 
     /// The first particle of each block.
@@ -185,10 +188,8 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
         summary: &mut Summary<M, N>,
     ) -> Warnings {
         if const { !M::__LAYOUT.is_plain() } {
-            // A mean of angles is of use only about a point among them.
-            let heaviest =
-                (0..K).reduce(|a, b| if self.weight(b) > self.weight(a) { b } else { a });
-            let mut origin = self.point(heaviest.unwrap_or(0));
+            // The iteration for the intrinsic mean (Karcher, 1977) converges slowly from far away.
+            let mut origin = self.chordal_mean(M::__LAYOUT);
             for _ in 0..tuning::PARTICLE_MEAN_ITERATIONS {
                 (0..K).for_each(|k| {
                     self.set_point(k, &M::__LAYOUT.recentre(&self.point(k), &origin))
@@ -219,7 +220,7 @@ impl<T: Float, const K: usize, const N: usize> ParticleSet<T, K, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn mean(&self) -> Particle<T, N> {
+    pub(super) fn mean(&self) -> Particle<T, N> {
         // Their common offset would swamp their spread.
         let (origin, mut sums) = (self.point(0), ParticleBlock::<T, N>::zeros());
         let centre = splat(&origin);

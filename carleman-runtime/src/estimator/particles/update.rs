@@ -13,7 +13,7 @@ use crate::error::Error;
 use crate::estimator::EstimatorState;
 use crate::estimator::bounds::Bounds;
 use crate::estimator::ensemble::Linearization;
-use crate::linalg::{Len, Vector};
+use crate::linalg::{Ldl, Len, Vector};
 use crate::model::{Model, Role, Sensing, System, check};
 use crate::scalar::lanes::Lanes;
 use crate::scalar::{Float, Number, larger, per_precision, smaller};
@@ -81,6 +81,7 @@ impl<const K: usize> Particles<K> {
         }
         if !innovation.rejected {
             let rng = &mut Generator::new(self.seed, ensemble.calls, Stream::Call);
+            let prior = Ldl::new(&summary.covariance_matrix());
             ensemble.commit();
             (ensemble.weights, ensemble.effective_size) = (weights, effective_size);
             innovation.bounded =
@@ -93,9 +94,17 @@ impl<const K: usize> Particles<K> {
                     | collapse.when(effective_size < constant(fewest)),
             );
             // Rounding may have left the mean of particles on a bound just beyond it.
-            bounds.into_iter().for_each(|bounds| summary.project(bounds));
+            if let Some(bounds) = bounds {
+                summary.project(bounds);
+            }
+            let (covariance, separation) =
+                (summary.covariance_matrix(), ensemble.separation_of_copies(&prior));
+            let error = &mut ensemble.inherited_error;
+            error.follow_sample(&prior, &Ldl::new(&covariance));
+            innovation.warn(Fallback::Collapsed.when(error.is_notable(&separation, K)));
             if effective_size < constant(tuning::RESAMPLING_SHARE * K as f64) {
-                ensemble.resample(&summary.covariance_matrix(), &mut weights, rng);
+                error.follow_resampling(&separation, effective_size, K);
+                ensemble.resample(&covariance, &mut weights, rng);
                 // The jitter scatters the copies that lie on a bound to both sides of it.
                 if let Some(bounds) = bounds {
                     ensemble.project(bounds, &summary.belief.mean());
