@@ -60,11 +60,12 @@ impl<M: Model<N>, P: Propagator<M, N>, T: Float, const N: usize> GaussianState<M
         self.forget_margin();
     }
 
-    /// Moves a mean that is beyond a bound onto it.
-    pub(super) fn project(&mut self, bounds: &Bounds<T, N>) {
+    /// Moves a mean that is beyond a bound onto it, and says whether it was.
+    pub(super) fn project(&mut self, bounds: &Bounds<T, N>) -> bool {
         let mut mean = self.belief.compensated_mean();
-        bounds.project(&mut mean);
+        let is_bounded = bounds.project(&mut mean);
         self.belief.set_mean(&mean);
+        is_bounded
     }
 
     /// Checks a covariance that is a long sum of outer products.

@@ -10,6 +10,7 @@ use crate::scalar::{Real, Unary, rounding};
 
 /// A pivot lost in the rounding of its own diagonal entry counts as zero, so the factors do not
 /// depend on units.
+#[derive(Clone, Copy)]
 pub(crate) struct Ldl<S: Real, Z: Size> {
     /// The entries of L below its unit diagonal.
     lower: Square<S, Z>,

@@ -17,9 +17,9 @@ type MaxPending = Len<20>;
 
 /// An interval, in either direction. Its ends carry derivatives, so that they can move with a kink.
 #[derive(Clone, Copy)]
-pub(super) struct Panel<S> {
-    pub(super) start: S,
-    pub(super) end: S,
+pub(crate) struct Panel<S> {
+    pub(crate) start: S,
+    pub(crate) end: S,
 }
 
 /// Yields the panels of an interval in order. The caller integrates each, or hands it back to
@@ -33,13 +33,13 @@ pub(super) struct Subdivision<S: Real> {
 
 impl<S: Real> Panel<S> {
     #[inline(always)]
-    pub(super) fn middle(&self) -> S {
+    pub(crate) fn middle(&self) -> S {
         (self.start + self.end) * S::constant(0.5)
     }
 
     /// The positions and the weights of the nodes. The weights are negative if it runs backwards.
     #[inline(always)]
-    pub(super) fn nodes(&self) -> impl Iterator<Item = (S, S)> + use<S> {
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = (S, S)> + use<S> {
         let (middle, span) = (self.middle(), self.end - self.start);
         let times = move |factor| span.scaled(Number::literal(factor));
         LEGENDRE.iter().map(move |node| (middle + times(node.position), times(node.weight)))

@@ -17,4 +17,5 @@ pub(crate) mod rules;
 pub(crate) use axes::{MaxDirections, StandardAxes, StandardAxis};
 pub(crate) use density::{Breakpoint, LineMoments, is_negligible, line_moments};
 pub(crate) use expectation::{GaussianIntegrator, NodePrice, QuadratureNode};
+pub(crate) use legendre::Panel;
 pub(crate) use moments::RunningMoments;

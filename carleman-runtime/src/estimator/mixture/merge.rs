@@ -128,7 +128,9 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         for (index, member) in self.iter().enumerate().take(count) {
             // The cost has all but reached its limit by this ratio, and rounding spoils it beyond.
             let log_ratio = member.weight.log() - lighter.weight.log();
-            let a = member.gaussian.weighted(smaller(log_ratio.exp(), M::Scalar::epsilon().sqrt().recip()));
+            let a = member
+                .gaussian
+                .weighted(smaller(log_ratio.exp(), M::Scalar::epsilon().sqrt().recip()));
             if doubled_cost_bound(M::__LAYOUT.minus(&b.mean, &a.mean), &a, &b) < least {
                 meter.pay(5 * check_operations(N))?;
                 let cost = doubled_cost::<M, N>(&a, &b);
@@ -188,7 +190,11 @@ fn is_hidden<M: Model<N>, const N: usize>(
         let mut raised = own.covariance;
         for i in 0..N {
             let spread = lighter.covariance.at(i, i) + heavier.covariance.at(i, i);
-            raised.add_at(i, i, least_variance::<_, N>(spread + apart.at(i).powi(2), heavier.mean.at(i)));
+            raised.add_at(
+                i,
+                i,
+                least_variance::<_, N>(spread + apart.at(i).powi(2), heavier.mean.at(i)),
+            );
         }
         Ldl::new(&raised)
     };
@@ -235,7 +241,9 @@ fn doubled_cost<M: Model<N>, const N: usize>(
     // A direction with no variance in either must not count.
     let pivots = |covariance: &Square<M::Scalar, Len<N>>| {
         let mut raised = *covariance;
-        (0..N).for_each(|i| raised.add_at(i, i, least_variance::<_, N>(whole.at(i, i), a.mean.at(i))));
+        (0..N).for_each(|i| {
+            raised.add_at(i, i, least_variance::<_, N>(whole.at(i, i), a.mean.at(i)))
+        });
         definite::pivots(&raised, Zero::zero(), M::Scalar::min_positive_value())
     };
     let after = pivots(&whole);

@@ -2,14 +2,22 @@
 //! for each component, and wₖ′ ∝ wₖ p(y | component k).
 //!
 //! Components split where the model is nonlinear across them (`split.rs`), and merge where little is
-//! lost by it (`merge.rs`).
+//! lost by it (`merge.rs`). A sharp likelihood gives a component for each mode (`modes.rs`), and a
+//! threshold in a transition gives one for each side (`sides.rs`).
 
+mod laplace;
 mod members;
 mod merge;
+mod modes;
+mod multistart;
 mod nonlinearity;
 mod predict;
+mod ridge;
+mod sides;
 mod split;
+mod thresholds;
 mod transition;
+mod truncated;
 mod update;
 mod weight;
 

@@ -47,6 +47,8 @@ pub(super) struct SplitScore<T> {
 pub(super) struct Assessment<T: Float, const Y: usize> {
     pub(super) score: SplitScore<T>,
     metric: Square<T, Len<Y>>,
+    /// The squared distance of the coming sample from its linear forecast.
+    nis: T,
 }
 
 /// The drift, a sensor or a transition, with `Y` outputs.
@@ -297,7 +299,30 @@ impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usi
                 shape_changes: Zero::zero(),
             },
             metric,
+            nis: Ldl::new(&(own.covariance + *linear)).square(own.residual),
         }
+    }
+}
+
+impl<M: Model<N> + Sensing<ID, Y>, const ID: usize, const N: usize, const Y: usize>
+    SensorFunction<'_, M, ID, N, Y>
+{
+    /// Its nonlinearity across the component, if that is notable or the sample lies in the tail, where
+    /// the measure says nothing. Past the budget, it is `None`.
+    #[inline]
+    pub(super) fn notable_nonlinearity<P: Propagator<M, N>>(
+        &self,
+        gaussian: &MemberState<M, P, N>,
+        meter: Meter<'_>,
+    ) -> Option<M::Scalar> {
+        if meter.would_exceed(Self::assessment_operations()) {
+            return None;
+        }
+        meter.charge(Self::assessment_operations());
+        let Assessment { score, nis, .. } = self.assess(gaussian);
+        let is_in_tail = nis > M::Scalar::constant(tuning::TAIL_SAMPLE_NIS + Y as f64);
+        (is_in_tail || score.nonlinearity > M::Scalar::constant(Self::SPLIT_THRESHOLD))
+            .then_some(score.nonlinearity)
     }
 }
 
@@ -353,7 +378,7 @@ fn assess_step<T: Float, const N: usize>(
     let nonlinearity = trace_of_product(&metric, error) / smaller(T::one(), change);
     let score =
         SplitScore { nonlinearity, log_likelihood: T::zero(), shape_changes: change.sqrt() };
-    Assessment { score, metric }
+    Assessment { score, metric, nis: T::zero() }
 }
 
 /// `jacobian` × `covariance` × `jacobian`ᵀ. In a small matrix, looking for zeros costs more than it

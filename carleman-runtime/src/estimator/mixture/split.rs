@@ -60,12 +60,12 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
         (0..self.len()).for_each(|k| scores.measure(self, function, k, system.meter));
         let each = || self.iter().zip(&scores.each);
         let severe = M::Scalar::constant(tuning::SEVERE_NONLINEARITY);
-        let shape_changes =
-            each().fold(zero, |sum, (member, score)| sum + member.weight.value() * score.shape_changes);
+        let shape_changes = each()
+            .fold(zero, |sum, (member, score)| sum + member.weight.value() * score.shape_changes);
         let nonlinear = each().filter(|(_, score)| score.nonlinearity > severe);
         let nonlinear = nonlinear.fold(zero, |sum, (member, _)| sum + member.weight.value());
-        let lacks_room =
-            self.significant() + PARTS.len() - 1 > K && nonlinear > M::Scalar::constant(tuning::SEVERELY_NONLINEAR_WEIGHT);
+        let lacks_room = self.significant() + PARTS.len() - 1 > K
+            && nonlinear > M::Scalar::constant(tuning::SEVERELY_NONLINEAR_WEIGHT);
 
         for _ in 0..K / 2 + merges {
             if F::CHANGES_WEIGHTS {
@@ -125,7 +125,9 @@ impl<M: Model<N>, P: Propagator<M, N>, const K: usize, const N: usize> Members<M
             let logs = self.iter().zip(scores.log_ratios.iter());
             let logs = logs.map(|(member, log_ratio)| member.weight.log() + *log_ratio).enumerate();
             let others = logs.filter(|(index, log)| *index != candidate.index && *log < negligible);
-            let Some((index, _)) = others.reduce(|a, b| if b.1 < a.1 { b } else { a }) else { break };
+            let Some((index, _)) = others.reduce(|a, b| if b.1 < a.1 { b } else { a }) else {
+                break;
+            };
             self.remove(index);
             scores.after_removal(index, self.len());
             candidate.index = if candidate.index == self.len() { index } else { candidate.index };
@@ -181,11 +183,7 @@ impl<M: Model<N>, P: Propagator<M, N>, const N: usize> Member<M, P, N> {
         };
         (step.is_finite() && PARTS.iter().skip(1).all(is_defined)).then(|| {
             PARTS.map(|[share, z]| {
-                let part = WeightedGaussian {
-                    weight: constant(share),
-                    covariance,
-                    ..whole
-                };
+                let part = WeightedGaussian { weight: constant(share), covariance, ..whole };
                 part.moved(M::__LAYOUT, Reset::Distribution, &step.times(constant(z)))
             })
         })
@@ -210,7 +208,9 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
         let is_negligible = |member: &Member<M, P, N>| {
             !F::CHANGES_WEIGHTS && member.weight.value() < T::constant(tuning::NEGLIGIBLE_WEIGHT)
         };
-        if members.get(index).is_some_and(is_negligible) || meter.would_exceed(F::assessment_operations()) {
+        if members.get(index).is_some_and(is_negligible)
+            || meter.would_exceed(F::assessment_operations())
+        {
             return self.exclude(index);
         }
         meter.charge(F::assessment_operations());
@@ -255,7 +255,8 @@ impl<T: Float, const K: usize> SplitScores<T, K> {
         let least = T::constant(tuning::MIN_SPLIT_LIKELIHOOD_RATIO).ln();
         for (log_ratio, score) in self.log_ratios.iter_mut().zip(&self.each).take(members.len()) {
             let own = score.log_likelihood - total;
-            *log_ratio = if own.is_nan() { T::zero() } else { log_sum_exp([own, least].into_iter()) };
+            *log_ratio =
+                if own.is_nan() { T::zero() } else { log_sum_exp([own, least].into_iter()) };
         }
     }
 
