@@ -3,8 +3,12 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod diversity;
 mod hypotheses;
+mod light_modes;
 mod linear;
 mod non_gaussian;
 mod particles;
 mod rotations;
+mod sharp_likelihoods;
+mod thresholds;
