@@ -16,9 +16,9 @@ use crate::tuning;
 use crate::update::regression::sensor_width;
 
 type Offset<M, const N: usize> = Vector<<M as Model<N>>::Scalar, Len<N>>;
-type Terms<M, const ID: usize, const N: usize> = <M as Sensing<ID, N>>::OtherTerms;
+type Integrands<M, const ID: usize, const N: usize> = <M as Sensing<ID, N>>::OtherTerms;
 type MarkerValues<M, const ID: usize, const N: usize> =
-    Vector<<M as Model<N>>::Scalar, <Terms<M, ID, N> as Integrals>::Output>;
+    Vector<<M as Model<N>>::Scalar, <Integrands<M, ID, N> as Integrals>::Output>;
 
 /// A bit for each marker.
 pub(super) type MarkerSet = u64;
@@ -68,9 +68,9 @@ where
     M: Model<N> + Sensing<ID, N>,
     P: Propagator<M, N>,
 {
-    const OUTPUTS: usize = <Terms<M, ID, N> as Integrals>::Output::LEN;
+    const OUTPUTS: usize = <Integrands<M, ID, N> as Integrals>::Output::LEN;
     /// The place of the first in an integrand's output, after the values and the flag of the domain.
-    const FIRST: usize = match Terms::<M, ID, N>::GROUPS.first() {
+    const FIRST: usize = match Integrands::<M, ID, N>::GROUPS.first() {
         Some(group) => group.values + 1,
         None => 0,
     };
@@ -95,7 +95,7 @@ where
     /// Those of evaluating the markers once.
     #[inline(always)]
     fn point_operations() -> usize {
-        operations::of_integrand::<Terms<M, ID, N>>(0) + 3 * N + Self::OUTPUTS
+        operations::of_integrand::<Integrands<M, ID, N>>(0) + 3 * N + Self::OUTPUTS
     }
 
     /// `None` if there are none, or too many to follow.
@@ -230,7 +230,7 @@ where
         &self,
         root: &Square<M::Scalar, Len<N>>,
         point: &Offset<M, N>,
-    ) -> Matrix<M::Scalar, <Terms<M, ID, N> as Integrals>::Output, Len<N>> {
+    ) -> Matrix<M::Scalar, <Integrands<M, ID, N> as Integrals>::Output, Len<N>> {
         let (here, mut columns) =
             (self.values(&root.apply(point)), Matrix::<_, Len<N>, _>::zeros());
         for k in 0..N {
@@ -252,7 +252,7 @@ where
         self.system.meter.charge(Self::point_operations());
         let (mean, mut values) = (self.gaussian.belief.mean::<N>(), Vector::zeros());
         let (points, at) = ([(mean + *offset).0, mean.0], self.system.at(self.gaussian.time));
-        Terms::<M, ID, N>::integrand(0, &at, points.as_flattened(), &mut values);
+        Integrands::<M, ID, N>::integrand(0, &at, points.as_flattened(), &mut values);
         values
     }
 }
