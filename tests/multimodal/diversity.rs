@@ -60,21 +60,22 @@ struct Verdict {
     has_lost_diversity: bool,
 }
 
+/// Leaves out the samples that collapse the particles by themselves.
 fn follow(model: Reverting, seed: u64) -> Vec<Verdict> {
     let prior = diagonal([0.0; 2], [1.0; 2]);
     let tracks = Experiment::new(model, prior, 0.5, 200).simulate(seed..seed + 1).unwrap();
     let mut particles = Filter::new(model, Particles::<2048>::new(seed).fixed_steps(3), 0.0, prior);
     let mut kalman = Filter::new(model, Ekf::new(), 0.0, prior);
-    let verdicts = tracks[0].iter().map(|truth| {
+    let verdicts = tracks[0].iter().filter_map(|truth| {
         kalman.predict_to(truth.time).and_then(|()| kalman.correct(truth.sample)).unwrap();
-        particles.predict_to(truth.time).and_then(|()| particles.correct(truth.sample)).unwrap();
+        particles.predict_to(truth.time).unwrap();
+        let innovation = particles.correct(truth.sample).unwrap();
         let variance = kalman.covariance()[(1, 1)];
-        Verdict {
+        (particles.effective_size() > 12.0).then(|| Verdict {
             is_right: (particles.mean()[1] - kalman.mean()[1]).powi(2) < 0.25 * variance
                 && (0.5..2.0).contains(&(particles.covariance()[(1, 1)] / variance)),
-            has_lost_diversity: particles.fallback() == Some(Fallback::Collapsed)
-                && particles.effective_size() > 12.0,
-        }
+            has_lost_diversity: innovation.fallback == Some(Fallback::Collapsed),
+        })
     });
     verdicts.collect()
 }
@@ -83,7 +84,7 @@ fn follow(model: Reverting, seed: u64) -> Vec<Verdict> {
 fn a_constant_is_right_at_first_and_reported_later() {
     for verdicts in [0, 1].map(|seed| follow(Reverting(0.0), seed)) {
         assert!(verdicts[..10].iter().all(|own| own.is_right && !own.has_lost_diversity));
-        assert!(verdicts.last().unwrap().has_lost_diversity);
+        assert!(verdicts[150..].iter().all(|own| own.has_lost_diversity));
     }
 }
 
