@@ -209,5 +209,7 @@ fn a_history_replays_each_call_within_its_own_budget() {
     history.correct(1.0, 0.6).unwrap();
     assert!(EVALUATIONS.get() * 25 < 3 * 15_000);
     assert!(in_order.statistics().fallbacks > 0);
-    assert_eq!(format!("{:?}", history.filter()), format!("{in_order:?}"));
+    let own = history.filter();
+    assert_eq!((own.estimate(), own.statistics()), (in_order.estimate(), in_order.statistics()));
+    assert!(own.warnings().contains(Fallback::OverBudget));
 }

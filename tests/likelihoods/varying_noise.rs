@@ -217,6 +217,22 @@ fn one_gaussian_doubts_an_angle_that_may_have_wrapped() {
     });
 }
 
+#[test]
+fn a_mixture_takes_a_component_for_each_turn() {
+    for (rate, y) in [(1.5, 3.0), (4.0, -1.0)] {
+        let prior = Gaussian::from_deviations([0.0; 2], [0.01, rate]).unwrap();
+        let mut filter = Filter::new(Wheel, Mixture::<8>::new(), 0.0, prior);
+        let innovation =
+            filter.predict_to(1.0).and_then(|()| filter.correct_with(Wheel::ENCODER, y));
+        assert_eq!(innovation.unwrap().fallback, None);
+        let exact = on_a_grid([0.0, rate], |x| {
+            (-9..=9).map(|k| log_normal(y + TAU * f64::from(k) - x, 0.0101).exp()).sum::<f64>().ln()
+        });
+        let own = [filter.mean()[1], filter.covariance()[(1, 1)].sqrt(), filter.log_likelihood()];
+        assert_posterior(own, exact, 1e-5);
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Intensity;
 

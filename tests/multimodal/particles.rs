@@ -278,10 +278,8 @@ fn every_likelihood_takes_a_rotations_noise_in_the_body() {
         let prior = Gaussian::new(start, Matrix3::zeros()).unwrap();
         Filter::new(Attitude, Particles::<16>::new(1), 0.0, prior)
     };
-    // An error is four times the modified Rodrigues parameters.
-    let error = turn.normalize() * 4.0 * (turn.norm() / 4.0).tan();
     let each = |(e, r): (&f64, f64)| -0.5 * (e * e / r + (std::f64::consts::TAU * r).ln());
-    let exact = error.iter().zip([0.3, 0.1, 0.6]).map(each).sum();
+    let exact = turn.iter().zip([0.3, 0.1, 0.6]).map(each).sum();
     let found = [
         filter().correct_with(Attitude::NORMAL, sample).unwrap().log_likelihood,
         filter().correct_with(Attitude::STUDENT, sample).unwrap().log_likelihood,

@@ -242,7 +242,11 @@ impl<M: Model<N>, const N: usize> Simulator<M, N> {
         let mut linear = LinearModel::<_, N, Y>::expand::<M, ID, 1>(&system, self.time, &point);
         linear.noise = noise.unwrap_or(linear.noise);
         check_covariance(&linear.noise, input)?;
-        let values = draw_sample(M::FAMILY, &linear.expected, &linear.noise, rng);
+        let mut values = draw_sample(M::FAMILY, &linear.expected, &linear.noise, rng);
+        // A likelihood takes the noise of a rotation for a rotation vector.
+        if input == Input::Noise {
+            M::LAYOUT.to_errors(&mut values);
+        }
         if values.is_finite() {
             Ok(NoisyOutputs { system, values })
         } else {

@@ -29,6 +29,7 @@ pub use innovation::{Innovation, autocorrelation};
 pub(crate) use masreliez::ScoreUpdate;
 pub(crate) use observations::Observations;
 pub(crate) use problem::Problem;
+pub(crate) use wrapped::may_have_wrapped;
 
 use crate::covariance::ErrorChange;
 use crate::error::Error;

@@ -18,6 +18,7 @@ mod split;
 mod thresholds;
 mod transition;
 mod truncated;
+mod turns;
 mod update;
 mod weight;
 

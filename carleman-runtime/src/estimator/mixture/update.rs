@@ -63,6 +63,7 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
     {
         let is_enough = || {
             state.ensemble.is_none()
+                && sensor.turn_effect(state.gaussian).is_none()
                 && (M::LINEAR
                     || sensor.notable_nonlinearity(state.gaussian, sensor.system.meter).is_none())
         };
@@ -148,15 +149,27 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
 
         let (mut updates, mut pits) = ([None; K], [Pit::empty(); Y]);
-        for (Member { weight, gaussian, .. }, update) in members.iter_mut().zip(&mut updates) {
-            let mut own = [Pit::empty(); Y];
-            let result = self
+        let mut turned = None;
+        for (member, update) in members.iter_mut().zip(&mut updates) {
+            let Member { weight, gaussian, .. } = member;
+            let (mut own, effect) =
+                ([Pit::empty(); Y], ungated.turn_effect(gaussian).filter(|_| GAUSSIAN));
+            let mut result = self
                 .update_one::<M, ID, N, Y, GAUSSIAN, METERED>(gaussian, &ungated, bounds, &mut own);
             if !GAUSSIAN && result.is_ok() {
                 pits.iter_mut().zip(&own).for_each(|(pit, own)| pit.add(weight.value(), own));
             }
-            *update = Some(ComponentUpdate { weight: *weight, result });
+            let before = *weight;
             *weight = result.map_or(Weight::zero(), |own| weight.times_exp(own.log_likelihood));
+            if let (Some(effect), Ok(own)) = (effect, &mut result)
+                && own.warnings.contains(Fallback::Doubtful)
+                && K > 1
+            {
+                let others = turned.get_or_insert_with(|| MembersOf::<M, K, D, N>::empty(gaussian));
+                effect.share(member, others, system.meter);
+                own.warnings = own.warnings.without(Fallback::Doubtful);
+            }
+            *update = Some(ComponentUpdate { weight: before, result });
         }
 
         let updates =
@@ -181,6 +194,9 @@ impl<const K: usize, const D: usize> Mixture<K, D> {
         }
         if !innovation.rejected {
             report(updates, &mut innovation);
+            for other in turned.iter().flat_map(|others| others.iter()) {
+                members.admit(*other, system.meter);
+            }
             if let Some(ModeUpdates { modes, log_failed, .. }) = &searched {
                 modes.iter().for_each(|mode| members.admit(*mode, system.meter));
                 let failed = (*log_failed - log_likelihood).exp();
