@@ -104,7 +104,9 @@ fn navigate() {
     let _ = black_box(tracker.take_imu(black_box(1.0), black_box(imu)));
     let _ = black_box(tracker.take_fix(black_box(1.0), black_box(navigator::GRAVITY)));
     let (model, prior) = (navigator::NAVIGATOR, tracker.0.filter().estimate().state);
-    let Ok(horizon) = Filter::new(model, Ekf::new().ud(), 0.0, prior).with_delay::<4>(1.0) else { return };
+    let Ok(horizon) = Filter::new(model, Ekf::new().ud(), 0.0, prior).with_delay::<4>(1.0) else {
+        return;
+    };
     let mut horizon = black_box(horizon);
     let _ = black_box(horizon.apply(black_box(1.0), navigator::Navigator::IMU.with(imu)));
     black_box((tracker.0.filter().parts(), horizon.parts()));
