@@ -77,7 +77,14 @@ impl Cube {
     fn observe(&self, [x]: [f64; 1]) -> [f64; 1] {
         [x.powi(3)]
     }
-    fn observe_noise(&self, [x]: [f64; 1]) -> [[f64; 1]; 1] {
+    fn observe_noise(&self) -> [f64; 1] {
+        [0.3]
+    }
+    #[sensor]
+    fn noisier_far_out(&self, [x]: [f64; 1]) -> [f64; 1] {
+        [x.powi(3)]
+    }
+    fn noisier_far_out_noise(&self, [x]: [f64; 1]) -> [[f64; 1]; 1] {
         [[0.1 * x * x]]
     }
 }
@@ -88,8 +95,7 @@ fn a_polynomial_sensor_has_its_exact_gaussian_moments() {
     let posterior = |expected: f64, cross: f64, forecast: f64| {
         [m + cross / forecast * (y - expected), p - cross * cross / forecast]
     };
-    let forecast =
-        9.0 * m.powi(4) * p + 36.0 * m * m * p * p + 15.0 * p.powi(3) + 0.1 * (m * m + p);
+    let forecast = 9.0 * m.powi(4) * p + 36.0 * m * m * p * p + 15.0 * p.powi(3) + 0.3;
     with_methods!(
         [Carleman::<2>::new(), Carleman::<3>::new(), Carleman::<4>::new(), LocalLinear::<1>::new()],
         |method| {
@@ -105,13 +111,33 @@ fn a_polynomial_sensor_has_its_exact_gaussian_moments() {
     );
     with_methods!([Ekf::new(), Bilinear::<2>::new()], |method| {
         let mut filter = Filter::new(Cube, method, 0.0, diagonal([m], [p]));
-        filter.correct([y]).unwrap();
+        filter.correct_with(Cube::NOISIER_FAR_OUT, [y]).unwrap();
         assert_relative(
             &moments(&filter),
             &posterior(m.powi(3), 3.0 * m * m * p, 9.0 * m.powi(4) * p + 0.1 * m * m),
             1e-12,
         );
     });
+}
+
+#[test]
+fn a_polynomial_sensor_whose_noise_reads_the_state_has_the_posterior_of_bayes_rule() {
+    let (m, p, y) = (1.5_f64, 0.4_f64, 4.0);
+    let density = |x: f64| {
+        (-0.5 * (x - m).powi(2) / p - 0.5 * (y - x.powi(3)).powi(2) / (0.1 * x * x)).exp() / x
+    };
+    let grid = || (1..4000).map(|i| f64::from(i) * 1e-3);
+    let moment = |order| grid().map(|x| x.powi(order) * density(x)).sum::<f64>();
+    let mean = moment(1) / moment(0);
+    let variance = moment(2) / moment(0) - mean * mean;
+    with_methods!(
+        [Carleman::<2>::new(), Carleman::<4>::new(), LocalLinear::<1>::new()],
+        |method| {
+            let mut filter = Filter::new(Cube, method, 0.0, diagonal([m], [p]));
+            filter.correct_with(Cube::NOISIER_FAR_OUT, [y]).unwrap();
+            assert_relative(&moments(&filter), &[mean, variance], 1e-2);
+        }
+    );
 }
 
 /// Its moments close at every degree, so the carried cumulants are exact, and it grows a skew.
