@@ -109,12 +109,17 @@ impl<S: Real> Turns<S> {
                 (ln(variance) - S::constant(LN_TAU) + residual * residual / variance) * half;
             return Self { log_weight, square: variance * S::constant(1.0 / (TAU * TAU)) };
         }
-        let (mut total, mut square) = (S::zeroed(), S::zeroed());
-        for k in -tuning::SUMMED_TURNS..=tuning::SUMMED_TURNS {
+        let (mut total, mut square) = (S::constant(1.0), S::zeroed());
+        for k in 1..=tuning::SUMMED_TURNS {
             let turns = S::lift(S::Float::from_single(k.into()));
-            let turn = turns * S::constant(TAU);
-            let weight = S::unary(Unary::exp, -turn * (residual + turn * half) / variance);
-            (total, square) = (total + weight, square + weight * turns * turns);
+            let weight =
+                |turn: S| S::unary(Unary::exp, -turn * (residual + turn * half) / variance);
+            let both = weight(turns * S::constant(TAU)) + weight(turns * S::constant(-TAU));
+            (total, square) = (total + both, square + both * turns * turns);
+            // The weights fall as exp(−k²), so the rest add far less than these.
+            if (both * both).value() < S::Float::epsilon() {
+                break;
+            }
         }
         Self { log_weight: ln(total), square: square / total }
     }
