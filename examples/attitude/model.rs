@@ -21,7 +21,7 @@ impl Attitude {
         (q * half * half, bias, velocity + (q * half * self.force - Triple::z() * 9.81) * self.dt)
     }
     fn imu_noise(&self) -> [f32; 9] {
-        std::array::from_fn(|i| [3.3e-4 * (1.0 + self.rate.norm()), 1e-4, 3.9e-3][i / 3].powi(2) * self.dt)
+        std::array::from_fn(|i| [3e-4 * (1.0 + self.rate.norm()), 1e-4, 3e-3][i / 3].powi(2) * self.dt)
     }
     /// What is carried or worn does not go on gaining speed, so this is "seen" as zero.
     #[sensor] fn velocity(&self, (.., velocity): State) -> Triple { velocity }
@@ -29,7 +29,7 @@ impl Attitude {
     /// So is the bearing of the field, whose strength is 1 unless iron is near.
     #[sensor(angles = [0])]
     fn compass(&self, (q, ..): State, field: Triple) -> f32 { (q * field).x.atan2((q * field).y) }
-    fn compass_noise(&self, _: State, field: Triple) -> f32 { (4e-3 + 0.5 * (field.norm() - 1.0).powi(2)) / self.dt }
+    fn compass_noise(&self, _: State, field: Triple) -> f32 { (4e-3 + (field.norm() - 1.0).powi(2)) / self.dt }
     /// At rest the gyro reads its bias.
     #[sensor] fn rest(&self, (_, bias, _): State) -> Triple { bias }
     fn rest_noise(&self) -> [f32; 3] { [1e-7 / self.dt; 3] }
