@@ -53,7 +53,8 @@ impl Tracker {
         Ok(Self {
             filter,
             strength,
-            vertical: Triple::zeros(),
+            // A record starts at rest, so its first force is the vertical.
+            vertical: guess * first.force,
             start: first.time,
             last_motion: first.time,
         })
