@@ -25,8 +25,10 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
 {
     /// `None` if the particle filter fails, or degenerates too often.
     pub(super) fn particle_likelihood(&self, values: &[f64]) -> Option<ParticleLikelihood> {
+        // Counted over all runs, so that one unlucky run does not void the others.
+        let (mut fallbacks, mut samples) = (0, 0);
         let run = |run: u64| {
-            let (mut total, mut fallbacks, mut samples) = (0.0, 0, 0);
+            let mut total = 0.0;
             for index in 0..self.records.len() {
                 let seed = self.fit.seed ^ (run << 48) ^ (index as u64) << 16;
                 let filter = self.run_particles(index, values, Particles::new(seed)).ok()?;
@@ -34,12 +36,13 @@ impl<M: Model<N> + Parameters + Clone, F: Method<M, N>, const N: usize>
                 fallbacks += filter.statistics().fallbacks;
                 samples += filter.statistics().samples;
             }
-            (tuning::FIT_SAMPLES_PER_DEGENERACY * fallbacks <= samples).then_some(total)
+            Some(total)
         };
         let runs =
             DVector::from((0..tuning::FIT_PARTICLE_RUNS).map(run).collect::<Option<Vec<_>>>()?);
         let standard_error = (runs.variance() / (runs.len() - 1) as f64).sqrt();
-        Some(ParticleLikelihood { log_likelihood: runs.mean(), standard_error })
+        (tuning::FIT_SAMPLES_PER_DEGENERACY * fallbacks <= samples)
+            .then_some(ParticleLikelihood { log_likelihood: runs.mean(), standard_error })
     }
 
     /// The prior of a record, with the fitted parts of its mean.

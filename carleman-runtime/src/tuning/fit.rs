@@ -209,7 +209,7 @@ pub(crate) const BOOTSTRAP_MAX_SCATTER: f64 = 1.5;
 pub(crate) const FIT_PARTICLES: usize = 2048;
 /// The runs that are averaged. More give a surer standard error, and are slower. Judgement.
 pub(crate) const FIT_PARTICLE_RUNS: u64 = 4;
-/// A run with more than one fallback in so many samples is void. Smaller trusts more runs. Judgement.
+/// Runs with more than one fallback in so many samples are void. Smaller trusts more runs. Judgement.
 pub(crate) const FIT_SAMPLES_PER_DEGENERACY: u64 = 50;
 /// The lead of the particles' log-likelihood that earns a warning. Smaller gives more. Judgement.
 pub(crate) const FIT_PARTICLE_GAP: f64 = 3.0;
