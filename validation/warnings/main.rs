@@ -84,10 +84,11 @@ fn totals(kind: Kind, cases: u64) -> Tallies {
 
 #[test]
 fn few_results_are_wrong_with_no_warning_and_few_right_ones_have_one() {
-    for (kind, most_silent) in [(Kind::Prediction, 0.0), (Kind::Correction, 0.15), (Kind::Run, 0.1)]
+    for (kind, most_silent) in
+        [(Kind::Prediction, 0.0), (Kind::Correction, 0.07), (Kind::Run, 0.04)]
     {
         for total in totals(kind, 10) {
-            let is_good = total.silent_share() <= most_silent && total.alarm_share() < 0.15;
+            let is_good = total.silent_share() <= most_silent && total.alarm_share() < 0.1;
             assert!(is_good, "{}: {total:?}", kind.name());
         }
     }
